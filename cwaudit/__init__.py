@@ -1,0 +1,1 @@
+"""Proves which digits of a structured Markov chain solver's output are right."""
