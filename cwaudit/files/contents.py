@@ -1,0 +1,144 @@
+"""From the tree of structs and cells that a reader finds, to flat named arrays."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cwaudit._errors import InputError
+from cwaudit.files.array import Array, Precision
+from cwaudit.files.origin import NoDataError, Origin
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a file, a folder or a dict holds."""
+
+    source: str
+    # In the file's order. A nameless matrix has the key "".
+    arrays: dict[str, Array]
+    # Why each other name is no numeric array, as a predicate: "is text".
+    skipped: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Skipped:
+    reason: str
+
+
+# A dict is a struct and a list is a cell array. A callable is data not loaded yet,
+# so that every header of a file is checked before its first array is allocated.
+Node: TypeAlias = "Array | Skipped | dict[str, Node] | list[Node] | Callable[[], Node]"
+
+TEXT = Skipped("is text")
+
+
+def flatten(root: Node, source: str) -> Contents:
+    """Name each leaf by its own name, or by its dotted path where names collide."""
+    leaves = list(_leaves(root, ()))
+    uses = Counter(path[-1:] for path, _ in leaves)
+    named = struct_of(
+        ((".".join(path if uses[path[-1:]] > 1 else path[-1:]), leaf) for path, leaf in leaves), source
+    )
+    skipped = {name: leaf.reason for name, leaf in named.items() if isinstance(leaf, Skipped)}
+    if "" in skipped:
+        raise NoDataError(source, skipped[""])
+    arrays = {name: replace(leaf, name=name) for name, leaf in named.items() if isinstance(leaf, Array)}
+    return Contents(source, arrays, skipped)
+
+
+def struct_of(fields: Iterable[tuple[str, T]], place: object) -> dict[str, T]:
+    """Like `dict`, but a second field of the same name is refused instead of winning."""
+    struct: dict[str, T] = {}
+    for name, value in fields:
+        if name in struct:
+            raise InputError(f"{place} has two arrays named {name}.")
+        struct[name] = value
+    return struct
+
+
+def cell_of(members: list[Node], shape: Sequence[int]) -> Node:
+    if sum(length > 1 for length in shape) > 1:
+        return Skipped("is a cell array with several rows and columns, whose order is ambiguous")
+    return members
+
+
+def rearranged(array: Array, move: Callable[[NDArray[Any]], NDArray[Any]]) -> Array:
+    """Apply the same change of layout to every part of an array."""
+    return replace(
+        array,
+        values=move(array.values),
+        imaginary=None if array.imaginary is None else move(array.imaginary),
+        exact=None if array.exact is None else move(array.exact),
+    )
+
+
+def scattered(entries: Array, rows: Sequence[int], columns: Sequence[int], shape: Sequence[int]) -> Array:
+    """The dense matrix with these entries at these 0-based positions."""
+
+    def scatter(part: NDArray[Any]) -> NDArray[Any]:
+        dense = np.full(shape, Fraction(0)) if part.dtype == object else np.zeros(shape)
+        dense[rows, columns] = part
+        return dense
+
+    return rearranged(entries, scatter)
+
+
+def _leaves(node: Node, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Array | Skipped]]:
+    if callable(node):
+        yield from _leaves(node(), path)
+    elif isinstance(node, dict):
+        for name, child in node.items():
+            yield from _leaves(child, (*path, name))
+    else:
+        yield path, _stack(node, path) if isinstance(node, list) else node
+
+
+def _stack(members: list[Node], path: tuple[str, ...]) -> Array | Skipped:
+    if not members:
+        return Skipped("is an empty cell array")
+    blocks = []
+    for index, member in enumerate(members):
+        block = dict(_leaves(member, path)).get(path, Skipped("is a struct"))
+        if isinstance(block, Skipped):
+            return Skipped(f"is a cell array whose element {index} {block.reason}")
+        blocks.append(block)
+    first = blocks[0]
+    if any(block.values.shape != first.values.shape for block in blocks):
+        return Skipped("is a cell array of matrices of different sizes")
+    Origin(first.source, first.name).admit((len(blocks), *first.values.shape))
+    is_complex = any(block.imaginary is not None for block in blocks)
+    is_inexact = any(block.exact is not None for block in blocks)
+    return replace(
+        first,
+        values=np.stack([block.values for block in blocks]),
+        precision=_common_precision([block.precision for block in blocks]),
+        imaginary=np.stack([_imaginary_part(block) for block in blocks]) if is_complex else None,
+        exact=np.stack([_exact_part(block) for block in blocks]) if is_inexact else None,
+        beyond_double=any(block.beyond_double for block in blocks),
+    )
+
+
+def _imaginary_part(array: Array) -> NDArray[np.float64]:
+    return np.zeros_like(array.values) if array.imaginary is None else array.imaginary
+
+
+def _exact_part(array: Array) -> NDArray[Any]:
+    if array.exact is not None:
+        return array.exact
+    numbers = [Fraction(x) if np.isfinite(x) else x for x in array.values.ravel().tolist()]
+    return np.array(numbers, dtype=object).reshape(array.values.shape)
+
+
+def _common_precision(precisions: list[Precision]) -> Precision:
+    """A short binary type did round its block; short text beside long text merely had no more to say."""
+    narrow = [precision for precision in precisions if precision.name in ("float16", "float32")]
+    if narrow:
+        return max(narrow, key=lambda precision: precision.relative)
+    return min(precisions, key=lambda p: (p.relative + p.absolute, not p.evident))

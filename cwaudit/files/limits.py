@@ -1,0 +1,60 @@
+"""The most that is read from one file, folder or dict. Readers ask here before they allocate."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cwaudit._errors import InputError
+
+MAX_SIDE = 5_000
+# One axis may be longer than a side: a vector, the levels of a law, a stack of blocks.
+MAX_LENGTH = 100_000
+MAX_ENTRIES = 50_000_000
+MAX_MEMBERS = 200_000
+MAX_DIGITS = 10_000
+MAX_EXPONENT = 100_000
+MAX_NESTING = 16
+MAX_BYTES = 2**30
+# A number costs far more as text, which is kept exactly, than as a double.
+MAX_TEXT_BYTES = 2**27
+MAX_TEXT_FIELDS = 5_000_000
+
+
+def require_within(amount: float, limit: int, unit: str, place: object) -> None:
+    if amount > limit:
+        raise InputError(f"{place} is beyond the limit of {limit:,} {unit}.")
+
+
+def check_shape(shape: Sequence[int], place: object) -> None:
+    require_within(len(shape), MAX_NESTING, "axes", place)
+    if any(length < 0 for length in shape):
+        raise InputError(f"{place} declares a negative size.")
+    longest, second, *_ = sorted([*shape, 0, 0], reverse=True)
+    described = f"{place}, of size {'×'.join(map(str, shape))},"
+    require_within(second, MAX_SIDE, "for the side of a matrix", described)
+    require_within(longest, MAX_LENGTH, "for the longest axis", described)
+
+
+@dataclass
+class Budget:
+    """What one source has declared so far."""
+
+    entries: int = 0
+    members: int = 0
+    unpacked: int = 0
+
+    def add_array(self, shape: Sequence[int], place: object) -> None:
+        check_shape(shape, place)
+        self.add_entries(math.prod(shape), place)
+
+    def add_entries(self, count: int, place: object) -> None:
+        self.entries += count
+        require_within(self.entries, MAX_ENTRIES, "entries in all", place)
+
+    def add_members(self, count: int, place: object) -> None:
+        self.members += count
+        require_within(self.members, MAX_MEMBERS, "variables, fields and cells in all", place)
+
+    def add_bytes(self, count: int, place: object) -> None:
+        self.unpacked += count
+        require_within(self.unpacked, MAX_BYTES, "bytes unpacked", place)
