@@ -79,8 +79,9 @@ def rearranged(array: Array, move: Callable[[NDArray[Any]], NDArray[Any]]) -> Ar
     )
 
 
-def scattered(entries: Array, rows: Sequence[int], columns: Sequence[int], shape: Sequence[int]) -> Array:
+def scattered(entries: Array, positions: Sequence[tuple[int, int]], shape: tuple[int, int]) -> Array:
     """The dense matrix with these entries at these 0-based positions."""
+    rows, columns = np.array(positions, dtype=np.intp).reshape(-1, 2).T
 
     def scatter(part: NDArray[Any]) -> NDArray[Any]:
         dense = np.full(shape, Fraction(0)) if part.dtype == object else np.zeros(shape)

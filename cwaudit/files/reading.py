@@ -1,20 +1,35 @@
-"""Reading a file, a folder or a Python object. The content chooses the reader, never the extension."""
+"""The way in: a file, a folder or a Python object becomes named arrays."""
 
 import os
-from zipfile import ZipFile
+
+from numpy.lib.npyio import NpzFile
 
 from cwaudit._errors import InputError
 from cwaudit.files.contents import Contents, flatten
+from cwaudit.files.folder import read_folder
+from cwaudit.files.formats import read_file
 from cwaudit.files.memory import from_object
 from cwaudit.files.npy import read_npz
 from cwaudit.files.origin import Origin
 
 
 def read(source: object, label: str = "the model") -> Contents:
-    if not isinstance(source, str | os.PathLike):
-        return flatten(from_object(source, Origin(label)), label)
-    origin = Origin(os.fspath(source))
-    if not os.path.exists(source):
-        raise InputError(f"{origin} does not exist.")
-    with origin.decoding("zip archive"), ZipFile(source) as archive:
-        return flatten(read_npz(archive, origin), origin.source)
+    """The arrays in a file or folder, in a mapping from names, or in one nameless array-like.
+
+    `label` stands in messages for a source that has no path. Every failure is an InputError.
+
+    >>> read({"c": ["1", "-1/3"]}).arrays["c"].exact
+    array([Fraction(1, 1), Fraction(-1, 3)], dtype=object)
+    """
+    if isinstance(source, str | os.PathLike):
+        path = os.fsdecode(source)
+        if not path or "\0" in path:
+            raise InputError(f"{path!r}, given for {label}, is not a file name.")
+        return read_folder(Origin(path)) if os.path.isdir(path) else read_file(Origin(path))
+    origin = Origin(label)
+    if isinstance(source, NpzFile):
+        # Its own lookup would allocate before any check, and might unpickle.
+        if source.zip is None:
+            raise InputError(f"The .npz file given for {label} is already closed.")
+        return flatten(read_npz(source.zip, origin), label)
+    return flatten(from_object(source, origin), label)

@@ -1,0 +1,45 @@
+"""A folder of files, each holding one array or several named ones."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from cwaudit._errors import InputError
+from cwaudit.files.array import Array
+from cwaudit.files.contents import Contents
+from cwaudit.files.formats import read_file
+from cwaudit.files.origin import NoDataError, Origin
+
+# Hidden files, editors' leavings, notes, scripts and figures: some would pass for a damaged table.
+_STRAY = re.compile(
+    r"[.~].*|.*~|(readme|license|notes|makefile)(\..*)?|thumbs\.db|desktop\.ini"
+    r"|.*\.(md|rst|tex|html|log|bak|m|py|jl|r|sh|ipynb|toml|ya?ml|pdf|png|jpe?g|svg|eps|fig|docx)",
+    re.IGNORECASE,
+)
+
+
+def read_folder(origin: Origin) -> Contents:
+    try:
+        paths = sorted(Path(origin.source).iterdir())
+    except OSError as error:
+        raise InputError(f"{origin} cannot be read: {str(error.strerror).lower()}.") from error
+    origin.admit_members(len(paths))
+    arrays: dict[str, Array] = {}
+    skipped: dict[str, str] = {}
+    for path in paths:
+        if _STRAY.fullmatch(path.name) or not path.is_file():
+            skipped[path.name] = "is a folder" if path.is_dir() else "is not a data file"
+            continue
+        try:
+            contents = read_file(replace(origin, source=str(path)))
+        except NoDataError as error:
+            skipped[path.stem] = error.reason
+            continue
+        skipped |= contents.skipped
+        for key, array in contents.arrays.items():
+            name = key or path.stem
+            if name in arrays:
+                first = Path(arrays[name].source).name
+                raise InputError(f"{origin} has two arrays named {name}, in {first} and in {path.name}.")
+            arrays[name] = replace(array, name=name)
+    return Contents(origin.source, arrays, {name: why for name, why in skipped.items() if name not in arrays})

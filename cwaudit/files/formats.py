@@ -1,0 +1,78 @@
+"""Reading one file. Its content chooses the reader, never its extension."""
+
+import io
+import os
+import re
+from typing import IO
+from zipfile import ZipFile
+
+from cwaudit._errors import InputError
+from cwaudit.files.contents import Contents, Node, flatten
+from cwaudit.files.delimited import read_delimited
+from cwaudit.files.json_text import read_json
+from cwaudit.files.limits import MAX_TEXT_BYTES, require_within
+from cwaudit.files.mat import is_mat, read_mat
+from cwaudit.files.mat_hdf5 import is_hdf5, read_mat_hdf5
+from cwaudit.files.matrix_market import BANNER, read_matrix_market
+from cwaudit.files.npy import read_npy, read_npz
+from cwaudit.files.octave_text import is_octave_text, read_octave_text
+from cwaudit.files.origin import NoDataError, Origin
+from cwaudit.files.text import decode
+from cwaudit.files.xlsx import is_workbook, read_xlsx
+
+_HEAD_LENGTH = 520
+_UNREAD_FORMATS = {
+    rb"\x80[\x02-\x05]": "is a Python pickle, which is never loaded; save it with numpy.savez",
+    rb"\x1f\x8b|BZh[1-9]1AY|\xfd7zXZ": "is compressed; unpack it first",
+    rb"Octave-1-[LB]": "is in Octave's binary format; save it with -v7 or -text",
+    rb"\xd0\xcf\x11\xe0": "is an old or encrypted Office file; save it as .xlsx or .csv",
+    rb"PK.{28}mimetypeapplication/vnd\.oasis": "is an OpenDocument file; save it as .xlsx or .csv",
+}
+# Not the "[,1]" or "[1,] 0.5" that R prints.
+_JSON_START = re.compile(r"\s*(?:\{|\[(?!\d*,\d*\]\s+[^\s]))")
+
+
+def read_file(origin: Origin) -> Contents:
+    try:
+        with open(origin.source, "rb") as file:
+            return _read(file if os.path.isfile(origin.source) else _buffered(file, origin), origin)
+    except FileNotFoundError:
+        raise InputError(f"{origin} does not exist.") from None
+    except OSError as error:
+        raise InputError(f"{origin} cannot be read: {str(error.strerror).lower()}.") from error
+
+
+def _buffered(pipe: IO[bytes], origin: Origin) -> IO[bytes]:
+    data = pipe.read(MAX_TEXT_BYTES + 1)
+    require_within(len(data), MAX_TEXT_BYTES, "bytes from a pipe", origin)
+    return io.BytesIO(data)
+
+
+def _read(file: IO[bytes], origin: Origin) -> Contents:
+    head = file.read(_HEAD_LENGTH)
+    for signature, reason in _UNREAD_FORMATS.items():
+        if re.match(signature, head, re.DOTALL):
+            raise NoDataError(origin, reason)
+    if head.startswith(b"\x93NUMPY"):
+        return flatten(read_npy(file, origin), origin.source)
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        with origin.decoding("zip archive"), ZipFile(file) as archive:
+            tree = read_xlsx(archive, file, origin) if is_workbook(archive) else read_npz(archive, origin)
+            return flatten(tree, origin.source)
+    if is_hdf5(head):
+        return read_mat_hdf5(file, head, origin)
+    if is_mat(head):
+        return flatten(read_mat(file, head, origin), origin.source)
+    if re.match(rb"MATLAB \d\.\d MAT-file", head):
+        raise InputError(f"{origin} is a truncated or damaged .mat file (its header is incomplete).")
+    return flatten(_read_text(decode(file, origin), origin), origin.source)
+
+
+def _read_text(text: str, origin: Origin) -> Node:
+    if text[:_HEAD_LENGTH].lstrip().lower().startswith(BANNER):
+        return read_matrix_market(text, origin)
+    if _JSON_START.match(text):
+        return read_json(text, origin)
+    if is_octave_text(text):
+        return read_octave_text(text, origin)
+    return read_delimited(text, origin)

@@ -1,0 +1,26 @@
+"""JSON: an object of nested lists, or one bare nested list."""
+
+import json
+from functools import partial
+
+from cwaudit._errors import InputError
+from cwaudit.files.contents import Node, struct_of
+from cwaudit.files.limits import MAX_NESTING
+from cwaudit.files.memory import from_object
+from cwaudit.files.origin import Origin
+
+
+def read_json(text: str, origin: Origin) -> Node:
+    try:
+        # Numbers stay text, to keep the digits that a float would drop.
+        document = json.loads(
+            text, parse_float=str, parse_int=str, object_pairs_hook=partial(struct_of, place=origin)
+        )
+    except json.JSONDecodeError as error:
+        cause = error.msg.removesuffix(" at").removesuffix(" starting")
+        raise InputError(
+            f"{origin}, line {error.lineno}, column {error.colno}: the JSON is not valid ({cause})."
+        ) from None
+    except RecursionError:
+        raise InputError(f"{origin} is beyond the limit of {MAX_NESTING} levels of nesting.") from None
+    return from_object(document, origin)

@@ -1,0 +1,196 @@
+"""The text that Octave's plain `save` writes, which no library reads."""
+
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from cwaudit.files.array import Array
+from cwaudit.files.contents import TEXT, Node, Skipped, cell_of, rearranged, scattered, struct_of
+from cwaudit.files.limits import MAX_LENGTH, require_within
+from cwaudit.files.memory import from_ndarray
+from cwaudit.files.origin import Origin, quoted
+from cwaudit.files.text import Lines, parse_entries
+
+_START = re.compile(r"^[#%] name: .*\n\s*[#%] type: ", re.MULTILINE)
+_HEADER = re.compile(r"[#%] *(\w+): *(.*)")
+_DENSE = re.compile(r"(?:float |u?int\d+ |bool |null_)?(?:complex )?matrix")
+_SCALAR = re.compile(r"bool|(?:float |u?int\d+ )?(?:complex )?scalar")
+
+
+def is_octave_text(text: str) -> bool:
+    return _START.search(text[:4096]) is not None
+
+
+def read_octave_text(text: str, origin: Origin) -> Node:
+    lines = Lines(text, origin.source)
+    variables = []
+    while lines.peek():
+        if lines.peek().startswith(("#", "%")) and not _is_next(lines, "name"):
+            lines.take()  # `save -append` repeats the opening comment.
+        else:
+            variables.append(_variable(lines, origin))
+    return struct_of(variables, origin)
+
+
+def _is_next(lines: Lines, key: str) -> bool:
+    header = _HEADER.fullmatch(lines.peek())
+    return header is not None and header[1] == key
+
+
+def _header(lines: Lines, key: str) -> str:
+    line = lines.take()
+    header = _HEADER.fullmatch(line)
+    if header is None or header[1] != key:
+        raise lines.error(f"{quoted(line)} stands where Octave writes '# {key}:'")
+    return header[2]
+
+
+def _count(lines: Lines, key: str) -> int:
+    return lines.count(_header(lines, key))
+
+
+def _shape(lines: Lines, origin: Origin) -> tuple[int, ...]:
+    if _is_next(lines, "ndims"):
+        shape = tuple(map(lines.count, lines.fields(_count(lines, "ndims"))))
+    else:
+        shape = _count(lines, "rows"), _count(lines, "columns")
+    origin.admit(shape)
+    return shape
+
+
+def _variable(lines: Lines, outer: Origin) -> tuple[str, Node]:
+    name = _header(lines, "name")
+    origin = outer.inside(None if name == "<cell-element>" else name)
+    origin.admit_members(1)
+    return name, _value(_header(lines, "type").removeprefix("global "), lines, origin)
+
+
+def _value(kind: str, lines: Lines, origin: Origin) -> Node:
+    if _SCALAR.fullmatch(kind):
+        return rearranged(_numbers(kind, lines, 1, 1, origin), lambda part: part.reshape(1, 1))
+    if _DENSE.fullmatch(kind):
+        return _dense(kind, lines, origin)
+    if kind.endswith("diagonal matrix"):
+        return _diagonal(kind, lines, origin)
+    if kind.startswith("sparse "):
+        return _sparse(lines, origin)
+    if kind == "permutation matrix":
+        return _permutation(lines, origin)
+    if kind in ("range", "double_range"):
+        return _range(lines, origin)
+    if kind == "cell":
+        shape = _shape(lines, origin)
+        return cell_of([_variable(lines, origin)[1] for _ in range(math.prod(shape))], shape)
+    if kind in ("struct", "scalar struct"):
+        return _struct(kind, lines, origin)
+    if kind.endswith("string"):
+        return _skip_string(lines)
+    if kind == "function handle":
+        return _skip_function(lines, origin)
+    raise lines.error(f"Octave's type {quoted(kind)} is not read; save the matrices without {origin.name}")
+
+
+def _numbers(kind: str, lines: Lines, rows: int, width: int, origin: Origin) -> Array:
+    """The flat array on the next `rows` lines."""
+    entries = []
+    for _ in range(rows if width else 0):
+        fields = lines.fields(width)
+        entries += [(lines.number, field) for field in fields]
+    array = parse_entries(entries, origin)
+    if not kind.startswith("float"):
+        return array
+    with np.errstate(over="ignore"):
+        single = from_ndarray(array.values.astype(np.float32), origin)
+    assert isinstance(single, Array)
+    return replace(single, imaginary=array.imaginary)
+
+
+def _dense(kind: str, lines: Lines, origin: Origin) -> Array:
+    is_by_rows = _is_next(lines, "rows")
+    shape = _shape(lines, origin)
+    if is_by_rows:
+        return rearranged(_numbers(kind, lines, shape[0], shape[1], origin), lambda part: part.reshape(shape))
+    by_columns = _numbers(kind, lines, math.prod(shape), 1, origin)
+    return rearranged(by_columns, lambda part: part.reshape(shape, order="F").copy())
+
+
+def _diagonal(kind: str, lines: Lines, origin: Origin) -> Node:
+    shape = _matrix_shape(lines, origin)
+    diagonal = _numbers(kind, lines, min(shape), 1, origin)
+    return lambda: scattered(diagonal, [(i, i) for i in range(min(shape))], shape)
+
+
+def _matrix_shape(lines: Lines, origin: Origin) -> tuple[int, int]:
+    shape = _count(lines, "rows"), _count(lines, "columns")
+    origin.admit(shape)
+    return shape
+
+
+def _sparse(lines: Lines, origin: Origin) -> Node:
+    count = _count(lines, "nnz")
+    shape = _matrix_shape(lines, origin)
+    entries: dict[tuple[int, int], tuple[int, str]] = {}
+    for _ in range(count):
+        row, column, value = lines.fields(3)
+        position = lines.position(row, column, shape)
+        if position in entries:
+            raise lines.error(f"entry ({row}, {column}) is given twice")
+        entries[position] = lines.number, value
+    return lambda: scattered(parse_entries(list(entries.values()), origin), list(entries), shape)
+
+
+def _permutation(lines: Lines, origin: Origin) -> Node:
+    size = _count(lines, "size")
+    origin.admit((size, size))
+    is_by_columns = _header(lines, "orient") == "c"
+    positions = [lines.position(lines.take(), str(j + 1), (size, size)) for j in range(size)]
+    ones = Array(origin.name, origin.source, np.ones(size))
+    return lambda: scattered(
+        ones, positions if is_by_columns else [(j, i) for i, j in positions], (size, size)
+    )
+
+
+def _range(lines: Lines, origin: Origin) -> Node:
+    lines.take()  # The comment "base, limit, increment".
+    base, limit, step = _numbers("", lines, 1, 3, origin).values.tolist()
+    if step == 0 or not all(map(math.isfinite, (base, limit, step))):
+        return Skipped("is a range with no definite entries")
+    # As in Octave, rounding must neither drop the last point of 0:0.1:0.3 nor carry it past the limit.
+    steps = max((limit - base) / step * (1 + 3 * math.ulp(1.0)), -1)
+    require_within(steps, MAX_LENGTH, "for the longest axis", origin)
+    count = math.floor(steps) + 1
+    origin.admit((1, count))
+    with np.errstate(over="ignore"):
+        points = np.clip(base + step * np.arange(count), min(base, limit), max(base, limit))
+    return from_ndarray(points.reshape(1, count), origin)
+
+
+def _struct(kind: str, lines: Lines, origin: Origin) -> Node:
+    shape = _shape(lines, origin) if _is_next(lines, "ndims") else (1, 1)
+    fields = struct_of((_variable(lines, origin) for _ in range(_count(lines, "length"))), origin)
+    if kind == "struct" and math.prod(shape) == 1:
+        # Each field of a struct array is a cell array, here of one element.
+        return {name: cell[0] if isinstance(cell, list) and cell else cell for name, cell in fields.items()}
+    return fields
+
+
+def _skip_string(lines: Lines) -> Skipped:
+    """Pass over the characters by their count, as they may look like anything, headers included."""
+    if _is_next(lines, "ndims"):
+        lines.skip_bytes(math.prod(map(lines.count, lines.fields(_count(lines, "ndims")))))
+    else:
+        for _ in range(_count(lines, "elements")):
+            lines.skip_bytes(_count(lines, "length"))
+    return TEXT
+
+
+def _skip_function(lines: Lines, origin: Origin) -> Skipped:
+    while lines.peek().startswith("#"):
+        lines.take()
+    if lines.take() == "@<anonymous>":
+        lines.take()
+        for _ in range(_count(lines, "length") if _is_next(lines, "length") else 0):
+            _variable(lines, origin)  # A value that the function captured.
+    return Skipped("is a function handle")

@@ -1,0 +1,81 @@
+"""Excel workbooks: each sheet is an array."""
+
+import re
+from collections.abc import Iterator
+from itertools import zip_longest
+from typing import IO, Any
+from zipfile import ZipFile
+
+from cwaudit._errors import InputError
+from cwaudit.files.contents import Node, Skipped, struct_of
+from cwaudit.files.limits import MAX_TEXT_BYTES, MAX_TEXT_FIELDS, require_within
+from cwaudit.files.npy import check_archive
+from cwaudit.files.origin import NoDataError, Origin
+from cwaudit.files.table import Row, check_extent, gather, read_table
+
+_DEFAULT_TITLE = re.compile(
+    r"(sheet|tabelle|feuille|feuil|foglio|hoja|planilha|folha|blad|ark|arkusz|list|лист|工作表|シート) ?\d*",
+    re.IGNORECASE,
+)
+
+
+def is_workbook(archive: ZipFile) -> bool:
+    return "xl/workbook.xml" in archive.namelist()
+
+
+def read_xlsx(archive: ZipFile, file: IO[bytes], origin: Origin) -> Node:
+    from openpyxl import load_workbook
+
+    check_archive(archive, origin)
+    markup = sum(info.file_size for info in archive.infolist() if not info.filename.startswith("xl/media/"))
+    require_within(markup, MAX_TEXT_BYTES, "bytes of text", origin)
+    with origin.decoding(".xlsx workbook"):
+        # A formula without a stored value reads as an empty cell: only the other view tells them apart.
+        values, formulas = (
+            load_workbook(file, read_only=True, data_only=data_only, keep_links=False).worksheets
+            for data_only in (True, False)
+        )
+        sheets = struct_of(
+            (
+                (sheet.title.strip(), gather(_rows(sheet, twin, origin), origin.inside(sheet.title)))
+                for sheet, twin in zip(values, formulas, strict=True)
+            ),
+            origin,
+        )
+    filled = {title: rows for title, rows in sheets.items() if rows}
+    if not filled:
+        raise NoDataError(origin, "is empty")
+    tables = {title: _table(rows, origin.inside(title)) for title, rows in filled.items()}
+    numeric = [title for title, table in tables.items() if not isinstance(table, Skipped)]
+    if len(numeric) == 1 and _DEFAULT_TITLE.fullmatch(numeric[0]):
+        return {"" if title in numeric else title: table for title, table in tables.items()}
+    return tables
+
+
+def _table(rows: list[Row], origin: Origin) -> Node:
+    try:
+        return read_table(rows, origin, unit="sheet row")
+    except NoDataError as error:
+        return Skipped(error.reason)
+
+
+def _rows(sheet: Any, twin: Any, workbook: Origin) -> Iterator[Row]:
+    origin = workbook.inside(sheet.title)
+    height, width = sheet.max_row or 0, sheet.max_column or 0
+    check_extent(height, width, origin)
+    require_within(height * width, MAX_TEXT_FIELDS, "fields of text", origin)
+    # Some writers declare too small a size, and openpyxl would stop there.
+    sheet.reset_dimensions()
+    twin.reset_dimensions()
+    fields = 0
+    for number, (values, sources) in enumerate(zip(sheet.values, twin.values, strict=True), start=1):
+        fields += len(values)
+        check_extent(number, len(values), origin)
+        require_within(fields, MAX_TEXT_FIELDS, "fields of text", origin)
+        for column, (value, source) in enumerate(zip_longest(values, sources), start=1):
+            if value is None and source is not None:
+                raise InputError(
+                    f"{origin}, sheet row {number}: the formula in column {column} has no stored value; "
+                    "open the workbook in a spreadsheet program and save it again."
+                )
+        yield Row(number, ["" if value is None else str(value).strip() for value in values])
