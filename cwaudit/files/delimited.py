@@ -7,10 +7,10 @@ from itertools import islice
 
 from cwaudit._errors import InputError
 from cwaudit.files.array import Array
-from cwaudit.files.limits import MAX_LENGTH, require_within
+from cwaudit.files.limits import MAX_LENGTH
 from cwaudit.files.numerals import is_number
 from cwaudit.files.origin import Origin, quoted
-from cwaudit.files.table import MARGIN, Row, gather, is_data, read_table
+from cwaudit.files.table import MARGIN, Row, check_extent, gather, is_data, read_table
 from cwaudit.files.text import numbered_lines
 
 _SPACE = " "
@@ -40,9 +40,10 @@ def _content(text: str, origin: Origin) -> Iterator[tuple[int, str]]:
     for number, line in numbered_lines(text.removesuffix("\x1a")):
         if ("#" in line or not line[:1].isdigit()) and (comment := _COMMENT.search(line)):
             line = line[: comment.start()]
+        if len(line) > MAX_LENGTH:  # Measure it before it is split in six ways.
+            words = len(line.split(maxsplit=MAX_LENGTH + MARGIN))
+            check_extent(1, max(words, *map(line.count, ";\t|,")), origin)
         if line.strip():
-            width = max(line.count(delimiter) for delimiter in ";\t|,")
-            require_within(width / 2 - MARGIN, MAX_LENGTH, "for the longest axis", origin)
             yield number, line
 
 

@@ -13,7 +13,7 @@ from cwaudit.files.json_text import read_json
 from cwaudit.files.limits import MAX_TEXT_BYTES, require_within
 from cwaudit.files.mat import is_mat, read_mat
 from cwaudit.files.mat_hdf5 import is_hdf5, read_mat_hdf5
-from cwaudit.files.matrix_market import BANNER, read_matrix_market
+from cwaudit.files.matrix_market import is_matrix_market, read_matrix_market
 from cwaudit.files.npy import read_npy, read_npz
 from cwaudit.files.octave_text import is_octave_text, read_octave_text
 from cwaudit.files.origin import NoDataError, Origin
@@ -69,7 +69,7 @@ def _read(file: IO[bytes], origin: Origin) -> Contents:
 
 
 def _read_text(text: str, origin: Origin) -> Node:
-    if text[:_HEAD_LENGTH].lstrip().lower().startswith(BANNER):
+    if is_matrix_market(text):
         return read_matrix_market(text, origin)
     if _JSON_START.match(text):
         return read_json(text, origin)

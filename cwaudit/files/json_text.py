@@ -1,16 +1,21 @@
 """JSON: an object of nested lists, or one bare nested list."""
 
 import json
+import re
 from functools import partial
 
 from cwaudit._errors import InputError
 from cwaudit.files.contents import Node, struct_of
-from cwaudit.files.limits import MAX_NESTING
+from cwaudit.files.limits import MAX_LENGTH, MAX_NESTING, check_shape
 from cwaudit.files.memory import from_object
 from cwaudit.files.origin import Origin
 
+_LONG_LIST = re.compile(rf"\[[^][{{}}]{{{MAX_LENGTH},}}")
+
 
 def read_json(text: str, origin: Origin) -> Node:
+    for run in _LONG_LIST.finditer(text):
+        check_shape([text.count(",", *run.span()) + 1], f"A list in {origin}")
     try:
         # Numbers stay text, to keep the digits that a float would drop.
         document = json.loads(

@@ -7,11 +7,14 @@ from cwaudit.files.contents import scattered
 from cwaudit.files.origin import Origin
 from cwaudit.files.text import Lines, parse_entries
 
-BANNER = "%%matrixmarket"
-
 _FIELDS_PER_VALUE = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
 # Which of the real and imaginary parts change sign across the diagonal.
 _MIRRORS = {"symmetric": (False, False), "skew-symmetric": (True, True), "hermitian": (False, True)}
+
+
+def is_matrix_market(text: str) -> bool:
+    # Even with the banner out of place: the triples would pass for a table of three columns.
+    return "%matrixmarket" in text[:4096].lower()
 
 
 def read_matrix_market(text: str, origin: Origin) -> Array:
@@ -31,8 +34,11 @@ def read_matrix_market(text: str, origin: Origin) -> Array:
             raise lines.error(f"entry ({i + 1}, {j + 1}) is given twice")
         entries[i, j] = lines.number, f"({parts[0]},{parts[1]})" if width == 2 else parts[0]
 
-    stored = _coordinates(lines, (rows, columns), width, *declared) if is_sparse else None
-    for i, j, parts in stored or _columns(lines, (rows, columns), width, symmetry):
+    if is_sparse:
+        stored = _coordinates(lines, (rows, columns), width, *declared)
+    else:
+        stored = _columns(lines, (rows, columns), width, symmetry)
+    for i, j, parts in stored:
         enter(i, j, parts)
         if symmetry in _MIRRORS and i != j:
             flips = zip(parts, _MIRRORS[symmetry], strict=False)
@@ -44,12 +50,12 @@ def read_matrix_market(text: str, origin: Origin) -> Array:
 
 
 def _banner(lines: Lines) -> tuple[bool, int, str]:
-    match lines.take().lower().split()[1:]:
-        case ["matrix", "coordinate" | "array" as layout, field, symmetry] if field in _FIELDS_PER_VALUE and (
-            symmetry == "general" or symmetry in _MIRRORS
+    match lines.take().lower().lstrip("%").split():
+        case ["matrixmarket", "matrix", "coordinate" | "array" as layout, field, symmetry] if (
+            field in _FIELDS_PER_VALUE and (symmetry == "general" or symmetry in _MIRRORS)
         ):
             return layout == "coordinate", _FIELDS_PER_VALUE[field], symmetry
-    raise lines.error("the banner names no kind of matrix that Matrix Market defines")
+    raise lines.error("this is not a Matrix Market banner such as '%%MatrixMarket matrix array real general'")
 
 
 def _coordinates(

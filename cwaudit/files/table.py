@@ -42,7 +42,7 @@ def is_data(cells: Sequence[str]) -> bool:
 
 
 def gather(rows: Iterable[Row], origin: Origin) -> list[Row]:
-    """The rows that are not empty, without their empty margins. Stops as soon as a limit is passed."""
+    """The rows that are not empty, without trailing empty cells. Stops as soon as a limit is passed."""
     kept: list[Row] = []
     width = 0
     for row in rows:
@@ -52,8 +52,7 @@ def gather(rows: Iterable[Row], origin: Origin) -> list[Row]:
             kept.append(row)
             width = max(width, len(row.cells))
             check_extent(len(kept), width, origin)
-    indent = min((next(i for i, cell in enumerate(row.cells) if cell) for row in kept), default=0)
-    return [row._replace(cells=row.cells[indent:]) for row in kept] if indent else kept
+    return kept
 
 
 def check_extent(height: int, width: int, origin: Origin) -> None:
@@ -76,6 +75,10 @@ def read_table(rows: list[Row], origin: Origin, unit: str = "line") -> Array:
 
     if any(len(row.cells) - skip != width for row in body):
         raise error(*_why_ragged(body, skip, unit))
+    if skip and header:
+        columns, index = header.cells[-width:], [row.cells[0] for row in body]
+        if columns != index and sorted(columns) == sorted(index):
+            raise error(header, "the columns name the same states as the rows, but in another order")
     origin.admit((len(body), width))
     try:
         return array_of([cell for row in body for cell in row.cells[skip:]], (len(body), width), origin)
@@ -89,11 +92,15 @@ def _holds_numbers(row: Row) -> bool:
     filled = [cell for cell in row.cells if cell]
     if len(filled) == 1 and _PROSE.search(filled[0]):
         return False
+    if filled[-1] == "*" and is_number(filled[0]):  # The common factor above a matrix that MATLAB displays.
+        return True
     return 2 * sum(not is_word(cell) for cell in filled) > len(filled) or is_data(filled)
 
 
 def _is_remark(row: Row, sample: Row) -> bool:
     """A title or a note, such as "Table 1" around rows that, like `sample`, have no labels."""
+    if len(row.cells) == len(sample.cells) and any(map(is_number, row.cells)):
+        return False
     is_captioned = is_word(row.cells[0]) and not is_word(sample.cells[0])
     return not _holds_numbers(row) or (is_captioned and len(row.cells) == 2 < len(sample.cells))
 
@@ -108,6 +115,8 @@ def _split(rows: list[Row]) -> tuple[Row | None, list[Row]]:
     # A wordy row of full width, right under the numbers, is a damaged row and not a note.
     if end < len(rows) and rows[end].line == rows[end - 1].line + 1:
         end += len(rows[end].cells) == len(sample.cells)
+    indent = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows[start:end])
+    rows = [row._replace(cells=row.cells[indent:]) for row in rows]
     return rows[start - 1] if start else None, rows[start:end]
 
 
@@ -127,7 +136,7 @@ def _has_numeric_header(body: list[Row]) -> bool:
     index = [row.cells[0] for row in rest]
     if _is_corner(first[0]):
         is_indexed = _counts(index) or all(map(is_word, index))
-        return first[1:] == index or (is_indexed and _counts(first[1:]))
+        return sorted(first[1:]) == sorted(index) or (is_indexed and _counts(first[1:]))
     if is_word(first[0]):
         return first[1:] == index
     if not _counts(first, starts=[0]):
@@ -147,7 +156,7 @@ def _has_label_column(header: Row | None, body: list[Row]) -> bool:
     if width < 2:
         return False
     if all(row.is_labelled for row in body) or all(not cell or is_word(cell) for cell in index):
-        return any(index) or header is not None
+        return True
     if header is None:
         return False
     if len(header.cells) == width:

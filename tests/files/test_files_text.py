@@ -1,0 +1,254 @@
+"""Tables, JSON, Matrix Market and Octave's text."""
+
+import random
+import re
+import shutil
+import subprocess
+from collections.abc import Callable
+from contextlib import suppress
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+from scipy import sparse
+
+from cwaudit._errors import InputError
+from cwaudit.files import Contents, read
+
+Reader = Callable[[str | bytes], Contents]
+
+
+@pytest.fixture
+def read_text(tmp_path: Path) -> Reader:
+    def write_and_read(text: str | bytes) -> Contents:
+        path = tmp_path / "data"
+        path.write_bytes(text.encode() if isinstance(text, str) else text)
+        return read(path)
+
+    return write_and_read
+
+
+SPELLINGS = {
+    "commas": "-1.5,1.5\n0.25,-0.25\n",
+    "spaces": "  -1.5   1.5\n\n  .25 \t-.25",
+    "tabs": "-1.5\t1.5\t\n0.25\t-0.25\t\n",
+    "bars": "| a | b |\n|---|---|\n| -1.5 | 1.5 |\n| 0.25 | -0.25 |\n",
+    "bom and crlf": "\ufeff-1.5, 1.5\r\n0.25, -0.25\r\n",
+    "old mac": "-1.5,1.5\r0.25,-0.25\r",
+    "utf-16": "-1.5\t1.5\r\n0.25\t-0.25\r\n".encode("utf-16"),
+    "code page": "état,b\n-1.5,1.5\n0.25,-0.25\n".encode("cp1252"),
+    "decimal commas": "sep=;\n-1,5;1,5\n0,25;-2,5E-01\n",
+    "spaced decimal commas": "-1,5 1,5\n0,25 -0,25\n",
+    "quoted decimal commas": '"-1,5","1,5"\n"0,25","-0,25"\n',
+    "fortran": "-1.5D+00 0.15d1\n2.5D-1 -2.5D-1\n",
+    "fractions": "-3/2 3/2\n1/4 -1/4\n",
+    "comments": "# 2 2\n% rates\n-1.5 1.5 # up\n0.25 -0.25\n",
+    "title and note": "Generator with 2 states\n\n-1.5 1.5\n0.25 -0.25\n\nMade in 2020 by hand\n",
+    "header": "Table 1\nstate 1,state 2\n-1.5,1.5\n0.25,-0.25\n",
+    "labels": "on,-1.5,1.5\noff,0.25,-0.25\n",
+    "header and labels": "rates,on,off\non,-1.5,1.5\noff,0.25,-0.25\n",
+    "numbered states": "state,1,2\n1,-1.5,1.5\n2,0.25,-0.25\n",
+    "index column": "id,a,b\n1,-1.5,1.5\n2,0.25,-0.25\n",
+    "indented": "Rates,,,\n,,,\n,,-1.5,1.5\n,,0.25,-0.25\n",
+    "pandas": ",0,1\n0,-1.5,1.5\n1,0.25,-0.25\n",
+    "pandas with named rows": ",0,1\non,-1.5,1.5\noff,0.25,-0.25\n",
+    "R write.csv": '"","V1","V2"\n"1",-1.5,1.5\n"2",0.25,-0.25\n',
+    "R write.csv2": '"";"V1";"V2"\n"1";-1,5;1,5\n"2";0,25;-0,25\n',
+    "R write.table": '"V1" "V2"\n"1" -1.5 1.5\n"2" 0.25 -0.25\n',
+    "R print": "     [,1]  [,2]\n[1,] -1.5  1.50\n[2,] 0.25 -0.25\n",
+    "complex": "-1.5 + 0i  1.5 - 1e-3i\n(0.25+0j) -0.25\n",
+    "json": '[[-1.5, "1.5"], [25e-2, "-1/4"]]',
+    "matrix market": "%%MatrixMarket matrix array real general\n% note\n2 2\n-1.5\n2.5D-1\n1.5\n-.25\n",
+}
+
+
+@pytest.mark.parametrize("text", SPELLINGS.values(), ids=SPELLINGS)
+def test_spellings_of_one_matrix(read_text: Reader, text: str | bytes) -> None:
+    assert read_text(text).arrays[""].values.tolist() == [[-1.5, 1.5], [0.25, -0.25]]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("5e-1", [[0.5]]),
+        ("1,2,3\n", [[1, 2, 3]]),
+        ("rates\n15\n5e5\n", [[15], [5e5]]),
+        ("1,05\n-2,5\n", [[1.05], [-2.5]]),
+        ("1;-1,001\n", [[1, -1.001]]),
+        ("on 1\noff -2\n", [[1], [-2]]),
+        ("Table 1\n1 2 3\n", [[1, 2, 3]]),
+        # A first row that counts is a header only where the rest shows it.
+        ("0,1\n1,0\n", [[0, 1], [1, 0]]),
+        ("P\n0 1\n1 0\n", [[0, 1], [1, 0]]),
+        ("a,b\n0,1\n1,0\n", [[0, 1], [1, 0]]),
+        ("a,0,1\nb,1,0\n", [[0, 1], [1, 0]]),
+        ("0,1\n0.5,0.5\n", [[0, 1], [0.5, 0.5]]),
+        ("0\n0.5\n", [[0], [0.5]]),
+        ("0,1\n0.0,1.0\n0.5,0.5\n", [[0, 1], [0.5, 0.5]]),
+        ("0,1,2\n0.5,0.25,0.25\n", [[0.5, 0.25, 0.25]]),
+        ("0,1,2\n1,0,0\n0,1,0\n0,0,1\n", np.eye(3).tolist()),
+        (",0\n0,0.5\n1,0.25\n", [[0.5], [0.25]]),
+        ("a b\n0 5 6\n1 7 8\n2 9 1\n", [[5, 6], [7, 8], [9, 1]]),
+        ("-1 1\n2 -2\n\n1 -1\n", [[-1, 1], [2, -2], [1, -1]]),
+    ],
+)
+def test_shapes_and_headers(read_text: Reader, text: str, expected: list[list[float]]) -> None:
+    assert read_text(text).arrays[""].values.tolist() == expected
+
+
+MARKET = "%%MatrixMarket matrix coordinate real general\n"
+OCTAVE_SPARSE = "# name: T\n# type: sparse matrix\n# nnz: 2\n# rows: 2\n# columns: 2\n"
+OCTAVE_MATRIX = "# name: T\n# type: matrix\n# rows: 2\n# columns: 2\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (" \n", "is empty"),
+        ("just words\n", "holds no table of numbers"),
+        (b"\x07\0\x09", "is a binary file in no known format"),
+        ("1,2\n3,x\n", "line 2: 'x' in column 2 is not a number"),
+        ("1,2\nx,y\n", "line 2: 'x' in column 1 is not a number"),
+        ("1.5x,2\n", "line 1: '1.5x' in column 1"),
+        ("#N/A,2\n3,4\n", "line 1: '#N/A' in column 1"),
+        ("a,n/a,2\nb,3,4\n", "line 1: 'n/a' in column 2"),
+        ("1,,3\n4,5,6\n", "line 1: column 2 is empty"),
+        (",1\n2,-2\n", "line 1: column 1 is empty"),
+        ("1 2\n3 4\n5\n6\n", "line 3: this row has length 1 but line 1 has 2, so either"),
+        ("T\n1 2\n3 4\nc\n5 6\n", "line 4: 'c' in column 1"),
+        ("1.0e-03 *\n0.1 0.2 0.3\n", "line 1: '*' in column 2"),
+        ("1,500\t2\n3\t4\n", "line 1: the comma in '1,500' may mark decimals or thousands"),
+        ("1,5;2.5\n", "has a comma while other numbers have a decimal point"),
+        (",b,a\na,1,2\nb,3,4\n", "line 1: the columns name the same states as the rows, but in another"),
+        ('{"T": [[1,\n2]', "line 2, column 3: the JSON is not valid"),
+        ('{"T": 1, "T": 2}', "has two arrays named T"),
+        ("[[1, 2], [3]]", "is ragged: row 1"),
+        ("%%MatrixMarket vector\n", "line 1: this is not a Matrix Market banner"),
+        ("title\n" + MARKET + "1 1 1\n1 1 1\n", "line 1: this is not a Matrix Market banner"),
+        (MARKET + "2 2 2\n1 1 1\n", "is truncated: it ends at line 3"),
+        (MARKET + "2 2 1\n1 1 1\n2 2 1\n", "line 4: there are more entries"),
+        (MARKET + "2 2 1\n0 1 1\n", "line 3: entry (0, 1) lies outside the 2×2 matrix"),
+        (MARKET + "2 2 2\n1 1 1\n1 1 1\n", "line 4: entry (1, 1) is given twice"),
+        (MARKET + "2 -2 1\n", "line 2: '-2' is not a size"),
+        (MARKET.replace("general", "symmetric") + "2 3 0\n", "a symmetric matrix must be square"),
+        (OCTAVE_SPARSE + "1 1 1\n1 1 2\n", "line 7: entry (1, 1) is given twice"),
+        (OCTAVE_MATRIX + "1 2\n3\n", "line 6: there are 1 fields where the header implies 2"),
+        (OCTAVE_MATRIX + "1 2\n3 x\n", "array T, line 6: 'x' is not a number"),
+        (OCTAVE_MATRIX + "1 2\n3 4\n5 6\n", "line 7: '5 6' stands where Octave writes '# name:'"),
+        ("# name: x\n# type: class\n", "line 2: Octave's type 'class' is not read"),
+    ],
+)
+def test_refusals(read_text: Reader, text: str | bytes, message: str) -> None:
+    with pytest.raises(InputError, match=re.escape(message)):
+        read_text(text)
+
+
+def test_json_keeps_digits_and_special_values(read_text: Reader) -> None:
+    contents = read_text('{"run": {"x": [0.1234567890123456789012, NaN, -Infinity, "inf"], "by": "me"}}')
+    exact = contents.arrays["x"].exact
+    assert exact is not None and exact[0] == Fraction("0.1234567890123456789012")
+    np.testing.assert_array_equal(contents.arrays["x"].values[1:], [np.nan, -np.inf, np.inf])
+    assert contents.skipped == {"by": "is text"}
+
+
+@pytest.mark.parametrize("store", [np.array, sparse.coo_array])
+@pytest.mark.parametrize(
+    "matrix",
+    [[[1, 0, 3], [0, 5, 0.1]], [[1, 2], [2, 0]], [[0, -0.1], [0.1, 0]], [[1, 2 - 3j], [2 + 3j, 0]]],
+    ids=["general", "symmetric", "skew", "hermitian"],
+)
+def test_matrix_market_as_scipy_writes_it(
+    tmp_path: Path, store: Callable[..., object], matrix: object
+) -> None:
+    scipy.io.mmwrite(tmp_path / "m.mtx", store(np.array(matrix)))
+    array = read(tmp_path / "m.mtx").arrays[""]
+    assert (array.values + (0 if array.imaginary is None else 1j * array.imaginary)).tolist() == matrix
+
+
+def variable(name: str, kind: str, *lines: str) -> str:
+    return "\n".join([f"# name: {name}", f"# type: {kind}", *lines, "\n"])
+
+
+OCTAVE_SAMPLE = "# Created by Octave\n" + "".join(
+    [
+        variable("words", "string", "# elements: 1", "# length: 12", "\n# name: x\n!"),
+        variable("N", "matrix", "# ndims: 3", " 1 2 2", " 1", " 2", " 3", " 4"),
+        variable("S", "sparse matrix", "# nnz: 1", "# rows: 2", "# columns: 2", "2 1 0.1"),
+        variable("D", "diagonal matrix", "# rows: 2", "# columns: 2", "1", "2"),
+        variable("P", "permutation matrix", "# size: 3", "# orient: c", "2", "3", "1"),
+        variable("r", "double_range", "# base, limit, increment", "0 0.29999999999999999 0.1"),
+        variable("endless", "range", "# base, limit, increment", "0 Inf 1"),
+        variable("f", "function handle", "@<anonymous>", "@() q", "# length: 1"),
+        variable("q", "scalar", "2"),
+        variable("s", "scalar struct", "# ndims: 2", " 1 1", "# length: 1"),
+        variable("A", "cell", "# rows: 1", "# columns: 2"),
+        variable("<cell-element>", "float scalar", "0.100000001"),
+        variable("<cell-element>", "complex scalar", "(1,2)"),
+    ]
+)
+
+
+def test_octave_text(read_text: Reader) -> None:
+    contents = read_text(OCTAVE_SAMPLE)
+    assert {name: array.values.tolist() for name, array in contents.arrays.items()} == {
+        "N": [[[1, 3], [2, 4]]],
+        "S": [[0, 0], [0.1, 0]],
+        "D": [[1, 0], [0, 2]],
+        "P": [[0, 0, 1], [1, 0, 0], [0, 1, 0]],
+        "r": [[0, 0.1, 0.2, 0.3]],
+        "A": [[[float(np.float32(0.1))]], [[1]]],
+    }
+    assert list(contents.skipped) == ["words", "endless", "f"]
+
+
+@pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs Octave, to write the files")
+def test_octave_text_agrees_with_its_mat_files(tmp_path: Path) -> None:
+    script = """
+        Z = [1+2i 3; 4 5i] / 3; r = 0:0.1:0.3; down = 1:-0.3:0; N = reshape(1:12, 2, 3, 2);
+        k = int32([1 2; 3 4]); b = [true false];
+        f = single([0.1 0.2]); C = {[1 2; 3 4], eye(2) / 7}; e = []; S = sparse([1 0 0; 0 0 0.1]);
+        run(1).x = [1 2]; run(2).x = [3 4]; P = eye(3)(:, [2 3 1]); R = eye(3)([2 3 1], :); n = [NaN NA -Inf];
+        m.inner.T = rand(2); m.title = "two\\nlines"; grid = {1 2; 3 4}; mixed = {1, [1 2]};
+        save text.mat; save -v6 v6.mat; save -v7 v7.mat;
+    """
+    subprocess.run(["octave-cli", "--norc", "--eval", script], cwd=tmp_path, check=True, capture_output=True)
+    text = read(tmp_path / "text.mat")
+    assert set(text.skipped) == {"title", "grid", "mixed"}
+    for binary in (read(tmp_path / "v6.mat"), read(tmp_path / "v7.mat")):
+        assert (list(binary.arrays), binary.skipped) == (list(text.arrays), text.skipped)
+        for name, array in binary.arrays.items():
+            np.testing.assert_array_equal(text.arrays[name].values, array.values, name, strict=True)
+            np.testing.assert_equal(text.arrays[name].imaginary, array.imaginary)
+
+
+def test_mutated_text_is_read_or_refused(read_text: Reader) -> None:
+    generator = random.Random(2)
+    pieces = [*'0159,;.e-+/ \t\n"#%[]{}()ix', "", "nan", "99999999999", "# name: ", "# ndims: 0\n"]
+    samples = [text for text in SPELLINGS.values() if isinstance(text, str)]
+    samples += [OCTAVE_SAMPLE] * 15 + [MARKET + "2 2 2\n1 2 0.5\n2 1 3\n"] * 5
+    for _ in range(2500):
+        text = generator.choice(samples)
+        for _ in range(generator.randint(1, 3)):
+            start = generator.randrange(len(text) + 1)
+            text = text[:start] + generator.choice(pieces) + text[start + generator.choice([0, 1, 1, 9]) :]
+        with suppress(InputError):
+            read_text(text)
+
+
+def test_random_tables_come_back_unchanged(read_text: Reader) -> None:
+    generator = random.Random(3)
+    for _ in range(400):
+        height, width = generator.randint(1, 4), generator.randint(1, 4)
+        matrix = [generator.choices([0, 1, 2, -3, 0.5, 1e-9, 1 / 3], k=width) for _ in range(height)]
+        if matrix[0] == list(range(width)):
+            continue
+        cells = [[repr(number) for number in row] for row in matrix]
+        if generator.random() < 0.5:
+            cells = [[f"s{i}", *row] for i, row in enumerate(cells)]
+        if generator.random() < 0.5:
+            cells.insert(0, [f"c{j}" for j in range(len(cells[0]))])
+        delimiter = generator.choice([",", ", ", ";", "\t", "  "])
+        text = generator.choice(["", "My rates\n"]) + "\n".join(delimiter.join(row) for row in cells)
+        assert read_text(text).arrays[""].values.tolist() == matrix, text
