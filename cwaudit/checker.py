@@ -171,6 +171,19 @@ def ends(pair: Any, shape: Shape, name: str) -> list[list[Fraction]]:
 # ---- Exact matrices ---------------------------------------------------------------------------
 
 
+def twos(n: int) -> int:
+    """The number of factors 2 in n. Shifting them out spares long divisions by huge powers of two."""
+    return (n & -n).bit_length() - 1
+
+
+def common_multiple(a: int, b: int) -> int:
+    return lcm(a >> twos(a), b >> twos(b)) << max(twos(a), twos(b))
+
+
+def cofactor(multiple: int, divisor: int) -> int:
+    return (multiple >> twos(divisor)) // (divisor >> twos(divisor))
+
+
 @dataclass(frozen=True)
 class Matrix:
     """Integers over one positive denominator, so that signs can be read off `rows`."""
@@ -184,9 +197,9 @@ class Matrix:
         common, nonzero = 1, sum(map(bool, entries))
         longest = max((x.numerator.bit_length() - x.denominator.bit_length() for x in entries), default=0)
         for denominator in {x.denominator for x in entries}:
-            common = lcm(common, denominator)
+            common = common_multiple(common, denominator)
             reserve(nonzero * (common.bit_length() + max(longest, 0)))
-        scaled = [x.numerator and x.numerator * (common // x.denominator) for x in entries]
+        scaled = [x.numerator and x.numerator * cofactor(common, x.denominator) for x in entries]
         return Matrix([scaled[i * width : (i + 1) * width] for i in range(height)], width, common)
 
     @staticmethod
@@ -215,8 +228,8 @@ class Matrix:
         return Matrix([[-x for x in row] for row in self.rows], self.width, self.denominator)
 
     def __add__(self, other: Matrix) -> Matrix:
-        common = lcm(self.denominator, other.denominator)
-        a, b = common // self.denominator, common // other.denominator
+        common = common_multiple(self.denominator, other.denominator)
+        a, b = cofactor(common, self.denominator), cofactor(common, other.denominator)
         for term, factor in (self, a), (other, b):
             reserve(sum(x.bit_length() + factor.bit_length() for x in term.integers() if x))
         pairs = zip(self.rows, other.rows, strict=True)
@@ -548,9 +561,8 @@ def chain(model: Model, proof: Json, wanted: set[str]) -> dict[str, Enclosure]:
         return inflow + x @ among_free
 
     Z, Y = (Matrix.of([end[i] for i in free], 1, len(free)) for end in (low, high))
-    _, Y = apply_theorem("pi", Z, Y, Equation([0], free, residual, residual), {})
-    for i, x in zip(free, Y.entries(), strict=True):
-        high[i] = x
+    if apply_theorem("pi", Z, Y, Equation([0], free, residual, residual), {}) == (Z, Z):
+        high = low
     lower, upper = [ZERO] * (len(classes) * n), [ZERO] * (len(classes) * n)
     for k, states in enumerate(classes):
         least, most = sum(low[i] for i in states), sum(high[i] for i in states)

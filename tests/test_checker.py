@@ -429,6 +429,11 @@ class TestWords:
         assert "The result fails in Psi: the error exceeds rtol." in words
         assert "The tolerances are rtol = 1e-9, floor = 0 and zero_tol = 0." in words
 
+    def test_the_documented_example(self):
+        page = (Path(__file__).parents[1] / "docs" / "certificates.md").read_text(encoding="utf-8")
+        example = json.loads(page.split("```json")[1].split("```")[0])
+        assert "The result fails in Psi: the error exceeds rtol." in recheck(example)
+
     def test_enclosures_alone(self):
         claim = {"verdict": None, "enclosures": {"Psi": between([["0.5"]], [["0.6"]])}}
         exact = {"proof.Psi.lower": [["0.5"]], "result": DELETE, "claim": claim, "reading": {"x": 1}}
