@@ -111,6 +111,8 @@ REFUSALS = {
     "declares a negative size": V6[:163] + b"\xff" + V6[164:],
     "T holds more data than its size": V6[:160] + b"\x01" + V6[161:],
     "an element has no valid type": V6[:176] + b"\x63" + V6[177:],
+    "T has fewer than two axes": V6[:156] + b"\x04" + V6[157:],
+    "s has no valid field names": saved(scipy.io.savemat, {"s": {"ab": 1}}).replace(b"ab\0", b"abc"),
     "it ends inside U": saved(scipy.io.savemat, {"U": M}, format="4")[:-8],
     "a variable has no valid header": saved(scipy.io.savemat, {"U": M}, format="4") + b"junk",
 }
@@ -122,6 +124,15 @@ def test_refusals(path: Path, message: str) -> None:
     with pytest.raises(InputError, match=message) as caught:
         read(path)
     assert str(caught.value).startswith(str(path))
+
+
+def test_unlistable_folder(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    def deny(_: Path) -> None:
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr(Path, "iterdir", deny)  # No mode bits would stop root.
+    with pytest.raises(InputError, match="cannot be read: permission denied"):
+        read(tmp_path)
 
 
 def test_bad_paths(path: Path) -> None:
@@ -200,6 +211,7 @@ def test_mat_v73(path: Path) -> None:
         put(file, "model/N", "double", np.arange(12).reshape(2, 3, 2))
         put(file, "Z", "single", np.array([[(1, np.inf)]], dtype=[("real", "f4"), ("imag", "f4")]))
         put(file, "title", "char", np.array([[49, 50]], np.uint16))
+        file["words"] = ["of any length"]
         put(file, "when", "datetime", [[1]])
         put(file, "e", "double", np.array([0, 3], np.uint64)).attrs["MATLAB_empty"] = 1
         columns = sparse.csc_array(M)
@@ -214,7 +226,11 @@ def test_mat_v73(path: Path) -> None:
         "S": M.tolist(),
         "zero": [[0], [0]],
     }
-    assert read(path).skipped == {"title": "is text", "when": "is a MATLAB object or function handle"}
+    assert read(path).skipped == {
+        "title": "is text",
+        "when": "is a MATLAB object or function handle",
+        "words": "holds no numbers",
+    }
     path.write_bytes(path.read_bytes()[:2000])
     with pytest.raises(InputError, match=r"truncated or damaged v7\.3"):
         read(path)

@@ -111,6 +111,7 @@ OCTAVE_MATRIX = "# name: T\n# type: matrix\n# rows: 2\n# columns: 2\n"
         (b"\x07\0\x09", "is a binary file in no known format"),
         ("1,2\n3,x\n", "line 2: 'x' in column 2 is not a number"),
         ("1,2\nx,y\n", "line 2: 'x' in column 1 is not a number"),
+        pytest.param('1,2\n"' + "x" * 200_000 + "\n3,4", "line 2: '\"xxx", id="a cell too long for csv"),
         ("1.5x,2\n", "line 1: '1.5x' in column 1"),
         ("#N/A,2\n3,4\n", "line 1: '#N/A' in column 1"),
         ("a,n/a,2\nb,3,4\n", "line 1: 'n/a' in column 2"),
