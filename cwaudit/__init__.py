@@ -1,1 +1,31 @@
-"""Proves which digits of a structured Markov chain solver's output are right."""
+"""Proves which digits of a structured Markov chain solver's output are right.
+
+The names in `__all__` and `cwaudit.testing` are the public interface; everything else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cwaudit._errors import InputError
+from cwaudit._version import __version__
+
+if TYPE_CHECKING:
+    from cwaudit.commands.check import check
+    from cwaudit.commands.example import example
+    from cwaudit.commands.recheck import Recheck, recheck
+    from cwaudit.commands.result import Result
+    from cwaudit.commands.solve import solve
+    from cwaudit.commands.verify import verify
+
+__all__ = ["InputError", "Recheck", "Result", "__version__", "check", "example", "recheck", "solve", "verify"]
+
+
+def __getattr__(name: str) -> Any:
+    """Import a command when it is first used, so that `cwaudit --help` does not wait for numpy."""
+    if name not in __all__:
+        raise AttributeError(f"module 'cwaudit' has no attribute {name!r}")
+    return getattr(import_module(f"cwaudit.commands.{name.lower()}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -3,3 +3,7 @@
 
 class InputError(ValueError):
     """Bad input or usage. The message is one sentence that names the cause and the place."""
+
+
+class Undecided(ArithmeticError):
+    """No proof was found within the precision limit. The message says what stood in the way."""

@@ -1,0 +1,3 @@
+from cwaudit.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,123 @@
+"""The command line. Each flag becomes the keyword of the same name, and defaults are the functions' own."""
+
+import argparse
+from typing import Any
+
+from cwaudit._version import __version__
+
+_EXITS = "exit status: 0 proved to pass, 1 proved to fail, 2 bad input, 3 undecided, 4 internal error"
+_MODEL = "a file or folder with the model's arrays, such as T and c"
+
+
+def parser() -> argparse.ArgumentParser:
+    main = argparse.ArgumentParser(
+        prog="cwaudit",
+        description="Proves which digits of a structured Markov chain solver's output are right.",
+        epilog=_EXITS,
+    )
+    main.add_argument("--version", action="version", version=f"cwaudit {__version__}")
+    commands = main.add_subparsers(dest="subcommand", metavar="COMMAND", required=True)
+    for add_flags in (_verify, _check, _solve, _recheck, _example):
+        purpose = str(add_flags.__doc__)
+        command = commands.add_parser(
+            add_flags.__name__[1:],
+            help=purpose,
+            description=purpose,
+            epilog=_EXITS,
+            argument_default=argparse.SUPPRESS,
+            allow_abbrev=False,
+        )
+        add_flags(command)
+    return main
+
+
+def _verify(command: argparse.ArgumentParser) -> None:
+    """run an algorithm on a model, prove its error at each step, and test the paper's bounds"""
+    command.add_argument("model", metavar="MODEL", help=_MODEL)
+    command.add_argument(
+        "--algorithm", metavar="NAME", help="by default the family's accurate one, such as sda"
+    )
+    _settings(command, "a parameter of the algorithm, such as eta=0.25")
+    command.add_argument(
+        "--max-steps", type=int, metavar="N", help="judge the iterate after N steps at most (10000)"
+    )
+    _tolerances(command)
+    _shared(command)
+
+
+def _check(command: argparse.ArgumentParser) -> None:
+    """prove which digits of any solver's result are right, and say why if it fails"""
+    command.add_argument("model", metavar="MODEL", help=_MODEL)
+    command.add_argument(
+        "result", metavar="RESULT", help="a file or folder with quantities by name, or one matrix"
+    )
+    command.add_argument("--as", dest="as_", metavar="NAME", help="the quantity that a lone matrix holds")
+    _tolerances(command)
+    _shared(command)
+
+
+def _solve(command: argparse.ArgumentParser) -> None:
+    """give the answer, with every digit proved"""
+    command.add_argument("model", metavar="MODEL", help=_MODEL)
+    command.add_argument(
+        "-o", "--output", metavar="FILE", help="write the values: .npz, .mat, .json, .npy, .csv, .txt"
+    )
+    command.add_argument("--digits", type=int, metavar="N", help="proved digits of every entry (16)")
+    _shared(command)
+
+
+def _recheck(command: argparse.ArgumentParser) -> None:
+    """check a certificate in exact integers; exits 0 if its claim holds, even a claim of failure"""
+    command.add_argument("certificate", metavar="CERTIFICATE")
+    command.add_argument("--model", metavar="FILE", help="fail unless it is about this model")
+    command.add_argument("--result", metavar="FILE", help="fail unless it is about this result")
+
+
+def _example(command: argparse.ArgumentParser) -> None:
+    """write a model to try; without a name, list them"""
+    command.add_argument("name", nargs="?", metavar="NAME")
+    command.add_argument("-o", "--output", metavar="FILE", help=".npz, .mat or .json; by default print JSON")
+    _settings(command, "a parameter of the example, such as kappa=1e6")
+
+
+def _settings(command: argparse.ArgumentParser, meaning: str) -> None:
+    command.add_argument("--set", action="append", metavar="KEY=VALUE", help=meaning)
+
+
+def _tolerances(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("what passes").add_argument
+    add("--rtol", type=float, metavar="R", help="the largest relative error allowed in any entry (1e-10)")
+    add("--zero-tol", type=float, metavar="A", help="let exact zeros be off by A")
+    add("--floor", type=float, metavar="F", help="judge entries below F relative to F")
+    add("--norm", choices=("inf", "1", "fro"), help="the norm of the normwise error shown beside (inf)")
+
+
+def _shared(command: argparse.ArgumentParser) -> None:
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add = command.add_argument_group("which quantities").add_argument
+    add("--only", metavar="QUANTITY", help="just these, such as Psi or mass", **several)
+    add("--at", metavar="X", help="levels for the density, the tail and the cdf", **several)
+    add("--moments", type=int, metavar="K", help="the first K moments of the level")
+    add("--quantile", metavar="P", help="the smallest levels whose tail is at most P", **several)
+    add("--levels", type=int, metavar="L", help="the first L levels of a stationary law pi")
+
+    add = command.add_argument_group("output").add_argument
+    add("--report", action="append", metavar="FILE", help="write a report: .html, .md or .tex (repeatable)")
+    add("--json", metavar="FILE", help="write the whole audit as JSON; - for standard output")
+    add("--certificate", metavar="FILE", help="write a proof that `cwaudit recheck` checks in integers")
+    _reading(command)
+
+
+def _reading(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("how the model is read").add_argument
+    add("--family", metavar="NAME", help="the family, if the arrays' names leave it open")
+    add("--map", action="append", metavar="T=Q,c=rates", help="say which array is which")
+    add("--transpose", action="store_true", help="the model's columns sum to zero or one, not its rows")
+    add("--time", choices=("discrete", "continuous"), help="by default the row sums tell")
+    add("--row-sums", choices=("implied", "literal"), help="take the diagonal from the row sums, or as given")
+    add("--exact-decimals", action="store_true", help="read decimals and fractions exactly, not as doubles")
+    add(
+        "--balls",
+        choices=("flint", "mpmath"),
+        help="the rigorous arithmetic; mpmath is a slow second opinion",
+    )

@@ -1,0 +1,29 @@
+"""Numbers and places as messages show them."""
+
+import math
+from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+
+
+def _two_digits(value: float, rounding: str) -> str:
+    if value == 0 or not math.isfinite(value):
+        return f"{value:g}"
+    rounded = Context(prec=2, rounding=rounding).plus(Decimal(float(value)))
+    return f"{rounded:f}" if -2 <= rounded.adjusted() < 3 else f"{rounded:.1e}".replace("e+", "e")
+
+
+def rounded_up(value: float) -> str:
+    return _two_digits(value, ROUND_CEILING)
+
+
+def rounded_down(value: float) -> str:
+    return _two_digits(value, ROUND_FLOOR)
+
+
+def count(number: int, noun: str) -> str:
+    plural = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
+    return f"{number:,} {noun if number == 1 else plural}"
+
+
+def entry(name: str, index: Sequence[int]) -> str:
+    return f"{name}[{', '.join(map(str, index))}]"

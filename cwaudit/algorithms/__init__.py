@@ -1,0 +1,1 @@
+"""The algorithms, each written once for any arithmetic, and the bounds proved for them."""

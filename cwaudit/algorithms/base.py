@@ -1,0 +1,144 @@
+"""What the audit needs of an algorithm and of its bounds."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from flint import arb
+
+from cwaudit._errors import InputError
+from cwaudit.arithmetic import Balls, Matrix
+from cwaudit.arithmetic.errors import Interval
+
+# A named tuple of matrices of one arithmetic. Python cannot type "generic in the same matrix".
+State: TypeAlias = Any
+# Encloses a quantity of the model, given its name and how many bits beyond the usual are wanted.
+Truth: TypeAlias = Callable[[str, int], Balls]
+
+
+def psi(n: int) -> int:
+    """ψ(n) of Nguyen and Poloni's Theorem 4.1. One of the three factors is always a multiple of 3."""
+    return 2 * (2 * n + 5) * (n + 2) * (n + 3) // 3
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    statement: str
+    holds: bool
+
+
+@dataclass(frozen=True)
+class Bound:
+    name: str
+    formula: str
+    # What the formula bounds.
+    subject: str
+    hypotheses: tuple[Hypothesis, ...]
+    # False for a repaired or sharpened form that stands beside the published one.
+    published: bool = True
+
+    @property
+    def applicable(self) -> bool:
+        return all(hypothesis.holds for hypothesis in self.hypotheses)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A bound's value at one step, and the error that it claims to bound."""
+
+    value: arb
+    measured: Interval
+
+
+class Watcher(ABC):
+    """Follows a twin run, and evaluates an algorithm's bounds at each step."""
+
+    bounds: Sequence[Bound] = ()
+
+    @abstractmethod
+    def compare(self, k: int, state: State) -> Mapping[str, Comparison]:
+        """Called for k = 0, 1, … in turn. A bound that has no value at this step is left out."""
+
+    def constants(self) -> Mapping[str, float]:
+        """The constants behind the values, for the reader."""
+        return {}
+
+
+class Settings:
+    """An algorithm's `--set` parameters. Each is checked as it is asked for."""
+
+    def __init__(self, owner: str, given: Mapping[str, Any]) -> None:
+        self._owner, self._given = owner, given
+        self.used: dict[str, float | int | str] = {}
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._given
+
+    def number(self, key: str, default: float, valid: Callable[[float], bool], meaning: str) -> float:
+        given = self._given.get(key, default)
+        try:
+            value = float(given)
+        except (TypeError, ValueError, OverflowError):
+            value = math.nan
+        if not (math.isfinite(value) and valid(value)):
+            raise InputError(f"--set {key}={given}: for {self._owner}, {key} must be {meaning}")
+        self.used[key] = value
+        return value
+
+    def positive(self, key: str, default: float) -> float:
+        return self.number(key, default, lambda x: x > 0, "a positive number")
+
+    def whole(self, key: str, default: int, least: int, most: int) -> int:
+        meaning = f"a whole number from {least:,} to {most:,}"
+        self.used[key] = value = int(
+            self.number(key, default, lambda x: least <= x <= most and x % 1 == 0, meaning)
+        )
+        return value
+
+    def choice(self, key: str, *choices: str) -> str:
+        """One of `choices`; the first by default."""
+        value = self._given.get(key, choices[0])
+        if value not in choices:
+            raise InputError(f"--set {key}={value}: for {self._owner}, {key} must be {' or '.join(choices)}")
+        self.used[key] = value
+        return str(value)
+
+    def refuse_unknown(self) -> None:
+        for key in self._given:
+            if key not in self.used:
+                known = f"it takes {', '.join(self.used)}" if self.used else "it takes none"
+                raise InputError(f"--set {key}: {self._owner} has no such parameter here; {known}")
+
+
+class Algorithm(ABC):
+    """An algorithm with its model and parameters. The audit owns the loop."""
+
+    description: str
+    # The quantities that it returns itself, and is judged on.
+    returns: tuple[str, ...]
+
+    @abstractmethod
+    def start(self, kind: Matrix) -> State:
+        """The first state, in the arithmetic of `kind`."""
+
+    def step(self, state: State) -> State:
+        """The next state. A direct method is finished at its first."""
+        return state
+
+    def finished(self, state: State) -> bool:
+        """The stopping rule, which may read only floats."""
+        return True
+
+    @abstractmethod
+    def iterates(self, state: State) -> Mapping[str, Any]:
+        """This state's approximations to the quantities in `returns`."""
+
+    def watcher(self, truth: Truth, steps: int) -> Watcher | None:
+        """None if no paper proves a rounding bound to hold this algorithm against."""
+        return None
+
+    def parameters(self) -> Mapping[str, float]:
+        """What the algorithm chose by itself, for the reader."""
+        return {}

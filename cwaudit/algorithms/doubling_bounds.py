@@ -1,0 +1,175 @@
+"""Theorems 4.4, B.12 and B.13 of Nguyen and Poloni, evaluated along a twin run. See docs/algorithms.md."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from flint import arb
+
+from cwaudit.algorithms.base import Bound, Comparison, Hypothesis, Watcher, psi
+from cwaudit.algorithms.censoring import censor, loses_mass
+from cwaudit.algorithms.doubling import Doubling
+from cwaudit.arithmetic import Balls, Twin, block, identity, like
+from cwaudit.arithmetic.balls import each, enclose
+from cwaudit.arithmetic.errors import largest, scaled_error
+from cwaudit.arithmetic.exact import Exact
+from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
+from cwaudit.arithmetic.triplet import m_matrix_inverse
+from cwaudit.models.fluid import FluidQueue
+from cwaudit.models.phases import POSITIVE_RECURRENT, TRANSIENT
+
+_ON_G = "the rounding error of G_k, relative to Psi"
+_ON_P = "the componentwise rounding error of E_k, F_k, G_k and H_k"
+
+
+@dataclass(frozen=True)
+class Run:
+    """What the theorems ask about the algorithm."""
+
+    alpha: Fraction
+    beta: Fraction
+    loads: Exact
+    accurate: bool
+    smaller_inverse: bool
+
+
+class DoublingBounds(Watcher):
+    def __init__(self, queue: FluidQueue, run: Run, Psi: Balls) -> None:
+        p, q = Psi.shape
+        n, small, large = p + q, min(p, q), max(p, q)
+        self.n, self.Psi = n, Balls(Psi.arbs)
+        self.K1 = psi(n) + 5 * n + 2
+        # Without a triplet as good as (22), R's row sums stand in and bring their rounding with them.
+        self.K1_repaired = self.K1 if run.alpha and run.beta else psi(n) + 4 * n * n + 5 * n + 1
+        self.K2 = psi(large) + 4 * large * large + 2 * large - 1
+        self.K2_unbalanced = psi(small) + 4 * large * small + 3 * small
+        self.bounds = _bounds(queue, run)
+
+        self.drawn = bool(small) and not loses_mass(queue)
+        self.decay: _Decay | None = None
+        if self.drawn and queue.regime in (POSITIVE_RECURRENT, TRANSIENT):
+            self.decay = _Decay.of(queue, run, self.Psi)
+        self.weighted_gains = like(self.Psi, np.zeros((p, q)))
+        self.S = arb(0)
+
+    def compare(self, k: int, state: Doubling[Twin]) -> Mapping[str, Comparison]:
+        if not self.drawn:
+            return {}
+        P = block([[state.E, state.G], [state.H, state.F]])
+        on_P = scaled_error(P.floats, P.balls, P.balls)
+        on_G = scaled_error(state.G.floats, state.G.balls, self.Psi)
+        if k:
+            self.weighted_gains += like(self.Psi, 2**k) * Balls(state.G_gain.balls.arbs)
+            self.S = _largest_share(self.weighted_gains, self.Psi)
+
+        n, K1, K1_repaired, K2, u = self.n, self.K1, self.K1_repaired, self.K2, arb(UNIT_ROUNDOFF)
+        found = {
+            "Theorem 4.4, sharpened": Comparison(
+                (k + K1_repaired + n * (K1_repaired + K2) * self.S) * u, on_G
+            ),
+            "Theorem B.12": Comparison(n * 2**k * (K1 + K2) * u, on_P),
+            "Theorem B.12, repaired": Comparison(2 * n * 2**k * (K1_repaired + K2) * u, on_P),
+        }
+        if self.decay:
+            spread = n * self.decay.advance(Balls(state.E.balls.arbs)) / (1 - self.decay.delta)
+            found |= {
+                "Theorem 4.4": Comparison((k + K1 + 2 * (K1 + K2) * spread) * u, on_G),
+                "Theorem 4.4, repaired": Comparison(
+                    (k + K1_repaired + 8 * (K1_repaired + K2) * spread) * u, on_G
+                ),
+                "Theorem B.13": Comparison((k + K1 + 2 * (K1 + self.K2_unbalanced) * spread) * u, on_G),
+            }
+        return found
+
+    def constants(self) -> Mapping[str, float]:
+        found = {
+            "ψ(n)": psi(self.n),
+            "K₁": self.K1,
+            "K₂": self.K2,
+            "K̃₂": self.K2_unbalanced,
+            "S": float(self.S),
+        }
+        if self.decay:
+            found |= {"1 − δ": float(1 - self.decay.delta), "K̃₀": float(self.decay.K0)}
+        return found
+
+
+def _bounds(queue: FluidQueue, run: Run) -> list[Bound]:
+    p, q = len(queue.rising), len(queue.falling)
+    halved = (2 * run.beta * run.loads[:p] <= 1).all() and (2 * run.alpha * run.loads[p:] <= 1).all()
+    standing = (
+        Hypothesis("the algorithm is Algorithm 2, with its triplets", run.accurate),
+        Hypothesis("the rows of T sum to zero", queue.phases.is_conservative),
+        Hypothesis("T is irreducible", queue.phases.is_irreducible),
+        Hypothesis("no rate is zero", not (queue.c == 0).any()),
+        Hypothesis("some states rise and some fall", bool(p and q)),
+        Hypothesis("α ≤ α_opt/2 and β ≤ β_opt/2", bool(halved)),
+    )
+    noncritical = Hypothesis(
+        "the drift is not zero, so that δ < 1", queue.regime in (POSITIVE_RECURRENT, TRANSIENT)
+    )
+    smallest = Hypothesis(
+        "only the smaller matrix is inverted (--set inverses=smaller)", run.smaller_inverse or p == q
+    )
+    decaying = (*standing, noncritical)
+    return [
+        Bound("Theorem 4.4", "(k + K₁ + 2n(K₁ + K₂)K̃₀/(1 − δ))·u", _ON_G, decaying),
+        Bound(
+            "Theorem 4.4, repaired", "(k + K₁ + 8n(K₁ + K₂)K̃₀/(1 − δ))·u", _ON_G, decaying, published=False
+        ),
+        Bound("Theorem 4.4, sharpened", "(k + K₁ + n(K₁ + K₂)S)·u", _ON_G, standing, published=False),
+        Bound("Theorem B.12", "n·2ᵏ(K₁ + K₂)·u", _ON_P, standing),
+        Bound("Theorem B.12, repaired", "2n·2ᵏ(K₁ + K₂)·u", _ON_P, standing, published=False),
+        Bound("Theorem B.13", "(k + K₁ + 2n(K₁ + K̃₂)K̃₀/(1 − δ))·u", _ON_G, (*decaying, smallest)),
+    ]
+
+
+@dataclass
+class _Decay:
+    """δ, and a K̃₀ with Ψ − G_h ≤ K̃₀·δ^(2^h)·Ψ at every step so far."""
+
+    delta: arb
+    Psi: Balls
+    # δ and W₁ = (I + αU)(I − βU)⁻¹, each to the power 2^h.
+    delta_power: arb
+    W_power: Balls
+    K0: arb
+
+    @staticmethod
+    def of(queue: FluidQueue, run: Run, Psi: Balls) -> "_Decay":
+        K, U = censor(queue, Psi).level_generators(Psi)
+        alpha, beta = enclose(run.alpha), enclose(run.beta)
+        # δ = ρ(R₁)ρ(W₁). One factor is 1, and the other is a function of the slowest decay rate.
+        if queue.regime == POSITIVE_RECURRENT:
+            rate = _slowest_rate(K)
+            delta = (1 - beta * rate) / (1 + alpha * rate)
+        else:
+            rate = _slowest_rate(U)
+            delta = (1 - alpha * rate) / (1 + beta * rate)
+        delta = delta.upper().max(arb(UNIT_ROUNDOFF))  # any larger δ serves too; zero could not be divided by
+        I = identity(U, U.shape[0])
+        W = (I + like(U, run.alpha) * U) @ m_matrix_inverse(I - like(U, run.beta) * U)
+        return _Decay(delta, Psi, delta, W, arb(0))
+
+    def advance(self, E: Balls) -> arb:
+        # Ψ − G_h as a product: the difference itself would drown in the width of Ψ's enclosure.
+        missing = _largest_share(E @ self.Psi @ self.W_power, self.Psi)
+        self.K0 = self.K0.max(missing / self.delta_power)
+        self.W_power, self.delta_power = self.W_power @ self.W_power, self.delta_power * self.delta_power
+        return self.K0
+
+
+def _largest_share(X: Balls, of: Balls) -> arb:
+    return largest(each(lambda x, y: x if x.is_zero() else abs(x / y), X.arbs, of.arbs).flat)
+
+
+def _slowest_rate(K: Balls) -> arb:
+    """A lower bound, and a close one, on the smallest eigenvalue of the M-matrix −K (Collatz and Wielandt)."""
+    N = m_matrix_inverse(-K)
+    with Balls.precision(64):
+        power = N.midpoints()
+        for _ in range(8):
+            power = (power @ power).midpoints()
+        x = (power @ like(N, np.ones((N.shape[0], 1)))).midpoints()
+    return 1 / _largest_share(N @ x, x).upper()

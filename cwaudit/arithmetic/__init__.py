@@ -1,0 +1,62 @@
+"""One set of matrix operations, carried out in float64, in balls, or in both at once."""
+
+from cwaudit.arithmetic.balls import Balls
+from cwaudit.arithmetic.matrix import FLOAT64, Floats, M, Matrix
+from cwaudit.arithmetic.operations import (
+    block,
+    diag,
+    diagonal,
+    exp,
+    floats,
+    gth,
+    gth_kernel,
+    identity,
+    largest_ratio,
+    like,
+    masked,
+    midpoints,
+    nonzero,
+    offdiag,
+    ones,
+    plus_up_to,
+    rowsums,
+    scatter,
+    solve,
+    take,
+    working_bits,
+    zeros,
+)
+from cwaudit.arithmetic.triplet import Triplet
+from cwaudit.arithmetic.twin import Twin
+
+__all__ = [
+    "FLOAT64",
+    "Balls",
+    "Floats",
+    "M",
+    "Matrix",
+    "Triplet",
+    "Twin",
+    "block",
+    "diag",
+    "diagonal",
+    "exp",
+    "floats",
+    "gth",
+    "gth_kernel",
+    "identity",
+    "largest_ratio",
+    "like",
+    "masked",
+    "midpoints",
+    "nonzero",
+    "offdiag",
+    "ones",
+    "plus_up_to",
+    "rowsums",
+    "scatter",
+    "solve",
+    "take",
+    "working_bits",
+    "zeros",
+]

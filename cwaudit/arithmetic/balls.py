@@ -1,0 +1,196 @@
+"""Matrices of python-flint balls, with numpy's operators."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from flint import arb, arb_mat, ctx, fmpq
+from numpy.typing import NDArray
+
+from cwaudit.arithmetic.exact import Exact
+from cwaudit.arithmetic.matrix import Floats, Mask
+
+Entries: TypeAlias = NDArray[Any]
+
+_ZERO = arb(0)
+
+
+def each(function: Callable[..., Any], *arrays: Any) -> Entries:
+    with np.errstate(all="ignore"):  # numpy would blame itself for flags that flint's doubles raise
+        return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), dtype=object)
+
+
+def enclose(value: float | Fraction | arb) -> arb:
+    if isinstance(value, Fraction):
+        return arb(fmpq(value.numerator, value.denominator))
+    return arb(value)
+
+
+class Balls:
+    """A matrix whose every entry is proved to lie in a ball.
+
+    The private class methods are all that another kind of interval has to replace.
+    """
+
+    __slots__ = ("entries",)
+    __array_ufunc__ = None  # so that numpy refuses `floats * balls` instead of looping over us
+
+    def __init__(self, entries: Entries) -> None:
+        self.entries = entries
+
+    @classmethod
+    def of(cls, values: Any) -> Self:
+        """Enclose doubles, integers, Fractions or arbs; a scalar becomes 1×1 and a vector a row."""
+        return cls(each(cls._enclose, np.atleast_2d(np.asarray(values)).astype(object)))
+
+    @classmethod
+    def kind(cls) -> Self:
+        """An empty matrix, to stand for this arithmetic."""
+        return cls(np.empty((0, 0), dtype=object))
+
+    @classmethod
+    @contextmanager
+    def precision(cls, bits: int) -> Iterator[None]:
+        with ctx.workprec(bits):
+            yield
+
+    @staticmethod
+    def _enclose(value: Any) -> Any:
+        return enclose(value)
+
+    @staticmethod
+    def _product(left: Entries, right: Entries) -> Entries:
+        return _from_flint(arb_mat(left.tolist()) * arb_mat(right.tolist()))
+
+    @staticmethod
+    def _solve(A: Entries, B: Entries) -> Entries:
+        # flint's default method is accurate only normwise on all but small matrices.
+        return _from_flint(arb_mat(A.tolist()).solve(arb_mat(B.tolist()), nonstop=True, algorithm="lu"))
+
+    @staticmethod
+    def _exp(value: Any) -> Any:
+        return value.exp()
+
+    @property
+    def arbs(self) -> Entries:
+        """The entries as flint's balls, for inspection."""
+        return self.entries
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.entries.shape
+
+    @property
+    def T(self) -> Self:
+        return type(self)(self.entries.T)
+
+    def __getitem__(self, index: Any) -> Self:
+        entries = self.entries[index]
+        if np.ndim(entries) != 2:
+            raise IndexError("a part of a matrix must be a matrix: use slices")
+        return type(self)(entries)
+
+    def __neg__(self) -> Self:
+        return type(self)(-self.entries)
+
+    def __add__(self, other: Self) -> Self:
+        return self._entrywise(np.add, other)
+
+    def __sub__(self, other: Self) -> Self:
+        return self._entrywise(np.subtract, other)
+
+    def __mul__(self, other: Self) -> Self:
+        return self._entrywise(np.multiply, other)
+
+    def __truediv__(self, other: Self) -> Self:
+        return self._entrywise(np.true_divide, other)
+
+    def __matmul__(self, other: Self) -> Self:
+        right = self._operand(other)
+        if self.shape[1] != right.shape[0]:
+            raise ValueError(f"cannot multiply shapes {self.shape} and {right.shape}")
+        if not (self.entries.size and right.size):
+            return self.of(np.zeros((self.shape[0], right.shape[1])))
+        return type(self)(self._product(self.entries, right))
+
+    def _entrywise(self, operator: np.ufunc, other: Self) -> Self:
+        with np.errstate(all="ignore"):
+            return type(self)(operator(self.entries, self._operand(other)))
+
+    def _operand(self, other: Self) -> Entries:
+        if type(other) is not type(self):
+            raise TypeError(f"cannot combine balls with {type(other).__name__}: bring it in with like()")
+        return other.entries
+
+    def solve(self, B: Self) -> Self:
+        return type(self)(self._solve(self.entries, self._operand(B))) if B.entries.size else B
+
+    def exp(self) -> Self:
+        return type(self)(each(self._exp, self.entries))
+
+    def hull(self, other: Self) -> Self:
+        """Balls that hold both matrices and all between them."""
+        return self.of(each(arb.union, self.arbs, other.arbs))
+
+    def midpoints(self) -> Self:
+        """The exact centres. Not an enclosure: for guesses that are proved afterwards."""
+        return self.of(each(arb.mid, self.arbs))
+
+    def floats(self) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.arbs.astype(np.float64)
+
+    def float_bounds(self) -> tuple[Floats, Floats]:
+        """Doubles below and above each entry; exact zeros stay zero."""
+        arbs, zero = self.arbs, self.is_zero()
+        with np.errstate(all="ignore"):
+            lower = np.nextafter(each(arb.lower, arbs).astype(np.float64), -np.inf)
+            upper = np.nextafter(each(arb.upper, arbs).astype(np.float64), np.inf)
+        lower[np.isnan(lower)], upper[np.isnan(upper)] = -np.inf, np.inf
+        lower[zero] = upper[zero] = 0
+        return lower, upper
+
+    def exact_midpoints(self) -> Exact:
+        return each(_dyadic, self.arbs)
+
+    # The tests below are true where the property is proved; false proves nothing.
+
+    def is_zero(self) -> Mask:
+        return each(arb.is_zero, self.arbs).astype(bool)
+
+    def is_finite(self) -> Mask:
+        return each(arb.is_finite, self.arbs).astype(bool)
+
+    def is_positive(self) -> Mask:
+        return each(_ZERO.__lt__, self.arbs).astype(bool)
+
+    def is_nonnegative(self) -> Mask:
+        return each(_ZERO.__le__, self.arbs).astype(bool)
+
+    def is_negative(self) -> Mask:
+        return each(_ZERO.__gt__, self.arbs).astype(bool)
+
+    def is_nonpositive(self) -> Mask:
+        return each(_ZERO.__ge__, self.arbs).astype(bool)
+
+
+def _from_flint(matrix: arb_mat) -> Entries:
+    shape = matrix.nrows(), matrix.ncols()
+    return np.fromiter(matrix.entries(), object, shape[0] * shape[1]).reshape(shape)
+
+
+def _dyadic(ball: arb) -> Fraction:
+    mantissa, exponent = ball.mid().man_exp()
+    return int(mantissa) * Fraction(2) ** int(exponent)
+
+
+def log2_above(ball: arb) -> float:
+    """A whole number of bits with |ball| ≤ 2^bits, at most one too many; it cannot overflow as doubles do."""
+    if not ball.is_finite():
+        return np.inf
+    if ball.is_zero():
+        return -np.inf
+    mantissa, exponent = ball.abs_upper().man_exp()
+    return float(max(min(int(exponent) + mantissa.bit_length(), 2**1000), -(2**1000)))

@@ -1,0 +1,45 @@
+"""Balls as decimal text, rounded in a stated direction, at any exponent."""
+
+from typing import Literal
+
+from flint import arb, ctx, fmpz
+
+Direction = Literal["down", "up", "nearest"]
+
+
+def decimal(ball: arb, digits: int, direction: Direction) -> str:
+    """`digits` significant digits of the ball's lower end, upper end or midpoint."""
+    if not ball.is_finite():
+        return {"down": "-inf", "up": "inf", "nearest": "nan"}[direction]
+    if ball.is_zero():
+        return "0"
+    exponent_bits = ball.abs_upper().man_exp()[1].bit_length()
+    with ctx.workprec(4 * digits + 2 * exponent_bits + 64):
+        end = {"down": ball.lower(), "up": ball.upper(), "nearest": ball.mid()}[direction]
+        if end.is_zero():
+            return "0"
+        shift = digits - 1 - int(_whole((abs(end).log() / arb(10).log()).upper().floor()))
+        scaled = end * arb(10) ** shift if shift >= 0 else end / arb(10) ** -shift
+        if direction == "nearest":
+            return _text(_whole((scaled + 0.5).mid().floor()), -shift)
+        return _text(_whole(scaled.lower().floor() if direction == "down" else scaled.upper().ceil()), -shift)
+
+
+def _whole(integer: arb) -> fmpz:
+    mantissa, exponent = integer.man_exp()
+    return mantissa << int(exponent)
+
+
+def _text(mantissa: fmpz, exponent: int) -> str:
+    """mantissa · 10^exponent. flint prints integers of any length; Python stops at 4,300 digits."""
+    if mantissa == 0:
+        return "0"
+    sign, figures = "-" * (mantissa < 0), str(abs(mantissa))
+    leading = exponent + len(figures) - 1
+    figures = figures.rstrip("0")
+    if -4 <= leading < 0:
+        return f"{sign}0.{'0' * (-leading - 1)}{figures}"
+    if 0 <= leading < 6:
+        whole, fraction = figures[: leading + 1].ljust(leading + 1, "0"), figures[leading + 1 :]
+        return sign + whole + ("." + fraction if fraction else "")
+    return f"{sign}{figures[0]}{'.' + figures[1:] if figures[1:] else ''}e{fmpz(leading)}"

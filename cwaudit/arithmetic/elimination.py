@@ -1,0 +1,45 @@
+"""The GTH-like elimination in float64, as Algorithm 1 of Nguyen and Poloni prints it.
+
+Their Theorem 4.1 is proved for this very order of operations, so it is not blocked. The M-matrix A
+is given by N = −offdiag(A) ≥ 0 and vectors v > 0, w ≥ 0 with Av = w; N's diagonal is never read.
+"""
+
+import numpy as np
+
+from cwaudit.arithmetic.matrix import Floats
+
+
+def _factor(N: Floats, v: Floats, w: Floats) -> tuple[Floats, Floats]:
+    """−L below the diagonal and −U above it, in one matrix, and U's diagonal."""
+    LU, w, pivots = N.copy(), w.copy(), np.empty(len(N))
+    for k in range(len(N)):
+        rest = slice(k + 1, None)
+        pivots[k] = (w[k] + LU[k, rest] @ v[rest]) / v[k]
+        LU[rest, k] /= pivots[k]
+        w[rest] += LU[rest, k] * w[k]
+        LU[rest, rest] += np.outer(LU[rest, k], LU[k, rest])
+    return LU, pivots
+
+
+def solve_triplet(N: Floats, v: Floats, w: Floats, B: Floats, transposed: bool) -> Floats:
+    """A⁻¹B, or A⁻ᵀB."""
+    LU, pivots = _factor(N, v[:, 0], w[:, 0])
+    X, units = B.copy(), np.ones(len(N))
+    factors, lower, upper = (LU.T, pivots, units) if transposed else (LU, units, pivots)
+    for k in range(len(N)):
+        X[k] = (X[k] + factors[k, :k] @ X[:k]) / lower[k]
+    for k in reversed(range(len(N))):
+        X[k] = (X[k] + factors[k, k + 1 :] @ X[k + 1 :]) / upper[k]
+    return X
+
+
+def left_kernel(N: Floats) -> Floats:
+    """The row x with xA = 0 and sum 1, for irreducible A with zero row sums."""
+    n = len(N)
+    LU, _ = _factor(N, np.ones(n), np.zeros(n))
+    x = np.ones(n)
+    for k in reversed(range(n - 1)):
+        x[k] = x[k + 1 :] @ LU[k + 1 :, k]
+        if x[k] > 1:  # scaling by a power of two is exact, and keeps a rare last state from overflowing x
+            x[k:] = np.ldexp(x[k:], -np.frexp(x[k])[1])
+    return np.atleast_2d(x / x.sum())

@@ -1,0 +1,39 @@
+"""What an algorithm may assume of a matrix. numpy's arrays satisfy it as they are."""
+
+from typing import Any, Protocol, Self, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.intp]
+
+UNIT_ROUNDOFF = 2.0**-53
+SMALLEST_NORMAL = 2.0**-1022
+
+
+class Matrix(Protocol):
+    """Always two-dimensional. `+ - * /` are entrywise and broadcast.
+
+    Operands are matrices of the same arithmetic, never scalars: `(1 - omega) * X` would round
+    where the ball half cannot see it. Constants come in through `like`.
+    """
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def T(self) -> Self: ...
+    def __getitem__(self, index: Any, /) -> Self: ...
+    def __neg__(self) -> Self: ...
+    def __add__(self, other: Self, /) -> Self: ...
+    def __sub__(self, other: Self, /) -> Self: ...
+    def __mul__(self, other: Self, /) -> Self: ...
+    def __truediv__(self, other: Self, /) -> Self: ...
+    def __matmul__(self, other: Self, /) -> Self: ...
+
+
+M = TypeVar("M", bound=Matrix)
+
+# Any matrix stands for its arithmetic; this one is for float64.
+FLOAT64: Floats = np.zeros((0, 0))

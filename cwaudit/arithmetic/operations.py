@@ -1,0 +1,187 @@
+"""The primitives that each arithmetic supplies, and the one-liners built on them."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+from flint import ctx
+
+from cwaudit.arithmetic import elimination
+from cwaudit.arithmetic.balls import Balls, each, log2_above
+from cwaudit.arithmetic.exact import nearest_doubles
+from cwaudit.arithmetic.matrix import Floats, Indices, M, Mask, Matrix
+from cwaudit.arithmetic.twin import Twin
+
+
+def _dispatch(in_floats: Callable[..., Floats], in_balls: Callable[..., Balls], *operands: M) -> M:
+    if isinstance(operands[0], Twin):
+        return cast(M, Twin.apply(in_floats, in_balls, *cast(Sequence[Twin], operands)))
+    return cast(M, (in_balls if isinstance(operands[0], Balls) else in_floats)(*operands))
+
+
+def _rearrange(arrange: Callable[..., Any], *operands: M) -> M:
+    """Apply a numpy function that moves entries about and computes nothing."""
+    return _dispatch(arrange, lambda *parts: type(parts[0])(arrange(*(p.entries for p in parts))), *operands)
+
+
+def _eliminate(in_floats: Callable[..., Floats], in_balls: Callable[..., Balls], *operands: M) -> M:
+    """Dispatch a primitive whose inner values a twin cannot see: the processor reports their underflow."""
+    flags: list[str] = []
+
+    def watched(*matrices: Floats) -> Floats:
+        with np.errstate(under="call", call=lambda flag, _: flags.append(flag)):
+            return in_floats(*matrices)
+
+    result = _dispatch(watched, in_balls, *operands)
+    if flags and isinstance(result, Twin):
+        return cast(M, Twin(result.floats, result.balls, out_of_range=True))
+    return result
+
+
+def like(X: M, constant: Any) -> M:
+    """Exact numbers in the arithmetic of X: the only way in. A scalar becomes 1×1 and a vector a row."""
+    if isinstance(X, Twin):
+        return cast(M, Twin.of(like(X.floats, constant), like(X.balls, constant)))
+    if isinstance(X, Balls):
+        return cast(M, X.of(constant))
+    return cast(M, nearest_doubles(np.atleast_2d(np.asarray(constant))))
+
+
+def floats(X: Matrix) -> Floats:
+    """The only way out, for decisions. A twin shows its float half alone."""
+    if isinstance(X, Twin):
+        return X.floats
+    return X.floats() if isinstance(X, Balls) else cast(Floats, X)
+
+
+def nonzero(X: Matrix) -> Mask:
+    """The pattern, for decisions. In balls an entry below float64's range counts."""
+    return ~X.is_zero() if isinstance(X, Balls) else np.asarray(floats(X) != 0)
+
+
+def working_bits(X: Matrix) -> int:
+    """The precision that decisions about X can count on."""
+    return int(ctx.prec) if isinstance(X, Balls) else 53
+
+
+def largest_ratio(X: M, Y: M) -> float:
+    """About log₂ max |X/Y|, with 0/0 = 0, for decisions. In balls it is right beyond float64's range."""
+    if isinstance(X, Balls) and isinstance(Y, Balls):
+        ratios = each(lambda x, y: x if x.is_zero() else x / y, X.arbs, Y.arbs)
+        return max(map(log2_above, ratios.flat), default=-np.inf)
+    with np.errstate(all="ignore"):
+        largest = np.where(floats(X) == 0, 0, np.abs(floats(X) / floats(Y))).max(initial=0)
+        return np.inf if np.isnan(largest) else float(np.log2(largest))
+
+
+def midpoints(X: M) -> M:
+    """X without its radii, for guesses that are proved afterwards."""
+    return _dispatch(np.asarray, Balls.midpoints, X)
+
+
+def plus_up_to(X: M, remainder: M) -> M:
+    """X plus something between 0 and `remainder`, which floats drop and balls enclose."""
+    return _dispatch(lambda x, _: x, lambda x, r: x.hull(x + r), X, remainder)
+
+
+def exp(X: M) -> M:
+    """The exponential of each entry."""
+    return _dispatch(np.exp, Balls.exp, X)
+
+
+def block(rows: Sequence[Sequence[M]]) -> M:
+    return _rearrange(
+        lambda *parts: np.concatenate(parts),
+        *(_rearrange(lambda *parts: np.concatenate(parts, axis=1), *row) for row in rows),
+    )
+
+
+def solve(A: M, B: M) -> M:
+    """A⁻¹B by elimination with partial pivoting; not finite if A is singular."""
+
+    def in_floats(A: Floats, B: Floats) -> Floats:
+        try:
+            return np.asarray(np.linalg.solve(A, B), dtype=np.float64)
+        except np.linalg.LinAlgError:
+            return np.full(B.shape, np.nan)
+
+    return _dispatch(in_floats, Balls.solve, A, B)
+
+
+def gth(N: M, w: M, B: M, v: M | None = None, *, transposed: bool = False) -> M:
+    """A⁻¹B (or A⁻ᵀB) without a subtraction, where offdiag(A) = −offdiag(N) and Av = w. By default v = 1."""
+
+    def in_balls(N: Balls, v: Balls, w: Balls, B: Balls) -> Balls:
+        inverse = v * _inverse_by_censoring(N * v.T, w)
+        return (inverse.T if transposed else inverse) @ B
+
+    in_floats = partial(elimination.solve_triplet, transposed=transposed)
+    return _eliminate(in_floats, in_balls, N, ones(N, N.shape[0]) if v is None else v, w, B)
+
+
+def gth_kernel(N: M) -> M:
+    """The stationary row vector of the irreducible chain whose off-diagonal rates are those of N."""
+
+    def in_balls(N: Balls) -> Balls:
+        x = block([[N[-1:, :-1] @ _inverse_by_censoring(N[:-1, :-1], N[:-1, -1:]), like(N, 1)]])
+        return x / rowsums(x)
+
+    return _eliminate(elimination.left_kernel, in_balls, N)
+
+
+def _inverse_by_censoring(N: M, w: M) -> M:
+    """The inverse of the triplet (−N, 1, w): censor the first half of the states, and recurse."""
+    h = N.shape[0] // 2
+    if h == 0:
+        return like(N, 1) / w if N.shape[0] else N
+    first = _inverse_by_censoring(N[:h, :h], w[:h, :] + rowsums(N[:h, h:]))
+    leave, enter = first @ N[:h, h:], N[h:, :h] @ first
+    second = _inverse_by_censoring(N[h:, h:] + N[h:, :h] @ leave, w[h:, :] + enter @ w[:h, :])
+    across = leave @ second
+    return block([[first + across @ enter, across], [second @ enter, second]])
+
+
+def zeros(X: M, rows: int, columns: int = 1) -> M:
+    return _rearrange(lambda zero: np.tile(zero, (rows, columns)), like(X, 0))
+
+
+def ones(X: M, rows: int, columns: int = 1) -> M:
+    return _rearrange(lambda one: np.tile(one, (rows, columns)), like(X, 1))
+
+
+def identity(X: M, n: int) -> M:
+    return diag(ones(X, n))
+
+
+def masked(X: M, keep: Mask) -> M:
+    """X, broadcast against `keep`, with exact zeros where that is false."""
+    return _rearrange(lambda x, zero: np.where(keep, x, zero), X, like(X, 0))
+
+
+def rowsums(X: M) -> M:
+    return X @ ones(X, X.shape[1])
+
+
+def offdiag(X: M) -> M:
+    return masked(X, ~np.eye(X.shape[0], dtype=bool))
+
+
+def diag(column: M) -> M:
+    return masked(column, np.eye(column.shape[0], dtype=bool))
+
+
+def diagonal(X: M) -> M:
+    """The diagonal, as a column."""
+    return _rearrange(lambda x: x.diagonal()[:, None], X)
+
+
+def take(X: M, rows: Indices, columns: Indices) -> M:
+    return X[np.ix_(rows, columns)]
+
+
+def scatter(X: M, columns: Indices, width: int) -> M:
+    """A matrix `width` wide that has the columns of X at the given places, and zeros elsewhere."""
+    source = np.full(width, X.shape[1])
+    source[columns] = np.arange(len(columns))
+    return block([[X, zeros(X, X.shape[0])]])[:, source]

@@ -1,0 +1,38 @@
+"""M-matrices held so that they can be inverted to full relative accuracy."""
+
+from dataclasses import dataclass
+from typing import Generic
+
+from cwaudit.arithmetic.matrix import M
+from cwaudit.arithmetic.operations import block, diag, gth, like, offdiag
+
+
+@dataclass(frozen=True)
+class Triplet(Generic[M]):
+    """The M-matrix A with offdiag(A) = −offdiag(N) and Av = w, or vᵀA = wᵀ if `left`. v, w are columns."""
+
+    N: M
+    v: M
+    w: M
+    left: bool = False
+
+    def matrix(self) -> M:
+        """A itself; its diagonal is a sum of nonnegative terms."""
+        N = offdiag(self.N)
+        return diag((self.w + (N.T if self.left else N) @ self.v) / self.v) - N
+
+    def solve(self, B: M) -> M:
+        """A⁻¹B."""
+        return gth(self.N.T if self.left else self.N, self.w, B, self.v, transposed=self.left)
+
+
+def m_matrix_inverse(A: M) -> M:
+    """The inverse of an M-matrix that comes without a triplet. Only the pivots are formed by subtraction."""
+    h = A.shape[0] // 2
+    if h == 0:
+        return like(A, 1) / A if A.shape[0] else A
+    first = m_matrix_inverse(A[:h, :h])
+    leave, enter = first @ -A[:h, h:], -A[h:, :h] @ first
+    second = m_matrix_inverse(A[h:, h:] + A[h:, :h] @ leave)
+    across = leave @ second
+    return block([[first + across @ enter, across], [second @ enter, second]])

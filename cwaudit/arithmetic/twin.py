@@ -1,0 +1,77 @@
+"""A float64 matrix beside the balls that enclose what it would be without rounding."""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cwaudit.arithmetic.balls import Balls
+from cwaudit.arithmetic.matrix import SMALLEST_NORMAL, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Twin:
+    floats: Floats
+    balls: Balls
+    # An entry left float64's normal range on the way here, which voids every rounding bound.
+    out_of_range: bool = False
+
+    __array_ufunc__ = None
+
+    @staticmethod
+    def of(floats: Floats, balls: Balls, out_of_range: bool = False) -> "Twin":
+        return Twin(floats, balls, out_of_range or _leaves_range(floats, balls))
+
+    @staticmethod
+    def apply(in_floats: Callable[..., Floats], in_balls: Callable[..., Balls], *operands: "Twin") -> "Twin":
+        if not all(isinstance(operand, Twin) for operand in operands):
+            raise TypeError("cannot combine a twin with anything but a twin: bring it in with like()")
+        return Twin.of(
+            in_floats(*(operand.floats for operand in operands)),
+            in_balls(*(operand.balls for operand in operands)),
+            any(operand.out_of_range for operand in operands),
+        )
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.floats.shape
+
+    @property
+    def T(self) -> "Twin":
+        return Twin(self.floats.T, self.balls.T, self.out_of_range)
+
+    def __getitem__(self, index: Any) -> "Twin":
+        return Twin(self.floats[index], self.balls[index], self.out_of_range)
+
+    def __neg__(self) -> "Twin":
+        return Twin(-self.floats, -self.balls, self.out_of_range)
+
+    def __add__(self, other: "Twin") -> "Twin":
+        return Twin.apply(operator.add, operator.add, self, other)
+
+    def __sub__(self, other: "Twin") -> "Twin":
+        return Twin.apply(operator.sub, operator.sub, self, other)
+
+    def __mul__(self, other: "Twin") -> "Twin":
+        return Twin.apply(operator.mul, operator.mul, self, other)
+
+    def __truediv__(self, other: "Twin") -> "Twin":
+        return Twin.apply(operator.truediv, operator.truediv, self, other)
+
+    def __matmul__(self, other: "Twin") -> "Twin":
+        return Twin.apply(operator.matmul, operator.matmul, self, other)
+
+
+def _leaves_range(floats: Floats, balls: Balls) -> bool:
+    if not np.isfinite(floats).all():
+        return True
+    tiny = np.abs(floats) < SMALLEST_NORMAL
+    if not tiny.any():
+        return False
+    # A zero is innocent if it is exact, or if it comes of cancellation in a larger entry.
+    suspects = type(balls)(balls.entries[tiny][None])
+    suspects = suspects[:, ~suspects.is_zero()[0]]
+    signed = suspects.is_positive() | suspects.is_negative()
+    return bool((signed & (np.abs(suspects.floats()) < SMALLEST_NORMAL)).any())

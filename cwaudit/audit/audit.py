@@ -1,0 +1,220 @@
+"""The three questions: how accurate is this algorithm, how accurate is this result, what is the answer."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cwaudit._errors import Undecided
+from cwaudit._text import count, rounded_down, rounded_up
+from cwaudit.algorithms.base import Algorithm
+from cwaudit.arithmetic import Balls, Floats
+from cwaudit.arithmetic.errors import Approximation, Interval, entry_errors
+from cwaudit.audit.diagnosis import diagnose, mistaken_identity, underflow
+from cwaudit.audit.measure import Measurement, Solved, correct_digits, errors_against, measure, solve_to
+from cwaudit.audit.request import selection
+from cwaudit.audit.results import Pairing, Submission
+from cwaudit.audit.twin_run import VIOLATED, Run, Step, twin_run
+from cwaudit.audit.verdict import FAIL, PASS, UNDECIDED, Finding, Tolerance, overall
+from cwaudit.families.base import Problem, Request
+
+
+@dataclass(frozen=True)
+class AlgorithmRun:
+    name: str
+    algorithm: Algorithm
+    settings: Mapping[str, Any]
+    run: Run | None = None
+
+
+@dataclass
+class Audit:
+    """Everything that was proved, before it is put into words or JSON."""
+
+    command: str
+    problem: Problem
+    tolerance: Tolerance | None = None
+    digits: int | None = None
+    algorithm: AlgorithmRun | None = None
+    quantities: dict[str, Solved] = field(default_factory=dict)
+    # The quantities that the verdict rests on.
+    verdicts: dict[str, str] = field(default_factory=dict)
+    histories: dict[str, list[Step]] = field(default_factory=dict)
+    # The error of 1 − x, for quantities that hide their complement.
+    complements: dict[str, Interval] = field(default_factory=dict)
+    # Results of the wrong shape whose mistake was recognised.
+    misshapen: list[str] = field(default_factory=list)
+    declined: dict[str, str] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def verdict(self) -> str:
+        run = self.algorithm and self.algorithm.run
+        return overall([*self.verdicts.values(), *(run.verdicts() if run else ())])
+
+    @contextmanager
+    def trying(self, name: str, *, judged: bool = True) -> Iterator[None]:
+        """A quantity for which no proof is found is undecided, and costs the others nothing."""
+        try:
+            yield
+        except Undecided as reason:
+            self.findings.append(Finding("undecided", f"{name} could not be enclosed: {reason}.", name))
+            if judged:
+                self.verdicts[name] = UNDECIDED
+
+    def add(self, found: Measurement, *, judged: bool = True) -> None:
+        self.quantities[found.name] = found
+        if not judged:
+            self.findings += underflow(found)
+            return
+        self.verdicts[found.name] = found.verdict
+        self.findings += diagnose(self.problem, found, foreign=self.command == "check")
+        if found.verdict == UNDECIDED:
+            ends = f"between {rounded_down(found.error.lower)} and {rounded_up(found.error.upper)}"
+            message = f"The error of {found.name} lies {ends}, and could not be told from the tolerance."
+            self.findings.append(Finding("undecided", message, found.name))
+
+    def note(self, request: Request) -> None:
+        notes = (Finding(note.code, note.message) for note in self.problem.notes(request))
+        self.findings += [finding for finding in notes if finding not in self.findings]
+
+    def decline(self, declined: Mapping[str, str]) -> None:
+        self.declined |= declined
+        for reason in dict.fromkeys(declined.values()):
+            names = ", ".join(name for name in declined if declined[name] == reason)
+            self.findings.append(Finding("declined", f"No {names}: {reason}."))
+
+
+def solve(problem: Problem, request: Request, only: Collection[str], digits: int) -> Audit:
+    audit = Audit("solve", problem, digits=digits)
+    names, declined = selection(problem, request, only)
+    for name in names:
+        with audit.trying(name):
+            solved, reached = solve_to(problem, name, request, digits)
+            audit.quantities[name], audit.verdicts[name] = solved, PASS if reached else UNDECIDED
+            audit.findings += underflow(solved)
+            if not reached:
+                message = f"{name} is enclosed, but not to {digits} digits: an entry may be exactly 0."
+                audit.findings.append(Finding("undecided", message, name))
+    audit.note(request)
+    audit.decline(declined)
+    return audit
+
+
+def check(problem: Problem, pairing: Pairing, tolerance: Tolerance) -> Audit:
+    audit = Audit("check", problem, tolerance)
+    for submission, misfit in pairing.sideways:
+        name = submission.name
+        with audit.trying(name), np.errstate(all="ignore"):
+            findings = [
+                *mistaken_identity(problem, name, submission.request, submission.iterates[0].floats())
+            ]
+            if not findings:
+                raise misfit
+            audit.findings += findings
+            audit.misshapen.append(name)
+            audit.verdicts[name] = FAIL
+    for submission in pairing.submissions:
+        with audit.trying(submission.name):
+            _judge(audit, submission, tolerance)
+    for label, reason in pairing.left_out.items():
+        audit.declined[label] = reason
+        audit.findings.append(Finding("not-judged", f"The array {label} is not judged: {reason}."))
+    return audit
+
+
+def _judge(audit: Audit, submission: Submission, tolerance: Tolerance) -> None:
+    problem, name, request = audit.problem, submission.name, submission.request
+    found = measure(problem, name, request, submission.iterates[-1], tolerance, submission.array.precision)
+    audit.add(found)
+    audit.note(request)
+    if submission.is_history:
+        errors = (
+            errors_against(found.truth, iterate, tolerance).largest() for iterate in submission.iterates
+        )
+        audit.histories[name] = [Step(k, error) for k, error in enumerate(errors)]
+    if complement := problem.quantities[name].complement:
+        _judge_complement(audit, found, complement)
+
+
+def _judge_complement(audit: Audit, found: Measurement, complement: str) -> None:
+    if not found.approximation.finite.all():
+        return
+    truth = solve_to(audit.problem, complement, found.request, found.most_digits)[0].truth
+    with Balls.precision(truth.precision + 1100):  # enough for 1 − x to be exact for any double in [0, 1]
+        rest = Approximation((Balls.of(1) - found.approximation.balls()).exact_midpoints())
+        audit.complements[found.name] = error = entry_errors(rest, truth.values).largest()
+    if error.lower > found.tolerance.rtol:
+        digits = correct_digits(error.upper)
+        right = (
+            f"only {count(digits, 'digit')} of 1 − {found.name}"
+            if digits
+            else f"no digit of 1 − {found.name}"
+        )
+        message = f"At its worst point {right} {'are' if digits > 1 else 'is'} right: compute the {complement} itself."
+        audit.findings.append(Finding("hidden-tail", message, found.name))
+
+
+def verify(
+    problem: Problem,
+    chosen: AlgorithmRun,
+    request: Request,
+    only: Collection[str],
+    tolerance: Tolerance,
+    max_steps: int,
+) -> Audit:
+    audit, algorithm = Audit("verify", problem, tolerance, algorithm=chosen), chosen.algorithm
+    names, declined = selection(problem, request, only)
+    judged = only or algorithm.returns
+    if not any(np.prod(problem.shape(name, request)) for name in judged if name in names):
+        judged = names
+        message = (
+            f"{' and '.join(only or algorithm.returns)}: no entries in this model, so all else is judged."
+        )
+        audit.findings.append(Finding("empty", message))
+    with audit.trying(algorithm.returns[0]):
+        run = twin_run(problem, algorithm, max_steps, tolerance)
+        audit.algorithm = AlgorithmRun(chosen.name, algorithm, chosen.settings, run)
+        audit.findings += _run_findings(run, max_steps)
+        for name in names:
+            values = _computed(problem, algorithm, run, name, request)
+            if values is None:
+                declined[name] = f"{chosen.name} does not compute it"
+                audit.verdicts |= {name: UNDECIDED} if name in only else {}
+                continue
+            with audit.trying(name, judged=name in judged):
+                audit.add(
+                    measure(problem, name, request, Approximation(values), tolerance), judged=name in judged
+                )
+    audit.note(request)
+    audit.decline(declined)
+    return audit
+
+
+def _computed(problem: Problem, algorithm: Algorithm, run: Run, name: str, request: Request) -> Floats | None:
+    with np.errstate(all="ignore"):
+        if name in algorithm.returns:
+            return np.asarray(algorithm.iterates(run.last)[name])
+        return problem.derive(name, request, algorithm, run.last)
+
+
+def _run_findings(run: Run, max_steps: int) -> Iterator[Finding]:
+    last = run.steps[-1].k
+    if not run.converged:
+        cause = (
+            f"had not met its stopping rule at --max-steps {max_steps}" if last == max_steps else "broke down"
+        )
+        yield Finding("not-converged", f"The algorithm {cause}; its iterate at step {last} is judged.")
+    for bound in run.bounds:
+        status, step = run.outcome(bound)
+        if status == VIOLATED and step:
+            reading = step.bounds[bound.name]
+            yield Finding(
+                "bound-violated",
+                f"{bound.name} is violated at step {step.k}: the error is at least "
+                f"{rounded_down(reading.measured.lower)}, and the bound {rounded_up(reading.value)}.",
+            )
+        elif status == UNDECIDED:
+            yield Finding("undecided", f"{bound.name} could not be evaluated closely enough to test it.")

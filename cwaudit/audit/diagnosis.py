@@ -1,0 +1,253 @@
+"""Why a result is wrong. Each finding is given only on evidence, and none changes a verdict."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cwaudit._errors import Undecided
+from cwaudit._text import count, entry, rounded_up
+from cwaudit.arithmetic import Balls, Floats
+from cwaudit.arithmetic.decimals import decimal
+from cwaudit.arithmetic.errors import log10_sizes
+from cwaudit.arithmetic.matrix import SMALLEST_NORMAL, UNIT_ROUNDOFF, Mask
+from cwaudit.audit.measure import START_BITS, Measurement, Solved, correct_digits
+from cwaudit.audit.rearrangement import rearrangement
+from cwaudit.audit.residual import residual_of
+from cwaudit.audit.verdict import FAIL, Finding
+from cwaudit.families.base import Problem, Request
+from cwaudit.files import Precision
+
+# Two matrices "are the same" if they agree this well in norm, and far better than the result does with the truth.
+SAME = 1e-4
+FAR_BETTER = 100
+
+
+def diagnose(problem: Problem, found: Measurement, *, foreign: bool) -> Iterator[Finding]:
+    """`foreign` is for other people's results, which may follow other conventions or have been printed."""
+    with np.errstate(all="ignore"):
+        findings = [*underflow(found)]
+        if found.verdict == FAIL:
+            causes = [*_not_finite(found)]
+            if foreign and not causes:
+                causes = [*_few_digits(found)] or [*_mistaken(problem, found)]
+            causes = (
+                causes or [*_non_minimal(problem, found)] or [*_early_stop(problem, found), *_normwise(found)]
+            )
+            findings = [*causes, *_negative(found), *_structural_zero(found), *findings]
+        findings += _sensitivity(problem, found, foreign=foreign)
+    return (replace(finding, quantity=found.name) for finding in findings)
+
+
+def _first(found: Solved, where: Mask) -> str:
+    return entry(found.name, found.index(int(where.argmax())))
+
+
+def _failing(found: Measurement) -> Mask:
+    return found.entries.lower > found.tolerance.rtol
+
+
+def _not_finite(found: Measurement) -> Iterator[Finding]:
+    if (bad := ~found.approximation.finite).any():
+        yield Finding(
+            "not-finite", f"NaN or infinity in {count(bad.sum(), 'entry')}, first {_first(found, bad)}."
+        )
+
+
+def _negative(found: Measurement) -> Iterator[Finding]:
+    values = found.approximation.floats()
+    if (bad := (values < 0) & found.truth.values.is_nonnegative() & _failing(found)).any():
+        lowest = np.where(bad, values, 0)
+        yield Finding(
+            "negative-entries",
+            f"{count(bad.sum(), 'entry')} that cannot be negative came out so, down to "
+            f"{_first(found, lowest == lowest.min())} = {lowest.min():.3g}.",
+        )
+
+
+def _structural_zero(found: Measurement) -> Iterator[Finding]:
+    zero, approximation = found.truth.values.is_zero(), found.approximation
+    if (noisy := zero & _failing(found) & approximation.finite).any():
+        with Balls.precision(found.truth.precision):
+            noise = approximation.distance(found.truth.values).float_bounds()[1][noisy].max()
+        others = found.entries.largest(~zero).upper
+        outcome = (
+            "would pass it" if others <= found.tolerance.rtol else "would excuse them, but not the others"
+        )
+        yield Finding(
+            "structural-zero",
+            f"{count(noisy.sum(), 'entry')} should be exactly 0, first {_first(found, noisy)}. The error of the "
+            f"other entries is at most {rounded_up(others)}; --zero-tol {rounded_up(noise)} {outcome}.",
+        )
+
+
+def underflow(found: Solved) -> Iterator[Finding]:
+    truth = found.truth.values
+    tiny = (truth.is_positive() | truth.is_negative()) & (np.abs(truth.floats()) < SMALLEST_NORMAL)
+    if tiny.any():
+        smallest = int(np.where(tiny, log10_sizes(truth), np.inf).argmin())
+        value = decimal(truth.arbs.flat[smallest], 6, "nearest")
+        outcome = "The enclosure holds all the digits."
+        if isinstance(found, Measurement):
+            lost = (tiny & (found.approximation.real == 0)).sum()
+            outcome = (
+                f"The float64 result lost {lost or 'none'} of them to 0; they are judged relative to 2^-1022."
+            )
+        yield Finding(
+            "underflow",
+            f"{count(tiny.sum(), 'entry')} below float64's normal range, down to "
+            f"{entry(found.name, found.index(smallest))} = {value}. {outcome}",
+            found.name,
+        )
+
+
+def _few_digits(found: Measurement) -> Iterator[Finding]:
+    values, truth = found.approximation.floats(), found.truth.values.floats()
+    failing = _failing(found)
+    for precision in (found.precision, *_hidden_precisions(values)):
+        # Twice the rounding, as a number may have been cut off rather than rounded.
+        allowed = 2 * (precision.relative * np.abs(truth) + precision.absolute)
+        explained = (found.entries.upper * np.abs(truth) <= allowed) & (truth != 0)
+        if precision.relative + precision.absolute > 2 * UNIT_ROUNDOFF and (explained[failing]).all():
+            yield Finding(
+                "few-digits",
+                f"The result has only {_stored(precision)}, and that alone explains the error: every digit "
+                "given may be right. Save it in float64 or with 17 digits, or loosen --rtol.",
+            )
+            return
+
+
+def _stored(precision: Precision) -> str:
+    return f"the precision of {precision.name}" if precision.name.startswith("float") else precision.name
+
+
+def _hidden_precisions(values: Floats) -> Iterator[Precision]:
+    """Doubles that went through single precision or a short printout before they were stored."""
+    if (values.astype(np.float32) == values).all() and (np.frexp(values)[0] * 2**16 % 1).any():
+        yield Precision("float32", 2.0**-24)
+    digits = max(len(np.format_float_scientific(abs(x)).split("e")[0]) - 1 for x in values.flat[:10_000])
+    if 4 <= digits <= 14:
+        yield Precision(f"{digits} digits", 5 * 10.0**-digits)
+
+
+def _distance(given: Floats, truth: Floats) -> float:
+    if given.shape != truth.shape:
+        return np.inf
+    return float(np.abs(given - truth).max(initial=0) / max(np.abs(truth).max(initial=0), SMALLEST_NORMAL))
+
+
+def _mistaken(problem: Problem, found: Measurement) -> Iterator[Finding]:
+    given, truth = found.approximation.floats(), found.truth.values.floats()
+    if (distance := _distance(given, truth)) < 1e-7:
+        return  # right in norm, so it is no other matrix
+    closeness = min(SAME, distance / FAR_BETTER)
+    if findings := [*mistaken_identity(problem, found.name, found.request, given, closeness)]:
+        yield from findings
+    elif orders := rearrangement(given, truth, closeness * np.abs(truth).max()):
+        names = ("rows", "columns") if len(found.shape) == 2 else ("", "entries")
+        moves = " and ".join(
+            f"{what} {', '.join(map(str, order[:20]))}{', …' if len(order) > 20 else ''}"
+            for what, order in zip(names, orders, strict=True)
+            if (order != np.arange(len(order))).any()
+        )
+        yield Finding("permuted", f"The result is right in another order of states: take its {moves}.")
+
+
+def mistaken_identity(
+    problem: Problem, name: str, request: Request, given: Floats, closeness: float = SAME
+) -> Iterator[Finding]:
+    """Whether `given`, of whatever shape, is the quantity's transpose or one of its lookalikes."""
+    if _distance(given.T, problem.enclose(name, request, START_BITS).values.floats()) <= closeness:
+        yield Finding("transposed", f"The result is the transpose of {name}.", name)
+        return
+    for lookalike in problem.lookalikes(name, request, START_BITS):
+        try:
+            other = lookalike.enclose().values.floats()
+        except Undecided:
+            continue
+        for candidate, how in ((given, ""), (given.T, "the transpose of ")):
+            if other.any() and _distance(candidate, other) <= closeness:
+                yield Finding(
+                    lookalike.code, f"The result is not {name} but {how}{lookalike.description}.", name
+                )
+                return
+
+
+def _non_minimal(problem: Problem, found: Measurement) -> Iterator[Finding]:
+    """Between two solutions the residual rises; on the way out to a mere approximation it only grows."""
+    residual = residual_of(problem, found)
+    if residual is None or residual.normwise.upper > SAME or found.normwise.lower < 1e-13:
+        return
+    with Balls.precision(found.truth.precision):
+        halfway = residual_of(
+            problem, found, (found.approximation.balls() + found.truth.values) / Balls.of(2)
+        )
+    if halfway and halfway.size > FAR_BETTER * residual.size:
+        yield Finding(
+            "non-minimal",
+            f"The result solves the equation (relative residual at most {rounded_up(residual.normwise.upper)}), "
+            "but is another solution than the least nonnegative one, which is the one with a meaning.",
+        )
+
+
+def _early_stop(problem: Problem, found: Measurement) -> Iterator[Finding]:
+    if not problem.quantities[found.name].least_solution or (residual := residual_of(problem, found)) is None:
+        return
+    given, truth = found.approximation.floats(), found.truth.values.floats()
+    positive = truth > SMALLEST_NORMAL
+    defects = ((truth - given) / truth)[positive]
+    noise = 8 * problem.n * UNIT_ROUNDOFF + (found.precision.relative if found.precision.evident else 0)
+    below = (
+        defects.size and (given >= 0).all() and (defects >= -noise).all() and (defects > noise).mean() > 0.5
+    )
+    # A residual at rounding level means that the solver did converge, if to a slightly different model.
+    if below and residual.normwise.lower > noise and defects.max() > found.tolerance.rtol:
+        yield Finding(
+            "early-stop",
+            f"The result lies below the solution throughout, by up to {rounded_up(defects.max())} relatively, as "
+            f"an iteration stopped too soon does. Its residual, {rounded_up(residual.normwise.upper)}, is no "
+            "measure of that.",
+        )
+
+
+def _normwise(found: Measurement) -> Iterator[Finding]:
+    sizes = np.abs(found.truth.values.floats())
+    large, small = sizes >= sizes.max() / 100, (sizes < sizes.max() / 100) & ~found.truth.values.is_zero()
+    of_large, of_small = found.entries.largest(large).upper, found.entries.largest(small).lower
+    right = of_large <= max(found.tolerance.rtol, 1e-8)
+    if right and of_small > max(found.tolerance.rtol, FAR_BETTER * of_large):
+        worst = int(np.where(small, found.entries.lower, 0).argmax())
+        size = decimal(found.truth.values.arbs.flat[worst], 2, "nearest")
+        yield Finding(
+            "normwise-only",
+            f"The large entries have {count(correct_digits(of_large), 'correct digit')}, but "
+            f"{entry(found.name, found.index(worst))}, of size {size}, has "
+            f"{correct_digits(found.entries.upper.flat[worst]) or 'none'}: the solver is accurate only in norm.",
+        )
+
+
+def _sensitivity(problem: Problem, found: Measurement, *, foreign: bool) -> Iterator[Finding]:
+    """A coarsely printed model is always worth a word; float64's own rounding only if it explains a failure."""
+    rounding, failing = problem.rounding, _failing(found)
+    coarse = rounding.size > 1e-14
+    if not (coarse or failing.any()):
+        return
+    moves = found.truth.movement(max(rounding.size, UNIT_ROUNDOFF))
+    explains = failing.any() and (found.entries.lower <= 10 * problem.n * moves)[failing].all()
+    if not moves.max(initial=0) > found.tolerance.rtol:
+        return
+    effect = f"can move {found.name} by about {moves.max():.0e}, which is more than the tolerance"
+    if coarse or (explains and foreign and rounding.size):
+        moral = (
+            ": the solver may not be to blame"
+            if explains and foreign
+            else "; the proof is about the model as given"
+        )
+        cause = f"{rounding.cause}, {rounding.size:.1e}"
+        yield Finding("model-rounding", f"The model's own rounding ({cause}) {effect}{moral}.")
+    elif explains:
+        yield Finding(
+            "ill-conditioned",
+            f"One rounding error in the model's diagonal {effect}. Only a solver that works from the row sums, "
+            "as the triplet algorithms do, escapes that.",
+        )

@@ -1,0 +1,234 @@
+"""An audit as strict JSON. docs/json.md defines the keys; reports read nothing else."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from cwaudit.algorithms.base import Bound
+from cwaudit.arithmetic import Balls, Floats
+from cwaudit.arithmetic.balls import each, enclose
+from cwaudit.arithmetic.decimals import decimal
+from cwaudit.arithmetic.errors import INFINITE, Interval, log10_sizes
+from cwaudit.audit.audit import AlgorithmRun, Audit
+from cwaudit.audit.measure import DOUBLE_DIGITS, Measurement, Solved, correct_digits
+from cwaudit.audit.residual import residual_of
+from cwaudit.audit.twin_run import VACUOUS, Run, Step
+from cwaudit.audit.verdict import FAIL
+from cwaudit.families.base import Problem
+from cwaudit.models.phases import PhaseClass
+
+FORMAT = 1
+WORST_ENTRIES = 5
+MOST_STEPS = 200
+# Printed beyond those proved, so that rounding outward costs none of them.
+GUARD_DIGITS = 3
+
+
+def document(audit: Audit, *, entries: bool = True) -> dict[str, Any]:
+    """Without `entries` it leaves out all that has a number for each entry, and is quick."""
+    found: dict[str, Any] = {"format": FORMAT, "command": audit.command, "verdict": audit.verdict}
+    found["model"] = _model(audit.problem)
+    found |= {"tolerance": asdict(audit.tolerance)} if audit.tolerance else {"digits": audit.digits}
+    found["quantities"] = {name: _quantity(audit, q, entries) for name, q in audit.quantities.items()}
+    for name in audit.misshapen:
+        meaning = audit.problem.quantities[name].meaning
+        failure = {"verdict": FAIL, "error": asdict(INFINITE), "worst_entry": None, "correct_digits": 0}
+        found["quantities"][name] = {"meaning": meaning, "certifiable": False, **failure}
+    if audit.algorithm:
+        found |= _algorithm(audit.algorithm, audit.problem)
+    elif audit.histories:
+        name, steps = next(iter(audit.histories.items()))
+        found |= {"steps": _steps(steps), "steps_of": name}
+    found["declined"] = audit.declined
+    found["findings"] = [
+        {k: v for k, v in asdict(finding).items() if v is not None} for finding in audit.findings
+    ]
+    return dict(_strict(found))
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else str(value)
+    return value
+
+
+def _model(problem: Problem) -> dict[str, Any]:
+    statement, classes = problem.statement, [_class(each_class) for each_class in problem.classes]
+    return {
+        "family": problem.family,
+        "n": problem.n,
+        "regime": problem.regime,
+        "sha256": statement.sha256,
+        "time": statement.time,
+        "row_sums": statement.row_sums,
+        "equation": problem.equation,
+        "drift": classes[0]["drift"] if len(classes) == 1 else None,
+        "classes": classes,
+    }
+
+
+def _class(each_class: PhaseClass) -> dict[str, Any]:
+    drift = each_class.drift and decimal(each_class.drift.arbs.item(), 5, "nearest")
+    return {"states": each_class.states.tolist(), "regime": each_class.regime, "drift": drift}
+
+
+def _quantity(audit: Audit, solved: Solved, entries: bool) -> dict[str, Any]:
+    problem, name = audit.problem, solved.name
+    quantity, condition = problem.quantities[name], solved.truth.condition()
+    part: dict[str, Any] = {
+        "meaning": quantity.meaning,
+        "shape": list(solved.shape),
+        "verdict": audit.verdicts.get(name),
+        "certifiable": problem.is_certified(name),
+        "condition": _short(condition.max(initial=0)),
+        "precision_bits": solved.truth.precision,
+    }
+    if states := problem.states(name):
+        part["rows"], part["columns"] = (indices.tolist() for indices in states)
+    if quantity.needs in ("at", "quantile"):
+        part["at"] = [float(x) for x in getattr(solved.request, quantity.needs)]
+    if isinstance(solved, Measurement):
+        part |= _errors(audit, solved, condition)
+    else:
+        part["sample"] = _sample(solved, audit.digits or DOUBLE_DIGITS)
+    if not entries:
+        return part
+    sizes = log10_sizes(solved.truth.values)
+    part["entries"] = {"log10_size": _nested(solved, (round(x, 3) for x in sizes.ravel().tolist()))}
+    part["entries"]["condition"] = _nested(solved, map(_short, condition.flat))
+    if isinstance(solved, Measurement):
+        errors = solved.entries.upper.ravel().tolist()
+        part["entries"]["error"] = _nested(solved, errors)
+        part["entries"]["digits"] = _nested(solved, (correct_digits(e, solved.most_digits) for e in errors))
+    else:
+        part |= printed_enclosure(solved.truth.values, solved.shape, audit.digits or DOUBLE_DIGITS)
+    return part
+
+
+def _nested(solved: Solved, values: Iterable[Any]) -> Any:
+    return np.array([*values], dtype=object).reshape(solved.shape).tolist()
+
+
+def _short(estimate: float) -> float:
+    return float(f"{estimate:.2g}")
+
+
+def printed_enclosure(values: Balls, shape: tuple[int, ...], digits: int) -> dict[str, Any]:
+    return {
+        end: each(decimal, values.arbs, digits + GUARD_DIGITS, direction).reshape(shape).tolist()
+        for end, direction in (("lower", "down"), ("upper", "up"))
+    }
+
+
+def _sample(solved: Solved, digits: int) -> list[list[str]]:
+    """The top left corner, for a glance."""
+    return [[decimal(x, digits, "nearest") for x in row] for row in solved.truth.values.arbs[:12, :12]]
+
+
+def _errors(audit: Audit, found: Measurement, condition: Floats) -> dict[str, Any]:
+    worst = found.ranking[:WORST_ENTRIES]
+    part: dict[str, Any] = {
+        "error": asdict(found.error),
+        "normwise_error": asdict(found.normwise),
+        "correct_digits": correct_digits(found.error.upper, found.most_digits),
+        "worst_entry": found.index(worst[0]) if worst else None,
+        "worst_entries": [_entry(found, flat, condition) for flat in worst],
+    }
+    if residual := residual_of(audit.problem, found):
+        part["residual"] = {"normwise": asdict(residual.normwise), "entrywise": asdict(residual.entrywise)}
+    if (complement := audit.complements.get(found.name)) is not None:
+        part["complement"] = {"error": asdict(complement), "correct_digits": correct_digits(complement.upper)}
+    if history := audit.histories.get(found.name):
+        part["steps"] = _steps(history)
+    return part
+
+
+def _entry(found: Measurement, flat: int, condition: Floats) -> dict[str, Any]:
+    digits, given = min(found.most_digits, 40), found.approximation.real.flat[flat]
+    with Balls.precision(found.truth.precision):
+        value = repr(float(given)) if isinstance(given, float) else decimal(enclose(given), digits, "nearest")
+    if found.approximation.imaginary is not None and (imaginary := found.approximation.imaginary.flat[flat]):
+        value += f"{imaginary:+.3g}i"
+    error = Interval(found.entries.lower.flat[flat], found.entries.upper.flat[flat])
+    return {
+        "index": found.index(flat),
+        "value": value,
+        "truth": decimal(found.truth.values.arbs.flat[flat], digits, "nearest"),
+        "error": asdict(error),
+        "digits": correct_digits(error.upper, found.most_digits),
+        "condition": _short(condition.flat[flat]),
+    }
+
+
+def _algorithm(chosen: AlgorithmRun, problem: Problem) -> dict[str, Any]:
+    run = chosen.run
+    about = {
+        "name": chosen.name,
+        "steps": run.steps[-1].k if run else None,
+        "description": chosen.algorithm.description,
+        "settings": dict(chosen.settings),
+        "parameters": dict(chosen.algorithm.parameters()),
+        "balls": "flint" if problem.balls is Balls else "mpmath",
+    }
+    if run is None:
+        return {"algorithm": about, "bounds": [], "steps": []}
+    about |= {"converged": run.converged, "precision_bits": run.precision, "constants": dict(run.constants)}
+    return {
+        "algorithm": about | {"out_of_range_step": run.out_of_range},
+        "bounds": [_bound(run, bound) for bound in run.bounds],
+        "steps": _steps(run.steps),
+        "steps_of": chosen.algorithm.returns[0],
+    }
+
+
+def _bound(run: Run, bound: Bound) -> dict[str, Any]:
+    status, step = run.outcome(bound)
+    reading = step.bounds[bound.name] if step else None
+    reasons = [f"it does not hold that {h.statement}" for h in bound.hypotheses if not h.holds]
+    if not reasons:
+        vacuous = [
+            s.k for s in run.steps if bound.name in s.bounds and s.bounds[bound.name].status == VACUOUS
+        ]
+        reasons = [f"vacuous from step {vacuous[0]}"] if vacuous else []
+        if run.out_of_range is not None:
+            reasons.append(
+                f"not applicable from step {run.out_of_range}, where an entry underflows or overflows"
+            )
+    return {
+        "name": bound.name,
+        "value": reading and reading.value,
+        "status": status,
+        "step": step and step.k,
+        "measured": reading and asdict(reading.measured),
+        "reason": "; ".join(reasons) or None,
+        "formula": bound.formula,
+        "subject": bound.subject,
+        "published": bound.published,
+        "hypotheses": [asdict(hypothesis) for hypothesis in bound.hypotheses],
+    }
+
+
+def _steps(steps: Sequence[Step]) -> list[dict[str, Any]]:
+    """All of a short run; of a long one, its start and an even sample that ends with its last step."""
+    sample = {
+        *range(min(len(steps), 20)),
+        *np.linspace(0, len(steps) - 1, MOST_STEPS).round().astype(int).tolist(),
+    }
+    return [_step(steps[i]) for i in sorted(sample)]
+
+
+def _step(step: Step) -> dict[str, Any]:
+    part: dict[str, Any] = {"k": step.k, "error": asdict(step.error)}
+    if step.rounding:
+        part["rounding"] = asdict(step.rounding)
+        part["bounds"] = {name: reading.value for name, reading in step.bounds.items()}
+        part["measured"] = {name: asdict(reading.measured) for name, reading in step.bounds.items()}
+        part["statuses"] = {name: reading.status for name, reading in step.bounds.items()}
+    return part

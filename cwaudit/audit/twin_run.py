@@ -1,0 +1,153 @@
+"""Run an algorithm in float64 and in balls at once, and hold each step against its bounds."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cwaudit._progress import progress
+from cwaudit.algorithms.base import Algorithm, Bound, Comparison, State
+from cwaudit.arithmetic import FLOAT64, Balls, Matrix, Twin, floats
+from cwaudit.arithmetic.errors import Approximation, Interval, entry_errors
+from cwaudit.audit.measure import START_BITS, errors_against
+from cwaudit.audit.verdict import FAIL, PASS, UNDECIDED, Tolerance
+from cwaudit.families.base import Problem, Request
+
+HOLDS, VIOLATED, VACUOUS, NOT_APPLICABLE = "holds", "violated", "vacuous", "not-applicable"
+ATTEMPTS = 4
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One bound at one step."""
+
+    value: float
+    measured: Interval
+    status: str
+
+
+@dataclass(frozen=True)
+class Step:
+    k: int
+    # Against the limit, and against the same iterate in exact arithmetic.
+    error: Interval
+    rounding: Interval | None = None
+    bounds: Mapping[str, Reading] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Run:
+    steps: Sequence[Step]
+    # The float64 half of the last state.
+    last: State
+    converged: bool
+    bounds: Sequence[Bound]
+    constants: Mapping[str, float]
+    precision: int
+    # The first step at which an entry underflowed or overflowed.
+    out_of_range: int | None
+
+    def outcome(self, bound: Bound) -> tuple[str, Step | None]:
+        """The bound's status over the whole run, and the step that shows it."""
+        steps = [step for step in self.steps if bound.name in step.bounds]
+        for status in (VIOLATED, UNDECIDED, HOLDS, VACUOUS):
+            if showing := [step for step in steps if step.bounds[bound.name].status == status]:
+                return status, showing[-1 if status == HOLDS else 0]
+        if bound.applicable and self.out_of_range is None:
+            return UNDECIDED, None
+        return NOT_APPLICABLE, steps[-1] if steps else None
+
+    def verdicts(self) -> Iterator[str]:
+        """A vacuous or inapplicable bound is no evidence either way."""
+        for bound in self.bounds:
+            if verdict := {HOLDS: PASS, VIOLATED: FAIL, UNDECIDED: UNDECIDED}.get(self.outcome(bound)[0]):
+                yield verdict
+
+
+def states(algorithm: Algorithm, kind: Matrix, max_steps: int) -> Iterator[State]:
+    state = algorithm.start(kind)
+    for _ in range(max_steps):
+        yield state
+        if _is_broken(state) or algorithm.finished(state):
+            return
+        state = algorithm.step(state)
+    yield state
+
+
+def _is_broken(state: State) -> bool:
+    return not all(np.isfinite(floats(part)).all() for part in state)
+
+
+def twin_run(problem: Problem, algorithm: Algorithm, max_steps: int, tolerance: Tolerance) -> Run:
+    # Overflow and division by zero are what is being measured, not something to warn of.
+    with np.errstate(all="ignore"):
+        count = sum(1 for _ in states(algorithm, FLOAT64, max_steps)) - 1
+        for attempt in range(ATTEMPTS - 1):
+            if run := _attempt(problem, algorithm, max_steps, count, tolerance, 2**attempt, insist=True):
+                return run
+        run = _attempt(problem, algorithm, max_steps, count, tolerance, 2**ATTEMPTS, insist=False)
+    assert run is not None
+    return run
+
+
+def _attempt(
+    problem: Problem,
+    algorithm: Algorithm,
+    max_steps: int,
+    count: int,
+    tolerance: Tolerance,
+    effort: int,
+    insist: bool,
+) -> Run | None:
+    """None if `insist` and the balls grew too wide to settle some step."""
+    precision = (START_BITS + 32 + 2 * count) * effort  # a doubling step loses up to two bits
+    name, request = algorithm.returns[0], Request()
+
+    def truth(quantity: str, extra_bits: int) -> Balls:
+        return problem.enclose(quantity, request, (START_BITS + extra_bits) * effort).values
+
+    steps, out_of_range = [], None
+    with problem.balls.precision(precision):
+        watcher = algorithm.watcher(truth, count)
+        bounds = watcher.bounds if watcher else ()
+        limit = problem.enclose(name, request, START_BITS * effort)
+        for k, state in enumerate(states(algorithm, Twin(FLOAT64, problem.balls.kind()), max_steps)):
+            progress("twin run", k, count)
+            if out_of_range is None and any(part.out_of_range for part in state):
+                out_of_range = k
+            iterate = algorithm.iterates(state)[name]
+            approximation = Approximation(iterate.floats)
+            rounding = entry_errors(approximation, iterate.balls).largest()
+            found = watcher.compare(k, state) if watcher else {}
+            readings = {
+                b.name: _read(b, found[b.name], out_of_range is None) for b in bounds if b.name in found
+            }
+            if insist and not (rounding.quotable and all(r.status != UNDECIDED for r in readings.values())):
+                return None
+            steps.append(
+                Step(k, errors_against(limit, approximation, tolerance).largest(), rounding, readings)
+            )
+        last = state._make(part.floats for part in state)
+        converged = not _is_broken(last) and algorithm.finished(last)
+        return Run(
+            steps, last, converged, bounds, watcher.constants() if watcher else {}, precision, out_of_range
+        )
+
+
+def _read(bound: Bound, comparison: Comparison, in_range: bool) -> Reading:
+    value, measured = Interval.around(comparison.value), comparison.measured
+    if not (bound.applicable and in_range):
+        status = NOT_APPLICABLE
+    elif value.lower >= 1:
+        status = VACUOUS
+    elif value.upper >= 1 or not (value.lower > 0 and value.quotable and measured.quotable):
+        status = UNDECIDED
+    else:
+        status = (
+            HOLDS
+            if measured.upper <= value.lower
+            else VIOLATED
+            if measured.lower > value.upper
+            else UNDECIDED
+        )
+    return Reading(value.upper, measured, status)

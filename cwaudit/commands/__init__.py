@@ -1,0 +1,1 @@
+"""One module a command: the public functions and their results."""

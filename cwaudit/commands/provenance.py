@@ -1,0 +1,62 @@
+"""What a reader needs to run an audit again."""
+
+import hashlib
+import os
+import platform
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import flint
+import numpy as np
+
+from cwaudit._version import __version__
+
+
+def provenance(command: str, inputs: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
+    blas = np.show_config(mode="dicts").get("Build Dependencies", {}).get("blas", {})
+    return {
+        "command": command_line(command, inputs, options),
+        "inputs": {role: _input(source) for role, source in inputs.items()},
+        "versions": {
+            "cwaudit": __version__,
+            "python": platform.python_version(),
+            "numpy": np.__version__,
+            "python-flint": flint.__version__,
+        },
+        "blas": f"{blas.get('name', 'unknown')} {blas.get('version', '')}".strip(),
+    }
+
+
+def is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _input(source: Any) -> dict[str, str | None]:
+    if not is_path(source):
+        return {"path": None, "sha256": None}
+    if not Path(source).is_file():
+        return {"path": os.fspath(source), "sha256": None}
+    with open(source, "rb") as file:
+        return {"path": os.fspath(source), "sha256": hashlib.file_digest(file, "sha256").hexdigest()}
+
+
+def command_line(command: str, inputs: Mapping[str, Any], options: Mapping[str, Any]) -> list[str]:
+    """The words of the equivalent command. Arrays that came from Python stand as MODEL and RESULT."""
+    words = [
+        "cwaudit",
+        command,
+        *(os.fspath(x) if is_path(x) else role.upper() for role, x in inputs.items()),
+    ]
+    for key, value in options.items():
+        flag = "--" + key.rstrip("_").replace("_", "-")
+        if value is None or value is False:
+            continue
+        if isinstance(value, Mapping):
+            value = [f"{name}={setting}" for name, setting in value.items()]
+        items = [] if value is True else [str(item) for item in np.asarray(value, dtype=object).ravel()]
+        if key in ("set", "map", "report"):
+            words += [word for item in items for word in (flag, item)]
+        elif items or value is True:
+            words += [flag, *items]
+    return words

@@ -1,0 +1,161 @@
+"""What the audit needs of a family of models."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any, ClassVar
+
+from cwaudit._errors import InputError
+from cwaudit.algorithms.base import Algorithm, Settings, State
+from cwaudit.arithmetic import Balls, Floats
+from cwaudit.arithmetic.exact import Exact
+from cwaudit.arithmetic.matrix import Indices
+from cwaudit.models.inputs import Inputs
+from cwaudit.models.phases import PhaseClass
+from cwaudit.models.rowsums import Rounding
+from cwaudit.models.statement import Statement
+from cwaudit.proof.bracket import Bracket, Equation
+from cwaudit.proof.enclosure import Enclosure
+from cwaudit.proof.search import find_bracket
+
+
+@dataclass(frozen=True)
+class Request:
+    """The further input that some quantities need."""
+
+    at: tuple[Fraction, ...] | None = None
+    quantile: tuple[Fraction, ...] | None = None
+    moments: int | None = None
+    levels: int | None = None
+    # A chain with several closed classes is judged against this mixture of their laws.
+    mixture: tuple[Fraction, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Quantity:
+    meaning: str
+    # The field of `Request` without which it is not given unasked.
+    needs: str | None = None
+    # Only there because other software returns it.
+    on_request: bool = False
+    certified: bool = False
+    # The least solution of an equation, which iterations approach from below.
+    least_solution: bool = False
+    aliases: tuple[str, ...] = ()
+    # The quantity that is 1 minus this one, and whose digits this one can hide.
+    complement: str | None = None
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """One set of array names that means this family, as given name → the family's name."""
+
+    required: Mapping[str, str]
+    optional: Mapping[str, str] = field(default_factory=dict)
+    # Whether the names are so telling that other arrays may lie beside them.
+    distinctive: bool = False
+
+    @staticmethod
+    def own(required: str, optional: str = "", *, distinctive: bool = True) -> "Spelling":
+        return Spelling({n: n for n in required.split()}, {n: n for n in optional.split()}, distinctive)
+
+
+@dataclass(frozen=True)
+class Lookalike:
+    """Something else that a solver may have returned under a quantity's name."""
+
+    code: str
+    description: str
+    enclose: Callable[[], Enclosure]
+
+
+@dataclass(frozen=True)
+class Note:
+    code: str
+    message: str
+
+
+class Problem(ABC):
+    """One exact model of a family. Brackets are found when first needed, and kept."""
+
+    family: ClassVar[str]
+    spellings: ClassVar[Sequence[Spelling]]
+    # The first quantity is the one that a nameless result holds, and the first algorithm the default.
+    quantities: ClassVar[Mapping[str, Quantity]]
+    algorithms: ClassVar[Mapping[str, Callable[[Any, Settings], Algorithm]]]
+
+    model: Any
+    statement: Statement
+    rounding: Rounding
+    n: int
+    regime: str
+    classes: Sequence[PhaseClass]
+    # The equation solved, in words that settle the conventions.
+    equation: str
+
+    def __init__(self, inputs: Inputs, balls: type[Balls]) -> None:
+        self.balls = balls
+        self._brackets: dict[str, tuple[int, Bracket]] = {}
+
+    def bracket(self, name: str, equation: Callable[[], Equation], bits: int) -> Bracket:
+        if name not in self._brackets or self._brackets[name][0] < bits:
+            self._brackets[name] = bits, find_bracket(equation(), bits, self.balls)
+        return self._brackets[name][1]
+
+    def algorithm(self, name: str | None, given: Mapping[str, Any]) -> tuple[str, Algorithm, Settings]:
+        name = name or next(iter(self.algorithms))
+        if name not in self.algorithms:
+            known = ", ".join(self.algorithms)
+            raise InputError(
+                f"--algorithm {name}: a {self.family} model has no such algorithm; choose {known}"
+            )
+        settings = Settings(name, given)
+        algorithm = self.algorithms[name](self.model, settings)
+        settings.refuse_unknown()
+        return name, algorithm, settings
+
+    def obstacle(self, name: str) -> str | None:
+        """Why the quantity does not exist, if it does not."""
+        return None
+
+    def is_certified(self, name: str) -> bool:
+        """Whether a certificate can cover the quantity."""
+        return self.quantities[name].certified
+
+    @abstractmethod
+    def shape(self, name: str, request: Request) -> tuple[int, ...]: ...
+
+    def states(self, name: str) -> tuple[Indices, Indices] | None:
+        """The states that the rows and columns stand for, if not simply all."""
+        return None
+
+    @abstractmethod
+    def enclose(self, name: str, request: Request, bits: int) -> Enclosure:
+        """Proved for any `bits`, and narrower as they grow."""
+
+    def derive(self, name: str, request: Request, algorithm: Algorithm, last: State) -> Floats | None:
+        """The quantity as float64 gets it from an algorithm's last state; None if it has no such route."""
+        return None
+
+    def fitted(self, name: str, given: Exact, request: Request) -> Request:
+        """The request that a result answers, where its own shape or values say so."""
+        if self.quantities[name].needs == "moments" and request.moments is None:
+            is_vector = given.ndim < 2 or given.shape[1:] == (1,)
+            return replace(request, moments=given.size if is_vector else given.shape[-1])
+        return request
+
+    def residual(self, name: str, X: Balls) -> tuple[Balls, Balls] | None:
+        """What X adds to and takes from the equation that defines the quantity; they balance at a solution."""
+        return None
+
+    def lookalikes(self, name: str, request: Request, bits: int) -> Iterator[Lookalike]:
+        yield from ()
+
+    def notes(self, request: Request) -> Iterator[Note]:
+        """What a reader must know about this model to read the answer rightly."""
+        yield from ()
+
+    @abstractmethod
+    def proof(self, names: Collection[str], bits: int) -> dict[str, Any]:
+        """The `proof` part of a certificate for these certified quantities."""

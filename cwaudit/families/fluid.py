@@ -1,0 +1,172 @@
+"""The family `fluid`: a generator T and the rates c at which the level moves."""
+
+from collections.abc import Collection, Iterator, Mapping
+from functools import cached_property, partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from cwaudit.algorithms.base import Algorithm
+from cwaudit.algorithms.censoring import censor
+from cwaudit.algorithms.doubling import Doubling
+from cwaudit.algorithms.doubling_baselines import GlxSda, XxlSda
+from cwaudit.algorithms.fluid_doubling import FluidDoubling
+from cwaudit.algorithms.fluid_law import stationary_law, triplet_of_K, triplet_of_U
+from cwaudit.algorithms.level_law import LevelLaw
+from cwaudit.arithmetic import FLOAT64, Balls, Floats, masked
+from cwaudit.arithmetic.matrix import Indices
+from cwaudit.arithmetic.triplet import m_matrix_inverse
+from cwaudit.families import levels
+from cwaudit.families.base import Lookalike, Problem, Quantity, Request, Spelling
+from cwaudit.models.fluid import FluidQueue
+from cwaudit.models.inputs import Inputs
+from cwaudit.models.phases import POSITIVE_RECURRENT
+from cwaudit.models.reading import read_fluid_queue
+from cwaudit.proof import certificate
+from cwaudit.proof.bracket import Bracket
+from cwaudit.proof.enclosure import Enclosure
+from cwaudit.proof.fluid import censoring_equation, return_equation
+
+
+class Fluid(Problem):
+    family = "fluid"
+    spellings = (
+        Spelling.own("T c", "T0"),
+        Spelling({"Q": "T", "R": "c"}, {"Q0": "T0", "T0": "T0"}),
+        Spelling.own("Fpp Fpm Fmp Fmm"),
+    )
+    quantities: ClassVar[Mapping[str, Quantity]] = {
+        "Psi": Quantity(
+            "first returns from above: rows c > 0, columns c < 0", certified=True, least_solution=True
+        ),
+        "Psi_hat": Quantity(
+            "first returns from below: rows c < 0, columns c > 0", certified=True, least_solution=True
+        ),
+        "K": Quantity("C₊⁻¹T₊₊ + Ψ|C₋|⁻¹T₋₊, the exponent of the density", certified=True),
+        "U": Quantity("|C₋|⁻¹(T₋₋ + T₋₊Ψ), the generator of the phase at new lows", certified=True),
+        **levels.LAW,
+    }
+    algorithms: ClassVar[Mapping[str, Any]] = {
+        "sda": FluidDoubling,
+        "sda-ss": partial(FluidDoubling, variant="sda-ss"),
+        "adda": partial(FluidDoubling, variant="adda"),
+        "glx-sda": GlxSda,
+        "xxl-sda": XxlSda,
+    }
+    equation = "C₊⁻¹T₊₋ + C₊⁻¹T₊₊Ψ + Ψ|C₋|⁻¹T₋₋ + Ψ|C₋|⁻¹T₋₊Ψ = 0, least nonnegative solution"
+    model: FluidQueue
+
+    def __init__(self, inputs: Inputs, balls: type[Balls]) -> None:
+        super().__init__(inputs, balls)
+        self.model, self.statement, self.rounding = read_fluid_queue(inputs)
+        self.n, self.regime, self.classes = self.model.phases.n, self.model.regime, self.model.classes
+        self._law: tuple[Bracket, LevelLaw[Balls]] | None = None
+
+    def obstacle(self, name: str) -> str | None:
+        if name not in levels.LAW:
+            return None
+        if self.regime != POSITIVE_RECURRENT:
+            return f"there is no stationary law, as the queue is {self.regime}"
+        if self.model.boundary and not self.model.boundary.is_conservative:
+            return "there is no stationary law, as the rows of T0 do not sum to zero"
+        if (count := len(self.model.boundary_classes)) > 1:
+            return f"the stationary law is not unique, as the phases fall into {count} closed classes"
+        return None
+
+    def shape(self, name: str, request: Request) -> tuple[int, ...]:
+        states = self.states(name)
+        return (
+            tuple(map(len, states))
+            if states
+            else levels.law_shape(name, request, self.n, len(self.model.rising))
+        )
+
+    def states(self, name: str) -> tuple[Indices, Indices] | None:
+        up, down = self.model.rising, self.model.falling
+        return {"Psi": (up, down), "Psi_hat": (down, up), "K": (up, up), "U": (down, down)}.get(name)
+
+    def enclose(self, name: str, request: Request, bits: int) -> Enclosure:
+        if name not in levels.LAW:
+            return self._matrix("Psi" if name == "Psi_hat" else name, name == "Psi_hat", bits)
+        bracket = self._returns(False, bits)
+        with self.balls.precision(bracket.precision):
+            if self._law is None or self._law[0] is not bracket:
+                Psi, K = (self.balls.of(self._matrix(part, False, bits).values.arbs) for part in ("Psi", "K"))
+                self._law = (
+                    bracket,
+                    stationary_law(self.model, censor(self.model, K), Psi, K, m_matrix_inverse(-K)),
+                )
+            values = levels.enclose_from(self._law[1], name, request, self.shape(name, request))
+            return Enclosure.of(values, bracket)
+
+    def _returns(self, dual: bool, bits: int) -> Bracket:
+        queue = self.model.dual if dual else self.model
+        return self.bracket("Psi_hat" if dual else "Psi", partial(return_equation, queue), bits)
+
+    def _matrix(self, name: str, dual: bool, bits: int) -> Enclosure:
+        """Psi, K or U, of the queue or of its dual."""
+        queue, bracket = self.model.dual if dual else self.model, self._returns(dual, bits)
+        with self.balls.precision(bracket.precision):
+            Psi = bracket.enclosure[queue.c[queue.not_falling] > 0, :]
+            if name == "Psi":
+                return Enclosure.of(Psi, bracket)
+            K, U = censor(queue, Psi).level_generators(Psi)
+            # No ball could show these diagonal entries to be exactly zero.
+            generator, lone = (
+                (K, queue.dual.lone_falling_states()) if name == "K" else (U, queue.lone_falling_states())
+            )
+            return Enclosure.of(masked(generator, ~np.diag(lone)), bracket)
+
+    def derive(
+        self, name: str, request: Request, algorithm: Algorithm, last: Doubling[Floats]
+    ) -> Floats | None:
+        queue, Psi = self.model, algorithm.iterates(last)["Psi"]
+        censored = censor(queue, FLOAT64)
+        if name == "U":
+            return -triplet_of_U(queue, censored, last).matrix()
+        triplet = triplet_of_K(queue, censored, last)
+        K = -triplet.matrix() if triplet else censored.level_generators(Psi)[0]
+        if name == "K":
+            return K
+        inverse = triplet.solve(np.eye(len(K))) if triplet else m_matrix_inverse(-K)
+        law = stationary_law(queue, censored, Psi, K, inverse)
+        return levels.derive_from(law, name, request, self.shape(name, request))
+
+    def residual(self, name: str, X: Balls) -> tuple[Balls, Balls] | None:
+        if name not in ("Psi", "Psi_hat"):
+            return None
+        censored = censor(self.model if name == "Psi" else self.model.dual, X)
+        p, Q, loads = censored.p, censored.T / censored.speeds, censored.outflow / censored.speeds
+        gains = Q[:p, p:] + Q[:p, :p] @ X + X @ (Q[p:, p:] + Q[p:, :p] @ X)
+        return gains, (loads[:p, :] + loads[p:, :].T) * X
+
+    def lookalikes(self, name: str, request: Request, bits: int) -> Iterator[Lookalike]:
+        if name == "Psi_hat":
+            yield Lookalike("dual", "Psi, the returns from above", partial(self._matrix, "Psi", False, bits))
+        elif name in ("Psi", "K", "U"):
+            what = "Psi_hat" if name == "Psi" else f"the {name} of the dual queue"
+            description = f"{what}, which comes of exchanging rising and falling states"
+            yield Lookalike("dual", description, partial(self._matrix, name, True, bits))
+
+    def proof(self, names: Collection[str], bits: int) -> dict[str, Any]:
+        queue, classes = self.model, self._classes_to_witness
+        parts: dict[str, Any] = {"classes": certificate.classes_part(queue.phases.rates, queue.c, classes)}
+        if set(names) - {"Psi_hat"}:
+            parts["Psi"] = certificate.bracket_part(self._returns(False, bits), classes)
+        if "Psi_hat" in names:
+            parts["Psi_hat"] = certificate.bracket_part(self._returns(True, bits), classes)
+        if "K" in names and (queue.c == 0).any():
+            pauses = self.bracket("censoring", partial(censoring_equation, queue), bits + 64)
+            parts["censoring"] = certificate.bracket_part(pauses)
+        return parts
+
+    @cached_property
+    def _classes_to_witness(self) -> list[Indices]:
+        """Those whose drift a checker needs: the null recurrent ones, and those with a lone rising or falling state."""
+        c = self.model.c
+        return [
+            k.states
+            for k in self.classes
+            if k.drift
+            and (k.drift.is_zero().item() or 1 in ((c[k.states] > 0).sum(), (c[k.states] < 0).sum()))
+        ]

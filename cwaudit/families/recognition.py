@@ -1,0 +1,133 @@
+"""Which family a file's arrays belong to, judged from the whole set of their names."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import PurePath
+
+from cwaudit._errors import InputError
+from cwaudit.arithmetic import Balls
+from cwaudit.families import FAMILIES
+from cwaudit.families.base import Problem, Spelling
+from cwaudit.files import Array, Contents
+from cwaudit.models.inputs import Inputs, Reading, shape_text
+
+# What numpy.savez calls a matrix that was given no name.
+NAMELESS = ("", "arr_0")
+# Arrays that hold the points of a result, which may share a file with its model.
+POINTS = ("at", "quantile_at")
+
+
+@dataclass(frozen=True)
+class _Match:
+    family: type[Problem]
+    spelling: Spelling
+    # The family's name → the file's.
+    names: Mapping[str, str]
+
+    def strangers(self, contents: Contents) -> list[str]:
+        known = {alias for name, q in self.family.quantities.items() for alias in (name, *q.aliases)}
+        return [name for name in contents.arrays if name not in {*self.names.values(), *known, *POINTS}]
+
+
+def recognise(contents: Contents, reading: Reading, balls: type[Balls] = Balls) -> tuple[Problem, list[str]]:
+    """The model that the arrays state, and the names of those that play no part in it."""
+    if reading.family is not None and reading.family not in FAMILIES:
+        raise InputError(f"--family {reading.family}: there is no such family; choose {', '.join(FAMILIES)}")
+    families = [FAMILIES[reading.family]] if reading.family else list(FAMILIES.values())
+    contents = _renamed(_named(contents), reading.map)
+    matches = [*_matches(contents, families, False)] or [*_matches(contents, families, True)]
+    if reading.family is None:
+        clear = [m for m in matches if m.spelling.distinctive or not m.strangers(contents)]
+        # A lone Q is a chain only if no fuller reading takes it in.
+        matches = [m for m in clear if not any({*m.names.values()} < {*o.names.values()} for o in matches)]
+    if mapped := [m for m in matches if reading.map.keys() & m.spelling.required.keys()]:
+        matches = mapped
+    if not matches:
+        raise InputError(_no_match(contents, families))
+    if len(matches) > 1:
+        raise InputError(_several_matches(contents, matches))
+    (match,) = matches
+    for name in match.spelling.optional.keys() & contents.skipped.keys():
+        raise InputError(f"{contents.source}, array {name} {contents.skipped[name]}")
+    arrays = {own: contents.arrays[given] for own, given in match.names.items()}
+    return match.family(Inputs(arrays, reading), balls), match.strangers(contents)
+
+
+def _named(contents: Contents) -> Contents:
+    """A lone nameless matrix can only be a chain."""
+    if len(contents.arrays) != 1 or next(iter(contents.arrays)) not in NAMELESS:
+        return contents
+    (array,) = contents.arrays.values()
+    shape = array.values.shape
+    if len(shape) == 2 and shape[0] == shape[1] + 1:
+        raise InputError(
+            f"{contents.source} is one nameless {shape_text(shape)} table, perhaps T with c below it; "
+            "save them under their names, or as a folder with a file for each"
+        )
+    return replace(contents, arrays={"P" if PurePath(contents.source).stem == "P" else "Q": array})
+
+
+def _renamed(contents: Contents, renames: Mapping[str, str]) -> Contents:
+    for new, old in renames.items():
+        if old in contents.skipped:
+            raise InputError(f"{contents.source}, array {old} {contents.skipped[old]}")
+        if old not in contents.arrays:
+            raise InputError(
+                f"--map {new}={old}: {contents.source} has no array {old}; it holds {_held(contents)}"
+            )
+    arrays: dict[str, Array] = {k: v for k, v in contents.arrays.items() if k not in renames.values()}
+    return replace(contents, arrays=arrays | {new: contents.arrays[old] for new, old in renames.items()})
+
+
+def _matches(contents: Contents, families: list[type[Problem]], any_case: bool) -> Iterator[_Match]:
+    for family in families:
+        for spelling in family.spellings:
+            names = {}
+            for wanted, own in {**spelling.required, **spelling.optional}.items():
+                alike = [name for name in contents.arrays if name.lower() == wanted.lower()]
+                if wanted in alike:
+                    names[own] = wanted
+                elif len(alike) == 1 and (any_case or wanted in spelling.optional):
+                    names[own] = alike[0]
+            if names.keys() >= set(spelling.required.values()):
+                yield _Match(family, spelling, names)
+
+
+def _held(contents: Contents) -> str:
+    names = [name or "a nameless matrix" for name in contents.arrays]
+    return ", ".join(names[:12]) + (", …" if len(names) > 12 else "") if names else "no numeric array"
+
+
+def _no_match(contents: Contents, families: list[type[Problem]]) -> str:
+    spellings = [(family, list(spelling.required)) for family in families for spelling in family.spellings]
+    for name in contents.skipped:
+        if any(name in required for _, required in spellings):
+            return f"{contents.source}, array {name} {contents.skipped[name]}"
+    holds = f"{contents.source} holds {_held(contents)}"
+    for family, required in spellings:
+        if contents.arrays.keys() >= set(required):
+            return (
+                f"{holds}, of which a {family.family} model would use only {', '.join(required)}; "
+                f"confirm that with --family {family.family}, or name the arrays with --map, as in --map T=Q,c=rates"
+            )
+    family, required = max(spellings, key=lambda pair: len(contents.arrays.keys() & pair[1]) / len(pair[1]))
+    if missing := [
+        name for name in required if name not in contents.arrays and contents.arrays.keys() & required
+    ]:
+        return (
+            f"{holds}, but a {family.family} model also needs the array {', '.join(missing)}; "
+            f"if it has another name, use --map {missing[0]}=NAME"
+        )
+    needs = "; ".join(f"{', '.join(f.spellings[0].required)} for {f.family}" for f in families)
+    return f"{holds}, which is no model ({needs}); name the arrays with --map, as in --map T=Q,c=rates"
+
+
+def _several_matches(contents: Contents, matches: list[_Match]) -> str:
+    readings = " and as ".join(f"{m.family.family} ({', '.join(m.names.values())})" for m in matches)
+    first = matches[0]
+    flag = f"--family {first.family.family}"
+    if any(m.family is first.family for m in matches[1:]):
+        others = {name for m in matches[1:] for name in m.spelling.required}
+        name = next(name for name in first.spelling.required if name not in others)
+        flag = f"--map {name}={first.names[first.spelling.required[name]]}"
+    return f"{contents.source} can be read as {readings}; settle it with a flag such as {flag}"

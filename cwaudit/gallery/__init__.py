@@ -1,0 +1,25 @@
+"""Example models."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cwaudit._errors import InputError
+from cwaudit.algorithms.base import Settings
+from cwaudit.gallery import fluid
+from cwaudit.gallery.base import Arrays, Example
+
+EXAMPLES: dict[str, Example] = {**fluid.EXAMPLES}
+
+
+def build(name: str, given: Mapping[str, Any]) -> Arrays:
+    if name not in EXAMPLES:
+        raise InputError(f"there is no example {name}; choose {', '.join(EXAMPLES)}")
+    settings = Settings(name, given)
+    with np.errstate(all="ignore"):
+        arrays = EXAMPLES[name].build(settings)
+    settings.refuse_unknown()
+    if not all(np.isfinite(array).all() for array in arrays.values()):
+        raise InputError(f"--set: with these parameters {name} has numbers too large for float64")
+    return arrays

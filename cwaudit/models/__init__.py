@@ -1,0 +1,1 @@
+"""Exact models: their validation, their classes of phases and their regime."""

@@ -1,0 +1,104 @@
+"""A phase process, its closed classes, and the proved sign of the level's drift in each."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from flint import fmpq, fmpq_mat
+
+from cwaudit.arithmetic import Balls, gth_kernel
+from cwaudit.arithmetic.balls import each
+from cwaudit.arithmetic.errors import width_bits
+from cwaudit.arithmetic.exact import Exact, compact, exact_rowsums, rationals
+from cwaudit.arithmetic.matrix import Indices
+from cwaudit.models.graphs import closed_classes
+
+POSITIVE_RECURRENT = "positive-recurrent"
+NULL_RECURRENT = "null-recurrent"
+TRANSIENT = "transient"
+BOUNDED = "bounded-level"
+KILLED = "killed"
+SURPLUS = "surplus"
+MIXED = "mixed"
+
+
+@dataclass(frozen=True, eq=False)
+class Generator:
+    """Off-diagonal rates, and what each row lacks of summing to zero. A negative deficit is a surplus."""
+
+    rates: Exact
+    deficits: Exact
+
+    @staticmethod
+    def conservative(rates: Exact) -> "Generator":
+        return Generator(np.where(np.eye(len(rates), dtype=bool), 0, rates), np.zeros(len(rates)))
+
+    @property
+    def n(self) -> int:
+        return len(self.rates)
+
+    @property
+    def is_conservative(self) -> bool:
+        return not (self.deficits != 0).any()
+
+    @cached_property
+    def outflow(self) -> Exact:
+        """Minus the diagonal."""
+        return np.asarray(exact_rowsums(self.rates) + rationals(self.deficits))
+
+    @cached_property
+    def classes(self) -> list[Indices]:
+        return closed_classes(self.rates != 0)
+
+    @property
+    def is_irreducible(self) -> bool:
+        return len(self.classes[0]) == self.n
+
+    def stated(self, literal: bool, total: int = 0) -> Exact:
+        """The matrix in canonical form: a diagonal that is only implied is stored as zero."""
+        return compact(rationals(self.rates) + np.diag(total - self.outflow)) if literal else self.rates
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseClass:
+    states: Indices
+    regime: str
+    # The level's mean velocity, as a 1×1 ball of proved sign; None unless the class is conservative.
+    drift: Balls | None = None
+
+
+def classify(phases: Generator, states: Indices, velocity: Exact, unbounded: bool) -> PhaseClass:
+    """`unbounded` says whether some cycle of the class changes the level."""
+    if (phases.deficits[states] != 0).any():
+        return PhaseClass(states, SURPLUS if (phases.deficits[states] < 0).any() else KILLED)
+    drift = _drift(phases.rates[np.ix_(states, states)], velocity[states])
+    if drift.is_zero().item():
+        return PhaseClass(states, NULL_RECURRENT if unbounded else BOUNDED, drift)
+    return PhaseClass(states, POSITIVE_RECURRENT if drift.is_negative().item() else TRANSIENT, drift)
+
+
+def overall_regime(phases: Generator, classes: list[PhaseClass]) -> str:
+    if not phases.is_conservative:
+        return SURPLUS if (phases.deficits < 0).any() else KILLED
+    regimes = {each_class.regime for each_class in classes}
+    return regimes.pop() if len(regimes) == 1 else MIXED
+
+
+def _drift(rates: Exact, velocity: Exact) -> Balls:
+    with Balls.precision(128):
+        drift = gth_kernel(Balls.of(rates)) @ Balls.of(velocity).T
+        return drift if width_bits(drift) > 20 else Balls.of(poisson_solution(rates, velocity)[0])
+
+
+def poisson_solution(rates: Exact, velocity: Exact) -> tuple[Fraction, Exact]:
+    """The exact drift of an irreducible class, and a potential h with Th + velocity = drift·1."""
+    system = rationals(rates) - np.diag(exact_rowsums(rates))
+    system[:, 0] = -1  # h is fixed only up to a constant, so its first entry makes room for the drift
+    solution = _exact_matrix(system).solve(_exact_matrix(-rationals(velocity)[:, None]))
+    drift, *rest = (Fraction(int(x.p), int(x.q)) for x in solution.entries())
+    return drift, np.array([Fraction(0), *rest], dtype=object)
+
+
+def _exact_matrix(values: Exact) -> fmpq_mat:
+    return fmpq_mat(each(lambda x: fmpq(x.numerator, x.denominator), values).tolist())

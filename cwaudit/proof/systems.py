@@ -1,0 +1,162 @@
+"""The two kinds of equation R(X) = 0 whose least nonnegative solution we bracket.
+
+Only `residual` enters a proof. The solvers make guesses, in float64 or on the midpoints of balls.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Generic, Protocol
+
+import numpy as np
+
+from cwaudit._progress import progress
+from cwaudit.algorithms.doubling import Doubling, double_with_smaller_inverse
+from cwaudit.arithmetic import (
+    M,
+    block,
+    diag,
+    floats,
+    gth,
+    largest_ratio,
+    like,
+    masked,
+    midpoints,
+    nonzero,
+    ones,
+    rowsums,
+    working_bits,
+    zeros,
+)
+from cwaudit.arithmetic.matrix import Mask
+from cwaudit.arithmetic.triplet import m_matrix_inverse
+
+
+class TooCoarse(ArithmeticError):
+    """This precision gave no usable guess. `bits` is the one to try next, if it is known."""
+
+    def __init__(self, bits: int = 0) -> None:
+        self.bits = bits
+
+
+class Diverged(TooCoarse):
+    """The iteration left the nonnegative matrices, as it does when a surplus leaves no solution."""
+
+
+class System(Protocol[M]):
+    @property
+    def pull(self) -> M:
+        """What the model's diagonals take from each entry: pull∘X is the scale of R(X)'s terms."""
+
+    @property
+    def d(self) -> M:
+        """The largest coefficient met in each row; rounding is relative to it."""
+
+    def residual(self, X: M) -> M: ...
+
+    def least_solution(self, support: Mask) -> M: ...
+
+    def newton_step(self, X: M, g: M, scale: M | None = None) -> M:
+        """Δ with −R′(X)Δ = g. For a g of mixed signs, `scale` is a bound on |Δ|."""
+
+
+@dataclass(frozen=True)
+class Linear(Generic[M]):
+    """R(X) = B + NX − d∘X with B, N ≥ 0. `divide` applies (diag(d) − N)⁻¹."""
+
+    B: M
+    N: M
+    d: M
+    divide: Callable[[M], M]
+
+    @property
+    def pull(self) -> M:
+        return self.d
+
+    def residual(self, X: M) -> M:
+        return self.B + self.N @ X - self.d * X
+
+    def least_solution(self, support: Mask) -> M:
+        return midpoints(self.divide(self.B))
+
+    def newton_step(self, X: M, g: M, scale: M | None = None) -> M:
+        return midpoints(self.divide(g))
+
+
+@dataclass(frozen=True)
+class Quadratic(Generic[M]):
+    """R(X) = B + NX − d∘X + CX(F + HX), with B, N, C, F, H ≥ 0.
+
+    d is implied: each row of [B, N, C, lost] sums to it, and each row of [F, H, lost_below] to 1.
+    """
+
+    B: M
+    N: M
+    C: M
+    lost: M
+    F: M
+    H: M
+    lost_below: M
+    pull: M
+
+    @cached_property
+    def d(self) -> M:
+        return rowsums(block([[self.B, self.N, self.C]])) + self.lost
+
+    def residual(self, X: M) -> M:
+        return self.B + self.N @ X - self.d * X + self.C @ X @ (self.F + self.H @ X)
+
+    def killed(self, share: M) -> "Quadratic[M]":
+        """The equation R(X) = share·d∘X."""
+        return replace(self, lost=self.lost + share * self.d)
+
+    def restricted(self, support: Mask) -> "Quadratic[M]":
+        """Kill at once the rows whose solution is zero: they could make the eliminations singular."""
+        keep = np.asarray(support.any(axis=1, keepdims=True))
+        if keep.all():
+            return self
+        lost = masked(self.lost, keep) + masked(like(self.B, 1), ~keep)
+        return replace(self, N=masked(self.N, keep), C=masked(self.C, keep), lost=lost)
+
+    def least_solution(self, support: Mask) -> M:
+        """By accurate doubling, with one more column that collects what is lost."""
+        equation, (p, q) = self.restricted(support), self.B.shape
+        exits = block([[equation.C, equation.B, equation.lost]])
+        first = gth(equation.N, rowsums(exits), exits)
+        below = self.H @ first + block([[zeros(first, q, p), self.F, self.lost_below]])
+        cemetery = block([[zeros(first, 1, p + q), ones(first, 1)]])
+        state = Doubling.of(block([[first], [below], [cemetery]]), p)
+        bits = working_bits(first)
+        for k in range(bits + 64):
+            progress("solving", k)
+            state = double_with_smaller_inverse(state)
+            state = Doubling(*map(midpoints, state))
+            G, gain = state.G[:, :q], state.G_gain[:, :q]
+            if not (floats(gain) >= 0).all():
+                raise Diverged
+            if largest_ratio(gain, G) < -bits:
+                return G
+        raise TooCoarse
+
+    def newton_step(self, X: M, g: M, scale: M | None = None, free: Mask | None = None) -> M:
+        """Smith's doubling on Δ = AΔW + g′. Columns outside `free` are held at zero."""
+        equation = self.restricted(nonzero(X))
+        inverse = m_matrix_inverse(diag(equation.d) - equation.N - equation.C @ X @ self.H)
+        A, W, total = inverse @ equation.C, self.F + self.H @ X, inverse @ g
+        if free is not None:
+            W, total = masked(W, free[None]), masked(total, free[None])
+        bits = working_bits(X)
+        for k in range(bits + 64):
+            progress("finding a bracket", k)
+            A, W, total = midpoints(A), midpoints(W), midpoints(total)
+            gain = A @ total @ W
+            total = total + gain
+            if largest_ratio(gain, total if scale is None else scale) < -bits:
+                return midpoints(total)
+            A, W = A @ A, W @ W
+        raise TooCoarse
+
+    def derivative(self, X: M, step: M) -> M:
+        """R′(X)·step."""
+        moved = step @ (self.F + self.H @ X) + X @ (self.H @ step)
+        return self.N @ step - self.d * step + self.C @ moved
