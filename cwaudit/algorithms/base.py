@@ -118,6 +118,8 @@ class Algorithm(ABC):
     description: str
     # The quantities that it returns itself, and is judged on.
     returns: tuple[str, ...]
+    # The papers that a report should cite, by their keys in the bibliography.
+    references: tuple[str, ...] = ()
 
     @abstractmethod
     def start(self, kind: Matrix) -> State:

@@ -22,6 +22,7 @@ class Laws(NamedTuple, Generic[M]):
 class Gth(Algorithm):
     description = "the GTH-like elimination (Nguyen and Poloni, Algorithm 1), on each closed class"
     returns = ("pi",)
+    references = ("nguyen-poloni-fluid",)
 
     def __init__(self, chain: Generator, settings: Settings) -> None:
         self.chain = chain

@@ -84,6 +84,7 @@ class Problem(ABC):
     # The first quantity is the one that a nameless result holds, and the first algorithm the default.
     quantities: ClassVar[Mapping[str, Quantity]]
     algorithms: ClassVar[Mapping[str, Callable[[Any, Settings], Algorithm]]]
+    references: ClassVar[tuple[str, ...]] = ()
 
     model: Any
     statement: Statement

@@ -54,6 +54,7 @@ class Fluid(Problem):
         "xxl-sda": XxlSda,
     }
     equation = "C₊⁻¹T₊₋ + C₊⁻¹T₊₊Ψ + Ψ|C₋|⁻¹T₋₋ + Ψ|C₋|⁻¹T₋₊Ψ = 0, least nonnegative solution"
+    references = ("nguyen-poloni-fluid",)
     model: FluidQueue
 
     def __init__(self, inputs: Inputs, balls: type[Balls]) -> None:
