@@ -1,13 +1,128 @@
 """The summary shown in a terminal."""
 
-import json
-from collections.abc import Mapping
-from typing import Any
+import os
+import shutil
+import sys
+
+from cwaudit._text import count, entry
+from cwaudit.reporting import wording
+from cwaudit.reporting.numerals import ABSENT, estimate, given, interval, slack, upper
+from cwaudit.reporting.screen import Screen
+from cwaudit.reporting.wording import Document
+
+WIDEST = 100
+WORST_ENTRIES = 3
+SHOWN_ROWS, SHOWN_COLUMNS = 8, 6
 
 
-def plain_summary(document: Mapping[str, Any]) -> str:
-    return json.dumps(document, ensure_ascii=False)
+def plain_summary(document: Document) -> str:
+    return _summary(document, Screen(WIDEST, colour=False))
 
 
-def print_summary(document: Mapping[str, Any]) -> None:
-    print(plain_summary(document))
+def print_summary(document: Document) -> None:
+    if not sys.stdout.isatty():
+        print(plain_summary(document))
+        return
+    colour = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    print(_summary(document, Screen(min(shutil.get_terminal_size().columns, WIDEST), colour=colour)))
+
+
+def _summary(document: Document, screen: Screen) -> str:
+    screen.paragraph(wording.headline(document), wording.verdict_word(document).upper() + ":")
+    screen.paragraph("; ".join([wording.problem(document), *wording.relaxations(document)]) + ".", "Problem:")
+    if "tolerance" in document:
+        _errors(document, screen)
+        _worst_entries(document, screen)
+    else:
+        for name, quantity in document["quantities"].items():
+            _values(name, quantity, screen)
+    if (document.get("algorithm") or {}).get("steps") is not None:
+        _bounds(document, screen)
+    if document["findings"]:
+        screen.blank()
+    for finding in document["findings"]:
+        screen.paragraph(finding["message"], finding["code"] + ":")
+    if certificate := document.get("certificate"):
+        screen.blank()
+        screen.paragraph(
+            f"{certificate['path']} covers {wording.listing(certificate['covers'])}.", "Certificate:"
+        )
+    return str(screen)
+
+
+def _errors(document: Document, screen: Screen) -> None:
+    rows = [
+        (
+            name,
+            wording.role(quantity),
+            str(quantity["correct_digits"]),
+            interval(quantity["error"]),
+            upper(quantity.get("normwise_error", {}).get("upper")),
+            wording.worst_place("", quantity),
+            estimate(quantity.get("condition")),
+        )
+        for name, quantity in document["quantities"].items()
+    ]
+    if not rows:
+        return
+    screen.blank()
+    screen.table(("", "verdict", "digits", "componentwise error", "normwise", "worst at", "condition"), rows)
+    if len(wording.judged(document)) < len(rows):
+        screen.note("A quantity that is only measured is no part of the verdict; --only judges it.")
+    for sentence in wording.complements(document):
+        screen.note(sentence)
+
+
+def _worst_entries(document: Document, screen: Screen) -> None:
+    rows = [
+        (entry(name, found["index"]), found["value"], found["truth"], upper(found["error"]["upper"]))
+        for name, quantity in wording.with_verdict(document, "fail").items()
+        for found in quantity.get("worst_entries", ())[:WORST_ENTRIES]
+        if float(found["error"]["upper"]) > document["tolerance"]["rtol"]
+    ]
+    if rows:
+        screen.blank()
+        screen.table(("worst entries", "computed", "true", "error"), rows)
+
+
+def _bounds(document: Document, screen: Screen) -> None:
+    screen.blank()
+    if not document["bounds"]:
+        screen.paragraph(wording.NO_BOUND)
+        return
+    inapplicable = wording.with_status(document, "not-applicable")
+    applicable = [bound for bound in document["bounds"] if bound not in inapplicable]
+    if applicable:
+        header = "first-order bound", "status", "step", "value", "measured", "slack"
+        screen.table(header, [_bound_row(bound) for bound in applicable])
+    for reason, names in wording.bound_remarks(applicable).items():
+        screen.note(f"{_some_bounds(names, applicable)}: {reason}.")
+    for reason, names in wording.bound_remarks(inapplicable).items():
+        screen.paragraph(f"{_some_bounds(names, document['bounds'])}: {reason}.", "Not applicable:")
+
+
+def _some_bounds(names: list[str], bounds: list[Document]) -> str:
+    return f"all {len(names)} bounds" if len(names) == len(bounds) > 2 else "; ".join(names)
+
+
+def _bound_row(bound: Document) -> tuple[str, ...]:
+    step = ABSENT if bound["step"] is None else str(bound["step"])
+    measured = upper((bound["measured"] or {}).get("upper"))
+    return bound["name"], bound["status"], step, upper(bound["value"]), measured, slack(bound)
+
+
+def _values(name: str, quantity: Document, screen: Screen) -> None:
+    screen.blank()
+    unproved = "" if quantity["verdict"] == "pass" else "; not every digit shown is proved"
+    screen.paragraph(f"({wording.size(quantity)}) {quantity['meaning']}{unproved}", name)
+    sample, points = quantity["sample"], quantity.get("at")
+    if len(quantity["shape"]) < 2:  # a vector reads best downward
+        sample = [[value] for row in sample for value in row]
+    sample = [row[:SHOWN_COLUMNS] for row in sample[:SHOWN_ROWS] if row]
+    if sample:
+        labels = map(given, points) if points else map(str, range(len(sample)))
+        columns = map(str, range(len(sample[0]))) if quantity["shape"][1:] else ["value"]
+        rows = [(label, *row) for label, row in zip(labels, sample, strict=False)]
+        screen.table(("at" if points else "", *columns), rows)
+    if (hidden := wording.entry_count(quantity) - sum(map(len, sample))) > 0:
+        screen.note(f"… and {count(hidden, 'more entry')}; -o FILE writes them all.")

@@ -1,0 +1,50 @@
+"""The JSON's numbers as text. Bounds are rounded outward, and estimates to nearest."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from cwaudit._text import rounded_down, rounded_up
+
+ABSENT = "–"
+UNIT_ROUNDOFF = 2.0**-53
+
+
+def upper(value: float | str | None) -> str:
+    return ABSENT if value is None else rounded_up(float(value))
+
+
+def lower(value: float | str) -> str:
+    return rounded_down(float(value))
+
+
+def interval(ends: Mapping[str, Any] | None) -> str:
+    if ends is None:
+        return ABSENT
+    low, high = lower(ends["lower"]), upper(ends["upper"])
+    return low if low == high else f"[{low}, {high}]"
+
+
+def estimate(value: float | str | None) -> str:
+    if value is None:
+        return ABSENT
+    rounded = float(f"{float(value):.2g}")
+    return f"{rounded:g}" if rounded == 0 or 0.01 <= abs(rounded) < 1000 else _tidy(f"{rounded:.1e}")
+
+
+def given(value: object) -> str:
+    """A tolerance or a setting, with all its digits."""
+    return _tidy(repr(value)).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def slack(bound: Mapping[str, Any]) -> str:
+    """How many times larger a bound that holds is than the error it bounds."""
+    if bound["status"] != "holds" or not bound.get("measured"):
+        return ABSENT
+    measured = float(bound["measured"]["upper"])
+    return estimate(float(bound["value"]) / measured if measured else math.inf)
+
+
+def _tidy(text: str) -> str:
+    mantissa, _, exponent = text.partition("e")
+    return f"{mantissa}e{int(exponent)}" if exponent else text

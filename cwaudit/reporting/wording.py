@@ -1,0 +1,163 @@
+"""What an audit proves, in sentences that the terminal and the reports share."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
+
+from cwaudit._text import count, entry
+from cwaudit.reporting.numerals import ABSENT, given, lower, upper
+
+Document: TypeAlias = Mapping[str, Any]
+
+_VERDICTS = {"pass": "Pass", "fail": "Fail", "undecided": "Undecided"}
+_NORMS = {"inf": "∞-norm", "1": "1-norm", "fro": "Frobenius norm"}
+_ROW_SUMS = {
+    "implied": "diagonal implied by the row sums",
+    "literal": "row sums literal, every number as given",
+}
+NO_BOUND = "No rounding bound is published for this algorithm; its errors are proved all the same."
+
+
+def printable(text: str) -> str:
+    """Control codes and direction overrides are spelt out, so that a name cannot act on its reader."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def listing(names: Iterable[str]) -> str:
+    *others, last = [*names] or [""]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def verdict_word(document: Document) -> str:
+    return _VERDICTS[document["verdict"]]
+
+
+def norm_name(document: Document) -> str:
+    return _NORMS[document["tolerance"]["norm"]]
+
+
+def with_verdict(document: Document, *verdicts: str) -> dict[str, Document]:
+    return {name: q for name, q in document["quantities"].items() if q["verdict"] in verdicts}
+
+
+def judged(document: Document) -> dict[str, Document]:
+    return with_verdict(document, *_VERDICTS)
+
+
+def with_status(document: Document, status: str) -> list[Document]:
+    return [bound for bound in document.get("bounds", ()) if bound["status"] == status]
+
+
+def worst(quantities: Mapping[str, Document]) -> tuple[str, Document]:
+    return max(quantities.items(), key=lambda item: float(item[1]["error"]["upper"]))
+
+
+def worst_place(name: str, quantity: Document) -> str:
+    index = quantity.get("worst_entry")
+    return ABSENT if index is None else entry(name, index)
+
+
+def role(quantity: Document) -> str:
+    return str(quantity["verdict"] or "measured")
+
+
+def size(quantity: Document) -> str:
+    return "×".join(map(str, quantity.get("shape", ()))) or ABSENT
+
+
+def entry_count(quantity: Document) -> int:
+    return int(math.prod(quantity["shape"]))
+
+
+def headline(document: Document) -> str:
+    """The verdict's reason, in one sentence."""
+    reason = {"pass": _passed, "fail": _failed, "undecided": _undecided}[document["verdict"]](document)
+    if algorithm := document.get("algorithm"):
+        steps = f" after {count(algorithm['steps'], 'step')}" if algorithm["steps"] else ""
+        return f"With {algorithm['name']}{steps}, {reason}."
+    return f"{reason[0].upper()}{reason[1:]}." if reason.startswith(("every ", "no ")) else f"{reason}."
+
+
+def _passed(document: Document) -> str:
+    quantities = judged(document)
+    names = listing(quantities)
+    if "tolerance" not in document:
+        return f"every entry of {names} is proved to {count(document['digits'], 'digit')}"
+    _, quantity = worst(quantities)
+    tolerance = document["tolerance"]
+    relaxed = ", as relaxed" if tolerance["floor"] or tolerance["zero_tol"] else ""
+    return (
+        f"every entry of {names} has at least {count(quantity['correct_digits'], 'correct digit')} "
+        f"(error at most {upper(quantity['error']['upper'])}; tolerance {given(tolerance['rtol'])}{relaxed})"
+        + (", and every applicable bound holds" if with_status(document, "holds") else "")
+    )
+
+
+def _failed(document: Document) -> str:
+    reasons = []
+    if failures := with_verdict(document, "fail"):
+        name, quantity = worst(failures)
+        error, rtol = quantity["error"], given(document["tolerance"]["rtol"])
+        if "shape" not in quantity:
+            reasons.append(f"{name} has the wrong shape")
+        else:
+            amount = "infinite" if error["lower"] == "inf" else f"at least {lower(error['lower'])}"
+            reasons.append(
+                f"{name} has {count(quantity['correct_digits'], 'correct digit')} in its worst entry "
+                f"(error {amount}; tolerance {rtol})"
+            )
+        if others := [other for other in failures if other != name]:
+            reasons.append(f"{listing(others)} {'fail' if others[1:] else 'fails'} too")
+    if violated := [bound["name"] for bound in with_status(document, "violated")]:
+        reasons.append(f"the bound of {'; '.join(violated)} is violated")
+    return ", and ".join(reasons) or "no cause of the failure is recorded"
+
+
+def _undecided(document: Document) -> str:
+    open_questions = [
+        *with_verdict(document, "undecided"),
+        *(f["quantity"] for f in document["findings"] if f["code"] == "undecided" and "quantity" in f),
+        *(bound["name"] for bound in with_status(document, "undecided")),
+    ]
+    about = f" for {listing(dict.fromkeys(open_questions))}" if open_questions else ""
+    return f"no proof either way was completed{about}"
+
+
+def problem(document: Document) -> str:
+    """Which exact problem was certified."""
+    model = document["model"]
+    parts = [f"{model['family']} model", count(model["n"], "state")]
+    parts += [f"{model['time']} time"] if model.get("time") else []
+    parts += [model["regime"].replace("-", " ")] if model.get("regime") else []
+    if model.get("drift") is not None:
+        parts.append(f"drift {model['drift']}")
+    elif drifts := [c["drift"] for c in model.get("classes", ()) if c["drift"] is not None]:
+        parts.append(f"drifts by class {', '.join(drifts[:4])}{', …' if drifts[4:] else ''}")
+    return f"{', '.join(parts)}; {_ROW_SUMS.get(model['row_sums'], model['row_sums'])}"
+
+
+def relaxations(document: Document) -> list[str]:
+    tolerance = document.get("tolerance", {})
+    meanings = {
+        "floor": "entries below {0} are judged relative to {0}",
+        "zero_tol": "exact zeros may be off by {0}",
+    }
+    return [meaning.format(given(tolerance[key])) for key, meaning in meanings.items() if tolerance.get(key)]
+
+
+def complements(document: Document) -> list[str]:
+    return [
+        f"The complement 1 − {name} has {count(q['complement']['correct_digits'], 'correct digit')} "
+        f"(error at most {upper(q['complement']['error']['upper'])})."
+        for name, q in document["quantities"].items()
+        if "complement" in q
+    ]
+
+
+def bound_remarks(bounds: Iterable[Document]) -> dict[str, list[str]]:
+    """The bounds' names by their reason, since many often share one."""
+    names: dict[str, list[str]] = {}
+    for bound in bounds:
+        if bound.get("reason"):
+            names.setdefault(bound["reason"], []).append(bound["name"])
+    return names
