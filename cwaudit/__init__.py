@@ -13,11 +13,23 @@ if TYPE_CHECKING:
     from cwaudit.commands.check import check
     from cwaudit.commands.example import example
     from cwaudit.commands.recheck import Recheck, recheck
+    from cwaudit.commands.report import report
     from cwaudit.commands.result import Result
     from cwaudit.commands.solve import solve
     from cwaudit.commands.verify import verify
 
-__all__ = ["InputError", "Recheck", "Result", "__version__", "check", "example", "recheck", "solve", "verify"]
+__all__ = [
+    "InputError",
+    "Recheck",
+    "Result",
+    "__version__",
+    "check",
+    "example",
+    "recheck",
+    "report",
+    "solve",
+    "verify",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -17,7 +17,7 @@ def parser() -> argparse.ArgumentParser:
     )
     main.add_argument("--version", action="version", version=f"cwaudit {__version__}")
     commands = main.add_subparsers(dest="subcommand", metavar="COMMAND", required=True)
-    for add_flags in (_verify, _check, _solve, _recheck, _example):
+    for add_flags in (_verify, _check, _solve, _recheck, _report, _example):
         purpose = str(add_flags.__doc__)
         command = commands.add_parser(
             add_flags.__name__[1:],
@@ -71,6 +71,19 @@ def _recheck(command: argparse.ArgumentParser) -> None:
     command.add_argument("certificate", metavar="CERTIFICATE")
     command.add_argument("--model", metavar="FILE", help="fail unless it is about this model")
     command.add_argument("--result", metavar="FILE", help="fail unless it is about this result")
+
+
+def _report(command: argparse.ArgumentParser) -> None:
+    """make the report again from a saved audit"""
+    command.add_argument("audit", metavar="AUDIT.json", help="the file that --json wrote")
+    command.add_argument(
+        "-o",
+        "--output",
+        action="append",
+        required=True,
+        metavar="FILE",
+        help=".html, .md or .tex (repeatable)",
+    )
 
 
 def _example(command: argparse.ArgumentParser) -> None:

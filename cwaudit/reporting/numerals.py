@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Mapping
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import Any
 
 from cwaudit._text import rounded_down, rounded_up
 
 ABSENT = "–"
 UNIT_ROUNDOFF = 2.0**-53
+
+_ROUNDINGS = {"down": ROUND_FLOOR, "up": ROUND_CEILING, "nearest": ROUND_HALF_EVEN}
 
 
 def upper(value: float | str | None) -> str:
@@ -35,6 +38,12 @@ def estimate(value: float | str | None) -> str:
 def given(value: object) -> str:
     """A tolerance or a setting, with all its digits."""
     return _tidy(repr(value)).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def shortened(numeral: str, digits: int, direction: str) -> str:
+    if len(numeral) <= digits:
+        return numeral
+    return f"{Context(digits, _ROUNDINGS[direction], MIN_EMIN, MAX_EMAX).plus(Decimal(numeral)):g}"
 
 
 def slack(bound: Mapping[str, Any]) -> str:

@@ -36,7 +36,7 @@ def _summary(document: Document, screen: Screen) -> str:
     else:
         for name, quantity in document["quantities"].items():
             _values(name, quantity, screen)
-    if (document.get("algorithm") or {}).get("steps") is not None:
+    if wording.has_run(document):
         _bounds(document, screen)
     if document["findings"]:
         screen.blank()
@@ -95,14 +95,10 @@ def _bounds(document: Document, screen: Screen) -> None:
     if applicable:
         header = "first-order bound", "status", "step", "value", "measured", "slack"
         screen.table(header, [_bound_row(bound) for bound in applicable])
-    for reason, names in wording.bound_remarks(applicable).items():
-        screen.note(f"{_some_bounds(names, applicable)}: {reason}.")
-    for reason, names in wording.bound_remarks(inapplicable).items():
-        screen.paragraph(f"{_some_bounds(names, document['bounds'])}: {reason}.", "Not applicable:")
-
-
-def _some_bounds(names: list[str], bounds: list[Document]) -> str:
-    return f"all {len(names)} bounds" if len(names) == len(bounds) > 2 else "; ".join(names)
+    for remark in wording.bound_remarks(applicable, document["bounds"]):
+        screen.note(remark)
+    for remark in wording.bound_remarks(inapplicable, document["bounds"]):
+        screen.paragraph(remark, "Not applicable.")
 
 
 def _bound_row(bound: Document) -> tuple[str, ...]:

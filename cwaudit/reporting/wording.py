@@ -1,7 +1,7 @@
 """What an audit proves, in sentences that the terminal and the reports share."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from cwaudit._text import count, entry
@@ -71,7 +71,7 @@ def entry_count(quantity: Document) -> int:
 
 def headline(document: Document) -> str:
     """The verdict's reason, in one sentence."""
-    reason = {"pass": _passed, "fail": _failed, "undecided": _undecided}[document["verdict"]](document)
+    reason = {"pass": _passed, "fail": _failed, "undecided": open_questions}[document["verdict"]](document)
     if algorithm := document.get("algorithm"):
         steps = f" after {count(algorithm['steps'], 'step')}" if algorithm["steps"] else ""
         return f"With {algorithm['name']}{steps}, {reason}."
@@ -113,13 +113,13 @@ def _failed(document: Document) -> str:
     return ", and ".join(reasons) or "no cause of the failure is recorded"
 
 
-def _undecided(document: Document) -> str:
-    open_questions = [
+def open_questions(document: Document) -> str:
+    names = [
         *with_verdict(document, "undecided"),
         *(f["quantity"] for f in document["findings"] if f["code"] == "undecided" and "quantity" in f),
         *(bound["name"] for bound in with_status(document, "undecided")),
     ]
-    about = f" for {listing(dict.fromkeys(open_questions))}" if open_questions else ""
+    about = f" for {listing(dict.fromkeys(names))}" if names else ""
     return f"no proof either way was completed{about}"
 
 
@@ -154,10 +154,15 @@ def complements(document: Document) -> list[str]:
     ]
 
 
-def bound_remarks(bounds: Iterable[Document]) -> dict[str, list[str]]:
-    """The bounds' names by their reason, since many often share one."""
-    names: dict[str, list[str]] = {}
+def has_run(document: Document) -> bool:
+    return document.get("algorithm", {}).get("steps") is not None
+
+
+def bound_remarks(bounds: Iterable[Document], every: Sequence[Document]) -> Iterator[str]:
+    """One sentence a reason, since many bounds often share one."""
+    groups: dict[str, list[str]] = {}
     for bound in bounds:
-        if bound.get("reason"):
-            names.setdefault(bound["reason"], []).append(bound["name"])
-    return names
+        if bound["reason"]:
+            groups.setdefault(bound["reason"], []).append(bound["name"])
+    for reason, names in groups.items():
+        yield f"{f'All {len(names)} bounds' if len(names) == len(every) > 2 else '; '.join(names)}: {reason}."

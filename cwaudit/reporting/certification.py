@@ -1,0 +1,217 @@
+"""The outline of the certification report."""
+
+import shlex
+from collections.abc import Iterator
+
+from cwaudit._text import count, entry
+from cwaudit.reporting import claims, tables, wording
+from cwaudit.reporting.numerals import estimate, given
+from cwaudit.reporting.outline import (
+    Block,
+    Code,
+    Facts,
+    Listing,
+    Mark,
+    Marked,
+    Outline,
+    Paragraph,
+    Quotation,
+    Section,
+    Span,
+    Text,
+    Verdict,
+)
+from cwaudit.reporting.references import bibtex
+from cwaudit.reporting.wording import Document, listing
+
+
+def certification(document: Document) -> Outline:
+    sections = {
+        "": _overview,
+        "Findings": _findings,
+        "Figures": _figures,
+        "Entries": _entries,
+        "Algorithm": _algorithm,
+        "Rounding bounds": _bounds,
+        "Steps": tables.steps,
+        "Rechecking": _rechecking,
+        "Provenance": _provenance,
+        "For a paper": _for_a_paper,
+    }
+    return Outline(_title(document), [Section(title, [*part(document)]) for title, part in sections.items()])
+
+
+def glance(document: Document) -> list[Section]:
+    """As much as the terminal shows, from a document without entries."""
+    blocks = [*_overview(document), *_findings(document)]
+    if "tolerance" not in document:
+        blocks += _entries(document)
+    elif document["verdict"] == "fail":
+        blocks += tables.worst_entries(document)
+    if document.get("bounds"):
+        blocks += [tables.bounds(document), *_bound_remarks(document)]
+    return [Section("", blocks)]
+
+
+def _title(document: Document) -> str:
+    model = f"{document['model']['family']} model with {count(document['model']['n'], 'state')}"
+    if "algorithm" in document:
+        return f"Accuracy of {document['algorithm']['name']}: {model}"
+    return f"{'Accuracy of a result' if 'tolerance' in document else 'Proved solution'}: {model}"
+
+
+def _overview(document: Document) -> Iterator[Block]:
+    # No certificate covers the bounds, or a question left open.
+    on_errors_alone = document["verdict"] != "undecided" and not any(
+        bound["status"] in ("holds", "violated") for bound in document.get("bounds", ())
+    )
+    mark = claims.evidence(document, wording.judged(document) if on_errors_alone else ())
+    yield Verdict(wording.verdict_word(document), Marked(wording.headline(document), mark))
+    yield Facts([*_key_facts(document)])
+    yield from tables.quantities(document)
+    yield from map(Paragraph, (Marked(sentence, Mark.BALLS) for sentence in wording.complements(document)))
+    legend: list[Span] = [span for mark in Mark for span in (Marked(mark.meaning, mark), "; ")]
+    yield Paragraph(("Marks: ", *legend[:-1], ". Printed bounds are rounded outward."))
+
+
+def _key_facts(document: Document) -> Iterator[tuple[str, Text]]:
+    if "tolerance" in document and (judged := wording.judged(document)):
+        name, quantity = wording.worst(judged)
+        digits = min(q["correct_digits"] for q in judged.values())
+        proved = Marked(f"At least {digits}" if digits else "None", claims.evidence(document, judged))
+        yield "Correct digits", (proved, " in every entry judged." if digits else " in the worst entry.")
+        for found in quantity.get("worst_entries", ())[:1]:
+            computed, true = Marked(found["value"], Mark.OBSERVED), Marked(found["truth"], Mark.BALLS)
+            place = entry(name, found["index"]) + _states(quantity, found["index"])
+            yield "Worst entry", (f"{place} is ", computed, "; the true value is ", true, ".")
+    yield "Claim tested", claims.claim(document)
+    yield "Problem", Marked(f"{wording.problem(document)}.", Mark.BALLS)
+    yield "Equation", document["model"]["equation"]
+    for role, source in document["provenance"]["inputs"].items():
+        yield role.capitalize(), "Arrays from Python" if source["path"] is None else Code(source["path"])
+
+
+def _states(quantity: Document, index: list[int]) -> str:
+    if "rows" not in quantity or len(index) != 2:
+        return ""
+    return f" (from state {quantity['rows'][index[0]]} to state {quantity['columns'][index[1]]})"
+
+
+def _findings(document: Document) -> Iterator[Block]:
+    if findings := document["findings"]:
+        yield Facts([(finding["code"], Marked(finding["message"], Mark.OBSERVED)) for finding in findings])
+
+
+def _figures(document: Document) -> Iterator[Block]:
+    from cwaudit.reporting.curve_figures import curve_figures
+    from cwaudit.reporting.entry_figures import entry_figures
+    from cwaudit.reporting.step_figures import step_figures
+
+    for figures in (step_figures, entry_figures, curve_figures):
+        yield from figures(document)
+
+
+def _entries(document: Document) -> Iterator[Block]:
+    if "tolerance" in document:
+        yield from tables.worst_entries(document)
+        yield from tables.meanings(document)
+    else:
+        for name, quantity in document["quantities"].items():
+            yield from tables.values(name, quantity)
+
+
+def _algorithm(document: Document) -> Iterator[Block]:
+    if not (algorithm := document.get("algorithm")):
+        return
+    facts: list[tuple[str, Text]] = [("Name", (Code(algorithm["name"]), f": {algorithm['description']}"))]
+    for key in ("settings", "parameters"):
+        if values := algorithm[key]:
+            facts.append((key.capitalize(), ", ".join(f"{k} = {given(v)}" for k, v in values.items())))
+    if algorithm["steps"]:
+        ending = "converged" if algorithm["converged"] else "not converged"
+        facts.append(("Steps", (Marked(str(algorithm["steps"]), Mark.OBSERVED), f", {ending}")))
+    if constants := algorithm.get("constants"):
+        shown = (f"{k} = {v}" if isinstance(v, int) else f"{k} ≈ {estimate(v)}" for k, v in constants.items())
+        facts.append(("Constants", Marked(", ".join(shown), Mark.FIRST_ORDER)))
+    yield Facts(facts)
+
+
+def _bounds(document: Document) -> Iterator[Block]:
+    if document.get("bounds"):
+        yield tables.bounds(document)
+        yield from _bound_remarks(document)
+        yield tables.formulas(document)
+        yield from tables.hypotheses(document)
+    elif wording.has_run(document):
+        yield Paragraph(wording.NO_BOUND)
+
+
+def _bound_remarks(document: Document) -> Iterator[Block]:
+    return map(Paragraph, wording.bound_remarks(document["bounds"], document["bounds"]))
+
+
+def _rechecking(document: Document) -> Iterator[Block]:
+    if not (certificate := document.get("certificate")):
+        yield Paragraph(_no_certificate(document))
+        return
+    yield Paragraph(
+        f"The certificate covers {listing(certificate['covers'])}, but no step and no rounding bound. "
+        "This command rechecks it in exact integers, checks that it is about these inputs, and prints its claim:"
+    )
+    words = ["cwaudit", "recheck", _argument(certificate["path"])]
+    holds_result = any(name in certificate["covers"] for name in wording.judged(document))
+    for role, source in document["provenance"]["inputs"].items():
+        if source["path"] is not None and (role == "model" or holds_result):
+            words += [f"--{role}", _argument(source["path"])]
+    yield Listing([shlex.join(words)])
+    yield Paragraph(
+        ("To trust nothing else of cwaudit, read its file ", Code("checker.py"), ", which needs only Python:")
+    )
+    yield Listing([shlex.join(["python", "-I", "checker.py", _argument(certificate["path"])])])
+
+
+def _argument(path: str) -> str:
+    return f"./{path}" if path.startswith("-") else path
+
+
+def _no_certificate(document: Document) -> Text:
+    possible = [name for name, quantity in wording.judged(document).items() if quantity["certifiable"]]
+    if not possible or any(finding["code"] == "no-certificate" for finding in document["findings"]):
+        return "No certificate was written. To recheck the audit, repeat the command below."
+    advice = f" to the command below for one that covers {listing(possible)}; "
+    return (
+        "No certificate was written. Add ",
+        Code("--certificate FILE"),
+        advice,
+        Code("cwaudit recheck FILE"),
+        " rechecks it in exact integers.",
+    )
+
+
+def _provenance(document: Document) -> Iterator[Block]:
+    provenance = document["provenance"]
+    yield Listing([shlex.join(provenance["command"])])
+    facts: list[tuple[str, Text]] = [("Exact model", ("SHA-256 ", Code(document["model"]["sha256"])))]
+    for role, source in provenance["inputs"].items():
+        if source["sha256"]:
+            facts.append((f"{role.capitalize()} file", ("SHA-256 ", Code(source["sha256"]))))
+    facts.append(
+        ("Versions", ", ".join(f"{name} {number}" for name, number in provenance["versions"].items()))
+    )
+    facts.append(("BLAS", provenance["blas"]))
+    if precisions := [*_precisions(document)]:
+        facts.append(("Precision", "; ".join(precisions)))
+    yield Facts(facts)
+
+
+def _precisions(document: Document) -> Iterator[str]:
+    if bits := [q["precision_bits"] for q in document["quantities"].values() if "precision_bits" in q]:
+        yield f"up to {max(bits)} bits for the true solution"
+    if (algorithm := document.get("algorithm", {})).get("precision_bits"):
+        yield f"{algorithm['precision_bits']} bits for the exact iterates ({algorithm['balls']})"
+
+
+def _for_a_paper(document: Document) -> Iterator[Block]:
+    yield Quotation(claims.paper_paragraph(document))
+    if entries := bibtex(document.get("references", ())):
+        yield Listing(entries)

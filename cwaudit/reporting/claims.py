@@ -1,0 +1,97 @@
+"""What is claimed, on what evidence, and the paragraph for a paper."""
+
+from collections.abc import Iterable, Iterator
+
+from cwaudit._text import count
+from cwaudit.reporting import wording
+from cwaudit.reporting.numerals import given, lower, upper
+from cwaudit.reporting.outline import Mark
+from cwaudit.reporting.references import authors
+from cwaudit.reporting.wording import Document, listing
+
+
+def is_covered(document: Document, name: str) -> bool:
+    """Whether the certificate proves the error, or the digits, that this audit states for a quantity."""
+    quantity, covers = document["quantities"][name], (document.get("certificate") or {}).get("covers", ())
+    # Of a quantity that is not judged it holds at most an enclosure, and it never proves an error to be 0.
+    is_exact = "error" in quantity and float(quantity["error"]["upper"]) == 0
+    is_short = "error" not in quantity and quantity["verdict"] != "pass"
+    return name in covers and quantity["verdict"] is not None and not is_exact and not is_short
+
+
+def evidence(document: Document, names: Iterable[str]) -> Mark:
+    covered = [is_covered(document, name) for name in names]
+    return Mark.CERTIFICATE if covered and all(covered) else Mark.BALLS
+
+
+def claim(document: Document) -> str:
+    """What a pass means."""
+    names = listing(wording.judged(document)) or "the quantities asked for"
+    if "tolerance" not in document:
+        return f"Each entry of {names} is enclosed to a relative width of at most 1e-{document['digits']}."
+    parts = [f"Each entry of {names} has a relative error of at most {given(document['tolerance']['rtol'])}"]
+    parts += wording.relaxations(document)
+    parts += ["no applicable rounding bound is violated"] if document.get("bounds") else []
+    return "; ".join(parts) + "."
+
+
+def paper_paragraph(document: Document) -> str:
+    return " ".join([*_setting(document), *_accuracy(document), *_bounds(document), *_sources(document)])
+
+
+def _setting(document: Document) -> Iterator[str]:
+    tool = f"cwaudit {document['provenance']['versions']['cwaudit']}"
+    yield f"The problem ({wording.problem(document)}) was analysed in rigorous ball arithmetic with {tool}."
+    if algorithm := document.get("algorithm"):
+        steps = f" for {count(algorithm['steps'], 'step')}" if algorithm["steps"] else ""
+        unfinished = ", and did not converge" if algorithm.get("converged") is False else ""
+        if algorithm["steps"] is not None:
+            yield f"The algorithm {algorithm['name']} was run in double precision{steps}{unfinished}."
+
+
+def _accuracy(document: Document) -> Iterator[str]:
+    if "tolerance" not in document:
+        if names := listing(wording.with_verdict(document, "pass")):
+            yield f"Every entry of {names} is enclosed to a relative width of at most 1e-{document['digits']}."
+    elif errors := [_error(name, q) for name, q in wording.judged(document).items() if "shape" in q]:
+        yield f"The componentwise relative error is proved to be {listing(errors)}."
+        relaxed = wording.relaxations(document)
+        if any(finding["code"] == "underflow" for finding in document["findings"]):
+            relaxed.append("nonzero entries below 2⁻¹⁰²² are judged relative to 2⁻¹⁰²²")
+        if relaxed:
+            yield f"In this measure, {listing(relaxed)}."
+        if failed := listing(wording.with_verdict(document, "fail")):
+            yield f"For {failed} it exceeds the tolerance {given(document['tolerance']['rtol'])}."
+    if wrong_shape := [name for name, q in document["quantities"].items() if "shape" not in q]:
+        yield f"The result has the wrong shape for {listing(wrong_shape)}."
+    if document["verdict"] == "undecided":
+        yield f"The audit as a whole is undecided: {wording.open_questions(document)}."
+
+
+def _error(name: str, quantity: Document) -> str:
+    low, high = lower(quantity["error"]["lower"]), upper(quantity["error"]["upper"])
+    if low == high:
+        return f"{'infinite' if low == 'inf' else low} for {name}"
+    if quantity["verdict"] == "pass":
+        return f"at most {high} for {name}"
+    return f"at least {low} for {name}" if high == "inf" else f"between {low} and {high} for {name}"
+
+
+def _bounds(document: Document) -> Iterator[str]:
+    """The first published bound that holds, and every one that does not."""
+    for bound in [bound for bound in wording.with_status(document, "holds") if bound["published"]][:1]:
+        yield (
+            f"At step {bound['step']}, {bound['subject']}{',' * (',' in bound['subject'])} is at most "
+            f"{upper(bound['measured']['upper'])}, within the first-order bound {upper(bound['value'])} "
+            f"of {bound['name']}."
+        )
+    for bound in wording.with_status(document, "violated"):
+        yield f"The first-order bound of {bound['name']} is violated at step {bound['step']}."
+
+
+def _sources(document: Document) -> Iterator[str]:
+    if covered := [name for name in document["quantities"] if is_covered(document, name)]:
+        what = "error bounds" if "tolerance" in document else "enclosures"
+        yield f"The {what} for {listing(covered)} come with a certificate that can be rechecked in exact integers."
+    if teams := authors(document.get("references", ())):
+        yield f"For the underlying theory, see {'; '.join(teams)}."

@@ -1,0 +1,69 @@
+"""Quantities that are given at points, drawn as curves above their errors."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure as Canvas
+
+from cwaudit.reporting import plotting
+from cwaudit.reporting.outline import Figure, Mark, Marked
+from cwaudit.reporting.plotting import COLOURS, INK, Floats
+from cwaudit.reporting.wording import Document
+
+MOST_POINTS = 300
+# Points that span a larger ratio go on a logarithmic axis.
+WIDEST_LINEAR_RANGE = 200
+
+
+def curve_figures(document: Document) -> Iterator[Figure]:
+    for name, quantity in document["quantities"].items():
+        if len(quantity.get("at", ())) > 1 and np.size(quantity["entries"]["log10_size"]):
+            yield _figure(name, quantity)
+
+
+def _figure(name: str, quantity: Document) -> Figure:
+    order = np.argsort(points := np.asarray(quantity["at"], dtype=float))
+    starts = np.unique(np.linspace(0, len(points) - 1, MOST_POINTS).round().astype(int))
+
+    def by_point(key: str) -> Floats:
+        return np.asarray(quantity["entries"][key], dtype=float).reshape(len(points), -1)[order]
+
+    sizes, errors = plotting.finite(by_point("log10_size")[starts]), None
+    remarks = f" ({quantity['meaning']})"
+    if "error" in quantity["entries"]:
+        errors = plotting.log10(np.maximum.reduceat(by_point("error").max(axis=1), starts))
+        remarks += ", above the largest relative error at each point"
+    elif quantity["verdict"] == "pass":
+        remarks += "; its errors are far too small to see"
+    caption = Marked(f"The true {name}{remarks}", Mark.BALLS), ". Values of 0 or ∞ leave a gap."
+    return Figure(caption, partial(_draw, name, points[order][starts], sizes, errors))
+
+
+def _curves(sizes: Floats) -> dict[str, Floats]:
+    if sizes.shape[1] <= len(COLOURS):
+        return {f"column {number}": column for number, column in enumerate(sizes.T)}
+    return {
+        "largest column": np.fmax.reduce(sizes, axis=1),
+        "smallest nonzero": np.fmin.reduce(sizes, axis=1),
+    }
+
+
+def _draw(name: str, points: Floats, sizes: Floats, errors: Floats | None, canvas: Canvas) -> None:
+    panels = canvas.subplots(1 if errors is None else 2, sharex=True, squeeze=False).ravel()
+    logarithmic = 0 < points[0] < points[-1] / WIDEST_LINEAR_RANGE
+    x = plotting.log10(points) if logarithmic else plotting.finite(points)
+    for number, (meaning, curve) in enumerate(_curves(sizes).items()):
+        plotting.series(panels[0], x, curve, number, meaning if sizes.shape[1] > 1 else "")
+    panels[0].set(ylabel=plotting.label(name))
+    if errors is not None:
+        panels[1].plot(x, errors, color=INK, marker=".")
+        panels[1].set(ylabel="relative error")
+        plotting.unit_roundoff(panels[1])
+    panels[-1].set(xlabel="point")
+    for axes in panels:
+        plotting.powers_of_ten(axes.yaxis)
+    if logarithmic:
+        plotting.powers_of_ten(panels[-1].xaxis)
+    if errors is not None or sizes.shape[1] > 1:
+        plotting.legend(canvas, 3)

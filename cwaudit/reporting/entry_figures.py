@@ -1,0 +1,133 @@
+"""Figures with a mark for each entry. Large arrays are thinned, but the worst entries always show."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure as Canvas
+
+from cwaudit._text import count
+from cwaudit.reporting import plotting, wording
+from cwaudit.reporting.numerals import UNIT_ROUNDOFF
+from cwaudit.reporting.outline import Figure, Mark, Marked
+from cwaudit.reporting.plotting import COLOURS, GREY, Floats
+from cwaudit.reporting.wording import Document
+
+MOST_QUANTITIES = 3
+MOST_CELLS_A_SIDE = 32
+MOST_NUMBERED_A_SIDE = 12
+SCATTER_GRID = 48, 32
+DOUBLE_DIGITS = 16
+
+
+def entry_figures(document: Document) -> Iterator[Figure]:
+    """For the judged quantities with the largest errors, or for the first one solved."""
+    arrays = [(name, q) for name, q in wording.judged(document).items() if _has_entries(q)]
+    if "tolerance" not in document:
+        yield from (_size_map(name, quantity) for name, quantity in arrays[:1])
+        return
+    arrays.sort(key=lambda item: -float(item[1]["error"]["upper"]))
+    for name, quantity in arrays[:MOST_QUANTITIES]:
+        yield _digit_map(name, quantity)
+        yield from _error_by_size(name, quantity, document["tolerance"]["rtol"])
+
+
+def _has_entries(quantity: Document) -> bool:
+    return "entries" in quantity and wording.entry_count(quantity) > 0
+
+
+def _matrix(quantity: Document, key: str) -> Floats:
+    values = np.atleast_2d(np.asarray(quantity["entries"][key], dtype=float))
+    return values.reshape(-1, values.shape[-1])
+
+
+def _digit_map(name: str, quantity: Document) -> Figure:
+    digits = _matrix(quantity, "digits")
+    caption = Marked(f"Correct digits of each entry of {name}", Mark.BALLS), f".{_pooling(digits, 'fewest')}"
+    limits = 0, max(DOUBLE_DIGITS, digits.max())
+    return Figure(caption, partial(_draw_map, digits, "correct digits", limits))
+
+
+def _size_map(name: str, quantity: Document) -> Figure:
+    sizes = plotting.finite(_matrix(quantity, "log10_size"))
+    remarks = " Exact zeros are blank." * bool(np.isnan(sizes).any()) + _pooling(sizes, "smallest")
+    caption = Marked(f"The size of each entry of {name}", Mark.BALLS), f".{remarks}"
+    return Figure(caption, partial(_draw_map, sizes, "log₁₀ of the size", (None, None)))
+
+
+def _pooling(values: Floats, least: str) -> str:
+    return (
+        f" A cell shows the {least} in its block of entries." if max(values.shape) > MOST_CELLS_A_SIDE else ""
+    )
+
+
+def pooled(values: Floats) -> tuple[Floats, Floats, Floats]:
+    """The edges of the blocks of columns and of rows, and each block's least value."""
+    edges = []
+    for axis, length in enumerate(values.shape):
+        starts = np.arange(0, length, math.ceil(length / MOST_CELLS_A_SIDE))
+        values = np.fmin.reduceat(values, starts, axis)
+        edges.append(np.append(starts, length) - 0.5)
+    return edges[1], edges[0], values
+
+
+def _draw_map(
+    values: Floats, meaning: str, limits: tuple[float | None, float | None], canvas: Canvas
+) -> None:
+    axes = canvas.subplots()
+    mesh = axes.pcolormesh(*pooled(values), cmap="cividis", vmin=limits[0], vmax=limits[1], ec="face", lw=0.3)
+    scale = canvas.colorbar(mesh, label=meaning)
+    if scale.solids is not None:
+        scale.solids.set(rasterized=False, edgecolor="face")
+    if max(values.shape) <= MOST_NUMBERED_A_SIDE and limits[1] is not None:
+        plotting.whole_numbers(scale.ax.yaxis)
+        for (row, column), value in np.ndenumerate(values):
+            colour = "white" if value < limits[1] / 2 else "black"
+            axes.text(column, row, f"{value:.0f}", color=colour, ha="center", va="center", fontsize=7)
+    axes.invert_yaxis()
+    plotting.whole_numbers(axes.xaxis)
+    plotting.whole_numbers(axes.yaxis)
+    axes.set(
+        **{"xlabel": "column", "ylabel": "row"} if len(values) > 1 else {"xlabel": "entry", "yticks": []}
+    )
+
+
+def _error_by_size(name: str, quantity: Document, rtol: float) -> Iterator[Figure]:
+    sizes = _matrix(quantity, "log10_size").ravel()
+    errors = plotting.log10(_matrix(quantity, "error").ravel())
+    drawn = np.isfinite(sizes) & np.isfinite(errors)
+    if not drawn.any():
+        return
+    remarks = ". A solver that is accurate only in norm runs parallel to the slanted line."
+    if missing := int((~drawn).sum()):
+        remarks += f" Not drawn: {count(missing, 'entry')} whose size is 0, or whose error is 0 or ∞."
+    caption = Marked(f"The error of each entry of {name} against its size", Mark.BALLS), remarks
+    yield Figure(caption, partial(_draw_scatter, *thinned(sizes[drawn], errors[drawn]), sizes.max(), rtol))
+
+
+def thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Of points that would overlap, the highest."""
+    order = np.argsort(-y, kind="stable")
+    x, y = x[order], y[order]
+    across, up = (
+        np.round((v - v.min()) / (np.ptp(v) or 1) * n) for v, n in zip((x, y), SCATTER_GRID, strict=True)
+    )
+    _, kept = np.unique(across * (SCATTER_GRID[1] + 1) + up, return_index=True)
+    return x[kept], y[kept]
+
+
+def _draw_scatter(sizes: Floats, errors: Floats, largest: float, rtol: float, canvas: Canvas) -> None:
+    axes = canvas.subplots()
+    axes.plot(
+        sizes, errors, "o", color=COLOURS[0], markeredgewidth=0, markersize=3.5, label="entries", zorder=3
+    )
+    plotting.unit_roundoff(axes)
+    if rtol:
+        axes.axhline(math.log10(rtol), color=COLOURS[1], linestyle="--", label="tolerance")
+    plotting.powers_of_ten(axes.xaxis)
+    plotting.powers_of_ten(axes.yaxis)
+    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim(), xlabel="size of the entry", ylabel="relative error")
+    normwise = largest, math.log10(UNIT_ROUNDOFF)
+    axes.axline(normwise, slope=-1, color=GREY, linewidth=0.8, label="off by u × the largest entry")
+    plotting.legend(canvas)

@@ -1,0 +1,106 @@
+"""The style of every figure: one journal column wide, vector, colour-blind safe, the same bytes each time."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any, Literal, TypeAlias
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from cwaudit.reporting.numerals import UNIT_ROUNDOFF
+from cwaudit.reporting.wording import printable
+
+Floats: TypeAlias = NDArray[np.float64]
+
+# The HTML page swaps these two for its own, in dark mode.
+INK, PAPER, GREY = "#1a1a1a", "#fefefe", "#888888"
+# Okabe and Ito's palette. Markers and dashes differ too, for print in grey.
+COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
+MARKERS = "o", "s", "^", "v", "D", "x"
+DASHES = "--", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2))
+MOST_MARKERS = 25
+LONGEST_LABEL = 32
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_STYLE = {
+    "figure.figsize": (3.5, 2.8),
+    "figure.constrained_layout.use": True,
+    "font.size": 8,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "legend.columnspacing": 1.2,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "text.parse_math": False,
+    "svg.hashsalt": "cwaudit",
+    "pdf.fonttype": 42,  # journals refuse Type 3
+    **dict.fromkeys(("figure.facecolor", "axes.facecolor"), PAPER),
+    **dict.fromkeys(("text.color", "axes.edgecolor", "axes.labelcolor", "xtick.color", "ytick.color"), INK),
+}
+_UNDATED: dict[str, dict[str, Any]] = {
+    "svg": dict.fromkeys(("Date", "Creator", "Format", "Type")),
+    "pdf": dict.fromkeys(("CreationDate", "Creator", "Producer")),
+}
+
+
+def export(draw: Callable[[Figure], None], extension: Literal["svg", "pdf"]) -> bytes:
+    buffer = io.BytesIO()
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the caption has the name in full
+        figure = Figure()
+        draw(figure)
+        figure.savefig(buffer, format=extension, metadata=_UNDATED[extension])
+    return buffer.getvalue()
+
+
+def label(text: str) -> str:
+    text = printable(text).lstrip("_")  # legends skip what starts with an underscore
+    return text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 1] + "…"
+
+
+def log10(values: Any) -> Floats:
+    """Figures plot logarithms on linear axes, since sizes go beyond float64. Zero and infinity leave a gap."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return finite(np.log10(np.asarray(values, dtype=float)))
+
+
+def finite(values: Any) -> Floats:
+    floats = np.asarray(values, dtype=float)
+    return np.where(np.isfinite(floats), floats, np.nan)
+
+
+def whole_numbers(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1, steps=[1, 2, 4, 5, 10]))
+
+
+def powers_of_ten(axis: Axis) -> None:
+    """Label an axis of logarithms, once all is drawn."""
+    low, high = axis.get_view_interval()
+    if high - low < 2 and axis.axes is not None:
+        axis.axes.set(**{"xlim" if axis is axis.axes.xaxis else "ylim": (math.floor(low), math.ceil(high))})
+    whole_numbers(axis)
+    axis.set_major_formatter(lambda exponent, _: "10" + str(round(exponent)).translate(_SUPERSCRIPTS))
+
+
+def series(axes: Axes, x: Any, y: Floats, number: int, name: str) -> None:
+    style = number % len(COLOURS)
+    # Markers are thinned only on an unbroken line: between gaps, a point has nothing else.
+    every = 1 if np.isnan(y).any() else max(1, len(y) // MOST_MARKERS)
+    axes.plot(x, y, color=COLOURS[style], marker=MARKERS[style], markevery=every, label=label(name))
+
+
+def unit_roundoff(axes: Axes) -> None:
+    axes.axhline(math.log10(UNIT_ROUNDOFF), color=GREY, linestyle=":", label="u = 2⁻⁵³")
+
+
+def legend(figure: Figure, columns: int = 2) -> None:
+    figure.legend(loc="outside lower center", ncols=columns)

@@ -1,0 +1,104 @@
+"""One self-contained page, with no script and no request to any server."""
+
+import html
+import re
+from collections.abc import Sequence
+from importlib.resources import files
+
+from cwaudit.reporting.outline import Figure, Mark, Outline, Section, Verdict, plain
+from cwaudit.reporting.render.base import Renderer
+
+_PAGE = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">
+<title>{title}</title>
+<link rel="icon" href="data:,">
+<style>
+{style}</style>
+</head>
+<body>
+<main class="cwaudit">
+<h1>{title}</h1>
+{body}
+</main>
+</body>
+</html>
+"""
+
+
+def _style(name: str) -> str:
+    return files("cwaudit.reporting.render").joinpath(name).read_text(encoding="utf-8")
+
+
+class Html(Renderer):
+    def page(self, outline: Outline) -> str:
+        style = _style("content.css") + _style("page.css")
+        return _PAGE.format(title=self.text(outline.title), style=style, body=self.body(outline.sections))
+
+    def fragment(self, sections: Sequence[Section]) -> str:
+        """For a notebook: it takes its host's colours, and styles nothing outside itself."""
+        return f'<div class="cwaudit"><style>{_style("content.css")}</style>\n{self.body(sections)}</div>'
+
+    def escape(self, text: str) -> str:
+        return html.escape(text)
+
+    def code(self, text: str) -> str:
+        return f"<code>{self.escape(text)}</code>"
+
+    def mark(self, mark: Mark) -> str:
+        return f'<abbr title="{mark.meaning}">{mark.letter}</abbr>'
+
+    def verdict(self, verdict: Verdict) -> str:
+        word = self.text(verdict.word)
+        return f'<p class="verdict" data-verdict="{word}"><strong>{word}.</strong> {self.text(verdict.reason)}</p>'
+
+    def listing(self, lines: list[str]) -> str:
+        return "<pre>" + self.escape("\n".join(lines)) + "</pre>"
+
+    def figure(self, figure: Figure) -> str:
+        from cwaudit.reporting.plotting import INK, PAPER, export
+
+        svg = export(figure.draw, "svg").decode()
+        svg = re.sub(r"<!--.*?-->|<style.*?</style>", "", svg[svg.index("<svg") :], flags=re.DOTALL)
+        svg = re.sub(
+            r'( id="|href="#|url\(#)', rf"\1figure{self.figure_number}-", svg
+        )  # one page, many figures
+        svg = re.sub(r"\s+", " ", svg).replace(INK, "currentColor").replace(PAPER, "var(--paper)")
+        svg = svg.replace("<svg", f'<svg role="img" aria-label="{self.text(plain(figure.caption))}"', 1)
+        caption = f"<b>Figure {self.figure_number}.</b> {self.text(figure.caption)}"
+        return f"<figure>{svg}<figcaption>{caption}</figcaption></figure>"
+
+    def strong(self, markup: str) -> str:
+        return f"<strong>{markup}</strong>"
+
+    def heading(self, markup: str) -> str:
+        return f"<h2>{markup}</h2>"
+
+    def paragraph(self, markup: str) -> str:
+        return f"<p>{markup}</p>"
+
+    def quotation(self, markup: str) -> str:
+        return f"<blockquote>{markup}</blockquote>"
+
+    def facts(self, items: list[tuple[str, str]]) -> str:
+        return "<dl>\n" + "".join(f"<dt>{label}</dt><dd>{text}</dd>\n" for label, text in items) + "</dl>"
+
+    def table(self, caption: str, header: list[str], rows: list[list[str]], prose: Sequence[int]) -> str:
+        def line(tag: str, cells: list[str]) -> str:
+            opening = (f'<{tag} class="prose">' if i in prose else f"<{tag}>" for i in range(len(cells)))
+            return (
+                "<tr>" + "".join(f"{o}{c}</{tag}>" for o, c in zip(opening, cells, strict=True)) + "</tr>\n"
+            )
+
+        body = "".join(line("td", row) for row in rows)
+        return (
+            f"<figure><figcaption><b>Table {self.table_number}.</b> {caption}</figcaption>\n"
+            f'<div class="scrolls" tabindex="0"><table>\n<thead>{line("th", header)}</thead>\n'
+            f"<tbody>{body}</tbody></table></div></figure>"
+        )
+
+    def gallery(self, figures: list[str]) -> str:
+        return '<div class="gallery">\n' + "\n".join(figures) + "\n</div>"

@@ -1,0 +1,62 @@
+"""GitHub's Markdown, with the figures as SVG files beside it."""
+
+import re
+from collections.abc import Sequence
+
+from cwaudit.reporting.outline import Figure, Mark, Outline, Verdict
+from cwaudit.reporting.render.base import Renderer
+
+# Inline markup, formulas, and what GitHub would turn into a link or an emoji.
+_ACTIVE = re.compile(r"[\\`*\[\]<>|~$&#]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=www)\.", re.IGNORECASE)
+_LIST_MARKER = re.compile(r"^ *(\d*)([-+=]|(?<=\d)[.)](?= |$))")
+
+
+class Markdown(Renderer):
+    def page(self, outline: Outline) -> str:
+        return f"# {self.text(outline.title)}\n\n{self.body(outline.sections)}\n"
+
+    def escape(self, text: str) -> str:
+        # No backslash keeps an address from becoming a link.
+        return _ACTIVE.sub(r"\\\g<0>", text).replace("@", "@<!-- -->")
+
+    def code(self, text: str) -> str:
+        return f"`{text}`" if re.fullmatch(r"[^`|\\]+", text) else f"<code>{self.escape(text)}</code>"
+
+    def mark(self, mark: Mark) -> str:
+        return f"<sup>{mark.letter}</sup>"
+
+    def verdict(self, verdict: Verdict) -> str:
+        return f"> **{self.text(verdict.word)}.** {self.text(verdict.reason)}"
+
+    def listing(self, lines: list[str]) -> str:
+        text = "\n".join(lines)
+        fence = "`" * max(len(run) + 1 for run in ["``", *re.findall("`+", text)])
+        return f"{fence}\n{text}\n{fence}"
+
+    def figure(self, figure: Figure) -> str:
+        from cwaudit.reporting.plotting import export
+
+        name, label = self.attach("svg", export(figure.draw, "svg")), f"Figure {self.figure_number}"
+        return f"![{label}]({name})\n\n**{label}.** {self.text(figure.caption)}"
+
+    def strong(self, markup: str) -> str:
+        return f"**{markup.strip()}**"
+
+    def heading(self, markup: str) -> str:
+        return f"## {markup}"
+
+    def paragraph(self, markup: str) -> str:
+        return _LIST_MARKER.sub(r"\1\\\2", markup.strip())
+
+    def quotation(self, markup: str) -> str:
+        return f"> {self.paragraph(markup)}"
+
+    def facts(self, items: list[tuple[str, str]]) -> str:
+        return "\n".join(f"- {self.strong(label + ':')} {text}" for label, text in items)
+
+    def table(self, caption: str, header: list[str], rows: list[list[str]], prose: Sequence[int]) -> str:
+        lines = (f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+        return f"**Table {self.table_number}.** {caption}\n\n" + "\n".join(lines)
+
+    def gallery(self, figures: list[str]) -> str:
+        return "\n\n".join(figures)

@@ -1,0 +1,68 @@
+"""The error at each step, against the bounds and against u."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from matplotlib.figure import Figure as Canvas
+
+from cwaudit.reporting import plotting
+from cwaudit.reporting.outline import Figure, Mark, Marked, Span
+from cwaudit.reporting.plotting import COLOURS, DASHES, Floats, log10
+from cwaudit.reporting.wording import Document
+
+
+def step_figures(document: Document) -> Iterator[Figure]:
+    """Bounds on different errors get different figures, so that none seems to bound what it does not."""
+    if not (steps := document.get("steps")):
+        return
+    subjects: dict[str, list[Document]] = {}
+    for bound in document.get("bounds", ()):
+        if any(bound["name"] in step.get("bounds", ()) for step in steps):
+            subjects.setdefault(bound["subject"], []).append(bound)
+    if len(steps) > 1:
+        first, *others = [*subjects.values()] or [[]]
+        yield _figure(steps, first, document["steps_of"])
+        yield from (_figure(steps, bounds, None) for bounds in others)
+    for name, quantity in document["quantities"].items():
+        if name != document["steps_of"] and quantity.get("steps"):
+            yield _figure(quantity["steps"], [], name)
+
+
+def _figure(steps: Sequence[Document], bounds: Sequence[Document], name: str | None) -> Figure:
+    errors: dict[str, Floats] = {}
+    caption: list[Span] = ["By step: "]
+    if name is not None:
+        errors["error against the limit"] = _upper_ends([step["error"] for step in steps])
+        caption += [Marked(f"the componentwise error of {name} against the limit", Mark.BALLS), "; "]
+    if bounds:
+        errors["rounding error"] = _upper_ends([s.get("measured", {}).get(bounds[0]["name"]) for s in steps])
+        caption += [Marked(bounds[0]["subject"], Mark.BALLS), "; "]
+        caption += [Marked("its bounds" if bounds[1:] else "its bound", Mark.FIRST_ORDER), "; "]
+    elif any("rounding" in step for step in steps):
+        errors["rounding error"] = _upper_ends([step.get("rounding") for step in steps])
+        caption += [Marked("its rounding error", Mark.BALLS), "; "]
+    caption.append("and the unit roundoff u. Errors of 0 or ∞ leave a gap.")
+    if any(bound["status"] == "not-applicable" for bound in bounds):
+        caption.append(" Bounds marked n/a do not apply, and are drawn for comparison.")
+    return Figure(tuple(caption), partial(_draw, steps, errors, bounds))
+
+
+def _upper_ends(intervals: Sequence[Document | None]) -> Floats:
+    return log10([interval["upper"] if interval else "nan" for interval in intervals])
+
+
+def _draw(
+    steps: Sequence[Document], errors: dict[str, Floats], bounds: Sequence[Document], canvas: Canvas
+) -> None:
+    axes, k = canvas.subplots(), [step["k"] for step in steps]
+    for name, values in errors.items():
+        plotting.series(axes, k, values, int(name == "rounding error"), name)
+    plotting.unit_roundoff(axes)
+    for number, bound in enumerate(bounds):
+        values = log10([step.get("bounds", {}).get(bound["name"], "nan") for step in steps])
+        name = plotting.label(bound["name"]) + " (n/a)" * (bound["status"] == "not-applicable")
+        axes.plot(k, values, color=COLOURS[2 + number % 4], linestyle=DASHES[number % 4], label=name)
+    axes.set(xlabel="step k", ylabel="relative error")
+    plotting.whole_numbers(axes.xaxis)
+    plotting.powers_of_ten(axes.yaxis)
+    plotting.legend(canvas)

@@ -1,0 +1,191 @@
+"""The tables of a certification report."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice, product
+from typing import Any
+
+from cwaudit._text import entry
+from cwaudit.reporting import wording
+from cwaudit.reporting.claims import evidence
+from cwaudit.reporting.numerals import ABSENT, estimate, given, interval, shortened, slack, upper
+from cwaudit.reporting.outline import Mark, Marked, Table, Text
+from cwaudit.reporting.wording import Document
+
+MOST_STEPS = 25
+MOST_VALUES = 36
+MOST_WORST_ENTRIES = 20
+# Longer values would not fit a page.
+LONGEST_VALUE = 44
+
+
+def _marked(text: str, mark: Mark) -> Text:
+    return text if text == ABSENT else Marked(text, mark)
+
+
+def _proved(text: str) -> Text:
+    return _marked(text, Mark.BALLS)
+
+
+def _condition(part: Document) -> Text:
+    return _marked(estimate(part.get("condition")), Mark.FIRST_ORDER)
+
+
+def quantities(document: Document) -> Iterator[Table]:
+    if document["quantities"]:
+        yield _errors(document) if "tolerance" in document else _solved(document)
+
+
+def _errors(document: Document) -> Table:
+    caption = "The largest relative error of any entry lies in the interval shown. "
+    caption += f"The normwise error is an upper bound, in the {wording.norm_name(document)}."
+    if len(wording.judged(document)) < len(document["quantities"]):
+        caption += " Quantities that are only measured are no part of the verdict."
+    header = "Quantity", "Verdict", "Digits", "Componentwise error", "Normwise", "Worst at", "Condition"
+    rows = [
+        (
+            name,
+            wording.role(quantity),
+            Marked(str(quantity["correct_digits"]), evidence(document, [name])),
+            Marked(interval(quantity["error"]), evidence(document, [name])),
+            _proved(upper(quantity.get("normwise_error", {}).get("upper"))),
+            wording.worst_place("", quantity),
+            _condition(quantity),
+        )
+        for name, quantity in document["quantities"].items()
+    ]
+    return Table(caption, header, rows)
+
+
+def _solved(document: Document) -> Table:
+    rows = [
+        (
+            name,
+            wording.size(q),
+            Marked(str(document["digits"]), evidence(document, [name]))
+            if q["verdict"] == "pass"
+            else "undecided",
+            _condition(q),
+            q["meaning"],
+        )
+        for name, q in document["quantities"].items()
+    ]
+    return Table(
+        "The quantities enclosed.", ("Quantity", "Size", "Digits", "Condition", "Meaning"), rows, [4]
+    )
+
+
+def meanings(document: Document) -> Iterator[Table]:
+    def residual(quantity: Document, kind: str) -> Text:
+        return _proved(upper(quantity["residual"][kind]["upper"]) if "residual" in quantity else ABSENT)
+
+    rows = [
+        (name, wording.size(q), q["meaning"], residual(q, "normwise"), residual(q, "entrywise"))
+        for name, q in document["quantities"].items()
+    ]
+    caption = (
+        "The quantities, with upper bounds on their relative residuals. A small residual proves no digit."
+    )
+    if rows:
+        yield Table(caption, ("Quantity", "Size", "Meaning", "Normwise", "Entrywise"), rows, [2])
+
+
+def worst_entries(document: Document) -> Iterator[Table]:
+    judged = wording.with_verdict(document, "fail") or wording.judged(document)
+    rows = [
+        (
+            entry(name, found["index"]),
+            Marked(found["value"], Mark.OBSERVED),
+            _proved(found["truth"]),
+            _proved(interval(found["error"])),
+            _condition(found),
+        )
+        for name, quantity in judged.items()
+        for found in quantity.get("worst_entries", ())[: max(1, MOST_WORST_ENTRIES // len(judged))]
+    ]
+    caption = "The worst entries. Indices start at 0, and true values are rounded to nearest."
+    if rows:
+        yield Table(caption, ("Entry", "Computed", "True", "Relative error", "Condition"), rows)
+
+
+def values(name: str, quantity: Document) -> Iterator[Table]:
+    """The first entries: both ends of each, or in a quick document its rounded value."""
+    shape, points = quantity["shape"], quantity.get("at")
+    if "lower" in quantity:
+        columns = {"Lower end": (quantity["lower"], "down"), "Upper end": (quantity["upper"], "up")}
+    else:
+        sample = quantity["sample"] if shape[1:] else [value for row in quantity["sample"] for value in row]
+        columns = {"Value": (sample, "nearest")}
+        shape = [len(sample), len(sample[0])] if shape[1:] and sample else [len(sample)]
+    rows = [
+        (
+            entry(name, index),
+            *([given(points[index[0]])] if points else []),
+            *(_proved(shortened(_at(array, index), LONGEST_VALUE, way)) for array, way in columns.values()),
+        )
+        for index in islice(product(*map(range, shape)), MOST_VALUES)
+    ]
+    caption = f"{name}: {quantity['meaning']}."
+    if len(rows) < (total := wording.entry_count(quantity)):
+        caption += f" These are {len(rows)} of its {total:,} entries; the JSON has them all."
+    if rows:
+        yield Table(caption, ("Entry", *(["At"] if points else []), *columns), rows)
+
+
+def _at(nested: Any, index: Sequence[int]) -> Any:
+    return _at(nested[index[0]], index[1:]) if index else nested
+
+
+def bounds(document: Document) -> Table:
+    rows = [
+        (
+            bound["name"],
+            bound["status"].replace("-", " "),
+            ABSENT if bound["step"] is None else str(bound["step"]),
+            _marked(upper(bound["value"]), Mark.FIRST_ORDER),
+            _proved(interval(bound["measured"])),
+            _marked(slack(bound), Mark.FIRST_ORDER),
+        )
+        for bound in document["bounds"]
+    ]
+    caption = (
+        "Each bound at the step that shows its status, beside the error that it bounds. The slack is their "
+        "ratio. A bound that is vacuous or not applicable is no evidence."
+    )
+    return Table(caption, ("Bound", "Status", "Step", "Value", "Measured", "Slack"), rows)
+
+
+def formulas(document: Document) -> Table:
+    rows = [
+        (bound["name"], "yes" if bound["published"] else "no", bound["formula"], bound["subject"])
+        for bound in document["bounds"]
+    ]
+    caption = "What each bound says. A form that is not published repairs or sharpens one that is."
+    return Table(caption, ("Bound", "Published", "Formula", "It bounds"), rows, [3])
+
+
+def hypotheses(document: Document) -> Iterator[Table]:
+    needed: dict[tuple[str, bool], list[str]] = {}
+    for bound in document["bounds"]:
+        for hypothesis in bound["hypotheses"]:
+            needed.setdefault((hypothesis["statement"], hypothesis["holds"]), []).append(bound["name"])
+    rows = [
+        (
+            statement,
+            "yes" if holds else "no",
+            "all" if len(names) == len(document["bounds"]) else "; ".join(names),
+        )
+        for (statement, holds), names in needed.items()
+    ]
+    if rows:
+        yield Table("The hypotheses checked.", ("Hypothesis", "Holds", "Needed by"), rows, [0, 2])
+
+
+def steps(document: Document) -> Iterator[Table]:
+    if len(every := document.get("steps", ())) < 2:
+        return
+    shown = [every[i] for i in sorted({i * (len(every) - 1) // (MOST_STEPS - 1) for i in range(MOST_STEPS)})]
+    columns = {"error": "Error against the limit"}
+    columns |= {"rounding": "Rounding error"} if any("rounding" in step for step in shown) else {}
+    rows = [(str(step["k"]), *(_proved(interval(step.get(key))) for key in columns)) for step in shown]
+    sampled = "a sample of the steps" if len(shown) <= shown[-1]["k"] - shown[0]["k"] else "each step"
+    yield Table(f"The errors of {document['steps_of']} at {sampled}.", ("Step", *columns.values()), rows)
