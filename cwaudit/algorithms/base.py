@@ -120,6 +120,8 @@ class Algorithm(ABC):
     returns: tuple[str, ...]
     # The papers that a report should cite, by their keys in the bibliography.
     references: tuple[str, ...] = ()
+    # Built on library routines that cannot run in balls, so that it has no twin.
+    float_only = False
 
     @abstractmethod
     def start(self, kind: Matrix) -> State:
@@ -136,6 +138,10 @@ class Algorithm(ABC):
     @abstractmethod
     def iterates(self, state: State) -> Mapping[str, Any]:
         """This state's approximations to the quantities in `returns`."""
+
+    def iterate(self, state: State, name: str) -> Any:
+        """One of the `iterates`, which may be cheaper than all."""
+        return self.iterates(state)[name]
 
     def watcher(self, truth: Truth, steps: int) -> Watcher | None:
         """None if no paper proves a rounding bound to hold this algorithm against."""

@@ -81,6 +81,8 @@ def _is_broken(state: State) -> bool:
 def twin_run(problem: Problem, algorithm: Algorithm, max_steps: int, tolerance: Tolerance) -> Run:
     # Overflow and division by zero are what is being measured, not something to warn of.
     with np.errstate(all="ignore"):
+        if algorithm.float_only:
+            return _float_run(problem, algorithm, max_steps, tolerance)
         count = sum(1 for _ in states(algorithm, FLOAT64, max_steps)) - 1
         for attempt in range(ATTEMPTS - 1):
             if run := _attempt(problem, algorithm, max_steps, count, tolerance, 2**attempt, insist=True):
@@ -88,6 +90,16 @@ def twin_run(problem: Problem, algorithm: Algorithm, max_steps: int, tolerance: 
         run = _attempt(problem, algorithm, max_steps, count, tolerance, 2**ATTEMPTS, insist=False)
     assert run is not None
     return run
+
+
+def _float_run(problem: Problem, algorithm: Algorithm, max_steps: int, tolerance: Tolerance) -> Run:
+    name, steps = algorithm.returns[0], []
+    limit = problem.enclose(name, Request(), START_BITS)
+    for k, state in enumerate(states(algorithm, FLOAT64, max_steps)):
+        approximation = Approximation(algorithm.iterate(state, name))
+        steps.append(Step(k, errors_against(limit, approximation, tolerance).largest()))
+    converged = not _is_broken(state) and algorithm.finished(state)
+    return Run(steps, state, converged, (), {}, limit.precision, None)
 
 
 def _attempt(
@@ -115,7 +127,7 @@ def _attempt(
             progress("twin run", k, count)
             if out_of_range is None and any(part.out_of_range for part in state):
                 out_of_range = k
-            iterate = algorithm.iterates(state)[name]
+            iterate = algorithm.iterate(state, name)
             approximation = Approximation(iterate.floats)
             rounding = entry_errors(approximation, iterate.balls).largest()
             found = watcher.compare(k, state) if watcher else {}

@@ -3,5 +3,9 @@
 from cwaudit.families.base import Problem
 from cwaudit.families.chain import Chain
 from cwaudit.families.fluid import Fluid
+from cwaudit.families.mmbm import BrownianMotion
+from cwaudit.families.qbd import QuasiBirthDeath
 
-FAMILIES: dict[str, type[Problem]] = {family.family: family for family in (Fluid, Chain)}
+FAMILIES: dict[str, type[Problem]] = {
+    family.family: family for family in (Fluid, QuasiBirthDeath, BrownianMotion, Chain)
+}

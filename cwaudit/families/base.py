@@ -81,6 +81,8 @@ class Problem(ABC):
 
     family: ClassVar[str]
     spellings: ClassVar[Sequence[Spelling]]
+    # Sets of array names that could mean this family in more than one way, and what to tell the user.
+    ambiguities: ClassVar[Mapping[str, str]] = {}
     # The first quantity is the one that a nameless result holds, and the first algorithm the default.
     quantities: ClassVar[Mapping[str, Quantity]]
     algorithms: ClassVar[Mapping[str, Callable[[Any, Settings], Algorithm]]]

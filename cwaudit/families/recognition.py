@@ -104,6 +104,9 @@ def _no_match(contents: Contents, families: list[type[Problem]]) -> str:
         if any(name in required for _, required in spellings):
             return f"{contents.source}, array {name} {contents.skipped[name]}"
     holds = f"{contents.source} holds {_held(contents)}"
+    for names, advice in (item for family in families for item in family.ambiguities.items()):
+        if {name.lower() for name in contents.arrays} >= set(names.lower().split()):
+            return f"{holds}, but {advice}"
     for family, required in spellings:
         if contents.arrays.keys() >= set(required):
             return (

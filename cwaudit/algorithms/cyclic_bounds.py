@@ -1,0 +1,85 @@
+"""Lemmas 17 and 18 of Nguyen and Poloni's paper on Brownian motion, evaluated along a twin run."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from flint import arb
+
+from cwaudit.algorithms.base import Bound, Comparison, Hypothesis, Watcher, psi
+from cwaudit.algorithms.cyclic_reduction import Reduction, reduce
+from cwaudit.arithmetic import Balls, Floats, M, Twin, block, like, offdiag
+from cwaudit.arithmetic.errors import Interval, scaled_error
+from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
+from cwaudit.models.qbd import is_irreducible
+
+_MATRICES = "in A_k, C_k and the off-diagonal entries of B_k and B̂_k"
+_ALL_STEPS = f"the componentwise rounding error of k steps, {_MATRICES}"
+_ONE_STEP = f"the componentwise rounding error of step k alone, {_MATRICES}"
+
+
+class ReductionBounds(Watcher):
+    def __init__(self, first: Reduction[Floats], *, accurate: bool) -> None:
+        self.n = n = len(first.up)
+        self.accurate = accurate
+        self.per_step = psi(n) + n + 2
+        # The paper leaves out the rounding of (A + C)·1: up to n·u, which an inverse can magnify 2n times.
+        self.per_step_repaired = self.per_step + 2 * n * n
+        hypotheses = (
+            Hypothesis("the algorithm is Algorithm 1, with its triplets", accurate),
+            Hypothesis("the rows sum to zero and no level is trapped (A5)", not first.lost.any()),
+            Hypothesis(
+                "every phase of every level can reach every other (A6)",
+                is_irreducible(first.down != 0, first.local != 0, first.up != 0),
+            ),
+        )
+        self.bounds = [
+            Bound("Lemma 18", "n·2ᵏ(ψ(n) + n + 2)·u", _ALL_STEPS, hypotheses),
+            Bound(
+                "Lemma 18, repaired", "2n·2ᵏ(ψ(n) + 2n² + n + 2)·u", _ALL_STEPS, hypotheses, published=False
+            ),
+            Bound("Lemma 17", "(ψ(n) + n + 2)·u", _ONE_STEP, hypotheses),
+            Bound("Lemma 17, repaired", "(ψ(n) + 2n² + n + 2)·u", _ONE_STEP, hypotheses, published=False),
+        ]
+        self._previous = first
+        # The lemmas start from machine numbers. If the blocks were rounded, that is not the twin's exact run.
+        self._from_rounded: Reduction[Balls] | None = None
+
+    def compare(self, k: int, state: Reduction[Twin]) -> Mapping[str, Comparison]:
+        computed, kind = Reduction(*(part.floats for part in state)), state.up.balls
+        if k == 0:
+            first = _covered(state)
+            if not (first.balls - like(kind, first.floats)).is_zero().all():
+                self._from_rounded = _in_balls(computed, kind)
+        elif self._from_rounded:
+            self._from_rounded = reduce(self._from_rounded)
+        measured = _error(computed, self._from_rounded or Reduction(*(part.balls for part in state)))
+        u, growth = arb(UNIT_ROUNDOFF), self.n * 2**k
+        found = {
+            "Lemma 18": Comparison(growth * self.per_step * u, measured),
+            "Lemma 18, repaired": Comparison(2 * growth * self.per_step_repaired * u, measured),
+        }
+        if k and self.accurate:
+            measured = _error(computed, reduce(_in_balls(self._previous, kind)))
+            found["Lemma 17"] = Comparison(self.per_step * u, measured)
+            found["Lemma 17, repaired"] = Comparison(self.per_step_repaired * u, measured)
+        self._previous = computed
+        return found
+
+    def constants(self) -> Mapping[str, float]:
+        return {"ψ(n)": psi(self.n)}
+
+
+def _covered(state: Reduction[M]) -> M:
+    return block([[state.down, offdiag(state.local), offdiag(state.lowest), state.up]])
+
+
+def _error(computed: Reduction[Floats], exact: Reduction[Balls]) -> Interval:
+    truth = _covered(exact)
+    return scaled_error(_covered(computed), truth, truth)
+
+
+def _in_balls(state: Reduction[Floats], kind: Balls) -> Reduction[Balls]:
+    """Exactly the matrices that the lemmas cover; the others start afresh."""
+    finite = (np.where(np.isfinite(part), part, 0) for part in (*state[:4], state.lost))
+    down, local, lowest, up, lost = (like(kind, part) for part in finite)
+    return Reduction.of(down, local, up, lost)._replace(lowest=lowest)

@@ -1,0 +1,102 @@
+"""Cyclic Reduction, (14) of Nguyen and Poloni's paper on Brownian motion: on triplets, and as in textbooks."""
+
+from typing import Generic, NamedTuple
+
+import numpy as np
+
+from cwaudit.algorithms.base import Settings
+from cwaudit.arithmetic import Floats, M, block, diag, floats, gth, like, offdiag, rowsums, solve, zeros
+from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
+
+# With pivoted elimination, 2⁶⁴ levels are more than float64 can tell apart: what follows is noise.
+MOST_TEXTBOOK_STEPS = 64
+
+
+class Reduction(NamedTuple, Generic[M]):
+    """The process seen at every 2ᵏ-th level. The paper's A, B, B̂, C are down, −local, −lowest, up.
+
+    On triplets the diagonals of `local` and `lowest` are never read.
+    """
+
+    down: M
+    local: M
+    lowest: M
+    up: M
+    # Columns: the rates of being killed, from a level in between and from the lowest.
+    lost: M
+    lost_lowest: M
+    first_down: M
+    first_up: M
+    # What the last step added to `lowest`, and what all steps did.
+    gain: M
+    returns: M
+    # 1×1: the number of steps taken.
+    k: M
+
+    @staticmethod
+    def of(down: M, local: M, up: M, lost: M) -> "Reduction[M]":
+        nothing = zeros(up, *up.shape)
+        return Reduction(down, local, local, up, lost, lost, down, up, nothing, nothing, like(up, 0))
+
+    def with_diagonal(self) -> "Reduction[M]":
+        """The first state, with the diagonal that textbook Cyclic Reduction reads."""
+        local = offdiag(self.local)
+        local = local - diag(rowsums(block([[self.down, local, self.up, self.lost]])))
+        return self._replace(local=local, lowest=local)
+
+    @property
+    def lowest_exits(self) -> M:
+        """B̂·1, by Lemma 7."""
+        return rowsums(self.first_down) + rowsums(self.up) + self.lost_lowest
+
+    def advanced(self, solved: M) -> "Reduction[M]":
+        """The next state, from B⁻¹[down, up, lost]."""
+        n, below, above = self.up.shape[0], self.down @ solved, self.up @ solved
+        gain = above[:, :n]
+        return self._replace(
+            down=below[:, :n],
+            local=self.local + below[:, n:-1] + gain,
+            lowest=self.lowest + gain,
+            up=above[:, n:-1],
+            lost=self.lost + below[:, -1:] + above[:, -1:],
+            lost_lowest=self.lost_lowest + above[:, -1:],
+            gain=gain,
+            returns=self.returns + gain,
+            k=self.k + like(gain, 1),
+        )
+
+
+def reduce(state: Reduction[M]) -> Reduction[M]:
+    """One step of Algorithm 1, on the triplet of Theorem 6."""
+    exits = block([[state.down, state.up, state.lost]])
+    return state.advanced(gth(state.local, rowsums(exits), exits))
+
+
+def reduce_with_pivoting(state: Reduction[M]) -> Reduction[M]:
+    return state.advanced(solve(-state.local, block([[state.down, state.up, state.lost]])))
+
+
+def tolerance(settings: Settings) -> float:
+    return settings.number("tol", UNIT_ROUNDOFF, lambda x: 0 < x < 1, "between 0 and 1")
+
+
+def has_converged(state: Reduction[M], tol: float) -> bool:
+    """Entry by entry, diagonal included: the off-diagonal alone says nothing of a single phase."""
+    gain = floats(state.gain)
+    small = (np.abs(gain) <= tol * floats(state.returns)).all()
+    return bool(small) and is_telling(gain, floats(state.up), floats(state.down), floats(state.k).item())
+
+
+def has_converged_in_norm(state: Reduction[M], tol: float) -> bool:
+    return settles_in_norm(*map(floats, (state.gain, state.returns, state.up, state.down, state.k)), tol=tol)
+
+
+def settles_in_norm(gain: Floats, total: Floats, up: Floats, down: Floats, k: Floats, *, tol: float) -> bool:
+    small = np.abs(gain).max() <= tol * np.abs(total).max()
+    return bool(small and is_telling(gain, up, down, k.item())) or k.item() >= MOST_TEXTBOOK_STEPS
+
+
+def is_telling(gain: Floats, up: Floats, down: Floats, k: float) -> bool:
+    """A zero gain may only mean that the way back leads over higher levels; n² of them show every way."""
+    silent = (gain == 0) & up.any(axis=1, keepdims=True) & down.any(axis=0)
+    return k > 0 and (not silent.any() or k > 2 * len(gain).bit_length())
