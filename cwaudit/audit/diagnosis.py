@@ -28,15 +28,21 @@ def diagnose(problem: Problem, found: Measurement, *, foreign: bool) -> Iterator
     with np.errstate(all="ignore"):
         findings = [*underflow(found)]
         if found.verdict == FAIL:
-            causes = [*_not_finite(found)]
-            if foreign and not causes:
-                causes = [*_few_digits(found)] or [*_mistaken(problem, found)]
-            causes = (
-                causes or [*_non_minimal(problem, found)] or [*_early_stop(problem, found), *_normwise(found)]
-            )
+            causes = _causes(problem, found, foreign)
             findings = [*causes, *_negative(found), *_structural_zero(found), *findings]
         findings += _sensitivity(problem, found, foreign=foreign)
     return (replace(finding, quantity=found.name) for finding in findings)
+
+
+def _causes(problem: Problem, found: Measurement, foreign: bool) -> list[Finding]:
+    """The first explanation that fits accounts for the whole error, so the later ones are not asked."""
+    return (
+        [*_not_finite(found)]
+        or [*(_few_digits(found) if foreign else ())]
+        or [*_non_minimal(problem, found)]
+        or [*(_mistaken(problem, found) if foreign else ())]
+        or [*_early_stop(problem, found), *_normwise(found)]
+    )
 
 
 def _first(found: Solved, where: Mask) -> str:

@@ -63,12 +63,7 @@ def pair(problem: Problem, result: Contents, reading: ResultReading) -> Pairing:
         if reason := problem.obstacle(name) or missing_input(problem, name, request, in_result=True):
             pairing.left_out[label or name] = reason
             continue
-        try:
-            _add(pairing, problem, name, array, request, reading.exact_decimals)
-        except InputError as misfit:
-            if label.lower() != name.lower() or label == name or len(result.arrays) == 1:
-                raise
-            pairing.left_out[label] = str(misfit)  # such as a step count k beside the matrix K
+        _add(pairing, problem, name, array, request, reading.exact_decimals)
     _require_something(problem, result, reading, pairing)
     return pairing
 
@@ -86,8 +81,12 @@ def _by_quantity(problem: Problem, result: Contents, reading: ResultReading) -> 
         if label not in result.arrays:
             raise InputError(f"--map {name}={label}: {result.source} has no numeric array {label}")
     named = dict(reading.map)
-    folds: tuple[Callable[[str], str], ...] = (str, lambda label: label.lower().replace("_", ""))
-    for fold in folds:
+
+    def loosely(label: str) -> str:
+        # Among other variables, k is a step count rather than the matrix K.
+        return label if len(label) == 1 < len(labels) else label.lower().replace("_", "")
+
+    for fold in (str, loosely):
         for name, quantity in problem.quantities.items():
             spellings = {fold(spelling) for spelling in (name, *quantity.aliases)}
             alike = [label for label in labels if fold(label) in spellings and label not in named.values()]

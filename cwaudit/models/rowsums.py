@@ -68,7 +68,8 @@ class Rows:
         """What each row of the problem certified lacks; rows that rounding cannot explain need a choice."""
         total = TOTALS[time]
         if reading.row_sums is None and (off := self._off(total, self.precision)).any():
-            raise InputError(self._complaint(int(off.argmax()), total, reading.transpose))
+            worst = int(np.where(off, np.abs(nearest_doubles(self.sums - total)), 0).argmax())
+            raise InputError(self._complaint(worst, total, reading.transpose))
         if time == "discrete" and reading.row_sums is None:
             diagonal = nearest_doubles(self.blocks[0].values.diagonal())
             negative = np.diag(diagonal < -self._tolerance(self.values, self.precision))

@@ -11,7 +11,7 @@ from typing import Generic, Protocol
 import numpy as np
 
 from cwaudit._progress import progress
-from cwaudit.algorithms.doubling import Doubling, double_with_smaller_inverse
+from cwaudit.algorithms.doubling import Doubling, double
 from cwaudit.arithmetic import (
     M,
     block,
@@ -129,7 +129,7 @@ class Quadratic(Generic[M]):
         bits = working_bits(first)
         for k in range(bits + 64):
             progress("solving", k)
-            state = double_with_smaller_inverse(state)
+            state = double(state)
             state = Doubling(*map(midpoints, state))
             G, gain = state.G[:, :q], state.G_gain[:, :q]
             if not (floats(gain) >= 0).all():

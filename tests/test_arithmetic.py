@@ -1,0 +1,204 @@
+from decimal import Decimal
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+import sympy
+from flint import arb
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cwaudit._text import rounded_down, rounded_up
+from cwaudit.algorithms.base import psi
+from cwaudit.algorithms.exponential import Exponential
+from cwaudit.arithmetic import FLOAT64, Balls, Triplet, Twin, floats, gth, gth_kernel, like, solve
+from cwaudit.arithmetic.balls import enclose
+from cwaudit.arithmetic.decimals import decimal
+from cwaudit.arithmetic.errors import Approximation, entry_errors, normwise_error, width_bits
+from cwaudit.arithmetic.exact import double_below, exact_rowsums, rationals
+from cwaudit.arithmetic.intervals import Intervals
+from cwaudit.arithmetic.triplet import m_matrix_inverse
+from reference import chain
+from support import birth_death
+
+KINDS = pytest.mark.parametrize("kind", [Balls, Intervals])
+U = 2.0**-53
+
+
+def holds(balls, exact):
+    with Balls.precision(4000):
+        return all(
+            x.contains(enclose(Fraction(y))) for x, y in zip(balls.arbs.flat, np.ravel(exact), strict=True)
+        )
+
+
+def exact_solve(A, B):
+    solved = sympy.Matrix(A.tolist()).LUsolve(sympy.Matrix(rationals(B).tolist()))
+    return np.array([[Fraction(int(x.p), int(x.q)) for x in row] for row in solved.tolist()], dtype=object)
+
+
+def random_triplet(seed, n):
+    random = np.random.default_rng(seed)
+    N = 10 ** random.uniform(-30, 3, (n, n)) * (random.random((n, n)) < 0.7) * (1 - np.eye(n))
+    return N, 10 ** random.uniform(-3, 3, (n, 1)), 10 ** random.uniform(-40, 0, (n, 1)), random.random((n, 2))
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10**6), st.integers(1, 5), st.booleans())
+def test_triplets_are_solved_within_theorem_4_1_and_enclosed(seed, n, left):
+    N, v, w, B = random_triplet(seed, n)
+    exact = [rationals(x) for x in (N.T if left else N, v, w)]
+    A = np.diag(((exact[2] + exact[0] @ exact[1]) / exact[1])[:, 0]) - rationals(N)
+    truth = exact_solve(A, B)
+    for kind in Balls, Intervals:
+        with kind.precision(128):
+            twin = Twin(FLOAT64, kind.kind())
+            triplet = Triplet(*(like(twin, x) for x in (N, v, w)), left=left)
+            X = triplet.solve(like(twin, B))
+            assert holds(X.balls, truth) and width_bits(X.balls) > 100
+            assert holds(triplet.matrix().balls, A)
+        assert (abs(rationals(X.floats) - truth) <= psi(n) * Fraction(U) * truth).all()
+
+
+@KINDS
+@pytest.mark.parametrize("bits", [2, 10, 200])
+def test_balls_hold_the_answer_at_any_precision(kind, bits):
+    A, B = np.array([[0.0, 3, 1], [2, 1, 0.1], [1, -1, 5]]), np.array([[1.0], [0.3], [2]])
+    with kind.precision(bits):
+        X = solve(kind.of(A), kind.of(B))
+        assert holds(X, exact_solve(rationals(A), B))
+        assert holds(
+            kind.of(A) @ kind.of(Fraction(1, 3)).of(B) - kind.of(B),
+            rationals(A) @ rationals(B) - rationals(B),
+        )
+        assert bits < 200 or width_bits(X) > 180
+
+
+def test_a_singular_system_is_not_finite_rather_than_an_error():
+    with Balls.precision(64):
+        X = solve(*(like(Twin(FLOAT64, Balls.kind()), x) for x in (np.ones((2, 2)), np.eye(2))))
+    assert not np.isfinite(X.floats).any() and not X.balls.is_finite().any() and X.out_of_range
+
+
+def test_inverses_keep_tiny_entries_at_sizes_where_flint_alone_would_not():
+    n = 30
+    A = np.eye(n) - np.diag([1e-3] * (n - 1), 1) - np.diag([0.5] * (n - 1), -1)
+    with Balls.precision(128):
+        for inverse in m_matrix_inverse(Balls.of(A)), solve(Balls.of(A), Balls.of(np.eye(n))):
+            assert inverse.floats()[0, -1] < 1e-86 and width_bits(inverse) > 100
+
+
+@pytest.mark.parametrize(("up", "down"), [(1e-8, 1), (1e-110, 1), (1, 1e-110), (3, 2)])
+def test_the_kernel_neither_overflows_nor_loses_rare_states(up, down):
+    Q = birth_death(4, up, down)["Q"]
+    truth = chain.stationary(Q)
+    with np.errstate(under="ignore"), Balls.precision(128):
+        pi = gth_kernel(like(Twin(FLOAT64, Balls.kind()), Q))
+    assert holds(pi.balls, truth)
+    assert pi.floats[0] == pytest.approx([float(x) for x in truth], rel=1e-14, abs=0)
+    assert pi.out_of_range == (min(up, down) < 1e-100)
+
+
+def test_a_twin_reports_underflow_but_not_cancellation():
+    with Balls.precision(128):
+        twin = Twin(FLOAT64, Balls.kind())
+        one, tiny = like(twin, 1), like(twin, 1e-200)
+        assert (tiny * tiny + one).out_of_range
+        assert floats(one + like(twin, 1e-20) - one) == 0 and not (one + like(twin, 1e-20) - one).out_of_range
+        # Only a multiplier inside the elimination underflows here.
+        N = like(twin, np.array([[0, 0], [1e-300, 0]]))
+        assert gth(N, like(twin, [[1e100], [1]]), like(twin, [[1], [1]])).out_of_range
+
+
+@pytest.mark.parametrize("X", [Balls.of([[1.0]]), Twin(np.ones((1, 1)), Balls.of([[1.0]]))])
+def test_floats_cannot_slip_into_rigorous_arithmetic(X):
+    for mix in (lambda: X * 0.5, lambda: 0.5 * X, lambda: np.ones((1, 1)) * X, lambda: X @ np.ones((1, 1))):
+        with pytest.raises(TypeError):
+            mix()
+    with pytest.raises(IndexError):
+        X[0]
+    with pytest.raises(ValueError, match=r"shapes|mismatch"):
+        X @ like(X, np.ones((2, 2)))
+
+
+@KINDS
+@pytest.mark.parametrize("t", [0, 1e-6, 0.3, 250])
+def test_the_exponential_is_accurate_in_every_entry(kind, t):
+    Q = birth_death(4, 1, 2)["Q"] - np.eye(4) * (t > 1)
+    with mpmath.workdps(80):
+        truth = [Fraction(mpmath.nstr(x, 60)) for x in mpmath.expm(mpmath.matrix(Q) * t)]
+    with kind.precision(128):
+        enclosed = Exponential(kind.of(Q)).matrix(Fraction(t))
+        assert holds(enclosed, truth) and width_bits(enclosed) > 90
+    computed = Exponential(Q).matrix(Fraction(t))
+    assert computed.ravel() == pytest.approx([float(x) for x in truth], rel=1e-11 if t > 1 else 1e-14, abs=0)
+    assert t != 1e-6 or computed[0, 3] == pytest.approx(1.6666629166715e-19, rel=1e-13, abs=0)
+
+
+def test_the_exponential_encloses_its_series_tail():
+    # At 12 bits the series is cut early, and the corner entry is almost all tail.
+    Q = birth_death(6, 1, 1)["Q"]
+    with mpmath.workdps(60):
+        truth = [Fraction(mpmath.nstr(x, 50)) for x in mpmath.expm(mpmath.matrix(Q) / 64)]
+    with Balls.precision(12):
+        assert holds(Exponential(Balls.of(Q)).matrix(Fraction(1, 64)), truth)
+
+
+@given(st.fractions().filter(bool), st.integers(-400, 400), st.integers(1, 40))
+def test_decimals_are_rounded_outward(x, exponent, digits):
+    x *= Fraction(10) ** exponent
+    with Balls.precision(200):
+        low, high = (Fraction(Decimal(decimal(enclose(x), digits + 1, way))) for way in ("down", "up"))
+    assert low <= x <= high and high - low <= 3 * abs(x) / Fraction(10) ** (digits - 1)
+
+
+def test_decimals_of_any_length_and_exponent():
+    with Balls.precision(20_000):
+        assert decimal(arb(1) / 3, 5000, "up") == "0." + "3" * 4999 + "4"
+        assert decimal(arb(10) ** -(10**30) / 3, 3, "nearest") == f"3.33e-{10**30 + 1}"
+    assert [decimal(arb(x), 5, "down") for x in (0.5, -120, 0, 2.0**30)] == ["0.5", "-120", "0", "1.0737e9"]
+
+
+@given(st.floats(min_value=0, allow_infinity=False))
+def test_messages_round_bounds_outward(x):
+    assert Decimal(rounded_down(x)) <= Decimal(x) <= Decimal(rounded_up(x))
+
+
+@given(st.lists(st.floats(allow_nan=False, allow_infinity=False), max_size=6))
+def test_row_sums_are_exact(row):
+    assert exact_rowsums(np.array([row]))[0] == sum(map(Fraction, row))
+
+
+@given(st.fractions(min_value=0))
+def test_double_below(x):
+    assert double_below(x) <= x < np.nextafter(double_below(x), np.inf)
+
+
+@given(st.floats(allow_nan=False, allow_infinity=False), st.fractions(), st.integers(-1200, 300))
+def test_error_intervals_hold_the_exact_error(given_value, truth, exponent):
+    truth *= Fraction(2) ** exponent
+    with Balls.precision(128):
+        found = entry_errors(Approximation(np.array([[given_value]])), Balls.of(truth)).largest()
+    if truth:
+        assert (
+            found.lower
+            <= abs(Fraction(given_value) - truth) / max(abs(truth), Fraction(2) ** -1022)
+            <= found.upper
+        )
+    else:
+        assert found.lower == found.upper == (np.inf if given_value else 0)
+
+
+def test_a_ball_that_may_be_zero_passes_nothing_but_zero():
+    maybe_zero = Balls.of(arb(0, "1e-400"))
+    assert entry_errors(Approximation(np.array([[1e-320]])), maybe_zero).largest().upper == np.inf
+    assert entry_errors(Approximation(np.array([[0.0]])), maybe_zero).largest().upper < 1e-80
+
+
+@pytest.mark.parametrize(("which", "order"), [("inf", np.inf), ("1", 1), ("fro", "fro")])
+def test_norms_are_numpy_s(which, order):
+    truth, computed = np.array([[1.0, 2], [0.5, 0]]), np.array([[1.5, 2 + 1j], [0.25, 0]])
+    found = normwise_error(Approximation(computed.real, computed.imag), Balls.of(truth), which)
+    expected = np.linalg.norm(computed - truth, order) / np.linalg.norm(truth, order)
+    assert (found.lower, found.upper) == pytest.approx((expected, expected))
