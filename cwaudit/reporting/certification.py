@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from cwaudit._text import count, entry
 from cwaudit.reporting import claims, tables, wording
-from cwaudit.reporting.numerals import estimate, given
+from cwaudit.reporting.numerals import given, tidy
 from cwaudit.reporting.outline import (
     Block,
     Code,
@@ -81,7 +81,7 @@ def _key_facts(document: Document) -> Iterator[tuple[str, Text]]:
         proved = Marked(f"At least {digits}" if digits else "None", claims.evidence(document, judged))
         yield "Correct digits", (proved, " in every entry judged." if digits else " in the worst entry.")
         for found in quantity.get("worst_entries", ())[:1]:
-            computed, true = Marked(found["value"], Mark.OBSERVED), Marked(found["truth"], Mark.BALLS)
+            computed, true = Marked(tidy(found["value"]), Mark.OBSERVED), Marked(found["truth"], Mark.BALLS)
             place = entry(name, found["index"]) + _states(quantity, found["index"])
             yield "Worst entry", (f"{place} is ", computed, "; the true value is ", true, ".")
     yield "Claim tested", claims.claim(document)
@@ -131,7 +131,10 @@ def _algorithm(document: Document) -> Iterator[Block]:
         ending = "converged" if algorithm["converged"] else "not converged"
         facts.append(("Steps", (Marked(str(algorithm["steps"]), Mark.OBSERVED), f", {ending}")))
     if constants := algorithm.get("constants"):
-        shown = (f"{k} = {v}" if isinstance(v, int) else f"{k} ≈ {estimate(v)}" for k, v in constants.items())
+        shown = (
+            f"{k} = {v}" if isinstance(v, int) else f"{k} ≈ {tidy(f'{float(v):.4g}')}"
+            for k, v in constants.items()
+        )
         facts.append(("Constants", Marked(", ".join(shown), Mark.FIRST_ORDER)))
     yield Facts(facts)
 

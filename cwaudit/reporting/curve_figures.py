@@ -36,7 +36,7 @@ def _figure(name: str, quantity: Document) -> Figure:
         remarks += ", above the largest relative error at each point"
     elif quantity["verdict"] == "pass":
         remarks += "; its errors are far too small to see"
-    caption = Marked(f"The true {name}{remarks}", Mark.BALLS), ". Values of 0 or ∞ leave a gap."
+    caption = Marked(f"The true {name}{remarks}", Mark.BALLS), "." + plotting.gaps(sizes, errors)
     return Figure(caption, partial(_draw, name, points[order][starts], sizes, errors))
 
 

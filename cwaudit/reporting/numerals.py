@@ -1,6 +1,7 @@
 """The JSON's numbers as text. Bounds are rounded outward, and estimates to nearest."""
 
 import math
+import re
 from collections.abc import Mapping
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import Any
@@ -9,6 +10,8 @@ from cwaudit._text import rounded_down, rounded_up
 
 ABSENT = "–"
 UNIT_ROUNDOFF = 2.0**-53
+# A number within a sentence: its sign and digits, then its exponent if it has one.
+NUMERAL = re.compile(r"(?<![\w./-])(-?\d+(?:\.\d+)?)(?:e(-?\d+))?(?![\w/-]|\.\w)", re.ASCII)
 
 _ROUNDINGS = {"down": ROUND_FLOOR, "up": ROUND_CEILING, "nearest": ROUND_HALF_EVEN}
 
@@ -32,12 +35,12 @@ def estimate(value: float | str | None) -> str:
     if value is None:
         return ABSENT
     rounded = float(f"{float(value):.2g}")
-    return f"{rounded:g}" if rounded == 0 or 0.01 <= abs(rounded) < 1000 else _tidy(f"{rounded:.1e}")
+    return f"{rounded:g}" if rounded == 0 or 0.01 <= abs(rounded) < 1000 else tidy(f"{rounded:.1e}")
 
 
 def given(value: object) -> str:
     """A tolerance or a setting, with all its digits."""
-    return _tidy(repr(value)).removesuffix(".0") if isinstance(value, float) else str(value)
+    return tidy(repr(value)).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def shortened(numeral: str, digits: int, direction: str) -> str:
@@ -54,6 +57,6 @@ def slack(bound: Mapping[str, Any]) -> str:
     return estimate(float(bound["value"]) / measured if measured else math.inf)
 
 
-def _tidy(text: str) -> str:
-    mantissa, _, exponent = text.partition("e")
-    return f"{mantissa}e{int(exponent)}" if exponent else text
+def tidy(numeral: str) -> str:
+    """Python's 1e-09 and 1e+09 as 1e-9 and 1e9, like every other number shown."""
+    return re.sub(r"e(?:\+|(-))0*(?=\d)", r"e\1", numeral)

@@ -27,6 +27,8 @@ MARKERS = "o", "s", "^", "v", "D", "x"
 DASHES = "--", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2))
 MOST_MARKERS = 25
 LONGEST_LABEL = 32
+# In decades.
+SHORTEST_AXIS = 0.6
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _STYLE = {
@@ -85,10 +87,32 @@ def whole_numbers(axis: Axis) -> None:
 def powers_of_ten(axis: Axis) -> None:
     """Label an axis of logarithms, once all is drawn."""
     low, high = axis.get_view_interval()
-    if high - low < 2 and axis.axes is not None:
-        axis.axes.set(**{"xlim" if axis is axis.axes.xaxis else "ylim": (math.floor(low), math.ceil(high))})
-    whole_numbers(axis)
-    axis.set_major_formatter(lambda exponent, _: "10" + str(round(exponent)).translate(_SUPERSCRIPTS))
+    if high - low >= 2:
+        whole_numbers(axis)
+        axis.set_major_formatter(lambda exponent, _: _power(round(exponent)))
+        return
+    # Too short for two powers, so it gets multiples of them too.
+    margin = max(0.0, SHORTEST_AXIS - (high - low)) / 2
+    low, high = low - margin, high + margin
+    factors = (1, 3) if high - low > 1 else (1, 2, 3, 5, 7)
+    ticks = {
+        exponent + math.log10(factor): f"{factor}×".removeprefix("1×") + _power(exponent)
+        for exponent in range(math.floor(low), math.floor(high) + 1)
+        for factor in factors
+        if low <= exponent + math.log10(factor) <= high
+    }
+    axis.set_ticks([*ticks], [*ticks.values()])
+    axis.axes.set(**{"xlim" if axis is axis.axes.xaxis else "ylim": (low, high)})
+
+
+def _power(exponent: int) -> str:
+    return "10" + str(exponent).translate(_SUPERSCRIPTS)
+
+
+def gaps(*logarithms: Floats | None) -> str:
+    """A caption's remark on what cannot be drawn."""
+    missing = any(np.isnan(values).any() for values in logarithms if values is not None)
+    return " What is 0, infinite or not measured leaves a gap." if missing else ""
 
 
 def series(axes: Axes, x: Any, y: Floats, number: int, name: str) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from cwaudit.reporting.wording import printable
 
-_BOLD, _DIM, _RED, _GREEN, _YELLOW = "1", "2", "1;31", "32", "33"
+_BOLD, _DIM, _RED, _GREEN, _YELLOW = "1", "2", "31", "32", "33"
 _STATUS_COLOURS = {
     "pass": _GREEN,
     "holds": _GREEN,

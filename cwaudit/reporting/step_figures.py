@@ -41,7 +41,7 @@ def _figure(steps: Sequence[Document], bounds: Sequence[Document], name: str | N
     elif any("rounding" in step for step in steps):
         errors["rounding error"] = _upper_ends([step.get("rounding") for step in steps])
         caption += [Marked("its rounding error", Mark.BALLS), "; "]
-    caption.append("and the unit roundoff u. Errors of 0 or ∞ leave a gap.")
+    caption.append("and the unit roundoff u." + plotting.gaps(*errors.values()))
     if any(bound["status"] == "not-applicable" for bound in bounds):
         caption.append(" Bounds marked n/a do not apply, and are drawn for comparison.")
     return Figure(tuple(caption), partial(_draw, steps, errors, bounds))

@@ -7,7 +7,7 @@ from typing import Any
 from cwaudit._text import entry
 from cwaudit.reporting import wording
 from cwaudit.reporting.claims import evidence
-from cwaudit.reporting.numerals import ABSENT, estimate, given, interval, shortened, slack, upper
+from cwaudit.reporting.numerals import ABSENT, estimate, given, interval, shortened, slack, tidy, upper
 from cwaudit.reporting.outline import Mark, Marked, Table, Text
 from cwaudit.reporting.wording import Document
 
@@ -94,7 +94,7 @@ def worst_entries(document: Document) -> Iterator[Table]:
     rows = [
         (
             entry(name, found["index"]),
-            Marked(found["value"], Mark.OBSERVED),
+            Marked(tidy(found["value"]), Mark.OBSERVED),
             _proved(found["truth"]),
             _proved(interval(found["error"])),
             _condition(found),

@@ -6,7 +6,7 @@ import sys
 
 from cwaudit._text import count, entry
 from cwaudit.reporting import wording
-from cwaudit.reporting.numerals import ABSENT, estimate, given, interval, slack, upper
+from cwaudit.reporting.numerals import ABSENT, estimate, given, interval, slack, tidy, upper
 from cwaudit.reporting.screen import Screen
 from cwaudit.reporting.wording import Document
 
@@ -75,7 +75,7 @@ def _errors(document: Document, screen: Screen) -> None:
 
 def _worst_entries(document: Document, screen: Screen) -> None:
     rows = [
-        (entry(name, found["index"]), found["value"], found["truth"], upper(found["error"]["upper"]))
+        (entry(name, found["index"]), tidy(found["value"]), found["truth"], upper(found["error"]["upper"]))
         for name, quantity in wording.with_verdict(document, "fail").items()
         for found in quantity.get("worst_entries", ())[:WORST_ENTRIES]
         if float(found["error"]["upper"]) > document["tolerance"]["rtol"]

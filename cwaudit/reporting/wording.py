@@ -119,6 +119,8 @@ def open_questions(document: Document) -> str:
         *(f["quantity"] for f in document["findings"] if f["code"] == "undecided" and "quantity" in f),
         *(bound["name"] for bound in with_status(document, "undecided")),
     ]
+    if not names and any(finding["code"] == "no-certificate" for finding in document["findings"]):
+        return "no certificate could be written, though one was asked for"
     about = f" for {listing(dict.fromkeys(names))}" if names else ""
     return f"no proof either way was completed{about}"
 

@@ -5,8 +5,10 @@ import re
 from collections.abc import Sequence
 from importlib.resources import files
 
-from cwaudit.reporting.outline import Figure, Mark, Outline, Section, Verdict, plain
+from cwaudit.reporting.numerals import NUMERAL
+from cwaudit.reporting.outline import Figure, Mark, Outline, Section, Text, Verdict, plain
 from cwaudit.reporting.render.base import Renderer
+from cwaudit.reporting.wording import printable
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -33,30 +35,40 @@ def _style(name: str) -> str:
     return files("cwaudit.reporting.render").joinpath(name).read_text(encoding="utf-8")
 
 
+def _unbroken(numeral: re.Match[str]) -> str:
+    """A browser would break the line at the minus sign."""
+    return f'<span class="numeral">{numeral[0]}</span>' if "-" in numeral[0] else numeral[0]
+
+
+def _bare(text: Text) -> str:
+    """For an attribute or the title, where no tag may stand."""
+    return html.escape(printable(plain(text)))
+
+
 class Html(Renderer):
     def page(self, outline: Outline) -> str:
         style = _style("content.css") + _style("page.css")
-        return _PAGE.format(title=self.text(outline.title), style=style, body=self.body(outline.sections))
+        return _PAGE.format(title=_bare(outline.title), style=style, body=self.body(outline.sections))
 
     def fragment(self, sections: Sequence[Section]) -> str:
         """For a notebook: it takes its host's colours, and styles nothing outside itself."""
         return f'<div class="cwaudit"><style>{_style("content.css")}</style>\n{self.body(sections)}</div>'
 
     def escape(self, text: str) -> str:
-        return html.escape(text)
+        return NUMERAL.sub(_unbroken, html.escape(text))
 
     def code(self, text: str) -> str:
-        return f"<code>{self.escape(text)}</code>"
+        return f"<code>{html.escape(text)}</code>"
 
     def mark(self, mark: Mark) -> str:
         return f'<abbr title="{mark.meaning}">{mark.letter}</abbr>'
 
     def verdict(self, verdict: Verdict) -> str:
-        word = self.text(verdict.word)
+        word = _bare(verdict.word)
         return f'<p class="verdict" data-verdict="{word}"><strong>{word}.</strong> {self.text(verdict.reason)}</p>'
 
     def listing(self, lines: list[str]) -> str:
-        return "<pre>" + self.escape("\n".join(lines)) + "</pre>"
+        return "<pre>" + html.escape("\n".join(lines)) + "</pre>"
 
     def figure(self, figure: Figure) -> str:
         from cwaudit.reporting.plotting import INK, PAPER, export
@@ -67,7 +79,7 @@ class Html(Renderer):
             r'( id="|href="#|url\(#)', rf"\1figure{self.figure_number}-", svg
         )  # one page, many figures
         svg = re.sub(r"\s+", " ", svg).replace(INK, "currentColor").replace(PAPER, "var(--paper)")
-        svg = svg.replace("<svg", f'<svg role="img" aria-label="{self.text(plain(figure.caption))}"', 1)
+        svg = svg.replace("<svg", f'<svg role="img" aria-label="{_bare(figure.caption)}"', 1)
         caption = f"<b>Figure {self.figure_number}.</b> {self.text(figure.caption)}"
         return f"<figure>{svg}<figcaption>{caption}</figcaption></figure>"
 

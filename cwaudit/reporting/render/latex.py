@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from cwaudit.reporting.numerals import NUMERAL
 from cwaudit.reporting.outline import Figure, Mark, Outline, Verdict
 from cwaudit.reporting.render import latex_text
 from cwaudit.reporting.render.base import Renderer
@@ -9,7 +10,7 @@ from cwaudit.reporting.render.base import Renderer
 _PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage[T1]{fontenc}
 \usepackage{lmodern}
-\usepackage[margin=22mm]{geometry}
+\usepackage[margin=20mm]{geometry}
 \usepackage{booktabs,float,graphicx,tabularx}
 \usepackage[font=small,labelfont=bf,labelsep=period,skip=4pt]{caption}
 \setlength{\parindent}{0pt}
@@ -36,13 +37,24 @@ def _code_word(word: str) -> str:
     return r"\ab ".join(latex_text.characters(word)) if len(word) > _LONGEST_WORD else latex_text.escape(word)
 
 
+def _typeset(digits: str, exponent: str | None) -> str:
+    if exponent is None:
+        return f"${digits}$" if digits.startswith("-") else digits
+    factor = "" if digits == "1" else digits + r"\times"
+    return f"${{{factor}10^{{{exponent}}}}}$"
+
+
 class Latex(Renderer):
     def page(self, outline: Outline) -> str:
         title = rf"{{\Large\bfseries\raggedright {self.text(outline.title)}\par}}\medskip"
         return _PREAMBLE + _environment("document", title, "", self.body(outline.sections)) + "\n"
 
     def escape(self, text: str) -> str:
-        return latex_text.escape(text)
+        parts, position = [], 0
+        for numeral in NUMERAL.finditer(text):
+            parts += [latex_text.escape(text[position : numeral.start()]), _typeset(*numeral.groups())]
+            position = numeral.end()
+        return "".join(parts) + latex_text.escape(text[position:])
 
     def code(self, text: str) -> str:
         return r"\texttt{" + r"\ ".join(map(_code_word, text.split(" "))) + "}"

@@ -1,0 +1,126 @@
+"""What a report says, whatever its format."""
+
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+from report_samples import NAMES, sample
+
+import cwaudit
+from cwaudit.cli import main
+from cwaudit.reporting import claims, references, tables
+from cwaudit.reporting.certification import certification
+from cwaudit.reporting.entry_figures import pooled, thinned
+from cwaudit.reporting.outline import Figure, Listing, Mark, Marked, Table, plain
+
+
+def blocks(document, kind):
+    return [b for section in certification(document).sections for b in section.blocks if isinstance(b, kind)]
+
+
+def error_marks(document):
+    (table,) = tables.quantities(document)
+    return {row[0]: row[3].mark for row in table.rows}
+
+
+def test_only_what_the_certificate_proves_is_marked_so():
+    document = sample("verify")
+    marks = error_marks(document)
+    assert (marks["Psi"], marks["mass"]) == (Mark.CERTIFICATE, Mark.BALLS)
+    assert certification(document).sections[0].blocks[0].reason.mark == Mark.BALLS  # it speaks of bounds
+    assert set(error_marks(document | {"certificate": None}).values()) == {Mark.BALLS}
+
+
+@pytest.mark.parametrize("change", [{"verdict": None}, {"error": {"lower": 0, "upper": 0}}])
+def test_an_unjudged_or_zero_error_is_not_covered(change):
+    document = sample("verify")
+    document["quantities"]["Psi"] |= change
+    assert error_marks(document)["Psi"] == Mark.BALLS
+
+
+def test_digits_that_were_not_reached_are_not_covered():
+    document = sample("solve") | {"certificate": {"path": "proof.json", "covers": ["Psi"]}}
+    assert claims.is_covered(document, "Psi")
+    document["quantities"]["Psi"]["verdict"] = "undecided"
+    assert not claims.is_covered(document, "Psi")
+    assert "Psi" not in claims.paper_paragraph(document)
+
+
+def test_a_mark_moves_to_the_heading_only_if_all_share_it():
+    B, C = Marked("1", Mark.BALLS), Marked("2", Mark.CERTIFICATE)
+    assert Table("", ["x", "y"], [[B, B], [B, C]]).cells() == [
+        [Marked("x", Mark.BALLS), "y"],
+        ["1", B],
+        ["1", C],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "said", "unsaid"),
+    [
+        ("verify", "within the first-order bound 2.3e-9 of Theorem 4.4", "mass"),
+        ("verify", "for Psi and Psi_hat come with a certificate", "exceeds"),
+        ("baseline", "exceeds the tolerance 1e-14", "Theorem"),
+        ("check", "proved to be between", "certificate"),
+        ("not-finite", "infinite for Psi", "at most"),
+        ("undecided", "undecided", "proved"),
+        ("misshapen", "wrong shape", "proved"),
+        ("solve", "relative width of at most 1e-16", "error"),
+    ],
+)
+def test_the_paragraph_claims_only_what_is_proved(name, said, unsaid):
+    paragraph = claims.paper_paragraph(sample(name))
+    assert said in paragraph
+    assert unsaid not in paragraph
+
+
+def test_the_paragraph_keeps_every_caveat():
+    document = sample("verify")
+    document["tolerance"]["floor"] = 1e-5
+    document["findings"] = [{"code": "underflow", "message": ""}]
+    document["algorithm"]["converged"] = False
+    document["bounds"][1]["status"] = "violated"
+    for caveat in ("relative to 1e-5", "below 2⁻¹⁰²²", "did not converge", "is violated at step"):
+        assert caveat in claims.paper_paragraph(document)
+
+
+@pytest.mark.parametrize("quantity", ["Psi", "mass"])
+def test_the_printed_recheck_command_succeeds(quantity, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cwaudit.example("weakly-connected", output="my model.npz")
+    cwaudit.solve("my model.npz", only=[quantity], output="result.npz")
+    document = cwaudit.check("my model.npz", "result.npz", certificate="-proof.json").to_json()
+    assert main(shlex.split(blocks(document, Listing)[0].lines[0])[1:]) == 0
+
+
+def test_the_figures_of_a_verification():
+    captions = " ".join(plain(figure.caption) for figure in blocks(sample("verify"), Figure))
+    for subject in ("By step", "Correct digits", "against its size", "The true density", "The true tail"):
+        assert subject in captions
+    assert "drawn for comparison" in plain(blocks(sample("baseline"), Figure)[0].caption)
+
+
+def test_thinning_keeps_the_worst_entry():
+    digits = np.full((1000, 999), 16.0)
+    digits[777, 998] = 2
+    columns, rows, least = pooled(digits)
+    assert least[np.searchsorted(rows, 777) - 1, np.searchsorted(columns, 998) - 1] == 2
+    x, y = np.random.default_rng(0).random((2, 100_000))
+    assert len(thinned(x, y)[1]) < 2000
+    assert thinned(x, y)[1].max() == y.max()
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_reference_has_its_bibtex(name):
+    cited = sample(name)["references"]
+    assert "".join(references.bibtex(cited)).count("@misc") == len(cited)
+
+
+@pytest.mark.parametrize("name", ["verify", "check", "history", "solve"])
+def test_the_manual_has_every_key(name):
+    manual = (Path(__file__).parents[2] / "docs" / "json.md").read_text(encoding="utf-8")
+    document = sample(name)
+    parts = [document, document["model"], document["provenance"], document.get("algorithm", {})]
+    parts += [*document["quantities"].values(), *document.get("bounds", ()), *document.get("steps", ())]
+    assert not {key for part in parts for key in part if f"`{key}`" not in manual}
