@@ -179,7 +179,9 @@ def verify(
         audit.algorithm = AlgorithmRun(chosen.name, algorithm, chosen.settings, run)
         audit.findings += _run_findings(run, max_steps)
         if algorithm.float_only:
-            message = f"{chosen.name} runs in float64 only: it is measured against the certified solution alone."
+            message = (
+                f"{chosen.name} runs in float64 only: it is measured against the certified solution alone."
+            )
             audit.findings.append(Finding("float-only", message))
         for name in names:
             values = _computed(problem, algorithm, run, name, request)
