@@ -94,7 +94,7 @@ def _key_facts(document: Document) -> Iterator[tuple[str, Text]]:
 def _states(quantity: Document, index: list[int]) -> str:
     if "rows" not in quantity or len(index) != 2:
         return ""
-    return f" (from state {quantity['rows'][index[0]]} to state {quantity['columns'][index[1]]})"
+    return f" (states {quantity['rows'][index[0]]} and {quantity['columns'][index[1]]})"
 
 
 def _findings(document: Document) -> Iterator[Block]:

@@ -19,6 +19,8 @@ MOST_CELLS_A_SIDE = 32
 MOST_NUMBERED_A_SIDE = 12
 SCATTER_GRID = 48, 32
 DOUBLE_DIGITS = 16
+# Not white, which dark mode would swap while the cell under it stays dark.
+OFF_WHITE = "#fafafa"
 
 
 def entry_figures(document: Document) -> Iterator[Figure]:
@@ -83,7 +85,7 @@ def _draw_map(
     if max(values.shape) <= MOST_NUMBERED_A_SIDE and limits[1] is not None:
         plotting.whole_numbers(scale.ax.yaxis)
         for (row, column), value in np.ndenumerate(values):
-            colour = "white" if value < limits[1] / 2 else "black"
+            colour = OFF_WHITE if value < limits[1] / 2 else "black"
             axes.text(column, row, f"{value:.0f}", color=colour, ha="center", va="center", fontsize=7)
     axes.invert_yaxis()
     plotting.whole_numbers(axes.xaxis)
@@ -120,7 +122,7 @@ def thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
 def _draw_scatter(sizes: Floats, errors: Floats, largest: float, rtol: float, canvas: Canvas) -> None:
     axes = canvas.subplots()
     axes.plot(
-        sizes, errors, "o", color=COLOURS[0], markeredgewidth=0, markersize=3.5, label="entries", zorder=3
+        sizes, errors, "o", color=COLOURS[0], markeredgewidth=0, markersize=3.5, label="entries", zorder=1.5
     )
     plotting.unit_roundoff(axes)
     if rtol:

@@ -20,7 +20,7 @@ from cwaudit.reporting.wording import printable
 Floats: TypeAlias = NDArray[np.float64]
 
 # The HTML page swaps these two for its own, in dark mode.
-INK, PAPER, GREY = "#1a1a1a", "#fefefe", "#888888"
+INK, PAPER, GREY = "#1a1a1a", "#ffffff", "#888888"
 # Okabe and Ito's palette. Markers and dashes differ too, for print in grey.
 COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
 MARKERS = "o", "s", "^", "v", "D", "x"

@@ -17,7 +17,7 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \setlength{\parskip}{5pt}
 \setlength{\emergencystretch}{3em}
 \raggedbottom
-\newcommand{\evidence}[1]{\textsuperscript{\,\normalfont\sffamily #1}}
+\newcommand{\evidence}[1]{\textsuperscript{\,\normalfont\sffamily(#1)}}
 \newcommand{\fitted}[1]{\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{#1}}
 \newcommand{\ab}{\allowbreak}
 \newenvironment{facts}

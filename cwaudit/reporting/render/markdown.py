@@ -23,7 +23,7 @@ class Markdown(Renderer):
         return f"`{text}`" if re.fullmatch(r"[^`|\\]+", text) else f"<code>{self.escape(text)}</code>"
 
     def mark(self, mark: Mark) -> str:
-        return f"<sup>{mark.letter}</sup>"
+        return f"<sup>({mark.letter})</sup>"
 
     def verdict(self, verdict: Verdict) -> str:
         return f"> **{self.text(verdict.word)}.** {self.text(verdict.reason)}"
