@@ -124,12 +124,12 @@ class QuasiBirthDeath(Problem):
         if name == "quantile":
             return None
         qbd = self.model
-        triplet = qbd_law.triplet_of_U(qbd, algorithm.iterate(last, "G"))
+        G: Floats = algorithm.iterate(last, "G")
+        triplet = qbd_law.triplet_of_U(qbd, G)
         if name == "U":
             return qbd_law.matrix_U(qbd, triplet) if qbd.discrete else -triplet.matrix()
-        return self._read_off(
-            qbd_law.stationary_law(qbd, triplet, algorithm.iterate(last, "R")), name, request
-        )
+        R: Floats = algorithm.iterate(last, "R")
+        return self._read_off(qbd_law.stationary_law(qbd, triplet, R), name, request)
 
     def residual(self, name: str, X: Balls) -> tuple[Balls, Balls] | None:
         if name not in ("G", "R"):
