@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import assert_encloses, codes, error, generator, message, problem, statuses
 
 import cwaudit
 from cwaudit import InputError, checker
 from cwaudit.algorithms.cyclic_reduction import Reduction, reduce
 from reference import mmbm as reference
+from support import assert_encloses, codes, error, generator, message, problem, statuses
 
 
 def motion(rates, d, v):

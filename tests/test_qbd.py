@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import assert_encloses, codes, error, generator, message, problem
 
 import cwaudit
 from cwaudit import InputError, checker
 from reference import qbd as reference
+from support import assert_encloses, codes, error, generator, message, problem
 
 
 def blocks(down, local, up, **boundary):
@@ -234,6 +234,11 @@ def test_cr_passes_on_every_kind_of_process():
         result = cwaudit.verify(model, at=[2], moments=2, row_sums="literal" if model is killed else None)
         assert result.verdict == "pass"
         assert all(error(result, name)[1] < 1e-13 for name in result.quantities)
+
+
+def test_cr_goes_on_while_a_small_gain_still_moves_the_answer():
+    lingering = blocks([[1e-9, 0], [1, 0]], np.zeros((2, 2)), [[1e-9, 1], [0, 0]])
+    assert cwaudit.verify(lingering, rtol=1e-14).verdict == "pass"
 
 
 def test_the_lemmas_hold_until_they_are_vacuous_or_an_entry_underflows():

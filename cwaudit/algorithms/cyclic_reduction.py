@@ -84,7 +84,12 @@ def has_converged(state: Reduction[M], tol: float) -> bool:
     """Entry by entry, diagonal included: the off-diagonal alone says nothing of a single phase."""
     gain = floats(state.gain)
     small = (np.abs(gain) <= tol * floats(state.returns)).all()
-    return bool(small) and is_telling(gain, floats(state.up), floats(state.down), floats(state.k).item())
+    if not (small and is_telling(gain, floats(state.up), floats(state.down), floats(state.k).item())):
+        return False
+    # Where the level is hard to leave, a gain that is small beside the returns can still move B̂⁻¹.
+    last = Reduction(*map(floats, state))
+    inverse = gth(last.lowest, last.lowest_exits, np.eye(len(gain)))
+    return not (inverse @ gain @ inverse > tol * inverse).any()
 
 
 def has_converged_in_norm(state: Reduction[M], tol: float) -> bool:

@@ -138,11 +138,18 @@ class _Truth:
         motion, solution = self.motion, self.prover.solution(bits)
         with self.prover.balls.precision(solution.bracket.precision):
             if name not in levels.LAW:
-                return Enclosure.of(getattr(self._pair(solution.R), name), solution.bracket)
+                return self._enclosure(getattr(self._pair(solution.R), name), solution)
             if self._law is None or self._law[0] is not solution:
                 self._law = solution, stationary_law(motion, *self._pair(solution.R))
             shape = levels.law_shape(name, request, motion.phases.n, len(motion.rising))
-            return Enclosure.of(levels.enclose_from(self._law[1], name, request, shape), solution.bracket)
+            return self._enclosure(levels.enclose_from(self._law[1], name, request, shape), solution)
+
+    def _enclosure(self, values: Balls, solution: Solution) -> Enclosure:
+        """The bracket perturbs the QBD's diagonal, which is a larger change in Q's."""
+        motion, found = self.motion, Enclosure.of(values, solution.bracket)
+        diagonals = zip(motion.qbd.outflow * motion.scale, motion.phases.outflow, strict=True)
+        ratio = min((abs(ours / theirs) for ours, theirs in diagonals if theirs), default=1)
+        return replace(found, perturbation=found.perturbation + max(int(ratio).bit_length() - 1, 0))
 
     def _pair(self, R: Balls) -> Pair[Balls]:
         motion, rising = self.motion, self.motion.rising
