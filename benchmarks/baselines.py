@@ -29,6 +29,19 @@ def plain_doubling(T: Floats, c: Floats) -> Floats:
     return np.asarray(G, dtype=np.float64)
 
 
+def plain_cyclic_reduction(down: Floats, local: Floats, up: Floats) -> Floats:
+    """For a QBD in continuous time, on numpy.linalg.solve, stopped in norm."""
+    n, A, B, C, B_hat = len(up), down, -local, up, -local
+    for _ in range(64):
+        solved = np.linalg.solve(B, np.hstack([A, C]))
+        from_A, from_C = A @ solved, C @ solved
+        gain = from_C[:, :n]
+        A, B, C, B_hat = from_A[:, :n], B - from_A[:, n:] - gain, from_C[:, n:], B_hat - gain
+        if gain.max() < 1e-16 * B_hat.max():
+            break
+    return np.asarray(np.linalg.solve(B_hat, down), dtype=np.float64)
+
+
 def mpmath_doubling(T: Floats, c: Floats, digits: int = 50) -> Any:
     """The same in variable precision, which is how reference solutions are usually had."""
     T, speeds, p = _rising_first(T, c)

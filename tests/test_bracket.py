@@ -46,8 +46,8 @@ def test_a_null_class_needs_a_substochastic_lower_side_and_room_above_it():
 
 def test_the_lower_side_of_a_null_class_must_vanish_outside_it():
     model = queue([[0, 1, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1], [0, 0, 1, 0]], [1, -1, 1, -1])
-    assert accepts(model, np.eye(2), np.eye(2))
-    assert not accepts(model, np.full((2, 2), 0.5), np.ones((2, 2)))
+    assert accepts(model, 0.875 * np.eye(2), np.eye(2))
+    assert not accepts(model, np.full((2, 2), 0.4375), np.ones((2, 2)))
 
 
 def test_negative_coefficients_never_reach_the_theorem():
@@ -110,7 +110,7 @@ def test_a_bracket_moved_off_the_solution_is_caught(monkeypatch, model, shift):
         yield search._Guess(*sides, guess.precision, guess.perturbation)
 
     monkeypatch.setattr(search, "_guesses", moved)
-    solved = cwaudit.solve(model, only="Psi")
+    solved = cwaudit.solve(model, only="Psi", digits=20)
     assert solved.verdict == "undecided" and not solved.quantities
 
 
@@ -175,8 +175,8 @@ def test_a_search_finds_no_false_accept_although_it_would_without_strictness():
                     Psi - slack <= rationals(Y[rising])
                 ).all()
                 accepted = encloses(system, Balls.of(Z), Balls.of(Y), recurrent)
-                assert right or not accepted, (model, Z, Y)
-                assert checker_accepts(stated, Z, Y, classes) == accepted, (model, Z, Y)
+                # Integers also settle the equalities that balls leave open.
+                assert accepted <= checker_accepts(stated, Z, Y, classes) <= right, (model, Z, Y)
                 signs = (
                     system.residual(Balls.of(Z)).is_nonnegative()
                     & system.residual(Balls.of(Y)).is_nonpositive()

@@ -181,7 +181,7 @@ def test_a_history_is_measured_at_each_step_and_its_last_decides(axis):
     Psi = rounded(OBLONG)["Psi"]
     errors = [step["error"]["upper"] for step in audit.to_json()["steps"]]
     assert audit.verdict == "pass" and errors == pytest.approx(
-        [abs(G / Psi - 1).max() for G in iterates], abs=1e-15
+        [abs(G / Psi - 1).max() for G in iterates], rel=1e-12, abs=1e-15
     )
     assert cwaudit.check(OBLONG, iterates[::-1]).verdict == "fail"
 

@@ -1,5 +1,6 @@
 """The doubling map of Nguyen and Poloni, (12) and (40), on the triplets (23) and (24)."""
 
+from collections.abc import Callable
 from typing import Generic, NamedTuple
 
 from cwaudit.arithmetic import M, block, gth, rowsums
@@ -37,12 +38,12 @@ def double(state: Doubling[M]) -> Doubling[M]:
     return state.advanced(X, Y)
 
 
-def double_with_smaller_inverse(state: Doubling[M]) -> Doubling[M]:
+def double_with_smaller_inverse(state: Doubling[M], divide: Callable[[M, M, M], M] = gth) -> Doubling[M]:
     """The same map, inverting only the smaller of I − GH and I − HG, as Theorem B.13 asks."""
     E, G, H, F = state[:4]
     p, q = G.shape
     if p > q:
-        return double_with_smaller_inverse(state.mirrored()).mirrored()
-    solved = gth(G @ H, G @ rowsums(F) + rowsums(E), block([[E, G @ F]]))
+        return double_with_smaller_inverse(state.mirrored(), divide).mirrored()
+    solved = divide(G @ H, G @ rowsums(F) + rowsums(E), block([[E, G @ F]]))
     across = H @ solved
     return state.advanced(E @ solved, F @ block([[F + across[:, p:], across[:, :p]]]))

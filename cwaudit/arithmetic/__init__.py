@@ -23,6 +23,7 @@ from cwaudit.arithmetic.operations import (
     scatter,
     solve,
     take,
+    with_diagonal,
     working_bits,
     zeros,
 )
@@ -57,6 +58,7 @@ __all__ = [
     "scatter",
     "solve",
     "take",
+    "with_diagonal",
     "working_bits",
     "zeros",
 ]

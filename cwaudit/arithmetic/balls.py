@@ -1,9 +1,10 @@
 """Matrices of python-flint balls, with numpy's operators."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, cast
 
 import numpy as np
 from flint import arb, arb_mat, ctx, fmpq
@@ -43,7 +44,11 @@ class Balls:
     @classmethod
     def of(cls, values: Any) -> Self:
         """Enclose doubles, integers, Fractions or arbs; a scalar becomes 1×1 and a vector a row."""
-        return cls(each(cls._enclose, np.atleast_2d(np.asarray(values)).astype(object)))
+        array = np.atleast_2d(np.asarray(values))
+        convert = (
+            arb if cls is Balls and array.dtype == np.float64 else cls._enclose
+        )  # the common case, at C speed
+        return cls(each(convert, array.astype(object)))
 
     @classmethod
     def kind(cls) -> Self:
@@ -84,13 +89,28 @@ class Balls:
 
     @property
     def T(self) -> Self:
-        return type(self)(self.entries.T)
+        return self.rearranged(np.transpose, self)
 
     def __getitem__(self, index: Any) -> Self:
-        entries = self.entries[index]
-        if np.ndim(entries) != 2:
-            raise IndexError("a part of a matrix must be a matrix: use slices")
-        return type(self)(entries)
+        def part(array: Entries) -> Entries:
+            if np.ndim(found := array[index]) != 2:
+                raise IndexError("a part of a matrix must be a matrix: use slices")
+            return np.asarray(found)
+
+        return self.rearranged(part, self)
+
+    @classmethod
+    def rearranged(cls, arrange: Callable[..., Any], *matrices: Self) -> Self:
+        """Apply a numpy function that moves entries about and computes nothing."""
+        return cls(arrange(*(matrix.entries for matrix in matrices)))
+
+    def entry(self, flat: int) -> arb:
+        row, column = divmod(flat, self.shape[1])
+        return cast(arb, self[row : row + 1, column : column + 1].arbs.item())
+
+    def plain(self) -> "Balls":
+        """The same enclosure, in a kind that is quick to inspect."""
+        return self
 
     def __neg__(self) -> Self:
         return type(self)(-self.entries)
@@ -120,9 +140,12 @@ class Balls:
             return type(self)(operator(self.entries, self._operand(other)))
 
     def _operand(self, other: Self) -> Entries:
+        self._require_same_kind(other)
+        return other.entries
+
+    def _require_same_kind(self, other: Self) -> None:
         if type(other) is not type(self):
             raise TypeError(f"cannot combine balls with {type(other).__name__}: bring it in with like()")
-        return other.entries
 
     def solve(self, B: Self) -> Self:
         return type(self)(self._solve(self.entries, self._operand(B))) if B.entries.size else B
@@ -152,6 +175,14 @@ class Balls:
         lower[zero] = upper[zero] = 0
         return lower, upper
 
+    def log10_sizes(self) -> Floats:
+        """log₁₀|midpoint|, which holds what doubles cannot; −inf for zero."""
+        return np.asarray(each(_log, self.arbs).astype(np.float64) / np.log(10))
+
+    def log2_relative_radii(self) -> Floats:
+        logs = each(lambda x: -np.inf if x.is_exact() else _log(x.rad() / x.mid()), self.arbs)
+        return np.asarray(logs.astype(np.float64) / np.log(2))
+
     def exact_midpoints(self) -> Exact:
         return each(_dyadic, self.arbs)
 
@@ -179,6 +210,13 @@ class Balls:
 def _from_flint(matrix: arb_mat) -> Entries:
     shape = matrix.nrows(), matrix.ncols()
     return np.fromiter(matrix.entries(), object, shape[0] * shape[1]).reshape(shape)
+
+
+def _log(ball: arb) -> float:
+    size = abs(float(ball))
+    if 1e-300 < size < 1e300:
+        return math.log(size)
+    return -math.inf if ball.mid().is_zero() else float(abs(ball.mid()).log())
 
 
 def _dyadic(ball: arb) -> Fraction:

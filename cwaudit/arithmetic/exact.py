@@ -3,6 +3,7 @@
 import math
 import struct
 import sys
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cwaudit._errors import InputError
+from cwaudit.arithmetic.error_free import slices
 from cwaudit.arithmetic.matrix import Floats
 
 Exact: TypeAlias = NDArray[Any]
@@ -29,7 +31,7 @@ def nearest_double(value: Fraction | float) -> float:
 
 def nearest_doubles(values: Exact) -> Floats:
     if values.dtype != object:
-        return values.astype(np.float64)
+        return values.astype(np.float64, copy=False)
     return np.array([nearest_double(value) for value in values.flat]).reshape(values.shape)
 
 
@@ -46,23 +48,19 @@ def compact(values: Exact) -> Exact:
 
 
 def exact_rowsums(values: Exact) -> Exact:
-    return np.array([_exact_sum(row) for row in values], dtype=object)
+    rows: Iterable[Exact] = values
+    if values.dtype == np.float64 and values.shape[1] > 16 and np.abs(values).max(initial=0) < 1e290:
+        # Slices have exact sums in float64, and three of them leave little of most rows.
+        parts, rests = slices(values, 1, 51 - values.shape[1].bit_length(), 3)
+        heads = np.column_stack([part.sum(axis=1) for part in parts])
+        rows = (np.append(head, rest[rest != 0]) for head, rest in zip(heads, rests[-1], strict=True))
+    return np.array([_exact_sum(row.tolist()) for row in rows], dtype=object)
 
 
-def _exact_sum(row: Exact) -> Fraction:
-    terms, total = row.tolist(), Fraction(0)
-    if row.dtype == object or np.abs(row).max(initial=0) > 1e300:
-        return sum(map(Fraction, terms), total)
-    # fsum rounds the exact sum once, so peeling off its results leaves nothing in a few rounds.
-    while head := math.fsum(terms):
-        total += Fraction(head)
-        terms.append(-head)
-    return total
-
-
-def power_of_two_above(value: Fraction) -> Fraction:
-    """A power of two in (value, 4·value], for positive `value`."""
-    return Fraction(2) ** (value.numerator.bit_length() - value.denominator.bit_length() + 1)
+def _exact_sum(terms: list[Fraction | float]) -> Fraction:
+    ratios = [term.as_integer_ratio() for term in terms]
+    denominator = math.lcm(*(below for _, below in ratios))
+    return Fraction(sum(above * (denominator // below) for above, below in ratios), denominator)
 
 
 def require_subnormals() -> None:

@@ -58,6 +58,9 @@ class Intervals(Balls):
     def _exp(value: Any) -> Any:
         return _iv.exp(value)
 
+    def plain(self) -> Balls:
+        return Balls(self.arbs)
+
     @property
     def arbs(self) -> Entries:
         return each(_as_ball, self.entries)

@@ -22,7 +22,7 @@ def _dispatch(in_floats: Callable[..., Floats], in_balls: Callable[..., Balls], 
 
 def _rearrange(arrange: Callable[..., Any], *operands: M) -> M:
     """Apply a numpy function that moves entries about and computes nothing."""
-    return _dispatch(arrange, lambda *parts: type(parts[0])(arrange(*(p.entries for p in parts))), *operands)
+    return _dispatch(arrange, lambda *parts: parts[0].rearranged(arrange, *parts), *operands)
 
 
 def _eliminate(in_floats: Callable[..., Floats], in_balls: Callable[..., Balls], *operands: M) -> M:
@@ -169,6 +169,10 @@ def offdiag(X: M) -> M:
 
 def diag(column: M) -> M:
     return masked(column, np.eye(column.shape[0], dtype=bool))
+
+
+def with_diagonal(X: M, column: M) -> M:
+    return _rearrange(lambda x, d: np.where(np.eye(len(x), dtype=bool), d, x), X, column)
 
 
 def diagonal(X: M) -> M:

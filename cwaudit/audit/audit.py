@@ -3,13 +3,14 @@
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cwaudit._errors import Undecided
 from cwaudit._text import count, rounded_down, rounded_up
-from cwaudit.algorithms.base import Algorithm
+from cwaudit.algorithms.base import Algorithm, Claim
 from cwaudit.arithmetic import Balls, Floats
 from cwaudit.arithmetic.errors import Approximation, Interval, entry_errors
 from cwaudit.audit.diagnosis import diagnose, mistaken_identity, underflow
@@ -48,11 +49,20 @@ class Audit:
     misshapen: list[str] = field(default_factory=list)
     declined: dict[str, str] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
+    claims: list[Claim] = field(default_factory=list)
 
     @property
     def verdict(self) -> str:
         run = self.algorithm and self.algorithm.run
         return overall([*self.verdicts.values(), *(run.verdicts() if run else ())])
+
+    @cached_property
+    def diagnoses(self) -> list[Finding]:
+        """Sought only when the finished audit is read: they can cost more than the verdict did."""
+        judged = (
+            q for name, q in self.quantities.items() if name in self.verdicts and isinstance(q, Measurement)
+        )
+        return [f for found in judged for f in diagnose(self.problem, found, foreign=self.command == "check")]
 
     @contextmanager
     def trying(self, name: str, *, judged: bool = True) -> Iterator[None]:
@@ -70,7 +80,6 @@ class Audit:
             self.findings += underflow(found)
             return
         self.verdicts[found.name] = found.verdict
-        self.findings += diagnose(self.problem, found, foreign=self.command == "check")
         if found.verdict == UNDECIDED:
             ends = f"between {rounded_down(found.error.lower)} and {rounded_up(found.error.upper)}"
             message = f"The error of {found.name} lies {ends}, and could not be told from the tolerance."
@@ -144,7 +153,7 @@ def _judge_complement(audit: Audit, found: Measurement, complement: str) -> None
         return
     truth = solve_to(audit.problem, complement, found.request, found.most_digits)[0].truth
     with Balls.precision(truth.precision + 1100):  # enough for 1 − x to be exact for any double in [0, 1]
-        rest = Approximation((Balls.of(1) - found.approximation.balls()).exact_midpoints())
+        rest = Approximation((Balls.of(1) - found.approximation.balls(Balls.kind())).exact_midpoints())
         audit.complements[found.name] = error = entry_errors(rest, truth.values).largest()
     if error.lower > found.tolerance.rtol:
         digits = correct_digits(error.upper)
@@ -178,6 +187,7 @@ def verify(
         run = twin_run(problem, algorithm, max_steps, tolerance)
         audit.algorithm = AlgorithmRun(chosen.name, algorithm, chosen.settings, run)
         audit.findings += _run_findings(run, max_steps)
+        audit.claims += run.claims
         if algorithm.float_only:
             message = (
                 f"{chosen.name} runs in float64 only: it is measured against the certified solution alone."

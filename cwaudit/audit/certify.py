@@ -13,7 +13,7 @@ from cwaudit.arithmetic import Balls
 from cwaudit.arithmetic.errors import NEGLIGIBLE
 from cwaudit.audit.audit import Audit
 from cwaudit.audit.document import printed_enclosure
-from cwaudit.audit.measure import Measurement, Solved, solve_to
+from cwaudit.audit.measure import START_BITS, Measurement, Solved, solve_to
 from cwaudit.audit.verdict import UNDECIDED, overall
 from cwaudit.families.base import Request
 from cwaudit.proof.certificate import model_part, number, numbers
@@ -47,7 +47,7 @@ def certificate(audit: Audit, reading: dict[str, Any]) -> dict[str, Any]:
     if audit.algorithm:
         claim["not_covered"].append("the steps and the rounding bounds")
 
-    bits = max(found.bits for found in covered)
+    bits = max(START_BITS, *(found.bits for found in covered))
     for factor in (1, 2, 4):  # the checker encloses derived quantities in its own way, and may need more room
         progress("writing the certificate")
         document["proof"] = problem.proof(names, factor * bits)
@@ -90,5 +90,7 @@ def result_part(real: Any, imaginary: Any, shape: tuple[int, ...]) -> dict[str, 
 def _enclosure_claim(solved: Solved, digits: int) -> dict[str, Any]:
     """A shade wider than the balls, which can be exact where a strict bracket is not."""
     with Balls.precision(solved.truth.precision):
-        widened = solved.truth.values * Balls.of(np.array([arb(1, arb(10) ** -(digits + 3))], dtype=object))
+        widened = Balls(solved.truth.values.arbs) * Balls.of(
+            np.array([arb(1, arb(10) ** -(digits + 3))], dtype=object)
+        )
     return printed_enclosure(widened, solved.shape, digits)

@@ -9,9 +9,8 @@ from cwaudit._errors import Undecided
 from cwaudit._text import count, entry, rounded_up
 from cwaudit.arithmetic import Balls, Floats
 from cwaudit.arithmetic.decimals import decimal
-from cwaudit.arithmetic.errors import log10_sizes
 from cwaudit.arithmetic.matrix import SMALLEST_NORMAL, UNIT_ROUNDOFF, Mask
-from cwaudit.audit.measure import START_BITS, Measurement, Solved, correct_digits
+from cwaudit.audit.measure import QUICK_BITS, START_BITS, Measurement, Solved, correct_digits
 from cwaudit.audit.rearrangement import rearrangement
 from cwaudit.audit.residual import residual_of
 from cwaudit.audit.verdict import FAIL, Finding
@@ -75,7 +74,7 @@ def _structural_zero(found: Measurement) -> Iterator[Finding]:
     zero, approximation = found.truth.values.is_zero(), found.approximation
     if (noisy := zero & _failing(found) & approximation.finite).any():
         with Balls.precision(found.truth.precision):
-            noise = approximation.distance(found.truth.values).float_bounds()[1][noisy].max()
+            noise = np.abs(approximation.difference(found.truth.values).float_bounds())[:, noisy].max()
         others = found.entries.largest(~zero).upper
         outcome = (
             "would pass it" if others <= found.tolerance.rtol else "would excuse them, but not the others"
@@ -91,8 +90,8 @@ def underflow(found: Solved) -> Iterator[Finding]:
     truth = found.truth.values
     tiny = (truth.is_positive() | truth.is_negative()) & (np.abs(truth.floats()) < SMALLEST_NORMAL)
     if tiny.any():
-        smallest = int(np.where(tiny, log10_sizes(truth), np.inf).argmin())
-        value = decimal(truth.arbs.flat[smallest], 6, "nearest")
+        smallest = int(np.where(tiny, truth.log10_sizes(), np.inf).argmin())
+        value = decimal(truth.entry(smallest), 6, "nearest")
         outcome = "The enclosure holds all the digits."
         if isinstance(found, Measurement):
             lost = (tiny & (found.approximation.real == 0)).sum()
@@ -163,10 +162,11 @@ def mistaken_identity(
     problem: Problem, name: str, request: Request, given: Floats, closeness: float = SAME
 ) -> Iterator[Finding]:
     """Whether `given`, of whatever shape, is the quantity's transpose or one of its lookalikes."""
-    if _distance(given.T, problem.enclose(name, request, START_BITS).values.floats()) <= closeness:
+    bits = QUICK_BITS[0] if problem.quantities[name].quick else START_BITS
+    if _distance(given.T, problem.enclose(name, request, bits).values.floats()) <= closeness:
         yield Finding("transposed", f"The result is the transpose of {name}.", name)
         return
-    for lookalike in problem.lookalikes(name, request, START_BITS):
+    for lookalike in problem.lookalikes(name, request, bits):
         try:
             other = lookalike.enclose().values.floats()
         except Undecided:
@@ -181,13 +181,11 @@ def mistaken_identity(
 
 def _non_minimal(problem: Problem, found: Measurement) -> Iterator[Finding]:
     """Between two solutions the residual rises; on the way out to a mere approximation it only grows."""
-    residual = residual_of(problem, found)
+    residual, truth = residual_of(problem, found), found.truth.values
     if residual is None or residual.normwise.upper > SAME or found.normwise.lower < 1e-13:
         return
     with Balls.precision(found.truth.precision):
-        halfway = residual_of(
-            problem, found, (found.approximation.balls() + found.truth.values) / Balls.of(2)
-        )
+        halfway = residual_of(problem, found, (found.approximation.balls(truth) + truth) * truth.of(0.5))
     if halfway and halfway.size > FAR_BETTER * residual.size:
         yield Finding(
             "non-minimal",
@@ -223,7 +221,7 @@ def _normwise(found: Measurement) -> Iterator[Finding]:
     right = of_large <= max(found.tolerance.rtol, 1e-8)
     if right and of_small > max(found.tolerance.rtol, FAR_BETTER * of_large):
         worst = int(np.where(small, found.entries.lower, 0).argmax())
-        size = decimal(found.truth.values.arbs.flat[worst], 2, "nearest")
+        size = decimal(found.truth.values.entry(worst), 2, "nearest")
         yield Finding(
             "normwise-only",
             f"The large entries have {count(correct_digits(of_large), 'correct digit')}, but "

@@ -11,7 +11,7 @@ from cwaudit.algorithms.base import Bound
 from cwaudit.arithmetic import Balls, Floats
 from cwaudit.arithmetic.balls import each, enclose
 from cwaudit.arithmetic.decimals import decimal
-from cwaudit.arithmetic.errors import INFINITE, Interval, log10_sizes
+from cwaudit.arithmetic.errors import INFINITE, Interval
 from cwaudit.audit.audit import AlgorithmRun, Audit
 from cwaudit.audit.measure import DOUBLE_DIGITS, Measurement, Solved, correct_digits
 from cwaudit.audit.residual import residual_of
@@ -39,6 +39,7 @@ def document(audit: Audit, *, entries: bool = True) -> dict[str, Any]:
         found["quantities"][name] = {"meaning": meaning, "certifiable": False, **failure}
     if audit.algorithm:
         found |= _algorithm(audit.algorithm, audit.problem)
+        found["claims"] = [asdict(claim) for claim in audit.claims]
     elif audit.histories:
         name, steps = next(iter(audit.histories.items()))
         found |= {"steps": _steps(steps), "steps_of": name}
@@ -46,7 +47,8 @@ def document(audit: Audit, *, entries: bool = True) -> dict[str, Any]:
     found["references"] = sorted({*audit.problem.references, *cited})
     found["declined"] = audit.declined
     found["findings"] = [
-        {k: v for k, v in asdict(finding).items() if v is not None} for finding in audit.findings
+        {k: v for k, v in asdict(finding).items() if v is not None}
+        for finding in (*audit.diagnoses, *audit.findings)
     ]
     return dict(_strict(found))
 
@@ -102,7 +104,7 @@ def _quantity(audit: Audit, solved: Solved, entries: bool) -> dict[str, Any]:
         part["sample"] = _sample(solved, audit.digits or DOUBLE_DIGITS)
     if not entries:
         return part
-    sizes = log10_sizes(solved.truth.values)
+    sizes = solved.truth.values.log10_sizes()
     part["entries"] = {"log10_size": _nested(solved, (round(x, 3) for x in sizes.ravel().tolist()))}
     part["entries"]["condition"] = _nested(solved, map(_short, condition.flat))
     if isinstance(solved, Measurement):
@@ -131,7 +133,7 @@ def printed_enclosure(values: Balls, shape: tuple[int, ...], digits: int) -> dic
 
 def _sample(solved: Solved, digits: int) -> list[list[str]]:
     """The top left corner, for a glance."""
-    return [[decimal(x, digits, "nearest") for x in row] for row in solved.truth.values.arbs[:12, :12]]
+    return [[decimal(x, digits, "nearest") for x in row] for row in solved.truth.values[:12, :12].arbs]
 
 
 def _errors(audit: Audit, found: Measurement, condition: Floats) -> dict[str, Any]:
@@ -162,7 +164,7 @@ def _entry(found: Measurement, flat: int, condition: Floats) -> dict[str, Any]:
     return {
         "index": found.index(flat),
         "value": value,
-        "truth": decimal(found.truth.values.arbs.flat[flat], digits, "nearest"),
+        "truth": decimal(found.truth.values.entry(flat), digits, "nearest"),
         "error": asdict(error),
         "digits": correct_digits(error.upper, found.most_digits),
         "condition": _short(condition.flat[flat]),
@@ -230,6 +232,7 @@ def _step(step: Step) -> dict[str, Any]:
     part: dict[str, Any] = {"k": step.k, "error": asdict(step.error)}
     if step.rounding:
         part["rounding"] = asdict(step.rounding)
+        part |= {} if step.restarted_at is None else {"restarted_at": step.restarted_at}
         part["bounds"] = {name: reading.value for name, reading in step.bounds.items()}
         part["measured"] = {name: asdict(reading.measured) for name, reading in step.bounds.items()}
         part["statuses"] = {name: reading.status for name, reading in step.bounds.items()}

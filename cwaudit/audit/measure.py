@@ -21,9 +21,12 @@ from cwaudit.audit.verdict import UNDECIDED, Tolerance
 from cwaudit.families.base import Problem, Request
 from cwaudit.files import Precision
 from cwaudit.proof.enclosure import Enclosure
+from cwaudit.proof.quick import MOST_BITS as MOST_QUICK_BITS
 
 # Enough to quote an error of 1e-17, with some to spare for derived quantities.
 START_BITS = 72
+# Enough for 16 digits, and for the errors of float64 results; and the most that is tried on BLAS.
+QUICK_BITS = (54, MOST_QUICK_BITS)
 # Cancellation in a derived quantity can span float64's whole range, and then some.
 MOST_EXTRA_BITS = 4096
 DOUBLE_DIGITS = 17
@@ -35,6 +38,9 @@ def bits_for(digits: float) -> int:
 
 def enclosures(problem: Problem, name: str, request: Request, bits: int) -> Iterator[tuple[int, Enclosure]]:
     """Enclosures whose width aims at 2^−bits, then at less and less, up to the limit."""
+    if bits == START_BITS and problem.quantities[name].quick and problem.balls is Balls:
+        for asked in QUICK_BITS:
+            yield asked, problem.enclose(name, request, asked)
     asked, limit = bits, bits + MOST_EXTRA_BITS
     while True:
         progress(f"enclosing {name}")
@@ -61,8 +67,8 @@ class Solved:
 
 def solve_to(problem: Problem, name: str, request: Request, digits: int) -> tuple[Solved, bool]:
     """The quantity, and whether it has the digits asked for. They must survive being printed outward."""
-    needed = max(digits + 1, DOUBLE_DIGITS + 2) * math.log2(10)
-    for bits, truth in enclosures(problem, name, request, bits_for(digits + 1)):
+    needed = (max(digits, DOUBLE_DIGITS - 1) + 0.1) * math.log2(10)
+    for bits, truth in enclosures(problem, name, request, bits_for(digits)):
         solved = Solved(name, request, problem.shape(name, request), bits, truth)
         if width_bits(truth.values) >= needed:
             return solved, True
@@ -125,7 +131,7 @@ def measure(
 ) -> Measurement:
     """Precision rises until the verdict is certain and the error narrow enough to quote."""
     digits = max(_digits_of(precision), -math.log10(tolerance.rtol) if tolerance.rtol else 0)
-    shape = problem.shape(name, request)
+    shape, problem.hints[name] = problem.shape(name, request), approximation.floats()
     for bits, truth in enclosures(problem, name, request, bits_for(digits - 1)):
         entries = errors_against(truth, approximation, tolerance)
         with Balls.precision(truth.precision):
@@ -142,8 +148,8 @@ def _is_settled(found: Measurement) -> bool:
     error, entries = found.error, found.entries
     # Doubles a few steps apart cannot be brought closer: the error equals the tolerance.
     tied = error.upper - error.lower <= 4 * math.ulp(error.lower) and math.isfinite(error.upper)
-    negligible = 10.0**-found.most_digits
-    each_is_quotable = ((entries.upper / 2 <= entries.lower) | (entries.upper <= negligible)).all()
+    negligible = 10.0 ** -(found.most_digits - 1)
+    each_is_quotable = (entries.lower >= np.minimum(entries.upper / 2, entries.upper - negligible)).all()
     beyond_doubles = error.lower > 1e308
-    quotable = beyond_doubles or (each_is_quotable and found.normwise.quotable)
+    quotable = beyond_doubles or (each_is_quotable and error.quotable and found.normwise.quotable)
     return bool(quotable and (found.verdict != UNDECIDED or tied))

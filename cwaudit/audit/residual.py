@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from flint import arb
 
 from cwaudit.arithmetic import Balls
-from cwaudit.arithmetic.balls import each
-from cwaudit.arithmetic.errors import Interval, largest, norm
+from cwaudit.arithmetic.errors import EntryErrors, Interval, norm, ratio_bounds
 from cwaudit.audit.measure import Measurement
 from cwaudit.families.base import Problem
 
@@ -25,16 +25,17 @@ def residual_of(problem: Problem, found: Measurement, X: Balls | None = None) ->
     if not found.approximation.finite.all():
         return None
     with Balls.precision(found.truth.precision):
-        sides = problem.residual(found.name, found.approximation.balls() if X is None else X)
+        sides = problem.residual(
+            found.name, found.approximation.balls(found.truth.values) if X is None else X
+        )
         if sides is None:
             return None
-        difference = sides[0] - sides[1]
-        total = Balls(each(lambda x, y: abs(x) + abs(y), sides[0].arbs, sides[1].arbs))
-        size = norm(difference, found.tolerance.norm)
-        entrywise = largest(each(_share, difference.arbs, total.arbs).flat)
-        normwise = _share(size, norm(total, found.tolerance.norm))
-        return Residual(Interval.of_size(normwise), Interval.of_size(entrywise), size)
+        difference, total = sides[0] - sides[1], _absolute(sides[0]) + _absolute(sides[1])
+        size, scale = norm(difference, found.tolerance.norm), norm(total, found.tolerance.norm)
+        normwise = Interval.of_size(size if size.is_zero() else size / scale)
+        return Residual(normwise, EntryErrors(*ratio_bounds(difference, total)).largest(), size)
 
 
-def _share(part: arb, whole: arb) -> arb:
-    return part if part.is_zero() else abs(part) / whole
+def _absolute(X: Balls) -> Balls:
+    """Of a scale, where a ball about zero may keep either sign."""
+    return X * X.of(np.where(X.floats() < 0, -1.0, 1.0))

@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, ClassVar
 
 from cwaudit._errors import InputError
-from cwaudit.algorithms.base import Algorithm, Settings, State
+from cwaudit.algorithms.base import Algorithm, Claim, Settings, State
 from cwaudit.arithmetic import Balls, Floats
 from cwaudit.arithmetic.exact import Exact
 from cwaudit.arithmetic.matrix import Indices
@@ -42,6 +43,8 @@ class Quantity:
     certified: bool = False
     # The least solution of an equation, which iterations approach from below.
     least_solution: bool = False
+    # Whether a bracket of 16 digits, which BLAS can prove, is worth trying first.
+    quick: bool = False
     aliases: tuple[str, ...] = ()
     # The quantity that is 1 minus this one, and whose digits this one can hide.
     complement: str | None = None
@@ -81,6 +84,8 @@ class Problem(ABC):
 
     family: ClassVar[str]
     spellings: ClassVar[Sequence[Spelling]]
+    # Its arrays have the names of another family's, so that only --family selects it.
+    only_when_named: ClassVar[bool] = False
     # Sets of array names that could mean this family in more than one way, and what to tell the user.
     ambiguities: ClassVar[Mapping[str, str]] = {}
     # The first quantity is the one that a nameless result holds, and the first algorithm the default.
@@ -92,18 +97,28 @@ class Problem(ABC):
     statement: Statement
     rounding: Rounding
     n: int
-    regime: str
-    classes: Sequence[PhaseClass]
     # The equation solved, in words that settle the conventions.
     equation: str
 
     def __init__(self, inputs: Inputs, balls: type[Balls]) -> None:
         self.balls = balls
+        # Approximations on offer, by quantity. They can save a solve, and cannot change what is proved.
+        self.hints: dict[str, Floats] = {}
         self._brackets: dict[str, tuple[int, Bracket]] = {}
 
-    def bracket(self, name: str, equation: Callable[[], Equation], bits: int) -> Bracket:
+    @cached_property
+    def regime(self) -> str:
+        return str(self.model.regime)
+
+    @cached_property
+    def classes(self) -> Sequence[PhaseClass]:
+        return list(self.model.classes)
+
+    def bracket(
+        self, name: str, equation: Callable[[], Equation], bits: int, hint: Floats | None = None
+    ) -> Bracket:
         if name not in self._brackets or self._brackets[name][0] < bits:
-            self._brackets[name] = bits, find_bracket(equation(), bits, self.balls)
+            self._brackets[name] = bits, find_bracket(equation(), bits, self.balls, hint)
         return self._brackets[name][1]
 
     def algorithm(self, name: str | None, given: Mapping[str, Any]) -> tuple[str, Algorithm, Settings]:
@@ -158,6 +173,10 @@ class Problem(ABC):
     def notes(self, request: Request) -> Iterator[Note]:
         """What a reader must know about this model to read the answer rightly."""
         yield from ()
+
+    def identities(self) -> Sequence[Claim]:
+        """A paper's identities, tested on this model in balls."""
+        raise InputError(f"--identities: there are none to test for a {self.family} model")
 
     @abstractmethod
     def proof(self, names: Collection[str], bits: int) -> dict[str, Any]:

@@ -25,7 +25,7 @@ from cwaudit.models.reading import read_fluid_queue
 from cwaudit.proof import certificate
 from cwaudit.proof.bracket import Bracket
 from cwaudit.proof.enclosure import Enclosure
-from cwaudit.proof.fluid import censoring_equation, return_equation
+from cwaudit.proof.fluid import censoring_equation, return_equation, with_pauses
 
 
 class Fluid(Problem):
@@ -37,13 +37,21 @@ class Fluid(Problem):
     )
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "Psi": Quantity(
-            "first returns from above: rows c > 0, columns c < 0", certified=True, least_solution=True
+            "first returns from above: rows c > 0, columns c < 0",
+            certified=True,
+            quick=True,
+            least_solution=True,
         ),
         "Psi_hat": Quantity(
-            "first returns from below: rows c < 0, columns c > 0", certified=True, least_solution=True
+            "first returns from below: rows c < 0, columns c > 0",
+            certified=True,
+            quick=True,
+            least_solution=True,
         ),
-        "K": Quantity("C₊⁻¹T₊₊ + Ψ|C₋|⁻¹T₋₊, the exponent of the density", certified=True),
-        "U": Quantity("|C₋|⁻¹(T₋₋ + T₋₊Ψ), the generator of the phase at new lows", certified=True),
+        "K": Quantity("C₊⁻¹T₊₊ + Ψ|C₋|⁻¹T₋₊, the exponent of the density", certified=True, quick=True),
+        "U": Quantity(
+            "|C₋|⁻¹(T₋₋ + T₋₊Ψ), the generator of the phase at new lows", certified=True, quick=True
+        ),
         **levels.LAW,
     }
     algorithms: ClassVar[Mapping[str, Any]] = {
@@ -60,7 +68,7 @@ class Fluid(Problem):
     def __init__(self, inputs: Inputs, balls: type[Balls]) -> None:
         super().__init__(inputs, balls)
         self.model, self.statement, self.rounding = read_fluid_queue(inputs)
-        self.n, self.regime, self.classes = self.model.phases.n, self.model.regime, self.model.classes
+        self.n = self.model.phases.n
         self._law: tuple[Bracket, LevelLaw[Balls]] | None = None
 
     def obstacle(self, name: str) -> str | None:
@@ -101,14 +109,15 @@ class Fluid(Problem):
             return Enclosure.of(values, bracket)
 
     def _returns(self, dual: bool, bits: int) -> Bracket:
-        queue = self.model.dual if dual else self.model
-        return self.bracket("Psi_hat" if dual else "Psi", partial(return_equation, queue), bits)
+        queue, name = (self.model.dual, "Psi_hat") if dual else (self.model, "Psi")
+        hint = with_pauses(queue, self.hints.pop(name)) if name in self.hints else None
+        return self.bracket(name, partial(return_equation, queue), bits, hint)
 
     def _matrix(self, name: str, dual: bool, bits: int) -> Enclosure:
         """Psi, K or U, of the queue or of its dual."""
         queue, bracket = self.model.dual if dual else self.model, self._returns(dual, bits)
         with self.balls.precision(bracket.precision):
-            Psi = bracket.enclosure[queue.c[queue.not_falling] > 0, :]
+            Psi = bracket.enclosure[queue.c[queue.not_falling] > 0, :]  # without the rows of zero rates
             if name == "Psi":
                 return Enclosure.of(Psi, bracket)
             K, U = censor(queue, Psi).level_generators(Psi)

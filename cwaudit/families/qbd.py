@@ -47,7 +47,9 @@ class QuasiBirthDeath(Problem):
         "--map down=A0,local=A1,up=A2 or --map down=A2,local=A1,up=A0"
     }
     quantities: ClassVar[Mapping[str, Quantity]] = {
-        "G": Quantity("the phase at the first passage one level down", certified=True, least_solution=True),
+        "G": Quantity(
+            "the phase at the first passage one level down", certified=True, quick=True, least_solution=True
+        ),
         "R": Quantity("the rate matrix, with π(k + 1) = π(k)·R", certified=True, least_solution=True),
         "U": Quantity("local + up·G", certified=True),
         **_LAW,
@@ -63,7 +65,7 @@ class QuasiBirthDeath(Problem):
     def __init__(self, inputs: Inputs, balls: type[Balls]) -> None:
         super().__init__(inputs, balls)
         self.model, self.statement, self.rounding = read_qbd(inputs)
-        self.n, self.regime, self.classes = self.model.n, self.model.regime, self.model.classes
+        self.n = self.model.n
         time = self.statement.time
         self.equation = f"{_EQUATIONS[time]}, least nonnegative solutions, in {time} time"
         self._prover = Prover(self.model, balls)
@@ -97,6 +99,7 @@ class QuasiBirthDeath(Problem):
         return request if remainder or above < 0 else replace(request, levels=above + 1)
 
     def enclose(self, name: str, request: Request, bits: int) -> Enclosure:
+        self._prover.solution(bits, self.hints.pop("G", None))
         return self._enclose(self._prover, name, request, bits)
 
     def _enclose(self, prover: Prover, name: str, request: Request, bits: int) -> Enclosure:

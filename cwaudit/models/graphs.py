@@ -27,6 +27,8 @@ def closed_classes(edges: Mask) -> list[Indices]:
 
 def least_support(B: Mask, N: Mask, C: Mask, F: Mask, H: Mask) -> Mask:
     """The pattern of the least solution of X = B + NX + CX(F + HX)."""
+    if B.all():
+        return B
     before, support = reachability(N), B
     C_is_diagonal = not (C & ~np.eye(len(C), dtype=bool)).any()
     while True:

@@ -7,10 +7,12 @@ from functools import cached_property
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-from cwaudit.arithmetic import Balls, gth_kernel
+from cwaudit.arithmetic import Balls, gth_kernel, rowsums, solve
 from cwaudit.arithmetic.balls import each
+from cwaudit.arithmetic.double_double import DoubleDouble
+from cwaudit.arithmetic.error_free import rounds_to_nearest
 from cwaudit.arithmetic.errors import width_bits
-from cwaudit.arithmetic.exact import Exact, compact, exact_rowsums, rationals
+from cwaudit.arithmetic.exact import Exact, compact, exact_rowsums, nearest_doubles, rationals
 from cwaudit.arithmetic.matrix import Indices
 from cwaudit.models.graphs import closed_classes
 
@@ -86,9 +88,27 @@ def overall_regime(phases: Generator, classes: list[PhaseClass]) -> str:
 
 
 def _drift(rates: Exact, velocity: Exact) -> Balls:
+    """To 20 bits, by the cheapest means that reaches them."""
     with Balls.precision(128):
+        if rounds_to_nearest() and width_bits(drift := _drift_by_potential(rates, velocity)) > 20:
+            return drift
         drift = gth_kernel(Balls.of(rates)) @ Balls.of(velocity).T
         return drift if width_bits(drift) > 20 else Balls.of(poisson_solution(rates, velocity)[0])
+
+
+@np.errstate(all="ignore")
+def _drift_by_potential(rates: Exact, velocity: Exact) -> Balls:
+    """For any h, the drift is an average of the entries of Th + velocity. Floats find an h that levels them."""
+    system = nearest_doubles(rates) - np.diag(nearest_doubles(rates).sum(axis=1))
+    system[:, 0] = -1
+    T, moved = DoubleDouble.of(rates), DoubleDouble.of(velocity).T
+    outflow = rowsums(T)
+    for _ in range(2):
+        h = solve(system, -moved.head)
+        h[0] = 0
+        moved = moved + T @ T.of(h) - outflow * T.of(h)
+    lower, upper = moved.float_bounds()
+    return Balls.of(lower.min()).hull(Balls.of(upper.max()))
 
 
 def poisson_solution(rates: Exact, velocity: Exact) -> tuple[Fraction, Exact]:
@@ -98,6 +118,14 @@ def poisson_solution(rates: Exact, velocity: Exact) -> tuple[Fraction, Exact]:
     solution = _exact_matrix(system).solve(_exact_matrix(-rationals(velocity)[:, None]))
     drift, *rest = (Fraction(int(x.p), int(x.q)) for x in solution.entries())
     return drift, np.array([Fraction(0), *rest], dtype=object)
+
+
+def exact_stationary(rates: Exact) -> Exact:
+    """The stationary law of an irreducible class, in fractions."""
+    system = rationals(rates) - np.diag(exact_rowsums(rates))
+    system[:, 0] = 1
+    solution = _exact_matrix(system.T).solve(_exact_matrix(rationals(np.eye(len(rates), 1))))
+    return np.array([Fraction(int(x.p), int(x.q)) for x in solution.entries()], dtype=object)
 
 
 def _exact_matrix(values: Exact) -> fmpq_mat:

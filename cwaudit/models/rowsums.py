@@ -29,14 +29,20 @@ class Rounding:
 def rounding_of(*tables: Table) -> Rounding:
     found = Rounding()
     for table in tables:
-        numbers, precision = np.abs(nearest_doubles(table.values)), table.precision
-        numbers = numbers[numbers > 0]
-        if not (np.frexp(numbers)[0] * 2**16 % 1).any():
-            continue  # short binary fractions such as 3 and 0.25 were not rounded at all
+        numbers, precision = nearest_doubles(table.values), table.precision
+        if _are_short(numbers[:1]) and _are_short(numbers):
+            continue
         found |= Rounding(UNIT_ROUNDOFF, "float64")
         if precision.evident:
-            found |= Rounding(precision.relative + precision.absolute / numbers.min(), precision.name)
+            absolute = precision.absolute and precision.absolute / np.abs(numbers[numbers != 0]).min()
+            found |= Rounding(precision.relative + absolute, precision.name)
     return found
+
+
+def _are_short(numbers: Floats) -> bool:
+    """Short binary fractions such as 3 and 0.25 were not rounded at all."""
+    scaled = np.frexp(numbers)[0] * 2**16
+    return bool((scaled == scaled.round()).all())
 
 
 class Rows:
@@ -49,8 +55,10 @@ class Rows:
         self.blocks = blocks
         self.place = place or blocks[0].place
         self.precision = max((b.precision for b in blocks), key=lambda p: p.relative + p.absolute)
-        self.values = np.hstack([b.values for b in blocks])
-        self.sums = exact_rowsums(self.values)
+        self._diagonal = nearest_doubles(blocks[0].values.diagonal())
+        # Floats serve to tell rounding from error; only literal row sums need exact ones.
+        with np.errstate(over="ignore"):
+            self._others = _off_diagonal_sums([nearest_doubles(b.values) for b in blocks])
 
     def time(self, stated: str | None, by_name: str = "continuous") -> str:
         """Row sums near 0 mean continuous time, near 1 discrete; failing that, the diagonal's sign tells."""
@@ -59,7 +67,7 @@ class Rows:
         for time, total in TOTALS.items():
             if not self._off(total, self.precision).any():
                 return time
-        diagonal = self.blocks[0].values.diagonal()
+        diagonal = self._diagonal
         if (diagonal < 0).any() != (diagonal > 0).any():
             return "continuous" if (diagonal < 0).any() else "discrete"
         return by_name
@@ -68,43 +76,47 @@ class Rows:
         """What each row of the problem certified lacks; rows that rounding cannot explain need a choice."""
         total = TOTALS[time]
         if reading.row_sums is None and (off := self._off(total, self.precision)).any():
-            worst = int(np.where(off, np.abs(nearest_doubles(self.sums - total)), 0).argmax())
+            worst = int(np.where(off, np.abs(self._misses(total)), 0).argmax())
             raise InputError(self._complaint(worst, total, reading.transpose))
         if time == "discrete" and reading.row_sums is None:
-            diagonal = nearest_doubles(self.blocks[0].values.diagonal())
-            negative = np.diag(diagonal < -self._tolerance(self.values, self.precision))
+            negative = np.diag(self._diagonal < -self._tolerance(self._others, self.precision))
             self.blocks[0].refuse(negative, "{} is negative, but rows that sum to 1 hold probabilities")
-        return total - self.sums if reading.literal else np.zeros(len(self.sums))
+        if reading.literal:
+            return total - exact_rowsums(np.hstack([b.values for b in self.blocks]))
+        return np.zeros(len(self._diagonal))
 
     def rounding(self, time: str, reading: Reading) -> Rounding:
         """The blocks' own rounding, or more if the diagonal given is further than that from the implied one."""
         own = rounding_of(*self.blocks)
-        diagonal = nearest_doubles(self.blocks[0].values.diagonal())
         with np.errstate(all="ignore"):
-            misses = nearest_doubles(self.sums - TOTALS[time])
-            gaps = np.abs(misses / (TOTALS[time] - diagonal + misses))
+            gaps = np.abs(self._misses(TOTALS[time]) / self._others)
         # A diagonal that is far off was left out or meant literally, not rounded.
         gap = float(gaps[gaps < 1e-3].max(initial=0))
-        return own | Rounding(gap, "the row sums") if not reading.literal and gap > 4 * own.size else own
+        return (
+            own | Rounding(gap, "the row sums")
+            if not reading.literal and gap > max(4 * own.size, 1e-14)
+            else own
+        )
+
+    def _misses(self, total: int) -> Floats:
+        return self._others + (self._diagonal - total)
 
     def _off(self, total: int, precision: Precision) -> Mask:
-        return np.abs(nearest_doubles(self.sums - total)) > self._tolerance(self.values, precision)
+        return ~(np.abs(self._misses(total)) <= self._tolerance(self._others, precision))
 
-    @staticmethod
-    def _tolerance(values: Exact, precision: Precision) -> Floats:
+    def _tolerance(self, others: Floats, precision: Precision) -> Floats:
         """What rounding each number, and summing a row in the file's own arithmetic, can explain."""
-        terms = values.shape[1] + 1
+        terms = sum(b.values.shape[1] for b in self.blocks) + 1
         arithmetic = precision.relative if precision.name.startswith("float") else UNIT_ROUNDOFF
         share = precision.relative + terms * max(arithmetic, UNIT_ROUNDOFF)
-        with np.errstate(under="ignore"):
-            relative = (share * np.abs(nearest_doubles(values))).sum(axis=1)
+        relative = share * np.minimum(others, 1e308) + share * np.abs(self._diagonal)
         return np.asarray(relative + terms * (precision.absolute + 5e-324))
 
     def _complaint(self, row: int, total: int, transposed: bool) -> str:
         if self._columns_sum_to(total):
             remedy = "leave out --transpose" if transposed else "use --transpose"
             return f"{self.place}: the columns sum to {('zero', 'one')[total]}, not the rows; {remedy}"
-        miss = float(nearest_doubles(self.sums - total)[row])
+        miss = float(self._misses(total)[row])
         sum_text = f"1 {'+' if miss > 0 else '-'} {abs(miss):.2g}" if total and abs(miss) < 1e-3 else None
         fact = f"{self.place}: row {row} sums to {sum_text or f'{total + miss:.6g}'}, not {total}"
         if self._look_single() and not self._off(total, _SINGLE).any():
@@ -117,11 +129,19 @@ class Rows:
     def _columns_sum_to(self, total: int) -> bool:
         if len({b.values.shape for b in self.blocks}) > 1:
             return False
-        columns = np.hstack([b.values.T for b in self.blocks])
-        misses = np.abs(nearest_doubles(exact_rowsums(columns) - total))
-        return bool((misses <= self._tolerance(columns, self.precision)).all())
+        with np.errstate(over="ignore"):
+            others = _off_diagonal_sums([nearest_doubles(b.values).T for b in self.blocks])
+        return bool(
+            (np.abs(others + (self._diagonal - total)) <= self._tolerance(others, self.precision)).all()
+        )
 
     def _look_single(self) -> bool:
-        doubles = nearest_doubles(self.values)
+        doubles = np.hstack([nearest_doubles(b.values) for b in self.blocks])
         with np.errstate(all="ignore"):
             return bool((doubles.astype(np.float32) == doubles).all())
+
+
+def _off_diagonal_sums(blocks: Sequence[Floats]) -> Floats:
+    first = blocks[0].copy()
+    np.fill_diagonal(first, 0)
+    return np.asarray(sum(block.sum(axis=1) for block in (first, *blocks[1:])))

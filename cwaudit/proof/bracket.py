@@ -1,7 +1,8 @@
 """The theorem that turns two guesses into an enclosure of the least solution. Nothing else is trusted."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,10 +28,16 @@ class Equation:
     build: Callable[[Any], Any]
     # Where the least solution is not zero. Only the search relies on it.
     support: Mask
-    # The null recurrent classes, where no strict bracket exists.
-    critical: list[RecurrentClass] = field(default_factory=list)
+    # Where no strict bracket exists. It is read only if need be, since the drift can be costly to find.
+    null_classes: Iterable[RecurrentClass] = ()
     # Positive factors of the columns: brackets are stored as V = X/weights, which a checker need not divide.
     weights: Exact | None = None
+    # Whether `build` gives a `Quadratic`, for which BLAS can prove a bracket.
+    quadratic: bool = False
+
+    @cached_property
+    def critical(self) -> list[RecurrentClass]:
+        return list(self.null_classes)
 
     def unscaled(self, V: Balls) -> Balls:
         return V if self.weights is None else V * V.of(self.weights)
@@ -38,7 +45,7 @@ class Equation:
 
 @dataclass(frozen=True, eq=False)
 class Bracket:
-    # Exact matrices, scaled by the equation's weights.
+    # Exact matrices, scaled by the equation's weights. A bracket proved on BLAS leaves them empty.
     lower: Balls
     upper: Balls
     # The least solution, in the kind of balls that checked the bracket.

@@ -1,11 +1,13 @@
 """The equations of a fluid queue, in the form that is bracketed."""
 
+import math
+from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
 
-from cwaudit.arithmetic import M, diag, gth, identity, like, rowsums, take
-from cwaudit.arithmetic.exact import power_of_two_above, rationals
+from cwaudit.arithmetic import Floats, M, diag, gth, like, rowsums, solve, take, with_diagonal
+from cwaudit.arithmetic.exact import nearest_doubles, rationals
 from cwaudit.models import graphs
 from cwaudit.models.fluid import FluidQueue
 from cwaudit.models.phases import NULL_RECURRENT
@@ -19,30 +21,53 @@ def return_equation(queue: FluidQueue) -> Equation:
     Ψ is the rows of X with c > 0, so zero rates need no censoring.
     """
     P, N, phases = queue.not_falling, queue.falling, queue.phases
-    loads = np.abs(phases.outflow) / np.where(queue.c != 0, np.abs(rationals(queue.c)), 1)
-    # Shifting by b makes every coefficient nonnegative.
-    b = power_of_two_above(Fraction(max(loads[N], default=0) or max(loads) or 1))
+    b = _shift(queue)
 
     def build(kind: M) -> Quadratic[M]:
         T, lost, shift = like(kind, phases.rates), like(kind, phases.deficits).T, like(kind, b)
-        rise, fall = like(kind, queue.c[P]).T, like(kind, -queue.c[N]).T * shift
+        outflow, rise = rowsums(T) + lost, like(kind, queue.c[P]).T * shift
+        per_fall = like(kind, 1) / (like(kind, -queue.c[N]).T * shift)
+        loads = outflow[N, :] * per_fall
         return Quadratic(
             B=take(T, P, N),
             N=take(T, P, P),
-            C=diag(rise * shift),
+            C=diag(rise),
             lost=lost[P, :],
-            F=identity(T, len(N)) + (take(T, N, N) - diag(like(kind, phases.outflow[N]).T)) / fall,
-            H=take(T, N, P) / fall,
-            lost_below=lost[N, :] / fall,
-            pull=like(kind, np.abs(phases.outflow[P])).T + rise * like(kind, loads[N]),
+            F=with_diagonal(take(T, N, N) * per_fall, like(kind, 1) - loads),
+            H=take(T, N, P) * per_fall,
+            lost_below=lost[N, :] * per_fall,
+            pull=outflow[P, :] + rise * loads.T,
         )
 
-    critical = [
-        RecurrentClass(k.states, np.flatnonzero(np.isin(P, k.states)), np.flatnonzero(np.isin(N, k.states)))
-        for k in queue.classes
-        if k.regime == NULL_RECURRENT
-    ]
-    return Equation(build, queue.support, critical, weights=-queue.c[N])
+    def null_classes() -> Iterator[RecurrentClass]:
+        for states in (k.states for k in queue.classes if k.regime == NULL_RECURRENT):
+            yield RecurrentClass(states, *(np.flatnonzero(np.isin(side, states)) for side in (P, N)))
+
+    return Equation(build, queue.support, null_classes(), weights=-queue.c[N], quadratic=True)
+
+
+def _shift(queue: FluidQueue) -> Fraction:
+    """A little more than any |T_ii / c_i| of a falling state. It cancels from the residual, so floats may choose it."""
+    with np.errstate(all="ignore"):
+        outflow = nearest_doubles(queue.phases.rates).sum(axis=1) + nearest_doubles(queue.phases.deficits)
+        loads = np.log2(np.abs(outflow)) - np.log2(np.abs(nearest_doubles(queue.c)))
+    known = np.isfinite(loads)
+    falling = loads[known & (queue.c < 0)]
+    whole, part = divmod(max(falling if len(falling) else loads[known], default=0), 1)
+    return Fraction(math.ceil(2**part * 257), 256) * Fraction(2) ** int(whole)
+
+
+def with_pauses(queue: FluidQueue, Psi: Floats) -> Floats:
+    """A guess at Ψ, completed in float64 by the rows of the zero-rate states."""
+    if not (queue.c == 0).any():
+        return Psi
+    T, pausing = nearest_doubles(queue.phases.rates), queue.pausing
+    X = np.zeros((queue.phases.n, len(queue.falling)))
+    with np.errstate(all="ignore"):
+        X[queue.rising] = Psi
+        stay = np.diag(T[pausing].sum(axis=1) + nearest_doubles(queue.phases.deficits[pausing]))
+        X[pausing] = solve(stay - take(T, pausing, pausing), take(T, pausing, queue.falling) + T[pausing] @ X)
+    return X[queue.not_falling]
 
 
 def censoring_equation(queue: FluidQueue) -> Equation:

@@ -1,7 +1,7 @@
 """A QBD's G, bracketed, and the enclosures and certificate that follow from it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -13,7 +13,7 @@ from flint import arb
 from cwaudit._errors import Undecided
 from cwaudit.algorithms import qbd_law
 from cwaudit.algorithms.qbd_law import GeometricLaw
-from cwaudit.arithmetic import Balls, M, Triplet, identity, largest_ratio, like, scatter, take, zeros
+from cwaudit.arithmetic import Balls, Floats, M, Triplet, identity, largest_ratio, like, scatter, take, zeros
 from cwaudit.arithmetic.balls import each
 from cwaudit.arithmetic.errors import width_bits
 from cwaudit.arithmetic.matrix import Indices
@@ -42,11 +42,15 @@ def passage_equation(qbd: Qbd) -> Equation:
             F=zeros(kind, qbd.n, qbd.n),
             H=identity(kind, qbd.n),
             lost_below=zeros(kind, qbd.n),
-            pull=like(kind, np.abs(qbd.outflow)).T,
+            pull=like(kind, qbd.outflow).T,
         )
 
-    null = (k.states for k in qbd.classes if k.regime == NULL_RECURRENT)
-    return Equation(build, qbd.G_support, [RecurrentClass(states, states, states) for states in null])
+    def null_classes() -> Iterator[RecurrentClass]:
+        yield from (
+            RecurrentClass(k.states, k.states, k.states) for k in qbd.classes if k.regime == NULL_RECURRENT
+        )
+
+    return Equation(build, qbd.G_support, null_classes(), quadratic=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +99,7 @@ class Solution:
     def _exact_law(self) -> GeometricLaw[Rationals] | None:
         """The law in fractions, if G is made of simple ones. A strict bracket holds no other solution."""
         Z, Y = self.bracket.lower.exact_midpoints(), self.bracket.upper.exact_midpoints()
-        G = Rationals.of(each(_simple_fraction, Z, Y))
+        G = Rationals.of(each(simple_fraction, Z, Y))
         is_inside = ((G.entries >= Z) & (G.entries <= Y)).all() and not self.bracket.critical
         if not is_inside or (passage_equation(self.qbd).build(G).residual(G).entries != 0).any():
             return None
@@ -123,7 +127,7 @@ class Solution:
         return max(largest_ratio((R * R.of(self.qbd.outflow[phases])) @ self.sojourns, R), 0)
 
 
-def _simple_fraction(lower: Fraction, upper: Fraction) -> Fraction:
+def simple_fraction(lower: Fraction, upper: Fraction) -> Fraction:
     if lower == upper:
         return lower
     return ((lower + upper) / 2).limit_denominator(math.isqrt(int(1 / (upper - lower))) + 1)
@@ -136,9 +140,12 @@ class Prover:
         self.qbd, self.balls = qbd, balls
         self._best: tuple[int, Solution] | None = None
 
-    def solution(self, bits: int) -> Solution:
+    def solution(self, bits: int, hint: Floats | None = None) -> Solution:
         if self._best is None or self._best[0] < bits:
-            self._best = bits, Solution(self.qbd, find_bracket(passage_equation(self.qbd), bits, self.balls))
+            self._best = (
+                bits,
+                Solution(self.qbd, find_bracket(passage_equation(self.qbd), bits, self.balls, hint)),
+            )
         return self._best[1]
 
     def proof(self, bits: int, classes: Sequence[Indices], *, with_R: bool) -> dict[str, Any]:

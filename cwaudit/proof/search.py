@@ -11,12 +11,23 @@ from flint import arb
 
 from cwaudit._errors import Undecided
 from cwaudit._progress import progress
-from cwaudit.arithmetic import FLOAT64, Balls, floats, gth_kernel, largest_ratio, masked, rowsums, take
+from cwaudit.arithmetic import (
+    FLOAT64,
+    Balls,
+    Floats,
+    floats,
+    gth_kernel,
+    largest_ratio,
+    masked,
+    rowsums,
+    take,
+)
 from cwaudit.arithmetic.errors import width_bits
 from cwaudit.arithmetic.exact import require_subnormals
 from cwaudit.arithmetic.matrix import Mask
 from cwaudit.models.graphs import closed_classes
 from cwaudit.proof.bracket import Bracket, Equation, encloses
+from cwaudit.proof.quick import quick_bracket
 from cwaudit.proof.systems import Diverged, Quadratic, TooCoarse
 
 GUARD_BITS = 64
@@ -32,9 +43,13 @@ class _Guess:
     perturbation: int
 
 
-def find_bracket(equation: Equation, bits: int, balls: type[Balls] = Balls) -> Bracket:
+def find_bracket(
+    equation: Equation, bits: int, balls: type[Balls] = Balls, hint: Floats | None = None
+) -> Bracket:
     """A proved bracket whose every nonzero entry has a relative width of at most 2^−bits."""
     require_subnormals()
+    if equation.quadratic and balls is Balls and (found := quick_bracket(equation, bits, hint)):
+        return found
     for guess in _guesses(equation, bits):
         progress("checking the bracket")
         with Balls.precision(guess.precision):
@@ -136,7 +151,7 @@ def _around_critical(equation: Equation, bits: int, precision: int) -> _Guess:
     kill = -(precision - GUARD_BITS)
     Z = system.killed(_power_of_two(kill)).least_solution(equation.support)
     inside, held = np.zeros(Z.shape[0], dtype=bool), np.zeros(Z.shape[1], dtype=bool)
-    W = system.F + system.H @ Z
+    W = system.passages(Z)
     for each_class in equation.critical:
         inside[each_class.rows] = True
         held[each_class.columns] = _most_visited(take(W, each_class.columns, each_class.columns))

@@ -23,6 +23,7 @@ from cwaudit.arithmetic import (
     masked,
     midpoints,
     nonzero,
+    offdiag,
     ones,
     rowsums,
     working_bits,
@@ -88,6 +89,8 @@ class Quadratic(Generic[M]):
     """R(X) = B + NX − d∘X + CX(F + HX), with B, N, C, F, H ≥ 0.
 
     d is implied: each row of [B, N, C, lost] sums to it, and each row of [F, H, lost_below] to 1.
+    F has a diagonal only if C is diagonal. It is a shift for the solvers' sake, which d makes up for:
+    the residual leaves both out, and has pull∘X = d∘X − CX·diag(F) in their place.
     """
 
     B: M
@@ -103,12 +106,16 @@ class Quadratic(Generic[M]):
     def d(self) -> M:
         return rowsums(block([[self.B, self.N, self.C]])) + self.lost
 
+    @cached_property
+    def moves_below(self) -> M:
+        return offdiag(self.F)
+
     def residual(self, X: M) -> M:
-        return self.B + self.N @ X - self.d * X + self.C @ X @ (self.F + self.H @ X)
+        return self.B + self.N @ X + self.C @ (X @ (self.moves_below + self.H @ X)) - self.pull * X
 
     def killed(self, share: M) -> "Quadratic[M]":
         """The equation R(X) = share·d∘X."""
-        return replace(self, lost=self.lost + share * self.d)
+        return replace(self, lost=self.lost + share * self.d, pull=self.pull + share * self.d)
 
     def restricted(self, support: Mask) -> "Quadratic[M]":
         """Kill at once the rows whose solution is zero: they could make the eliminations singular."""
@@ -118,15 +125,18 @@ class Quadratic(Generic[M]):
         lost = masked(self.lost, keep) + masked(like(self.B, 1), ~keep)
         return replace(self, N=masked(self.N, keep), C=masked(self.C, keep), lost=lost)
 
-    def least_solution(self, support: Mask) -> M:
-        """By accurate doubling, with one more column that collects what is lost."""
+    def first_iterate(self, support: Mask, divide: Callable[[M, M, M], M] = gth) -> Doubling[M]:
+        """Where doubling starts. If anything is lost, one more column collects it."""
         equation, (p, q) = self.restricted(support), self.B.shape
         exits = block([[equation.C, equation.B, equation.lost]])
-        first = gth(equation.N, rowsums(exits), exits)
+        first = divide(equation.N, rowsums(exits), exits)
         below = self.H @ first + block([[zeros(first, q, p), self.F, self.lost_below]])
-        cemetery = block([[zeros(first, 1, p + q), ones(first, 1)]])
-        state = Doubling.of(block([[first], [below], [cemetery]]), p)
-        bits = working_bits(first)
+        if not (nonzero(equation.lost).any() or nonzero(self.lost_below).any()):
+            return Doubling.of(block([[first], [below]])[:, :-1], p)
+        return Doubling.of(block([[first], [below], [block([[zeros(first, 1, p + q), ones(first, 1)]])]]), p)
+
+    def least_solution(self, support: Mask) -> M:
+        state, q, bits = self.first_iterate(support), self.B.shape[1], working_bits(self.B)
         for k in range(bits + 64):
             progress("solving", k)
             state = double(state)
@@ -155,6 +165,10 @@ class Quadratic(Generic[M]):
                 return midpoints(total)
             A, W = A @ A, W @ W
         raise TooCoarse
+
+    def passages(self, X: M) -> M:
+        """The chain of the columns' states from one level to the next below."""
+        return self.F + self.H @ X
 
     def derivative(self, X: M, step: M) -> M:
         """R′(X)·step."""

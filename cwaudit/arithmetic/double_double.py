@@ -1,0 +1,272 @@
+"""Balls held as three arrays of doubles, so that products run in BLAS. docs/speed.md derives the radii."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import reduce
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from flint import arb, ctx
+
+from cwaudit.arithmetic.balls import Balls, Entries, each, enclose
+from cwaudit.arithmetic.error_free import slice_bits, slices, two_product, two_sum
+from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF, Floats, Mask
+
+# Bounds what a few roundings of tails cost, relative to the heads: 64u².
+TAIL_ERROR = 2.0**-100
+# Bounds all that underflow can cost one operation, a dot product included.
+UNDERFLOW = 2.0**-1000
+# A radius is itself computed in floats, from nonnegative terms; this factor rounds it up.
+UPWARD = 1 + 2.0**-30
+# With this few nonzeros in every row or column, a product is cheapest term by term.
+SPARSE = 8
+
+_CONVERSION_BITS = 160
+_NOTHING: Floats = np.zeros((1, 1))
+
+
+class DoubleDouble(Balls):
+    """Each entry lies within `radius` of head + tail, and |tail| ≤ u·|head|. Exact zeros stay exact.
+
+    Overflow shows as NaN, which proves nothing. What is not overridden here goes by way of flint's balls.
+    """
+
+    __slots__ = ("head", "radius", "tail")
+    head: Floats
+    tail: Floats
+    radius: Floats
+    # How many exact leading slices a dense product takes. With none it is compensated term by term.
+    slice_count: ClassVar[int] = 1
+
+    def __init__(self, entries: Entries) -> None:
+        with ctx.workprec(_CONVERSION_BITS):
+            balls = Balls(entries)
+            head = balls.floats()
+            tail = (balls - Balls.of(head)).floats()
+            lower, upper = (balls - Balls.of(head) - Balls.of(tail)).float_bounds()
+        with np.errstate(all="ignore"):
+            (self.head, self.tail), self.radius = two_sum(head, tail), np.maximum(-lower, upper)
+
+    @classmethod
+    def packed(cls, head: Floats, tail: Floats = _NOTHING, radius: Floats = _NOTHING) -> Self:
+        """`tail` and `radius` may be 1×1 zeros, which cost nothing to carry."""
+        self = cls.__new__(cls)
+        self.head, self.tail, self.radius = head, tail, radius
+        return self
+
+    @classmethod
+    def _rounded(cls, head: Floats, tail: Floats, radius: Floats, nonzero: Mask) -> Self:
+        radius *= UPWARD
+        radius += UNDERFLOW
+        return cls.packed(*two_sum(head, tail), radius if nonzero.all() else radius * nonzero)
+
+    @classmethod
+    def of(cls, values: Any) -> Self:
+        array = np.atleast_2d(np.asarray(values))
+        if array.dtype == np.float64 or (array.dtype.kind in "bi" and np.abs(array).max(initial=0) < 2**53):
+            return cls.packed(array.astype(np.float64, copy=False))
+        if array.size == 1 and isinstance(x := array.item(), Fraction) and abs(x) < 1e300 and float(x) == x:
+            return cls.packed(array.astype(np.float64))
+        with ctx.workprec(_CONVERSION_BITS):
+            return cls(each(enclose, array.astype(object)))
+
+    @classmethod
+    def kind(cls) -> Self:
+        return cls.packed(np.zeros((0, 0)))
+
+    def __getattr__(self, name: str) -> Entries:
+        """flint's balls are made only if someone asks for `entries`."""
+        if name != "entries":
+            raise AttributeError(name)
+        with ctx.workprec(_CONVERSION_BITS):
+            self.entries = each(lambda head, tail, radius: arb(head) + arb(tail, radius), *self._parts())
+        return self.entries
+
+    def _parts(self) -> list[Floats]:
+        return [np.broadcast_to(part, self.shape) for part in (self.head, self.tail, self.radius)]
+
+    @property
+    def _is_double(self) -> bool:
+        return self.tail is _NOTHING and self.radius is _NOTHING
+
+    @classmethod
+    def rearranged(cls, arrange: Callable[..., Any], *matrices: Self) -> Self:
+        if all(matrix._is_double for matrix in matrices):
+            return cls.packed(arrange(*(matrix.head for matrix in matrices)))
+        return cls.packed(*(arrange(*parts) for parts in zip(*(m._parts() for m in matrices), strict=True)))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.head.shape
+
+    def __neg__(self) -> Self:
+        return (
+            self.packed(-self.head) if self._is_double else self.packed(-self.head, -self.tail, self.radius)
+        )
+
+    @np.errstate(all="ignore")
+    def __add__(self, other: Self) -> Self:
+        self._require_same_kind(other)
+        head, tail = two_sum(self.head, other.head)
+        if self._is_double and other._is_double:
+            return self.packed(head, tail, np.zeros_like(head))
+        tail += self.tail
+        tail += other.tail
+        radius = np.abs(self.head) + np.abs(other.head)
+        nonzero = radius != 0
+        radius *= TAIL_ERROR
+        radius += self.radius
+        radius += other.radius
+        return self._rounded(head, tail, radius, nonzero | (radius != 0))
+
+    def __sub__(self, other: Self) -> Self:
+        self._require_same_kind(other)
+        return self + -other
+
+    @np.errstate(all="ignore")
+    def __mul__(self, other: Self) -> Self:
+        self._require_same_kind(other)
+        head, tail = two_product(self.head, other.head)
+        radius = TAIL_ERROR * np.abs(head)
+        for one, factor in (self, other), (other, self):
+            if not one._is_double:
+                tail += one.tail * factor.head
+                radius += one.radius * (np.abs(factor.head) + factor.radius)
+        return self._rounded(head, tail, radius, ~(self.is_zero() | other.is_zero()))
+
+    @np.errstate(all="ignore")
+    def __truediv__(self, other: Self) -> Self:
+        self._require_same_kind(other)
+        # For any q and e = 1 − q·x with |e| ≤ ½, 1/x = q(1 + e) within 2|q|e².
+        q = self.packed(1 / other.head)
+        e = self.of(1.0) - q * other
+        size = e.sizes()[1]
+        remainder = np.where(size <= 0.5, 2 * UPWARD * np.abs(q.head) * (size * size + UNDERFLOW), np.nan)
+        return self * (q + q * e + self.packed(np.zeros(q.shape), _NOTHING, remainder))
+
+    @np.errstate(all="ignore")
+    def __matmul__(self, other: Self) -> Self:
+        self._require_same_kind(other)
+        if self.shape[1] != other.shape[0]:
+            raise ValueError(f"cannot multiply shapes {self.shape} and {other.shape}")
+        left, right = ~self.is_zero(), ~other.is_zero()
+        by_rows, by_columns = (np.max(counts, initial=0) for counts in (left.sum(axis=1), right.sum(axis=0)))
+        if min(by_rows, by_columns) == 0:
+            return self.packed(np.zeros((self.shape[0], other.shape[1])))
+        if self.slice_count and min(by_rows, by_columns) > SPARSE:
+            A, B = self._balanced(other)
+            return A._sliced_product(B, _product_pattern(left, right))
+        if by_rows <= by_columns:
+            return self._compensated_product(other, left, by_rows)
+        return other.T._compensated_product(self.T, right.T, by_columns).T
+
+    def _compensated_product(self, other: Self, pattern: Mask, terms: int) -> Self:
+        """Accurate in each entry, however the factors are scaled."""
+        rows = np.arange(self.shape[0])[:, None]
+        # Each row's nonzero columns come first; a row with fewer is padded with its zeros.
+        columns = (
+            pattern.argmax(axis=1)[:, None] if terms == 1 else np.argsort(~pattern, axis=1, kind="stable")
+        )
+        return reduce(type(self).__add__, (self[rows, j[:, None]] * other[j, :] for j in columns.T[:terms]))
+
+    def _balanced(self, other: Self) -> tuple[Self, Self]:
+        """The same product, with powers of two moved between column k on the left and row k on the right."""
+        columns, rows = np.abs(self.head).max(axis=0), np.abs(other.head).max(axis=1)
+        shifts = np.where(columns * rows > 0, (np.frexp(rows)[1] - np.frexp(columns)[1]) // 2, 0)
+        if np.ptp(shifts) <= 4 or other.shape[1] == 1:
+            return self, other
+        factors = np.ldexp(1.0, np.clip(shifts, -400, 400))[None]
+        return self * self.packed(factors), other * self.packed(1 / factors.T)
+
+    def _sliced_product(self, other: Self, pattern: Mask) -> Self:
+        """Accurate relative to the largest entries of each row and column."""
+        # A second slice costs a vector next to nothing.
+        terms, count = self.shape[1], 2 if other.shape[1] == 1 else self.slice_count
+        A, A_rests = slices(self.head, 1, slice_bits(terms), count)
+        B, B_rests = slices(other.head, 0, slice_bits(terms), count)
+        exact = (self.packed(A[i] @ B[j]) for i in range(count) for j in range(count - i))
+        leading = reduce(type(self).__add__, exact)
+
+        small = A_rests[-1] + self.tail
+        rest, sizes = small @ other.head, np.abs(other.head).sum(axis=0)
+        gamma = (terms + count + 4) * UNIT_ROUNDOFF
+        # The radius is a sum of outer products: a row's sum times a column's maximum, or the reverse.
+        factors = [(gamma * np.abs(small).max(axis=1), sizes)]
+        for part, other_rest in zip(A, reversed(B_rests), strict=True):
+            small = other_rest + other.tail
+            rest += part @ small
+            factors.append((np.abs(part).sum(axis=1), gamma * np.abs(small).max(axis=0)))
+        if not other._is_double:
+            factors.append((np.abs(self.head).sum(axis=1), other._parts()[2].max(axis=0)))
+        if not self._is_double:
+            factors.append((self._parts()[2].max(axis=1), sizes + other._parts()[2].sum(axis=0)))
+        # The smallest subnormal makes up for a factor that has underflowed.
+        rows, columns = (np.array(side) + 5e-324 for side in zip(*factors, strict=True))
+        radius = (UPWARD * (rows.T @ columns) + UNDERFLOW) * pattern
+        return leading + self.packed(rest, _NOTHING, radius)
+
+    def floats(self) -> Floats:
+        return self.head
+
+    @np.errstate(all="ignore")
+    def _reach(self) -> Floats:
+        """How far the entry can be from its head."""
+        return (np.abs(self.tail) + self.radius) * UPWARD
+
+    @np.errstate(all="ignore")
+    def float_bounds(self) -> tuple[Floats, Floats]:
+        reach, zero = self._reach(), self.is_zero()
+        lower = np.fmax(np.nextafter(self.head - reach, -np.inf), -np.inf)
+        upper = np.fmin(np.nextafter(self.head + reach, np.inf), np.inf)
+        lower[zero] = upper[zero] = 0
+        return lower, upper
+
+    @np.errstate(all="ignore")
+    def sizes(self) -> tuple[Floats, Floats]:
+        """Doubles below and above each entry's absolute value."""
+        size, reach = np.abs(self.head), self._reach()
+        return np.fmax((size - reach) * (1 - 2.0**-50), 0), np.fmin((size + reach) * (1 + 2.0**-50), np.inf)
+
+    @np.errstate(all="ignore")
+    def log2_relative_radii(self) -> Floats:
+        return np.where(self.is_zero(), -np.inf, np.log2(self.radius / np.abs(self.head)))
+
+    @np.errstate(all="ignore")
+    def log10_sizes(self) -> Floats:
+        return np.log10(np.abs(self.head))
+
+    def is_zero(self) -> Mask:
+        return np.asarray(self.head == 0 if self._is_double else (self.head == 0) & (self.radius == 0))
+
+    def is_finite(self) -> Mask:
+        return np.asarray(np.isfinite(self.head) & np.isfinite(self.tail) & np.isfinite(self.radius))
+
+    def is_positive(self) -> Mask:
+        return self.head > self._reach()
+
+    def is_nonnegative(self) -> Mask:
+        return self.head >= self._reach()
+
+    def is_negative(self) -> Mask:
+        return -self.head > self._reach()
+
+    def is_nonpositive(self) -> Mask:
+        return -self.head >= self._reach()
+
+
+class TwoSlices(DoubleDouble):
+    __slots__ = ()
+    slice_count = 2
+
+
+class Compensated(DoubleDouble):
+    __slots__ = ()
+    slice_count = 0
+
+
+def _product_pattern(left: Mask, right: Mask) -> Mask:
+    if right.all():
+        return np.asarray(left.any(axis=1, keepdims=True))
+    if left.all():
+        return np.asarray(right.any(axis=0, keepdims=True))
+    return left.astype(np.float32) @ right.astype(np.float32) > 0

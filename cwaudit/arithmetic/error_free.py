@@ -1,0 +1,64 @@
+"""Sums and products of doubles together with their rounding errors. All need rounding to nearest."""
+
+import math
+
+import numpy as np
+
+from cwaudit.arithmetic.matrix import Floats
+
+# Grids stay normal numbers, so that rounding to them is exact.
+_SMALLEST_EXPONENT = -900
+
+
+def rounds_to_nearest() -> bool:
+    one, nudge = np.ones(2) * [1, -1], np.array([1, -1]) * 2.0**-54
+    return bool((one + nudge == one).all() and (one + 3 * nudge != one).all())
+
+
+def two_sum(a: Floats, b: Floats) -> tuple[Floats, Floats]:
+    """The rounded sum s, and a + b − s exactly (Knuth)."""
+    total = a + b
+    from_b = total - a
+    error = a - (total - from_b)
+    error += b - from_b
+    return total, error
+
+
+def _halves(a: Floats) -> tuple[Floats, Floats]:
+    scaled = a * (2.0**27 + 1)
+    high = scaled - (scaled - a)
+    return high, a - high
+
+
+def two_product(a: Floats, b: Floats) -> tuple[Floats, Floats]:
+    """The rounded product p, and a·b − p: exactly, or within 2⁻¹⁰⁷⁰ under underflow (Dekker)."""
+    product, (a_high, a_low), (b_high, b_low) = a * b, _halves(a), _halves(b)
+    error = a_high * b_high
+    error -= product
+    error += a_high * b_low
+    error += a_low * b_high
+    error += a_low * b_low
+    return product, error
+
+
+def slice_bits(terms: int) -> int:
+    """Integers of this many bits have dot products of `terms` terms that doubles hold exactly."""
+    return (53 - math.ceil(math.log2(terms))) // 2
+
+
+def slices(A: Floats, axis: int, bits: int, count: int) -> tuple[list[Floats], list[Floats]]:
+    """Leading slices of A, and what is left after each (Ozaki).
+
+    Along `axis` a slice's entries are integers of at most 2^bits in size, times one power of two.
+    """
+    largest = np.maximum(A.max(axis, keepdims=True), -A.min(axis, keepdims=True))
+    exponent = np.maximum(np.frexp(largest)[1], _SMALLEST_EXPONENT)
+    parts, rests = [], [A]
+    for level in range(1, count + 1):
+        # Doubles near this number are spaced by the grid, so adding it rounds to the grid.
+        rounder = np.ldexp(1.5, exponent - level * bits + 52)
+        part = rests[-1] + rounder
+        part -= rounder
+        parts.append(part)
+        rests.append(rests[-1] - part)
+    return parts, rests[1:]
