@@ -11,6 +11,8 @@ from cwaudit._version import __version__
 
 if TYPE_CHECKING:
     from cwaudit.commands.check import check
+    from cwaudit.commands.compare import compare
+    from cwaudit.commands.comparison import Comparison
     from cwaudit.commands.example import example
     from cwaudit.commands.recheck import Recheck, recheck
     from cwaudit.commands.report import report
@@ -19,11 +21,13 @@ if TYPE_CHECKING:
     from cwaudit.commands.verify import verify
 
 __all__ = [
+    "Comparison",
     "InputError",
     "Recheck",
     "Result",
     "__version__",
     "check",
+    "compare",
     "example",
     "recheck",
     "report",

@@ -17,7 +17,7 @@ def parser() -> argparse.ArgumentParser:
     )
     main.add_argument("--version", action="version", version=f"cwaudit {__version__}")
     commands = main.add_subparsers(dest="subcommand", metavar="COMMAND", required=True)
-    for add_flags in (_verify, _check, _solve, _recheck, _report, _example):
+    for add_flags in (_verify, _check, _solve, _recheck, _compare, _report, _example):
         purpose = str(add_flags.__doc__)
         command = commands.add_parser(
             add_flags.__name__[1:],
@@ -40,6 +40,9 @@ def _verify(command: argparse.ArgumentParser) -> None:
     _settings(command, "a parameter of the algorithm, such as eta=0.25")
     command.add_argument(
         "--max-steps", type=int, metavar="N", help="judge the iterate after N steps at most (10000)"
+    )
+    command.add_argument(
+        "--identities", action="store_true", help="also test a fluid queue's embeddings in QBDs, in balls"
     )
     _tolerances(command)
     _shared(command)
@@ -73,8 +76,28 @@ def _recheck(command: argparse.ArgumentParser) -> None:
     command.add_argument("--result", metavar="FILE", help="fail unless it is about this result")
 
 
+def _compare(command: argparse.ArgumentParser) -> None:
+    """put the proved errors of algorithms and results side by side, as a paper's table and figures"""
+    add = command.add_argument
+    add(
+        "models", nargs="*", metavar="MODEL", help="a file, a folder or an example: cascade,kappa=1e6"
+    )
+    add("--algorithm", action="append", metavar="NAME", help="such as adda or sda,eta=0.25; by default all")
+    add("--result", action="append", metavar="NAME=FILE", help="a solver's result on the one model")
+    add("--manifest", metavar="FILE", help="a CSV file with the columns model, result and solver")
+    add("--sweep", action="append", metavar="KEY=A,B,…", help="vary a parameter of the examples")
+    add("--as", dest="as_", metavar="NAME", help="the quantity that a lone matrix holds")
+    add("--max-steps", type=int, metavar="N", help="judge the iterate after N steps at most (10000)")
+    _tolerances(command)
+    _quantities(command)
+    add = _outputs(command).add_argument
+    add("--csv", metavar="FILE", help="write a row for each model, solver and quantity")
+    add("--certificates", metavar="DIR", help="write a certificate of each run into this folder")
+    _reading(command)
+
+
 def _report(command: argparse.ArgumentParser) -> None:
-    """make the report again from a saved audit"""
+    """make the report again from a saved audit or comparison"""
     command.add_argument("audit", metavar="AUDIT.json", help="the file that --json wrote")
     command.add_argument(
         "-o",
@@ -106,6 +129,13 @@ def _tolerances(command: argparse.ArgumentParser) -> None:
 
 
 def _shared(command: argparse.ArgumentParser) -> None:
+    _quantities(command)
+    add = _outputs(command).add_argument
+    add("--certificate", metavar="FILE", help="write a proof that `cwaudit recheck` checks in integers")
+    _reading(command)
+
+
+def _quantities(command: argparse.ArgumentParser) -> None:
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add = command.add_argument_group("which quantities").add_argument
     add("--only", metavar="QUANTITY", help="just these, such as Psi or mass", **several)
@@ -114,11 +144,13 @@ def _shared(command: argparse.ArgumentParser) -> None:
     add("--quantile", metavar="P", help="the smallest levels whose tail is at most P", **several)
     add("--levels", type=int, metavar="L", help="the first L levels of a stationary law pi")
 
-    add = command.add_argument_group("output").add_argument
+
+def _outputs(command: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    group = command.add_argument_group("output")
+    add = group.add_argument
     add("--report", action="append", metavar="FILE", help="write a report: .html, .md or .tex (repeatable)")
     add("--json", metavar="FILE", help="write the whole audit as JSON; - for standard output")
-    add("--certificate", metavar="FILE", help="write a proof that `cwaudit recheck` checks in integers")
-    _reading(command)
+    return group
 
 
 def _reading(command: argparse.ArgumentParser) -> None:

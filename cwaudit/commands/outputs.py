@@ -39,6 +39,15 @@ def check_paths(outputs: Iterable[Path | None], inputs: Iterable[Any]) -> None:
         taken[real] = "another output"
 
 
+def make_folder(path: Path) -> None:
+    try:
+        os.makedirs(path, exist_ok=True)
+    except OSError as fault:
+        raise InputError(
+            f"Cannot make folder {os.fspath(path)}: {str(fault.strerror).lower()}."
+        ) from None
+
+
 def write_json(path: Path, document: Mapping[str, Any]) -> None:
     text = json.dumps(document, allow_nan=False) + "\n"
     if path == STANDARD_OUTPUT:

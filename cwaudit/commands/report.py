@@ -9,6 +9,8 @@ from cwaudit._errors import InputError
 from cwaudit.commands.options import Path, listed
 from cwaudit.commands.outputs import check_paths
 from cwaudit.reporting import check_report_path, saved, write_report
+from cwaudit.reporting.comparison import saved as saved_comparison
+from cwaudit.reporting.comparison import write_comparison
 from cwaudit.reporting.wording import listing, printable
 
 
@@ -23,9 +25,9 @@ class Reports:
 
 
 def report(audit: Path | Mapping[str, Any], *, output: Path | Sequence[Path]) -> Reports:
-    """Write the report of an audit to each `output`: .html, .md or .tex.
+    """Write the report of an audit or a comparison to each `output`: .html, .md or .tex.
 
-    `audit` is the file that `--json` wrote, or the dict of `Result.to_json()`.
+    `audit` is the file that `--json` wrote, or the dict of `to_json()`.
     Raises `InputError` if it is damaged, or is no audit.
     """
     if not (paths := listed(output)):
@@ -37,10 +39,13 @@ def report(audit: Path | Mapping[str, Any], *, output: Path | Sequence[Path]) ->
         name, contents = os.fspath(audit), saved.load(audit)
     else:
         name, contents = "The argument", audit
-    document = saved.validated(contents, name)
+    if saved_comparison.is_comparison(contents):
+        document, write = saved_comparison.validated(contents, name), write_comparison
+    else:
+        document, write = saved.validated(contents, name), write_report
     for path in paths:
         try:
-            write_report(document, path)
+            write(document, path)
         except InputError:
             raise
         except KeyError as fault:

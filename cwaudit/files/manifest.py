@@ -1,0 +1,65 @@
+"""A CSV file that pairs results with their models. It is data only; docs/compare.md defines it."""
+
+import csv
+import io
+import os
+from dataclasses import dataclass
+
+from cwaudit._errors import InputError
+from cwaudit.files.limits import MAX_BYTES, require_within
+
+COLUMNS = ("model", "result", "solver")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One row. Its paths lead from the working folder, and the files need not exist."""
+
+    place: str
+    # The model's path as the manifest spells it.
+    label: str
+    model: str
+    result: str | None
+    solver: str | None
+
+
+def read_manifest(path: str | os.PathLike[str]) -> list[Entry]:
+    name = os.fspath(path)
+    reader = csv.reader(io.StringIO(_text(name), newline=""), strict=True, skipinitialspace=True)
+    try:
+        rows = [(f"{name}, line {reader.line_num}", [cell.strip() for cell in row]) for row in reader]
+    except csv.Error as fault:
+        raise InputError(f"{name}, line {reader.line_num} is not CSV: {fault}.") from None
+    rows = [(place, cells) for place, cells in rows if any(cells)]
+    if len(rows) < 2:
+        raise InputError(f"{name} lists no model: a manifest has a header, then a row for each result.")
+    place, header = rows[0]
+    if "model" not in header or not set(header) <= set(COLUMNS) or len(set(header)) < len(header):
+        raise InputError(f"{place}: the header must name the column model, and may name result and solver.")
+    return [_entry(place, header, cells, os.path.dirname(name)) for place, cells in rows[1:]]
+
+
+def _text(name: str) -> str:
+    try:
+        with open(name, encoding="utf-8-sig", newline="") as file:
+            require_within(os.fstat(file.fileno()).st_size, MAX_BYTES, "bytes", name)
+            text = file.read()
+    except OSError as fault:
+        raise InputError(f"Cannot read {name}: {str(fault.strerror).lower()}.") from None
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{name} is not a manifest, which is CSV text in UTF-8.")
+    return text
+
+
+def _entry(place: str, header: list[str], cells: list[str], folder: str) -> Entry:
+    if len(cells) > len(header):
+        raise InputError(f"{place} has more cells than the header; quote a name that holds a comma.")
+    model, result, solver = map(dict(zip(header, cells, strict=False)).get, COLUMNS)
+    if not model:
+        raise InputError(f"{place} names no model.")
+    if solver and not result:
+        raise InputError(f"{place} names the solver {solver}, but no result.")
+    result_path = os.path.join(folder, result) if result else None
+    return Entry(place, model, os.path.join(folder, model), result_path, solver or result or None)

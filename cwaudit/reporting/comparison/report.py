@@ -1,0 +1,123 @@
+"""The outline of a comparison's report."""
+
+import shlex
+from collections.abc import Iterator
+
+from cwaudit._text import count
+from cwaudit.reporting import wording
+from cwaudit.reporting.comparison import tables
+from cwaudit.reporting.comparison.rows import headline, place, remarks
+from cwaudit.reporting.numerals import given
+from cwaudit.reporting.outline import (
+    Block,
+    Code,
+    Facts,
+    Listing,
+    Mark,
+    Marked,
+    Outline,
+    Paragraph,
+    Section,
+    Span,
+    Strong,
+    Text,
+    Verdict,
+)
+from cwaudit.reporting.references import bibtex
+from cwaudit.reporting.wording import Document
+
+
+def comparison(document: Document) -> Outline:
+    from cwaudit.reporting.comparison.figures import figures
+
+    sections = {
+        "": _overview,
+        "Figures": figures,
+        "Remarks": _remarks,
+        "Models": tables.models,
+        "Solvers": _solvers,
+        "Rechecking": _rechecking,
+        "Provenance": _provenance,
+        "References": _references,
+    }
+    solvers = count(len({run["solver"] for run in document["runs"]}), "solver")
+    title = f"Accuracy of {solvers} on {count(len({*map(place, document['runs'])}), 'model')}"
+    return Outline(title, [Section(name, [*part(document)]) for name, part in sections.items()])
+
+
+def glance(document: Document) -> list[Section]:
+    return [Section("", [*_overview(document), *_remarks(document)])]
+
+
+def marks(*used: Mark) -> Paragraph:
+    legend: list[Span] = [span for mark in used for span in (Marked(mark.meaning, mark), "; ")]
+    return Paragraph(("Marks: ", *legend[:-1], ". Printed bounds are rounded outward."))
+
+
+def _audits(document: Document) -> list[Document]:
+    return [run["audit"] for run in document["runs"] if run["audit"]]
+
+
+def _overview(document: Document) -> Iterator[Block]:
+    yield Verdict(wording.verdict_word(document), Marked(headline(document), Mark.BALLS))
+    yield from tables.accuracy(document)
+    relaxed = wording.listing(wording.relaxations(document))
+    yield Paragraph(
+        f"{tables.LEGEND} Norms are the {wording.norm_name(document)}."
+        + (f" In the componentwise error, {relaxed}." if relaxed else "")
+    )
+    yield marks(Mark.CERTIFICATE, Mark.BALLS, Mark.OBSERVED)
+
+
+def _remarks(document: Document) -> Iterator[Block]:
+    for who, message in remarks(document):
+        yield Paragraph((Strong(f"{who}."), " ", Marked(message, Mark.OBSERVED)))
+
+
+def _solvers(document: Document) -> Iterator[Block]:
+    descriptions: dict[str, dict[str, None]] = {}
+    for run in document["runs"]:
+        if run["audit"]:
+            descriptions.setdefault(run["solver"], {})[_description(run["audit"])] = None
+    for solver, texts in descriptions.items():
+        yield Paragraph((Code(solver), f": {'; '.join(texts)}."))
+
+
+def _description(audit: Document) -> str:
+    if algorithm := audit.get("algorithm"):
+        settings = ", ".join(f"{key} = {given(value)}" for key, value in algorithm["settings"].items())
+        return str(algorithm["description"]) + (f", with {settings}" if settings else "")
+    path = audit["provenance"]["inputs"]["result"]["path"]
+    return "arrays from Python" if path is None else f"the result in {path}"
+
+
+def _rechecking(document: Document) -> Iterator[Block]:
+    paths = [audit["certificate"]["path"] for audit in _audits(document) if audit["certificate"]]
+    if not paths:
+        flag = Code("--certificates DIR")
+        yield Paragraph(
+            ("No certificate was written. Add ", flag, " to the command below for one of each run.")
+        )
+        return
+    yield Paragraph(
+        "The certificates cover the componentwise errors marked C, and no other column. "
+        "Each command rechecks one in exact integers, and prints its claim:"
+    )
+    yield Listing([shlex.join(["cwaudit", "recheck", f"./{x}" if x.startswith("-") else x]) for x in paths])
+
+
+def _provenance(document: Document) -> Iterator[Block]:
+    provenance = document["provenance"]
+    yield Listing([shlex.join(provenance["command"])])
+    sources = (s for part in (document, *_audits(document)) for s in part["provenance"]["inputs"].values())
+    hashes = {source["path"]: source["sha256"] for source in sources if source["sha256"]}
+    facts: list[tuple[str, Text]] = [
+        ("Versions", ", ".join(f"{name} {number}" for name, number in provenance["versions"].items())),
+        ("BLAS", provenance["blas"]),
+    ]
+    yield Facts(facts + [("File", (Code(path), ", SHA-256 ", Code(sha))) for path, sha in hashes.items()])
+
+
+def _references(document: Document) -> Iterator[Block]:
+    if entries := bibtex(sorted({key for audit in _audits(document) for key in audit["references"]})):
+        yield Listing(entries)

@@ -1,0 +1,107 @@
+"""The tables of a comparison: one for each quantity, and one for a spreadsheet."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from cwaudit.reporting import wording
+from cwaudit.reporting.comparison.rows import MEASURES, Row, by_quantity, grouped, place, rows, swept_value
+from cwaudit.reporting.numerals import ABSENT, estimate, upper
+from cwaudit.reporting.outline import Mark, Marked, Table, Text
+from cwaudit.reporting.wording import Document
+
+# LaTeX cannot break a table across pages.
+MOST_ROWS = 40
+_HEADINGS = "Normwise", "Componentwise", "Residual", "Entrywise"
+LEGEND = (
+    "Normwise and componentwise are the relative errors; the residual is normalised, and beside it is that "
+    "of the worst entry. All four are upper bounds. Time is that of the float64 run alone, as observed."
+)
+
+
+def accuracy(document: Document) -> Iterator[Table]:
+    for name, group in by_quantity(document).items():
+        caption = f"Accuracy of {name}" if name else "Runs in which nothing was judged"
+        if len(models := {row.run["model"] for row in group}) == 1:
+            caption += f" on {models.pop()}"
+        columns = _columns(document, group)
+        for first in range(0, len(group), MOST_ROWS):
+            cells = [column[first : first + MOST_ROWS] for column in columns.values()]
+            yield Table(caption + (", continued." if first else "."), [*columns], [*zip(*cells, strict=True)])
+
+
+def _columns(document: Document, group: Sequence[Row]) -> dict[str, Sequence[Text]]:
+    """Without those that would be empty or the same throughout."""
+    columns: dict[str, Sequence[Text]] = {}
+    if len({row.run["model"] for row in group}) > 1:
+        columns["Model"] = [row.run["model"] for row in group]
+    if document["sweep"]:
+        columns[document["sweep"]] = [swept_value(row.run["value"]) for row in group]
+    columns["Solver"] = [row.run["solver"] for row in group]
+    columns["Verdict"] = [row.verdict.replace("-", " ") for row in group]
+    numbers = {
+        heading: [bound(row, measure) for row in group]
+        for heading, measure in zip(_HEADINGS, MEASURES, strict=True)
+    }
+    numbers["Steps"] = [_observed(row.steps and str(row.steps)) for row in group]
+    numbers["Time (ms)"] = [_observed(_milliseconds(row.run["seconds"])) for row in group]
+    return columns | {heading: cells for heading, cells in numbers.items() if set(cells) != {ABSENT}}
+
+
+def bound(row: Row, measure: str) -> Text:
+    if (interval := row.interval(measure)) is None:
+        return ABSENT
+    mark = Mark.CERTIFICATE if measure == "error" and row.is_certified else Mark.BALLS
+    return Marked(upper(interval["upper"]), mark)
+
+
+def _milliseconds(seconds: float | None) -> str | None:
+    return None if seconds is None else estimate(1000 * seconds) if seconds < 1 else f"{1000 * seconds:.0f}"
+
+
+def _observed(text: Any) -> Text:
+    return Marked(text, Mark.OBSERVED) if text else ABSENT
+
+
+def models(document: Document) -> Iterator[Table]:
+    """Exactly which problems were certified."""
+    audited = grouped((row for row in rows(document) if row.audit), lambda row: place(row.run))
+    cells = [
+        (
+            model,
+            *([swept_value(value)] if value is not None else []),
+            Marked(wording.problem(row.audit), Mark.BALLS),
+            row.audit["model"]["sha256"][:12],
+        )
+        for (model, value), (row, *_) in audited.items()
+    ]
+    header = ["Model", *([document["sweep"]] if document["sweep"] else []), "Problem", "SHA-256"]
+    for first in range(0, len(cells), MOST_ROWS // 2):
+        caption = "The problems certified, and the start of the hash of their exact values."
+        yield Table(caption, header, cells[first : first + MOST_ROWS // 2], [len(header) - 2])
+
+
+def spreadsheet(document: Document) -> Table:
+    """Every number with all its digits; an empty cell has none."""
+    header = ["model", "parameter", "value", "solver", "quantity", "verdict"]
+    header += [f"{measure}_{end}" for measure in MEASURES for end in ("lower", "upper")]
+    header += ["steps", "seconds", "certificate"]
+    lines = []
+    for row in rows(document):
+        values = [
+            row.run["model"],
+            document["sweep"],
+            row.run["value"],
+            row.run["solver"],
+            row.name,
+            row.verdict,
+        ]
+        values += [
+            (row.interval(measure) or {}).get(end) for measure in MEASURES for end in ("lower", "upper")
+        ]
+        values += [
+            row.steps,
+            row.run["seconds"],
+            row.audit["certificate"]["path"] if row.is_certified else None,
+        ]
+        lines.append(["" if value is None else str(value) for value in values])
+    return Table("", header, lines)

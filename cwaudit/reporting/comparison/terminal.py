@@ -1,0 +1,42 @@
+"""A comparison in a terminal."""
+
+import os
+import shutil
+import sys
+
+from cwaudit.reporting import wording
+from cwaudit.reporting.comparison import tables
+from cwaudit.reporting.comparison.rows import headline, remarks
+from cwaudit.reporting.outline import plain
+from cwaudit.reporting.screen import Screen
+from cwaudit.reporting.wording import Document
+
+# In a pipe: room for a model's name beside every column.
+WIDEST = 120
+
+
+def plain_summary(document: Document) -> str:
+    return _summary(document, Screen(WIDEST, colour=False))
+
+
+def print_summary(document: Document) -> None:
+    if not sys.stdout.isatty():
+        print(plain_summary(document))
+        return
+    colour = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    print(_summary(document, Screen(shutil.get_terminal_size().columns, colour=colour)))
+
+
+def _summary(document: Document, screen: Screen) -> str:
+    screen.paragraph(headline(document), wording.verdict_word(document).upper() + ":")
+    for table in tables.accuracy(document):
+        screen.blank()
+        screen.paragraph(plain(table.caption))
+        screen.table([name.lower() for name in table.header], [[*map(plain, row)] for row in table.rows])
+    screen.blank()
+    screen.paragraph(tables.LEGEND)
+    if relaxed := wording.relaxations(document):
+        screen.paragraph(f"{wording.listing(relaxed)}.", "Relaxed:")
+    for who, message in remarks(document):
+        screen.paragraph(message, f"{who}:")
+    return str(screen)
