@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from cwaudit.commands.check import check
     from cwaudit.commands.compare import compare
     from cwaudit.commands.comparison import Comparison
+    from cwaudit.commands.embed import embed
     from cwaudit.commands.example import example
     from cwaudit.commands.recheck import Recheck, recheck
     from cwaudit.commands.report import report
@@ -28,6 +29,7 @@ __all__ = [
     "__version__",
     "check",
     "compare",
+    "embed",
     "example",
     "recheck",
     "report",

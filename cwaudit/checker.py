@@ -262,8 +262,10 @@ class Model:
         return self.matrix(name)
 
     def generator(self, name: str, *other_blocks: Matrix) -> Matrix:
-        """The block in generator form: with the other blocks, a conservative row sums to 0."""
-        A = self.matrix(name)
+        return self.in_generator_form(name, self.matrix(name), other_blocks)
+
+    def in_generator_form(self, name: str, A: Matrix, other_blocks: Sequence[Matrix]) -> Matrix:
+        """With the other blocks, a conservative row then sums to 0."""
         signs = (x >= 0 for i, row in enumerate(A.rows) for j, x in enumerate(row) if i != j)
         require(all(signs), f"{name} has a negative entry off its diagonal")
         if self.row_sums == "implied":
@@ -293,6 +295,10 @@ def read_model(stored: Any) -> Model:
         model.arrays[key] = entries = numbers(flatten(given[key], shape, key))
         if row_sums == "implied" and key in ("T", "T0", "Q", "P", "local", "local0"):
             expect(not any(entries[:: shape[0] + 1]), f"the implied diagonal of {key} must be stored as 0")
+        if row_sums == "implied" and key in ("A", "B"):
+            size = shape[1] ** 2
+            local = entries[size : 2 * size] if key == "A" else entries[:size]
+            expect(not any(local[:: shape[1] + 1]), f"the implied diagonal of {key}(0) must be stored as 0")
     return model
 
 
@@ -370,11 +376,11 @@ def mirrored(classes: list[Class]) -> list[Class]:
     return [Class(k.states, k.at_least_zero, k.at_most_zero) for k in classes]
 
 
-def has_moving_cycle(down: Matrix, local: Matrix, up: Matrix, states: list[int]) -> bool:
-    """Whether some cycle changes the level, so that the level is no function of the phase."""
+def has_moving_cycle(blocks: Sequence[Matrix], states: list[int]) -> bool:
+    """Whether some cycle changes the level, which the blocks change by −1, 0, 1, …."""
     level, queue = {states[0]: 0}, [states[0]]
     for i in queue:
-        for step, block in (-1, down), (0, local), (1, up):
+        for step, block in enumerate(blocks, -1):
             for j in (j for j in states if block.rows[i][j]):
                 if j not in level:
                     queue.append(j)
@@ -574,21 +580,31 @@ def chain(model: Model, proof: Json, wanted: set[str]) -> dict[str, Enclosure]:
     return {"pi": Enclosure((len(classes), n), lower, upper, classes)}
 
 
+def passage_bracket(proof: Json, blocks: Sequence[Matrix]) -> tuple[Bracket, list[Class]]:
+    """The least G with Σ blocks[i]·Gⁱ = 0, for blocks in generator form; and the classes of their phases."""
+    n, totals = blocks[0].width, [block.row_sums() for block in blocks]
+    speeds = [sum((step * total[i] for step, total in enumerate(totals, -1)), ZERO) for i in range(n)]
+    classes = proved_classes(proof, sum(blocks[1:], blocks[0]), speeds)
+
+    def residual(G: Matrix) -> Matrix:
+        total = blocks[-1]
+        for block in reversed(blocks[:-1]):
+            total = block + total @ G
+        return total
+
+    def is_recurrent(k: Class) -> bool:
+        return k.at_most_zero and has_moving_cycle(blocks, k.states)
+
+    equation = Equation(range(n), range(n), residual, residual, classes, is_recurrent, [ONE] * n)
+    return proved_bracket(proof, "G", equation), classes
+
+
 def qbd_brackets(
     proof: Json, down: Matrix, local: Matrix, up: Matrix, with_R: bool
 ) -> tuple[dict[str, Bracket], list[Class]]:
     """G, U and perhaps R, for blocks in generator form; and the classes of their phases."""
     phases = range(up.width)
-    classes = proved_classes(proof, down + local + up, (up + -down).row_sums())
-
-    def residual(G: Matrix) -> Matrix:
-        return down + (local + up @ G) @ G
-
-    def is_recurrent(k: Class) -> bool:
-        return k.at_most_zero and has_moving_cycle(down, local, up, k.states)
-
-    equation = Equation(phases, phases, residual, residual, classes, is_recurrent, [ONE] * up.width)
-    G = proved_bracket(proof, "G", equation)
+    G, classes = passage_bracket(proof, [down, local, up])
     U = local + up @ G[0], local + up @ G[1]
     found = {"G": G, "U": U}
     if with_R:
@@ -604,6 +620,36 @@ def qbd(model: Model, proof: Json, wanted: set[str]) -> dict[str, Enclosure]:
         identity = Matrix.diagonal([ONE] * up.width)
         found["U"] = found["U"][0] + identity, found["U"][1] + identity
     return {name: enclose(found[name]) for name in wanted}
+
+
+def level_blocks(model: Model) -> list[Matrix]:
+    """A₋₁, A₀, A₁, … in generator form."""
+    (count, n, _), entries = model.shapes["A"], model.arrays["A"]
+    expect(count >= 2, "A has fewer than two blocks")
+    down, local, *up = (Matrix.of(entries[k * n * n : (k + 1) * n * n], n, n) for k in range(count))
+    require(all(min(block.integers()) >= 0 for block in (down, *up)), "A has a negative entry outside A(0)")
+    return [down, model.in_generator_form("A(0)", local, [down, *up]), *up]
+
+
+def mg1(model: Model, proof: Json, wanted: set[str]) -> dict[str, Enclosure]:
+    return {"G": enclose(passage_bracket(proof, level_blocks(model))[0])}
+
+
+def gm1(model: Model, proof: Json, wanted: set[str]) -> dict[str, Enclosure]:
+    """X ↦ D⁻¹XᵀD keeps order and reverses products, for any positive diagonal D: it turns R into a G."""
+    blocks = level_blocks(model)
+    weights = numbers(flatten(member(proof, "weights", list), (blocks[0].width,), "the weights"))
+    require(min(weights) > 0, "a weight is not positive")
+    D, inverse = Matrix.diagonal(weights), Matrix.diagonal([1 / x for x in weights])
+
+    def dual(X: Matrix) -> Matrix:
+        return (
+            inverse
+            @ Matrix([list(column) for column in zip(*X.rows, strict=True)], X.width, X.denominator)
+            @ D
+        )
+
+    return {"R": enclose(map(dual, passage_bracket(proof, [*map(dual, blocks)])[0]))}
 
 
 def mmbm(model: Model, proof: Json, wanted: set[str]) -> dict[str, Enclosure]:
@@ -649,12 +695,17 @@ QBD = Family(
     {"down": "nn", "local": "nn", "up": "nn"},
     {"local0": "mm", "up0": "mn", "down1": "nm"},
 )
+MG1, GM1 = Family(mg1, ("G",), {"A": "knn"}, {"B": "lnn"}), Family(gm1, ("R",), {"A": "knn"})
 FAMILIES = {
     ("fluid", "continuous"): Family(fluid, ("Psi", "Psi_hat", "K", "U"), {"T": "nn", "c": "n"}, {"T0": "nn"}),
     ("chain", "continuous"): Family(chain, ("pi",), {"Q": "nn"}),
     ("chain", "discrete"): Family(chain, ("pi",), {"P": "nn"}),
     ("qbd", "continuous"): QBD,
     ("qbd", "discrete"): QBD,
+    ("mg1", "continuous"): MG1,
+    ("mg1", "discrete"): MG1,
+    ("gm1", "continuous"): GM1,
+    ("gm1", "discrete"): GM1,
     ("mmbm", "continuous"): Family(mmbm, ("X", "Psi"), {"Q": "nn", "d": "n", "v": "n"}, {"T0": "nn"}),
 }
 

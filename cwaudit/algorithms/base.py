@@ -2,8 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from flint import arb
@@ -16,6 +16,8 @@ from cwaudit.arithmetic.errors import Interval
 State: TypeAlias = Any
 # Encloses a quantity of the model, given its name and how many bits beyond the usual are wanted.
 Truth: TypeAlias = Callable[[str, int], Balls]
+# Some steps of a run with their float64 states, in order and ending with the last.
+Trace: TypeAlias = Sequence[tuple[int, State]]
 
 
 def psi(n: int) -> int:
@@ -50,6 +52,21 @@ class Comparison:
 
     value: arb
     measured: Interval
+
+
+@dataclass(frozen=True)
+class Claim:
+    """Something that a paper says, tested on this model. It is no part of the verdict."""
+
+    name: str
+    statement: str
+    # "holds", "fails", "undecided" or "not-applicable"; "noted" for a fact that tests nothing.
+    status: str = "noted"
+    # Whether the statement rests on ball or exact arithmetic alone.
+    proved: bool = False
+    values: Mapping[str, float] = field(default_factory=dict)
+    # The paper to cite for it, if not the algorithm's own.
+    reference: str | None = None
 
 
 class Watcher(ABC):
@@ -122,6 +139,8 @@ class Algorithm(ABC):
     references: tuple[str, ...] = ()
     # Built on library routines that cannot run in balls, so that it has no twin.
     float_only = False
+    # Converges linearly, in perhaps millions of steps, so that only a sample of them is run in balls.
+    linear = False
 
     @abstractmethod
     def start(self, kind: Matrix) -> State:
@@ -146,6 +165,10 @@ class Algorithm(ABC):
     def watcher(self, truth: Truth, steps: int) -> Watcher | None:
         """None if no paper proves a rounding bound to hold this algorithm against."""
         return None
+
+    def claims(self, trace: Trace, truth: Truth) -> Iterable[Claim]:
+        """What its paper says of such a run. Called at a precision that suits `truth`."""
+        return ()
 
     def parameters(self) -> Mapping[str, float]:
         """What the algorithm chose by itself, for the reader."""

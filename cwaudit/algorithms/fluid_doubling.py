@@ -1,12 +1,13 @@
 """Algorithm 2 of Nguyen and Poloni: SDA, SDA-ss and ADDA for a fluid queue, accurate in every entry."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from cwaudit.algorithms.base import Algorithm, Settings, Truth, Watcher
+from cwaudit.algorithms import doubling_claims
+from cwaudit.algorithms.base import Algorithm, Claim, Settings, Trace, Truth, Watcher
 from cwaudit.algorithms.censoring import Censored, censor, loses_mass
 from cwaudit.algorithms.doubling import Doubling, double, double_with_smaller_inverse
 from cwaudit.algorithms.doubling_bounds import DoublingBounds, Run
@@ -99,6 +100,9 @@ class FluidDoubling(Algorithm):
         return DoublingBounds(
             self.queue, run, truth("Psi", 0 if self.queue.regime == NULL_RECURRENT else steps)
         )
+
+    def claims(self, trace: Trace, truth: Truth) -> Iterator[Claim]:
+        return doubling_claims.meaning(*trace[-1], truth("Psi", 0))
 
     def parameters(self) -> Mapping[str, float]:
         return {"alpha": nearest_double(self.alpha), "beta": nearest_double(self.beta)}

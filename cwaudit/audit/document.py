@@ -44,7 +44,9 @@ def document(audit: Audit, *, entries: bool = True) -> dict[str, Any]:
         name, steps = next(iter(audit.histories.items()))
         found |= {"steps": _steps(steps), "steps_of": name}
     cited = audit.algorithm.algorithm.references if audit.algorithm else ()
-    found["references"] = sorted({*audit.problem.references, *cited})
+    found["references"] = sorted(
+        {*audit.problem.references, *cited, *(claim.reference for claim in audit.claims if claim.reference)}
+    )
     found["declined"] = audit.declined
     found["findings"] = [
         {k: v for k, v in asdict(finding).items() if v is not None}

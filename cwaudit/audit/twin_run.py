@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cwaudit._progress import progress
-from cwaudit.algorithms.base import Algorithm, Bound, Comparison, State
+from cwaudit.algorithms.base import Algorithm, Bound, Claim, Comparison, State, Trace
 from cwaudit.arithmetic import FLOAT64, Balls, Matrix, Twin, floats
 from cwaudit.arithmetic.errors import Approximation, Interval, entry_errors
 from cwaudit.audit.measure import START_BITS, errors_against
+from cwaudit.audit.sampling import FIRST_STEPS, sample
 from cwaudit.audit.verdict import FAIL, PASS, UNDECIDED, Tolerance
 from cwaudit.families.base import Problem, Request
 
@@ -33,6 +34,8 @@ class Step:
     error: Interval
     rounding: Interval | None = None
     bounds: Mapping[str, Reading] = field(default_factory=dict)
+    # The step from whose float64 iterate the exact one set out; None if from the exact start.
+    restarted_at: int | None = None
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class Run:
     precision: int
     # The first step at which an entry underflowed or overflowed.
     out_of_range: int | None
+    claims: Sequence[Claim] = ()
 
     def outcome(self, bound: Bound) -> tuple[str, Step | None]:
         """The bound's status over the whole run, and the step that shows it."""
@@ -83,6 +87,8 @@ def twin_run(problem: Problem, algorithm: Algorithm, max_steps: int, tolerance: 
     with np.errstate(all="ignore"):
         if algorithm.float_only:
             return _float_run(problem, algorithm, max_steps, tolerance)
+        if algorithm.linear:
+            return _sampled_run(problem, algorithm, max_steps, tolerance)
         count = sum(1 for _ in states(algorithm, FLOAT64, max_steps)) - 1
         for attempt in range(ATTEMPTS - 1):
             if run := _attempt(problem, algorithm, max_steps, count, tolerance, 2**attempt, insist=True):
@@ -100,6 +106,51 @@ def _float_run(problem: Problem, algorithm: Algorithm, max_steps: int, tolerance
         steps.append(Step(k, errors_against(limit, approximation, tolerance).largest()))
     converged = not _is_broken(state) and algorithm.finished(state)
     return Run(steps, state, converged, (), {}, limit.precision, None)
+
+
+def _sampled_run(problem: Problem, algorithm: Algorithm, max_steps: int, tolerance: Tolerance) -> Run:
+    """The whole run in float64, and a sample of it in balls.
+
+    Balls widen without limit over a long run. So they follow only its first steps, and after those
+    set out from the float64 iterate before each sampled one, which proves that one step's rounding.
+    """
+    name, precision = algorithm.returns[0], START_BITS + 32 + 8 * FIRST_STEPS
+    limit = problem.enclose(name, Request(), START_BITS)
+    samples = sample(_reported(states(algorithm, FLOAT64, max_steps)))
+    steps, out_of_range = [], None
+    with problem.balls.precision(precision):
+        twin = algorithm.start(Twin(FLOAT64, problem.balls.kind()))
+        for done, (k, state, before) in enumerate(samples):
+            progress("twin run", done, len(samples))
+            if before is not None:
+                if k >= FIRST_STEPS:
+                    twin = before._make(Twin.of(part, problem.balls.of(part)) for part in before)
+                twin = algorithm.step(twin)
+            if out_of_range is None and any(part.out_of_range for part in twin):
+                out_of_range = k
+            approximation = Approximation(algorithm.iterate(state, name))
+            error = errors_against(limit, approximation, tolerance).largest()
+            rounding = entry_errors(approximation, algorithm.iterate(twin, name).balls).largest()
+            steps.append(Step(k, error, rounding, restarted_at=k - 1 if k >= FIRST_STEPS else None))
+    last = samples[-1].state
+    converged = not _is_broken(last) and algorithm.finished(last)
+    claims = _claims(problem, algorithm, [(k, state) for k, state, _ in samples])
+    return Run(steps, last, converged, (), {}, precision, out_of_range, claims)
+
+
+def _reported(run: Iterator[State]) -> Iterator[State]:
+    for k, state in enumerate(run):
+        if k % 256 == 0:
+            progress("float64 run", k)
+        yield state
+
+
+def _claims(problem: Problem, algorithm: Algorithm, trace: Trace) -> list[Claim]:
+    def truth(quantity: str, extra_bits: int) -> Balls:
+        return problem.enclose(quantity, Request(), START_BITS + extra_bits).values
+
+    with Balls.precision(2 * START_BITS):
+        return [*algorithm.claims(trace, truth)]
 
 
 def _attempt(
@@ -141,9 +192,8 @@ def _attempt(
             )
         last = state._make(part.floats for part in state)
         converged = not _is_broken(last) and algorithm.finished(last)
-        return Run(
-            steps, last, converged, bounds, watcher.constants() if watcher else {}, precision, out_of_range
-        )
+        constants, claims = watcher.constants() if watcher else {}, _claims(problem, algorithm, [(k, last)])
+        return Run(steps, last, converged, bounds, constants, precision, out_of_range, claims)
 
 
 def _read(bound: Bound, comparison: Comparison, in_range: bool) -> Reading:

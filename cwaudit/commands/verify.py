@@ -15,6 +15,7 @@ def verify(
     set: Mapping[str, Any] | Sequence[str] | None = None,
     max_steps: int = 10_000,
     rtol: float = 1e-10,
+    identities: bool = False,
     **options: Unpack[JudgingOptions],
 ) -> Result:
     """Run an algorithm on `model` in float64 and in balls, and prove its error at every step.
@@ -31,11 +32,14 @@ def verify(
     loaded = load(model, options)
     name, runnable, settings = loaded.problem.algorithm(algorithm, pairs(set, "--set"))
     chosen = audit.AlgorithmRun(name, runnable, settings.used)
+    tested = loaded.problem.identities() if identities else ()
     found = audit.verify(loaded.problem, chosen, *asked(loaded.problem, options), tolerance, max_steps)
+    found.claims += tested
     own = {
         "algorithm": name,
         "set": set,
         "max_steps": None if max_steps == 10_000 else max_steps,
         "rtol": rtol,
+        "identities": bool(identities),
     }
     return finish(found, loaded, {"model": model}, options, own)

@@ -174,6 +174,10 @@ class Problem(ABC):
         """What a reader must know about this model to read the answer rightly."""
         yield from ()
 
+    def embedding(self, name: str, given: Mapping[str, Any], exact: bool) -> dict[str, Exact]:
+        """The arrays of a model of another family that stands for this one."""
+        raise InputError(f"only a fluid queue has embeddings, and this is a {self.family} model")
+
     def identities(self) -> Sequence[Claim]:
         """A paper's identities, tested on this model in balls."""
         raise InputError(f"--identities: there are none to test for a {self.family} model")

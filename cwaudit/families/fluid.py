@@ -6,17 +6,20 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from cwaudit.algorithms.base import Algorithm
+from cwaudit.algorithms.base import Algorithm, Claim
 from cwaudit.algorithms.censoring import censor
 from cwaudit.algorithms.doubling import Doubling
 from cwaudit.algorithms.doubling_baselines import GlxSda, XxlSda
+from cwaudit.algorithms.embedded_reduction import ROUTES
 from cwaudit.algorithms.fluid_doubling import FluidDoubling
 from cwaudit.algorithms.fluid_law import stationary_law, triplet_of_K, triplet_of_U
 from cwaudit.algorithms.level_law import LevelLaw
+from cwaudit.algorithms.shifted_doubling import ShiftedDoubling
 from cwaudit.arithmetic import FLOAT64, Balls, Floats, masked
+from cwaudit.arithmetic.exact import Exact
 from cwaudit.arithmetic.matrix import Indices
 from cwaudit.arithmetic.triplet import m_matrix_inverse
-from cwaudit.families import levels
+from cwaudit.families import fluid_embeddings, levels
 from cwaudit.families.base import Lookalike, Problem, Quantity, Request, Spelling
 from cwaudit.models.fluid import FluidQueue
 from cwaudit.models.inputs import Inputs
@@ -58,6 +61,8 @@ class Fluid(Problem):
         "sda": FluidDoubling,
         "sda-ss": partial(FluidDoubling, variant="sda-ss"),
         "adda": partial(FluidDoubling, variant="adda"),
+        "shifted-adda": ShiftedDoubling,
+        **ROUTES,
         "glx-sda": GlxSda,
         "xxl-sda": XxlSda,
     }
@@ -132,9 +137,15 @@ class Fluid(Problem):
     ) -> Floats | None:
         queue, Psi = self.model, algorithm.iterates(last)["Psi"]
         censored = censor(queue, FLOAT64)
+        if name == "Psi_hat":
+            return None
+        # The triplets of K and U come from the limits of unshifted doubling, which also has Ψ̂.
+        has_triplets = "Psi_hat" in algorithm.returns
         if name == "U":
+            if not has_triplets:
+                return censored.level_generators(Psi)[1]
             return -triplet_of_U(queue, censored, last).matrix()
-        triplet = triplet_of_K(queue, censored, last)
+        triplet = triplet_of_K(queue, censored, last) if has_triplets else None
         K = -triplet.matrix() if triplet else censored.level_generators(Psi)[0]
         if name == "K":
             return K
@@ -157,6 +168,12 @@ class Fluid(Problem):
             what = "Psi_hat" if name == "Psi" else f"the {name} of the dual queue"
             description = f"{what}, which comes of exchanging rising and falling states"
             yield Lookalike("dual", description, partial(self._matrix, name, True, bits))
+
+    def embedding(self, name: str, given: Mapping[str, Any], exact: bool) -> dict[str, Exact]:
+        return fluid_embeddings.embedding(self, name, given, exact)
+
+    def identities(self) -> list[Claim]:
+        return fluid_embeddings.tested_identities(self)
 
     def proof(self, names: Collection[str], bits: int) -> dict[str, Any]:
         queue, classes = self.model, self._classes_to_witness

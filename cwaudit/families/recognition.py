@@ -33,7 +33,8 @@ def recognise(contents: Contents, reading: Reading, balls: type[Balls] = Balls) 
     """The model that the arrays state, and the names of those that play no part in it."""
     if reading.family is not None and reading.family not in FAMILIES:
         raise InputError(f"--family {reading.family}: there is no such family; choose {', '.join(FAMILIES)}")
-    families = [FAMILIES[reading.family]] if reading.family else list(FAMILIES.values())
+    guessable = [family for family in FAMILIES.values() if not family.only_when_named]
+    families = [FAMILIES[reading.family]] if reading.family else guessable
     contents = _renamed(_named(contents), reading.map)
     matches = [*_matches(contents, families, False)] or [*_matches(contents, families, True)]
     if reading.family is None:

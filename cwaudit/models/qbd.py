@@ -1,6 +1,7 @@
 """A quasi-birth-death process: the level goes down, stays or goes up as the phase moves."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -81,7 +82,7 @@ class Qbd:
     @cached_property
     def classes(self) -> list[PhaseClass]:
         return [
-            classify(self.phases, states, self.velocity, level_period(*self.pattern, states[0]) > 0)
+            classify(self.phases, states, self.velocity, level_period(self.pattern, states[0]) > 0)
             for states in self.phases.classes
         ]
 
@@ -144,12 +145,15 @@ def _first_passages(down: Mask, local: Mask, up: Mask) -> Mask:
     return graphs.least_support(B=down, N=local, C=up, F=np.zeros_like(up), H=np.eye(len(up), dtype=bool))
 
 
-def level_period(down: Mask, local: Mask, up: Mask, phase: int) -> int:
-    """The greatest common divisor of the level's change around the cycles of the closed class of `phase`."""
-    levels, seen = np.zeros(len(up), dtype=int), np.arange(len(up)) == phase
+def level_period(pattern: Sequence[Mask], phase: int) -> int:
+    """The greatest common divisor of the level's change around the cycles of the closed class of `phase`.
+
+    `pattern` holds the moves that change the level by −1, 0, 1, ….
+    """
+    levels, seen = np.zeros(len(pattern[0]), dtype=int), np.arange(len(pattern[0])) == phase
     queue, period = [phase], 0
     for i in queue:
-        for change, edges in ((-1, down), (0, local), (1, up)):
+        for change, edges in enumerate(pattern, -1):
             new = edges[i] & ~seen
             levels[new], seen[new] = levels[i] + change, True
             queue += np.flatnonzero(new).tolist()
@@ -159,7 +163,7 @@ def level_period(down: Mask, local: Mask, up: Mask, phase: int) -> int:
 
 def is_irreducible(down: Mask, local: Mask, up: Mask) -> bool:
     """Whether, with no boundary, every phase of every level can reach every other."""
-    if not graphs.reachability(down | local | up).all() or level_period(down, local, up, 0) != 1:
+    if not graphs.reachability(down | local | up).all() or level_period((down, local, up), 0) != 1:
         return False
     # The level can go on for ever one way exactly if the first passages that way form a cycle.
     passages = _first_passages(down, local, up), _first_passages(up, local, down)

@@ -33,6 +33,7 @@ def certification(document: Document) -> Outline:
         "Entries": _entries,
         "Algorithm": _algorithm,
         "Rounding bounds": _bounds,
+        "What the papers claim": tables.claims,
         "Steps": tables.steps,
         "Rechecking": _rechecking,
         "Provenance": _provenance,
@@ -50,7 +51,7 @@ def glance(document: Document) -> list[Section]:
         blocks += tables.worst_entries(document)
     if document.get("bounds"):
         blocks += [tables.bounds(document), *_bound_remarks(document)]
-    return [Section("", blocks)]
+    return [Section("", [*blocks, *tables.claims(document)])]
 
 
 def _title(document: Document) -> str:

@@ -36,6 +36,7 @@ _AUDIT = {
     "algorithm?": {"name": str, "steps?": int, "description": str},
     "bounds?": [{"name": str, "status": str, "value?": float, "step?": int, "measured?": _INTERVAL}],
     "steps?": [_STEP],
+    "claims?": [{"name": str, "statement": str, "status": str, "proved": bool}],
     "references?": [str],
     "findings": [{"code": str, "message": str}],
     "certificate?": {"path": str, "covers": [str]},

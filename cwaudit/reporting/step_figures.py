@@ -5,7 +5,7 @@ from functools import partial
 
 from matplotlib.figure import Figure as Canvas
 
-from cwaudit.reporting import plotting
+from cwaudit.reporting import plotting, wording
 from cwaudit.reporting.outline import Figure, Mark, Marked, Span
 from cwaudit.reporting.plotting import COLOURS, DASHES, Floats, log10
 from cwaudit.reporting.wording import Document
@@ -41,7 +41,7 @@ def _figure(steps: Sequence[Document], bounds: Sequence[Document], name: str | N
     elif any("rounding" in step for step in steps):
         errors["rounding error"] = _upper_ends([step.get("rounding") for step in steps])
         caption += [Marked("its rounding error", Mark.BALLS), "; "]
-    caption.append("and the unit roundoff u." + plotting.gaps(*errors.values()))
+    caption.append("and the unit roundoff u." + plotting.gaps(*errors.values()) + wording.restarts(steps))
     if any(bound["status"] == "not-applicable" for bound in bounds):
         caption.append(" Bounds marked n/a do not apply, and are drawn for comparison.")
     return Figure(tuple(caption), partial(_draw, steps, errors, bounds))

@@ -188,4 +188,15 @@ def steps(document: Document) -> Iterator[Table]:
     columns |= {"rounding": "Rounding error"} if any("rounding" in step for step in shown) else {}
     rows = [(str(step["k"]), *(_proved(interval(step.get(key))) for key in columns)) for step in shown]
     sampled = "a sample of the steps" if len(shown) <= shown[-1]["k"] - shown[0]["k"] else "each step"
-    yield Table(f"The errors of {document['steps_of']} at {sampled}.", ("Step", *columns.values()), rows)
+    caption = f"The errors of {document['steps_of']} at {sampled}.{wording.restarts(every)}"
+    yield Table(caption, ("Step", *columns.values()), rows)
+
+
+def claims(document: Document) -> Iterator[Table]:
+    rows = [
+        (c["name"], c["status"], Marked(c["statement"], Mark.BALLS if c["proved"] else Mark.OBSERVED))
+        for c in document.get("claims") or ()
+    ]
+    if rows:
+        caption = "Tested on this model; no part of the verdict."
+        yield Table(caption, ("Subject", "Status", "What was found"), rows, prose=(0, 2))

@@ -38,6 +38,7 @@ def _summary(document: Document, screen: Screen) -> str:
             _values(name, quantity, screen)
     if wording.has_run(document):
         _bounds(document, screen)
+    _claims(document, screen)
     if document["findings"]:
         screen.blank()
     for finding in document["findings"]:
@@ -99,6 +100,15 @@ def _bounds(document: Document, screen: Screen) -> None:
         screen.note(remark)
     for remark in wording.bound_remarks(inapplicable, document["bounds"]):
         screen.paragraph(remark, "Not applicable.")
+
+
+def _claims(document: Document, screen: Screen) -> None:
+    if document.get("claims"):
+        screen.blank()
+    for claim in document.get("claims") or ():
+        status = "" if claim["status"] == "noted" else f"{claim['status']}, "
+        evidence = "proved" if claim["proved"] else "only observed"
+        screen.paragraph(claim["statement"], f"{claim['name']} ({status}{evidence}):")
 
 
 def _bound_row(bound: Document) -> tuple[str, ...]:

@@ -18,6 +18,14 @@ _ROW_SUMS = {
 NO_BOUND = "No rounding bound is published for this algorithm; its errors are proved all the same."
 
 
+def restarts(steps: Iterable[Document]) -> str:
+    """Which rounding error was measured, if it is not always that of the whole run so far."""
+    first = next((step["k"] for step in steps if "restarted_at" in step), None)
+    if first is None:
+        return ""
+    return f" From step {first} the rounding error is that of the one step; before, that of all steps so far."
+
+
 def printable(text: str) -> str:
     """Control codes and direction overrides are spelt out, so that a name cannot act on its reader."""
     return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
