@@ -51,7 +51,7 @@ def residual_beside_error(chain: Mg1, unit: Fraction, X: Floats, G: Balls) -> Cl
 def monotone(iterates: Iterates, G: Floats, from_zero: bool, promised: bool) -> Claim:
     name = "monotone convergence"
     if not from_zero:
-        return Claim(name, "It is claimed only from a zero start.", "not-applicable")
+        return Claim(name, "It is claimed only from a zero start.", "not-applicable", proved=True)
     slack = NOISE * G + 1e-300
     for k, X, before in iterates:
         if not ((before - slack <= X) & (G + slack >= X)).all():

@@ -65,7 +65,8 @@ class RenewalLaw(Generic[M]):
 
     def moments(self, count: int) -> M:
         # sums[p] is Σ kᵖ·π(k); expanding (j + i)ᵖ gives it from those before.
-        F, sums, weighted = block([[part] for part in self._parts(self._pending[0])]), [], []
+        sums: list[M] = []
+        F, weighted = block([[part] for part in self._parts(self._pending[0])]), []
         for p in range(count + 1):
             powers = like(F, [Fraction(k**p) for k in range(1, self.width + 1)])
             terms = [powers[:, j : j + 1] * R for j, R in enumerate(self._R)]

@@ -37,6 +37,11 @@ class GM1Type(Problem):
         left, time = "R" if mirror.discrete else "0", self.statement.time
         self.equation = f"{left} = A₋₁ + R·A₀ + R²·A₁ + …, least nonnegative solution, in {time} time"
 
+    def obstacle(self, name: str) -> str | None:
+        if not len(endless := self.model.endless):
+            return None
+        return f"R is infinite, as a step up can lead to phase {endless[0]}, which returns to that level for ever"
+
     def shape(self, name: str, request: Request) -> tuple[int, ...]:
         return self.n, self.n
 

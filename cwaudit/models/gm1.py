@@ -3,8 +3,11 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
+from cwaudit.arithmetic.matrix import Indices
 from cwaudit.models.mg1 import Mg1
-from cwaudit.models.phases import POSITIVE_RECURRENT, TRANSIENT, PhaseClass, overall_regime
+from cwaudit.models.phases import BOUNDED, POSITIVE_RECURRENT, TRANSIENT, PhaseClass, overall_regime
 
 _UPSIDE_DOWN = {POSITIVE_RECURRENT: TRANSIENT, TRANSIENT: POSITIVE_RECURRENT}
 
@@ -20,6 +23,15 @@ class Gm1:
             replace(k, regime=_UPSIDE_DOWN.get(k.regime, k.regime), drift=k.drift and -k.drift)
             for k in self.mirror.classes
         ]
+
+    @cached_property
+    def endless(self) -> Indices:
+        """The phases to which a step up can lead, and which then return to that level for ever."""
+        lowest = np.zeros(self.mirror.n, dtype=bool)
+        for states in (k.states for k in self.classes if k.regime == BOUNDED):
+            backward = self.mirror.blocks[:, states[None], states[:, None]]
+            lowest[states] = ~Mg1(backward, np.zeros(len(states))).G_support.any(axis=1)
+        return np.flatnonzero(lowest & self.mirror.reversed.G_support.any(axis=1))
 
     @property
     def regime(self) -> str:

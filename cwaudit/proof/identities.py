@@ -76,8 +76,8 @@ def _series(number: int, blocks: Blocks[Balls], Psi: Balls) -> Claim:
         total, Q, W = total + Q @ total @ W, Q @ Q, W @ W
     rest = Q @ Psi @ W
     what = (
-        f"The first {2**SERIES_DOUBLINGS} terms are a lower bound for Ψ: they lack a nonnegative remainder "
-        f"of norm at most {rounded_up(Interval.of_size(norm(rest)).upper)}"
+        f"The first {2**SERIES_DOUBLINGS} terms, plus a nonnegative remainder of norm at most "
+        f"{rounded_up(Interval.of_size(norm(rest)).upper)}, give Ψ"
     )
     found = agreement(f"series ({number})", what, (total + rest, Psi))
     if found.status == "holds" and not rest.is_nonnegative().all():
@@ -127,11 +127,12 @@ def _classification(queue: FluidQueue, seen: Uniformised[Balls], Psi: Balls) -> 
     flows = (gth_kernel(seen.queue.T) * seen.queue.speeds.T)[:, :p]
     W, R1 = seen.W(Psi), _R1(seen, Psi)
     G_below, R_below = queue.regime == TRANSIENT, queue.regime == POSITIVE_RECURRENT
-    what = f"ρ(G) {'<' if G_below else '='} 1 and ρ(R) {'<' if R_below else '='} 1, as the queue is {queue.regime}"
+    G_sign, R_sign = ("<" if below else "=" for below in (G_below, R_below))
+    what = f"For this {queue.regime} queue ρ(G) {G_sign} 1 and ρ(R) {R_sign} 1"
     for below, matrix in ((G_below, W), (R_below, R1)):
         # The inverse of I − X is nonnegative exactly if ρ(X) < 1.
         if below and not m_matrix_inverse(identity(Psi, matrix.shape[0]) - matrix).is_nonnegative().all():
-            return Claim(name, f"It could not be shown that {what}.", "undecided")
+            return Claim(name, f"{what}: this could not be shown.", "undecided")
     eigenvectors = [(rowsums(W), ones(W, q))] * (not G_below) + [(flows @ R1 / flows, ones(W, 1, p))] * (
         not R_below
     )

@@ -106,9 +106,11 @@ def _claims(document: Document, screen: Screen) -> None:
     if document.get("claims"):
         screen.blank()
     for claim in document.get("claims") or ():
-        status = "" if claim["status"] == "noted" else f"{claim['status']}, "
         evidence = "proved" if claim["proved"] else "only observed"
-        screen.paragraph(claim["statement"], f"{claim['name']} ({status}{evidence}):")
+        labels = {"noted": evidence, "holds": f"holds, {evidence}", "fails": f"fails, {evidence}"}
+        screen.paragraph(
+            claim["statement"], f"{claim['name']} ({labels.get(claim['status'], claim['status'])}):"
+        )
 
 
 def _bound_row(bound: Document) -> tuple[str, ...]:
