@@ -72,7 +72,11 @@ class DoublingBounds(Watcher):
             "Theorem B.12, repaired": Comparison(2 * n * 2**k * (K1_repaired + K2) * u, on_P),
         }
         if self.decay:
-            spread = n * self.decay.advance(Balls(state.E.balls.arbs)) / (1 - self.decay.delta)
+            spread = (
+                n
+                * self.decay.advance(Doubling(*(part.balls.plain() for part in state)))
+                / (1 - self.decay.delta)
+            )
             found |= {
                 "Theorem 4.4": Comparison((k + K1 + 2 * (K1 + K2) * spread) * u, on_G),
                 "Theorem 4.4, repaired": Comparison(
@@ -131,9 +135,8 @@ class _Decay:
 
     delta: arb
     Psi: Balls
-    # δ and W₁ = (I + αU)(I − βU)⁻¹, each to the power 2^h.
+    # δ to the power 2^h.
     delta_power: arb
-    W_power: Balls
     K0: arb
 
     @staticmethod
@@ -148,15 +151,17 @@ class _Decay:
             rate = _slowest_rate(U)
             delta = (1 - alpha * rate) / (1 + beta * rate)
         delta = delta.upper().max(arb(UNIT_ROUNDOFF))  # any larger δ serves too; zero could not be divided by
-        I = identity(U, U.shape[0])
-        W = (I + like(U, run.alpha) * U) @ m_matrix_inverse(I - like(U, run.beta) * U)
-        return _Decay(delta, Psi, delta, W, arb(0))
+        return _Decay(delta, Psi, delta, arb(0))
 
-    def advance(self, E: Balls) -> arb:
-        # Ψ − G_h as a product: the difference itself would drown in the width of Ψ's enclosure.
-        missing = _largest_share(E @ self.Psi @ self.W_power, self.Psi)
+    def advance(self, state: Doubling[Balls]) -> arb:
+        (E, G, H, F), Psi = state[:4], self.Psi
+        missing = _largest_share(Psi - G, Psi)
+        if (
+            missing.rel_accuracy_bits() < 30
+        ):  # the difference drowns in the width of Ψ's enclosure; this product does not
+            missing = _largest_share(E @ Psi @ m_matrix_inverse(identity(F, F.shape[0]) - H @ Psi) @ F, Psi)
         self.K0 = self.K0.max(missing / self.delta_power)
-        self.W_power, self.delta_power = self.W_power @ self.W_power, self.delta_power * self.delta_power
+        self.delta_power *= self.delta_power
         return self.K0
 
 
@@ -169,7 +174,7 @@ def _slowest_rate(K: Balls) -> arb:
     N = m_matrix_inverse(-K)
     with Balls.precision(64):
         power = N.midpoints()
-        for _ in range(8):
+        for _ in range(6):
             power = (power @ power).midpoints()
         x = (power @ like(N, np.ones((N.shape[0], 1)))).midpoints()
     return 1 / _largest_share(N @ x, x).upper()

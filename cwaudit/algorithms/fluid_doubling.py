@@ -96,7 +96,7 @@ class FluidDoubling(Algorithm):
 
     def watcher(self, truth: Truth, steps: int) -> Watcher:
         run = Run(self.alpha, self.beta, self.loads, self.accurate, self.smaller_inverse)
-        # K̃₀ squares a function of Ψ at each step, which costs a bit each time. A null queue has no K̃₀.
+        # Near criticality K̃₀ loses about a bit of Ψ for each step. A null queue has no K̃₀.
         return DoublingBounds(
             self.queue, run, truth("Psi", 0 if self.queue.regime == NULL_RECURRENT else steps)
         )

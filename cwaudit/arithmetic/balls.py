@@ -24,9 +24,9 @@ def each(function: Callable[..., Any], *arrays: Any) -> Entries:
 
 
 def enclose(value: float | Fraction | arb) -> arb:
-    if isinstance(value, Fraction):
+    if type(value) is Fraction:  # isinstance is slow on abstract numbers
         return arb(fmpq(value.numerator, value.denominator))
-    return arb(value)
+    return arb(cast(float, value))
 
 
 class Balls:
@@ -67,6 +67,9 @@ class Balls:
 
     @staticmethod
     def _product(left: Entries, right: Entries) -> Entries:
+        if left.size * right.shape[1] <= 64:  # quicker than the conversions
+            with np.errstate(all="ignore"):
+                return np.asarray(left @ right)
         return _from_flint(arb_mat(left.tolist()) * arb_mat(right.tolist()))
 
     @staticmethod
@@ -147,6 +150,12 @@ class Balls:
         if type(other) is not type(self):
             raise TypeError(f"cannot combine balls with {type(other).__name__}: bring it in with like()")
 
+    def rowsums(self) -> Self:
+        if not self.entries.size:
+            return self.of(np.zeros((self.shape[0], 1)))
+        with np.errstate(all="ignore"):
+            return type(self)(self.entries.sum(axis=1, keepdims=True))
+
     def solve(self, B: Self) -> Self:
         return type(self)(self._solve(self.entries, self._operand(B))) if B.entries.size else B
 
@@ -159,7 +168,8 @@ class Balls:
 
     def midpoints(self) -> Self:
         """The exact centres. Not an enclosure: for guesses that are proved afterwards."""
-        return self.of(each(arb.mid, self.arbs))
+        centres = each(arb.mid, self.arbs)
+        return type(self)(centres) if type(self) is Balls else self.of(centres)
 
     def floats(self) -> Floats:
         with np.errstate(all="ignore"):

@@ -160,6 +160,9 @@ class DoubleDouble(Balls):
             return self._compensated_product(other, left, by_rows)
         return other.T._compensated_product(self.T, right.T, by_columns).T
 
+    def rowsums(self) -> Self:
+        return self @ self.packed(np.ones((self.shape[1], 1)))
+
     def _compensated_product(self, other: Self, pattern: Mask, terms: int) -> Self:
         """Accurate in each entry, however the factors are scaled."""
         rows = np.arange(self.shape[0])[:, None]

@@ -8,7 +8,7 @@ import numpy as np
 from flint import arb
 
 from cwaudit.arithmetic.balls import Balls, each, log2_above
-from cwaudit.arithmetic.double_double import UPWARD, DoubleDouble
+from cwaudit.arithmetic.double_double import UNDERFLOW, UPWARD, DoubleDouble
 from cwaudit.arithmetic.exact import Exact, nearest_doubles
 from cwaudit.arithmetic.matrix import SMALLEST_NORMAL, Floats, Mask
 
@@ -143,7 +143,19 @@ def scaled_error(approximation: Floats, exact: Balls, scale: Balls) -> Interval:
     """max |x̃ − x| / scale, with 0/0 = 0."""
     if not np.isfinite(approximation).all():
         return INFINITE
-    return EntryErrors(*ratio_bounds(Approximation(approximation).difference(exact.plain()), scale)).largest()
+    difference, sizes = Approximation(approximation).difference(exact.plain()), _coarsely(scale)
+    if sizes.is_finite().all() and ((np.abs(sizes.head) > 1e-250) | sizes.is_zero()).all():
+        difference, scale = _coarsely(difference), sizes
+    return EntryErrors(*ratio_bounds(difference, scale)).largest()
+
+
+def _coarsely(X: Balls) -> DoubleDouble:
+    """The same numbers to about 50 bits, as arrays, which are quicker to divide."""
+    arbs = Balls(X.arbs)
+    head, radius = arbs.floats(), Balls(each(arb.rad, arbs.arbs)).floats()
+    with np.errstate(all="ignore"):
+        radius = ((radius + 2.0**-52 * np.abs(head)) * UPWARD + UNDERFLOW) * ~arbs.is_zero()
+    return DoubleDouble.packed(head, radius=radius)
 
 
 def norm(X: Balls, which: str = "inf") -> arb:

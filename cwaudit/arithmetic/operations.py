@@ -160,7 +160,7 @@ def masked(X: M, keep: Mask) -> M:
 
 
 def rowsums(X: M) -> M:
-    return X @ ones(X, X.shape[1])
+    return _dispatch(lambda x: x @ np.ones((x.shape[1], 1)), lambda x: x.rowsums(), X)
 
 
 def offdiag(X: M) -> M:

@@ -72,7 +72,7 @@ def _guesses(equation: Equation, bits: int) -> Iterator[_Guess]:
         yield _Guess(zero, zero, bits + GUARD_BITS, -bits)
         return
     if equation.critical:
-        guesser, precision = partial(_around_critical, equation, bits), 2 * bits + 2 * GUARD_BITS
+        guesser, precision = partial(_around_critical, equation, bits), 2 * (bits + 24) + GUARD_BITS
     else:
         guesser, precision = partial(_strict, equation, bits, Balls.kind()), bits + 2 * GUARD_BITS
         try:

@@ -144,7 +144,7 @@ class Quadratic(Generic[M]):
             G, gain = state.G[:, :q], state.G_gain[:, :q]
             if not (floats(gain) >= 0).all():
                 raise Diverged
-            if largest_ratio(gain, G) < -bits:
+            if all(largest_ratio(gain[rows, :], G[rows, :]) < -bits for rows in (slice(1), slice(None))):
                 return G
         raise TooCoarse
 

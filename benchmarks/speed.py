@@ -1,0 +1,116 @@
+"""`check`, `solve` and `verify` against plain float64 solvers: python -m benchmarks.speed [PART…]"""
+
+import importlib
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import cwaudit
+from benchmarks import models
+from benchmarks.baselines import plain_cyclic_reduction, plain_doubling
+from benchmarks.timing import medians, peak_megabytes
+from cwaudit.arithmetic import Floats
+
+CASES: dict[str, Callable[[], dict[str, Floats]]] = {
+    "dense, 400": partial(models.dense, 400),
+    "dense, 1,000": partial(models.dense, 1000),
+    "dense, 2,000": partial(models.dense, 2000),
+    "on-off, 400": partial(models.on_off, 400),
+    "rates over 12 decades, 400": partial(models.dense, 400, spread=12),
+    "drift 1e-4, 400": partial(models.dense, 400, margin=1e-4),
+    "QBD, 400": partial(models.qbd, 400),
+    "QBD with zero columns, 400": partial(models.qbd, 400, zero_columns=True),
+}
+
+
+def decided(command: Callable[..., cwaudit.Result], *inputs: Any, **options: Any) -> None:
+    assert command(*inputs, **options).verdict != "undecided"
+
+
+def peer(model: dict[str, Floats]) -> Callable[[], object] | None:
+    """BuTools' ADDA, if the package line-solver is installed."""
+    try:
+        mam = importlib.import_module("line_solver.lib.thirdparty.butools.mam")
+    except ImportError:
+        return None
+    up, down, Q = model["c"] > 0, model["c"] < 0, model["T"] / np.abs(model["c"])[:, None]
+    blocks = [np.asmatrix(Q[np.ix_(rows, columns)]) for rows in (up, down) for columns in (up, down)]
+    return partial(mam.FluidFundamentalMatrices, *blocks, "P", method="ADDA")
+
+
+def ratios() -> None:
+    print(f"{'':28}{'baseline':>10}{'check':>8}{'solve':>8}{'BuTools':>9}")
+    for name, build in CASES.items():
+        model = build()
+        baseline, quantity = (plain_cyclic_reduction, "G") if "up" in model else (plain_doubling, "Psi")
+        jobs: dict[str, Callable[[], object]] = {
+            "baseline": partial(baseline, **model),
+            "check": partial(decided, cwaudit.check, model, baseline(**model)),
+            "solve": partial(decided, cwaudit.solve, model, only=quantity),
+        }
+        if quantity == "Psi" and (job := peer(model)):
+            jobs["peer"] = job
+        seconds = medians(jobs, repeats=9 if "400" in name else 3)
+        base = seconds.pop("baseline")
+        print(f"{name:28}{base:8.3f} s", *(f"{each / base:7.2f}" for each in seconds.values()), flush=True)
+
+
+def critical() -> None:
+    jobs: dict[str, Callable[[], object]] = {"verify": partial(decided, cwaudit.verify, models.dense(200))}
+    for name, model in ("1e-10", models.dense(200, margin=1e-10)), ("0", models.exactly_critical(200)):
+        jobs[f"check at drift {name}"] = partial(decided, cwaudit.check, model, plain_doubling(**model))
+    seconds = medians(jobs, repeats=1)
+    base = seconds.pop("verify")
+    for name, each in seconds.items():
+        print(f"{name}, 200 states: {each / base:.1f} times a dense verify ({base:.1f} s)")
+
+
+def verify_400() -> None:
+    decided(cwaudit.verify, models.dense(400))
+
+
+def check_2000(folder: Path) -> None:
+    assert "PASS" in str(cwaudit.check(folder / "model.npz", folder / "Psi.npy"))
+
+
+def large() -> None:
+    model = models.dense(400)
+    base = medians({"baseline": partial(plain_doubling, **model)})["baseline"]
+    seconds = medians({"verify": partial(decided, cwaudit.verify, model)}, repeats=1)["verify"]
+    print(f"verify, 400 states: {seconds / base:.0f} times the baseline, {peak_megabytes(verify_400):.0f} MB")
+    with tempfile.TemporaryDirectory() as scratch:
+        model = cwaudit.example("random-dense", set={"n": 2000}, output=Path(scratch, "model.npz"))
+        np.save(Path(scratch, "Psi.npy"), plain_doubling(**model))
+        print(
+            f"check, 2,000 states, with its summary: {peak_megabytes(partial(check_2000, Path(scratch))):.0f} MB"
+        )
+
+
+def startup() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        model = cwaudit.example("weakly-connected", output=Path(scratch, "model.npz"))
+        np.save(Path(scratch, "Psi.npy"), plain_doubling(**model))
+        commands = {
+            "numpy": ["-c", "import numpy"],
+            "--help": ["-m", "cwaudit", "--help"],
+            "check of 6 states": ["-m", "cwaudit", "check", "model.npz", "Psi.npy"],
+        }
+        run = partial(subprocess.run, cwd=scratch, capture_output=True)
+        seconds = medians(
+            {name: partial(run, [sys.executable, *words]) for name, words in commands.items()}, 9
+        )
+    base = seconds.pop("numpy")
+    for name, each in seconds.items():
+        print(f"cwaudit {name}: {each / base:.1f} times importing numpy")
+
+
+if __name__ == "__main__":
+    for part in ratios, critical, large, startup:
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()
