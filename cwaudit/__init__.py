@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from cwaudit.commands.example import example
     from cwaudit.commands.recheck import Recheck, recheck
     from cwaudit.commands.report import report
+    from cwaudit.commands.reproduce import reproduce
     from cwaudit.commands.result import Result
     from cwaudit.commands.solve import solve
     from cwaudit.commands.verify import verify
@@ -33,6 +34,7 @@ __all__ = [
     "example",
     "recheck",
     "report",
+    "reproduce",
     "solve",
     "verify",
 ]

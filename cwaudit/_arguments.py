@@ -17,7 +17,7 @@ def parser() -> argparse.ArgumentParser:
     )
     main.add_argument("--version", action="version", version=f"cwaudit {__version__}")
     commands = main.add_subparsers(dest="subcommand", metavar="COMMAND", required=True)
-    for add_flags in (_verify, _check, _solve, _recheck, _compare, _report, _example):
+    for add_flags in (_verify, _check, _solve, _recheck, _compare, _report, _example, _reproduce):
         purpose = str(add_flags.__doc__)
         command = commands.add_parser(
             add_flags.__name__[1:],
@@ -114,6 +114,12 @@ def _example(command: argparse.ArgumentParser) -> None:
     command.add_argument("name", nargs="?", metavar="NAME")
     command.add_argument("-o", "--output", metavar="FILE", help=".npz, .mat or .json; by default print JSON")
     _settings(command, "a parameter of the example, such as kappa=1e6")
+
+
+def _reproduce(command: argparse.ArgumentParser) -> None:
+    """rerun the papers' experiments, and write them beside the published figures"""
+    command.add_argument("name", nargs="?", metavar="NAME", help="one page, such as fluid; by default all")
+    command.add_argument("-o", "--output", metavar="DIR", help="the folder to write into (reports)")
 
 
 def _settings(command: argparse.ArgumentParser, meaning: str) -> None:

@@ -15,9 +15,9 @@ from cwaudit.commands.outputs import check_outputs, make_folder, write_json
 from cwaudit.commands.provenance import command_line, is_path, provenance
 from cwaudit.commands.trials import NOT_APPLICABLE, Rules, Trial, trials
 from cwaudit.reporting.comparison import write_comparison
+from cwaudit.reporting.comparison.rows import swept_value
 from cwaudit.reporting.comparison.saved import FORMAT
 from cwaudit.reporting.comparison.tables import spreadsheet
-from cwaudit.reporting.numerals import given
 from cwaudit.reporting.render.csv import write_csv
 
 
@@ -104,4 +104,6 @@ def _command(
     words = ["cwaudit", "compare", *(os.fspath(x) if is_path(x) else "MODEL" for x in models)]
     for flag, texts in (("--algorithm", algorithms), ("--result", listed(results))):
         words += [word for text in texts for word in (flag, os.fspath(text))]
-    return words + (["--sweep", f"{sweep.parameter}={','.join(map(given, sweep.values))}"] if sweep else [])
+    return words + (
+        ["--sweep", f"{sweep.parameter}={','.join(map(swept_value, sweep.values))}"] if sweep else []
+    )

@@ -50,7 +50,8 @@ def _draw(across: str, up: str, curves: Sequence[Curve], errors: bool, log_y: bo
     axes, log_x = canvas.subplots(), _is_wide([curve.x for curve in curves])
     for curve in curves:
         x, y = log10(curve.x) if log_x else curve.x, (log10 if log_y else plotting.finite)(curve.y)
-        look = style(curve.style) | ({"linestyle": "--", "marker": ""} if curve.is_bound else {})
+        look: dict[str, Any] = style(curve.style)
+        look |= {"linestyle": "--", "marker": ""} if curve.is_bound else {}
         every = 1 if np.isnan(y).any() else max(1, len(y) // plotting.MOST_MARKERS)
         axes.plot(x, y, label=plotting.label(curve.name), markevery=every, **look)
     if errors:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure as Canvas
@@ -110,7 +111,7 @@ def _draw_dots(
     # Each series is moved a little off its line, so that equal values stay apart.
     offsets = 0.5 * (np.arange(len(dots)) - (len(dots) - 1) / 2) / len(dots)
     for offset, (name, (number, x)) in zip(offsets, dots.items(), strict=True):
-        look = style(number) | {"linestyle": "none", "markersize": 4}
+        look: dict[str, Any] = {**style(number), "linestyle": "none", "markersize": 4}
         axes.plot(x, np.arange(len(lines)) + offset, label=plotting.label(name), **look)
     axes.axvline(log10(UNIT_ROUNDOFF).item(), color=plotting.GREY, linestyle=":", label="u = 2⁻⁵³")
     axes.set_yticks(range(len(lines)), [*map(_tail, lines)])

@@ -7,7 +7,7 @@ from cwaudit._text import count
 from cwaudit.reporting import wording
 from cwaudit.reporting.comparison import tables
 from cwaudit.reporting.comparison.rows import headline, place, remarks
-from cwaudit.reporting.numerals import given
+from cwaudit.reporting.numerals import UNIT_ROUNDOFF, given
 from cwaudit.reporting.outline import (
     Block,
     Code,
@@ -51,7 +51,9 @@ def glance(document: Document) -> list[Section]:
 
 def marks(*used: Mark) -> Paragraph:
     legend: list[Span] = [span for mark in used for span in (Marked(mark.meaning, mark), "; ")]
-    return Paragraph(("Marks: ", *legend[:-1], ". Printed bounds are rounded outward."))
+    return Paragraph(
+        ("Marks: ", *legend[:-1], "." + " Printed bounds are rounded outward." * (Mark.BALLS in used))
+    )
 
 
 def _audits(document: Document) -> list[Document]:
@@ -63,7 +65,7 @@ def _overview(document: Document) -> Iterator[Block]:
     yield from tables.accuracy(document)
     relaxed = wording.listing(wording.relaxations(document))
     yield Paragraph(
-        f"{tables.LEGEND} Norms are the {wording.norm_name(document)}."
+        f"{tables.LEGEND} The norm is the {wording.norm_name(document)}."
         + (f" In the componentwise error, {relaxed}." if relaxed else "")
     )
     yield marks(Mark.CERTIFICATE, Mark.BALLS, Mark.OBSERVED)
@@ -75,17 +77,18 @@ def _remarks(document: Document) -> Iterator[Block]:
 
 
 def _solvers(document: Document) -> Iterator[Block]:
-    descriptions: dict[str, dict[str, None]] = {}
-    for run in document["runs"]:
-        if run["audit"]:
-            descriptions.setdefault(run["solver"], {})[_description(run["audit"])] = None
-    for solver, texts in descriptions.items():
-        yield Paragraph((Code(solver), f": {'; '.join(texts)}."))
+    described = {
+        (run["solver"], _description(run["audit"])): None for run in document["runs"] if run["audit"]
+    }
+    yield from tables.paged("What each name stands for.", ("Solver", "Description"), [*described], prose=[1])
 
 
 def _description(audit: Document) -> str:
     if algorithm := audit.get("algorithm"):
-        settings = ", ".join(f"{key} = {given(value)}" for key, value in algorithm["settings"].items())
+        settings = ", ".join(
+            f"{key} = {'2⁻⁵³' if value == UNIT_ROUNDOFF else given(value)}"
+            for key, value in algorithm["settings"].items()
+        )
         return str(algorithm["description"]) + (f", with {settings}" if settings else "")
     path = audit["provenance"]["inputs"]["result"]["path"]
     return "arrays from Python" if path is None else f"the result in {path}"

@@ -82,7 +82,7 @@ def place(run: Document) -> tuple[str, float | None]:
 def swept_value(value: float) -> str:
     """With all its digits, but 1e6 rather than 1000000."""
     short = tidy(f"{value:.0e}")
-    return short if abs(value) >= 1e4 and float(short) == value else given(value)
+    return short if value and not 0.01 <= abs(value) < 1e4 and float(short) == value else given(value)
 
 
 def model_name(document: Document, run: Document) -> str:

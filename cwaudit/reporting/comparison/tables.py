@@ -5,28 +5,34 @@ from typing import Any
 
 from cwaudit.reporting import wording
 from cwaudit.reporting.comparison.rows import MEASURES, Row, by_quantity, grouped, place, rows, swept_value
-from cwaudit.reporting.numerals import ABSENT, estimate, upper
-from cwaudit.reporting.outline import Mark, Marked, Table, Text
+from cwaudit.reporting.numerals import ABSENT, upper
+from cwaudit.reporting.outline import Code, Mark, Marked, Table, Text
 from cwaudit.reporting.wording import Document
 
 # LaTeX cannot break a table across pages.
 MOST_ROWS = 40
 _HEADINGS = "Normwise", "Componentwise", "Residual", "Entrywise"
 LEGEND = (
-    "Normwise and componentwise are the relative errors; the residual is normalised, and beside it is that "
-    "of the worst entry. All four are upper bounds. Time is that of the float64 run alone, as observed."
+    "Normwise and componentwise: upper bounds on the relative error. Residual and entrywise: upper bounds on "
+    "the relative residual, in norm and in its worst entry. Time: the float64 run alone, only observed."
 )
 
 
 def accuracy(document: Document) -> Iterator[Table]:
     for name, group in by_quantity(document).items():
-        caption = f"Accuracy of {name}" if name else "Runs in which nothing was judged"
+        caption = f"Accuracy of {name}" if name else "Nothing was judged"
         if len(models := {row.run["model"] for row in group}) == 1:
             caption += f" on {models.pop()}"
         columns = _columns(document, group)
-        for first in range(0, len(group), MOST_ROWS):
-            cells = [column[first : first + MOST_ROWS] for column in columns.values()]
-            yield Table(caption + (", continued." if first else "."), [*columns], [*zip(*cells, strict=True)])
+        yield from paged(f"{caption}.", [*columns], [*zip(*columns.values(), strict=True)])
+
+
+def paged(
+    caption: str, header: Sequence[str], cells: Sequence[Sequence[Text]], prose: Sequence[int] = ()
+) -> Iterator[Table]:
+    most = MOST_ROWS // 2 if prose else MOST_ROWS
+    for first in range(0, len(cells), most):
+        yield Table(caption + " Continued." * bool(first), header, cells[first : first + most], prose)
 
 
 def _columns(document: Document, group: Sequence[Row]) -> dict[str, Sequence[Text]]:
@@ -55,7 +61,7 @@ def bound(row: Row, measure: str) -> Text:
 
 
 def _milliseconds(seconds: float | None) -> str | None:
-    return None if seconds is None else estimate(1000 * seconds) if seconds < 1 else f"{1000 * seconds:.0f}"
+    return None if seconds is None else f"{1000 * seconds:.{(seconds < 1e-2) + (seconds < 1e-3)}f}"
 
 
 def _observed(text: Any) -> Text:
@@ -65,19 +71,18 @@ def _observed(text: Any) -> Text:
 def models(document: Document) -> Iterator[Table]:
     """Exactly which problems were certified."""
     audited = grouped((row for row in rows(document) if row.audit), lambda row: place(row.run))
-    cells = [
+    cells: list[Sequence[Text]] = [
         (
             model,
             *([swept_value(value)] if value is not None else []),
             Marked(wording.problem(row.audit), Mark.BALLS),
-            row.audit["model"]["sha256"][:12],
+            Code(row.audit["model"]["sha256"][:12]),
         )
         for (model, value), (row, *_) in audited.items()
     ]
     header = ["Model", *([document["sweep"]] if document["sweep"] else []), "Problem", "SHA-256"]
-    for first in range(0, len(cells), MOST_ROWS // 2):
-        caption = "The problems certified, and the start of the hash of their exact values."
-        yield Table(caption, header, cells[first : first + MOST_ROWS // 2], [len(header) - 2])
+    caption = "The problems certified, and the start of the hash of their exact values."
+    yield from paged(caption, header, cells, prose=[len(header) - 2])
 
 
 def spreadsheet(document: Document) -> Table:
