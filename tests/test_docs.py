@@ -1,0 +1,47 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), flags=re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "(?:sh|python)")], ids=lambda page: page.name)
+def test_the_examples_run(run, page):
+    """A command that is meant to exit with another status says so, as in `# exits 1`."""
+    names = {}
+    for language, text in re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), flags=re.M | re.S):
+        if language == "python":
+            exec(text, names)
+            continue
+        for line in text.replace("\\\n", "").splitlines():
+            if line.startswith("cwaudit "):
+                status, _, err = run(*shlex.split(line, comments=True)[1:])
+                assert status == int((re.findall(r"# .*exits (\d)", line) or [0])[0]), (line, err)
+
+
+@pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
+def test_the_round_trip_from_octave(tmp_path):
+    (script,) = blocks(ROOT / "docs" / "checking.md", "octave")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    command = ["octave-cli", "--norc", "--eval", script + "exit(status)"]
+    finished = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert finished.returncode == 0 and "PASS" in finished.stdout
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)[^)]*\)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
