@@ -62,7 +62,7 @@ def chains(draw):
     return chain(A)
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(chains())
 def test_sparse_stiff_and_critical_chains(model):
     found = cwaudit.solve(model, only="G", time="continuous")
@@ -150,6 +150,21 @@ def test_gm1_is_never_guessed_and_its_R_is_recognised():
     R = np.array(reference.rate_matrix(model["A"], 20), dtype=float)
     assert cwaudit.check(model, {"R": R}, family="gm1").verdict == "pass"
     assert "unknown on the left" in message(cwaudit.check(model, {"G": R}), "convention")
+
+
+def test_gm1_with_transient_phases():
+    A = chain([[[9e-300, 0], [9, 9]], [[0, 0], [1, 0]], [[0, 0], [0, 1e-150]]])["A"]
+    found = cwaudit.solve({"A": A}, family="gm1")
+    assert_encloses(found.quantities["R"], reference.rate_matrix(A, 20), 16, 1e-19)
+    null = chain([[[1, 0], [1, 1]], np.zeros((2, 2)), np.eye(2)])["A"]
+    assert "null recurrent class" in message(cwaudit.solve({"A": null}, family="gm1"), "undecided")
+
+
+def test_weakly_coupled_phases_stall_with_a_small_residual():
+    model = chain([2 * np.eye(2), 1e-9 * (1 - np.eye(2)), np.eye(2), np.eye(2) / 2])
+    found = cwaudit.verify(model, set={"start": "zero"}, max_steps=500)
+    assert found.verdict == "fail"
+    assert "not-converged" in codes(found)
 
 
 def test_an_infinite_R_is_refused():

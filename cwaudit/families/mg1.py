@@ -5,6 +5,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
+import numpy as np
+
+from cwaudit._errors import Undecided
 from cwaudit.algorithms.base import Algorithm, State
 from cwaudit.algorithms.matrix_polynomial import horner
 from cwaudit.algorithms.mg1_iterations import ITERATIONS
@@ -118,6 +121,11 @@ def _read_off(law: RenewalLaw[M], name: str, request: Request) -> M:
 
 
 def reversed_passages(problem: Problem, chain: Mg1, bits: int) -> Bracket:
+    for states in (k.states for k in chain.classes if k.regime == NULL_RECURRENT):
+        if (np.delete(chain.phases.rates, states, axis=0)[:, states] != 0).any():
+            raise Undecided(
+                "other phases lead into a null recurrent class, which the dual chain does not keep closed"
+            )
     return problem.bracket("reversed G", lambda: passage_equation(chain.reversed), bits)
 
 

@@ -100,11 +100,16 @@ class Mg1:
 
     @cached_property
     def reversal_weights(self) -> Exact:
-        """The exact stationary law of each closed class of phases, and 1 for the other phases."""
-        weights = np.full(self.n, Fraction(1))
+        """The exact stationary law of each closed class of phases, and a small weight for the other phases.
+
+        What those send into a class is a surplus in the reversed chain, which is best kept small.
+        """
+        weights = np.full(self.n, Fraction(0))
         for states in self.phases.classes:
             weights[states] = exact_stationary(self.phases.rates[np.ix_(states, states)])
-        return weights
+        passing, flows = weights == 0, weights * np.abs(self.outflow)
+        sent = np.abs(self.outflow[passing]).sum() or 1
+        return np.where(passing, Fraction(min(flows[flows > 0], default=1)) / sent / 2**20, weights)
 
     @cached_property
     def reversed(self) -> "Mg1":

@@ -26,7 +26,7 @@ from cwaudit.arithmetic.triplet import m_matrix_inverse
 from cwaudit.proof.stein import Stein
 from cwaudit.proof.systems import Diverged, TooCoarse
 
-# What a Newton step's linear residual must gain, unless the step is to be used as it is.
+# What an iterative solver must gain on the linear residual of a Newton step.
 STEP_BITS = 44
 
 
@@ -56,7 +56,7 @@ class Polynomial(Generic[M]):
     def newton_step(self, X: M, g: M, scale: M | None = None, free: Mask | None = None) -> M:
         """Columns outside `free` are held at zero."""
         unknown = nonzero(X) & (True if free is None else free)
-        return self._step(X, horner_sums(self.blocks, X), g, unknown, STEP_BITS)
+        return self._step(X, horner_sums(self.blocks, X), g, unknown)
 
     def least_solution(self, support: Mask) -> M:
         """By Newton's method from below, until the residual is as small as rounding lets it be."""
@@ -68,7 +68,10 @@ class Polynomial(Generic[M]):
             progress("solving", k)
             step, defect = self._newton(X, support)
             if defect < noise:
-                return midpoints(X + step) if largest_ratio(step, X) < -bits / 2 else X
+                # A step as long as the root of the noise cannot tell a double root from two simple ones.
+                if largest_ratio(step, X) > -bits / 2 - (4 if bits > 53 else -4):
+                    raise TooCoarse
+                return midpoints(X + step)
             # Near a double root the steps only halve, and the root lies almost two of them ahead.
             gain = int(min(reach, -largest_ratio(step, X) / 2, STEP_BITS - 12))
             if gain > 2 and before is not None and _is_half(step, before, X, support):
@@ -95,7 +98,7 @@ class Polynomial(Generic[M]):
         """The step, and log₂ of the relative residual that it corrects."""
         sums = horner_sums(self.blocks, X)
         residual = midpoints(sums[0] - self.d * X)
-        step = self._step(X, sums, residual, support, STEP_BITS)
+        step = self._step(X, sums, residual, support)
         if not largest_ratio(step, X) < math.inf:
             raise TooCoarse
         return step, largest_ratio(residual, self.d * X)
@@ -109,9 +112,11 @@ class Polynomial(Generic[M]):
         falling = masked(step, floats(step / like(X, Fraction(2) ** _exponent(step, X))) < 0)
         return step if largest_ratio(falling, X) < largest_ratio(step, X) - 4 else None
 
-    def _step(self, X: M, sums: Sequence[M], g: M, unknown: Mask, bits: float) -> M:
+    def _step(self, X: M, sums: Sequence[M], g: M, unknown: Mask) -> M:
         times = self._sojourns(sums[1], nonzero(X))
-        return Stein([midpoints(times @ S) for S in sums[2:]], X, unknown).solve(midpoints(times @ g), bits)
+        return Stein([midpoints(times @ S) for S in sums[2:]], X, unknown).solve(
+            midpoints(times @ g), STEP_BITS
+        )
 
     def _sojourns(self, returns: M, support: Mask) -> M:
         """(d − returns)⁻¹ in the rows that come down at all: the others could make it singular."""
