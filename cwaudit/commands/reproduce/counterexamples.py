@@ -6,6 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from cwaudit.algorithms.censoring import censor
+from cwaudit.algorithms.embeddings import Uniformised
 from cwaudit.arithmetic import FLOAT64
 from cwaudit.audit.twin_run import states
 from cwaudit.commands.options import load
@@ -146,6 +148,16 @@ def best_relaxation(jacobi: float = 0.999) -> Outcome:
     return printed > 1 > repaired, text
 
 
+def relaxation_overshoots() -> Outcome:
+    down, up = Fraction(1, 4), Fraction(3, 4)
+    G, Y = down / up, down
+    printed, repaired = (Y + up * Y * Y / (1 - 2 * factor * Y) for factor in (1, up))
+    return repaired <= G < printed, (
+        f"With one phase, A₋₁ = {down}, A₀ = 0 and A₁ = {up}, G = {G}. From 0, the largest ω allowed leads to "
+        f"{printed} as printed, which is above G, and to {repaired} repaired."
+    )
+
+
 def residual_without_iterate() -> Outcome:
     model = build("mg1-synthetic", {"n": 2})
     G = solve(model, only="G").values["G"]
@@ -153,6 +165,32 @@ def residual_without_iterate() -> Outcome:
     return bool(
         size > 0.5
     ), f"At the solution G of mg1-synthetic the printed residual is {size:.3g}, so no run would stop."
+
+
+def visits_matrix() -> Outcome:
+    step = Fraction(1, 4)
+    seen = Uniformised.of(censor(load(_QUEUE, {}).problem.model, FLOAT64), (step, step))
+    (_, local, up), first = seen.blocks("c-prime"), seen.first_doubling()
+    Psi, K = solve(_QUEUE, only=["Psi", "K"]).values.values()
+    staying, R1, corner = (
+        np.eye(2) - local,
+        (1 + K * float(step)) / (1 - K * float(step)),
+        1 / (1 - first.H * Psi),
+    )
+    true = up @ np.linalg.inv(staying - up @ np.block([[0, Psi], [0, seen.W(Psi)]]))
+    printed, repaired = (
+        np.abs(
+            staying @ np.block([[first.E, 0], [first.H, 0]]) @ factor @ np.linalg.inv(staying) - true
+        ).max()
+        for factor in (
+            np.linalg.inv(np.block([[1, R1], [0, corner]])),
+            np.block([[1, R1 * Psi], [0, corner]]),
+        )
+    )
+    return bool(printed > 1e-3 and repaired < 1e-14), (
+        f"{_ON_QUEUE} and λ = μ = {1 / step}, it differs from R’s definition by {estimate(printed)} as printed, "
+        f"and by {estimate(repaired)} repaired."
+    )
 
 
 def product_of_norms(epsilon: float = 1e-16) -> Outcome:

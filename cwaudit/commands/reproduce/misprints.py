@@ -79,6 +79,12 @@ MISPRINTS = {
             "That does not give an error near ε. Test what each step adds to G.",
             refute.product_of_norms,
         ),
+        Misprint(
+            "Theorem 5.9",
+            "The third factor is the inverse of [I, R₁; 0, (I − HΨ)⁻¹].",
+            "It is [I, R₁Ψ; 0, (I − HΨ)⁻¹], not inverted.",
+            refute.visits_matrix,
+        ),
     ),
     "addis-iannazzo-poloni": (
         Misprint(
@@ -95,6 +101,9 @@ MISPRINTS = {
         ),
     ),
     "gemignani-meini": (
+        Misprint(
+            "(13)", "Its right side starts with YΓ + ΓY.", "With A₁(YΓ + ΓY).", refute.relaxation_overshoots
+        ),
         Misprint(
             "Section 3.1",
             "The best ω is 2(1 + √(1 − λ²))/λ².",

@@ -12,9 +12,9 @@ SAME_COUNT = 0.01
 # The longest run made unasked, in steps of the traditional iteration. A U-based step also needs an elimination.
 BUDGET, STEP_COSTS = 100_000, {"u-based": 25}
 _SOURCE = (
-    "The chain is the example mg1-synthetic, with 100 phases and drift −δ. Each iteration starts from 0, and stops once its "
-    "residual is below 1e-13. The paper gives no explicit rule for the adaptive ω, so ours is a reconstruction. "
-    "It leaves the models of its other tables to its references, and those tables are not reproduced."
+    "The chain is the example mg1-synthetic, with 100 phases and drift −δ. Each iteration starts from 0, "
+    "and stops once its residual is below 1e-13. The paper gives no explicit rule for the adaptive ω, so ours is "
+    "a reconstruction. It leaves the models of its other tables to its references, so they are not reproduced."
 )
 
 
@@ -32,7 +32,7 @@ def page(budget: float = BUDGET) -> Page:
             rows.append((swept_value(delta), name, given(omega or ABSENT), f"{published:,}", *ours))
     caption = f"The steps taken. “Agrees” means within {SAME_COUNT:.0%}. For adaptive, ω is its upper limit."
     if len(words) < len(rows):
-        caption += " The rows not run take hours in all; cwaudit reproduce relaxation-long runs them."
+        caption += " The rows not run take over an hour in all; cwaudit reproduce relaxation-long runs them."
     table = Table(caption, ("δ", "Iteration", "ω", "Published", "Ours", "Agreement"), rows)
     others = [*dict.fromkeys(name for name, word in words if word != AGREES)]
     return Page(

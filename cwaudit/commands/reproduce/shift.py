@@ -7,7 +7,7 @@ from cwaudit.commands.reproduce.page import AGREES, Page, cited, proved
 from cwaudit.gallery.shift_figures import PUBLISHED, convergence_factors, savings
 from cwaudit.reporting.comparison.rows import swept_value
 from cwaudit.reporting.curves import Curve, chart
-from cwaudit.reporting.outline import Block, Mark, Marked, Paragraph, Section, Table
+from cwaudit.reporting.outline import Block, Mark, Marked, Paragraph, Section, Table, Text
 
 EXCESSES = (1e-1, 1e-3, 1e-6, 1e-9, 1e-12, 0)
 _SOURCE = (
@@ -60,7 +60,7 @@ def _by_step() -> list[Block]:
 
 
 def _savings(excesses: Sequence[float]) -> Table:
-    rows = [
+    rows: list[Sequence[Text]] = [
         (
             swept_value(found.excess),
             *(Marked(str(steps), Mark.OBSERVED) for steps in (found.steps, found.shifted_steps)),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from cwaudit.gallery.base import Arrays
 from cwaudit.reporting.comparison.rows import swept_value
 from cwaudit.reporting.curves import Curve, chart
 from cwaudit.reporting.numerals import estimate, upper
-from cwaudit.reporting.outline import Block, Mark, Marked, Paragraph, Section, Table
+from cwaudit.reporting.outline import Block, Mark, Marked, Paragraph, Section, Table, Text
 
 SIZES = (4, 8, 16, 32, 64)
 # One minus the load: the smaller it is, the more steps doubling takes.
@@ -23,10 +23,12 @@ KAPPAS = tuple(10.0**exponent for exponent in range(0, 13, 2))
 SEEDS = 3
 _AS_K_GROWS = (
     "Doubling takes more steps as the load, 1 − margin, nears 1, and as the cascade’s κ grows. Each row has the "
-    "rounding error of Gₖ at the last step before any underflow. It is measured with the paper’s formulas (12), and "
-    "with its formulas (40), which invert only the smaller matrix (--set inverses=smaller) and have Theorem B.13 "
-    "for their bound. The sharpened bound is ours: it follows the proof of Theorem 4.4 with the run’s own "
-    "increments in place of δ. A bound of 1 or more says nothing."
+    "largest rounding error of any iterate G up to step k, the last before any underflow, and the bounds at that "
+    "step. The error is measured with the paper’s formulas (12), and with its formulas (40), which invert only "
+    "the smaller matrix (--set inverses=smaller) and have Theorem B.13 for their bound. For those the error at "
+    "the last step is shown too, since it can fall back as the run converges. The sharpened bound is ours: it "
+    "follows the proof of Theorem 4.4 with the run’s own increments in place of δ. A bound of 1 or more says "
+    "nothing."
 )
 _SHARPENED = "Theorem 4.4, sharpened"
 
@@ -120,6 +122,11 @@ def _closest(readings: Sequence[Reading]) -> Reading:
     return min(readings, key=lambda reading: reading.slack)
 
 
+def _overall(readings: Sequence[Reading]) -> Reading:
+    """The last step, with the largest error of any."""
+    return replace(readings[-1], error=max(reading.error for reading in readings))
+
+
 def _slope(x: Sequence[float], y: Sequence[float]) -> str:
     """Of log₂ y against x, by least squares."""
     return f"{np.polyfit(x, np.log2(y), 1)[0]:z.1f}"
@@ -162,36 +169,39 @@ def _doubling_with_steps(
 ) -> list[Block]:
     models = [build(example, {parameter: value, **fixed}) for value in values]
     runs = [_steps(model, "Psi") for model in models]
-    published, sharpened = ([_of(steps, name)[-1] for steps in runs] for name in ("Theorem 4.4", _SHARPENED))
-    smaller = [_of(_steps(model, "Psi", inverses="smaller"), "Theorem B.13")[-1] for model in models]
-    rows = [
-        (
-            swept_value(value),
-            str(a.k),
-            proved(a.error),
-            _first_order(a.bound),
-            _first_order(b.bound),
-            proved(c.error),
-            _first_order(c.bound),
-        )
-        for value, a, b, c in zip(values, published, sharpened, smaller, strict=True)
-    ]
-    header = parameter, "k", "Error, (12)", "Theorem 4.4", "Sharpened", "Error, (40)", "Theorem B.13"
+    published, sharpened = (
+        [_overall(_of(steps, name)) for steps in runs] for name in ("Theorem 4.4", _SHARPENED)
+    )
+    smaller = [_of(_steps(model, "Psi", inverses="smaller"), "Theorem B.13") for model in models]
+    columns: dict[str, Sequence[Text]] = {
+        parameter: [*map(swept_value, values)],
+        "k": [str(r.k) for r in published],
+        "Largest, (12)": [proved(r.error) for r in published],
+        "Theorem 4.4": [_first_order(r.bound) for r in published],
+        "Sharpened": [_first_order(r.bound) for r in sharpened],
+        "Largest, (40)": [proved(_overall(run).error) for run in smaller],
+        "Last, (40)": [proved(run[-1].error) for run in smaller],
+        "Theorem B.13": [_first_order(run[-1].bound) for run in smaller],
+    }
     k = [reading.k for reading in published]
     lines = {
         "error, formulas (12)": [r.error for r in published],
-        "error, formulas (40)": [r.error for r in smaller],
+        "error, formulas (40)": [_overall(run).error for run in smaller],
         "Theorem 4.4": [r.bound for r in published],
         "sharpened": [r.bound for r in sharpened],
     }
     text = (
-        "Fitted to 2 to the power ck, the error has c = {} with formulas (12), and c = {} with formulas (40). "
+        "Fitted to 2 to the power ck, the largest error has c = {} with (12), and c = {} with (40). "
         "Theorem 4.4 has c = {}, and its sharpened form c = {}."
     ).format(*(_slope(k, y) for y in lines.values()))
     curves = [Curve(name, k, y, i, is_bound=i > 1) for i, (name, y) in enumerate(lines.items())]
     return [
         Paragraph(Marked(text, Mark.OBSERVED)),
-        Table(f"sda on {example}, with {len(models[0]['c'])} states.", header, rows),
+        Table(
+            f"sda on {example}, with {len(models[0]['c'])} states.",
+            [*columns],
+            [*zip(*columns.values(), strict=True)],
+        ),
         chart(_caption("its bounds", f"on {example}"), "steps k", "relative error", curves),
     ]
 

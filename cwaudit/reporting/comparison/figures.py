@@ -24,13 +24,13 @@ def figures(document: Document) -> Iterator[Figure]:
     judged = [row for row in rows(document) if row.name]
     # A solver keeps its colour and marker throughout.
     styles = {solver: number for number, solver in enumerate(grouped(judged, _solver))}
-    models = grouped(judged, lambda row: str(row.run["model"]))
     if document["sweep"]:
-        for model, group in models.items():
+        for model, group in grouped(judged, lambda row: str(row.run["model"])).items():
             yield from _along(document["sweep"], model, group, styles)
         return
     for name, group in grouped(judged, lambda row: row.name).items():
-        yield from _by_model(name, group, styles) if len(models) > 1 else _by_solver(name, group, styles)
+        is_alone = len({row.run["model"] for row in group}) == 1
+        yield from (_by_solver if is_alone else _by_model)(name, group, styles)
 
 
 def _solver(row: Row) -> str:
@@ -89,7 +89,7 @@ def _by_solver(name: str, group: Sequence[Row], styles: dict[str, int]) -> Itera
             if any(row.interval(measure) for row in shown)
         }
         what = Marked(f"The errors and residuals of {name}", Mark.BALLS)
-        caption = what, " for each solver." + plotting.gaps(*(x for _, x in dots.values()))
+        caption = what, f" on {group[0].run['model']}." + plotting.gaps(*(x for _, x in dots.values()))
         yield Figure(caption, partial(_draw_dots, [*map(_solver, shown)], dots, "relative size"))
     curves = [
         Curve(
@@ -99,7 +99,10 @@ def _by_solver(name: str, group: Sequence[Row], styles: dict[str, int]) -> Itera
         if row.audit.get("steps_of") == name and len(steps := row.audit["steps"]) > 1
     ]
     if curves:
-        caption = Marked(f"The componentwise error of {name}", Mark.BALLS), " at each step."
+        caption = (
+            Marked(f"The componentwise error of {name}", Mark.BALLS),
+            f" on {group[0].run['model']}, by step.",
+        )
         yield chart(caption, "step k", MEASURES["error"], curves)
 
 

@@ -43,7 +43,7 @@ def _columns(document: Document, group: Sequence[Row]) -> dict[str, Sequence[Tex
     if document["sweep"]:
         columns[document["sweep"]] = [swept_value(row.run["value"]) for row in group]
     columns["Solver"] = [row.run["solver"] for row in group]
-    columns["Verdict"] = [row.verdict.replace("-", " ") for row in group]
+    columns["Verdict"] = [row.verdict.replace("not-applicable", "n/a") for row in group]
     numbers = {
         heading: [bound(row, measure) for row in group]
         for heading, measure in zip(_HEADINGS, MEASURES, strict=True)
