@@ -308,7 +308,7 @@ def test_unproved_claims_are_rejected(original, changes, reason):
         ({"kind": "audit"}, "not a cwaudit certificate"),
         ({"format": 2}, "unknown format"),
         ({"format": True}, "not of type int"),
-        ({"model.family": "mg1"}, "unknown family"),
+        ({"model.family": "tree"}, "unknown family"),
         ({"model.time": "discrete"}, "unknown family"),
         ({"model.row_sums": "rounded"}, "unknown row sums"),
         ({"model.transposed": True}, "unknown key of the model"),

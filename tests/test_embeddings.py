@@ -36,6 +36,13 @@ def test_theorem_5_9_is_misprinted():
     assert not vanishes(symbolic.R_equation("c-prime", as_printed=True))
 
 
+def test_remark_5_8_needs_a_scaling():
+    found = [cwaudit.solve(cwaudit.embed(two_states(2, 1), name), only="R") for name in ("delta", "a-prime")]
+    delta, a_prime = (np.array(each.quantities["R"]["lower"], dtype=float) for each in found)
+    assert delta != pytest.approx(a_prime)
+    assert delta == pytest.approx(np.diag([2, 1]) @ a_prime @ np.diag([0.5, 1]))
+
+
 @pytest.mark.parametrize("name", RATES)
 def test_the_blocks_are_the_papers(name):
     values = {symbolic.psi: 0.5, symbolic.a: 1, symbolic.b: 2, symbolic.d: 2, symbolic.lam: 3, symbolic.mu: 5}
