@@ -109,7 +109,8 @@ class Mg1:
             weights[states] = exact_stationary(self.phases.rates[np.ix_(states, states)])
         passing, flows = weights == 0, weights * np.abs(self.outflow)
         sent = np.abs(self.outflow[passing]).sum() or 1
-        return np.where(passing, Fraction(min(flows[flows > 0], default=1)) / sent / 2**20, weights)
+        weights[passing] = Fraction(min(flows[flows > 0], default=1)) / sent / 2**20
+        return weights
 
     @cached_property
     def reversed(self) -> "Mg1":
