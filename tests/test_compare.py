@@ -82,6 +82,7 @@ def test_what_does_not_apply_is_no_part_of_the_verdict(run):
 
 def test_by_default_a_model_gets_its_familys_algorithms():
     assert outcomes(cwaudit.compare("birth-death")) == [("birth-death", "gth", "pass")]
+    assert outcomes(cwaudit.compare(QUEUE["T"])) == [("model 1", "gth", "pass")]
 
 
 def test_an_unfinished_run_fails_and_says_so():

@@ -49,7 +49,7 @@ def compare(
         raise TypeError("compare() takes a folder as `certificates`, not `certificate`")
     shared: JudgingOptions = options | {"report": None, "json": None}
     rules = Rules(shared, tolerance_of(rtol, options), whole(max_steps, "--max-steps", 0, 10**9), as_)
-    models = [models] if isinstance(models, Mapping) else listed(models)
+    models = list(models) if isinstance(models, list | tuple) else [models]
     algorithms, swept = [*dict.fromkeys(listed(algorithm))], sweep_of(sweep)
     cases = lineup(models, result, manifest, swept)
     waiting = deque(trials(cases, algorithms, rules))

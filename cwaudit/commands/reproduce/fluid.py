@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
+import numpy as np
+
 from cwaudit.audit.measure import Measurement
 from cwaudit.commands.reproduce.page import (
     AGREES,
@@ -20,6 +22,7 @@ from cwaudit.reporting.comparison.rows import swept_value
 from cwaudit.reporting.curves import Curve, chart
 from cwaudit.reporting.numerals import estimate, upper
 from cwaudit.reporting.outline import Block, Mark, Marked, Paragraph, Section, Table
+from cwaudit.reporting.wording import listing
 
 LEVELS = tuple(float(f"{factor}e{exponent}") for exponent in range(-2, 4) for factor in (1, 3))
 KAPPAS = tuple(10.0**exponent for exponent in range(13))
@@ -72,12 +75,21 @@ def _density(runs: Mapping[str, FloatRun], levels: Sequence[float]) -> list[Bloc
     }
     text = (
         f"{_NO_POINTS.format('these figures')} It reports that full precision is lost at high levels, whatever "
-        f"the algorithm. {_ends(errors, 'x', levels)} Each algorithm’s own limits go into the "
-        "paper’s Algorithm 3. The paper takes the matrix exponential from MATLAB, and we "
-        "use a subtraction-free one, so its dip at x = 100 need not appear. Its curves of condition numbers "
+        f"the algorithm. {_ends(errors, 'x', levels)} Each algorithm’s own limits go into the paper’s Algorithm 3, "
+        "with a subtraction-free matrix exponential where the paper uses MATLAB’s. Its curves of condition numbers "
         "are left out."
     )
-    return [Paragraph(text), *_figures(errors, "the density f(x)", "level x", levels)]
+    dips = (
+        f"x = {swept_value(min(zip(line, levels, strict=True))[1])} for {name}"
+        for name, line in errors.items()
+    )
+    rate = -np.linalg.eigvals(runs["sda"].values("K")).real.max()
+    dip = (
+        f"The paper leaves a dip of the error at x = 100 unexplained. Our least normwise error is at {listing(dips)}. "
+        "A likely cause: the density decays like λ·exp(−λx), which a relative error ε in λ changes by the share "
+        f"(1 − λx)ε. That vanishes at x = 1/λ, which is {1 / rate:.1f} here."
+    )
+    return [Paragraph(text), Paragraph(dip), *_figures(errors, "the density f(x)", "level x", levels)]
 
 
 def _cascade(kappas: Sequence[float]) -> list[Block]:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure as Canvas
 
 from cwaudit.reporting import plotting
 from cwaudit.reporting.comparison.rows import MEASURES, Row, grouped, rows
-from cwaudit.reporting.curves import Curve, chart, style
+from cwaudit.reporting.curves import Curve, chart, legend, style
 from cwaudit.reporting.numerals import UNIT_ROUNDOFF
 from cwaudit.reporting.outline import Figure, Mark, Marked
 from cwaudit.reporting.plotting import Floats, log10
@@ -123,7 +123,7 @@ def _draw_dots(
     axes.grid(axis="y", which="minor", color=plotting.GREY, alpha=0.3, linewidth=0.5)
     axes.set(xlabel=meaning, ylim=(len(lines) - 0.5, -0.5))
     plotting.powers_of_ten(axes.xaxis)
-    plotting.legend(canvas, 3 if max(map(len, dots)) < 14 else 2)
+    legend(canvas, [line.get_label() for line in axes.lines])
 
 
 def _tail(name: str, longest: int = 20) -> str:
