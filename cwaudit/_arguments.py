@@ -79,9 +79,7 @@ def _recheck(command: argparse.ArgumentParser) -> None:
 def _compare(command: argparse.ArgumentParser) -> None:
     """put the proved errors of algorithms and results side by side, as a paper's table and figures"""
     add = command.add_argument
-    add(
-        "models", nargs="*", metavar="MODEL", help="a file, a folder or an example: cascade,kappa=1e6"
-    )
+    add("models", nargs="*", metavar="MODEL", help="a file, a folder or an example: cascade,kappa=1e6")
     add("--algorithm", action="append", metavar="NAME", help="such as adda or sda,eta=0.25; by default all")
     add("--result", action="append", metavar="NAME=FILE", help="a solver's result on the one model")
     add("--manifest", metavar="FILE", help="a CSV file with the columns model, result and solver")

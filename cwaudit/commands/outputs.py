@@ -43,9 +43,7 @@ def make_folder(path: Path) -> None:
     try:
         os.makedirs(path, exist_ok=True)
     except OSError as fault:
-        raise InputError(
-            f"Cannot make folder {os.fspath(path)}: {str(fault.strerror).lower()}."
-        ) from None
+        raise InputError(f"Cannot make folder {os.fspath(path)}: {str(fault.strerror).lower()}.") from None
 
 
 def write_json(path: Path, document: Mapping[str, Any]) -> None:
