@@ -29,6 +29,10 @@ def plain_doubling(T: Floats, c: Floats) -> Floats:
     return np.asarray(G, dtype=np.float64)
 
 
+def plain_riccati_doubling(A: Floats, B: Floats, C: Floats, D: Floats) -> Floats:
+    return plain_doubling(np.block([[-A, B], [C, -D]]), np.repeat([1.0, -1.0], [len(A), len(D)]))
+
+
 def plain_cyclic_reduction(down: Floats, local: Floats, up: Floats) -> Floats:
     """For a QBD in continuous time, on numpy.linalg.solve, stopped in norm."""
     n, A, B, C, B_hat = len(up), down, -local, up, -local

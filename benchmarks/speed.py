@@ -13,7 +13,7 @@ import numpy as np
 
 import cwaudit
 from benchmarks import models
-from benchmarks.baselines import plain_cyclic_reduction, plain_doubling
+from benchmarks.baselines import plain_cyclic_reduction, plain_doubling, plain_riccati_doubling
 from benchmarks.timing import medians, peak_megabytes
 from cwaudit.arithmetic import Floats
 
@@ -26,6 +26,13 @@ CASES: dict[str, Callable[[], dict[str, Floats]]] = {
     "drift 1e-4, 400": partial(models.dense, 400, margin=1e-4),
     "QBD, 400": partial(models.qbd, 400),
     "QBD with zero columns, 400": partial(models.qbd, 400, zero_columns=True),
+    "transport, 400 nodes": lambda: cwaudit.example("transport", set={"n": 400}),
+}
+# By the name of a model's first array.
+BASELINES: dict[str, tuple[Callable[..., Floats], str]] = {
+    "T": (plain_doubling, "Psi"),
+    "down": (plain_cyclic_reduction, "G"),
+    "A": (plain_riccati_doubling, "X"),
 }
 
 
@@ -48,7 +55,7 @@ def ratios() -> None:
     print(f"{'':28}{'baseline':>10}{'check':>8}{'solve':>8}{'BuTools':>9}")
     for name, build in CASES.items():
         model = build()
-        baseline, quantity = (plain_cyclic_reduction, "G") if "up" in model else (plain_doubling, "Psi")
+        baseline, quantity = BASELINES[next(iter(model))]
         jobs: dict[str, Callable[[], object]] = {
             "baseline": partial(baseline, **model),
             "check": partial(decided, cwaudit.check, model, baseline(**model)),

@@ -165,6 +165,7 @@ def _reading(command: argparse.ArgumentParser) -> None:
     add("--time", choices=("discrete", "continuous"), help="by default the row sums tell")
     add("--row-sums", choices=("implied", "literal"), help="take the diagonal from the row sums, or as given")
     add("--exact-decimals", action="store_true", help="read decimals and fractions exactly, not as doubles")
+    add("--equation", metavar="XCX-AX-XD+B", help="which Riccati equation A, B, C and D belong to")
     add(
         "--balls",
         choices=("flint", "mpmath"),

@@ -295,7 +295,7 @@ def read_model(stored: Any) -> Model:
         model.arrays[key] = entries = numbers(flatten(given[key], shape, key))
         if row_sums == "implied" and key in ("T", "T0", "Q", "P", "local", "local0"):
             expect(not any(entries[:: shape[0] + 1]), f"the implied diagonal of {key} must be stored as 0")
-        if row_sums == "implied" and key in ("A", "B"):
+        if row_sums == "implied" and key in ("A", "B") and name != "mare":
             size = shape[1] ** 2
             local = entries[size : 2 * size] if key == "A" else entries[:size]
             expect(not any(local[:: shape[1] + 1]), f"the implied diagonal of {key}(0) must be stored as 0")
@@ -679,6 +679,45 @@ def mmbm(model: Model, proof: Json, wanted: set[str]) -> dict[str, Enclosure]:
     }
 
 
+def mare(model: Model, proof: Json, wanted: set[str]) -> dict[str, Enclosure]:
+    """For M = [[D, −C], [−B, A]] and any v > 0, the least solution of XCX − AX − XD + B = 0 is
+    diag(v_A)·Psi·diag(v_D)⁻¹, with the Psi of the queue T = −M·diag(v), c = (−v_D, v_A)."""
+    q, n = model.shapes["D"][0], model.shapes["D"][0] + model.shapes["A"][0]
+    v = numbers(flatten(member(proof, "vector", list), (n,), "the vector"))
+    require(min(v) > 0, "the vector is not positive")
+
+    def row(name: str, i: int, sign: int) -> list[Fraction]:
+        width = model.shapes[name][1]
+        return [sign * x for x in model.arrays[name][i * width : (i + 1) * width]]
+
+    rows = [row("D", i, -1) + row("C", i, 1) for i in range(q)]
+    rows += [row("B", i, 1) + row("A", i, -1) for i in range(n - q)]
+    require(
+        all(x >= 0 for i in range(n) for j, x in enumerate(rows[i]) if i != j), "a sign is not an M-matrix's"
+    )
+    T = Matrix.of([x for line in rows for x in line], n, n) @ Matrix.diagonal(v)
+    if model.row_sums == "implied":
+        expect(not any(rows[i][i] for i in range(n)), "the implied diagonals of A and D must be stored as 0")
+        expect(
+            model.arrays.get("v") == v and "w" in model.arrays,
+            "a triplet needs w, and v as the proof's vector",
+        )
+        T = T + -Matrix.diagonal([x + y for x, y in zip(T.row_sums(), model.arrays["w"], strict=True)])
+    else:
+        expect(not model.arrays.keys() & {"v", "w"}, "literal diagonals leave no place for a triplet")
+    c = [-x for x in v[:q]] + v[q:]
+    classes, found = proved_classes(proof, T, c), {}
+    for name in wanted:
+        equation = (
+            first_returns(T, c, classes)
+            if name == "X"
+            else first_returns(T, [-x for x in c], mirrored(classes))
+        )
+        # The bracket is of Psi·diag(v)⁻¹ already.
+        found[name] = enclose(proved_bracket(proof, name, equation), [1 / v[i] for i in equation.rows])
+    return found
+
+
 @dataclass(frozen=True)
 class Family:
     """Arrays are listed with a letter for each axis. Those of the boundary are only hashed."""
@@ -706,6 +745,9 @@ FAMILIES = {
     ("mg1", "discrete"): MG1,
     ("gm1", "continuous"): GM1,
     ("gm1", "discrete"): GM1,
+    ("mare", "continuous"): Family(
+        mare, ("X", "X_hat"), {"A": "pp", "B": "pq", "C": "qp", "D": "qq"}, {"v": "n", "w": "n"}
+    ),
     ("mmbm", "continuous"): Family(mmbm, ("X", "Psi"), {"Q": "nn", "d": "n", "v": "n"}, {"T0": "nn"}),
 }
 

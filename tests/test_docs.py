@@ -20,9 +20,12 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "(?:sh|python)")], ids=lambda page: page.name)
 def test_the_examples_run(run, page):
-    """A command that is meant to exit with another status says so, as in `# exits 1`."""
+    """A command that is meant to exit with another status says so, as in `# exits 1`; a file starts with its name."""
     names = {}
     for language, text in re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), flags=re.M | re.S):
+        if file := re.match(r"# (\w+\.py)\n", text):
+            Path(file[1]).write_text(text)
+            continue
         if language == "python":
             exec(text, names)
             continue

@@ -122,6 +122,16 @@ class Settings:
         self.used[key] = value
         return str(value)
 
+    def like(self, key: str, default: int | float | str) -> int | float | str:
+        """A value of the default's type."""
+        if isinstance(default, str):
+            self.used[key] = str(self._given.get(key, default))
+        elif isinstance(default, int):
+            self.whole(key, default, -(2**53), 2**53)
+        else:
+            self.number(key, default, lambda _: True, "a number")
+        return self.used[key]
+
     def refuse_unknown(self) -> None:
         for key in self._given:
             if key not in self.used:
@@ -141,6 +151,10 @@ class Algorithm(ABC):
     float_only = False
     # Converges linearly, in perhaps millions of steps, so that only a sample of them is run in balls.
     linear = False
+    # For how many of its first steps the balls then follow the run before they are restarted; None for the usual.
+    followed_steps: int | None = None
+    # Whether its family knows how to get further quantities from its last state.
+    derives = True
 
     @abstractmethod
     def start(self, kind: Matrix) -> State:

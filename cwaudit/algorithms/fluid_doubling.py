@@ -21,7 +21,7 @@ _VARIANTS = {"sda": "SDA", "sda-ss": "SDA-ss", "adda": "ADDA"}
 
 
 class FluidDoubling(Algorithm):
-    returns = ("Psi", "Psi_hat")
+    returns: tuple[str, ...] = ("Psi", "Psi_hat")
     references = ("nguyen-poloni-fluid",)
     # Whether the paper's bounds were proved for this class's arithmetic.
     accurate = True

@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
+from flint import fmpq, fmpq_mat
 from numpy.typing import NDArray
 
 from cwaudit._errors import InputError
@@ -61,6 +62,20 @@ def _exact_sum(terms: list[Fraction | float]) -> Fraction:
     ratios = [term.as_integer_ratio() for term in terms]
     denominator = math.lcm(*(below for _, below in ratios))
     return Fraction(sum(above * (denominator // below) for above, below in ratios), denominator)
+
+
+def exact_solve(A: Exact, b: Exact) -> Exact | None:
+    """A⁻¹b in Fractions, or None if A is singular."""
+    if not len(b):
+        return b
+    left, right = (
+        fmpq_mat([[fmpq(*x.as_integer_ratio()) for x in row] for row in rationals(part)])
+        for part in (A, b[:, None])
+    )
+    try:
+        return np.array([Fraction(int(x.p), int(x.q)) for x in left.solve(right).entries()], dtype=object)
+    except ZeroDivisionError:
+        return None
 
 
 def require_subnormals() -> None:

@@ -1,6 +1,7 @@
 """The primitives that each arithmetic supplies, and the one-liners built on them."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
@@ -14,9 +15,16 @@ from cwaudit.arithmetic.matrix import Floats, Indices, M, Mask, Matrix
 from cwaudit.arithmetic.twin import Twin
 
 
-def _dispatch(in_floats: Callable[..., Floats], in_balls: Callable[..., Balls], *operands: M) -> M:
+def _dispatch(
+    in_floats: Callable[..., Floats],
+    in_balls: Callable[..., Balls],
+    *operands: M,
+    cancels_as: str | None = None,
+) -> M:
     if isinstance(operands[0], Twin):
-        return cast(M, Twin.apply(in_floats, in_balls, *cast(Sequence[Twin], operands)))
+        return cast(
+            M, Twin.apply(in_floats, in_balls, *cast(Sequence[Twin], operands), cancels_as=cancels_as)
+        )
     return cast(M, (in_balls if isinstance(operands[0], Balls) else in_floats)(*operands))
 
 
@@ -35,7 +43,7 @@ def _eliminate(in_floats: Callable[..., Floats], in_balls: Callable[..., Balls],
 
     result = _dispatch(watched, in_balls, *operands)
     if flags and isinstance(result, Twin):
-        return cast(M, Twin(result.floats, result.balls, out_of_range=True))
+        return cast(M, replace(result, out_of_range=True))
     return result
 
 
@@ -106,7 +114,7 @@ def solve(A: M, B: M) -> M:
         except np.linalg.LinAlgError:
             return np.full(B.shape, np.nan)
 
-    return _dispatch(in_floats, Balls.solve, A, B)
+    return _dispatch(in_floats, Balls.solve, A, B, cancels_as="solve")
 
 
 def gth(N: M, w: M, B: M, v: M | None = None, *, transposed: bool = False) -> M:
@@ -160,7 +168,7 @@ def masked(X: M, keep: Mask) -> M:
 
 
 def rowsums(X: M) -> M:
-    return _dispatch(lambda x: x @ np.ones((x.shape[1], 1)), lambda x: x.rowsums(), X)
+    return _dispatch(lambda x: x @ np.ones((x.shape[1], 1)), lambda x: x.rowsums(), X, cancels_as="row sum")
 
 
 def offdiag(X: M) -> M:

@@ -2,13 +2,16 @@
 
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
 
 import numpy as np
 
 from cwaudit.arithmetic.balls import Balls
+from cwaudit.arithmetic.cancellation import Cancellation, detect, earliest
 from cwaudit.arithmetic.matrix import SMALLEST_NORMAL, Floats
+
+_ONLY_TWINS = "numbers and numpy arrays come in through like(X, constant), and go out through floats(X)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,22 +20,30 @@ class Twin:
     balls: Balls
     # An entry left float64's normal range on the way here, which voids every rounding bound.
     out_of_range: bool = False
+    # The first serious cancellation that went into this matrix, where that is being traced.
+    cancellation: Cancellation | None = None
 
     __array_ufunc__ = None
 
     @staticmethod
-    def of(floats: Floats, balls: Balls, out_of_range: bool = False) -> "Twin":
-        return Twin(floats, balls, out_of_range or _leaves_range(floats, balls))
+    def of(floats: Floats, balls: Balls) -> "Twin":
+        return Twin(floats, balls, _leaves_range(floats, balls))
 
     @staticmethod
-    def apply(in_floats: Callable[..., Floats], in_balls: Callable[..., Balls], *operands: "Twin") -> "Twin":
+    def apply(
+        in_floats: Callable[..., Floats],
+        in_balls: Callable[..., Balls],
+        *operands: "Twin",
+        cancels_as: str | None = None,
+    ) -> "Twin":
+        """`cancels_as` names an operation whose terms can cancel."""
         if not all(isinstance(operand, Twin) for operand in operands):
-            raise TypeError("cannot combine a twin with anything but a twin: bring it in with like()")
-        return Twin.of(
-            in_floats(*(operand.floats for operand in operands)),
-            in_balls(*(operand.balls for operand in operands)),
-            any(operand.out_of_range for operand in operands),
-        )
+            raise TypeError(_ONLY_TWINS)
+        halves = [operand.floats for operand in operands]
+        floats, balls = in_floats(*halves), in_balls(*(operand.balls for operand in operands))
+        out_of_range = any(operand.out_of_range for operand in operands) or _leaves_range(floats, balls)
+        inherited = earliest(operand.cancellation for operand in operands)
+        return Twin(floats, balls, out_of_range, inherited or detect(cancels_as, halves, floats, balls))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -40,19 +51,19 @@ class Twin:
 
     @property
     def T(self) -> "Twin":
-        return Twin(self.floats.T, self.balls.T, self.out_of_range)
+        return replace(self, floats=self.floats.T, balls=self.balls.T)
 
     def __getitem__(self, index: Any) -> "Twin":
-        return Twin(self.floats[index], self.balls[index], self.out_of_range)
+        return replace(self, floats=self.floats[index], balls=self.balls[index])
 
     def __neg__(self) -> "Twin":
-        return Twin(-self.floats, -self.balls, self.out_of_range)
+        return replace(self, floats=-self.floats, balls=-self.balls)
 
     def __add__(self, other: "Twin") -> "Twin":
-        return Twin.apply(operator.add, operator.add, self, other)
+        return Twin.apply(operator.add, operator.add, self, other, cancels_as="sum")
 
     def __sub__(self, other: "Twin") -> "Twin":
-        return Twin.apply(operator.sub, operator.sub, self, other)
+        return Twin.apply(operator.sub, operator.sub, self, other, cancels_as="subtraction")
 
     def __mul__(self, other: "Twin") -> "Twin":
         return Twin.apply(operator.mul, operator.mul, self, other)
@@ -61,7 +72,12 @@ class Twin:
         return Twin.apply(operator.truediv, operator.truediv, self, other)
 
     def __matmul__(self, other: "Twin") -> "Twin":
-        return Twin.apply(operator.matmul, operator.matmul, self, other)
+        return Twin.apply(operator.matmul, operator.matmul, self, other, cancels_as="product")
+
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise TypeError(_ONLY_TWINS)
+
+    __radd__ = __rsub__ = __rmul__ = __rtruediv__ = __rmatmul__ = __array__ = _refuse
 
 
 def _leaves_range(floats: Floats, balls: Balls) -> bool:

@@ -1,5 +1,6 @@
 """The three questions: how accurate is this algorithm, how accurate is this result, what is the answer."""
 
+import os
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,7 +13,9 @@ from cwaudit._errors import Undecided
 from cwaudit._text import count, rounded_down, rounded_up
 from cwaudit.algorithms.base import Algorithm, Claim
 from cwaudit.arithmetic import Balls, Floats
+from cwaudit.arithmetic.cancellation import SERIOUS
 from cwaudit.arithmetic.errors import Approximation, Interval, entry_errors
+from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
 from cwaudit.audit.diagnosis import diagnose, mistaken_identity, underflow
 from cwaudit.audit.measure import Measurement, Solved, correct_digits, errors_against, measure, solve_to
 from cwaudit.audit.request import selection
@@ -177,6 +180,8 @@ def verify(
     audit, algorithm = Audit("verify", problem, tolerance, algorithm=chosen), chosen.algorithm
     names, declined = selection(problem, request, only)
     judged = only or algorithm.returns
+    if not (only or algorithm.derives):
+        names, declined = list(algorithm.returns), {}
     if not any(np.prod(problem.shape(name, request)) for name in judged if name in names):
         judged = names
         message = (
@@ -212,7 +217,7 @@ def _computed(problem: Problem, algorithm: Algorithm, run: Run, name: str, reque
     with np.errstate(all="ignore"):
         if name in algorithm.returns:
             return np.asarray(algorithm.iterates(run.last)[name])
-        return problem.derive(name, request, algorithm, run.last)
+        return problem.derive(name, request, algorithm, run.last) if algorithm.derives else None
 
 
 def _run_findings(run: Run, max_steps: int) -> Iterator[Finding]:
@@ -222,6 +227,15 @@ def _run_findings(run: Run, max_steps: int) -> Iterator[Finding]:
             f"had not met its stopping rule at --max-steps {max_steps}" if last == max_steps else "broke down"
         )
         yield Finding("not-converged", f"The algorithm {cause}; its iterate at step {last} is judged.")
+    if run.cancellation and (rounding := run.steps[-1].rounding) and rounding.lower > SERIOUS * UNIT_ROUNDOFF:
+        k, first = run.cancellation
+        what = "the elimination inside solve" if first.operation == "solve" else f"a {first.operation}"
+        yield Finding(
+            "cancellation",
+            f"The first serious cancellation is at step {k}, in {os.path.relpath(first.file)}, line {first.line} "
+            f"({first.source}): {what} magnifies errors {first.amplification:.0e} times in entry "
+            f"{list(first.entry)} of its result, which is then off by {first.error:.0e}.",
+        )
     for bound in run.bounds:
         status, step = run.outcome(bound)
         if status == VIOLATED and step:

@@ -25,22 +25,25 @@ FAR_BETTER = 100
 def diagnose(problem: Problem, found: Measurement, *, foreign: bool) -> Iterator[Finding]:
     """`foreign` is for other people's results, which may follow other conventions or have been printed."""
     with np.errstate(all="ignore"):
-        findings = [*underflow(found)]
+        findings, mistake = [], []
         if found.verdict == FAIL:
-            causes = _causes(problem, found, foreign)
-            findings = [*causes, *_negative(found), *_structural_zero(found), *findings]
-        findings += _sensitivity(problem, found, foreign=foreign)
+            mistake = _mistake(problem, found, foreign)
+            findings = mistake or [*_early_stop(problem, found), *_normwise(found)]
+            findings = [*findings, *_negative(found), *_structural_zero(found)]
+        findings += [
+            *underflow(found),
+            *_sensitivity(problem, found, foreign=foreign, explained=bool(mistake)),
+        ]
     return (replace(finding, quantity=found.name) for finding in findings)
 
 
-def _causes(problem: Problem, found: Measurement, foreign: bool) -> list[Finding]:
+def _mistake(problem: Problem, found: Measurement, foreign: bool) -> list[Finding]:
     """The first explanation that fits accounts for the whole error, so the later ones are not asked."""
     return (
         [*_not_finite(found)]
         or [*(_few_digits(found) if foreign else ())]
         or [*_non_minimal(problem, found)]
         or [*(_mistaken(problem, found) if foreign else ())]
-        or [*_early_stop(problem, found), *_normwise(found)]
     )
 
 
@@ -230,9 +233,11 @@ def _normwise(found: Measurement) -> Iterator[Finding]:
         )
 
 
-def _sensitivity(problem: Problem, found: Measurement, *, foreign: bool) -> Iterator[Finding]:
+def _sensitivity(
+    problem: Problem, found: Measurement, *, foreign: bool, explained: bool
+) -> Iterator[Finding]:
     """A coarsely printed model is always worth a word; float64's own rounding only if it explains a failure."""
-    rounding, failing = problem.rounding, _failing(found)
+    rounding, failing = problem.rounding, _failing(found) & (not explained)
     coarse = rounding.size > 1e-14
     if not (coarse or failing.any()):
         return
@@ -240,7 +245,8 @@ def _sensitivity(problem: Problem, found: Measurement, *, foreign: bool) -> Iter
     explains = failing.any() and (found.entries.lower <= 10 * problem.n * moves)[failing].all()
     if not moves.max(initial=0) > found.tolerance.rtol:
         return
-    effect = f"can move {found.name} by about {moves.max():.0e}, which is more than the tolerance"
+    amount = f"about {moves.max():.0e}" if moves.max() < 1 else "its own size"
+    effect = f"can move {found.name} by {amount}, which is more than the tolerance"
     if coarse or (explains and foreign and rounding.size):
         moral = (
             ": the solver may not be to blame"

@@ -8,6 +8,7 @@ import numpy as np
 from cwaudit._progress import progress
 from cwaudit.algorithms.base import Algorithm, Bound, Claim, Comparison, State, Trace
 from cwaudit.arithmetic import FLOAT64, Balls, Matrix, Twin, floats
+from cwaudit.arithmetic.cancellation import Cancellation, earliest
 from cwaudit.arithmetic.errors import Approximation, Interval, entry_errors
 from cwaudit.audit.measure import START_BITS, errors_against
 from cwaudit.audit.sampling import FIRST_STEPS, sample
@@ -50,6 +51,8 @@ class Run:
     # The first step at which an entry underflowed or overflowed.
     out_of_range: int | None
     claims: Sequence[Claim] = ()
+    # The first step whose iterate a traced cancellation went into.
+    cancellation: tuple[int, Cancellation] | None = None
 
     def outcome(self, bound: Bound) -> tuple[str, Step | None]:
         """The bound's status over the whole run, and the step that shows it."""
@@ -114,8 +117,9 @@ def _sampled_run(problem: Problem, algorithm: Algorithm, max_steps: int, toleran
     Balls widen without limit over a long run. So they follow only its first steps, and after those
     set out from the float64 iterate before each sampled one, which proves that one step's rounding.
     """
-    name, precision = algorithm.returns[0], START_BITS + 32 + 8 * FIRST_STEPS
+    name, precision = algorithm.returns[0], START_BITS + 32 + 16 * FIRST_STEPS
     limit = problem.enclose(name, Request(), START_BITS)
+    followed = algorithm.followed_steps or FIRST_STEPS
     samples = sample(_reported(states(algorithm, FLOAT64, max_steps)))
     steps, out_of_range = [], None
     with problem.balls.precision(precision):
@@ -123,7 +127,7 @@ def _sampled_run(problem: Problem, algorithm: Algorithm, max_steps: int, toleran
         for done, (k, state, before) in enumerate(samples):
             progress("twin run", done, len(samples))
             if before is not None:
-                if k >= FIRST_STEPS:
+                if k >= followed:
                     twin = before._make(Twin.of(part, problem.balls.of(part)) for part in before)
                 twin = algorithm.step(twin)
             if out_of_range is None and any(part.out_of_range for part in twin):
@@ -131,7 +135,7 @@ def _sampled_run(problem: Problem, algorithm: Algorithm, max_steps: int, toleran
             approximation = Approximation(algorithm.iterate(state, name))
             error = errors_against(limit, approximation, tolerance).largest()
             rounding = entry_errors(approximation, algorithm.iterate(twin, name).balls).largest()
-            steps.append(Step(k, error, rounding, restarted_at=k - 1 if k >= FIRST_STEPS else None))
+            steps.append(Step(k, error, rounding, restarted_at=k - 1 if k >= followed else None))
     last = samples[-1].state
     converged = not _is_broken(last) and algorithm.finished(last)
     claims = _claims(problem, algorithm, [(k, state) for k, state, _ in samples])
@@ -163,13 +167,13 @@ def _attempt(
     insist: bool,
 ) -> Run | None:
     """None if `insist` and the balls grew too wide to settle some step."""
-    precision = (START_BITS + 32 + 2 * count) * effort  # a doubling step loses up to two bits
+    precision = (START_BITS + 32 + 2 * min(count, 512)) * effort  # a doubling step loses up to two bits
     name, request = algorithm.returns[0], Request()
 
     def truth(quantity: str, extra_bits: int) -> Balls:
         return problem.enclose(quantity, request, (START_BITS + extra_bits) * effort).values
 
-    steps, out_of_range = [], None
+    steps, out_of_range, cancellation = [], None, None
     with problem.balls.precision(precision):
         watcher = algorithm.watcher(truth, count)
         bounds = watcher.bounds if watcher else ()
@@ -178,6 +182,8 @@ def _attempt(
             progress("twin run", k, count)
             if out_of_range is None and any(part.out_of_range for part in state):
                 out_of_range = k
+            if cancellation is None and (first := earliest(part.cancellation for part in state)):
+                cancellation = k, first
             iterate = algorithm.iterate(state, name)
             approximation = Approximation(iterate.floats)
             rounding = entry_errors(approximation, iterate.balls).largest()
@@ -193,7 +199,7 @@ def _attempt(
         last = state._make(part.floats for part in state)
         converged = not _is_broken(last) and algorithm.finished(last)
         constants, claims = watcher.constants() if watcher else {}, _claims(problem, algorithm, [(k, last)])
-        return Run(steps, last, converged, bounds, constants, precision, out_of_range, claims)
+        return Run(steps, last, converged, bounds, constants, precision, out_of_range, claims, cancellation)
 
 
 def _read(bound: Bound, comparison: Comparison, in_range: bool) -> Reading:

@@ -28,6 +28,7 @@ class ModelOptions(TypedDict, total=False):
     time: str | None
     row_sums: str | None
     exact_decimals: bool
+    equation: str | None
     balls: str
 
 
@@ -105,6 +106,7 @@ class Loaded:
             "time": reading.time,
             "row_sums": reading.row_sums,
             "exact_decimals": reading.exact_decimals,
+            "equation": reading.equation,
         }
 
 
@@ -131,6 +133,7 @@ def load(model: Source, options: ModelOptions) -> Loaded:
         time=options.get("time"),
         row_sums=options.get("row_sums"),
         exact_decimals=bool(options.get("exact_decimals")),
+        equation=str(options.get("equation") or "").replace(" ", "").replace("−", "-") or None,
     )
     problem, unused = recognise(contents, reading, _kind_of_balls(options.get("balls", "flint")))
     known(problem, result_map, "--map")

@@ -8,6 +8,7 @@ from cwaudit._errors import InputError
 from cwaudit.audit.certify import result_part
 from cwaudit.audit.results import ResultReading, pair
 from cwaudit.commands.options import Loaded, ModelOptions, Path, Source, load
+from cwaudit.families import FAMILIES
 from cwaudit.families.base import Request
 from cwaudit.files import read
 
@@ -18,6 +19,7 @@ _FLAG_TYPES = {
     "time": str,
     "row_sums": str,
     "exact_decimals": bool,
+    "equation": str,
 }
 
 
@@ -78,16 +80,19 @@ def _same_model(document: dict[str, Any], model: Source) -> list[str]:
     loaded = load(model, cast(ModelOptions, {k: v for k, v in flags.items() if k in _FLAG_TYPES}))
     if loaded.problem.statement.sha256 != checker.model_digest(document["model"]):
         raise checker.Rejected(f"the certificate is about another model than the one in {loaded.source}")
-    return [
-        f"That is the model in {loaded.source}{_shown(flags, 'map', 'transpose', 'row_sums', 'exact_decimals')}."
-    ]
+    how = _shown(flags, "map", "transpose", "row_sums", "exact_decimals", "equation")
+    return [f"That is the model in {loaded.source}{how}."]
 
 
 def _certified_model(document: dict[str, Any]) -> Loaded:
     stated = document["model"]
     arrays = {name: _numbers(values) for name, values in stated["arrays"].items()}
     family, time, row_sums = stated["family"], stated["time"], stated["row_sums"]
-    return load(arrays, ModelOptions(family=family, time=time, row_sums=row_sums, exact_decimals=True))
+    equation = FAMILIES[family].canonical_equation
+    return load(
+        arrays,
+        ModelOptions(family=family, time=time, equation=equation, row_sums=row_sums, exact_decimals=True),
+    )
 
 
 def _numbers(nested: Any) -> Any:

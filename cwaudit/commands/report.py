@@ -9,8 +9,7 @@ from cwaudit._errors import InputError
 from cwaudit.commands.options import Path, listed
 from cwaudit.commands.outputs import check_paths
 from cwaudit.reporting import check_report_path, saved, write_report
-from cwaudit.reporting.comparison import saved as saved_comparison
-from cwaudit.reporting.comparison import write_comparison
+from cwaudit.reporting.comparison import saved as saved_comparison, write_comparison
 from cwaudit.reporting.wording import listing, printable
 
 

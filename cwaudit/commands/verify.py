@@ -1,4 +1,4 @@
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Unpack
 
 from cwaudit.audit import audit
@@ -11,7 +11,7 @@ from cwaudit.commands.result import Result
 def verify(
     model: Source,
     *,
-    algorithm: str | None = None,
+    algorithm: str | Callable[..., Any] | None = None,
     set: Mapping[str, Any] | Sequence[str] | None = None,
     max_steps: int = 10_000,
     rtol: float = 1e-10,

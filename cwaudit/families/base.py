@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 from cwaudit._errors import InputError
 from cwaudit.algorithms.base import Algorithm, Claim, Settings, State
+from cwaudit.algorithms.own import OwnAlgorithm, named_function
 from cwaudit.arithmetic import Balls, Floats
 from cwaudit.arithmetic.exact import Exact
 from cwaudit.arithmetic.matrix import Indices
@@ -86,6 +87,8 @@ class Problem(ABC):
     spellings: ClassVar[Sequence[Spelling]]
     # Its arrays have the names of another family's, so that only --family selects it.
     only_when_named: ClassVar[bool] = False
+    # For a family that takes --equation: the one that its canonical arrays belong to.
+    canonical_equation: ClassVar[str | None] = None
     # Sets of array names that could mean this family in more than one way, and what to tell the user.
     ambiguities: ClassVar[Mapping[str, str]] = {}
     # The first quantity is the one that a nameless result holds, and the first algorithm the default.
@@ -121,17 +124,32 @@ class Problem(ABC):
             self._brackets[name] = bits, find_bracket(equation(), bits, self.balls, hint)
         return self._brackets[name][1]
 
-    def algorithm(self, name: str | None, given: Mapping[str, Any]) -> tuple[str, Algorithm, Settings]:
+    def algorithm(
+        self, name: str | Callable[..., Any] | None, given: Mapping[str, Any]
+    ) -> tuple[str, Algorithm, Settings]:
+        """One of the family's, or the user's own: a function, or its name as MODULE:NAME."""
+        function = name if callable(name) else named_function(name) if name and ":" in name else None
+        if callable(name):
+            name = f"{name.__module__}:{getattr(name, '__name__', 'algorithm')}"
         name = name or next(iter(self.algorithms))
-        if name not in self.algorithms:
-            known = ", ".join(self.algorithms)
-            raise InputError(
-                f"--algorithm {name}: a {self.family} model has no such algorithm; choose {known}"
-            )
         settings = Settings(name, given)
-        algorithm = self.algorithms[name](self.model, settings)
+        if function is not None:
+            plain = (key for key, q in self.quantities.items() if not (q.needs or self.obstacle(key)))
+            shapes = {key: self.shape(key, Request()) for key in plain}
+            algorithm: Algorithm = OwnAlgorithm(name, function, self.operands(), shapes, self.n, settings)
+        elif name in self.algorithms:
+            algorithm = self.algorithms[name](self.model, settings)
+        else:
+            raise InputError(
+                f"--algorithm {name}: a {self.family} model has no such algorithm; choose "
+                f"{', '.join(self.algorithms)}, or name your own as MODULE:NAME"
+            )
         settings.refuse_unknown()
         return name, algorithm, settings
+
+    @abstractmethod
+    def operands(self) -> Mapping[str, Exact]:
+        """The arrays that a user's algorithm gets, with their exact diagonals. Vectors are columns."""
 
     def obstacle(self, name: str) -> str | None:
         """Why the quantity does not exist, if it does not."""

@@ -64,6 +64,9 @@ class Chain(Problem):
         total = sum(weights)
         return replace(request, mixture=tuple(w / total if total else Fraction(1, count) for w in weights))
 
+    def operands(self) -> Mapping[str, Exact]:
+        return {"Q": self.model.matrix(), "P": self.model.matrix(total=1)}
+
     def residual(self, name: str, X: Balls) -> tuple[Balls, Balls] | None:
         rates = X.of(self.model.rates)
         return X @ rates, X * rowsums(rates).T

@@ -153,6 +153,9 @@ class Fluid(Problem):
         law = stationary_law(queue, censored, Psi, K, inverse)
         return levels.derive_from(law, name, request, self.shape(name, request))
 
+    def operands(self) -> Mapping[str, Exact]:
+        return {"T": self.model.phases.matrix(), "c": self.model.c[:, None]}
+
     def residual(self, name: str, X: Balls) -> tuple[Balls, Balls] | None:
         if name not in ("Psi", "Psi_hat"):
             return None

@@ -8,6 +8,7 @@ from cwaudit.algorithms.gm1_iterations import ByDuality
 from cwaudit.algorithms.matrix_polynomial import horner
 from cwaudit.algorithms.mg1_iterations import ITERATIONS
 from cwaudit.arithmetic import Balls
+from cwaudit.arithmetic.exact import Exact
 from cwaudit.families.base import Problem, Quantity, Request, Spelling
 from cwaudit.families.mg1 import passage_proof, rate_matrix, reversed_passages
 from cwaudit.models.gm1 import Gm1
@@ -47,6 +48,9 @@ class GM1Type(Problem):
 
     def enclose(self, name: str, request: Request, bits: int) -> Enclosure:
         return rate_matrix(self, self.model.mirror, bits)
+
+    def operands(self) -> Mapping[str, Exact]:
+        return {"A": self.model.mirror.with_diagonal()}
 
     def residual(self, name: str, X: Balls) -> tuple[Balls, Balls] | None:
         mirror = self.model.mirror

@@ -98,6 +98,9 @@ class MG1Type(Problem):
         G: Floats = algorithm.iterate(last, "G")
         return _read_off(stationary_law(self.model, G), name, request)
 
+    def operands(self) -> Mapping[str, Exact]:
+        return {"A": self.model.with_diagonal()}
+
     def residual(self, name: str, X: Balls) -> tuple[Balls, Balls] | None:
         if name != "G":
             return None

@@ -18,7 +18,7 @@ from cwaudit.algorithms.mmbm_reduction import (
     TextbookMotionReduction,
 )
 from cwaudit.arithmetic import Balls, Floats, diag, gth_kernel, identity, masked, take
-from cwaudit.arithmetic.exact import nearest_doubles, rationals
+from cwaudit.arithmetic.exact import Exact, nearest_doubles, rationals
 from cwaudit.arithmetic.matrix import Indices
 from cwaudit.families import levels
 from cwaudit.families.base import Lookalike, Problem, Quantity, Request, Spelling
@@ -81,6 +81,9 @@ class BrownianMotion(Problem):
     def derive(self, name: str, request: Request, algorithm: Algorithm, last: State) -> Floats | None:
         assert isinstance(algorithm, MotionAlgorithm)
         return levels.derive_from(algorithm.law(last), name, request, self.shape(name, request))
+
+    def operands(self) -> Mapping[str, Exact]:
+        return {"Q": self.model.phases.matrix(), "d": self.model.d[:, None], "v": self.model.v[:, None]}
 
     def residual(self, name: str, X: Balls) -> tuple[Balls, Balls] | None:
         motion = self.model

@@ -134,6 +134,14 @@ class QuasiBirthDeath(Problem):
         R: Floats = algorithm.iterate(last, "R")
         return self._read_off(qbd_law.stationary_law(qbd, triplet, R), name, request)
 
+    def operands(self) -> Mapping[str, Exact]:
+        qbd = self.model
+        return {
+            "down": qbd.down,
+            "local": rationals(qbd.local) + np.diag(qbd.discrete - qbd.outflow),
+            "up": qbd.up,
+        }
+
     def residual(self, name: str, X: Balls) -> tuple[Balls, Balls] | None:
         if name not in ("G", "R"):
             return None

@@ -50,6 +50,10 @@ def recognise(contents: Contents, reading: Reading, balls: type[Balls] = Balls) 
     (match,) = matches
     for name in match.spelling.optional.keys() & contents.skipped.keys():
         raise InputError(f"{contents.source}, array {name} {contents.skipped[name]}")
+    if reading.equation and not match.family.canonical_equation:
+        raise InputError(
+            f"--equation is for Riccati equations, and {contents.source} is a {match.family.family} model"
+        )
     arrays = {own: contents.arrays[given] for own, given in match.names.items()}
     return match.family(Inputs(arrays, reading), balls), match.strangers(contents)
 

@@ -7,10 +7,16 @@ import numpy as np
 
 from cwaudit._errors import InputError
 from cwaudit.algorithms.base import Settings
-from cwaudit.gallery import fluid, mg1, mmbm, qbd
+from cwaudit.gallery import fluid, mg1, mmbm, qbd, riccati
 from cwaudit.gallery.base import Arrays, Example
 
-EXAMPLES: dict[str, Example] = {**fluid.EXAMPLES, **qbd.EXAMPLES, **mg1.EXAMPLES, **mmbm.EXAMPLES}
+EXAMPLES: dict[str, Example] = {
+    **fluid.EXAMPLES,
+    **qbd.EXAMPLES,
+    **mg1.EXAMPLES,
+    **mmbm.EXAMPLES,
+    **riccati.EXAMPLES,
+}
 
 
 def build(name: str, given: Mapping[str, Any]) -> Arrays:

@@ -21,7 +21,9 @@ class Example:
 
     def summary(self) -> str:
         self.build(defaults := Settings("", {}))
-        parameters = ", ".join(f"{key}={value:g}" for key, value in defaults.used.items())
+        parameters = ", ".join(
+            f"{key}={value:{'' if isinstance(value, str) else 'g'}}" for key, value in defaults.used.items()
+        )
         return f"{self.family}: {self.description}" + (f" ({parameters})" if parameters else "")
 
 

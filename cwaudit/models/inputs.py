@@ -22,6 +22,7 @@ class Reading:
     time: str | None = None
     row_sums: str | None = None
     exact_decimals: bool = False
+    equation: str | None = None
 
     def __post_init__(self) -> None:
         if self.time not in (None, "discrete", "continuous"):

@@ -47,6 +47,12 @@ class Mg1:
         """Minus the diagonal of A₀, in generator form."""
         return np.asarray(self._totals.sum(axis=0) + rationals(self.deficits))
 
+    def with_diagonal(self) -> Exact:
+        """The blocks in the user's own time."""
+        blocks = self.blocks.astype(object)
+        np.fill_diagonal(blocks[1], self.discrete - self.outflow)
+        return blocks
+
     @cached_property
     def velocity(self) -> Exact:
         return np.asarray(np.arange(-1, len(self.blocks) - 1).astype(object) @ self._totals)

@@ -5,14 +5,12 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-from flint import fmpq, fmpq_mat
 
 from cwaudit.arithmetic import Balls, gth_kernel, rowsums, solve
-from cwaudit.arithmetic.balls import each
 from cwaudit.arithmetic.double_double import DoubleDouble
 from cwaudit.arithmetic.error_free import rounds_to_nearest
 from cwaudit.arithmetic.errors import width_bits
-from cwaudit.arithmetic.exact import Exact, compact, exact_rowsums, nearest_doubles, rationals
+from cwaudit.arithmetic.exact import Exact, compact, exact_rowsums, exact_solve, nearest_doubles, rationals
 from cwaudit.arithmetic.matrix import Indices
 from cwaudit.models.graphs import closed_classes
 
@@ -56,6 +54,10 @@ class Generator:
     @property
     def is_irreducible(self) -> bool:
         return len(self.classes[0]) == self.n
+
+    def matrix(self, total: int = 0) -> Exact:
+        """With its diagonal, for rows that sum to `total` but for the deficits."""
+        return self.stated(literal=True, total=total)
 
     def stated(self, literal: bool, total: int = 0) -> Exact:
         """The matrix in canonical form: a diagonal that is only implied is stored as zero."""
@@ -115,18 +117,15 @@ def poisson_solution(rates: Exact, velocity: Exact) -> tuple[Fraction, Exact]:
     """The exact drift of an irreducible class, and a potential h with Th + velocity = drift·1."""
     system = rationals(rates) - np.diag(exact_rowsums(rates))
     system[:, 0] = -1  # h is fixed only up to a constant, so its first entry makes room for the drift
-    solution = _exact_matrix(system).solve(_exact_matrix(-rationals(velocity)[:, None]))
-    drift, *rest = (Fraction(int(x.p), int(x.q)) for x in solution.entries())
-    return drift, np.array([Fraction(0), *rest], dtype=object)
+    solution = exact_solve(system, -rationals(velocity))
+    assert solution is not None
+    return solution[0], np.array([Fraction(0), *solution[1:]])
 
 
 def exact_stationary(rates: Exact) -> Exact:
     """The stationary law of an irreducible class, in fractions."""
     system = rationals(rates) - np.diag(exact_rowsums(rates))
     system[:, 0] = 1
-    solution = _exact_matrix(system.T).solve(_exact_matrix(rationals(np.eye(len(rates), 1))))
-    return np.array([Fraction(int(x.p), int(x.q)) for x in solution.entries()], dtype=object)
-
-
-def _exact_matrix(values: Exact) -> fmpq_mat:
-    return fmpq_mat(each(lambda x: fmpq(x.numerator, x.denominator), values).tolist())
+    law = exact_solve(system.T, np.eye(len(rates))[0])
+    assert law is not None
+    return law

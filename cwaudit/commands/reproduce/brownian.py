@@ -10,8 +10,7 @@ from cwaudit._errors import InputError
 from cwaudit.arithmetic import Balls
 from cwaudit.commands.options import load
 from cwaudit.commands.reproduce.page import AGREES, SAME_MAGNITUDE, FloatRun, Page, agreement, cited, proved
-from cwaudit.gallery import build
-from cwaudit.gallery import nguyen_poloni as paper
+from cwaudit.gallery import build, nguyen_poloni as paper
 from cwaudit.gallery.base import Arrays
 from cwaudit.reporting.numerals import ABSENT, estimate, upper
 from cwaudit.reporting.outline import Mark, Marked, Paragraph, Section, Table, Text

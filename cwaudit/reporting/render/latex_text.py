@@ -20,6 +20,7 @@ _TEXT = {
     "–": r"\textendash{}",
     "—": r"\textemdash{}",
     "…": r"\dots{}",
+    "§": r"\S{}",
     "ß": r"\ss{}",
     "ø": r"\o{}",
     "ł": r"\l{}",
