@@ -1,5 +1,6 @@
 """Balls as decimal text, rounded in a stated direction, at any exponent."""
 
+import math
 from typing import Literal
 
 from flint import arb, ctx, fmpz
@@ -18,11 +19,19 @@ def decimal(ball: arb, digits: int, direction: Direction) -> str:
         end = {"down": ball.lower(), "up": ball.upper(), "nearest": ball.mid()}[direction]
         if end.is_zero():
             return "0"
-        shift = digits - 1 - int(_whole((abs(end).log() / arb(10).log()).upper().floor()))
+        shift = digits - 1 - _leading_power(end)
         scaled = end * arb(10) ** shift if shift >= 0 else end / arb(10) ** -shift
         if direction == "nearest":
             return _text(_whole((scaled + 0.5).mid().floor()), -shift)
         return _text(_whole(scaled.lower().floor() if direction == "down" else scaled.upper().ceil()), -shift)
+
+
+def _leading_power(x: arb) -> int:
+    """⌊log₁₀|x|⌋; just below a power of ten it may be one more, which costs a digit and no rigour."""
+    size = abs(float(x))
+    if 1e-300 < size < 1e300:
+        return math.floor(math.log10(size) + 1e-13)
+    return int(_whole((abs(x).log() / arb(10).log()).upper().floor()))
 
 
 def _whole(integer: arb) -> fmpz:

@@ -1,16 +1,18 @@
 """A phase process, its closed classes, and the proved sign of the level's drift in each."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 
 import numpy as np
 
-from cwaudit.arithmetic import Balls, gth_kernel, rowsums, solve
+from cwaudit.arithmetic import Balls, gth_kernel, offdiag, rowsums, solve
 from cwaudit.arithmetic.double_double import DoubleDouble
 from cwaudit.arithmetic.error_free import rounds_to_nearest
 from cwaudit.arithmetic.errors import width_bits
-from cwaudit.arithmetic.exact import Exact, compact, exact_rowsums, exact_solve, nearest_doubles, rationals
+from cwaudit.arithmetic.exact import Exact, compact, exact_rowsums, exact_solve, rationals
 from cwaudit.arithmetic.matrix import Indices
 from cwaudit.models.graphs import closed_classes
 
@@ -72,11 +74,16 @@ class PhaseClass:
     drift: Balls | None = None
 
 
-def classify(phases: Generator, states: Indices, velocity: Exact, unbounded: bool) -> PhaseClass:
-    """`unbounded` says whether some cycle of the class changes the level."""
+def classify(
+    phases: Generator, states: Indices, velocity: Exact, unbounded: bool, terms: Sequence[Exact] = ()
+) -> PhaseClass:
+    """`unbounded` says whether some cycle of the class changes the level.
+
+    If there are `terms`, the rates are their sum, which doubles may not hold, and `phases` has only the pattern.
+    """
     if (phases.deficits[states] != 0).any():
         return PhaseClass(states, SURPLUS if (phases.deficits[states] < 0).any() else KILLED)
-    drift = _drift(phases.rates[np.ix_(states, states)], velocity[states])
+    drift = _drift([term[np.ix_(states, states)] for term in terms or [phases.rates]], velocity[states])
     if drift.is_zero().item():
         return PhaseClass(states, NULL_RECURRENT if unbounded else BOUNDED, drift)
     return PhaseClass(states, POSITIVE_RECURRENT if drift.is_negative().item() else TRANSIENT, drift)
@@ -89,22 +96,24 @@ def overall_regime(phases: Generator, classes: list[PhaseClass]) -> str:
     return regimes.pop() if len(regimes) == 1 else MIXED
 
 
-def _drift(rates: Exact, velocity: Exact) -> Balls:
-    """To 20 bits, by the cheapest means that reaches them."""
+def _drift(terms: Sequence[Exact], velocity: Exact) -> Balls:
+    """To 20 bits, by the cheapest means that reaches them. The terms' diagonals cancel."""
     with Balls.precision(128):
-        if rounds_to_nearest() and width_bits(drift := _drift_by_potential(rates, velocity)) > 20:
+        if rounds_to_nearest() and width_bits(drift := _drift_by_potential(terms, velocity)) > 20:
             return drift
-        drift = gth_kernel(Balls.of(rates)) @ Balls.of(velocity).T
-        return drift if width_bits(drift) > 20 else Balls.of(poisson_solution(rates, velocity)[0])
+        drift = gth_kernel(reduce(add, map(Balls.of, terms))) @ Balls.of(velocity).T
+        if width_bits(drift) > 20:
+            return drift
+        return Balls.of(poisson_solution(reduce(add, map(rationals, terms)), velocity)[0])
 
 
 @np.errstate(all="ignore")
-def _drift_by_potential(rates: Exact, velocity: Exact) -> Balls:
+def _drift_by_potential(terms: Sequence[Exact], velocity: Exact) -> Balls:
     """For any h, the drift is an average of the entries of Th + velocity. Floats find an h that levels them."""
-    system = nearest_doubles(rates) - np.diag(nearest_doubles(rates).sum(axis=1))
-    system[:, 0] = -1
-    T, moved = DoubleDouble.of(rates), DoubleDouble.of(velocity).T
+    T, moved = offdiag(reduce(add, map(DoubleDouble.of, terms))), DoubleDouble.of(velocity).T
     outflow = rowsums(T)
+    system = T.head - np.diag(outflow.head[:, 0])
+    system[:, 0] = -1
     for _ in range(2):
         h = solve(system, -moved.head)
         h[0] = 0

@@ -81,14 +81,20 @@ class Qbd:
 
     @cached_property
     def classes(self) -> list[PhaseClass]:
+        outline, blocks = self._outline, (self.down, self.local, self.up)
         return [
-            classify(self.phases, states, self.velocity, level_period(self.pattern, states[0]) > 0)
-            for states in self.phases.classes
+            classify(outline, states, self.velocity, level_period(self.pattern, states[0]) > 0, blocks)
+            for states in outline.classes
         ]
+
+    @cached_property
+    def _outline(self) -> Generator:
+        """The pattern of `phases`, without the cost of adding the blocks exactly."""
+        return Generator(Generator.conservative(np.any(self.pattern, axis=0) * 1.0).rates, self.deficits)
 
     @property
     def regime(self) -> str:
-        return overall_regime(self.phases, self.classes)
+        return overall_regime(self._outline, self.classes)
 
     def members(self, *regimes: str) -> Mask:
         """The phases of the closed classes in these regimes."""
@@ -124,9 +130,9 @@ class Qbd:
     @cached_property
     def sure_to_fall(self) -> Mask:
         """Rows of G that sum to exactly 1, as far as the classes show it."""
-        closed = np.isin(np.arange(self.n), np.concatenate(self.phases.classes))
+        closed = np.isin(np.arange(self.n), np.concatenate(self._outline.classes))
         doubtful = (self.deficits != 0) | (closed & ~self.members(POSITIVE_RECURRENT, NULL_RECURRENT))
-        return np.asarray(~graphs.reachability(self.phases.rates != 0)[:, doubtful].any(axis=1))
+        return np.asarray(~graphs.reachability(self._outline.rates != 0)[:, doubtful].any(axis=1))
 
     @cached_property
     def boundary_classes(self) -> list[Indices]:

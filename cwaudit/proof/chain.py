@@ -1,10 +1,23 @@
 """A finite chain's stationary laws, as a linear equation with one state of each closed class pinned."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from cwaudit.arithmetic import FLOAT64, Balls, M, floats, gth, gth_kernel, like, rowsums, scatter, take
+from cwaudit.arithmetic import (
+    FLOAT64,
+    Balls,
+    M,
+    floats,
+    gth,
+    gth_kernel,
+    identity,
+    like,
+    rowsums,
+    scatter,
+    take,
+)
 from cwaudit.arithmetic.matrix import Indices
 from cwaudit.models.phases import Generator
 from cwaudit.proof.bracket import Equation
@@ -29,7 +42,8 @@ class Pinned:
             Q = like(kind, chain.rates)
             N, w = take(Q, free, free), rowsums(take(Q, free, pins))
             inflow = rowsums(take(Q, pins, free).T)
-            return Linear(inflow, N.T, rowsums(N) + w, lambda B: gth(N, w, B, transposed=True))
+            inverse = cache(lambda: gth(N, w, identity(N, len(free))).T)
+            return Linear(inflow, N.T, rowsums(N) + w, lambda B: inverse() @ B)
 
         return Pinned(pins, free, Equation(build, np.ones((len(free), 1), dtype=bool)), chain.n)
 
