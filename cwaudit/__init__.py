@@ -10,6 +10,7 @@ from cwaudit._errors import InputError
 from cwaudit._version import __version__
 
 if TYPE_CHECKING:
+    from cwaudit.commands.batch import Batch, batch
     from cwaudit.commands.check import check
     from cwaudit.commands.compare import compare
     from cwaudit.commands.comparison import Comparison
@@ -20,14 +21,18 @@ if TYPE_CHECKING:
     from cwaudit.commands.reproduce import reproduce
     from cwaudit.commands.result import Result
     from cwaudit.commands.solve import solve
+    from cwaudit.commands.stress import Stress, stress
     from cwaudit.commands.verify import verify
 
 __all__ = [
+    "Batch",
     "Comparison",
     "InputError",
     "Recheck",
     "Result",
+    "Stress",
     "__version__",
+    "batch",
     "check",
     "compare",
     "embed",
@@ -36,6 +41,7 @@ __all__ = [
     "report",
     "reproduce",
     "solve",
+    "stress",
     "verify",
 ]
 

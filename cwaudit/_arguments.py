@@ -17,7 +17,8 @@ def parser() -> argparse.ArgumentParser:
     )
     main.add_argument("--version", action="version", version=f"cwaudit {__version__}")
     commands = main.add_subparsers(dest="subcommand", metavar="COMMAND", required=True)
-    for add_flags in (_verify, _check, _solve, _recheck, _compare, _report, _example, _reproduce):
+    audits = _verify, _check, _solve, _recheck, _compare, _batch, _stress
+    for add_flags in (*audits, _report, _example, _reproduce):
         purpose = str(add_flags.__doc__)
         command = commands.add_parser(
             add_flags.__name__[1:],
@@ -120,16 +121,49 @@ def _reproduce(command: argparse.ArgumentParser) -> None:
     command.add_argument("-o", "--output", metavar="DIR", help="the folder to write into (reports)")
 
 
+def _batch(command: argparse.ArgumentParser) -> None:
+    """audit whole folders of models and results, on all cores or on a cluster"""
+    add = command.add_argument
+    add("paths", nargs="+", metavar="PATH", help="a folder to search, a manifest or a model")
+    add("-o", "--output", metavar="DIR", help="the folder to write into, and to resume from (cwaudit-batch)")
+    add("--exclude", action="append", metavar="GLOB", help="leave out such files and folders (repeatable)")
+    add("--timeout", type=float, metavar="SECONDS", help="the longest that one file may take (600)")
+    add("--jobs", type=int, metavar="N", help="how many processes to use; by default one a core")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster of this scheduler")
+    add("--only", nargs="+", action="extend", metavar="QUANTITY", help="just these, such as Psi")
+    add("--json", metavar="FILE", help="also write the rows as JSON; - for standard output")
+    _tolerances(command)
+    _reading(command)
+
+
+def _stress(command: argparse.ArgumentParser) -> None:
+    """search for the smallest model on which your solver is proved wrong"""
+    add = command.add_argument_group("the solver").add_argument
+    add("--solver", metavar="MODULE:FUNCTION", help="from the model's arrays, as keywords, to the result")
+    add("--command", metavar="'CMD {model} {result}'", help="or a program, run without a shell")
+    add("--format", choices=("npz", "mat", "json"), help="of the command's files; mat for MATLAB (npz)")
+    add("--timeout", type=float, metavar="SECONDS", help="a call that takes longer is a hang (60)")
+    add = command.add_argument_group("the models").add_argument
+    add("--family", metavar="NAME", help="fluid (the default), qbd, mg1, gm1, mmbm, mare or chain")
+    add("--time", choices=("discrete", "continuous"), help="by default discrete for qbd, mg1 and gm1")
+    add("--budget", type=int, metavar="N", help="try N seeded models, and up to 3N in shrinking (60)")
+    add("--seed", type=int, metavar="N", help="another seed gives other models (0)")
+    _tolerances(command, norm=False)
+    add = _outputs(command).add_argument
+    add("-o", "--output", metavar="FILE", help="the failing model: .npz, .mat or .json (failing-model.npz)")
+
+
 def _settings(command: argparse.ArgumentParser, meaning: str) -> None:
     command.add_argument("--set", action="append", metavar="KEY=VALUE", help=meaning)
 
 
-def _tolerances(command: argparse.ArgumentParser) -> None:
+def _tolerances(command: argparse.ArgumentParser, *, norm: bool = True) -> None:
     add = command.add_argument_group("what passes").add_argument
     add("--rtol", type=float, metavar="R", help="the largest relative error allowed in any entry (1e-10)")
     add("--zero-tol", type=float, metavar="A", help="let exact zeros be off by A")
     add("--floor", type=float, metavar="F", help="judge entries below F relative to F")
-    add("--norm", choices=("inf", "1", "fro"), help="the norm of the normwise error shown beside (inf)")
+    if norm:
+        add("--norm", choices=("inf", "1", "fro"), help="the norm of the normwise error shown beside (inf)")
 
 
 def _shared(command: argparse.ArgumentParser) -> None:

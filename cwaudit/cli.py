@@ -10,7 +10,7 @@ import cwaudit
 from cwaudit._arguments import parser
 from cwaudit._errors import InputError
 
-EXIT_STATUS = {"pass": 0, "fail": 1, "undecided": 3}
+EXIT_STATUS = {"pass": 0, "fail": 1, "error": 2, "undecided": 3}
 BAD_INPUT, INTERNAL_ERROR, INTERRUPTED = 2, 4, 130
 
 

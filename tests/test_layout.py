@@ -11,7 +11,8 @@ ROOT = Path(__file__).parent.parent
 # Each may import only those before it.
 LAYERS = [
     *("_version", "_errors", "_progress", "_text", "_arguments", "checker", "arithmetic", "files", "models"),
-    *("algorithms", "proof", "families", "gallery", "audit", "reporting", "commands", "testing", "cli"),
+    *("algorithms", "proof", "families", "gallery", "search", "audit", "reporting", "workers", "commands"),
+    *("testing", "cli"),
 ]
 BASICS = {"_version", "_errors", "_progress", "_text"}
 

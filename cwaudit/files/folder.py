@@ -18,6 +18,10 @@ _STRAY = re.compile(
 )
 
 
+def is_stray(name: str) -> bool:
+    return bool(_STRAY.fullmatch(name))
+
+
 def read_folder(origin: Origin) -> Contents:
     try:
         paths = sorted(Path(origin.source).iterdir())
@@ -27,7 +31,7 @@ def read_folder(origin: Origin) -> Contents:
     arrays: dict[str, Array] = {}
     skipped: dict[str, str] = {}
     for path in paths:
-        if _STRAY.fullmatch(path.name) or not path.is_file():
+        if is_stray(path.name) or not path.is_file():
             skipped[path.name] = "is a folder" if path.is_dir() else "is not a data file"
             continue
         try:

@@ -23,6 +23,19 @@ class Entry:
     solver: str | None
 
 
+def is_manifest(path: str | os.PathLike[str]) -> bool:
+    """Whether a file begins as one does, and as no model or result would."""
+    if not os.path.isfile(path):
+        return False
+    try:
+        with open(path, encoding="utf-8-sig", errors="replace") as file:
+            header, *_ = *file.read(200).strip().splitlines(), ""
+    except OSError:
+        return False
+    cells = [cell.strip(' "') for cell in header.split(",")]
+    return "model" in cells and "verdict" not in cells
+
+
 def read_manifest(path: str | os.PathLike[str]) -> list[Entry]:
     name = os.fspath(path)
     reader = csv.reader(io.StringIO(_text(name), newline=""), strict=True, skipinitialspace=True)

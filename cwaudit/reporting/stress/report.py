@@ -1,0 +1,123 @@
+"""What a stress test found, for a terminal and for a bug report."""
+
+import shlex
+from collections.abc import Iterator
+from functools import partial
+
+from cwaudit._text import count
+from cwaudit.reporting import wording
+from cwaudit.reporting.numerals import estimate, given, interval
+from cwaudit.reporting.outline import (
+    Block,
+    Code,
+    Facts,
+    Figure,
+    Listing,
+    Mark,
+    Marked,
+    Outline,
+    Paragraph,
+    Section,
+    Table,
+    Text,
+    Verdict,
+    plain,
+)
+from cwaudit.reporting.screen import Screen
+from cwaudit.reporting.stress.trials import digit_map, draw_map, headline
+from cwaudit.reporting.wording import Document
+
+MOST_STATES_SHOWN = 6
+MOST_TRIALS_SHOWN = 25
+
+
+def summarise(document: Document, screen: Screen) -> None:
+    screen.paragraph(headline(document), document["verdict"].upper() + ":")
+    for remark in _remarks(document):
+        screen.paragraph(remark)
+    if table := digit_map(document):
+        screen.blank()
+        screen.paragraph(plain(table.caption))
+        screen.table(table.header, [[*map(plain, row)] for row in table.rows])
+    if smallest := document["smallest"]:
+        screen.blank()
+        screen.paragraph(_whereabouts(smallest))
+        for line in (*_arrays(smallest), *_diagnosis(smallest)):
+            screen.note(line)
+        if smallest["confirm"]:
+            screen.paragraph("To confirm it:")
+            screen.note(shlex.join(smallest["confirm"]))
+
+
+def outline(document: Document) -> Outline:
+    versions = ", ".join(f"{name} {number}" for name, number in document["provenance"]["versions"].items())
+    top: list[Block] = [Verdict(wording.verdict_word(document), headline(document))]
+    top += [*map(Paragraph, _remarks(document))]
+    top.append(Facts([("Solver", Code(document["solver"])), ("Versions", versions)]))
+    figures = []
+    if table := digit_map(document):
+        cells = [[*map(plain, row)] for row in table.rows]
+        figures.append(Figure(table.caption, partial(draw_map, table.header, cells)))
+    return Outline(
+        f"Stress test of a solver of {document['family']} models",
+        [
+            Section("", top),
+            Section("The smallest failing model", [*_smallest(document["smallest"])]),
+            Section("Digits kept", figures),
+            Section("The worst trials", [_worst_trials(document)]),
+            Section("To run it again", [Listing([shlex.join(document["provenance"]["command"])])]),
+        ],
+    )
+
+
+def _remarks(document: Document) -> Iterator[str]:
+    if all(trial["outcome"] in ("crash", "hang", "unreadable") for trial in document["trials"]):
+        yield "It answered on no model at all, so the fault may lie in how it is called."
+    if document["untried"]:
+        yield f"The search ended early, with {count(document['untried'], 'model')} untried."
+
+
+def _whereabouts(smallest: Document) -> str:
+    return (
+        f"The smallest failing model found has {count(smallest['n'], 'state')}, and is in {smallest['path']}."
+    )
+
+
+def _arrays(smallest: Document) -> list[str]:
+    def text(array: object) -> str:
+        return f"[{', '.join(map(text, array))}]" if isinstance(array, list) else given(array)
+
+    shown = smallest["arrays"] if smallest["n"] <= MOST_STATES_SHOWN else {}
+    return [f"{name} = {text(array)}" for name, array in shown.items()]
+
+
+def _diagnosis(smallest: Document) -> list[str]:
+    return [smallest["message"], *(f["message"] for f in (smallest["audit"] or {}).get("findings", ()))]
+
+
+def _smallest(smallest: Document | None) -> Iterator[Block]:
+    if smallest is None:
+        return
+    yield Paragraph(_whereabouts(smallest))
+    if arrays := _arrays(smallest):
+        yield Listing(arrays)
+    yield from map(Paragraph, _diagnosis(smallest))
+    if smallest["confirm"]:
+        yield from (Paragraph("To confirm it:"), Listing([shlex.join(smallest["confirm"])]))
+
+
+def _worst_trials(document: Document) -> Table:
+    trials = sorted(document["trials"], key=lambda t: -float(t["error"]["upper"] if t["error"] else "inf"))
+    rows: list[list[Text]] = [
+        [
+            trial["name"],
+            str(trial["n"]),
+            estimate(trial["scaling"]),
+            estimate(trial["drift"]),
+            trial["outcome"],
+            Marked(interval(trial["error"]), Mark.BALLS) if trial["error"] else trial["message"],
+        ]
+        for trial in trials[:MOST_TRIALS_SHOWN]
+    ]
+    caption = f"The worst {len(rows)} of {count(len(trials), 'trial')}. The JSON has them all."
+    return Table(caption, ["Model", "n", "Scaling", "Drift", "Outcome", "Error"], rows, prose=[5])

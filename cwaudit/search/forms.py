@@ -1,0 +1,228 @@
+"""Each family's models as free numbers, which can be changed without making the model invalid."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any, ClassVar
+
+import numpy as np
+
+from cwaudit.arithmetic import Floats, gth_kernel
+from cwaudit.gallery.base import Arrays, generator
+from cwaudit.models.graphs import reachability
+
+
+@dataclass(frozen=True, eq=False)
+class Specimen:
+    # Blocks of rates between the states, without the diagonal that the row sums imply.
+    rates: Floats
+    # Vectors with an entry for each state.
+    marks: Floats
+
+    @property
+    def n(self) -> int:
+        return int(self.rates.shape[1])
+
+    @property
+    def is_irreducible(self) -> bool:
+        return bool(reachability(self.rates.sum(axis=0) > 0).all())
+
+    @property
+    def law(self) -> Floats:
+        return np.asarray(gth_kernel(self.rates.sum(axis=0))[0])
+
+
+def _hollow(matrix: Floats) -> Floats:
+    return np.asarray(matrix * (1 - np.eye(len(matrix))))
+
+
+@dataclass(frozen=True)
+class Form(ABC):
+    discrete: bool
+
+    has_drift: ClassVar[bool] = True
+    # The first is the default.
+    times: ClassVar[tuple[str, ...]] = ("continuous",)
+    # What `check` must be told, since the arrays leave it open.
+    reading: ClassVar[dict[str, Any]] = {}
+
+    @abstractmethod
+    def arrays(self, specimen: Specimen) -> Arrays: ...
+
+    @abstractmethod
+    def specimen(self, arrays: Arrays) -> Specimen:
+        """Of an example from the gallery."""
+
+    @abstractmethod
+    def around(self, rates: Floats, speeds: Floats, random: np.random.Generator) -> Specimen:
+        """A model whose states are linked by `rates`, and whose level moves at about these signed `speeds`."""
+
+    def flows(self, specimen: Specimen) -> tuple[float, float]:
+        """The mean rates at which the level rises and falls."""
+        flows = specimen.law * specimen.marks[0]
+        return float(flows[flows > 0].sum()), float(-flows[flows < 0].sum())
+
+    def load(self, specimen: Specimen) -> float:
+        """Below 1 in a stable queue."""
+        rise, fall = self.flows(specimen)
+        return rise / fall
+
+    def at_load(self, specimen: Specimen, load: float) -> Specimen:
+        marks = specimen.marks.copy()
+        marks[0, marks[0] > 0] *= load / self.load(specimen)
+        return replace(specimen, marks=marks)
+
+    def is_ordinary(self, specimen: Specimen) -> bool:
+        """Whether it has none of the degeneracies that a solver may fairly refuse."""
+        return specimen.is_irreducible and min(self.flows(specimen)) > 0
+
+
+class Chain(Form):
+    has_drift = False
+    times = ("continuous", "discrete")
+
+    def arrays(self, specimen: Specimen) -> Arrays:
+        if self.discrete:
+            return {"P": _stochastic(specimen.rates, 0)[0]}
+        return {"Q": generator(specimen.rates[0])}
+
+    def specimen(self, arrays: Arrays) -> Specimen:
+        return Specimen(_hollow(arrays["Q"])[None], np.zeros((0, len(arrays["Q"]))))
+
+    def around(self, rates: Floats, speeds: Floats, random: np.random.Generator) -> Specimen:
+        return self.specimen({"Q": rates})
+
+    def is_ordinary(self, specimen: Specimen) -> bool:
+        return specimen.n > 1 and specimen.is_irreducible
+
+
+class Fluid(Form):
+    def arrays(self, specimen: Specimen) -> Arrays:
+        return {"T": generator(specimen.rates[0]), "c": specimen.marks[0]}
+
+    def specimen(self, arrays: Arrays) -> Specimen:
+        return Specimen(_hollow(arrays["T"])[None], arrays["c"][None])
+
+    def around(self, rates: Floats, speeds: Floats, random: np.random.Generator) -> Specimen:
+        return Specimen(rates[None], speeds[None])
+
+
+class Motion(Form):
+    def arrays(self, specimen: Specimen) -> Arrays:
+        return {"Q": generator(specimen.rates[0]), "d": specimen.marks[0], "v": specimen.marks[1]}
+
+    def specimen(self, arrays: Arrays) -> Specimen:
+        return Specimen(_hollow(arrays["Q"])[None], np.array([arrays["d"], arrays["v"]]))
+
+    def around(self, rates: Floats, speeds: Floats, random: np.random.Generator) -> Specimen:
+        return Specimen(rates[None], np.array([speeds, np.abs(random.permutation(speeds))]))
+
+
+class Riccati(Form):
+    """The marks are positive in the states of A and negative in those of D, then the M-matrix's row sums."""
+
+    reading: ClassVar[dict[str, Any]] = {"equation": "XCX-AX-XD+B"}
+
+    def arrays(self, specimen: Specimen) -> Arrays:
+        speeds, sums = specimen.marks
+        rates = specimen.rates[0] / np.abs(speeds)[:, None]
+        M = np.diag([_sum_rounded_up([*row, w]) for row, w in zip(rates, sums, strict=True)]) - rates
+        a, d = np.flatnonzero(speeds > 0)[:, None], np.flatnonzero(speeds < 0)[:, None]
+        return {"A": M[a, a.T], "B": rates[a, d.T], "C": rates[d, a.T], "D": M[d, d.T]}
+
+    def specimen(self, arrays: Arrays) -> Specimen:
+        if "M" in arrays:
+            M, split, sums = arrays["M"], int(arrays["split"][0]), arrays["w"]
+        else:
+            M = np.block([[arrays["D"], -arrays["C"]], [-arrays["B"], arrays["A"]]])
+            split, sums = len(arrays["D"]), M.sum(axis=1)
+        return Specimen(
+            np.abs(_hollow(M))[None], np.array([np.where(np.arange(len(M)) < split, -1, 1), sums])
+        )
+
+    def around(self, rates: Floats, speeds: Floats, random: np.random.Generator) -> Specimen:
+        return Specimen(rates[None], np.array([speeds, 0 * speeds]))
+
+
+def _sum_rounded_up(terms: list[float]) -> float:
+    """Rounded down, the diagonal of a singular M-matrix would make it none."""
+    total = math.fsum(terms)
+    return total if Fraction(total) >= sum(map(Fraction, terms)) else math.nextafter(total, math.inf)
+
+
+class Mg1(Form):
+    """Block k moves the level by k − 1."""
+
+    times = ("discrete", "continuous")
+    most_blocks: ClassVar[int] = 5
+
+    def arrays(self, specimen: Specimen) -> Arrays:
+        return {"A": self.blocks(specimen)}
+
+    def blocks(self, specimen: Specimen) -> Floats:
+        if self.discrete:
+            return _stochastic(specimen.rates, 1)
+        blocks = specimen.rates.copy()
+        blocks[1] -= np.diag(blocks.sum(axis=(0, 2)))
+        return blocks
+
+    def specimen(self, arrays: Arrays) -> Specimen:
+        down, local, *ups = arrays["A"] if "A" in arrays else [arrays[k] for k in ("down", "local", "up")]
+        return Specimen(np.array([down, _hollow(local), *ups]), np.zeros((0, len(down))))
+
+    def around(self, rates: Floats, speeds: Floats, random: np.random.Generator) -> Specimen:
+        shares = random.uniform(0.1, 1, (random.integers(3, self.most_blocks + 1), *rates.shape))
+        blocks = shares * rates
+        blocks[0] += np.diag(np.maximum(-speeds, 0))
+        blocks[-1] += np.diag(np.maximum(speeds, 0))
+        return self.specimen({"A": blocks})
+
+    def flows(self, specimen: Specimen) -> tuple[float, float]:
+        fall, _, *rises = specimen.rates.sum(axis=2) @ specimen.law
+        return float(np.arange(1, len(rises) + 1) @ rises), float(fall)
+
+    def at_load(self, specimen: Specimen, load: float) -> Specimen:
+        """By steps that keep the phase, which leave its stationary law as it is."""
+        (rise, fall), rates = self.flows(specimen), specimen.rates.copy()
+        block, lack = (2, load * fall - rise) if rise < load * fall else (0, rise / load - fall)
+        rates[block] += lack * np.eye(specimen.n)
+        return replace(specimen, rates=rates)
+
+
+class Qbd(Mg1):
+    most_blocks = 3
+
+    def arrays(self, specimen: Specimen) -> Arrays:
+        return dict(zip(("down", "local", "up"), self.blocks(specimen), strict=True))
+
+
+class Gm1(Mg1):
+    """The level is upside down, so that a stable chain is one that drifts toward the long steps."""
+
+    reading: ClassVar[dict[str, Any]] = {"family": "gm1"}
+
+    def at_load(self, specimen: Specimen, load: float) -> Specimen:
+        return super().at_load(specimen, 1 / load)
+
+    def load(self, specimen: Specimen) -> float:
+        return 1 / super().load(specimen)
+
+
+def _stochastic(rates: Floats, local: int) -> Floats:
+    """Uniformised at a power of two, which rounds nothing."""
+    busiest = rates.sum(axis=(0, 2)).max()
+    blocks = rates / 2.0 ** max(0, math.frexp(busiest * (1 + 1e-9))[1])
+    blocks[local] += np.diag(1 - blocks.sum(axis=(0, 2)))
+    return np.asarray(blocks)
+
+
+FORMS: dict[str, type[Form]] = {
+    "fluid": Fluid,
+    "qbd": Qbd,
+    "mg1": Mg1,
+    "gm1": Gm1,
+    "mmbm": Motion,
+    "mare": Riccati,
+    "chain": Chain,
+}
