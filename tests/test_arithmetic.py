@@ -75,6 +75,14 @@ def test_balls_hold_the_answer_at_any_precision(kind, bits):
         assert bits < 200 or width_bits(X) > 180
 
 
+def test_sparse_products_hold_the_answer():
+    random = np.random.default_rng(0)
+    sparse, dense = np.diag(random.random(32)) + np.diag(random.random(31), 1), random.random((32, 32))
+    with Balls.precision(64):
+        for A, B in (sparse, dense), (dense, sparse):
+            assert holds(Balls.of(A) @ Balls.of(B), rationals(A) @ rationals(B))
+
+
 def test_a_singular_system_is_not_finite_rather_than_an_error():
     with Balls.precision(64):
         X = solve(*(like(Twin(FLOAT64, Balls.kind()), x) for x in (np.ones((2, 2)), np.eye(2))))

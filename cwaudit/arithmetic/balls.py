@@ -16,6 +16,8 @@ from cwaudit.arithmetic.matrix import Floats, Mask
 Entries: TypeAlias = NDArray[Any]
 
 _ZERO = arb(0)
+# Nonzeros to a row, on average, up to which a matrix counts as sparse.
+SPARSE_TERMS = 3
 
 
 def each(function: Callable[..., Any], *arrays: Any) -> Entries:
@@ -70,6 +72,8 @@ class Balls:
         if left.size * right.shape[1] <= 64:  # quicker than the conversions
             with np.errstate(all="ignore"):
                 return np.asarray(left @ right)
+        if min(*left.shape, right.shape[1]) >= 32 and (sparse := _sparse_product(left, right)) is not None:
+            return sparse
         return _from_flint(arb_mat(left.tolist()) * arb_mat(right.tolist()))
 
     @staticmethod
@@ -215,6 +219,21 @@ class Balls:
 
     def is_nonpositive(self) -> Mask:
         return each(_ZERO.__ge__, self.arbs).astype(bool)
+
+
+def _sparse_product(left: Entries, right: Entries) -> Entries | None:
+    """Term by term, if a factor has so few nonzeros that this beats flint, which multiplies the zeros too."""
+    for factor, other, turn in ((left, right, np.asarray), (right.T, left.T, np.transpose)):
+        if sum(not x.is_zero() for x in factor[len(factor) // 2]) > SPARSE_TERMS:
+            continue  # one row settles it for a dense matrix
+        rows, columns = np.nonzero(~Balls(factor).is_zero())
+        if len(rows) <= SPARSE_TERMS * len(factor):
+            product = np.full((len(factor), other.shape[1]), _ZERO, dtype=object)
+            with np.errstate(all="ignore"):
+                for i, k in zip(rows, columns, strict=True):
+                    product[i] += factor[i, k : k + 1] * other[k]
+            return turn(product)
+    return None
 
 
 def _from_flint(matrix: arb_mat) -> Entries:
