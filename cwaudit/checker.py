@@ -282,7 +282,7 @@ def read_model(stored: Any) -> Model:
     all_axes = family.arrays | family.boundary
     given = only(member(stored, "arrays", dict), all_axes, "array")
     model = Model(name, time, row_sums, {}, {})
-    sizes: dict[str, int] = {}
+    sizes = {"1": 1}
     for key, axes in all_axes.items():
         if key in family.boundary and key not in given:
             continue
@@ -732,11 +732,13 @@ QBD = Family(
     qbd,
     ("G", "R", "U"),
     {"down": "nn", "local": "nn", "up": "nn"},
-    {"local0": "mm", "up0": "mn", "down1": "nm"},
+    {"local0": "mm", "up0": "mn", "down1": "nm", "capacity": "1"},
 )
 MG1, GM1 = Family(mg1, ("G",), {"A": "knn"}, {"B": "lnn"}), Family(gm1, ("R",), {"A": "knn"})
 FAMILIES = {
-    ("fluid", "continuous"): Family(fluid, ("Psi", "Psi_hat", "K", "U"), {"T": "nn", "c": "n"}, {"T0": "nn"}),
+    ("fluid", "continuous"): Family(
+        fluid, ("Psi", "Psi_hat", "K", "U"), {"T": "nn", "c": "n"}, {"T0": "nn", "Rin": "n", "capacity": "1"}
+    ),
     ("chain", "continuous"): Family(chain, ("pi",), {"Q": "nn"}),
     ("chain", "discrete"): Family(chain, ("pi",), {"P": "nn"}),
     ("qbd", "continuous"): QBD,

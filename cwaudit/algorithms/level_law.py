@@ -39,6 +39,10 @@ class LevelLaw(Generic[M]):
         )  # there the mass may be exactly 0, which 1 − tail hides
         return masked(like(self.K, 1) - self.tail(points), ~at_zero) + masked(rowsums(self.mass), at_zero)
 
+    def by_state(self) -> M:
+        """The probability of each state, at whatever level."""
+        return self.mass + self.initial @ self.inverse @ self.closing
+
     def moments(self, count: int) -> M:
         found, weights = [], self.initial
         for order in range(1, count + 1):

@@ -95,6 +95,10 @@ class GeometricLaw(Generic[M]):
             sums = block([[sums, self.beyond + self._series @ (self.R @ (sums @ binomials))]])
         return self.first @ sums[:, 1:]
 
+    def occupied(self) -> M:
+        """The probability of each phase with the level above 0."""
+        return self.first @ self._series
+
     def _power(self, bit: int) -> M:
         while len(self._powers) <= bit:
             self._powers.append(self._powers[-1] @ self._powers[-1])

@@ -88,7 +88,7 @@ def selection(problem: Problem, request: Request, only: Collection[str]) -> tupl
     wanted = [
         name
         for name, quantity in problem.quantities.items()
-        if (name in only if only else not quantity.on_request and _is_asked(quantity.needs, request))
+        if (name in only if only else problem.is_given_unasked(name) and _is_asked(quantity.needs, request))
     ]
     declined = {name: reason for name in wanted if (reason := problem.obstacle(name))}
     if len(declined) == len(wanted):

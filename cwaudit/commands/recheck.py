@@ -81,7 +81,7 @@ def _same_model(document: dict[str, Any], model: Source) -> list[str]:
     if loaded.problem.statement.sha256 != checker.model_digest(document["model"]):
         raise checker.Rejected(f"the certificate is about another model than the one in {loaded.source}")
     how = _shown(flags, "map", "transpose", "row_sums", "exact_decimals", "equation")
-    return [f"That is the model in {loaded.source}{how}."]
+    return [f"That is the model in {loaded.source}{how}.", *filter(None, [loaded.problem.derivation])]
 
 
 def _certified_model(document: dict[str, Any]) -> Loaded:

@@ -102,6 +102,8 @@ class Problem(ABC):
     n: int
     # The equation solved, in words that settle the conventions.
     equation: str
+    # How the canonical arrays follow from the user's, if they are not those.
+    derivation: str | None = None
 
     def __init__(self, inputs: Inputs, balls: type[Balls]) -> None:
         self.balls = balls
@@ -154,6 +156,9 @@ class Problem(ABC):
     def obstacle(self, name: str) -> str | None:
         """Why the quantity does not exist, if it does not."""
         return None
+
+    def is_given_unasked(self, name: str) -> bool:
+        return not self.quantities[name].on_request
 
     def is_certified(self, name: str) -> bool:
         """Whether a certificate can cover the quantity."""

@@ -11,16 +11,19 @@ from cwaudit.algorithms.censoring import censor
 from cwaudit.algorithms.doubling import Doubling
 from cwaudit.algorithms.doubling_baselines import GlxSda, XxlSda
 from cwaudit.algorithms.embedded_reduction import ROUTES
+from cwaudit.algorithms.fluid_buffer_law import FluidBufferLaw
 from cwaudit.algorithms.fluid_doubling import FluidDoubling
 from cwaudit.algorithms.fluid_law import stationary_law, triplet_of_K, triplet_of_U
 from cwaudit.algorithms.level_law import LevelLaw
 from cwaudit.algorithms.shifted_doubling import ShiftedDoubling
-from cwaudit.arithmetic import FLOAT64, Balls, Floats, masked
+from cwaudit.arithmetic import FLOAT64, Balls, Floats, M, like, masked
 from cwaudit.arithmetic.exact import Exact
 from cwaudit.arithmetic.matrix import Indices
 from cwaudit.arithmetic.triplet import m_matrix_inverse
-from cwaudit.families import fluid_embeddings, levels
-from cwaudit.families.base import Lookalike, Problem, Quantity, Request, Spelling
+from cwaudit.families import fluid_embeddings, levels, measures
+from cwaudit.families.base import Lookalike, Note, Problem, Quantity, Request, Spelling
+from cwaudit.families.finite_buffer import FiniteFluid
+from cwaudit.models.buffer import FluidBuffer, read_capacity
 from cwaudit.models.fluid import FluidQueue
 from cwaudit.models.inputs import Inputs
 from cwaudit.models.phases import POSITIVE_RECURRENT
@@ -30,12 +33,21 @@ from cwaudit.proof.bracket import Bracket
 from cwaudit.proof.enclosure import Enclosure
 from cwaudit.proof.fluid import censoring_equation, return_equation, with_pauses
 
+_MEASURES = measures.measures(decay="exp(−ηx)", arrivals="the inflow")
+_LAW = {
+    **measures.with_aliases(levels.LAW, moments="flMoms", cdf="flDistr"),
+    "mass_full": Quantity("the probability of a full buffer, by state", on_request=True),
+    **_MEASURES,
+}
+_DERIVATION = "The queue is certified as the fluid queue with T = Q and c = Rin − Rout, subtracted exactly."
+
 
 class Fluid(Problem):
     family = "fluid"
-    spellings = (
-        Spelling.own("T c", "T0"),
+    spellings = measures.with_capacity(
+        Spelling.own("T c", "T0 Rin"),
         Spelling({"Q": "T", "R": "c"}, {"Q0": "T0", "T0": "T0"}),
+        Spelling({"Q": "T", "Rin": "Rin", "Rout": "Rout"}, {"Q0": "T0", "T0": "T0"}),
         Spelling.own("Fpp Fpm Fmp Fmm"),
     )
     quantities: ClassVar[Mapping[str, Quantity]] = {
@@ -55,7 +67,7 @@ class Fluid(Problem):
         "U": Quantity(
             "|C₋|⁻¹(T₋₋ + T₋₊Ψ), the generator of the phase at new lows", certified=True, quick=True
         ),
-        **levels.LAW,
+        **_LAW,
     }
     algorithms: ClassVar[Mapping[str, Any]] = {
         "sda": FluidDoubling,
@@ -75,19 +87,47 @@ class Fluid(Problem):
         self.model, self.statement, self.rounding = read_fluid_queue(inputs)
         self.n = self.model.phases.n
         self._law: tuple[Bracket, LevelLaw[Balls]] | None = None
+        self.derivation = _DERIVATION if "Rout" in inputs else None
+        self._buffer = None
+        if "capacity" in inputs:
+            queue, capacity = self.model, read_capacity(inputs, whole=False)
+            inflow = np.where(queue.c > 0, queue.c, 0) if queue.inflow is None else queue.inflow
+            self.statement = self.statement.with_capacity(capacity)
+            self._buffer = FiniteFluid(FluidBuffer(queue, capacity, inflow), self.n, balls, _read_off_buffer)
 
     def obstacle(self, name: str) -> str | None:
-        if name not in levels.LAW:
+        if name not in _LAW:
             return None
-        if self.regime != POSITIVE_RECURRENT:
+        if name in ("loss", "mass_full") and not self._buffer:
+            return measures.NO_CAPACITY
+        if name == "mean_sojourn" and self.model.inflow is None:
+            return "the net rates do not say how much fluid arrives: give Rin"
+        if not (self.model.phases.is_conservative if self._buffer else self.regime == POSITIVE_RECURRENT):
             return f"there is no stationary law, as the queue is {self.regime}"
         if self.model.boundary and not self.model.boundary.is_conservative:
             return "there is no stationary law, as the rows of T0 do not sum to zero"
+        if self._buffer:
+            return self._buffer.obstacle(name)
         if (count := len(self.model.boundary_classes)) > 1:
             return f"the stationary law is not unique, as the phases fall into {count} closed classes"
-        return None
+        return _idleness(self.model, name) if name in _MEASURES else None
+
+    def is_given_unasked(self, name: str) -> bool:
+        if name in ("loss", "mass_full"):
+            return self._buffer is not None
+        if name in _MEASURES:
+            return self.model.inflow is not None and not (self._buffer and name == "decay_rate")
+        return super().is_given_unasked(name)
+
+    def notes(self, request: Request) -> Iterator[Note]:
+        if self.derivation:
+            yield Note("derived-model", self.derivation)
+        if self._buffer:
+            yield self._buffer.note()
 
     def shape(self, name: str, request: Request) -> tuple[int, ...]:
+        if name in ("mass_full", *_MEASURES):
+            return (self.n if name == "mass_full" else 1,)
         states = self.states(name)
         return (
             tuple(map(len, states))
@@ -100,8 +140,10 @@ class Fluid(Problem):
         return {"Psi": (up, down), "Psi_hat": (down, up), "K": (up, up), "U": (down, down)}.get(name)
 
     def enclose(self, name: str, request: Request, bits: int) -> Enclosure:
-        if name not in levels.LAW:
+        if name not in _LAW:
             return self._matrix("Psi" if name == "Psi_hat" else name, name == "Psi_hat", bits)
+        if self._buffer:
+            return self._buffer.enclose(name, request, bits)
         bracket = self._returns(False, bits)
         with self.balls.precision(bracket.precision):
             if self._law is None or self._law[0] is not bracket:
@@ -110,8 +152,16 @@ class Fluid(Problem):
                     bracket,
                     stationary_law(self.model, censor(self.model, K), Psi, K, m_matrix_inverse(-K)),
                 )
+            if name in _MEASURES:
+                return Enclosure.of(self._measure(self._law[1], name), bracket)
             values = levels.enclose_from(self._law[1], name, request, self.shape(name, request))
             return Enclosure.of(values, bracket)
+
+    def _measure(self, law: LevelLaw[M], name: str) -> M:
+        if name == "decay_rate":
+            # The root of (−K)⁻¹ keeps its relative accuracy where that of K is nearly 0.
+            return like(law.K, 1) / measures.growth_rate(law.initial, law.inverse)
+        return law.moments(1) / (law.by_state() @ like(law.K, self.model.inflow).T)
 
     def _returns(self, dual: bool, bits: int) -> Bracket:
         queue, name = (self.model.dual, "Psi_hat") if dual else (self.model, "Psi")
@@ -135,6 +185,8 @@ class Fluid(Problem):
     def derive(
         self, name: str, request: Request, algorithm: Algorithm, last: Doubling[Floats]
     ) -> Floats | None:
+        if self._buffer and name in _LAW:
+            return self._buffer.derive(name, request)
         queue, Psi = self.model, algorithm.iterates(last)["Psi"]
         censored = censor(queue, FLOAT64)
         if name == "Psi_hat":
@@ -151,6 +203,8 @@ class Fluid(Problem):
             return K
         inverse = triplet.solve(np.eye(len(K))) if triplet else m_matrix_inverse(-K)
         law = stationary_law(queue, censored, Psi, K, inverse)
+        if name in _MEASURES:
+            return self._measure(law, name)
         return levels.derive_from(law, name, request, self.shape(name, request))
 
     def operands(self) -> Mapping[str, Exact]:
@@ -200,3 +254,22 @@ class Fluid(Problem):
             if k.drift
             and (k.drift.is_zero().item() or 1 in ((c[k.states] > 0).sum(), (c[k.states] < 0).sum()))
         ]
+
+
+def _read_off_buffer(law: FluidBufferLaw[M], name: str, request: Request) -> M:
+    if name == "moments":
+        return law.moments(request.moments or levels.DEFAULT_MOMENTS)
+    if _LAW[name].needs == "at":
+        return {"density": law.density, "tail": law.tail, "cdf": law.cdf}[name](list(request.at or ()))
+    return law.empty if name == "mass" else law.full
+
+
+def _idleness(queue: FluidQueue, name: str) -> str | None:
+    """Why an infinite buffer with one stationary law has no such measure, if it has none."""
+    resting = queue.not_rising[queue.boundary_classes[0]]
+    if ((queue.boundary or queue.phases).rates[np.ix_(resting, queue.rising)] != 0).any():
+        return None
+    if name == "decay_rate":
+        return "the level stays at 0 in the long run, so there is no tail"
+    assert queue.inflow is not None
+    return None if (queue.inflow[resting] != 0).any() else measures.NO_ARRIVALS

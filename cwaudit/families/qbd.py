@@ -3,19 +3,24 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
 
 from cwaudit.algorithms import qbd_law
 from cwaudit.algorithms.base import Algorithm, State
+from cwaudit.algorithms.buffer_law import QbdBufferLaw
 from cwaudit.algorithms.qbd_law import GeometricLaw
 from cwaudit.algorithms.qbd_reduction import CyclicReduction, LogarithmicReduction, TextbookReduction
-from cwaudit.arithmetic import Balls, Floats, M, block, identity
+from cwaudit.arithmetic import Balls, Floats, M, block, identity, like, rowsums
 from cwaudit.arithmetic.exact import Exact, rationals
-from cwaudit.families import levels
-from cwaudit.families.base import Lookalike, Problem, Quantity, Request, Spelling
+from cwaudit.families import levels, measures
+from cwaudit.families.base import Lookalike, Note, Problem, Quantity, Request, Spelling
+from cwaudit.families.finite_buffer import FiniteQbd
+from cwaudit.models.buffer import QbdBuffer, read_capacity
 from cwaudit.models.inputs import Inputs
+from cwaudit.models.map_queue import ARRIVALS, SERVICES, derivation
 from cwaudit.models.phases import NULL_RECURRENT, POSITIVE_RECURRENT, Generator
 from cwaudit.models.qbd import Boundary, Qbd
 from cwaudit.models.qbd_reading import read_qbd
@@ -24,10 +29,13 @@ from cwaudit.proof.qbd import Prover
 
 DEFAULT_LEVELS = 10
 
+_MEASURES = measures.measures(decay="ηˣ", arrivals="the steps up")
 _LAW = {
     "pi": Quantity("the stationary law: a row for each level from 0, or all in one row", needs="levels"),
     "pi0": Quantity("the stationary probabilities of level 0", on_request=True),
-    **levels.SUMMARIES,
+    "pmf": Quantity("P(level = k), from k = 0", needs="levels", on_request=True, aliases=("ncDistr",)),
+    **measures.with_aliases(levels.SUMMARIES, moments="ncMoms"),
+    **_MEASURES,
 }
 _EQUATIONS = {
     "discrete": "G = down + local·G + up·G² and R = up + R·local + R²·down",
@@ -38,9 +46,10 @@ _EXCHANGED = "which comes of exchanging down and up"
 
 class QuasiBirthDeath(Problem):
     family = "qbd"
-    spellings = (
+    spellings = measures.with_capacity(
         Spelling.own("down local up", "local0 up0 down1"),
         Spelling({"B": "down", "L": "local", "F": "up"}, {"L0": "local0"}),
+        *(Spelling.own(" ".join((*arrivals, *services))) for arrivals in ARRIVALS for services in SERVICES),
     )
     ambiguities: ClassVar[Mapping[str, str]] = {
         "A0 A1 A2": "some authors mean down, local, up by A0, A1, A2 and others the reverse; say which with "
@@ -70,9 +79,31 @@ class QuasiBirthDeath(Problem):
         self.equation = f"{_EQUATIONS[time]}, least nonnegative solutions, in {time} time"
         self._prover = Prover(self.model, balls)
         self._phases_at_zero = len(self.model.boundary.local0) if self.model.boundary else self.n
+        self.derivation = None if "local" in inputs else derivation(inputs)
+        self._buffer, self._usual_levels = None, DEFAULT_LEVELS
+        if "capacity" in inputs:
+            capacity = read_capacity(inputs, whole=True)
+            self.statement = self.statement.with_capacity(capacity)
+            self._buffer = FiniteQbd(QbdBuffer(self.model, capacity), self.n, balls, self._read_off)
+            self._usual_levels = min(DEFAULT_LEVELS, int(capacity) + 1)
 
     def obstacle(self, name: str) -> str | None:
+        if self._buffer and name in _LAW:
+            return _law_obstacle(self.model, name) or self._buffer.obstacle(name)
         return _obstacle(self.model, name)
+
+    def is_given_unasked(self, name: str) -> bool:
+        if name == "loss":
+            return self._buffer is not None
+        if name in ("pmf", *_MEASURES):
+            return self.derivation is not None and not (self._buffer and name == "decay_rate")
+        return super().is_given_unasked(name)
+
+    def notes(self, request: Request) -> Iterator[Note]:
+        if self.derivation:
+            yield Note("derived-model", self.derivation)
+        if self._buffer:
+            yield self._buffer.note()
 
     def is_certified(self, name: str) -> bool:
         # The checker knows no reason for a diagonal entry of U to cancel exactly.
@@ -80,12 +111,17 @@ class QuasiBirthDeath(Problem):
         return super().is_certified(name) and not (name == "U" and cancels)
 
     def shape(self, name: str, request: Request) -> tuple[int, ...]:
-        m, n, count = self._phases_at_zero, self.n, request.levels or DEFAULT_LEVELS
+        m, n, count = self._phases_at_zero, self.n, request.levels or self._usual_levels
+        if name in ("pmf", *_MEASURES):
+            return (count if name == "pmf" else 1,)
         if name in levels.SUMMARIES:
             return levels.summary_shape(name, request)
         return {"pi": (count, n) if m == n else (m + (count - 1) * n,), "pi0": (m,)}.get(name, (n, n))
 
     def fitted(self, name: str, given: Exact, request: Request) -> Request:
+        if name == "pmf" and request.levels is None and given.size:
+            is_vector = given.size == max(given.shape, default=1)
+            return replace(request, levels=given.size if is_vector else given.shape[-1])
         if name != "pi" or request.levels is not None:
             return super().fitted(name, given, request)
         m, n = self._phases_at_zero, self.n
@@ -99,6 +135,8 @@ class QuasiBirthDeath(Problem):
         return request if remainder or above < 0 else replace(request, levels=above + 1)
 
     def enclose(self, name: str, request: Request, bits: int) -> Enclosure:
+        if self._buffer and name in _LAW:
+            return self._buffer.enclose(name, request, bits)
         self._prover.solution(bits, self.hints.pop("G", None))
         return self._enclose(self._prover, name, request, bits)
 
@@ -110,20 +148,34 @@ class QuasiBirthDeath(Problem):
             elif name == "quantile":
                 values = Balls.of([solution.quantile(probability) for probability in request.quantile or ()])
             else:
-                values = self._read_off(solution.law, name, request)
+                values = self._measure(solution.law, name, request)
             return Enclosure.of(values, solution.bracket)
 
-    def _read_off(self, law: GeometricLaw[M], name: str, request: Request) -> M:
+    def _measure(self, law: GeometricLaw[M], name: str, request: Request) -> M:
+        if name == "decay_rate":
+            return measures.growth_rate(law.first, law.R)
+        if name != "mean_sojourn":
+            return self._read_off(law, name, request)
+        assert self.model.boundary
+        up0, up = like(law.R, self.model.boundary.up0), like(law.R, self.model.up)
+        return law.moments(1) / (law.empty @ rowsums(up0) + law.occupied() @ rowsums(up))
+
+    def _read_off(self, law: GeometricLaw[M] | QbdBufferLaw[M], name: str, request: Request) -> M:
         if name == "moments":
             return law.moments(request.moments or levels.DEFAULT_MOMENTS)
         if name in ("tail", "cdf"):
             return (law.tail if name == "tail" else law.cdf)(list(request.at or ()))
         if name == "pi0":
             return law.empty
-        flat, width = law.levels(request.levels or DEFAULT_LEVELS), self.shape(name, request)[-1]
+        flat, width = law.levels(request.levels or self._usual_levels), self.shape(name, request)[-1]
+        if name == "pmf":
+            cuts = [0, *range(self._phases_at_zero, flat.shape[1] + 1, self.n)]
+            return block([[rowsums(flat[:, start:end]) for start, end in pairwise(cuts)]])
         return block([[flat[:, start : start + width]] for start in range(0, flat.shape[1], width)])
 
     def derive(self, name: str, request: Request, algorithm: Algorithm, last: State) -> Floats | None:
+        if self._buffer and name in _LAW:
+            return self._buffer.derive(name, request)
         if name == "quantile":
             return None
         qbd = self.model
@@ -132,7 +184,7 @@ class QuasiBirthDeath(Problem):
         if name == "U":
             return qbd_law.matrix_U(qbd, triplet) if qbd.discrete else -triplet.matrix()
         R: Floats = algorithm.iterate(last, "R")
-        return self._read_off(qbd_law.stationary_law(qbd, triplet, R), name, request)
+        return self._measure(qbd_law.stationary_law(qbd, triplet, R), name, request)
 
     def operands(self) -> Mapping[str, Exact]:
         qbd = self.model
@@ -161,6 +213,9 @@ class QuasiBirthDeath(Problem):
 
     def _alternatives(self, name: str) -> Iterator[tuple[str, str, Prover, str]]:
         """A finding's code and words, and the model and quantity that they describe."""
+        if self._buffer and name in _LAW:
+            yield "convention", f"the {name} of the infinite buffer", self._prover, name
+            return
         if name not in _LAW:
             yield "dual", f"the {name} of the dual process, {_EXCHANGED}", self._dual, name
         if name == "G":
@@ -199,12 +254,27 @@ def _obstacle(qbd: Qbd, name: str) -> str | None:
         return f"R is infinite, as a step up can lead to phase {phase}, which returns to that level for ever"
     if name not in _LAW:
         return None
+    if name == "loss":
+        return measures.NO_CAPACITY
+    if qbd.boundary and qbd.regime != POSITIVE_RECURRENT:
+        return f"there is no single stationary law, as the process is {qbd.regime}"
+    if reason := _law_obstacle(qbd, name):
+        return reason
+    if (count := len(qbd.boundary_classes)) > 1:
+        return f"the stationary law is not unique, as the states fall into {count} closed classes"
+    assert qbd.boundary
+    stays_empty = qbd.boundary_classes[0].max() < len(qbd.boundary.local0)
+    return measures.NO_ARRIVALS if name == "mean_sojourn" and stays_empty else None
+
+
+def _law_obstacle(qbd: Qbd, name: str) -> str | None:
+    """What stands in the way whether the buffer is finite or not."""
     if qbd.boundary is None:
         return "the stationary law depends on the boundary, and none is assumed: give the block local0"
-    if qbd.regime != POSITIVE_RECURRENT:
+    if not qbd.phases.is_conservative:
         return f"there is no single stationary law, as the process is {qbd.regime}"
     if not qbd.boundary.is_conservative:
         return "there is no stationary law, as the rows of levels 0 and 1, taken literally, gain or lose mass"
-    if (count := len(qbd.boundary_classes)) > 1:
-        return f"the stationary law is not unique, as the states fall into {count} closed classes"
+    if name == "mean_sojourn" and qbd.discrete:
+        return "in discrete time the blocks do not show an arrival that shares its slot with a departure"
     return None

@@ -54,6 +54,11 @@ def recognise(contents: Contents, reading: Reading, balls: type[Balls] = Balls) 
         raise InputError(
             f"--equation is for Riccati equations, and {contents.source} is a {match.family.family} model"
         )
+    for name in (name for name in match.strangers(contents) if name.lower() == "capacity"):
+        raise InputError(
+            f"{contents.source}, array {name}: only a fluid queue or a QBD can have a finite buffer, with one "
+            f"capacity, and this is a {match.family.family} model"
+        )
     arrays = {own: contents.arrays[given] for own, given in match.names.items()}
     return match.family(Inputs(arrays, reading), balls), match.strangers(contents)
 

@@ -7,12 +7,13 @@ import numpy as np
 
 from cwaudit._errors import InputError
 from cwaudit.algorithms.base import Settings
-from cwaudit.gallery import fluid, mg1, mmbm, qbd, riccati
+from cwaudit.gallery import fluid, mg1, mmbm, qbd, queues, riccati
 from cwaudit.gallery.base import Arrays, Example
 
 EXAMPLES: dict[str, Example] = {
     **fluid.EXAMPLES,
     **qbd.EXAMPLES,
+    **queues.EXAMPLES,
     **mg1.EXAMPLES,
     **mmbm.EXAMPLES,
     **riccati.EXAMPLES,

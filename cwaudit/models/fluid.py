@@ -17,6 +17,8 @@ class FluidQueue:
     c: Exact
     # The generator while the level is 0, if it is another one.
     boundary: Generator | None = None
+    # The rates at which fluid arrives, if the model tells them from those at which it leaves.
+    inflow: Exact | None = None
 
     @cached_property
     def dual(self) -> "FluidQueue":

@@ -5,12 +5,15 @@ import numpy as np
 from cwaudit._errors import InputError
 from cwaudit.arithmetic.exact import Exact
 from cwaudit.models.inputs import Inputs, Table
+from cwaudit.models.map_queue import read_map_queue
 from cwaudit.models.qbd import Boundary, Qbd
 from cwaudit.models.rowsums import Rounding, Rows
 from cwaudit.models.statement import Statement
 
 
 def read_qbd(inputs: Inputs) -> tuple[Qbd, Statement, Rounding]:
+    if "local" not in inputs:
+        return read_map_queue(inputs)
     reading, tables = inputs.reading, {"local": inputs.matrix("local")}
     n = len(tables["local"].values)
     tables |= {name: inputs.matrix(name, (n, n)) for name in ("down", "up")}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cwaudit._errors import InputError
+from cwaudit.arithmetic.exact import compact, nearest_doubles, rationals
 from cwaudit.models.fluid import FluidQueue
 from cwaudit.models.inputs import Inputs, Reading, Table
 from cwaudit.models.phases import Generator
@@ -28,14 +29,40 @@ def read_fluid_queue(inputs: Inputs) -> tuple[FluidQueue, Statement, Rounding]:
         T, c = _from_unit_rate_blocks(inputs)
     else:
         T = inputs.matrix("T")
-        c = inputs.vector("c", len(T.values))
+        c = _net_rates(inputs, len(T.values)) if "Rout" in inputs else inputs.vector("c", len(T.values))
     phases, rounding = read_generator(T, reading)
     arrays, boundary = {"T": phases.stated(reading.literal), "c": c.values}, None
     if "T0" in inputs:
         boundary, boundary_rounding = read_generator(inputs.matrix("T0", (phases.n, phases.n)), reading)
         arrays["T0"], rounding = boundary.stated(reading.literal), rounding | boundary_rounding
+    if "Rin" in inputs:
+        inflow = _nonnegative_rates(inputs, "Rin", phases.n)
+        inflow.refuse(inflow.values < c.values, "{} is less than c there, and no outflow can be negative")
+        arrays["Rin"] = inflow.values
+    rounding |= _rounding_of_difference(inputs, c) if "Rout" in inputs else rounding_of(c)
     statement = Statement("fluid", "continuous", reading.literal, arrays)
-    return FluidQueue(phases, c.values, boundary), statement, rounding | rounding_of(c)
+    return FluidQueue(phases, c.values, boundary, arrays.get("Rin")), statement, rounding
+
+
+def _nonnegative_rates(inputs: Inputs, name: str, n: int) -> Table:
+    rates = inputs.vector(name, n)
+    rates.require_nonnegative()
+    return rates
+
+
+def _net_rates(inputs: Inputs, n: int) -> Table:
+    inflow, outflow = (_nonnegative_rates(inputs, name, n) for name in ("Rin", "Rout"))
+    net = rationals(inflow.values) - rationals(outflow.values)
+    return Table(compact(net), inflow.place, inflow.precision)
+
+
+def _rounding_of_difference(inputs: Inputs, c: Table) -> Rounding:
+    """Where Rin and Rout nearly cancel, their rounding is a larger share of c."""
+    inflow, outflow = (inputs.vector(name, len(c.values)) for name in ("Rin", "Rout"))
+    own, moving = rounding_of(inflow, outflow), c.values != 0
+    larger = rationals(np.maximum(inflow.values, outflow.values)[moving])
+    gain = float(nearest_doubles(larger / np.abs(rationals(c.values[moving]))).max(initial=1))
+    return Rounding(min(own.size * gain, 1), f"{own.cause}, in Rin − Rout") if own.size else own
 
 
 def _from_unit_rate_blocks(inputs: Inputs) -> tuple[Table, Table]:

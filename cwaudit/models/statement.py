@@ -2,8 +2,11 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
+
+import numpy as np
 
 from cwaudit.arithmetic.exact import Exact, compact, rationals
 
@@ -18,6 +21,9 @@ class Statement:
     @property
     def row_sums(self) -> str:
         return "literal" if self.literal else "implied"
+
+    def with_capacity(self, capacity: Fraction) -> "Statement":
+        return replace(self, arrays={**self.arrays, "capacity": compact(np.array([capacity]))})
 
     @cached_property
     def sha256(self) -> str:
