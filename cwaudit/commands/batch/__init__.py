@@ -3,6 +3,7 @@
 import os
 import pathlib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, Unpack, cast
 
@@ -24,6 +25,7 @@ from cwaudit.commands.options import (
 from cwaudit.commands.outputs import STANDARD_OUTPUT, check_paths, write_json
 from cwaudit.commands.summarised import Summarised
 from cwaudit.files import write_text
+from cwaudit.reporting import saved
 from cwaudit.reporting.batch import index, junit, rows, terminal
 from cwaudit.reporting.render.csv import write_csv
 from cwaudit.workers import seconds_allowed
@@ -71,7 +73,7 @@ def batch(
     shared = {**options, **asdict(tolerance), "map": renames, "only": listed(options.get("only"))}
 
     folder, to_json = pathlib.Path(output), [] if json in (None, STANDARD_OUTPUT) else listed(json)
-    search = Search(listed(exclude), renames, [os.path.realpath(path) for path in to_json])
+    search = Search(listed(exclude), renames, [os.path.realpath(p) for p in to_json if _is_of_a_batch(p)])
     if not (tasks := search.tasks(map(pathlib.Path, listed(paths)))):
         raise InputError(
             f"There is no model in {', '.join(map(os.fspath, listed(paths))) or 'an empty list'}."
@@ -98,6 +100,17 @@ def batch(
     if json is not None:
         write_json(json, document)
     return Batch(document)
+
+
+def _is_of_a_batch(json: Path) -> bool:
+    """Any other file of that name is input, and is not overwritten."""
+    with suppress(InputError):
+        return (
+            os.path.isfile(json)
+            and isinstance(old := saved.load(json), dict)
+            and old.get("command") == "batch"
+        )
+    return False
 
 
 def _refuse_overwriting(folder: pathlib.Path) -> None:

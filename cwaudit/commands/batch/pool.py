@@ -41,7 +41,8 @@ class _Crew:
         except Hang as fault:
             return f"Out of time: the audit {fault}; --timeout allows more."
         except Crash as fault:
-            return f"The process of this audit {fault}, perhaps for lack of memory."
+            guess = ", perhaps for lack of memory" if "SIGKILL" in str(fault) else ""
+            return f"The process of this audit {fault}{guess}."
 
 
 def cores() -> int:

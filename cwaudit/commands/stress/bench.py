@@ -29,6 +29,11 @@ class Attempt:
     result: dict[str, Any] = field(default_factory=dict)
     audit: dict[str, Any] | None = None
 
+    @property
+    def has_excuse(self) -> bool:
+        """Whether the model's own rounding can move the answer by more than the tolerance."""
+        return any(finding["code"] == "model-rounding" for finding in (self.audit or {}).get("findings", ()))
+
 
 @dataclass(frozen=True)
 class Bench:

@@ -28,7 +28,12 @@ def most_telling(tried: Sequence[tuple[Candidate, Attempt]]) -> tuple[Candidate,
     def rank(pair: tuple[Candidate, Attempt]) -> tuple[float, ...]:
         attempt = pair[1]
         errors = [float(q["error"]["lower"]) for q in (attempt.audit or {}).get("quantities", {}).values()]
-        return FAILURES.index(attempt.outcome), attempt.specimen.n, -max(errors, default=0)
+        return (
+            FAILURES.index(attempt.outcome),
+            attempt.has_excuse,
+            attempt.specimen.n,
+            -max(errors, default=0),
+        )
 
     return min((pair for pair in tried if pair[1].outcome in FAILURES), key=rank, default=None)
 
@@ -44,7 +49,7 @@ def smallest(bench: Bench, failure: Attempt, budget: int) -> Attempt:
         progress("shrinking", calls := calls + 1)
         attempt = _quietly(bench, specimen)
         hangs += attempt is not None and attempt.outcome == HANG
-        if attempt is not None and attempt.outcome == failure.outcome:
+        if attempt and attempt.outcome == failure.outcome and attempt.has_excuse <= failure.has_excuse:
             failure = attempt
         return failure is attempt
 
