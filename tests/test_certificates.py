@@ -94,6 +94,11 @@ def test_a_certificate_claims_only_what_it_covers(tmp_path):
     assert "the steps and the rounding bounds" in issue(cwaudit.verify, path, WEAK)[1]["claim"]["not_covered"]
 
 
+def test_a_cancellation_that_only_the_checker_meets_gets_a_narrower_bracket(tmp_path):
+    model = queue([[0, 1e-300, 0], [1, 0, 1e-150], [0, 1e-150, 0]], [0, 1, 1e-150])
+    assert "K" in issue(cwaudit.solve, tmp_path / "c.json", model)[1]["claim"]["enclosures"]
+
+
 def test_stored_flags_are_shown_and_must_be_well_formed(tmp_path):
     path = tmp_path / "c.json"
     _, document = issue(cwaudit.solve, path, {"Q": birth_death(3, 1, 2)["Q"].T}, transpose=True)

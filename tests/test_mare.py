@@ -103,6 +103,12 @@ def test_the_critical_transport_equation_keeps_its_digits(algorithm):
     assert cwaudit.verify(CRITICAL, algorithm=algorithm, rtol=1e-14).verdict == "pass"
 
 
+def test_a_triplet_whose_scaled_rates_overflow_float64():
+    model = {"M": [[0, -1e300], [-1e300, 0]], "v": [1e300, 1e299], "w": [0, 0], "split": 1}
+    assert cwaudit.solve(model).values["X"] == pytest.approx(0.1)
+    assert cwaudit.verify(model, algorithm="newton").verdict == "fail"
+
+
 def test_the_bounds_apply_to_a_singular_irreducible_matrix_only():
     singular = cwaudit.example("random-singular", set={"n": 3})
     scale = 2.0 ** np.arange(6)

@@ -1,3 +1,4 @@
+import json
 import re
 from pathlib import Path
 
@@ -188,3 +189,10 @@ def test_a_manifest_cannot_name_code(run):
     np.save("Psi.npy", [[0.5]])
     Path("manifest.csv").write_text("model,result,solver\nmodel.npz,Psi.npy,trap:run\n")
     assert run("compare", "--manifest", "manifest.csv")[0] == 0 and not Path("imported").exists()
+
+
+def test_what_the_algorithm_prints_stays_out_of_the_json(run):
+    Path("chatty.py").write_text("def half(T):\n    print('step')\n    yield T[:1, 1:] / T[1:, :1]\n")
+    np.savez("model.npz", **two_states(1, 2))
+    status, out, err = run("verify", "model.npz", "--algorithm", "chatty:half", "--json", "-")
+    assert status == 0 and json.loads(out)["algorithm"]["name"] == "chatty:half" and "step" in err

@@ -189,3 +189,13 @@ def test_many_digits_go_into_text_and_binary_files_say_that_they_have_fewer(tmp_
     assert cwaudit.check(two_states(1, 3), tmp_path / "Psi.json", rtol=1e-40).verdict == "pass"
     assert "few-digits" in codes(cwaudit.solve(two_states(1, 3), output=tmp_path / "Psi.mat", digits=40))
     assert scipy.io.loadmat(tmp_path / "Psi.mat")["Psi"] == 1 / 3
+
+
+def test_values_beyond_float64_survive_in_text_and_are_missed_aloud_in_binary(tmp_path):
+    model, asked = two_states(1.5, 0.5), {"moments": 200, "at": [800], "only": ["moments", "tail"]}
+    assert "cannot hold 30 entries of moments" in message(
+        cwaudit.solve(model, output=tmp_path / "a.npz", **asked), "few-digits"
+    )
+    cwaudit.solve(model, output=tmp_path / "a.json", **asked)
+    written = json.loads((tmp_path / "a.json").read_text())
+    assert written["moments"][-1].endswith("e374") and written["tail"][0].endswith("e-348")

@@ -182,6 +182,11 @@ def test_a_breakdown_in_float64_is_a_failure_not_a_crash():
     json.dumps(audit.to_json(), allow_nan=False)
 
 
+def test_a_breakdown_reaches_the_derived_vectors_too():
+    audit = cwaudit.verify(two_states(1e300, 1e-300, 1e-300, 1), algorithm="glx-sda", only="mass")
+    assert audit.verdict == "fail" and "not-finite" in codes(audit)
+
+
 def test_derived_quantities_are_judged_only_when_asked():
     model = two_states(1, 1 - 1e-9)
     assert error(cwaudit.verify(model, at=[1], rtol=1e-14), "density")[0] > 1e-14

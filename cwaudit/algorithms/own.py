@@ -8,7 +8,7 @@ import sys
 import traceback
 from collections import namedtuple
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +29,8 @@ _PACKAGE = Path(__file__).parent.parent
 def _blamed_on(name: str) -> Iterator[None]:
     """A fault in the user's code is bad input, at its own line."""
     try:
-        yield
+        with redirect_stdout(sys.stderr):  # standard output may be carrying JSON
+            yield
     except (Exception, SystemExit) as fault:
         frames = traceback.extract_tb(fault.__traceback__)
         ours = (_PACKAGE, Path(np.__file__).parent, Path(os.__file__).parent)

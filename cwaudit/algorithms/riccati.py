@@ -9,7 +9,6 @@ from cwaudit.algorithms.censoring import censor
 from cwaudit.algorithms.doubling import Doubling
 from cwaudit.algorithms.fluid_doubling import FluidDoubling
 from cwaudit.arithmetic import M, diag, floats, gth, identity, like, ones, rowsums, solve, zeros
-from cwaudit.arithmetic.exact import nearest_double
 from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
 from cwaudit.models.riccati import Riccati
 
@@ -68,7 +67,7 @@ class Newton(Algorithm):
         self.tol = settings.number("tol", UNIT_ROUNDOFF, lambda x: 0 < x < 1, "between 0 and 1")
         # Twice D's diagonal, so that b − D loses nothing; and large enough for A − XC + b to be regular.
         diagonal = model.full_diagonal()
-        self.shift = Fraction(2 * nearest_double(max(diagonal[: model.q]) or max(diagonal) or 1))
+        self.shift = 2 * Fraction(max(diagonal[: model.q]) or max(diagonal) or 1)
 
     def start(self, kind: M) -> Iterate[M]:
         queue = censor(self.model.queue, kind)

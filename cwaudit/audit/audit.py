@@ -206,7 +206,8 @@ def verify(
                 continue
             with audit.trying(name, judged=name in judged):
                 audit.add(
-                    measure(problem, name, request, Approximation(values), tolerance), judged=name in judged
+                    measure(problem, name, request, Approximation(np.atleast_2d(values)), tolerance),
+                    judged=name in judged,
                 )
     audit.note(request)
     audit.decline(declined)

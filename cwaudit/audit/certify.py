@@ -13,7 +13,7 @@ from cwaudit.arithmetic import Balls
 from cwaudit.arithmetic.errors import NEGLIGIBLE
 from cwaudit.audit.audit import Audit
 from cwaudit.audit.document import printed_enclosure
-from cwaudit.audit.measure import START_BITS, Measurement, Solved, solve_to
+from cwaudit.audit.measure import MOST_EXTRA_BITS, START_BITS, Measurement, Solved, solve_to
 from cwaudit.audit.verdict import UNDECIDED, overall
 from cwaudit.families.base import Request
 from cwaudit.proof.certificate import model_part, number, numbers
@@ -48,9 +48,10 @@ def certificate(audit: Audit, reading: dict[str, Any]) -> dict[str, Any]:
         claim["not_covered"].append("the steps and the rounding bounds")
 
     bits = max(START_BITS, *(found.bits for found in covered))
-    for factor in (1, 2, 4):  # the checker encloses derived quantities in its own way, and may need more room
+    # The checker encloses derived quantities in its own way, and may need a narrower bracket for them.
+    for extra in 0, 64, 256, 1024, MOST_EXTRA_BITS:
         progress("writing the certificate")
-        document["proof"] = problem.proof(names, factor * bits)
+        document["proof"] = problem.proof(names, bits + extra)
         try:
             checker.recheck(document)
         except (checker.Rejected, checker.Malformed) as objection:

@@ -3,8 +3,10 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from cwaudit._text import count
 from cwaudit.arithmetic.balls import each
 from cwaudit.arithmetic.decimals import decimal
+from cwaudit.arithmetic.matrix import SMALLEST_NORMAL
 from cwaudit.audit import audit
 from cwaudit.audit.measure import DOUBLE_DIGITS
 from cwaudit.audit.request import selection, whole
@@ -51,11 +53,15 @@ def _write_solution(path: Path, found: audit.Audit, digits: int) -> None:
         if found.verdicts[name] != PASS:
             continue
         values = solved.truth.values
-        lost = (np.abs(values.floats()) < 1e-307) & ~values.is_zero()
+        sizes = np.abs(values.floats())
+        lost = ((sizes < SMALLEST_NORMAL) | np.isinf(sizes)) & ~values.is_zero()
         if suffix in TEXT_FORMATS and (digits >= DOUBLE_DIGITS or lost.any()):
             arrays[name] = each(decimal, values.arbs, max(digits, DOUBLE_DIGITS) + 1, "nearest").astype(str)
         else:
             arrays[name] = values.floats()
+            if lost.any():
+                message = f"{path} cannot hold {count(lost.sum(), 'entry')} of {name}, beyond float64; write a .json file."
+                found.findings.append(Finding("few-digits", message, name))
         arrays[name] = arrays[name].reshape(solved.shape)
         needs = str(found.problem.quantities[name].needs)
         if needs in POINT_ARRAYS and suffix in (".npz", ".mat", ".json"):

@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from cwaudit.arithmetic import Floats, M, diag, gth, like, rowsums, solve, take, with_diagonal
-from cwaudit.arithmetic.exact import nearest_doubles, rationals
+from cwaudit.arithmetic import Balls, Floats, M, diag, gth, like, rowsums, solve, take, with_diagonal
+from cwaudit.arithmetic.exact import Exact, nearest_doubles, rationals
 from cwaudit.models import graphs
 from cwaudit.models.fluid import FluidQueue
 from cwaudit.models.phases import NULL_RECURRENT
@@ -50,11 +50,22 @@ def _shift(queue: FluidQueue) -> Fraction:
     """A little more than any |T_ii / c_i| of a falling state. It cancels from the residual, so floats may choose it."""
     with np.errstate(all="ignore"):
         outflow = nearest_doubles(queue.phases.rates).sum(axis=1) + nearest_doubles(queue.phases.deficits)
-        loads = np.log2(np.abs(outflow)) - np.log2(np.abs(nearest_doubles(queue.c)))
+        if not (np.isfinite(outflow) & (np.abs(outflow) > 1e-300)).all():
+            outflow = queue.phases.outflow
+        loads = _log2(outflow) - _log2(queue.c)
     known = np.isfinite(loads)
     falling = loads[known & (queue.c < 0)]
     whole, part = divmod(max(falling if len(falling) else loads[known], default=0), 1)
     return Fraction(math.ceil(2**part * 257), 256) * Fraction(2) ** int(whole)
+
+
+def _log2(values: Exact) -> Floats:
+    """Of the absolute values, which as Fractions may lie beyond float64."""
+    return (
+        Balls.of(values).log10_sizes()[0] / math.log10(2)
+        if values.dtype == object
+        else np.log2(np.abs(values))
+    )
 
 
 def with_pauses(queue: FluidQueue, Psi: Floats) -> Floats:

@@ -52,7 +52,7 @@ class Form(ABC):
 
     @abstractmethod
     def specimen(self, arrays: Arrays) -> Specimen:
-        """Of an example from the gallery."""
+        """From the family's canonical arrays."""
 
     @abstractmethod
     def around(self, rates: Floats, speeds: Floats, random: np.random.Generator) -> Specimen:
@@ -132,14 +132,10 @@ class Riccati(Form):
         return {"A": M[a, a.T], "B": rates[a, d.T], "C": rates[d, a.T], "D": M[d, d.T]}
 
     def specimen(self, arrays: Arrays) -> Specimen:
-        if "M" in arrays:
-            M, split, sums = arrays["M"], int(arrays["split"][0]), arrays["w"]
-        else:
-            M = np.block([[arrays["D"], -arrays["C"]], [-arrays["B"], arrays["A"]]])
-            split, sums = len(arrays["D"]), M.sum(axis=1)
-        return Specimen(
-            np.abs(_hollow(M))[None], np.array([np.where(np.arange(len(M)) < split, -1, 1), sums])
-        )
+        M = np.block([[arrays["D"], -arrays["C"]], [-arrays["B"], arrays["A"]]])
+        sides = np.repeat([-1, 1], [len(arrays["D"]), len(arrays["A"])])
+        rates = np.abs(_hollow(M))
+        return Specimen(rates[None], np.array([sides, arrays.get("w", M.sum(axis=1))]))
 
     def around(self, rates: Floats, speeds: Floats, random: np.random.Generator) -> Specimen:
         return Specimen(rates[None], np.array([speeds, 0 * speeds]))

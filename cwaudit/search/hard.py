@@ -7,7 +7,11 @@ from itertools import count, product
 import numpy as np
 
 from cwaudit.arithmetic import Floats
+from cwaudit.arithmetic.exact import nearest_doubles
+from cwaudit.families.recognition import recognise
+from cwaudit.files import read
 from cwaudit.gallery import EXAMPLES, build
+from cwaudit.models.inputs import Reading
 from cwaudit.search.forms import Form, Specimen
 
 # The rates span about 10 to these powers, and the load is 1 minus 10 to minus these.
@@ -49,9 +53,12 @@ KINDS: dict[str, Callable[[int, float, np.random.Generator], tuple[Floats, Float
 
 
 def gallery(family: str, form: Form) -> Iterator[Candidate]:
+    """Whatever arrays an example comes in, the solver gets the family's own."""
     for name, example in EXAMPLES.items():
         if example.family == family:
-            yield Candidate(f"the example {name}", form.specimen(build(name, {})))
+            problem, _ = recognise(read(build(name, {})), Reading())
+            arrays = {key: nearest_doubles(array) for key, array in problem.statement.arrays.items()}
+            yield Candidate(f"the example {name}", form.specimen(arrays))
 
 
 def seeded(form: Form, seed: int) -> Iterator[Candidate]:

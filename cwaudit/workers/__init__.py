@@ -1,5 +1,5 @@
 """Child processes that may crash or hang without harm, and never outlive their parent."""
 
-from cwaudit.workers.worker import Crash, Hang, Worker, seconds_allowed
+from cwaudit.workers.worker import Crash, Hang, Worker, ending, seconds_allowed
 
-__all__ = ["Crash", "Hang", "Worker", "seconds_allowed"]
+__all__ = ["Crash", "Hang", "Worker", "ending", "seconds_allowed"]

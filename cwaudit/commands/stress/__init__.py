@@ -69,8 +69,8 @@ def stress(
     check_outputs({"report": report, "json": json}, [], output, _result_path(output))
 
     candidates = [*hard.gallery(family, form), *islice(hard.seeded(form, seed), budget)]
-    judging = {"rtol": rtol, "zero_tol": zero_tol or None, "floor": floor or None, **form.reading}
-    judging = {key: value for key, value in judging.items() if value is not None}
+    limits = {"rtol": rtol} | {key: x for key, x in (("zero_tol", zero_tol), ("floor", floor)) if x}
+    judging = limits | form.reading
     name, worker = _solver(solver, command, format, [*form.arrays(candidates[0].specimen)])
     with closing(worker):
         bench, failure = Bench(worker, form, seconds_allowed(timeout), judging), None
@@ -96,17 +96,13 @@ def stress(
         "trials": [_trial(*pair) for pair in tried],
         "untried": len(candidates) - len(tried),
         "smallest": failure,
-        "provenance": provenance("stress", {}, own | numbers | _without(judging, form.reading)),
+        "provenance": provenance("stress", {}, own | numbers | limits),
     }
     if json is not None:
         write_json(json, document)
     for path in listed(report):
         write_outline(reporting.outline(document), path)
     return Stress(document)
-
-
-def _without(options: dict[str, Any], others: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in options.items() if key not in others}
 
 
 def _form(family: str, time: str | None) -> Form:

@@ -16,7 +16,7 @@ import numpy as np
 from cwaudit._errors import InputError
 from cwaudit.algorithms.own import named_function
 from cwaudit.files import read, write_arrays
-from cwaudit.workers.worker import ending
+from cwaudit.workers import ending
 
 Answer: TypeAlias = dict[str, Any]
 Solver: TypeAlias = Callable[[Mapping[str, Any]], Answer]

@@ -30,7 +30,7 @@ def audit_row(names: Mapping[str, Any], audit: Document, saved_as: str) -> Row:
         "verdict": audit["verdict"],
         "family": audit["model"]["family"],
         "n": audit["model"]["n"],
-        "findings": " ".join(dict.fromkeys(finding["code"] for finding in audit["findings"])),
+        "findings": ", ".join(dict.fromkeys(finding["code"] for finding in audit["findings"])),
         "seconds": audit.get("seconds"),
         "audit": saved_as,
     }
