@@ -159,6 +159,7 @@ def test_a_vast_buffer_has_the_law_of_an_infinite_one(name):
 def test_quantiles_at_ties_and_at_the_top():
     uniform = build("mm1k", {"arrival": 2, "capacity": 7})
     assert solve(uniform, quantile=[1, 0.5, 0.4, 1e-9]).values["quantile"].tolist() == [0, 3, 4, 7]
+    assert solve(uniform | {"capacity": 999_999}, quantile=[0.5]).values["quantile"] == 499_999
     assert solve(ON_OFF | {"capacity": 3}, quantile=[0.9, 1e-9]).values["quantile"].tolist() == [0, 3]
 
 

@@ -18,6 +18,7 @@ from cwaudit.families.base import Note, Request
 from cwaudit.families.levels import DEFAULT_MOMENTS
 from cwaudit.families.measures import NO_ARRIVALS
 from cwaudit.models.buffer import FluidBuffer, QbdBuffer
+from cwaudit.models.phases import NULL_RECURRENT
 from cwaudit.proof.discrete_quantile import discrete_quantile
 from cwaudit.proof.enclosure import Enclosure
 from cwaudit.proof.quantile import continuous_quantile
@@ -107,7 +108,7 @@ class FiniteBuffer(ABC):
             doublings = self.law_of.doublings(self.model)
             perturbation = -(bits + doublings + 8)
             # Balls widen by a few bits in each elimination, and by more in a larger one.
-            precision = 32 - perturbation + (doublings + 2) * (2 + 2 * self.n.bit_length())
+            precision = 32 - perturbation + (doublings + 2) * (2 + self.n.bit_length())
             models = self.model, self.model.busier(1 + Fraction(2) ** perturbation)
             with self.balls.precision(precision):
                 law, busier = (self.law_of(model, self.balls.kind(), moments) for model in models)
@@ -132,7 +133,9 @@ class FiniteQbd(FiniteBuffer):
         return discrete_quantile(lambda k: law.tail([Fraction(k)]).arbs.item(), probability, self._exact_tail)
 
     def _exact_tail(self, level: int) -> Fraction | None:
-        if self.n * self.model.capacity > MOST_EXACT_STATES:
+        # The fractions grow with the capacity, unless the law is flat.
+        is_flat = self.n == 1 and self.model.qbd.regime == NULL_RECURRENT
+        if self.n * self.model.capacity > MOST_EXACT_STATES and not is_flat:
             return None
         return Fraction(self._exact_law.tail([Fraction(level)]).entries.item())
 
