@@ -223,6 +223,7 @@ def test_an_unreachable_scheduler(run, monkeypatch):
         deaf.bind(("127.0.0.1", 0))
         status, _, err = run("batch", "a.npz", "--scheduler", f"127.0.0.1:{deaf.getsockname()[1]}")
     assert status == 2 and "no Dask scheduler answers" in err
+    assert "unknown address scheme" in run("batch", "a.npz", "--scheduler", "x://127.0.0.1")[2]
 
 
 @needs_proc

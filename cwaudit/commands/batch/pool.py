@@ -1,5 +1,6 @@
 """Where jobs run: on this machine's cores, or on a Dask cluster. Either way each runs in a child process."""
 
+import logging
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -80,12 +81,24 @@ def _run_on_a_dask_worker(job: Job, timeout: float) -> Outcome:
 
 
 @contextmanager
+def _silenced(name: str) -> Iterator[None]:
+    """Dask logs tracebacks for a lost connection, which gets one sentence here."""
+    logger = logging.getLogger(name)
+    before, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = before
+
+
+@contextmanager
 def cluster_pool(address: str, timeout: float) -> Iterator[Pool]:
     try:
         distributed = import_module("distributed")
     except ImportError:
         raise InputError("--scheduler needs Dask distributed: pip install 'cwaudit[cluster]'") from None
     try:
+        distributed.comm.get_address_host(address)  # a client that fails on the address is slow to close
         client = distributed.Client(address, timeout=CONNECTING_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as fault:
         raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({fault})") from None
@@ -98,6 +111,6 @@ def cluster_pool(address: str, timeout: float) -> Iterator[Pool]:
             f"--scheduler {address}: the connection was lost; the same command resumes the batch"
         )
 
-    with client:
+    with _silenced("distributed.client"), client:
         executor = client.get_executor(pure=False)
         yield Pool(lambda job: executor.submit(partial(_run_on_a_dask_worker, job, timeout)), size)
