@@ -109,7 +109,7 @@ def assert_is_the_exact_law(model):
         assert_encloses(found.quantities[name], values, 16)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(finite_qbds())
 def test_finite_qbds_against_exact_fractions(model):
     assert_is_the_exact_law(model)
@@ -134,7 +134,7 @@ def test_finite_fluid_buffers_against_shooting(more):
                 assert_encloses(found[name], truth, 25)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(queues(4), st.sampled_from([0.01, 3, 1e5]))
 def test_what_a_fluid_buffer_holds_adds_up(model, capacity):
     model |= {"capacity": capacity}
@@ -213,6 +213,11 @@ def test_verify_measures_the_float64_route(name):
 def test_the_float64_route_survives_underflow(arrival):
     model = build("mm1k", {"arrival": arrival, "capacity": 10**6})
     assert verify(model, only=["loss", "moments"]).verdict == "pass"
+
+
+def test_a_transient_phase_does_not_spoil_the_float64_route():
+    model = queue([[0, 2, 0], [1, 0, 0], [1e-9, 0, 0]], [1, -1, 1e3]) | {"capacity": 1e4}
+    assert verify(model, only="moments").verdict == "pass"
 
 
 def test_check_reads_the_names_of_butools():

@@ -92,7 +92,8 @@ def end_weights(stay_low: M, climb: M, fall: M, stay_high: M, recurrent: Indices
     """The stationary law of the process seen at its two ends, whose one closed class is `recurrent`."""
     rates, m = block([[stay_low, climb], [fall, stay_high]]), climb.shape[0]
     # GTH divides by the rates out of all but its last state, and those to the rarer end may have underflowed.
-    if floats(climb).max() < floats(fall).max():
+    low, high = recurrent[recurrent < m], recurrent[recurrent >= m]
+    if floats(take(rates, low, high)).sum() < floats(take(rates, high, low)).sum():
         recurrent = recurrent[::-1]
     weights = scatter(gth_kernel(take(rates, recurrent, recurrent)), recurrent, rates.shape[0])
     return weights[:, :m], weights[:, m:]
