@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 import sympy
 from flint import arb
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from cwaudit._text import rounded_down, rounded_up
 from cwaudit.algorithms.base import psi

@@ -14,8 +14,7 @@ from fractions import Fraction as F
 from pathlib import Path
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from cwaudit import checker
 from cwaudit.checker import Malformed, Rejected, model_digest, number, recheck

@@ -60,7 +60,7 @@ def _write_solution(path: Path, found: audit.Audit, digits: int) -> None:
         else:
             arrays[name] = values.floats()
             if lost.any():
-                message = f"{path} cannot hold {count(lost.sum(), 'entry')} of {name}, beyond float64; write a .json file."
+                message = f"{path} cannot hold {count(lost.sum(), 'entry')} of {name}; a .json file can."
                 found.findings.append(Finding("few-digits", message, name))
         arrays[name] = arrays[name].reshape(solved.shape)
         needs = str(found.problem.quantities[name].needs)
