@@ -220,6 +220,11 @@ def test_a_transient_phase_does_not_spoil_the_float64_route():
     assert verify(model, only="moments").verdict == "pass"
 
 
+def test_nor_does_a_phase_that_only_an_empty_queue_leads_to():
+    model = qbd(np.eye(2), [[0, 0], [1, 0]], 2 * np.eye(2), [[0, 1], [1, 0]], capacity=10**6)
+    assert verify(model, only="loss").verdict == "pass"
+
+
 def test_check_reads_the_names_of_butools():
     found = check(MM1, {"ncDistr": [0.5, 0.25, 0.125], "ncMoms": [1, 3], "stMoms": [1, 2]})
     assert found.verdict == "pass" and found.quantities.keys() == {"pmf", "moments"}

@@ -11,6 +11,7 @@ import numpy as np
 from cwaudit.algorithms.stretch import INFLOW, MOMENTS, TIME, Stretch, join
 from cwaudit.arithmetic import M, block, floats, gth_kernel, like, ones, rowsums, scatter, take, zeros
 from cwaudit.arithmetic.matrix import Indices
+from cwaudit.models import graphs
 from cwaudit.models.buffer import QbdBuffer, stacked
 
 
@@ -91,10 +92,12 @@ class BufferLaw(ABC, Generic[M]):
 def end_weights(stay_low: M, climb: M, fall: M, stay_high: M, recurrent: Indices) -> tuple[M, M]:
     """The stationary law of the process seen at its two ends, whose one closed class is `recurrent`."""
     rates, m = block([[stay_low, climb], [fall, stay_high]]), climb.shape[0]
-    # GTH divides by the rates out of all but its last state, and those to the rarer end may have underflowed.
+    # In float64 the way to a rare state may have underflowed, and GTH needs a last state that all others reach.
     low, high = recurrent[recurrent < m], recurrent[recurrent >= m]
     if floats(take(rates, low, high)).sum() < floats(take(rates, high, low)).sum():
         recurrent = recurrent[::-1]
+    likely = graphs.closed_classes(floats(take(rates, recurrent, recurrent)) > 0)[-1]
+    recurrent = np.concatenate([np.delete(recurrent, likely), recurrent[likely]])
     weights = scatter(gth_kernel(take(rates, recurrent, recurrent)), recurrent, rates.shape[0])
     return weights[:, :m], weights[:, m:]
 
