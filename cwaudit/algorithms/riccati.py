@@ -1,6 +1,6 @@
 """Accurate doubling and Newton's method for an M-matrix Riccati equation, by way of its fluid queue."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import Any, Generic, NamedTuple
 
@@ -37,8 +37,8 @@ class RiccatiDoubling(FluidDoubling):
             "X_hat": unscaled(self.model, scaled["Psi_hat"], dual=True),
         }
 
-    def claims(self, trace: Trace, truth: Truth) -> Iterable[Claim]:
-        return ()  # what the iterates mean as probabilities is said of queues only
+    def claims(self, trace: Trace, truth: Truth) -> Iterator[Claim]:
+        yield from ()  # what the iterates mean as probabilities is said of queues only
 
     def watcher(self, truth: Truth, steps: int) -> Watcher:
         def scaled_truth(name: str, extra_bits: int) -> Any:
