@@ -228,3 +228,10 @@ def test_a_certificate_of_format_1_still_opens():
     assert (
         cwaudit.recheck(Path(__file__).parent / "stored" / "certificate-1.json", model=NULL).verdict == "pass"
     )
+
+
+def test_recheck_names_what_the_files_hold_beyond_the_claim(tmp_path):
+    model, path = {"down": 2, "local": -3, "up": 1}, tmp_path / "proof.json"
+    cwaudit.check(model, {"G": 1}, certificate=path)
+    said = str(cwaudit.recheck(path, model=model | {"n": 1}, result={"G": [0.5, 1], "R": 7}))
+    assert "not used: n." in said and "last iterate" in said and "other arrays: R." in said

@@ -276,3 +276,55 @@ def test_the_assertion_fails_with_the_diagnosis_and_when_undecided():
         assert_accurate(DENSE, TRUE["Psi"].T)
     with pytest.raises(AssertionError, match=r"(?i)undecided"):
         assert_accurate(two_states(1, 2), [[0.75]], rtol=0.5)
+
+
+CASE = {"T": [[-2, 2, 0], [1, -2, 1], [0, 2, -2]], "c": [-1.5, -0.5, 0.5]}
+ERLANG = {"up": np.eye(2), "local": [[-5, 4], [0, -5]], "down": [[0, 0], [4, 0]], "local0": -np.eye(2)}
+
+
+def solved(model, tmp_path, **options):
+    cwaudit.solve(model, output=tmp_path / "solved.npz", **options)
+    return dict(np.load(tmp_path / "solved.npz"))
+
+
+def test_a_second_spelling_hides_no_quantity(tmp_path):
+    right = solved(CASE, tmp_path)
+    found = cwaudit.check(CASE, {"Psi": right["Psi"], "mass": 2 * right["mass"], "mass0": right["mass"]})
+    assert found.verdict == "fail" and "taken from the array mass" in message(found, "not-judged")
+    with pytest.raises(cwaudit.InputError, match="PSI and psi could each be Psi"):
+        cwaudit.check(CASE, {"K": right["K"], "PSI": right["Psi"], "psi": right["Psi"]})
+    with pytest.raises(cwaudit.InputError, match="mass0 is ragged"):
+        cwaudit.check(CASE, {"K": right["K"], "mass0": [[1, 2], [3]]})
+    assert cwaudit.check(CASE, {"k": right["K"]}).verdict == "pass"
+    assert cwaudit.check(CASE, {"arr_0": right["K"]}, map="K=arr_0").verdict == "pass"
+
+
+def test_a_result_is_mapped_in_the_file_of_its_model():
+    both = {"down": 2, "local": -3, "up": 1, "G": 1, "rate": 0.7}
+    assert cwaudit.check(both, both, map="R=rate").verdict == "fail"
+
+
+def test_points_given_twice_must_agree(tmp_path):
+    tail = solved(CASE, tmp_path, at=[1, 2, 5])["tail"]
+    assert cwaudit.check(CASE, {"at": [1, 2, 5], "tail": tail}, at=[1, 2, 5]).verdict == "pass"
+    for own, flag in ([1, 2, 5], [5]), ([7, 8, 9], [1, 2, 5]), (np.array([1, 2, 5]) + 1j, None):
+        with pytest.raises(cwaudit.InputError, match=r"other points|complex"):
+            cwaudit.check(CASE, {"at": own, "tail": tail}, at=flag)
+
+
+def test_a_result_cannot_pass_the_limit_on_moments():
+    with pytest.raises(cwaudit.InputError, match="limit is 1,000"):
+        cwaudit.check(CASE, {"moments": np.ones(1001)})
+
+
+@pytest.mark.parametrize("count", [2, 3, 4])
+@pytest.mark.parametrize(("model", "name"), [(CASE, "U"), (CASE, "mass"), (CASE, "moments"), (ERLANG, "pi")])
+def test_histories_as_matlab_and_numpy_stack_them(model, name, count, tmp_path):
+    from scipy.io import savemat
+
+    right = np.atleast_2d(solved(model, tmp_path, moments=3, levels=4)[name])
+    for last in right, right.reshape(-1, 1) if name != "U" else right:
+        iterates = [2 * last] * (count - 1) + [last]
+        savemat(tmp_path / "pages.mat", {name: np.stack(iterates, axis=2)})
+        for result in tmp_path / "pages.mat", {name: np.stack(iterates)}:
+            assert cwaudit.check(model, result).verdict == "pass"

@@ -336,3 +336,20 @@ def test_the_checker_refuses_false_brackets(certificate, objection):
 
 def test_the_checker_accepts_a_true_one():
     assert checker.recheck(forged(scalars(0.25, 0, 0, 0.25), [[0.6]], [[0.62]]))
+
+
+def test_a_cube_of_blocks_from_matlab_is_read_by_its_row_sums(tmp_path):
+    from scipy.io import savemat
+
+    def digest(source):
+        return cwaudit.solve(source, only="G").to_json()["model"]["sha256"]
+
+    A, path = np.arange(27.0, 0, -1).reshape(3, 3, 3) ** 2, tmp_path / "cube.mat"
+    A /= A.sum(axis=(0, 2), keepdims=True)
+    for stored in A, np.moveaxis(A, 0, 2):
+        savemat(path, {"A": stored})
+        assert digest(path) == digest({"A": A})
+    symmetric = [0.4 * np.eye(3) + 0.01, np.full((3, 3), 0.1), 0.27 * np.eye(3)]
+    savemat(path, {"A": np.stack(symmetric, axis=2)})
+    with pytest.raises(cwaudit.InputError, match="first axis or the last"):
+        digest(path)

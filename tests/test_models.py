@@ -157,3 +157,25 @@ def test_keywords_are_checked_like_flags(options):
         cwaudit.verify(two_states(2, 1), **options)
     with pytest.raises(TypeError, match="rtoll"):
         cwaudit.verify(two_states(2, 1), rtoll=1)
+
+
+def test_names_in_another_case_beside_an_exact_Q():
+    assert digest({"Q": T, "D": np.diag(C), "V": np.eye(3)}) == digest({"Q": T, "d": C, "v": [1, 1, 1]})
+    assert digest({"Q": T, "r": C}) == digest({"T": T, "c": C})
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        ({"T": T, "c": C, "Q0": T}, {}),
+        ({"T": T, "c": C, "T_0": T}, {}),
+        ({"T": T, "c": C, "t0": [[1, 2], [3]]}, {}),
+        ({"T": T, "c": C, "Z": T}, {"map": "Q0=Z"}),
+        ({"Q": T, "d": C, "v": [1, 1, 1], "Q0": T}, {}),
+        ({"down": 2, "local": -3, "up": 1, "local0": -1, "up_0": 1}, {}),
+        ({"B": 2, "L": -3, "F": 1, "L0": -1, "up0": 1}, {"family": "qbd"}),
+    ],
+)
+def test_a_boundary_block_is_never_dropped(model, options):
+    with pytest.raises(cwaudit.InputError, match=r"reads only|ragged"):
+        cwaudit.solve(model, **options)

@@ -146,8 +146,8 @@ def _distance(given: Floats, truth: Floats) -> float:
 
 def _mistaken(problem: Problem, found: Measurement) -> Iterator[Finding]:
     given, truth = found.approximation.floats(), found.truth.values.floats()
-    if (distance := _distance(given, truth)) < 1e-7:
-        return  # right in norm, so it is no other matrix
+    if not (distance := _distance(given, truth)) >= 1e-7:
+        return  # right in norm, so it is no other matrix; or beyond float64's range
     closeness = min(SAME, distance / FAR_BETTER)
     if findings := [*mistaken_identity(problem, found.name, found.request, given, closeness)]:
         yield from findings

@@ -1,7 +1,7 @@
 """Pair the arrays of someone's result with the quantities of the model."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,10 +9,11 @@ import numpy as np
 
 from cwaudit._errors import InputError
 from cwaudit.arithmetic.errors import Approximation
-from cwaudit.audit.request import missing_input, points
+from cwaudit.audit.request import MOST_LEVELS, MOST_MOMENTS, missing_input, points
 from cwaudit.families.base import Problem, Request
 from cwaudit.families.recognition import NAMELESS, POINTS
 from cwaudit.files import Array, Contents
+from cwaudit.files.contents import rearranged
 from cwaudit.models.inputs import shape_text
 
 
@@ -49,12 +50,14 @@ class ResultReading:
 
 def pair(problem: Problem, result: Contents, reading: ResultReading) -> Pairing:
     pairing = Pairing(left_out={name: f"it {why}" for name, why in result.skipped.items()})
-    for name in result.skipped.keys() & (reading.only or problem.quantities.keys()):
-        raise InputError(f"{result.source}, array {name} {result.skipped[name]}")
     named = _by_quantity(problem, result, reading)
+    for label, why in result.skipped.items():
+        name = _quantity_called(problem, label)
+        if name and name not in named and (name in reading.only or not reading.only):
+            raise InputError(f"{result.source}, array {label} {why}")
     for label in result.arrays:
         if label not in named.values() and label not in POINTS:
-            pairing.left_out[label] = f"a {problem.family} model has no such quantity"
+            pairing.left_out[label] = _why_unpaired(problem, label, named)
     for name, label in named.items():
         if reading.only and name not in reading.only:
             continue
@@ -68,6 +71,26 @@ def pair(problem: Problem, result: Contents, reading: ResultReading) -> Pairing:
     return pairing
 
 
+def _loosely(label: str) -> str:
+    # Among other variables, k is a step count rather than the matrix K.
+    return label if len(label) == 1 else label.lower().replace("_", "")
+
+
+def _quantity_called(problem: Problem, label: str) -> str | None:
+    for name, quantity in problem.quantities.items():
+        if _loosely(label) in map(_loosely, (name, *quantity.aliases)):
+            return name
+    return None
+
+
+def _why_unpaired(problem: Problem, label: str, named: Mapping[str, str]) -> str:
+    if (name := _quantity_called(problem, label)) in named:
+        return f"{name} is taken from the array {named[str(name)]}"
+    if label.upper() in problem.quantities.keys() - named.keys():
+        return f"if it is {label.upper()}, say so with --map {label.upper()}={label}"
+    return f"a {problem.family} model has no such quantity"
+
+
 def _by_quantity(problem: Problem, result: Contents, reading: ResultReading) -> dict[str, str]:
     """Quantity → the label of its array."""
     labels = [label for label in result.arrays if label not in POINTS]
@@ -75,32 +98,49 @@ def _by_quantity(problem: Problem, result: Contents, reading: ResultReading) -> 
         raise InputError(
             f"--as {reading.as_}: {result.source} holds {len(labels)} arrays, not one; use --map {reading.as_}=NAME"
         )
-    if reading.as_ or (len(labels) == 1 and labels[0] in NAMELESS):
+    if reading.as_ or (len(labels) == 1 and labels[0] in NAMELESS and not reading.map):
         return {reading.as_ or next(iter(problem.quantities)): labels[0]}
     for name, label in reading.map.items():
         if label not in result.arrays:
             raise InputError(f"--map {name}={label}: {result.source} has no numeric array {label}")
     named = dict(reading.map)
-
-    def loosely(label: str) -> str:
-        # Among other variables, k is a step count rather than the matrix K.
-        return label if len(label) == 1 < len(labels) else label.lower().replace("_", "")
-
-    for fold in (str, loosely):
-        for name, quantity in problem.quantities.items():
-            spellings = {fold(spelling) for spelling in (name, *quantity.aliases)}
-            alike = [label for label in labels if fold(label) in spellings and label not in named.values()]
-            if name not in named and len(alike) == 1:
-                named[name] = alike[0]
+    named |= {name: name for name in labels if name not in {*named, *named.values()}}
+    named = {name: label for name, label in named.items() if name in problem.quantities}
+    for name in problem.quantities:
+        alike = [
+            label
+            for label in labels
+            if label not in named.values()
+            and name in (_quantity_called(problem, label), len(labels) == 1 and label.upper())
+        ]
+        if name in named or not alike:
+            continue
+        if len(alike) > 1 and (name in reading.only or not reading.only):
+            raise InputError(
+                f"{result.source}: {' and '.join(alike)} could each be {name}; say which with --map {name}=NAME"
+            )
+        named[name] = alike[0]
     return {name: named[name] for name in problem.quantities if name in named}
 
 
 def _with_points(problem: Problem, name: str, result: Contents, reading: ResultReading) -> Request:
     needs, request = problem.quantities[name].needs, reading.request
-    if needs not in ("at", "quantile") or getattr(request, needs) is not None:
+    if needs not in ("at", "quantile"):
         return request
-    array = (result.arrays.get("quantile_at") if needs == "quantile" else None) or result.arrays.get("at")
+    asked, array = getattr(request, needs), result.arrays.get("at" if needs == "at" else "quantile_at")
+    if array is None and asked is None:
+        array = result.arrays.get("at")
     if array is None:
+        return request
+    if array.imaginary is not None and array.imaginary.any():
+        raise InputError(f"{array.place}: a point cannot be complex")
+    if asked is not None:
+        # The flag may give more digits of the same points.
+        own, rounding = array.values.ravel(), array.precision
+        if len(own) != len(asked) or not np.allclose(
+            own, [*map(float, asked)], rtol=4 * rounding.relative, atol=rounding.absolute
+        ):
+            raise InputError(f"--{needs}: {array.place} holds other points; leave out one or the other")
         return request
     values = _numbers(array, reading.exact_decimals).ravel()
     found: dict[str, Any] = {needs: points(values, array.place, probabilities=needs == "quantile")}
@@ -114,37 +154,54 @@ def _numbers(array: Array, exact_decimals: bool) -> Any:
 
 
 def _add(pairing: Pairing, problem: Problem, name: str, array: Array, request: Request, exact: bool) -> None:
-    values = _numbers(array, exact)
-    request = problem.fitted(name, values, request)
-    shape = problem.shape(name, request)
-    matrix = (1, *shape) if len(shape) == 1 else shape
+    for layout in _layouts(array):
+        fitted = _fitted(problem, name, layout, request, exact)
+        shape, given = problem.shape(name, fitted), layout.values.shape
+        is_levels = problem.quantities[name].needs == "levels"
+        is_one = _fits(given, shape, is_levels)
+        if is_one or (layout.values.size and given and _fits(given[1:], shape, is_levels)):
+            iterates = _iterates(layout, (1 if is_one else -1, *(1, *shape)[-2:]), exact)
+            pairing.submissions.append(Submission(name, array, fitted, iterates, not is_one))
+            return
+    fitted, given = _fitted(problem, name, array, request, exact), array.values.shape
+    shape = problem.shape(name, fitted)
+    misfit = InputError(
+        f"{array.place} is {shape_text(given)}, but {name} of this model is {shape_text(shape)}"
+        + ("; if it is another quantity, say which with --as" if array.name in NAMELESS else "")
+    )
+    if given != (1, *shape)[-2:][::-1]:
+        raise misfit
+    pairing.sideways.append((Submission(name, array, fitted, _iterates(array, (1, *given), exact)), misfit))
 
-    def submission(arrange: Callable[[Any], Any], is_history: bool = False) -> Submission:
-        real = arrange(values)
-        imaginary = [None] * len(real) if array.imaginary is None else arrange(array.imaginary)
-        return Submission(name, array, request, [*map(Approximation, real, imaginary)], is_history)
 
-    def fits(given: tuple[int, ...]) -> bool:
-        if math.prod(given) != math.prod(shape):
-            return False
-        is_flat = len(given) <= 2 and max(given, default=1) == math.prod(given)
-        may_be_flat = 1 in matrix or problem.quantities[name].needs == "levels"
-        return given == shape or not math.prod(shape) or (is_flat and may_be_flat)
+def _layouts(array: Array) -> list[Array]:
+    """The array with each axis first that its iterates may lie along, the likelier one before the other."""
+    if array.values.ndim != 3 or array.stacking == "cells":
+        return [array]
+    pages = rearranged(array, lambda part: np.moveaxis(part, 2, 0))
+    return [pages, array] if array.stacking == "pages" and len(pages.values) > 1 else [array, pages]
 
-    if fits(values.shape):
-        pairing.submissions.append(submission(lambda x: x.reshape(1, *matrix)))
-    elif values.size and values.ndim and fits(values.shape[1:]):
-        pairing.submissions.append(submission(lambda x: x.reshape(-1, *matrix), True))
-    elif values.size and values.ndim == 3 and fits(values.shape[:2]):  # MATLAB stacks along the last axis
-        pairing.submissions.append(submission(lambda x: np.moveaxis(x, 2, 0).reshape(-1, *matrix), True))
-    else:
-        misfit = InputError(
-            f"{array.place} is {shape_text(values.shape)}, but {name} of this model is {shape_text(shape)}"
-            + ("; if it is another quantity, say which with --as" if array.name in NAMELESS else "")
-        )
-        if values.shape != matrix[::-1]:
-            raise misfit
-        pairing.sideways.append((submission(lambda x: x[None]), misfit))
+
+def _fitted(problem: Problem, name: str, array: Array, request: Request, exact: bool) -> Request:
+    fitted = problem.fitted(name, _numbers(array, exact), request)
+    for what, most in ("moments", MOST_MOMENTS), ("levels", MOST_LEVELS):
+        if (count := getattr(fitted, what) or 0) > most:
+            raise InputError(f"{array.place} holds {count:,} {what}, and the limit is {most:,}")
+    return fitted
+
+
+def _fits(given: tuple[int, ...], shape: tuple[int, ...], is_levels: bool) -> bool:
+    if math.prod(given) != math.prod(shape):
+        return False
+    is_flat = len(given) <= 2 and max(given, default=1) == math.prod(given)
+    may_be_flat = len(shape) == 1 or 1 in shape or is_levels
+    return given == shape or not math.prod(shape) or (is_flat and may_be_flat)
+
+
+def _iterates(array: Array, shape: tuple[int, ...], exact: bool) -> list[Approximation]:
+    real = _numbers(array, exact).reshape(shape)
+    imaginary = [None] * len(real) if array.imaginary is None else array.imaginary.reshape(shape)
+    return [*map(Approximation, real, imaginary)]
 
 
 def _require_something(problem: Problem, result: Contents, reading: ResultReading, pairing: Pairing) -> None:

@@ -136,6 +136,7 @@ def load(model: Source, options: ModelOptions) -> Loaded:
         equation=str(options.get("equation") or "").replace(" ", "").replace("−", "-") or None,
     )
     problem, unused = recognise(contents, reading, _kind_of_balls(options.get("balls", "flint")))
+    result_map |= {new: old for new, old in reading.map.items() if new in problem.quantities}
     known(problem, result_map, "--map")
     message = f"Not part of a {problem.family} model, and so not used: {', '.join(unused[:12])}."
     return Loaded(

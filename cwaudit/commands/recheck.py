@@ -81,7 +81,8 @@ def _same_model(document: dict[str, Any], model: Source) -> list[str]:
     if loaded.problem.statement.sha256 != checker.model_digest(document["model"]):
         raise checker.Rejected(f"the certificate is about another model than the one in {loaded.source}")
     how = _shown(flags, "map", "transpose", "row_sums", "exact_decimals", "equation")
-    return [f"That is the model in {loaded.source}{how}.", *filter(None, [loaded.problem.derivation])]
+    remarks = [loaded.problem.derivation, *(finding.message for finding in loaded.findings)]
+    return [f"That is the model in {loaded.source}{how}.", *filter(None, remarks)]
 
 
 def _certified_model(document: dict[str, Any]) -> Loaded:
@@ -121,7 +122,16 @@ def _same_result(document: dict[str, Any], result: Source) -> list[str]:
             raise checker.Rejected(
                 f"the certificate is about another {name} than the one in {contents.source}"
             )
-    return [f"The {', '.join(certified)} judged: that of {contents.source}{_shown(flags, 'map', 'as_')}."]
+    how = _shown(flags, "map", "as_", "exact_decimals")
+    statements = [f"The {', '.join(certified)} judged: that of {contents.source}{how}."]
+    if histories := [name for name, each in submissions.items() if len(each.iterates) > 1]:
+        statements.append(
+            f"It holds a history of {', '.join(histories)}: the claim is about the last iterate."
+        )
+    if others := [n for n in contents.arrays if n not in {each.array.name for each in submissions.values()}]:
+        names = ", ".join(others[:12]) + (", …" if len(others) > 12 else "")
+        statements.append(f"The claim is about none of its other arrays: {names}.")
+    return statements
 
 
 def _flat(part: dict[str, Any]) -> list[Any]:

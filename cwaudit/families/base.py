@@ -1,5 +1,6 @@
 """What the audit needs of a family of models."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -91,6 +92,8 @@ class Problem(ABC):
     canonical_equation: ClassVar[str | None] = None
     # Sets of array names that could mean this family in more than one way, and what to tell the user.
     ambiguities: ClassVar[Mapping[str, str]] = {}
+    # Names that a boundary block goes by. One that is present and not read would leave another problem certified.
+    boundary_names: ClassVar[tuple[str, ...]] = ()
     # The first quantity is the one that a nameless result holds, and the first algorithm the default.
     quantities: ClassVar[Mapping[str, Quantity]]
     algorithms: ClassVar[Mapping[str, Callable[[Any, Settings], Algorithm]]]
@@ -183,7 +186,7 @@ class Problem(ABC):
         """The request that a result answers, where its own shape or values say so."""
         if self.quantities[name].needs == "moments" and request.moments is None:
             is_vector = given.ndim < 2 or given.shape[1:] == (1,)
-            return replace(request, moments=given.size if is_vector else given.shape[-1])
+            return replace(request, moments=given.size if is_vector else math.prod(given.shape[1:]))
         return request
 
     def residual(self, name: str, X: Balls) -> tuple[Balls, Balls] | None:

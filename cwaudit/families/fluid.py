@@ -50,6 +50,7 @@ class Fluid(Problem):
         Spelling({"Q": "T", "Rin": "Rin", "Rout": "Rout"}, {"Q0": "T0", "T0": "T0"}),
         Spelling.own("Fpp Fpm Fmp Fmm"),
     )
+    boundary_names = ("T0", "Q0")
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "Psi": Quantity(
             "first returns from above: rows c > 0, columns c < 0",

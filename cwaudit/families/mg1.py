@@ -1,5 +1,6 @@
 """The family `mg1`: the blocks A₋₁, A₀, …, A_q of an M/G/1-type chain, and perhaps its first row B."""
 
+import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -69,8 +70,8 @@ class MG1Type(Problem):
     def fitted(self, name: str, given: Exact, request: Request) -> Request:
         if name != "pi" or request.levels is not None:
             return super().fitted(name, given, request)
-        if given.ndim == 3:  # a history, stacked along the first axis or the last
-            size = given[0].size if given.shape[2] == self.n else given[..., 0].size
+        if given.ndim == 3:  # a history
+            size = math.prod(given.shape[1:])
         else:
             is_one = given.size == max(given.shape, default=1) or self.n in given.shape
             size = given.size if is_one else given.shape[-1]

@@ -34,6 +34,7 @@ from cwaudit.proof.qbd import Prover, Solution
 class BrownianMotion(Problem):
     family = "mmbm"
     spellings = (Spelling.own("Q d v", "T0"), Spelling.own("Q d sigma2", "T0"))
+    boundary_names = ("T0", "Q0")
     quantities: ClassVar[Mapping[str, Quantity]] = {
         "X": Quantity("the exponent of the density, on the states with v > 0 or d > 0", certified=True),
         "Psi": Quantity("Ψ of the pair (X, [I Ψ]): rows v > 0 or d > 0, columns the rest", certified=True),

@@ -1,5 +1,6 @@
 """The family `qbd`: blocks down, local and up, in discrete or continuous time, and perhaps a boundary."""
 
+import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
@@ -51,6 +52,7 @@ class QuasiBirthDeath(Problem):
         Spelling({"B": "down", "L": "local", "F": "up"}, {"L0": "local0"}),
         *(Spelling.own(" ".join((*arrivals, *services))) for arrivals in ARRIVALS for services in SERVICES),
     )
+    boundary_names = ("local0", "up0", "down1", "down0", "L0", "F0", "B0")
     ambiguities: ClassVar[Mapping[str, str]] = {
         "A0 A1 A2": "some authors mean down, local, up by A0, A1, A2 and others the reverse; say which with "
         "--map down=A0,local=A1,up=A2 or --map down=A2,local=A1,up=A0"
@@ -120,17 +122,17 @@ class QuasiBirthDeath(Problem):
 
     def fitted(self, name: str, given: Exact, request: Request) -> Request:
         if name == "pmf" and request.levels is None and given.size:
-            is_vector = given.size == max(given.shape, default=1)
-            return replace(request, levels=given.size if is_vector else given.shape[-1])
+            is_vector = given.ndim < 3 and given.size == max(given.shape, default=1)
+            return replace(request, levels=given.size if is_vector else math.prod(given.shape[1:]))
         if name != "pi" or request.levels is not None:
             return super().fitted(name, given, request)
         m, n = self._phases_at_zero, self.n
-        if given.size == max(given.shape, default=1) or (m == n and given.ndim == 2 and n in given.shape):
+        if (given.ndim < 3 and given.size == max(given.shape, default=1)) or (
+            m == n and given.ndim == 2 and n in given.shape
+        ):
             size = given.size
-        elif m == n and given.ndim == 3:  # a history, stacked along the first axis or the last
-            size = given[0].size if given.shape[2] == n else given[..., 0].size
-        else:
-            size = given.shape[-1]
+        else:  # a history
+            size = math.prod(given.shape[1:])
         above, remainder = divmod(size - m, n)
         return request if remainder or above < 0 else replace(request, levels=above + 1)
 

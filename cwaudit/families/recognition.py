@@ -36,11 +36,10 @@ def recognise(contents: Contents, reading: Reading, balls: type[Balls] = Balls) 
     guessable = [family for family in FAMILIES.values() if not family.only_when_named]
     families = [FAMILIES[reading.family]] if reading.family else guessable
     contents = _renamed(_named(contents), reading.map)
-    matches = [*_matches(contents, families, False)] or [*_matches(contents, families, True)]
-    if reading.family is None:
-        clear = [m for m in matches if m.spelling.distinctive or not m.strangers(contents)]
-        # A lone Q is a chain only if no fuller reading takes it in.
-        matches = [m for m in clear if not any({*m.names.values()} < {*o.names.values()} for o in matches)]
+    for any_case in False, True:
+        matches = [*_matches(contents, families, any_case)]
+        if matches := matches if reading.family else _clear(contents, matches):
+            break
     if mapped := [m for m in matches if reading.map.keys() & m.spelling.required.keys()]:
         matches = mapped
     if not matches:
@@ -48,8 +47,7 @@ def recognise(contents: Contents, reading: Reading, balls: type[Balls] = Balls) 
     if len(matches) > 1:
         raise InputError(_several_matches(contents, matches))
     (match,) = matches
-    for name in match.spelling.optional.keys() & contents.skipped.keys():
-        raise InputError(f"{contents.source}, array {name} {contents.skipped[name]}")
+    _refuse_unread(contents, match, reading.map)
     if reading.equation and not match.family.canonical_equation:
         raise InputError(
             f"--equation is for Riccati equations, and {contents.source} is a {match.family.family} model"
@@ -61,6 +59,33 @@ def recognise(contents: Contents, reading: Reading, balls: type[Balls] = Balls) 
         )
     arrays = {own: contents.arrays[given] for own, given in match.names.items()}
     return match.family(Inputs(arrays, reading), balls), match.strangers(contents)
+
+
+def _clear(contents: Contents, matches: list[_Match]) -> list[_Match]:
+    clear = [m for m in matches if m.spelling.distinctive or not m.strangers(contents)]
+    # A lone Q is a chain only if no fuller reading takes it in.
+    return [m for m in clear if not any({*m.names.values()} < {*o.names.values()} for o in matches)]
+
+
+def _refuse_unread(contents: Contents, match: _Match, renames: Mapping[str, str]) -> None:
+    """Without an array that was meant as part of the model, the proof would be about another one."""
+
+    def loosely(name: str) -> str:
+        return name.rpartition(".")[2].lower().replace("_", "")
+
+    family, spelling, unread = match.family, match.spelling, match.strangers(contents)
+    for name, why in contents.skipped.items():
+        if loosely(name) in map(loosely, (*spelling.optional, *family.boundary_names)):
+            raise InputError(f"{contents.source}, array {name} {why}")
+    reads = f"a {family.family} model reads only {', '.join((*spelling.required, *spelling.optional))}"
+    for name in unread:
+        if name in renames:
+            raise InputError(f"--map {name}={renames[name]}: under these names {reads}")
+        if loosely(name) in map(loosely, family.boundary_names):
+            raise InputError(
+                f"{contents.source}, array {name} looks like a boundary block, but under these names {reads}; "
+                "rename it with --map, or leave it out of the file"
+            )
 
 
 def _named(contents: Contents) -> Contents:

@@ -1,7 +1,7 @@
 """An array as a file or a caller gave it, with what is known of its precision."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +36,8 @@ class Array:
     exact: NDArray[Any] | None = None
     # True when `exact` is more than a printing of `values`: extra digits, fractions, 1e-400.
     beyond_double: bool = False
+    # How matrices are stacked in it, if its source tells: a cell array's come first, and MATLAB's pages last.
+    stacking: Literal["cells", "pages"] | None = None
 
     @property
     def place(self) -> str:

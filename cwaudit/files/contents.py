@@ -123,6 +123,7 @@ def _stack(members: list[Node], path: tuple[str, ...]) -> Array | Skipped:
         imaginary=np.stack([_imaginary_part(block) for block in blocks]) if is_complex else None,
         exact=np.stack([_exact_part(block) for block in blocks]) if is_inexact else None,
         beyond_double=any(block.beyond_double for block in blocks),
+        stacking="cells",
     )
 
 

@@ -3,6 +3,7 @@
 import io
 import os
 import re
+from dataclasses import replace
 from typing import IO
 from zipfile import ZipFile
 
@@ -60,12 +61,19 @@ def _read(file: IO[bytes], origin: Origin) -> Contents:
             tree = read_xlsx(archive, file, origin) if is_workbook(archive) else read_npz(archive, origin)
             return flatten(tree, origin.source)
     if is_hdf5(head):
-        return read_mat_hdf5(file, head, origin)
+        return _in_pages(read_mat_hdf5(file, head, origin))
     if is_mat(head):
-        return flatten(read_mat(file, head, origin), origin.source)
+        return _in_pages(flatten(read_mat(file, head, origin), origin.source))
     if re.match(rb"MATLAB \d\.\d MAT-file", head):
         raise InputError(f"{origin} is a truncated or damaged .mat file (its header is incomplete).")
-    return flatten(_read_text(decode(file, origin), origin), origin.source)
+    text = decode(file, origin)
+    contents = flatten(_read_text(text, origin), origin.source)
+    return _in_pages(contents) if is_octave_text(text) else contents
+
+
+def _in_pages(contents: Contents) -> Contents:
+    arrays = {name: replace(a, stacking=a.stacking or "pages") for name, a in contents.arrays.items()}
+    return replace(contents, arrays=arrays)
 
 
 def _read_text(text: str, origin: Origin) -> Node:

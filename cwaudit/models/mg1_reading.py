@@ -9,7 +9,7 @@ from cwaudit.arithmetic.exact import Exact
 from cwaudit.files import Array
 from cwaudit.models.inputs import Inputs, Table, shape_text
 from cwaudit.models.mg1 import Mg1
-from cwaudit.models.rowsums import Rounding, Rows
+from cwaudit.models.rowsums import TOTALS, Rounding, Rows
 from cwaudit.models.statement import Statement
 
 
@@ -57,6 +57,8 @@ def _places(array: Array, transposed: bool) -> Exact:
     """The flat position of each entry, block by block."""
     shape = array.values.shape
     places = np.arange(array.values.size).reshape(shape)
+    if len(shape) == 3 and len(set(shape)) == 1 and array.stacking == "pages":
+        return _places_in_cube(array, places, transposed)
     if len(shape) == 3 and shape[1] == shape[2]:
         return places
     if len(shape) == 3 and shape[0] == shape[1]:  # as MATLAB stacks them
@@ -70,6 +72,26 @@ def _places(array: Array, transposed: bool) -> Exact:
     raise InputError(
         f"{array.place} is {shape_text(shape)}, but must hold square blocks, along a third axis or side by side"
     )
+
+
+@np.errstate(all="ignore")
+def _places_in_cube(array: Array, places: Exact, transposed: bool) -> Exact:
+    """MATLAB stacks blocks along the last axis and scipy along the first, so only the row sums can tell."""
+    values, axes = array.values.ravel(), (0, 1 if transposed else 2)
+
+    def adds_up(blocks: Exact) -> bool:
+        sums, sizes = blocks.sum(axis=axes), np.abs(blocks).sum(axis=axes)
+        return any((np.abs(sums - total) <= 1e-3 * sizes).all() for total in TOTALS.values())
+
+    pages = places.transpose(2, 0, 1)
+    if np.array_equal(values[places], values[pages]) or not np.isfinite(values).all():
+        return places
+    if len(fitting := [order for order in (places, pages) if adds_up(values[order])]) != 1:
+        raise InputError(
+            f"{array.place} is {shape_text(places.shape)}, and its row sums do not tell whether the blocks lie "
+            "along the first axis or the last; save them side by side in one matrix, or as a cell array"
+        )
+    return fitting[0]
 
 
 def _stacked(tables: list[Table], implied: int | None) -> Exact:
