@@ -328,3 +328,8 @@ def test_histories_as_matlab_and_numpy_stack_them(model, name, count, tmp_path):
         savemat(tmp_path / "pages.mat", {name: np.stack(iterates, axis=2)})
         for result in tmp_path / "pages.mat", {name: np.stack(iterates)}:
             assert cwaudit.check(model, result).verdict == "pass"
+
+
+def test_a_cell_array_of_numbers_may_be_a_vector(tmp_path):
+    cells = [np.array([[x]]) for x in solved(CASE, tmp_path, at=[1, 2])["tail"]]
+    assert cwaudit.check(CASE, {"at": [1, 2], "tail": cells}).verdict == "pass"

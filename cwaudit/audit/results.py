@@ -176,7 +176,7 @@ def _add(pairing: Pairing, problem: Problem, name: str, array: Array, request: R
 
 def _layouts(array: Array) -> list[Array]:
     """The array with each axis first that its iterates may lie along, the likelier one before the other."""
-    if array.values.ndim != 3 or array.stacking == "cells":
+    if array.values.ndim != 3 or (array.stacking == "cells" and array.values.shape[2] != 1):
         return [array]
     pages = rearranged(array, lambda part: np.moveaxis(part, 2, 0))
     return [pages, array] if array.stacking == "pages" and len(pages.values) > 1 else [array, pages]
