@@ -26,7 +26,7 @@ _PACKAGE = Path(__file__).parent.parent
 
 
 @contextmanager
-def _blamed_on(name: str) -> Iterator[None]:
+def _blamed_on(name: str, flag: str = "--algorithm") -> Iterator[None]:
     """A fault in the user's code is bad input, at its own line."""
     try:
         with redirect_stdout(sys.stderr):  # standard output may be carrying JSON
@@ -38,13 +38,13 @@ def _blamed_on(name: str) -> Iterator[None]:
             f for f in frames if os.path.isfile(f.filename) and not set(ours) & set(Path(f.filename).parents)
         ]
         place = f"{os.path.relpath(theirs[-1].filename)}, line {theirs[-1].lineno}: " if theirs else ""
-        raise InputError(f"--algorithm {name}: {place}{type(fault).__name__}: {fault}") from fault
+        raise InputError(f"{flag} {name}: {place}{type(fault).__name__}: {fault}") from fault
 
 
-def named_function(name: str) -> Callable[..., Any]:
+def named_function(name: str, flag: str = "--algorithm") -> Callable[..., Any]:
     """Import MODULE:NAME, looking in the current folder first. MODULE may be the path of a .py file."""
     module_name, _, attribute = name.rpartition(":")
-    with _blamed_on(name):
+    with _blamed_on(name, flag):
         is_file = module_name.endswith(".py")
         folder = os.path.abspath(os.path.dirname(module_name) if is_file else ".")
         sys.path.insert(0, folder)

@@ -1,8 +1,5 @@
 """What `batch` and `stress` return."""
 
-import os
-import shutil
-import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -30,11 +27,7 @@ class Summarised:
         return self._text(Screen(WIDEST, colour=False))
 
     def _print(self) -> None:
-        if not sys.stdout.isatty():
-            print(self)
-            return
-        colour = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
-        print(self._text(Screen(shutil.get_terminal_size().columns, colour=colour)))
+        print(self._text(Screen.of_standard_output(WIDEST)))
 
     def _text(self, screen: Screen) -> str:
         self._summarise(self._document, screen)

@@ -77,12 +77,12 @@ def validated(document: Any, name: str) -> Document:
         raise InputError(
             f"{name} has format {document['format']!r:.20}, and this cwaudit reads format {FORMAT}."
         )
-    if fault := _fault(dict(document), _AUDIT, "") or _contradiction(document):
+    if fault := fault_in(dict(document), _AUDIT, "") or _contradiction(document):
         raise InputError(f"{name} is damaged: {fault}.")
     return document
 
 
-def _fault(value: Any, form: Any, place: str) -> str | None:
+def fault_in(value: Any, form: Any, place: str) -> str | None:
     if isinstance(form, set):
         return None if value in [*form] else f"{place} must be one of {', '.join(sorted(form))}"
     kind = form if isinstance(form, type) else type(form)
@@ -100,7 +100,7 @@ def _fault(value: Any, form: Any, place: str) -> str | None:
                 parts.append((value.get(bare), inner, f"{place}.{bare}".lstrip(".")))
     else:
         return None
-    return next(filter(None, (_fault(*part) for part in parts)), None)
+    return next(filter(None, (fault_in(*part) for part in parts)), None)
 
 
 def _contradiction(document: Document) -> str | None:

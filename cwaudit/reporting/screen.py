@@ -1,6 +1,9 @@
 """Paragraphs and tables on a character grid. A line breaks between words or columns, never in a number."""
 
+import os
 import re
+import shutil
+import sys
 import textwrap
 from collections.abc import Sequence
 
@@ -22,6 +25,15 @@ class Screen:
     def __init__(self, width: int, *, colour: bool) -> None:
         self._width, self._colour = width, colour
         self._lines: list[str] = []
+
+    @staticmethod
+    def of_standard_output(width: int, widest: int | None = None) -> "Screen":
+        """Plain and `width` wide in a pipe; on a terminal, in colour and as wide as it is, up to `widest`."""
+        if not sys.stdout.isatty():
+            return Screen(width, colour=False)
+        columns = shutil.get_terminal_size().columns
+        colour = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+        return Screen(min(columns, widest or columns), colour=colour)
 
     def __str__(self) -> str:
         return "\n".join(self._lines)

@@ -1,9 +1,5 @@
 """The summary shown in a terminal."""
 
-import os
-import shutil
-import sys
-
 from cwaudit._text import count, entry
 from cwaudit.reporting import wording
 from cwaudit.reporting.numerals import ABSENT, estimate, given, interval, slack, tidy, upper
@@ -20,11 +16,7 @@ def plain_summary(document: Document) -> str:
 
 
 def print_summary(document: Document) -> None:
-    if not sys.stdout.isatty():
-        print(plain_summary(document))
-        return
-    colour = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
-    print(_summary(document, Screen(min(shutil.get_terminal_size().columns, WIDEST), colour=colour)))
+    print(_summary(document, Screen.of_standard_output(WIDEST, WIDEST)))
 
 
 def _summary(document: Document, screen: Screen) -> str:

@@ -25,10 +25,7 @@ LONGEST_QUOTE = 300
 
 
 def function_solver(name: str, keywords: list[str]) -> Solver:
-    try:
-        function = named_function(name)
-    except InputError as fault:
-        raise InputError(str(fault).replace("--algorithm", "--solver", 1)) from None
+    function = named_function(name, "--solver")
     try:
         inspect.signature(function).bind(**dict.fromkeys(keywords))
     except TypeError as fault:

@@ -27,7 +27,7 @@ def is_comparison(contents: Any) -> bool:
 def validated(document: Document, name: str) -> Document:
     if (found := document.get("format")) != FORMAT:
         raise InputError(f"{name} has format {found!r:.20}, and this cwaudit reads format {FORMAT}.")
-    if fault := saved._fault(dict(document), _COMPARISON, ""):
+    if fault := saved.fault_in(dict(document), _COMPARISON, ""):
         raise InputError(f"{name} is damaged: {fault}.")
     verdicts = set()
     for number, run in enumerate(document["runs"]):

@@ -1,9 +1,5 @@
 """A comparison in a terminal."""
 
-import os
-import shutil
-import sys
-
 from cwaudit.reporting import wording
 from cwaudit.reporting.comparison import tables
 from cwaudit.reporting.comparison.rows import headline, remarks
@@ -20,11 +16,7 @@ def plain_summary(document: Document) -> str:
 
 
 def print_summary(document: Document) -> None:
-    if not sys.stdout.isatty():
-        print(plain_summary(document))
-        return
-    colour = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
-    print(_summary(document, Screen(shutil.get_terminal_size().columns, colour=colour)))
+    print(_summary(document, Screen.of_standard_output(WIDEST)))
 
 
 def _summary(document: Document, screen: Screen) -> str:
