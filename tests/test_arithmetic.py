@@ -11,7 +11,7 @@ from hypothesis import given, settings, strategies as st
 from cwaudit._text import rounded_down, rounded_up
 from cwaudit.algorithms.base import psi
 from cwaudit.algorithms.exponential import Exponential
-from cwaudit.arithmetic import FLOAT64, Balls, Triplet, Twin, floats, gth, gth_kernel, like, solve
+from cwaudit.arithmetic import FLOAT64, Balls, Triplet, Twin, floats, gth, gth_kernel, like, solve, take
 from cwaudit.arithmetic.balls import enclose
 from cwaudit.arithmetic.decimals import decimal
 from cwaudit.arithmetic.errors import Approximation, entry_errors, normwise_error, width_bits
@@ -72,6 +72,12 @@ def test_balls_hold_the_answer_at_any_precision(kind, bits):
             rationals(A) @ rationals(B) - rationals(B),
         )
         assert bits < 200 or width_bits(X) > 180
+
+
+@pytest.mark.parametrize("rows", [[0, 1], [-2, -1], [2, 0], [False, True, False], []])
+def test_take_is_numpy_s_selection(rows):
+    X = np.arange(9.0).reshape(3, 3)
+    assert np.array_equal(take(Balls.of(X), rows, [1, 2]).floats(), X[rows][:, 1:])
 
 
 def test_sparse_products_hold_the_answer():

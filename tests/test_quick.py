@@ -92,6 +92,13 @@ def test_large_products_are_narrow_on_any_number_of_threads(kind, bits, threads)
     assert width_bits(product) >= bits
 
 
+@given(st.integers(0, 2**32), EXPONENTS, st.integers(1, 40))
+def test_row_sums_hold_the_exact_ones(seed, exponents, terms):
+    A, a = sample(np.random.default_rng(seed), DoubleDouble, (3, terms), exponents)
+    assert_holds(A.rowsums(), a.sum(axis=1, keepdims=True))
+    assert_holds(A.of(A.head).rowsums(), rationals(A.head).sum(axis=1, keepdims=True))
+
+
 @given(st.fractions(), st.integers(-1200, 1000))
 def test_fractions_go_in_and_come_out_as_balls(x, exponent):
     x *= Fraction(2) ** exponent

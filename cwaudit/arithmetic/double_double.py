@@ -9,7 +9,7 @@ import numpy as np
 from flint import arb, ctx
 
 from cwaudit.arithmetic.balls import Balls, Entries, each, enclose
-from cwaudit.arithmetic.error_free import slice_bits, slices, two_product, two_sum
+from cwaudit.arithmetic.error_free import largest_along, slice_bits, slices, two_product, two_sum
 from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF, Floats, Mask
 
 # Bounds what a few roundings of tails cost, relative to the heads: 64u².
@@ -110,14 +110,14 @@ class DoubleDouble(Balls):
         head, tail = two_sum(self.head, other.head)
         if self._is_double and other._is_double:
             return self.packed(head, tail, np.zeros_like(head))
-        tail += self.tail
-        tail += other.tail
         radius = np.abs(self.head) + np.abs(other.head)
         nonzero = radius != 0
         radius *= TAIL_ERROR
-        radius += self.radius
-        radius += other.radius
-        return self._rounded(head, tail, radius, nonzero | (radius != 0))
+        for one in self, other:
+            if not one._is_double:
+                tail += one.tail
+                radius += one.radius
+        return self._rounded(head, tail, radius, nonzero if nonzero.all() else nonzero | (radius != 0))
 
     def __sub__(self, other: Self) -> Self:
         self._require_same_kind(other)
@@ -160,8 +160,17 @@ class DoubleDouble(Balls):
             return self._compensated_product(other, left, by_rows)
         return other.T._compensated_product(self.T, right.T, by_columns).T
 
+    @np.errstate(all="ignore")
     def rowsums(self) -> Self:
-        return self @ self.packed(np.ones((self.shape[1], 1)))
+        terms = self.shape[1]
+        if not (self._is_double and terms):
+            return self @ self.packed(np.ones((terms, 1)))
+        # Slices this wide still have exact sums.
+        parts, rests = slices(self.head, 1, 51 - terms.bit_length(), 2)
+        first, second, rest = (part.sum(axis=1, keepdims=True) for part in (*parts, rests[-1]))
+        size = np.abs(rests[-1]).sum(axis=1, keepdims=True)
+        radius = (terms * UNIT_ROUNDOFF * UPWARD * size + UNDERFLOW) * (size != 0)
+        return self.packed(first) + self.packed(second) + self.packed(rest, radius=radius)
 
     def _compensated_product(self, other: Self, pattern: Mask, terms: int) -> Self:
         """Accurate in each entry, however the factors are scaled."""
@@ -174,7 +183,7 @@ class DoubleDouble(Balls):
 
     def _balanced(self, other: Self) -> tuple[Self, Self]:
         """The same product, with powers of two moved between column k on the left and row k on the right."""
-        columns, rows = np.abs(self.head).max(axis=0), np.abs(other.head).max(axis=1)
+        columns, rows = largest_along(self.head, 0)[0], largest_along(other.head, 1)[:, 0]
         shifts = np.where(columns * rows > 0, (np.frexp(rows)[1] - np.frexp(columns)[1]) // 2, 0)
         if np.ptp(shifts) <= 4 or other.shape[1] == 1:
             return self, other
@@ -194,18 +203,23 @@ class DoubleDouble(Balls):
         rest, sizes = small @ other.head, np.abs(other.head).sum(axis=0)
         gamma = (terms + count + 4) * UNIT_ROUNDOFF
         # The radius is a sum of outer products: a row's sum times a column's maximum, or the reverse.
-        factors = [(gamma * np.abs(small).max(axis=1), sizes)]
+        factors = [(gamma * largest_along(small, 1)[:, 0], sizes)]
         for part, other_rest in zip(A, reversed(B_rests), strict=True):
             small = other_rest + other.tail
             rest += part @ small
-            factors.append((np.abs(part).sum(axis=1), gamma * np.abs(small).max(axis=0)))
+            factors.append((np.abs(part).sum(axis=1), gamma * largest_along(small, 0)[0]))
         if not other._is_double:
             factors.append((np.abs(self.head).sum(axis=1), other._parts()[2].max(axis=0)))
         if not self._is_double:
             factors.append((self._parts()[2].max(axis=1), sizes + other._parts()[2].sum(axis=0)))
         # The smallest subnormal makes up for a factor that has underflowed.
         rows, columns = (np.array(side) + 5e-324 for side in zip(*factors, strict=True))
-        radius = (UPWARD * (rows.T @ columns) + UNDERFLOW) * pattern
+        radius = (UPWARD * rows.T) @ columns
+        radius += UNDERFLOW
+        if not pattern.all():
+            radius *= pattern
+        if leading._is_double:
+            return self.packed(*two_sum(leading.head, rest), radius)
         return leading + self.packed(rest, _NOTHING, radius)
 
     def floats(self) -> Floats:
@@ -239,7 +253,8 @@ class DoubleDouble(Balls):
         return np.log10(np.abs(self.head))
 
     def is_zero(self) -> Mask:
-        return np.asarray(self.head == 0 if self._is_double else (self.head == 0) & (self.radius == 0))
+        zero: Mask = self.head == 0
+        return zero & (self.radius == 0) if zero.any() else zero
 
     def is_finite(self) -> Mask:
         return np.asarray(np.isfinite(self.head) & np.isfinite(self.tail) & np.isfinite(self.radius))

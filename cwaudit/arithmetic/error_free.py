@@ -19,15 +19,17 @@ def two_sum(a: Floats, b: Floats) -> tuple[Floats, Floats]:
     """The rounded sum s, and a + b − s exactly (Knuth)."""
     total = a + b
     from_b = total - a
-    error = a - (total - from_b)
-    error += b - from_b
+    error = total - from_b
+    np.subtract(a, error, out=error)
+    error += np.subtract(b, from_b, out=from_b)
     return total, error
 
 
 def _halves(a: Floats) -> tuple[Floats, Floats]:
-    scaled = a * (2.0**27 + 1)
-    high = scaled - (scaled - a)
-    return high, a - high
+    high = a * (2.0**27 + 1)
+    low = high - a
+    high -= low
+    return high, np.subtract(a, high, out=low)
 
 
 def two_product(a: Floats, b: Floats) -> tuple[Floats, Floats]:
@@ -35,10 +37,15 @@ def two_product(a: Floats, b: Floats) -> tuple[Floats, Floats]:
     product, (a_high, a_low), (b_high, b_low) = a * b, _halves(a), _halves(b)
     error = a_high * b_high
     error -= product
-    error += a_high * b_low
-    error += a_low * b_high
-    error += a_low * b_low
+    term = np.empty_like(error)
+    for left, right in (a_high, b_low), (a_low, b_high), (a_low, b_low):
+        error += np.multiply(left, right, out=term)
     return product, error
+
+
+def largest_along(A: Floats, axis: int) -> Floats:
+    """The largest absolute values, with the axis kept."""
+    return np.asarray(np.maximum(A.max(axis, keepdims=True), -A.min(axis, keepdims=True)))
 
 
 def slice_bits(terms: int) -> int:
@@ -51,8 +58,7 @@ def slices(A: Floats, axis: int, bits: int, count: int) -> tuple[list[Floats], l
 
     Along `axis` a slice's entries are integers of at most 2^bits in size, times one power of two.
     """
-    largest = np.maximum(A.max(axis, keepdims=True), -A.min(axis, keepdims=True))
-    exponent = np.maximum(np.frexp(largest)[1], _SMALLEST_EXPONENT)
+    exponent = np.maximum(np.frexp(largest_along(A, axis))[1], _SMALLEST_EXPONENT)
     parts, rests = [], [A]
     for level in range(1, count + 1):
         # Doubles near this number are spaced by the grid, so adding it rounds to the grid.

@@ -189,7 +189,14 @@ def diagonal(X: M) -> M:
 
 
 def take(X: M, rows: Indices, columns: Indices) -> M:
-    return X[np.ix_(rows, columns)]
+    return X[_as_slice(rows, X.shape[0]), :][:, _as_slice(columns, X.shape[1])]
+
+
+def _as_slice(indices: Indices, size: int) -> Indices | slice:
+    """A run of consecutive indices needs no copying."""
+    indices = np.arange(size)[indices]
+    is_run = len(indices) > 0 and (np.diff(indices) == 1).all()
+    return slice(indices[0], indices[-1] + 1) if is_run else indices
 
 
 def scatter(X: M, columns: Indices, width: int) -> M:

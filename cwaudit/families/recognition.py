@@ -81,6 +81,10 @@ def _refuse_unread(contents: Contents, match: _Match, renames: Mapping[str, str]
     for name in unread:
         if name in renames:
             raise InputError(f"--map {name}={renames[name]}: under these names {reads}")
+        if name == "sigma2" and not any(name in each.required for each in family.spellings):
+            raise InputError(
+                f"{contents.source}, array sigma2 is a variance, but {reads}; Brownian motion is Q, d, sigma2"
+            )
         if loosely(name) in map(loosely, family.boundary_names):
             raise InputError(
                 f"{contents.source}, array {name} looks like a boundary block, but under these names {reads}; "

@@ -8,15 +8,11 @@ from typing import IO
 from zipfile import ZipFile
 
 from cwaudit._errors import InputError
-from cwaudit.files.contents import Contents, Node, flatten
-from cwaudit.files.delimited import read_delimited
-from cwaudit.files.json_text import read_json
+from cwaudit.files.contents import Contents, flatten
 from cwaudit.files.limits import MAX_TEXT_BYTES, require_within
 from cwaudit.files.mat import is_mat, read_mat
 from cwaudit.files.mat_hdf5 import is_hdf5, read_mat_hdf5
-from cwaudit.files.matrix_market import is_matrix_market, read_matrix_market
 from cwaudit.files.npy import read_npy, read_npz
-from cwaudit.files.octave_text import is_octave_text, read_octave_text
 from cwaudit.files.origin import NoDataError, Origin
 from cwaudit.files.text import decode
 from cwaudit.files.xlsx import is_workbook, read_xlsx
@@ -66,9 +62,7 @@ def _read(file: IO[bytes], origin: Origin) -> Contents:
         return _in_pages(flatten(read_mat(file, head, origin), origin.source))
     if re.match(rb"MATLAB \d\.\d MAT-file", head):
         raise InputError(f"{origin} is a truncated or damaged .mat file (its header is incomplete).")
-    text = decode(file, origin)
-    contents = flatten(_read_text(text, origin), origin.source)
-    return _in_pages(contents) if is_octave_text(text) else contents
+    return _read_text(decode(file, origin), origin)
 
 
 def _in_pages(contents: Contents) -> Contents:
@@ -76,11 +70,17 @@ def _in_pages(contents: Contents) -> Contents:
     return replace(contents, arrays=arrays)
 
 
-def _read_text(text: str, origin: Origin) -> Node:
+def _read_text(text: str, origin: Origin) -> Contents:
+    # Binary files, the usual kind, need not wait for these.
+    from cwaudit.files.delimited import read_delimited
+    from cwaudit.files.json_text import read_json
+    from cwaudit.files.matrix_market import is_matrix_market, read_matrix_market
+    from cwaudit.files.octave_text import is_octave_text, read_octave_text
+
     if is_matrix_market(text):
-        return read_matrix_market(text, origin)
+        return flatten(read_matrix_market(text, origin), origin.source)
     if _JSON_START.match(text):
-        return read_json(text, origin)
+        return flatten(read_json(text, origin), origin.source)
     if is_octave_text(text):
-        return read_octave_text(text, origin)
-    return read_delimited(text, origin)
+        return _in_pages(flatten(read_octave_text(text, origin), origin.source))
+    return flatten(read_delimited(text, origin), origin.source)

@@ -61,12 +61,9 @@ class FluidQueue:
     def support(self) -> Mask:
         """Where a first return is possible: a row for each state with c ≥ 0, a column for each with c < 0."""
         edges, P, N = self.phases.rates != 0, self.not_falling, self.falling
+        above, below = edges[P], edges[N]
         return graphs.least_support(
-            B=edges[np.ix_(P, N)],
-            N=edges[np.ix_(P, P)],
-            C=np.diag(self.c[P] > 0),
-            F=edges[np.ix_(N, N)],
-            H=edges[np.ix_(N, P)],
+            B=above[:, N], N=above[:, P], C=np.diag(self.c[P] > 0), F=below[:, N], H=below[:, P]
         )
 
     @cached_property

@@ -116,7 +116,8 @@ class Inputs:
     @staticmethod
     def _finite(array: Array, values: Exact) -> Table:
         Table(values, array.place, array.precision).refuse(~is_finite(values), "{} is not a finite number")
-        doubles = nearest_doubles(values)
-        Table(doubles, array.place, array.precision).refuse(np.isinf(doubles), "too large for float64")
-        exact = compact(rationals(values)) if values.dtype == object else values
-        return Table(exact + 0, array.place, array.precision)  # adding zero turns −0 into 0
+        if values.dtype == object:
+            doubles = nearest_doubles(values)
+            Table(doubles, array.place, array.precision).refuse(np.isinf(doubles), "too large for float64")
+            values = compact(rationals(values))
+        return Table(values + 0, array.place, array.precision)  # adding zero turns −0 into 0

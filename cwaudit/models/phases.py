@@ -34,7 +34,9 @@ class Generator:
 
     @staticmethod
     def conservative(rates: Exact) -> "Generator":
-        return Generator(np.where(np.eye(len(rates), dtype=bool), 0, rates), np.zeros(len(rates)))
+        rates = rates.copy()
+        np.fill_diagonal(rates, 0)
+        return Generator(rates, np.zeros(len(rates)))
 
     @property
     def n(self) -> int:

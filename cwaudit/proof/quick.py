@@ -32,6 +32,7 @@ class Expansion:
 
     def __init__(self, rough: Quadratic[Floats], X: Floats) -> None:
         self.X, self.rough, self.support = X, rough, X > 0
+        self._entries = True if self.support.all() else self.support  # a masked maximum is slow
         self._C = rough.C.diagonal()[:, None] if is_diagonal(rough.C) else None
         self._inverse = np.divide(1, X, out=np.zeros_like(X), where=self.support)
         if is_identity(rough.H):
@@ -49,10 +50,11 @@ class Expansion:
 
     def size(self, E: Floats) -> float:
         """An η with |E| ≤ ηX, for an E that vanishes wherever X does."""
-        return float(np.abs(E * self._inverse).max()) * UPWARD + UNDERFLOW
+        ratios = E * self._inverse
+        return float(np.maximum(ratios.max(), -ratios.min())) * UPWARD + UNDERFLOW
 
     def share(self, part: Floats, whole: Floats) -> float:
-        return float(np.max(part / whole, where=self.support, initial=0))
+        return float(np.max(part / whole, where=self._entries, initial=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +93,8 @@ def quick_bracket(equation: Equation, bits: int, hint: Floats | None = None) -> 
     """None where float64 cannot decide. `hint` may be any matrix; a good one saves the solve."""
     if bits > MOST_BITS or not equation.support.any() or not rounds_to_nearest():
         return None
+    # Freeing one large block makes glibc keep the many temporaries below, instead of mapping each afresh.
+    np.empty(min(96 * equation.support.size, 4_000_000))
     with np.errstate(all="ignore"):
         system = equation.build(DoubleDouble.kind())
         if (rough := _in_floats(system)) is None:
