@@ -13,6 +13,12 @@ def dense(n: int, **settings: Any) -> dict[str, Floats]:
     return cwaudit.example("random-dense", set={"n": n, **settings})
 
 
+def slow_states(n: int) -> dict[str, Floats]:
+    """Whole rows scaled over 12 decades: the time scales lie that far apart, not just the single rates."""
+    model, scales = dense(n), 10 ** (-12 * np.random.default_rng(1).random((n, 1)))
+    return {"T": model["T"] * scales, "c": model["c"] * np.where(model["c"] > 0, 0.5, 1)}
+
+
 def on_off(n: int) -> dict[str, Floats]:
     return cwaudit.example("on-off", set={"sources": n - 1})
 

@@ -23,6 +23,7 @@ CASES: dict[str, Callable[[], dict[str, Floats]]] = {
     "dense, 2,000": partial(models.dense, 2000),
     "on-off, 400": partial(models.on_off, 400),
     "rates over 12 decades, 400": partial(models.dense, 400, spread=12),
+    "rows over 12 decades, 400": partial(models.slow_states, 400),
     "drift 1e-4, 400": partial(models.dense, 400, margin=1e-4),
     "QBD, 400": partial(models.qbd, 400),
     "QBD with zero columns, 400": partial(models.qbd, 400, zero_columns=True),

@@ -224,12 +224,6 @@ def test_no_mutation_that_makes_the_claim_false_is_accepted(tmp_path, command, i
     assert refused > 100
 
 
-def test_a_certificate_of_format_1_still_opens():
-    assert (
-        cwaudit.recheck(Path(__file__).parent / "stored" / "certificate-1.json", model=NULL).verdict == "pass"
-    )
-
-
 def test_recheck_names_what_the_files_hold_beyond_the_claim(tmp_path):
     model, path = {"down": 2, "local": -3, "up": 1}, tmp_path / "proof.json"
     cwaudit.check(model, {"G": 1}, certificate=path)

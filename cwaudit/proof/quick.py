@@ -148,7 +148,8 @@ def _newton(
             return Bracket(Balls.kind(), Balls.kind(), enclosure, [], 2 * MOST_BITS, math.log2(epsilon))
         if not at.size(delta.E) < 0.5:
             break
-        X, direction, smith = X + delta.E, D.E, smith if at.size(delta.E) < 2.0**-20 else None
+        # The solver and its direction still serve if the step hardly moved L's smallest eigenvalue.
+        X, direction, smith = X + delta.E, D.E, smith if at.size(delta.E) * at.size(D.E) < 1 / 8 else None
     raise TooCoarse
 
 
