@@ -9,12 +9,13 @@ from flint import arb
 from hypothesis import given, settings, strategies as st
 
 from cwaudit._text import rounded_down, rounded_up
+from cwaudit.algorithms import exponential
 from cwaudit.algorithms.base import psi
 from cwaudit.algorithms.exponential import Exponential
 from cwaudit.arithmetic import FLOAT64, Balls, Triplet, Twin, floats, gth, gth_kernel, like, solve, take
 from cwaudit.arithmetic.balls import enclose
 from cwaudit.arithmetic.decimals import decimal
-from cwaudit.arithmetic.errors import Approximation, entry_errors, normwise_error, width_bits
+from cwaudit.arithmetic.errors import Approximation, entry_errors, normwise_error, scaled_error, width_bits
 from cwaudit.arithmetic.exact import double_below, exact_rowsums, rationals
 from cwaudit.arithmetic.intervals import Intervals
 from cwaudit.arithmetic.triplet import m_matrix_inverse
@@ -158,6 +159,16 @@ def test_the_exponential_encloses_its_series_tail():
         assert holds(Exponential(Balls.of(Q)).matrix(Fraction(1, 64)), truth)
 
 
+def test_a_series_cut_far_above_the_rounding_is_still_an_enclosure(monkeypatch):
+    monkeypatch.setattr(exponential, "working_bits", lambda _: 8)
+    Q = birth_death(4, 1, 2)["Q"]
+    with mpmath.workdps(80):
+        truth = [Fraction(mpmath.nstr(x, 70)) for x in mpmath.expm(mpmath.matrix(Q) * 0.75)]
+    with Balls.precision(200):
+        enclosed = Exponential(Balls.of(Q)).matrix(Fraction(3, 4))
+        assert holds(enclosed, truth) and 2 < width_bits(enclosed) < 60
+
+
 @given(st.fractions().filter(bool), st.integers(-400, 400), st.integers(1, 40))
 def test_decimals_are_rounded_outward(x, exponent, digits):
     x *= Fraction(10) ** exponent
@@ -201,6 +212,17 @@ def test_error_intervals_hold_the_exact_error(given_value, truth, exponent):
         )
     else:
         assert found.lower == found.upper == (np.inf if given_value else 0)
+
+
+@pytest.mark.parametrize("bits", [30, 128])
+@given(st.fractions(min_value=Fraction(1, 8), max_value=8), st.integers(-1100, 900), st.integers(-300, 0))
+def test_the_errors_held_against_bounds_hold_the_exact_ones(bits, x, exponent, offset):
+    # The rounding error may lie far below the last bit of a double, or below its range.
+    computed = float(x * Fraction(2) ** exponent)
+    exact = Fraction(computed) + x * Fraction(2) ** (exponent + offset)
+    with Balls.precision(bits - offset):
+        found = scaled_error(np.array([[computed]]), Balls.of(exact), Balls.of(exact))
+    assert found.lower <= abs(Fraction(computed) - exact) / exact <= found.upper
 
 
 def test_a_ball_that_may_be_zero_passes_nothing_but_zero():

@@ -9,7 +9,9 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from cwaudit import InputError, check, recheck, solve, verify
+from cwaudit.algorithms import fluid_buffer_law
 from cwaudit.arithmetic import Balls
+from cwaudit.families.base import Request
 from cwaudit.gallery import build
 from cwaudit.proof.perron import perron_root
 from reference import queues as reference
@@ -319,3 +321,14 @@ def test_a_queue_that_loses_mass_has_no_finite_law():
         assert "killed" in declined(model | {"capacity": 3}, row_sums="literal")["loss"]
     with pytest.raises(InputError, match="continuous time"):
         solve(MM1, time="discrete")
+
+
+@pytest.mark.parametrize("name", ["loss", "density", "tail", "moments"])
+def test_a_layer_s_series_cut_far_above_the_rounding_is_still_an_enclosure(monkeypatch, name):
+    model, request = two_states(2, 1) | {"capacity": 1}, Request(at=(Fraction(1, 3),))
+    narrow = problem(model).enclose(name, request, 100).values
+    monkeypatch.setattr(fluid_buffer_law, "working_bits", lambda _: 24)
+    cut = problem(model).enclose(name, request, 100).values
+    with Balls.precision(300):
+        assert all(wide.contains(x) for wide, x in zip(cut.arbs.flat, narrow.arbs.flat, strict=True))
+    assert cut.is_positive().all()

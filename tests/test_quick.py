@@ -180,6 +180,26 @@ def test_no_hint_can_lead_to_a_wrong_bracket(model, exponent, bits):
         assert_holds_the_solution(found, equation)
 
 
+def margin_about(model, x, residual):
+    """For a two-state queue, with no correction and the direction D = 1."""
+    system = equation_of(model).build(DoubleDouble.kind())
+    at = quick.Expansion(quick._in_floats(system), np.array([[x]]))
+    steps = (quick.Step(E, at.linear(E)) for E in (np.zeros((1, 1)), np.ones((1, 1))))
+    return quick.margin(at, residual, *steps)
+
+
+def test_the_margin_allows_for_the_residual_s_radius():
+    x = 0.5 + 2.0**-30  # the solution is ½, and the residual (2x − 1)(x − 1)
+    residual = DoubleDouble.packed(np.zeros((1, 1)), radius=np.array([[2.0**-30]]))
+    assert x - 0.5 <= margin_about(two_states(1, 2), x, residual) < 2.0**-27
+
+
+def test_the_margin_trusts_no_descent_that_rounding_could_have_made():
+    exact_zero = DoubleDouble.of(0.0)  # 1 solves both equations, and L(1) = b − 1
+    assert margin_about(two_states(1, 1 - 2.0**-40), 1.0, exact_zero) < 1e-30
+    assert margin_about(two_states(1, 1 - 2.0**-48), 1.0, exact_zero) == np.inf
+
+
 def test_a_non_minimal_hint_gives_way_to_the_least_solution():
     assert quick.quick_bracket(equation_of(two_states(1, 2)), 54, np.array([[1.0]])).enclosure.floats() == 0.5
 
