@@ -1,29 +1,17 @@
 """What `compare` returns."""
 
-from typing import Any
-
+from cwaudit.commands.summarised import Summarised
 from cwaudit.reporting.comparison import terminal
 
 
-class Comparison:
-    """A finished comparison. Print it for the tables; `to_json()` has the keys of docs/compare.md."""
+class Comparison(Summarised):
+    """A finished comparison. Print it for the tables; `to_json()` has the keys of docs/compare.md.
 
-    def __init__(self, document: dict[str, Any]) -> None:
-        self._document = document
+    `verdict` is `"fail"` if any run fails, `"pass"` if all that apply pass, and else `"undecided"`.
+    """
 
-    @property
-    def verdict(self) -> str:
-        """`"fail"` if any run fails, `"pass"` if all that apply pass, and else `"undecided"`."""
-        return str(self._document["verdict"])
-
-    def to_json(self) -> dict[str, Any]:
-        return self._document
-
-    def __repr__(self) -> str:
-        return terminal.plain_summary(self._document)
-
-    def _print(self) -> None:
-        terminal.print_summary(self._document)
+    _summarise = staticmethod(terminal.summarise)
+    _width = 120  # room for a model's name beside every column
 
     def _repr_html_(self) -> str:
         from cwaudit.reporting.comparison.report import glance

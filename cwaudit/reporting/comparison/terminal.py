@@ -7,19 +7,8 @@ from cwaudit.reporting.outline import plain
 from cwaudit.reporting.screen import Screen
 from cwaudit.reporting.wording import Document
 
-# In a pipe: room for a model's name beside every column.
-WIDEST = 120
 
-
-def plain_summary(document: Document) -> str:
-    return _summary(document, Screen(WIDEST, colour=False))
-
-
-def print_summary(document: Document) -> None:
-    print(_summary(document, Screen.of_standard_output(WIDEST)))
-
-
-def _summary(document: Document, screen: Screen) -> str:
+def summarise(document: Document, screen: Screen) -> None:
     screen.paragraph(headline(document), wording.verdict_word(document).upper() + ":")
     for table in tables.accuracy(document):
         screen.blank()
@@ -31,4 +20,3 @@ def _summary(document: Document, screen: Screen) -> str:
         screen.paragraph(f"{wording.listing(relaxed)}.", "Relaxed:")
     for who, message in remarks(document):
         screen.paragraph(message, f"{who}:")
-    return str(screen)
