@@ -11,8 +11,8 @@ from cwaudit.algorithms import doubling, fluid_doubling
 from cwaudit.algorithms.base import Settings
 from cwaudit.algorithms.censoring import censor
 from cwaudit.algorithms.fluid_law import triplet_of_K, triplet_of_U
+from cwaudit.algorithms.running import states
 from cwaudit.arithmetic import FLOAT64, Twin, block, elimination, gth, rowsums
-from cwaudit.audit.twin_run import states
 from reference import fluid
 from support import birth_death, codes, error, message, problem, queue, queues, statuses, two_states
 

@@ -1,23 +1,16 @@
-"""An algorithm's run in float64 alone, and its time. Both are observed, and prove nothing."""
+"""The time of an algorithm's run in float64 alone. It is observed, and proves nothing."""
 
 import time
-from collections import deque
 from collections.abc import Callable
 
 import numpy as np
 
-from cwaudit.algorithms.base import Algorithm, State
-from cwaudit.arithmetic import FLOAT64
-from cwaudit.audit.twin_run import states
+from cwaudit.algorithms.base import Algorithm
+from cwaudit.algorithms.running import last_state
 
 MOST_RUNS = 3
 # Repeating a longer run costs more than its noise is worth.
 ENOUGH_SECONDS = 0.2
-
-
-def last_state(algorithm: Algorithm, max_steps: int) -> tuple[int, State]:
-    """With its step's number."""
-    return deque(enumerate(states(algorithm, FLOAT64, max_steps)), maxlen=1).pop()
 
 
 def seconds(make: Callable[[], Algorithm], max_steps: int) -> float:

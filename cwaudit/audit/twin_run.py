@@ -7,7 +7,8 @@ import numpy as np
 
 from cwaudit._progress import progress
 from cwaudit.algorithms.base import Algorithm, Bound, Claim, Comparison, State, Trace
-from cwaudit.arithmetic import FLOAT64, Balls, Matrix, Twin, floats
+from cwaudit.algorithms.running import has_converged, last_state, states
+from cwaudit.arithmetic import FLOAT64, Balls, Twin
 from cwaudit.arithmetic.cancellation import Cancellation, earliest
 from cwaudit.arithmetic.errors import Approximation, Interval, entry_errors
 from cwaudit.audit.measure import START_BITS, errors_against
@@ -71,20 +72,6 @@ class Run:
                 yield verdict
 
 
-def states(algorithm: Algorithm, kind: Matrix, max_steps: int) -> Iterator[State]:
-    state = algorithm.start(kind)
-    for _ in range(max_steps):
-        yield state
-        if _is_broken(state) or algorithm.finished(state):
-            return
-        state = algorithm.step(state)
-    yield state
-
-
-def _is_broken(state: State) -> bool:
-    return not all(np.isfinite(floats(part)).all() for part in state)
-
-
 def twin_run(problem: Problem, algorithm: Algorithm, max_steps: int, tolerance: Tolerance) -> Run:
     # Overflow and division by zero are what is being measured, not something to warn of.
     with np.errstate(all="ignore"):
@@ -92,7 +79,7 @@ def twin_run(problem: Problem, algorithm: Algorithm, max_steps: int, tolerance: 
             return _float_run(problem, algorithm, max_steps, tolerance)
         if algorithm.linear:
             return _sampled_run(problem, algorithm, max_steps, tolerance)
-        count = sum(1 for _ in states(algorithm, FLOAT64, max_steps)) - 1
+        count = last_state(algorithm, max_steps)[0]
         for attempt in range(ATTEMPTS - 1):
             if run := _attempt(problem, algorithm, max_steps, count, tolerance, 2**attempt, insist=True):
                 return run
@@ -107,7 +94,7 @@ def _float_run(problem: Problem, algorithm: Algorithm, max_steps: int, tolerance
     for k, state in enumerate(states(algorithm, FLOAT64, max_steps)):
         approximation = Approximation(algorithm.iterate(state, name))
         steps.append(Step(k, errors_against(limit, approximation, tolerance).largest()))
-    converged = not _is_broken(state) and algorithm.finished(state)
+    converged = has_converged(algorithm, state)
     return Run(steps, state, converged, (), {}, limit.precision, None)
 
 
@@ -137,7 +124,7 @@ def _sampled_run(problem: Problem, algorithm: Algorithm, max_steps: int, toleran
             rounding = entry_errors(approximation, algorithm.iterate(twin, name).balls).largest()
             steps.append(Step(k, error, rounding, restarted_at=k - 1 if k >= followed else None))
     last = samples[-1].state
-    converged = not _is_broken(last) and algorithm.finished(last)
+    converged = has_converged(algorithm, last)
     claims = _claims(problem, algorithm, [(k, state) for k, state, _ in samples])
     return Run(steps, last, converged, (), {}, precision, out_of_range, claims)
 
@@ -197,7 +184,7 @@ def _attempt(
                 Step(k, errors_against(limit, approximation, tolerance).largest(), rounding, readings)
             )
         last = state._make(part.floats for part in state)
-        converged = not _is_broken(last) and algorithm.finished(last)
+        converged = has_converged(algorithm, last)
         constants, claims = watcher.constants() if watcher else {}, _claims(problem, algorithm, [(k, last)])
         return Run(steps, last, converged, bounds, constants, precision, out_of_range, claims, cancellation)
 

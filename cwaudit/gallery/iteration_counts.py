@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cwaudit.algorithms.base import Algorithm, Settings, State
+from cwaudit.algorithms.base import Settings
 from cwaudit.algorithms.mg1_iterations import ITERATIONS
-from cwaudit.arithmetic import FLOAT64
+from cwaudit.algorithms.running import last_state
 from cwaudit.gallery.mg1 import synthetic
 from cwaudit.models.mg1 import Mg1
 
@@ -21,16 +21,7 @@ PUBLISHED = {
 }
 
 
-def run_in_floats(algorithm: Algorithm, most: int) -> tuple[int, State]:
-    """The number of steps, at most `most`, and the last state."""
-    with np.errstate(all="ignore"):
-        steps, state = 0, algorithm.start(FLOAT64)
-        while steps < most and not algorithm.finished(state):
-            steps, state = steps + 1, algorithm.step(state)
-    return steps, state
-
-
 def iteration_count(name: str, omega: float | None, delta: float = 1e-2, n: int = 100) -> int:
     chain = Mg1(synthetic(Settings("", {"n": n, "delta": delta}))["A"], np.zeros(n), discrete=True)
     given = {"start": "zero", "tol": 1e-13} | ({} if omega is None else {"omega": omega})
-    return run_in_floats(ITERATIONS[name](chain, Settings(name, given)), 10**7)[0]
+    return last_state(ITERATIONS[name](chain, Settings(name, given)), 10**7)[0]

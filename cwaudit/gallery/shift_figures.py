@@ -8,11 +8,11 @@ import numpy as np
 from cwaudit.algorithms.base import Settings
 from cwaudit.algorithms.censoring import censor
 from cwaudit.algorithms.fluid_doubling import FluidDoubling
+from cwaudit.algorithms.running import last_state
 from cwaudit.algorithms.shifted_doubling import ShiftedDoubling, Unshifted, largest_shift
 from cwaudit.arithmetic import FLOAT64, Balls
 from cwaudit.arithmetic.errors import Approximation, entry_errors
 from cwaudit.gallery.fluid import weakly_connected
-from cwaudit.gallery.iteration_counts import run_in_floats
 from cwaudit.models.fluid import FluidQueue
 from cwaudit.models.phases import Generator
 from cwaudit.proof.fluid import return_equation
@@ -71,7 +71,7 @@ def savings(excesses: Iterable[float] = (1e-1, 1e-3, 1e-6, 1e-9, 1e-12, 0)) -> I
             FluidDoubling(queue, Settings("", {}), "adda"),
             ShiftedDoubling(queue, Settings("", {})),
         ):
-            count, last = run_in_floats(algorithm, 1000)
+            count, last = last_state(algorithm, 1000)
             with Balls.precision(bracket.precision):
                 found = entry_errors(Approximation(algorithm.iterate(last, "Psi")), bracket.enclosure)
             steps.append(count)

@@ -8,8 +8,8 @@ import numpy as np
 
 from cwaudit.algorithms.censoring import censor
 from cwaudit.algorithms.embeddings import Uniformised
+from cwaudit.algorithms.running import states
 from cwaudit.arithmetic import FLOAT64
-from cwaudit.audit.twin_run import states
 from cwaudit.commands.options import load
 from cwaudit.commands.reproduce.page import FloatRun, problem_of
 from cwaudit.commands.solve import solve

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from cwaudit.algorithms.base import Algorithm, State
+from cwaudit.algorithms.running import last_state
 from cwaudit.arithmetic import Floats
 from cwaudit.arithmetic.errors import Approximation
-from cwaudit.audit.float_run import last_state
 from cwaudit.audit.measure import Measurement, measure
 from cwaudit.audit.verdict import Tolerance
 from cwaudit.commands.options import load
