@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import cwaudit
+from cwaudit.algorithms.running import states
 from cwaudit.arithmetic import FLOAT64
 from cwaudit.audit.rearrangement import rearrangement
-from cwaudit.audit.twin_run import states
 from cwaudit.testing import assert_accurate
 from reference import fluid
 from support import birth_death, codes, error, message, problem, queue, two_states
@@ -223,6 +223,12 @@ def test_a_distribution_function_hides_its_tail():
     assert audit.verdict == "pass" and audit.quantities["cdf"]["complement"]["correct_digits"] == 0
     assert "no digit of 1 − cdf" in message(audit, "hidden-tail")
     assert cwaudit.check(model, {"tail": 3.0580537442123945e-24}, at=[20], rtol=1e-15).verdict == "pass"
+
+
+def test_an_imaginary_part_counts_against_the_complement_too():
+    tail = np.exp(-20) / 2
+    audit = cwaudit.check(two_states(1.5, 0.5), {"at": 20, "cdf": 1 - tail + 1e-11j})
+    assert audit.quantities["cdf"]["complement"]["error"]["lower"] == pytest.approx(1e-11 / tail, rel=1e-3)
 
 
 def test_butools_names_are_read():

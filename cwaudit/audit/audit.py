@@ -15,6 +15,7 @@ from cwaudit.algorithms.base import Algorithm, Claim
 from cwaudit.arithmetic import Balls, Floats
 from cwaudit.arithmetic.cancellation import SERIOUS
 from cwaudit.arithmetic.errors import Approximation, Interval, entry_errors
+from cwaudit.arithmetic.exact import rationals
 from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
 from cwaudit.audit.diagnosis import diagnose, mistaken_identity, underflow
 from cwaudit.audit.measure import Measurement, Solved, correct_digits, errors_against, measure, solve_to
@@ -155,8 +156,8 @@ def _judge_complement(audit: Audit, found: Measurement, complement: str) -> None
     if not found.approximation.finite.all():
         return
     truth = solve_to(audit.problem, complement, found.request, found.most_digits)[0].truth
-    with Balls.precision(truth.precision + 1100):  # enough for 1 − x to be exact for any double in [0, 1]
-        rest = Approximation((Balls.of(1) - found.approximation.balls(Balls.kind())).exact_midpoints())
+    rest = Approximation(1 - rationals(found.approximation.real), found.approximation.imaginary)
+    with Balls.precision(truth.precision):
         audit.complements[found.name] = error = entry_errors(rest, truth.values).largest()
     if error.lower > found.tolerance.rtol:
         digits = correct_digits(error.upper)
