@@ -184,7 +184,7 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
     "families/servers/delays.py": ("families/test_servers.py -k early_cut", [
         ("those who arrive above the cut", "found.arrivals_above_top", "zeros(start, 1)"),
     ]),
-    "audit/pairs.py": ("families/test_toolboxes.py -k width_of_a_pair", [
+    "matching/pairs.py": ("families/test_toolboxes.py -k width_of_a_pair", [
         ("the width of a pair's values", "_stand_ins(found), enclosure=found", "_stand_ins(found)"),
     ]),
     "kernel/representation.py": ("families/test_toolboxes.py -k faint_mode", [

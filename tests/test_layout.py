@@ -17,6 +17,7 @@ LAYERS = [
         "algorithms",
         "guess",
         "families",
+        "matching",
         "audit",
         "reporting",
         "results",
@@ -83,11 +84,18 @@ def test_reports_read_only_the_json():
     assert layers_used("reporting") <= BASICS | {"reporting", "files"}
 
 
-def test_the_audit_knows_no_family():
+@pytest.mark.parametrize("layer", ["matching", "audit"])
+def test_the_audit_knows_no_family(layer):
     named = {
-        name for path in modules("audit") for name in imports(path) if name.startswith("cwaudit.families.")
+        name for path in modules(layer) for name in imports(path) if name.startswith("cwaudit.families.")
     }
-    assert {name.split(".")[2] for name in named} <= {"base", "certificate", "problem", "recognition"}
+    assert {name.split(".")[2] for name in named} <= {
+        "base",
+        "certificate",
+        "problem",
+        "recognition",
+        "toolboxes",
+    }
 
 
 def test_the_reference_is_independent():

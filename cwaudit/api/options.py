@@ -13,16 +13,15 @@ from cwaudit._errors import InputError
 from cwaudit.api.types import Settings, Source
 from cwaudit.arithmetic.error_free import require_standard_floats
 from cwaudit.arithmetic.operations import named_balls
-from cwaudit.audit.pairs import law_called
 from cwaudit.audit.request import known, request_of
-from cwaudit.audit.results import Pairing, ResultReading, by_columns, pair
 from cwaudit.families import FAMILIES
 from cwaudit.families.problem import Problem
 from cwaudit.families.recognition import recognise
-from cwaudit.families.toolboxes import result_in_our_names
 from cwaudit.files import Contents, read
 from cwaudit.kernel.quantity import Request
 from cwaudit.kernel.verdict import Tolerance
+from cwaudit.matching import Pairing, ResultReading, match
+from cwaudit.matching.pairs import law_called
 from cwaudit.models.inputs import ModelReading
 from cwaudit.models.points import points
 
@@ -176,8 +175,6 @@ def paired(loaded: Loaded, result: Contents, options: Options) -> Pairing:
     )
     request, only = asked(problem, options)
     exact = bool(options.get("exact_decimals"))
-    result = result if as_ else by_columns(problem, result, loaded.result_map)
-    result, conversions = result_in_our_names(problem, result, loaded.reading.names, exact)
-    pairing = pair(problem, result, ResultReading(request, as_, loaded.result_map, only, exact))
-    pairing.findings += conversions
-    return pairing
+    return match(
+        problem, result, ResultReading(request, as_, loaded.result_map, only, exact, loaded.reading.names)
+    )

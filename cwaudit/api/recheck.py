@@ -25,12 +25,12 @@ from cwaudit.api.options import (
 )
 from cwaudit.api.provenance import flag_words
 from cwaudit.api.types import Path, Renames, RowSums, Source, States, Time, Toolbox
-from cwaudit.audit.pairs import pairs_in
-from cwaudit.audit.results import by_columns
 from cwaudit.families import FAMILIES
 from cwaudit.families.certificate import result_part
 from cwaudit.families.recognition import POINTS
 from cwaudit.files import read
+from cwaudit.matching.pairs import pairs_in
+from cwaudit.matching.results import by_columns
 from cwaudit.results import Recheck
 
 _READING_KEYWORDS = *MODEL_KEYWORDS, *QUESTION_KEYWORDS, *RESULT_KEYWORDS, "map", "names", "exact_decimals"

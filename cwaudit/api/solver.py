@@ -14,10 +14,10 @@ from cwaudit.algorithms.base import Settings
 from cwaudit.algorithms.own import named_function
 from cwaudit.api.options import Loaded, Options, asked, listed, paired, pairs
 from cwaudit.api.provenance import is_path
-from cwaudit.audit.results import Pairing
 from cwaudit.audit.solver import Solver
 from cwaudit.families.recognition import NAMELESS, POINTS
 from cwaudit.files import Array, Contents, read
+from cwaudit.matching import Pairing
 
 Signature = tuple[dict[str, bool], bool]
 

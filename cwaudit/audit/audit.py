@@ -27,12 +27,12 @@ from cwaudit.audit.requirements import (
     sizing_verdict,
     with_size,
 )
-from cwaudit.audit.results import Pairing, Submission
 from cwaudit.audit.source import with_blame
 from cwaudit.audit.twin_run import VIOLATED, Run, Step, as_judged, twin_run
 from cwaudit.families.problem import Problem
 from cwaudit.kernel.quantity import PROBABILITIES, Request
 from cwaudit.kernel.verdict import FAIL, PASS, UNDECIDED, Finding, Tolerance, overall
+from cwaudit.matching import Pairing, Submission
 
 # The fields of a request that ask for quantities.
 FLAGS = "at", "times", "quantile", "moments", "levels"

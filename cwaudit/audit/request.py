@@ -8,10 +8,8 @@ import numpy as np
 from cwaudit._errors import InputError
 from cwaudit.families.problem import Problem
 from cwaudit.kernel.quantity import Request
+from cwaudit.matching.needs import MAX_LEVELS, MAX_MOMENTS, missing_input
 from cwaudit.models.points import points
-
-MAX_MOMENTS = 1_000
-MAX_LEVELS = 100_000
 
 
 def whole(value: Any, flag: str, least: int, most: int) -> int:
@@ -42,16 +40,6 @@ def known(problem: Problem, names: Collection[str], flag: str) -> list[str]:
                 f"{flag} {name}: a {problem.family} model has no such quantity; choose from {choices}"
             )
     return [own[name] for name in names]
-
-
-def missing_input(problem: Problem, name: str, request: Request, *, in_result: bool = False) -> str | None:
-    needs = problem.quantities[name].needs
-    if needs in ("at", "quantile", "times") and getattr(request, needs) is None:
-        flag = "times" if needs == "at" and "times" in problem.definition.question else needs
-        return f"it needs its points, from --{flag}" + (
-            " or an array `at` in the result" if in_result else ""
-        )
-    return None
 
 
 def selection(problem: Problem, request: Request, only: Collection[str]) -> tuple[list[str], dict[str, str]]:

@@ -12,11 +12,12 @@ from cwaudit._errors import InputError, Undecided
 from cwaudit._progress import progress
 from cwaudit.arithmetic.decimals import decimal
 from cwaudit.audit.measure import START_BITS, enclosures
-from cwaudit.audit.request import known, missing_input
+from cwaudit.audit.request import known
 from cwaudit.families.problem import Problem
 from cwaudit.files import Array, Precision
 from cwaudit.kernel.quantity import Nonexistent, Request
 from cwaudit.kernel.verdict import FAIL, PASS, UNDECIDED, Limit, overall
+from cwaudit.matching.needs import missing_input
 
 _REQUIREMENT = re.compile(r"\s*(\w+)\s*([<>]=?|[≤≥])\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,5})?)\s*")
 

@@ -15,10 +15,10 @@ from cwaudit.audit import source
 from cwaudit.audit.audit import AlgorithmRun, Audit, check
 from cwaudit.audit.measure import errors_against
 from cwaudit.audit.recorded_run import Iterate, Recording, follow, iterates, record, same_bits
-from cwaudit.audit.results import Pairing, Submission
 from cwaudit.audit.twin_run import Run, Step
 from cwaudit.families.problem import Problem
 from cwaudit.kernel.verdict import Finding, Tolerance
+from cwaudit.matching import Pairing, Submission
 from cwaudit.shadow import rewriting
 
 _PLAIN = "The plain call's result is judged, and no rounding error is given."

@@ -3,19 +3,14 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from fractions import Fraction
 from itertools import count, takewhile
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 
 from cwaudit._errors import InputError
-from cwaudit.arithmetic.exact import is_finite, nearest_doubles, rationals
-from cwaudit.families.problem import Problem
 from cwaudit.files import Array, Contents
 from cwaudit.files.contents import rearranged, stacked
-from cwaudit.kernel.verdict import Finding
 from cwaudit.models.inputs import shape_text
 
 Arrays = dict[str, Array]
@@ -34,7 +29,7 @@ _MODELS = {
         ("alpha T beta S", {"T": "A", "beta": "sigma"}),
     ],
 }
-_RESULTS = {
+RESULT_NAMES = {
     "butools": {"x": "at", "points": "at", "y": "cdf"},
     "smcsolver": {"eta": "decay_rate", "tau": "decay_rate"},
     "qmam": {"ql": "pmf", "queue_length": "pmf"},
@@ -46,7 +41,7 @@ _PROCESSES = [
 ]
 
 
-def _renamed(arrays: Arrays, names: Mapping[str, str], source: str) -> Arrays:
+def renamed(arrays: Arrays, names: Mapping[str, str], source: str) -> Arrays:
     found: Arrays = {}
     for old, array in arrays.items():
         if (new := names.get(old, old)) in found:
@@ -66,7 +61,7 @@ def model_in_our_names(
         arrays = _with_blocks(_with_blocks(arrays, "A", 0), "B", int(is_from_1))
     for telling, names in _MODELS.get(str(toolbox), ()):
         if arrays.keys() >= {*telling.split()}:
-            arrays = _renamed(
+            arrays = renamed(
                 arrays, {old: new for old, new in names.items() if old not in mapped}, contents.source
             )
             break
@@ -76,7 +71,7 @@ def model_in_our_names(
                 f"{stray.place} looks like a block of the chain, but does not follow on from the others"
             )
     # A result may share the file.
-    return replace(contents, arrays=_renamed(arrays, _RESULTS.get(str(toolbox), {}), contents.source))
+    return replace(contents, arrays=renamed(arrays, RESULT_NAMES.get(str(toolbox), {}), contents.source))
 
 
 def _with_processes(contents: Contents) -> Arrays:
@@ -119,48 +114,3 @@ def _with_blocks(arrays: Arrays, name: str, first: int) -> Arrays:
     return {key: x for key, x in arrays.items() if key not in labels} | {
         name: replace(stacked(blocks), name=name)
     }
-
-
-def result_in_our_names(
-    problem: Problem, result: Contents, toolbox: str | None, exact_decimals: bool
-) -> tuple[Contents, list[Finding]]:
-    """With a finding for each array whose numbers were converted, which is done exactly."""
-    names = {
-        old: new for old, new in _RESULTS.get(str(toolbox), {}).items() if new in (*problem.quantities, "at")
-    }
-    arrays, findings = _renamed(result.arrays, names, result.source), list[Finding]()
-    if toolbox != "smcsolver":
-        return replace(result, arrays=arrays), findings
-
-    def convert(name: str, exact: Any, words: str) -> None:
-        arrays[name] = replace(arrays[name], values=nearest_doubles(exact), exact=exact, beyond_double=True)
-        findings.append(Finding("converted", f"SMCSolver's {arrays[name].name} is {words}.", name))
-
-    if (
-        problem.family == "mg1"
-        and (root := _positive(arrays.get("decay_rate"), exact_decimals)) is not None
-        and (root > 1).all()
-    ):
-        convert(
-            "decay_rate",
-            np.array(Fraction(1) / root, dtype=object),
-            "the root above 1, so its reciprocal is judged",
-        )
-    is_continuous = problem.family == "qbd" and not problem.model.discrete
-    if (
-        is_continuous
-        and (U := _positive(arrays.get("U"), exact_decimals)) is not None
-        and U.size == problem.n**2
-    ):
-        rate = max(problem.model.outflow)
-        exact = (U.reshape(problem.n, -1) - np.eye(problem.n, dtype=int)) * rate
-        convert("U", exact, "uniformised, so U − I times the largest rate is judged")
-    return replace(result, arrays=arrays), findings
-
-
-def _positive(array: Array | None, exact_decimals: bool) -> Any:
-    """Its exact numbers, if they are real and finite, none is negative, and one is positive."""
-    if array is None or array.imaginary is not None or not is_finite(array.values).all():
-        return None
-    exact = rationals(array.judged(exact_decimals))
-    return exact if (exact >= 0).all() and (exact > 0).any() else None

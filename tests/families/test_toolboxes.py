@@ -11,8 +11,8 @@ from scipy.io import savemat
 
 import cwaudit
 from cwaudit import InputError
-from cwaudit.audit import pairs
 from cwaudit.families.fluid import delays
+from cwaudit.matching import pairs
 from support import assert_encloses, codes, error, generator, message, problem
 
 MM1 = {"D0": -1, "D1": 1, "S0": -2, "S1": 2}

@@ -8,10 +8,10 @@ import numpy as np
 
 from cwaudit.api.options import Loaded, Options
 from cwaudit.api.solver import pairing_of, reported
-from cwaudit.audit.results import Pairing
 from cwaudit.families.recognition import NAMELESS, POINTS
 from cwaudit.files import Array, Contents, Precision
 from cwaudit.files.contents import stacked
+from cwaudit.matching import Pairing
 from cwaudit.tools.stress.solvers import Answer
 
 _SOURCE = "the result"

@@ -25,9 +25,9 @@ from cwaudit.audit import audit
 from cwaudit.audit.document import model_part
 from cwaudit.audit.float_run import seconds
 from cwaudit.audit.request import known, selection, whole
-from cwaudit.audit.results import Pairing
 from cwaudit.files import read
 from cwaudit.kernel.verdict import FAIL
+from cwaudit.matching import Pairing
 from cwaudit.tools.compare.answers import reply_of
 from cwaudit.tools.compare.cases import Case, naming, with_settings
 from cwaudit.tools.compare.own import Function, OwnSolver

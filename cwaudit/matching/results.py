@@ -11,8 +11,6 @@ import numpy as np
 from cwaudit._errors import InputError
 from cwaudit.arithmetic.errors import Approximation
 from cwaudit.arithmetic.exact import is_finite
-from cwaudit.audit.pairs import Law, Pair, is_whole, law_called, law_with, pairs_in, quantities_of
-from cwaudit.audit.request import MAX_LEVELS, MAX_MOMENTS, missing_input
 from cwaudit.families.problem import Problem
 from cwaudit.families.recognition import NAMELESS, POINTS
 from cwaudit.files import Array, Contents
@@ -21,6 +19,9 @@ from cwaudit.files.labels import in_order_of
 from cwaudit.files.limits import MAX_LENGTH, require_within
 from cwaudit.kernel.quantity import Nonexistent, Request
 from cwaudit.kernel.verdict import Finding
+from cwaudit.matching.needs import MAX_LEVELS, MAX_MOMENTS, missing_input
+from cwaudit.matching.pairs import Law, Pair, is_whole, law_called, law_with, pairs_in, quantities_of
+from cwaudit.matching.toolboxes import result_in_our_names
 from cwaudit.models.inputs import shape_text
 from cwaudit.models.points import points
 
@@ -71,10 +72,16 @@ class ResultReading:
     map: Mapping[str, str] = field(default_factory=dict)
     only: Collection[str] = ()
     exact_decimals: bool = False
+    # The toolbox whose names the result uses.
+    names: str | None = None
 
 
-def pair(problem: Problem, result: Contents, reading: ResultReading) -> Pairing:
+def match(problem: Problem, result: Contents, reading: ResultReading) -> Pairing:
+    """The result's arrays, each with the quantity that it is judged as."""
+    result = result if reading.as_ else by_columns(problem, result, reading.map)
+    result, conversions = result_in_our_names(problem, result, reading.names, reading.exact_decimals)
     pairing = Pairing(reading.request, left_out={name: f"it {why}" for name, why in result.skipped.items()})
+    pairing.findings += conversions
     pairs, reading = _pairs(problem, result, reading)
     taken = {label for each in pairs for label in each.labels}
     result = replace(result, arrays={key: x for key, x in result.arrays.items() if x.name not in taken})
