@@ -8,19 +8,17 @@ import numpy as np
 
 from cwaudit._errors import Undecided
 from cwaudit._text import count, entry, rounded_up
-from cwaudit.arithmetic import Balls, Floats, floats, in_flint
-from cwaudit.arithmetic.compiled import COMPILED
+from cwaudit.arithmetic import Floats, floats, in_flint
 from cwaudit.arithmetic.decimals import decimal
-from cwaudit.arithmetic.double_double import DOUBLE_DOUBLE
 from cwaudit.arithmetic.matrix import SMALLEST_NORMAL, UNIT_ROUNDOFF, Mask
 from cwaudit.audit.measure import (
-    BLAS_WIDTHS,
     START_BITS,
     Measurement,
     Solved,
     correct_digits,
     enclosures,
 )
+from cwaudit.audit.precisions import rough_evaluations
 from cwaudit.audit.rearrangement import rearrangement
 from cwaudit.audit.residual import residual_of
 from cwaudit.audit.sensitivity import sensitivity
@@ -28,8 +26,7 @@ from cwaudit.families.base import Lookalike
 from cwaudit.families.problem import Problem
 from cwaudit.files import Precision
 from cwaudit.files.limits import MAX_SIDE
-from cwaudit.kernel.evaluator import Evaluation
-from cwaudit.kernel.quantity import COMPILED_WIDTH, Quantity, Request
+from cwaudit.kernel.quantity import Quantity, Request
 from cwaudit.kernel.verdict import FAIL, Finding
 
 # Two matrices "are the same" if they agree this well in norm, and far better than the result does with the truth.
@@ -222,17 +219,11 @@ def mistaken_identity(
 
 
 def _roughly(problem: Problem, lookalike: Lookalike, quantity: Quantity, request: Request) -> Floats:
-    def by(e: Evaluation[Balls]) -> Floats:
-        arguments = quantity.arguments(problem.model, request)
-        return floats(e.of(lookalike.model).known(lookalike.formula, *arguments).value)
-
-    if quantity.on_blas and problem.may_use_blas:
+    arguments = quantity.arguments(problem.model, request)
+    for e in rough_evaluations(problem, quantity, request):
         with suppress(Undecided):
-            return by(problem.evaluation(BLAS_WIDTHS[0], DOUBLE_DOUBLE))
-    if problem.may_compile:
-        with suppress(Undecided):
-            return by(problem.evaluation(COMPILED_WIDTH, COMPILED))
-    return by(problem.evaluation(START_BITS))
+            return floats(e.of(lookalike.model).known(lookalike.formula, *arguments).value)
+    raise Undecided("no arithmetic encloses it")
 
 
 def _non_minimal(problem: Problem, found: Measurement) -> Iterator[Finding]:

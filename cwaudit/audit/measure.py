@@ -1,109 +1,27 @@
 """Enclose a quantity, ever more narrowly, until the question asked of it is settled."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import zip_longest
 
 import numpy as np
 
-from cwaudit._errors import InputError, Undecided
-from cwaudit._progress import progress
-from cwaudit.arithmetic import Floats
-from cwaudit.arithmetic.compiled import COMPILED
-from cwaudit.arithmetic.double_double import DOUBLE_DOUBLE
 from cwaudit.arithmetic.errors import Approximation, EntryErrors, Interval, entry_errors, normwise_error
 from cwaudit.arithmetic.matrix import Entries
-from cwaudit.arithmetic.memory import TooLarge
-from cwaudit.arithmetic.rationals import RATIONALS
+from cwaudit.audit.precisions import (
+    MAX_EXTRA_BITS as MAX_EXTRA_BITS,
+    START_BITS as START_BITS,
+    bits_for,
+    enclosures as enclosures,
+    refusing as refusing,
+)
 from cwaudit.families.problem import Enclosure, Problem
 from cwaudit.files import Precision
-from cwaudit.kernel.quantity import COMPILED_WIDTH, Request
+from cwaudit.kernel.quantity import Request
 from cwaudit.kernel.verdict import UNDECIDED, Tolerance
 
-# Enough to quote an error of 1e-17, with some to spare for derived quantities.
-START_BITS = 72
-# On BLAS: enough for 16 digits, and for the errors of float64 results.
-BLAS_WIDTHS = 54, 70
-# Cancellation in a derived quantity can span float64's whole range, and then some.
-MAX_EXTRA_BITS = 4096
 DOUBLE_DIGITS = 17
-# Fractions settle what no ball can, on models up to this size.
-MAX_EXACT_STATES = 40
-
-
-def bits_for(digits: float) -> int:
-    return max(START_BITS, math.ceil(digits * math.log2(10)) + 16)
-
-
-def compiled_enclosure(
-    problem: Problem, name: str, request: Request, hint: Floats | None = None, width: int | None = None
-) -> Enclosure | None:
-    """None if the compiled balls find no proof. Raises TooLarge, as flint's would need still more."""
-    try:
-        found = problem.enclose(name, request, width or COMPILED_WIDTH, COMPILED, hint)
-    except TooLarge:
-        raise
-    except Undecided:
-        return None
-    return found if found.values.is_finite().all() else None
-
-
-def enclosures(
-    problem: Problem, name: str, request: Request, width: int, hint: Floats | None = None
-) -> Iterator[Enclosure]:
-    """Enclosures whose relative width aims at 2^−width, then at less and less, up to the limit."""
-    rungs = _ladder(problem, name, request, width, hint)
-    with refusing(name):
-        first = next(rungs)
-    yield first
-    yield from rungs
-
-
-@contextmanager
-def refusing(what: str) -> Iterator[None]:
-    try:
-        yield
-    except TooLarge as reason:
-        raise InputError(f"There is no room for {what}: {reason}.") from None
-
-
-def _ladder(
-    problem: Problem, name: str, request: Request, width: int, hint: Floats | None
-) -> Iterator[Enclosure]:
-    quantity, is_usual = problem.quantities[name], width == START_BITS
-    is_root = quantity.on_blas and quantity.least_solution
-    hint = hint if quantity.least_solution else None
-    progress(f"enclosing {name}")
-    if is_usual and quantity.on_blas and problem.may_use_blas:
-        with suppress(Undecided):
-            for asked in BLAS_WIDTHS:
-                yield problem.enclose(name, request, asked, DOUBLE_DOUBLE, hint)
-    own = quantity.compiled_widths(problem.model, *quantity.arguments(problem.model, request))
-    for asked in (
-        (own or (COMPILED_WIDTH,) * problem.may_compile) if is_usual and problem.may_use_blas else ()
-    ):
-        if found := compiled_enclosure(problem, name, request, hint, asked):
-            yield found
-            continue
-        if is_root:  # likely near zero drift, where each bit asked for costs two
-            progress(f"enclosing {name} in flint")
-            yield problem.enclose(name, request, BLAS_WIDTHS[0] + 4)
-        break
-    asked, limit = width, width + MAX_EXTRA_BITS
-    while True:
-        progress(f"enclosing {name} in {problem.balls.name}")
-        yield (enclosure := problem.enclose(name, request, asked))
-        if asked == limit:
-            break
-        if width < asked <= 2 * width + 16 and problem.n <= MAX_EXACT_STATES:  # once, after a second try
-            with suppress(Undecided):
-                yield problem.enclose(name, request, 2 * asked, RATIONALS.with_bits(2 * asked))
-        reached = enclosure.values.width_bits()
-        shortfall = width - reached + 16 if 0 < reached < width else asked
-        asked = min(limit, asked + max(int(shortfall), asked // 4))
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,8 @@ from cwaudit._errors import Undecided
 from cwaudit.arithmetic import in_flint
 from cwaudit.arithmetic.decimals import widened_decimals
 from cwaudit.arithmetic.errors import NEGLIGIBLE
-from cwaudit.audit.measure import MAX_EXTRA_BITS, START_BITS, Measurement, Solved
+from cwaudit.audit.measure import Measurement, Solved
+from cwaudit.audit.precisions import START_BITS, checker_widths
 from cwaudit.checker import Bounds, Json, Size
 from cwaudit.families.certificate import CHECKING_DIGITS, Hints, number, result_part
 from cwaudit.families.problem import Problem
@@ -114,9 +115,7 @@ class Prover:
 
 
 def _precisions(widths: Collection[int]) -> Iterator[int]:
-    """The checker's formulas may lose more digits than the audit's did."""
-    least, most = (max(START_BITS, end(widths, default=0)) for end in (min, max))
-    for bits in sorted({least, *(most + extra for extra in (0, 64, 256, 1024, MAX_EXTRA_BITS))}):
+    for bits in checker_widths(widths):
         yield math.ceil((bits + SPARE_BITS) * math.log10(2)) + CHECKING_DIGITS
 
 

@@ -12,8 +12,8 @@ from warnings import catch_warnings
 import numpy as np
 
 from cwaudit.arithmetic import Balls, Exact, Floats, Indices
-from cwaudit.arithmetic.compiled import COMPILED
 from cwaudit.arithmetic.errors import Approximation, Interval, entry_errors
+from cwaudit.audit.precisions import replay_kinds
 from cwaudit.audit.sampling import sample
 from cwaudit.families.problem import Problem
 from cwaudit.kernel.verdict import Tolerance
@@ -24,9 +24,6 @@ from cwaudit.shadow.recording import recording
 from cwaudit.shadow.replay import Program
 from cwaudit.shadow.tape import Gap, Tape
 
-# The precisions to try. The later ones are for balls that widen at every step, while cells times bits is small enough.
-BITS = 192, 512, 1536, 4096, 16384
-MAX_WORK = 4e9
 # Of a long run only a sample of the iterates is measured.
 MAX_LATER_STEPS = 188
 
@@ -125,7 +122,8 @@ def follow(
 ) -> Followed:
     """The last so many `outputs` are the `results`. Precision rises until each rounding error can be quoted."""
     program = Program(tape, outputs)
-    for kind in _kinds(problem, program):
+    cells = sum(step.cells.stop - step.cells.start for _, step in program.steps)
+    for kind in replay_kinds(problem, cells, len(program.steps)):
         balls, exact = program.in_balls(kind)
         roundings = [_rounding(program.values[ids], x) for ids, x in zip(outputs, balls, strict=True)]
         if all(x.quotable or x.lower > 1 for x in roundings):
@@ -138,15 +136,6 @@ def follow(
     return Followed(
         kind, roundings, program.gaps, [gap for gap in dict.fromkeys(others) if gap.is_call], found, blamed
     )
-
-
-def _kinds(problem: Problem, program: Program) -> Iterator[Balls]:
-    cells = sum(step.cells.stop - step.cells.start for _, step in program.steps)
-    if problem.may_compile and cells > 100 * len(program.steps):
-        yield COMPILED
-    for bits in BITS:
-        if bits == BITS[0] or cells * bits <= MAX_WORK:
-            yield problem.balls.with_bits(bits)
 
 
 def _rounding(values: Floats, balls: Balls) -> Interval:

@@ -97,9 +97,7 @@ def with_size(problem: Problem, varied: str, size: int) -> Problem:
         raise InputError(f"--vary {varied}: a {problem.family} model has none")
     array = Array(varied, "--vary", np.array(float(size)), Precision(evident=False))
     inputs = replace(problem.inputs, arrays={**problem.inputs.arrays, varied: array})
-    return Problem(
-        problem.definition, inputs, None if problem.may_use_blas else problem.balls, problem.unused
-    )
+    return Problem(problem.definition, inputs, problem.named_balls, problem.unused)
 
 
 def least_size(problem: Problem, request: Request, limits: Sequence[Requirement], varied: str) -> Sizing:

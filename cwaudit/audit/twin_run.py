@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,15 @@ from cwaudit._progress import progress
 from cwaudit.algorithms.base import Algorithm, Bound, Claim, Comparison, State, Trace
 from cwaudit.algorithms.running import has_converged, last_state, states
 from cwaudit.arithmetic import FLOAT64, Balls, Floats, Twin
-from cwaudit.arithmetic.compiled import COMPILED
 from cwaudit.arithmetic.errors import Approximation, Interval, entry_errors
-from cwaudit.audit.measure import START_BITS, compiled_enclosure, errors_against, refusing
+from cwaudit.audit.measure import errors_against
+from cwaudit.audit.precisions import EFFORTS, START_BITS, may_compile, refusing, twin_kinds, twin_truth
 from cwaudit.audit.sampling import FIRST_STEPS, sample
-from cwaudit.families.problem import Enclosure, Problem
+from cwaudit.families.problem import Problem
 from cwaudit.kernel.quantity import Request
 from cwaudit.kernel.verdict import FAIL, PASS, UNDECIDED, Tolerance
 
 HOLDS, VIOLATED, VACUOUS, NOT_APPLICABLE = "holds", "violated", "vacuous", "not-applicable"
-ATTEMPTS = 4
 
 
 @dataclass(frozen=True)
@@ -81,22 +80,16 @@ def twin_run(problem: Problem, algorithm: Algorithm, max_steps: int, tolerance: 
     with np.errstate(all="ignore"), refusing("the twin run"):
         if algorithm.float_only:
             return _float_run(problem, algorithm, max_steps, tolerance)
-        if algorithm.linear:
-            compiled = problem.may_compile and _sampled_run(
-                problem, algorithm, max_steps, tolerance, COMPILED
-            )
-            kind = problem.balls.with_bits(START_BITS + 32 + 16 * FIRST_STEPS)
-            run = compiled or _sampled_run(problem, algorithm, max_steps, tolerance, kind)
-            assert run is not None
-            return run
+        # A doubling step loses up to two bits.
+        count = cache(lambda: last_state(algorithm, max_steps)[0])
+        lost_bits = (lambda: 16 * FIRST_STEPS) if algorithm.linear else lambda: 2 * min(count(), 512)
         attempt = partial(_attempt, problem, algorithm, max_steps, tolerance)
-        if problem.may_compile and (run := attempt(COMPILED, None, 1, insist=True)):
-            return run
-        count = last_state(algorithm, max_steps)[0]
-        for effort in (*(2**k for k in range(ATTEMPTS - 1)), 2**ATTEMPTS):
-            # A doubling step loses up to two bits.
-            kind = problem.balls.with_bits((START_BITS + 32 + 2 * min(count, 512)) * effort)
-            if run := attempt(kind, count, effort, insist=effort < 2**ATTEMPTS):
+        for kind, effort in twin_kinds(problem, lost_bits):
+            if run := (
+                _sampled_run(problem, algorithm, max_steps, tolerance, kind)
+                if algorithm.linear
+                else attempt(kind, None if kind.is_fast else count(), effort, insist=effort < EFFORTS[-1])
+            ):
                 return run
     raise AssertionError("the last attempt does not insist")
 
@@ -110,20 +103,9 @@ def as_judged(
     return Approximation(np.atleast_2d(values), None, infinite)
 
 
-def _truth(problem: Problem, name: str, width: int, in_compiled: bool) -> Enclosure:
-    """Compiled balls serve if they come near the usual width, whatever more is asked."""
-    if (
-        in_compiled
-        and (found := compiled_enclosure(problem, name, Request()))
-        and found.values.width_bits() > 60
-    ):
-        return found
-    return problem.enclose(name, Request(), width)
-
-
 def _float_run(problem: Problem, algorithm: Algorithm, max_steps: int, tolerance: Tolerance) -> Run:
     name, steps = algorithm.returns[0], []
-    limit = _truth(problem, name, START_BITS, problem.may_compile)
+    limit = twin_truth(problem, name, START_BITS, may_compile(problem))
     for k, state in enumerate(states(algorithm, FLOAT64, max_steps)):
         approximation = as_judged(problem, algorithm, name, algorithm.iterate(state, name))
         steps.append(Step(k, errors_against(limit, approximation, tolerance).largest()))
@@ -140,7 +122,7 @@ def _sampled_run(
     set out from the float64 iterate before each sampled one, which proves that one step's rounding.
     """
     name = algorithm.returns[0]
-    limit = _truth(problem, name, START_BITS, kind.is_fast)
+    limit = twin_truth(problem, name, START_BITS, kind.is_fast)
     followed = algorithm.followed_steps or FIRST_STEPS
     samples = sample(_reported(states(algorithm, FLOAT64, max_steps)))
     steps, out_of_range = [], None
@@ -177,7 +159,7 @@ def _claims(problem: Problem, algorithm: Algorithm, trace: Trace, kind: Balls) -
     def claims(in_compiled: bool) -> list[Claim]:
         return [
             *algorithm.claims(
-                trace, lambda name, extra: _truth(problem, name, START_BITS + extra, in_compiled).values
+                trace, lambda name, extra: twin_truth(problem, name, START_BITS + extra, in_compiled).values
             )
         ]
 
@@ -198,13 +180,13 @@ def _attempt(
     """None if `insist` and the balls grew too wide to settle some step. `count` is the number of steps, if known."""
 
     def truth(quantity: str, extra_bits: int) -> Balls:
-        values = _truth(problem, quantity, (START_BITS + extra_bits) * effort, kind.is_fast).values
+        values = twin_truth(problem, quantity, (START_BITS + extra_bits) * effort, kind.is_fast).values
         return kind.of(values) if kind.is_fast else values.with_bits(kind.bits)
 
     name, steps, out_of_range = algorithm.returns[0], [], None
     watcher = algorithm.watcher(truth, count or 0)
     bounds = watcher.bounds if watcher else ()
-    limit = _truth(problem, name, START_BITS * effort, kind.is_fast)
+    limit = twin_truth(problem, name, START_BITS * effort, kind.is_fast)
     for k, state in enumerate(states(algorithm, Twin(FLOAT64, kind), max_steps)):
         progress(f"twin run in {kind.name} balls", k, count)
         if out_of_range is None and any(part.out_of_range for part in state):

@@ -26,8 +26,6 @@ from cwaudit.models.inputs import Inputs
 
 # What an arithmetic carries beyond the width asked for.
 GUARD_BITS = 64
-# A model with fewer states takes less time in flint than Numba takes to load.
-MIN_COMPILED_STATES = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +55,7 @@ class Problem:
         self.model, self.statement, self.rounding = stated.model, stated.statement, stated.rounding
         self.equation, self.derivation, self.n = stated.equation, stated.derivation, int(stated.model.n)
         self.asked, self.names, self.question = stated.asked, stated.names, stated.question
-        self.balls, self.may_use_blas = balls or FlintBalls.kind(GUARD_BITS), balls is None
-        self.may_compile = balls is None and self.n >= MIN_COMPILED_STATES
+        self.named_balls, self.balls = balls, balls or FlintBalls.kind(GUARD_BITS)
         self._cache: dict[Hashable, Known] = {}
         self._admitted: dict[str, int] = {}
 

@@ -90,7 +90,7 @@ def of_delay(
     name: str,
     delay: Formula,
     why_undefined: WhyUndefined,
-    compiled_widths: Callable[..., tuple[int, ...]] = Quantity.compiled_widths,
+    is_long: Callable[..., bool] = Quantity.is_long,
     **aliases: str,
 ) -> list[Quantity]:
     meanings = {
@@ -105,7 +105,7 @@ def of_delay(
             name=f"{name}_{quantity.name}",
             meaning=meanings[quantity.name],
             axis=TIMES if quantity.axis is POINTS else quantity.axis,
-            compiled_widths=compiled_widths,
+            is_long=is_long,
             is_default=always if quantity.axis is POINTS else never,
             complement=quantity.complement and f"{name}_{quantity.complement}",
         )

@@ -8,8 +8,6 @@ from typing import Any
 from cwaudit.arithmetic import Indices, Mask
 from cwaudit.kernel.evaluator import Formula
 
-# In compiled balls, where fewer bits would cost as much.
-COMPILED_WIDTH = 80
 DEFAULT_MOMENTS, DEFAULT_LEVELS = 2, 10
 
 
@@ -81,8 +79,10 @@ class Quantity:
     least_solution: bool = False
     # Whether 16 digits on BLAS are worth trying first.
     on_blas: bool = False
-    # The widths to try in compiled balls, even with few phases, where its chain is long. It gets what `shape` gets.
-    compiled_widths: Callable[..., tuple[int, ...]] = lambda model, along=None: ()
+    # Whether it is much work even with few phases. It gets the model, the width and the axis's argument.
+    is_long: Callable[..., bool] = lambda model, width, along=None: False
+    # Whether it rests on a cut through the levels, which rises with the width asked for.
+    is_cut: Callable[[Any], bool] = never
     # Whether its entries sum to 1 in each row.
     normalised: bool = False
     aliases: tuple[str, ...] = ()

@@ -72,7 +72,7 @@ def test_precision_rises_until_a_close_call_is_decided():
 
 def test_an_error_equal_to_the_tolerance_is_undecided_beyond_the_reach_of_fractions(monkeypatch):
     assert cwaudit.check(two_states(1, 2), [[0.75]], rtol=0.5).verdict == "pass"
-    monkeypatch.setattr("cwaudit.audit.measure.MAX_EXACT_STATES", 1)
+    monkeypatch.setattr("cwaudit.audit.precisions.MAX_EXACT_STATES", 1)
     audit = cwaudit.check(two_states(1, 2), [[0.75]], rtol=0.5)
     assert audit.verdict == "undecided" and "undecided" in codes(audit)
 

@@ -14,7 +14,7 @@ from benchmarks import models
 from cwaudit._progress import listening
 from cwaudit.arithmetic import gth_kernel, in_flint, memory
 from cwaudit.arithmetic.compiled import COMPILED
-from cwaudit.families import problem as problems
+from cwaudit.audit import precisions
 from support import assert_encloses, generator, message, queue, statuses
 
 N = 14
@@ -23,7 +23,7 @@ N = 14
 @pytest.fixture
 def large(monkeypatch):
     """Every model counts as large."""
-    monkeypatch.setattr(problems, "MIN_COMPILED_STATES", 0)
+    monkeypatch.setattr(precisions, "MIN_COMPILED_STATES", 0)
 
 
 def arithmetics(result):
@@ -212,7 +212,7 @@ def test_what_cannot_fit_in_memory_is_refused_by_cause(monkeypatch, command, mor
 def test_more_bits_that_cannot_fit_leave_a_quantity_undecided(large, monkeypatch):
     monkeypatch.setattr(memory, "SMALL_BYTES", 0)
     monkeypatch.setattr(memory, "free_bytes", iter([1e9, 0]).__next__)
-    monkeypatch.setattr("cwaudit.audit.measure.COMPILED_WIDTH", 8)
+    monkeypatch.setattr("cwaudit.audit.precisions.COMPILED_WIDTH", 8)
     monkeypatch.setattr("cwaudit.guess.brackets.USEFUL_BITS", 8)
     result = cwaudit.solve(models.fluid(4), only="mass")
     assert result.verdict == "undecided" and "of memory" in message(result, "undecided")

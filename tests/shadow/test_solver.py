@@ -279,7 +279,7 @@ def test_precision_rises_until_the_balls_are_narrow(monkeypatch):
     audit = cwaudit.verify(two_states(1, 3), solver=widening)
     assert audit.to_json()["algorithm"]["precision_bits"] > 530
     assert last_step(audit)["rounding"]["upper"] == pytest.approx(2.0**-54)
-    monkeypatch.setattr(recorded_run, "BITS", [192])
+    monkeypatch.setattr("cwaudit.audit.precisions.REPLAY_BITS", [192])
     audit = cwaudit.verify(two_states(1, 3), solver=widening)
     assert "wide-balls" in codes(audit) and last_step(audit)["rounding"]["lower"] < 1e-16
 

@@ -32,7 +32,7 @@ from cwaudit.kernel.absorption import AbsorptionLaw, Stages, is_long
 from cwaudit.kernel.evaluator import Evaluation
 from cwaudit.kernel.laws import ExponentialLaw
 from cwaudit.kernel.levels import of_delay
-from cwaudit.kernel.quantity import COMPILED_WIDTH, Quantity, never
+from cwaudit.kernel.quantity import Quantity, never
 
 # Of a QBD that is not stated as two processes: its delays take a matrix with the square of its phases.
 MAX_PHASES = 16
@@ -140,15 +140,13 @@ def why_no_delays(qbd: Qbd) -> str | None:
     return None
 
 
-def _widths(qbd: Qbd, along: Any) -> tuple[int, ...]:
-    return (COMPILED_WIDTH,) * bool(
-        qbd.capacity and is_long(int(qbd.capacity) * qbd.n, qbd.outflow.max(), along)
-    )
+def _is_long(qbd: Qbd, width: int, along: Any) -> bool:
+    return bool(qbd.capacity and is_long(int(qbd.capacity) * qbd.n, qbd.outflow.max(), along))
 
 
 QUANTITIES = [
-    *of_delay("waiting", waiting, why_no_delays, _widths),
-    *of_delay("sojourn", sojourn, why_no_delays, _widths, cdf="stDistr", moments="stMoms"),
+    *of_delay("waiting", waiting, why_no_delays, _is_long),
+    *of_delay("sojourn", sojourn, why_no_delays, _is_long, cdf="stDistr", moments="stMoms"),
     Quantity(
         "wait_probability",
         "the share of the arrivals who must wait",

@@ -11,7 +11,7 @@ from cwaudit.families.servers.model import ManyServers
 from cwaudit.kernel.absorption import is_long
 from cwaudit.kernel.levels import NO_CAPACITY, of_delay, summaries, why_unstable
 from cwaudit.kernel.phases import POSITIVE_RECURRENT
-from cwaudit.kernel.quantity import COMPILED_WIDTH, LEVELS, Quantity, never
+from cwaudit.kernel.quantity import LEVELS, Quantity, never
 
 # In all levels together. From here on, compiled balls make up for the time that they take to load.
 MANY_STATES = 3_000
@@ -21,27 +21,21 @@ def why_no_law(queue: ManyServers) -> str | None:
     return None if queue.regime == POSITIVE_RECURRENT else why_unstable("queue", queue.regime, escapes=True)
 
 
-def _top(queue: ManyServers) -> int:
+def _top(queue: ManyServers, width: int) -> int:
     try:
-        return cut_off(queue.rates, COMPILED_WIDTH).level if queue.is_cut else queue.capacity or queue.servers
+        return cut_off(queue.rates, width).level if queue.is_cut else queue.capacity or queue.servers
     except Undecided:
         return 0
 
 
-def _widths(queue: ManyServers) -> tuple[int, ...]:
-    """A greater width moves the cut up, which a far tail needs more than it needs bits."""
-    return tuple(COMPILED_WIDTH * factor for factor in ((1, 3, 9, 27) if queue.is_cut else (1,)))
+def _has_many_states(queue: ManyServers, width: int, along: Any = None) -> bool:
+    return queue.n > 4 and _top(queue, width) * queue.n > MANY_STATES
 
 
-def _widths_of_level(queue: ManyServers, along: Any = None) -> tuple[int, ...]:
-    return _widths(queue) if queue.n > 4 and _top(queue) * queue.n > MANY_STATES else ()
-
-
-def _widths_of_delay(queue: ManyServers, along: Any) -> tuple[int, ...]:
-    waiting = max(_top(queue) - queue.servers, 0)
+def _has_long_delay(queue: ManyServers, width: int, along: Any) -> bool:
+    waiting = max(_top(queue, width) - queue.servers, 0)
     speed = waiting * queue.abandon_rate - queue.servers * queue.rates.S0.min()
-    is_large = is_long(waiting * queue.n // queue.arrival_phases, speed, along)
-    return _widths(queue) if is_large else _widths_of_level(queue)
+    return is_long(waiting * queue.n // queue.arrival_phases, speed, along) or _has_many_states(queue, width)
 
 
 def _quantity(
@@ -92,7 +86,10 @@ _OF_LEVEL = [
     *summaries(law, why_no_law),
 ]
 QUANTITIES = [
-    *(replace(quantity, compiled_widths=_widths_of_level) for quantity in _OF_LEVEL),
-    *of_delay("waiting", waiting, why_no_law, _widths_of_delay),
-    *of_delay("sojourn", sojourn, why_no_law, _widths_of_delay),
+    replace(quantity, is_cut=lambda queue: queue.is_cut)
+    for quantity in (
+        *(replace(quantity, is_long=_has_many_states) for quantity in _OF_LEVEL),
+        *of_delay("waiting", waiting, why_no_law, _has_long_delay),
+        *of_delay("sojourn", sojourn, why_no_law, _has_long_delay),
+    )
 ]
