@@ -102,7 +102,7 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
         ("the hull", "radius=gap", "radius=0 * gap"),
     ]),
     "arithmetic/loops.py": ("kernel/test_sparse.py arithmetic/test_compiled.py -k not(fused)", [
-        ("the radii of a sparse product", "(carried + 4 * count", "(4 * count"),
+        ("the radii of a sparse product", "(carried + rounding) * UPWARD, 0.0", "rounding * UPWARD, 0.0"),
         ("the rounding of a sparse product", "4 * count * (count + 3) * 2.0**-106 * size", "0.0"),
         ("the exponents in a sparse product", "exponent == 0 and 2.0**-256 <= abs(a)", "2.0**-256 <= abs(a)"),
         ("underflow in rescaling", "2.0**-1020 if shift", "0.0 if shift"),

@@ -17,6 +17,7 @@ from cwaudit.arithmetic.error_free import two_sum
 from cwaudit.arithmetic.exact import split_doubles
 from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF, Entries, Floats, Indices
 from cwaudit.arithmetic.objects import FlintPrecision, each
+from cwaudit.arithmetic.tabulated import Tabulated
 
 # Up to this order a matrix is inverted entry by entry.
 LEAF = 12
@@ -64,6 +65,8 @@ class Compiled(HeadsAndTails):
             return type(self)(values.cells)
         if isinstance(values, DoubleDouble):
             return self.packed(values.head, values.tail, values.radius)
+        if isinstance(values, Tabulated):
+            return values.enclosed(self)
         array = values.arbs if isinstance(values, Balls) else np.atleast_2d(np.asarray(values))
         if array.dtype == np.float64 or (array.dtype.kind in "biu" and (abs(array * 1.0) < 2**53).all()):
             return self.packed(array)
@@ -111,10 +114,14 @@ class Compiled(HeadsAndTails):
 
         return type(self)(product(self.cells, other.cells))
 
-    def after_sparse(self, starts: Indices, columns: Indices, values: Floats) -> Self:
-        """A square matrix of doubles, held by the nonzeros of each row, times this one."""
+    def after_sparse(self, starts: Indices, columns: Indices, values: Floats | Tabulated) -> Self:
+        """A square matrix, held by the nonzeros of each row, times this one."""
         out = np.empty((*self.shape, 4))
-        _loops().sparse_product(starts, columns, values, self.cells, out)
+        if isinstance(values, Tabulated):
+            entries = np.zeros(0), np.ascontiguousarray(values.places), values.table.enclosed(self).cells
+        else:
+            entries = values, np.zeros(0, dtype=np.intp), self.cells
+        _loops().sparse_product(starts, columns, *entries, self.cells, out)
         return type(self)(out)
 
     def inverse_of_triplet(self, w: Self) -> Self:

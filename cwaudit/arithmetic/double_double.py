@@ -14,6 +14,7 @@ from cwaudit.arithmetic.exact import split_doubles
 from cwaudit.arithmetic.flint_balls import in_flint
 from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF, Entries, Floats, Mask
 from cwaudit.arithmetic.objects import FlintPrecision, each
+from cwaudit.arithmetic.tabulated import Tabulated
 
 # Bounds what a few roundings of tails cost, relative to the heads: 64u².
 TAIL_ERROR = 2.0**-100
@@ -136,6 +137,8 @@ class DoubleDouble(HeadsAndTails):
     def of(self, values: Any) -> Self:
         if isinstance(values, DoubleDouble):
             return self.packed(values.head, values.tail, values.radius)
+        if isinstance(values, Tabulated):
+            return values.enclosed(self)
         if not isinstance(values, Balls):
             array = np.atleast_2d(np.asarray(values))
             is_whole = array.dtype.kind in "bi" and np.abs(array).max(initial=0) < 2**53

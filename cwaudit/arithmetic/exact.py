@@ -1,30 +1,28 @@
-"""Arrays of exact numbers: doubles, or Fractions where doubles do not suffice."""
+"""Arrays of exact numbers: doubles, or where those do not suffice Fractions, which may be `Tabulated`."""
 
 import math
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from flint import fmpq, fmpq_mat
 
 from cwaudit.arithmetic.error_free import slices
-from cwaudit.arithmetic.matrix import Exact, Floats, Mask
+from cwaudit.arithmetic.matrix import Exact, Floats, Indices, Mask
+from cwaudit.arithmetic.tabulated import Tabulated, nearest_double as nearest_double, tabulated
 
 
 def rationals(values: Exact) -> Exact:
     """The same numbers as Fractions, on which numpy's operators do not round."""
+    if isinstance(values, Tabulated):
+        return np.asarray(values)
     return np.asarray(np.frompyfunc(Fraction, 1, 1)(values.astype(object)), dtype=object)
 
 
-def nearest_double(value: Fraction | float) -> float:
-    try:
-        return float(value)
-    except OverflowError:
-        return math.inf if value > 0 else -math.inf
-
-
 def nearest_doubles(values: Exact) -> Floats:
+    if isinstance(values, Tabulated):
+        return values.doubles
     if values.dtype != object:
         return values.astype(np.float64, copy=False)
     doubles, others = split_doubles(values)
@@ -50,6 +48,8 @@ def double_above(value: Fraction) -> float:
 
 
 def is_finite(values: Exact) -> Mask:
+    if isinstance(values, Tabulated):
+        return np.asarray(values.table.is_finite[values.places])
     if values.dtype != object:
         return np.asarray(np.isfinite(values))
     flags = [not isinstance(value, float) or math.isfinite(value) for value in values.flat]
@@ -58,6 +58,8 @@ def is_finite(values: Exact) -> Mask:
 
 def compact(values: Exact) -> Exact:
     """The same numbers, as doubles if they all are doubles."""
+    if isinstance(values, Tabulated):
+        return values.doubles if values.table.is_double[values.places].all() else values
     if values.dtype != object:
         return nearest_doubles(values)
     doubles, others = split_doubles(values)
@@ -65,7 +67,21 @@ def compact(values: Exact) -> Exact:
     return doubles if (doubles[others].astype(object) == values[others]).all() else values
 
 
+def sums_of_runs(values: Exact, starts: Indices) -> Exact:
+    """The sum of each values[starts[k]:starts[k + 1]], tabulated. No run is empty, and the last takes the rest."""
+    numbers = tabulated(values)
+    if not len(starts) or (common := numbers.table.over_common_denominator) is None:
+        return cast(Exact, tabulated(np.add.reduceat(rationals(numbers), starts)))
+    terms, denominator = common[0][numbers.places], common[1]
+    if terms.dtype != object and np.add.reduceat(np.abs(terms * 1.0), starts).max() < 2**62:
+        sums, places = np.unique(np.add.reduceat(terms, starts), return_inverse=True)
+        return cast(Exact, Tabulated.of(sums, np.zeros_like(sums), [Fraction(1, denominator)])[places])
+    return cast(Exact, tabulated(np.add.reduceat(terms.astype(object), starts)) / denominator)
+
+
 def exact_rowsums(values: Exact) -> Exact:
+    if isinstance(values, Tabulated) and values.size:
+        return rationals(sums_of_runs(values.ravel(), np.arange(0, values.size, values.shape[1])))
     if values.dtype == object and values.shape[1] > 16:
         doubles, others = split_doubles(values)
         sums = (_exact_sum(row[chosen].tolist()) for row, chosen in zip(values, others, strict=True))

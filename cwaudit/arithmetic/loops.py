@@ -402,23 +402,42 @@ def invert(X: Floats, has_sums: bool) -> None:
                     _store(X, i, j, _sum(_load(X, i, j), _product(factor, _load(X, k, j))))
 
 
-@compiled_loop(numba.void(numba.int64[::1], numba.int64[::1], numba.float64[::1], _IN, _OUT))
-def sparse_product(starts: Any, columns: Any, values: Floats, X: Floats, out: Floats) -> None:
-    """A matrix of doubles, held by the nonzeros of each row, times X."""
+_INDICES = numba.int64[::1]
+
+
+@compiled_loop(numba.void(_INDICES, _INDICES, numba.float64[::1], _INDICES, _IN, _IN, _OUT))
+def sparse_product(
+    starts: Any, columns: Any, values: Floats, places: Any, table: Floats, X: Floats, out: Floats
+) -> None:
+    """A matrix, held by the nonzeros of each row, times X.
+
+    The nonzeros are the doubles `values`; or, if there are `places`, the balls at those places in one row `table`.
+    """
+    are_balls = len(places) > 0
     for j in range(X.shape[1]):
         for i in range(out.shape[0]):
             count, high, low, carried, size = starts[i + 1] - starts[i], 0.0, 0.0, 0.0, 0.0
-            is_plain = count <= SHORT_ROW
+            is_plain, of_tails = count <= SHORT_ROW, 0.0
             for p in range(starts[i], starts[i + 1] if is_plain else 0):
-                a, (head, tail, radius, exponent) = values[p], _load(X, columns[p], j)
+                head, tail, radius, exponent = _load(X, columns[p], j)
+                if are_balls:
+                    a, a_tail, a_radius, a_exponent = _load(table, 0, places[p])
+                    is_plain &= a_exponent == 0
+                    of_tails = fma(a_tail, head, of_tails)
+                    carried = fma(a_radius, abs(head) + radius, carried)
+                else:
+                    a = values[p]
                 is_plain &= exponent == 0 and 2.0**-256 <= abs(a) <= 2.0**256
                 high, error = _two_sum(high, a * head)
                 low += fma(a, tail, error + fma(a, head, -(a * head)))
                 carried, size = fma(abs(a), radius, carried), fma(abs(a), abs(head) + radius, size)
-            # `low` stays below (count + 2)·u·size, and takes three roundings for each term.
-            total = _settled(high, low, (carried + 4 * count * (count + 3) * 2.0**-106 * size) * UPWARD, 0.0)
+            # `low` stays below (count + 2)·u·size, and takes three roundings for each term. The sum `of_tails`, the
+            # products of two tails that it leaves out, and adding it to `low` cost (2·count + 4)·u²·size more.
+            rounding = 4 * count * (count + 3) * 2.0**-106 * size
+            total = _settled(high, low + of_tails, (carried + rounding) * UPWARD, 0.0)
             if not is_plain:
                 total = 0.0, 0.0, 0.0, 0.0
                 for p in range(starts[i], starts[i + 1]):
-                    total = _sum(total, _product(_settled(values[p], 0.0, 0.0, 0.0), _load(X, columns[p], j)))
+                    entry = _load(table, 0, places[p]) if are_balls else _settled(values[p], 0.0, 0.0, 0.0)
+                    total = _sum(total, _product(entry, _load(X, columns[p], j)))
             _store(out, i, j, total)

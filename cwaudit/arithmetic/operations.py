@@ -13,6 +13,7 @@ from cwaudit.arithmetic.balls import Balls
 from cwaudit.arithmetic.exact import nearest_doubles
 from cwaudit.arithmetic.flint_balls import FlintBalls
 from cwaudit.arithmetic.matrix import Floats, Indices, M, Mask, Matrix
+from cwaudit.arithmetic.tabulated import Tabulated
 from cwaudit.arithmetic.twin import Twin
 
 
@@ -49,7 +50,8 @@ def like(X: M, constant: Any) -> M:
         return cast(M, X.of(constant))
     if isinstance(constant, Balls):
         return cast(M, constant.floats())
-    return cast(M, nearest_doubles(np.atleast_2d(np.asarray(constant))))
+    numbers: Any = constant if isinstance(constant, Tabulated) else np.asarray(constant)
+    return cast(M, nearest_doubles(np.atleast_2d(numbers)))
 
 
 def floats(X: Matrix) -> Floats:

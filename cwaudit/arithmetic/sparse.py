@@ -7,9 +7,10 @@ from typing import Any, cast
 import numpy as np
 
 from cwaudit.arithmetic.compiled import Compiled
-from cwaudit.arithmetic.exact import compact, nearest_doubles, rationals
+from cwaudit.arithmetic.exact import compact, nearest_doubles, sums_of_runs
 from cwaudit.arithmetic.matrix import Exact, Floats, Indices, M, Mask
 from cwaudit.arithmetic.operations import block, like, scatter
+from cwaudit.arithmetic.tabulated import tabulated
 from cwaudit.arithmetic.twin import Twin
 
 
@@ -49,21 +50,34 @@ class SparseMatrix:
         return SparseMatrix(int(states.sum()), numbers[part.rows], numbers[part.columns], part.values)
 
     def exact_rowsums(self) -> Exact:
-        sums = rationals(np.zeros(self.n))
-        np.add.at(sums, self.rows, rationals(self.values))
-        return sums
+        is_filled = np.diff(self.starts) > 0
+        sums = np.append(0.0, sums_of_runs(self.values, self.starts[:-1][is_filled]))
+        return cast(Exact, sums[is_filled.cumsum() * is_filled])
 
     def pattern(self) -> Mask:
         pattern = np.zeros((self.n, self.n), dtype=bool)
         pattern[self.rows, self.columns] = True
         return pattern
 
+    def merged(self) -> "SparseMatrix":
+        """With one entry in each place, in the order of the columns."""
+        keys = self.rows * self.n + self.columns
+        if (keys[1:] > keys[:-1]).all():
+            return self
+        order = np.argsort(keys, kind="stable")
+        is_first = np.diff(keys[order], prepend=-1) > 0
+        is_repeated, values = ~(is_first & np.append(is_first[1:], True)), self.values[order[is_first]]
+        if is_repeated.any():
+            sums = sums_of_runs(self.values[order[is_repeated]], np.flatnonzero(is_first[is_repeated]))
+            places, is_sum = np.arange(len(values)), is_repeated[is_first]
+            places[is_sum] = len(values) + np.arange(len(sums))
+            values = compact(np.append(values, sums)[places])
+        return SparseMatrix(self.n, self.rows[order[is_first]], self.columns[order[is_first]], values)
+
     def dense(self) -> Exact:
-        has_repeats = self.pattern().sum() < len(self.values)
-        values = rationals(self.values) if has_repeats else self.values
-        matrix = np.zeros((self.n, self.n), dtype=values.dtype)
-        np.add.at(matrix, (self.rows, self.columns), values)
-        return compact(matrix)
+        whole, places = self.merged(), np.zeros((self.n, self.n), dtype=np.intp)
+        places[whole.rows, whole.columns] = np.arange(1, len(whole.rows) + 1)
+        return np.append(0, compact(whole.values))[places]
 
     @cached_property
     def rounded(self) -> Any:
@@ -73,13 +87,17 @@ class SparseMatrix:
         parts = nearest_doubles(self.values), self.columns.astype(np.int32), self.starts.astype(np.int32)
         return csr_array(parts, shape=(self.n, self.n), copy=True)
 
+    @cached_property
+    def _for_loops(self) -> Any:
+        return self.values if self.values.dtype == np.float64 else tabulated(self.values)
+
     def __matmul__(self, X: M) -> M:
         if isinstance(X, Twin):
             return cast(M, Twin.apply(self.__matmul__, self.__matmul__, X))
         if isinstance(X, np.ndarray):
             return cast(M, self.rounded @ cast(Floats, X))
-        if isinstance(X, Compiled) and self.values.dtype == np.float64:
-            return cast(M, X.after_sparse(self.starts, self.columns, self.values))
+        if isinstance(X, Compiled):
+            return cast(M, X.after_sparse(self.starts, self.columns, self._for_loops))
         return sums_by_row(like(X, self.values).T * X[self.columns, :], self.rows, self.n)
 
 
