@@ -30,8 +30,13 @@ Kind = TypeVar("Kind", bound="Compiled")
 
 
 @cache
-def _loops() -> Any:
+def load() -> Any:
+    """The module of the loops. None if Numba cannot be imported, as when it is older than NumPy."""
     progress("loading the compiled arithmetic")
+    try:
+        import numba  # noqa: F401
+    except (ImportError, OSError):
+        return None
     from cwaudit.arithmetic import loops
 
     # Freeing one large block makes glibc keep our many temporaries, instead of mapping each afresh.
@@ -57,7 +62,7 @@ class Compiled(HeadsAndTails):
         """From heads, and perhaps tails, radii and exponents."""
         shape = np.shape(parts[0])
         cells, given = np.empty((*shape, 4)), (np.asarray(part, np.float64) for part in (*parts, 0, 0, 0)[:4])
-        _loops().settle(*(x if x.shape == shape else np.broadcast_to(x, shape) for x in given), cells)
+        load().settle(*(x if x.shape == shape else np.broadcast_to(x, shape) for x in given), cells)
         return type(self)(cells)
 
     def of(self, values: Any) -> Self:
@@ -91,23 +96,23 @@ class Compiled(HeadsAndTails):
     def _entrywise(self, operation: int, other: Self) -> Self:
         self._require_same_kind(other)
         out = np.empty((*np.broadcast(self.head, other.head).shape, 4))
-        _loops().entrywise(operation, self.cells, other.cells, out)
+        load().entrywise(operation, self.cells, other.cells, out)
         return type(self)(out)
 
     def __neg__(self) -> Self:
         return self.of(0.0) - self
 
     def __add__(self, other: Self) -> Self:
-        return self._entrywise(_loops().ADD, other)
+        return self._entrywise(load().ADD, other)
 
     def __sub__(self, other: Self) -> Self:
-        return self._entrywise(_loops().SUBTRACT, other)
+        return self._entrywise(load().SUBTRACT, other)
 
     def __mul__(self, other: Self) -> Self:
-        return self._entrywise(_loops().MULTIPLY, other)
+        return self._entrywise(load().MULTIPLY, other)
 
     def __truediv__(self, other: Self) -> Self:
-        return self._entrywise(_loops().DIVIDE, other)
+        return self._entrywise(load().DIVIDE, other)
 
     def _product(self, other: Self) -> Self:
         from cwaudit.arithmetic.compiled_product import product
@@ -121,7 +126,7 @@ class Compiled(HeadsAndTails):
             entries = np.zeros(0), np.ascontiguousarray(values.places), values.table.enclosed(self).cells
         else:
             entries = values, np.zeros(0, dtype=np.intp), self.cells
-        _loops().sparse_product(starts, columns, *entries, self.cells, out)
+        load().sparse_product(starts, columns, *entries, self.cells, out)
         return type(self)(out)
 
     def inverse_of_triplet(self, w: Self) -> Self:
@@ -156,7 +161,7 @@ class Compiled(HeadsAndTails):
 
     def _eliminated(self, w: Self, has_sums: bool) -> Self:
         cells = np.ascontiguousarray(self.rearranged(_side_by_side, w).cells)
-        _loops().invert(cells, has_sums)
+        load().invert(cells, has_sums)
         return type(self)(cells[:, :-1])
 
     def hull(self, other: Self) -> Self:
@@ -186,7 +191,7 @@ class Compiled(HeadsAndTails):
         return self._scaled(lower, -np.inf), self._scaled(upper, np.inf)
 
     def _mantissa_sizes(self) -> tuple[Floats, Floats]:
-        _loops().mantissa_sizes(self.cells, lower := np.empty(self.shape), upper := np.empty(self.shape))
+        load().mantissa_sizes(self.cells, lower := np.empty(self.shape), upper := np.empty(self.shape))
         return lower, upper
 
     def sizes(self) -> tuple[Floats, Floats]:

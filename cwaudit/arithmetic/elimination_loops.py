@@ -5,7 +5,7 @@ import math
 import numba
 import numpy as np
 
-from cwaudit.arithmetic.loops import compiled_loop
+from cwaudit.arithmetic.compiler import compiled_loop
 from cwaudit.arithmetic.matrix import Floats
 
 # No product or quotient of up to three such numbers underflows or overflows.

@@ -6,18 +6,17 @@ the allowance for rounding.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeAlias
 
 import numba
 import numpy as np
 
+from cwaudit.arithmetic.compiler import compiled_loop
 from cwaudit.arithmetic.double_double import UPWARD
 from cwaudit.arithmetic.lanes import LANES, fma, magnitude, read, spread, write
 from cwaudit.arithmetic.matrix import Floats
 
 Ball: TypeAlias = tuple[float, float, float, float]
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE = range(4)
 # What one operation's roundings cost, relative to its operands' sizes: 16u².
@@ -37,20 +36,6 @@ SAFE_SIZE = 2.0**220
 NEGLIGIBLE_BITS = 140
 # A row of a sparse matrix with up to this many entries is summed in one go, if no exponent takes part.
 SHORT_ROW = 24
-
-
-def compiled_loop(signature: Any = None) -> Callable[[Function], Function]:
-    def compile(function: Function) -> Function:
-        options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-        if signature is None:  # called only from other loops
-            options |= {"no_cpython_wrapper": True, "forceinline": True}
-            return cast(Function, numba.njit(**options)(function))
-        try:
-            return cast(Function, numba.njit(signature, cache=True, **options)(function))
-        except (RuntimeError, OSError):  # there is no place for a cache
-            return cast(Function, numba.njit(signature, **options)(function))
-
-    return compile
 
 
 _IN, _PART = numba.types.Array(numba.float64, 3, "A", readonly=True), numba.float64[:, :, :]

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 from cwaudit._errors import InputError, Undecided
 from cwaudit._progress import progress
 from cwaudit.arithmetic import Balls, Floats
-from cwaudit.arithmetic.compiled import COMPILED
+from cwaudit.arithmetic.compiled import COMPILED, load
 from cwaudit.arithmetic.double_double import DOUBLE_DOUBLE
 from cwaudit.arithmetic.memory import TooLarge
 from cwaudit.arithmetic.rationals import RATIONALS
@@ -52,7 +52,9 @@ class Row(NamedTuple):
 
 
 def may_compile(problem: Problem, *, is_long: bool = False) -> bool:
-    return problem.named_balls is None and (is_long or problem.n >= MIN_COMPILED_STATES)
+    """Where it says yes, it has loaded Numba."""
+    is_large = is_long or problem.n >= MIN_COMPILED_STATES
+    return problem.named_balls is None and is_large and load() is not None
 
 
 def _is_for_compiled(problem: Problem, quantity: Quantity, request: Request) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cwaudit.arithmetic import FLOAT64, floats, gth_kernel, in_flint, like
+from cwaudit.arithmetic.compiled import load
 from cwaudit.arithmetic.elimination import blocked
 from cwaudit.arithmetic.sparse import SparseMatrix
 from cwaudit.kernel.graphs import is_dense
@@ -12,6 +13,8 @@ from cwaudit.kernel.graphs import is_dense
 @blocked()
 def frequent_state(rates: SparseMatrix) -> int:
     if not is_dense(rates):
+        if load() is None:  # elimination is then left, to which the pin does not matter
+            return 0
         from cwaudit.guess import sparse
 
         return sparse.frequent_state(rates)

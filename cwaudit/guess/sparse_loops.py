@@ -6,7 +6,7 @@ from typing import Any
 import numba
 
 from cwaudit.arithmetic import Floats
-from cwaudit.arithmetic.loops import compiled_loop
+from cwaudit.arithmetic.compiler import compiled_loop
 
 _INDICES, _NUMBERS = numba.int32[::1], numba.float64[::1]
 
