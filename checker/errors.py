@@ -87,7 +87,10 @@ def squared_errors(
         for x in [low, high, *(x for x in turns if low < x < high)]:
             scale = max(abs(x), least)
             real = ((a - x) / scale) ** 2
-            errors.append(Size(False, real + (b / scale) ** 2 if b else real))
+            square = real + (b / scale) ** 2 if b else real
+            # Underflow excuses no wrong sign.
+            has_wrong_sign = a * (x or is_nonzero * (low + high)) < 0 and not given.floor
+            errors.append(Size(False, max(square, ONE) if has_wrong_sign else square))
     return errors
 
 

@@ -150,19 +150,26 @@ class ChainBuilder(Builder):
     # Until the target.
 
     @cached_property
+    def avoided(self) -> set[int]:
+        return self.states("avoid") - self.states("target") if "avoid" in self.model.arrays else set()
+
+    @cached_property
     def open_states(self) -> set[int]:
         """Those from which the target is still to be reached, and can be."""
-        target, avoid = self.states("target"), self.states("avoid") if "avoid" in self.model.arrays else set()
-        return reaching(self.rates.only_rows(self.every - avoid), target) - target
+        target = self.states("target")
+        return reaching(self.rates.only_rows(self.every - self.avoided), target) - target
+
+    @cached_property
+    def may_miss(self) -> set[int]:
+        lost = self.every - self.open_states - self.states("target")
+        return reaching(self.rates.only_rows(self.open_states), lost)
 
     def mean_until_target(self, gains: Box, from_initial: bool) -> Bounds:
         """It is infinite where the target may be missed."""
-        lost = self.every - self.open_states - self.states("target")
-        may_miss = reaching(self.rates.only_rows(self.open_states), lost)
-        means = self.gained(self.open_states - may_miss, gains)
+        means = self.gained(self.open_states - self.may_miss, gains)
         if not from_initial:
-            return replace(net([means]), infinite=may_miss)
-        if any(self.given("initial")[i] for i in may_miss):
+            return replace(net([means]), infinite=self.may_miss)
+        if any(self.given("initial")[i] for i in self.may_miss):
             return replace(net([self.start @ means * ZERO]), infinite={0})
         return net([self.start @ means])
 
@@ -178,6 +185,12 @@ class ChainBuilder(Builder):
 
     @quantity("from_initial")
     def total_reward(self, from_initial: bool) -> Bounds:
+        """With a negative reward on the way, a miss is +∞ only if it is sure to end in endless gains."""
+        reward, target = self.given("reward"), self.states("target")
+        if any(reward[i] < 0 for i in self.may_miss):
+            ends = ([reward[i] for i in states] for states in self.classes if target.isdisjoint(states))
+            is_endless_gain = all(min(end) >= 0 < max(end) for end in ends)
+            require(is_endless_gain and not self.avoided, "a missed target may be no gain")
         return self.mean_until_target(self.earned, from_initial)
 
     # At a time.

@@ -14,7 +14,7 @@ ROOT = Path(__file__).resolve().parent.parent
 
 # By file: the nearest tests, and for each term its description, its text, and that text without it.
 TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
-    "kernel/bracket.py": ("kernel/test_bracket.py kernel/test_expansion.py", [
+    "kernel/bracket.py": ("kernel/test_forgeries.py kernel/test_bracket.py", [
         ("Z ≥ 0", "Z.is_nonnegative() & (Y - Z)", "(Y - Z)"),
         ("Z ≤ Y", " & (Y - Z).is_nonnegative()", ""),
         ("R(Z) ≥ 0", " & equation.residual(Z).is_nonnegative()", ""),
@@ -23,12 +23,11 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
         ("Z substochastic", " and slack.is_nonnegative().all()", ""),
         ("the missing mass", "Z[rows, :] - slack)", "Z[rows, :])"),
         ("the hull of the sides", "Z.hull(Y)", "Z"),
-        ("fractions solve the equation", "equation.residual(X).is_zero().all() and ", ""),
-        ("fractions are least", " and encloses(equation, X, Y, self.critical)", ""),
-        ("the witness's own equation", "witness.at.build is self.build", "True"),
+        ("fractions solve the equation", " and self.build(X).residual(X).is_zero().all()", ""),
+        ("fractions are least", "self._lies_between(X, Y) and ", ""),
+        ("the shape of the sides", "Z.shape == Y.shape == self.support.shape and ", ""),
     ]),
     "arithmetic/elementary.py": ("shadow/test_following.py", [
-        ("the rest of the series", "(total - rest).hull(total + rest)", "total"),
         ("the maximum of balls that overlap", "X.hull(Y)", "Y"),
     ]),
     "shadow/memory.py": ("shadow/test_following.py", [
@@ -37,7 +36,7 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
     "shadow/replay.py": ("shadow/test_following.py", [
         ("constants that are no doubles", ".exact.get(number,", ".exact.get(-1,"),
     ]),
-    "kernel/expansion.py": ("kernel/test_expansion.py", [
+    "kernel/expansion.py": ("kernel/test_expansion.py kernel/test_forgeries.py", [
         ("R(X) = 0 off the support", "residual.is_zero()[off].all() and ", ""),
         ("D > 0", " and (D.E[on] > 0).all()", ""),
         ("δ on the support", " or delta.E[off].any()", ""),
@@ -51,27 +50,44 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
         ("a finite L(D)", " and np.isfinite(room).all()", ""),
         ("the quadratic term", "(needed + eta * eta * curvature)", "needed"),
         ("coefficients within 2u", "are_close and ", ""),
-        ("the steps' own X", "self.delta.at is self.D.at is self.at and ", ""),
-        ("the enclosure's radius", "self.epsilon * self.D.E * UPWARD + ", ""),
+        ("the shape of a correction", " or any(np.shape(x) != self.rough.B.shape for x in witness[:3])", ""),
+        ("a known way to multiply", "witness.slices not in SLICES or ", ""),
+        ("a copy of X in float64", "np.array(X, dtype=np.float64)", "X"),
+        ("the expansion's own X", " or self._last.X is not X", ""),
+        ("the step's own E", "if known.E is E:", "if True:"),
+        ("the margin's own steps", " and last[0] is first and last[1] is second", ""),
+        ("arrays that cannot be written", "view.flags.writeable = False", "pass"),
+        ("the enclosure's radius", "epsilon * D * UPWARD + ", ""),
     ]),
     "kernel/phases.py": ("kernel/test_terms.py", [
         ("the drift's hull", "[lower.min(), upper.max()]", "[lower.min()]"),
     ]),
-    "kernel/perron.py": ("kernel/test_terms.py", [
+    "kernel/perron.py": ("kernel/test_terms.py kernel/test_forgeries.py -k perron", [
         ("the union of the ratios", ".span())", "[:1, :])"),
         ("a positive vector", " if x.is_positive().all() else None", ""),
         ("a proved pattern", "((x.is_positive() & x.is_finite()) | x.is_zero()).all()", "True"),
     ]),
-    "kernel/quantile.py": ("kernel/test_terms.py", [
+    "kernel/quantile.py": ("kernel/test_forgeries.py -k quantile", [
         ("the tail at the upper level", " and (target - law.tail([high])).is_nonnegative().item()", ""),
         ("the tail at the lower level", "low > 0 and not", "False and not"),
         ("the hull of the levels", "like_law(low).hull(like_law(high))", "like_law(low)"),
     ]),
     "kernel/exponential.py": ("arithmetic/test_arithmetic.py", [
-        ("the series' tail", "plus_up_to(total, term @ self._geometric_sum)", "total"),
+        ("the series' tail", "size @ self._geometric_sum)", "zeros(rows, *rows.shape))"),
+        ("the tail's later terms", "size @ self._geometric_sum", "size"),
+        ("the tail's other sign", "rest - rest if is_signed else rest", "rest"),
+        ("the sizes of a signed matrix", "Taylor(A, A.of(A.sizes()[1]))", "Taylor(A)"),
     ]),
     "families/fluid/buffer.py": ("families/test_queues.py -k cut_far", [
-        ("the layer's series' tail", "yield reach - reach", "pass"),
+        ("the sizes of a layer's series", ", (T + outflow) * scale)", ")"),
+    ]),
+    "arithmetic/balls.py": ("arithmetic/test_compiled.py -k too_long", [
+        ("the length of a product", "self.is_fast and self.shape[1] > MAX_TERMS", "False"),
+    ]),
+    "arithmetic/compiler.py": ("arithmetic/test_compiler.py -m not(thorough)", [
+        ("the constants in a cache", "repr((constants, ", "repr(((), "),
+        ("the other files in a cache", '.glob("*.py")', '.glob("none")'),
+        ("the seal of a cache", "contents[:32] == _hash(self._origin + contents[32:])", "True"),
     ]),
     "families/fluid/censoring.py": ("kernel/test_bracket.py -k pause", [
         ("the sign of the pauses", "unless_negative(gth(", "(gth("),
@@ -79,15 +95,12 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
     "families/qbd/formulas.py": ("kernel/test_terms.py", [
         ("the sign of the sojourns", "return unless_negative(", "return ("),
     ]),
-    "arithmetic/operations.py": ("arithmetic/test_arithmetic.py kernel/test_terms.py", [
-        ("the tail of exp", "(total - term).hull(total + term)", "total"),
-        ("the range of exp", "(X * X - X.of(1)).is_negative().all()", "True"),
-    ]),
     "arithmetic/error_free.py": ("kernel/test_bracket.py -k nothing_is_proved", [
         ("subnormals", 'if struct.pack("<d", smallest + smallest) != ', "if False and "),
         ("rounding down or to zero", "(one + nudge == one).all() and (one + 3 * nudge != one).all()", "True"),
     ]),
-    "arithmetic/double_double.py": ("arithmetic/test_double_double.py", [
+    "arithmetic/double_double.py": ("arithmetic/test_double_double.py arithmetic/test_compiled.py", [
+        ("the length of a row sum", "0 < terms <= MAX_TERMS", "0 < terms"),
         ("underflow", "        radius += UNDERFLOW\n        return", "        return"),
         ("the tails of a sum", "radius *= TAIL_ERROR", "radius *= 0"),
         ("the radii of a sum", "radius += one.radius\n", "pass\n"),
@@ -164,6 +177,8 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
         ("the upper end coming out", "low.union(high)", "low"),
     ]),
     "arithmetic/errors.py": ("arithmetic/test_arithmetic.py arithmetic/test_double_double.py kernel/test_terms.py", [
+        ("a wrong sign", "lower[tiny] = np.maximum(lower[tiny], (given * x).is_negative()[0])", "pass"),
+        ("a sign in doubt", "upper[tiny] = np.maximum(upper[tiny], ~(given * x).is_nonnegative()[0])", "pass"),
         ("a truth that may be zero", "np.maximum(if_zero.upper, upper[maybe_zero])", "upper[maybe_zero]"),
         ("what is not finite", "lower[~approximation.finite] = upper[~approximation.finite] = np.inf", "pass"),
         ("the largest size's two ends", "scale)).sizes()]).span()", "scale)).sizes()])[:, :1]"),
@@ -175,7 +190,11 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
         ("the levels above the next", " ratio * I", " I - I"),
         ("the way back from above the cut", "_between_rows(part / totals)", "(part / totals)[:1, :]"),
     ]),
-    "families/servers/cut.py": ("families/test_servers.py -k shares_above", [
+    "families/servers/cut.py": ("families/test_servers.py kernel/test_forgeries.py -k (shares_above)or(a_cut_is)", [
+        ("a cut above the servers", "if cut.level < self.servers:", "if False:"),
+        ("more leave than arrive", " if peak < slowest else None", ""),
+        ("a ratio below 1", "0 < ratio < 1 and ", ""),
+        ("positive weights", " and (a > 0).all() and (s > 0).all()", ""),
         ("the spread of the arrivals' weights", "a.max() / a.min() * ", ""),
         ("the spread of every server's weights", " ** self.servers", ""),
         ("the push of the arrivals", " - rise - self.servers", " - self.servers"),

@@ -2,9 +2,14 @@ import ast
 import re
 import runpy
 from collections import Counter
+from functools import partial
+from itertools import chain
 from pathlib import Path
+from types import FunctionType
 
 import pytest
+
+from cwaudit.families import FAMILIES
 
 ROOT = Path(__file__).parent.parent
 # Each may import only those before it.
@@ -42,6 +47,7 @@ TRUSTED = [
             "delays",
             "boundary",
             "cut",
+            "quantities",
         )
     ),
 ]
@@ -117,6 +123,24 @@ def test_the_trusted_files_import_nothing_else():
     for path in trusted_files():
         ours = (name for name in imports(path) if name.startswith("cwaudit"))
         assert not [name for name in ours if not {name, name.rpartition(".")[0]} & allowed], path
+
+
+def test_all_that_a_quantity_computes_lies_within_the_fence():
+    """The fence imports nothing else, so other code could get in only as a function that is handed to it."""
+    trusted = set(map(dotted, trusted_files()))
+
+    def functions(value):
+        if isinstance(value, partial):
+            yield from chain(*map(functions, (value.func, *value.args, *value.keywords.values())))
+        elif isinstance(value, FunctionType):
+            yield value
+            for cell in value.__closure__ or ():
+                yield from functions(cell.cell_contents)
+
+    for family in FAMILIES.values():
+        for quantity in family.quantities:
+            modules = {f.__module__ for trait in vars(quantity).values() for f in functions(trait)}
+            assert modules <= trusted, (family.name, quantity.name)
 
 
 def test_only_the_arithmetics_know_flint_and_mpmath():

@@ -9,6 +9,9 @@ import numpy as np
 
 from cwaudit.arithmetic.matrix import Entries, Floats, Mask
 
+# No sum in doubles has more terms. So its relative rounding error is about 2⁻³⁷ at most, which `UPWARD` covers.
+MAX_TERMS = 2**16
+
 
 class Balls(ABC):
     """A matrix whose every entry is proved to lie in a ball. Any matrix also stands for its arithmetic."""
@@ -87,6 +90,9 @@ class Balls(ABC):
             raise ValueError(f"cannot multiply shapes {self.shape} and {other.shape}")
         if 0 in (*self.shape, *other.shape):
             return self.of(np.zeros((self.shape[0], other.shape[1])))
+        if self.is_fast and self.shape[1] > MAX_TERMS:
+            h = self.shape[1] // 2
+            return self[:, :h] @ other[:h, :] + self[:, h:] @ other[h:, :]
         return self._product(other)
 
     def rowsums(self) -> Self:

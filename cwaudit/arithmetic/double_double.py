@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from flint import arb
 
-from cwaudit.arithmetic.balls import Balls
+from cwaudit.arithmetic.balls import MAX_TERMS, Balls
 from cwaudit.arithmetic.error_free import largest_along, slice_bits, slices, two_product, two_sum
 from cwaudit.arithmetic.exact import split_doubles
 from cwaudit.arithmetic.flint_balls import in_flint
@@ -230,7 +230,7 @@ class DoubleDouble(HeadsAndTails):
     @np.errstate(all="ignore")
     def rowsums(self) -> Self:
         terms = self.shape[1]
-        if not (self._is_double and terms):
+        if not (self._is_double and 0 < terms <= MAX_TERMS):
             return self @ self.packed(np.ones((terms, 1)))
         # Slices this wide still have exact sums.
         parts, rests = slices(self.head, 1, 51 - terms.bit_length(), 2)

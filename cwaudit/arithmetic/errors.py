@@ -91,8 +91,23 @@ class Approximation:
 def entry_errors(
     approximation: Approximation, truth: Balls, floor: float = 0.0, zero_tol: float = 0.0
 ) -> EntryErrors:
-    """|x̃ − x| / max(|x|, floor, 2⁻¹⁰²²); where x = 0 it is 0 within `zero_tol`, else |x̃| / floor."""
+    """Bounds on the error of each entry x̃ of the approximation, for every x in its ball of `truth`. That error is
+
+    - |x̃ − x| / max(|x|, floor, 2⁻¹⁰²²) where x ≠ 0. Without a floor it is at least 1 if x̃ has the wrong sign,
+      which underflow does not excuse;
+    - where x = 0: nothing if |x̃| ≤ zero_tol, and else |x̃| / floor;
+    - infinite if x̃ is not finite.
+
+    A ball that may hold 0 and other numbers gets the hull of the first two.
+    """
     lower, upper = ratio_bounds(approximation.difference(truth), truth, max(floor, SMALLEST_NORMAL))
+
+    # From 2⁻¹⁰²² on, the ratio of a wrong sign is 1 or more already.
+    tiny = (np.abs(approximation.floats()) <= SMALLEST_NORMAL) & (not floor)
+    if tiny.any() and (tiny := tiny & (approximation.real != 0)).any():
+        given, x = in_flint(approximation.balls(truth).where(tiny)), in_flint(truth.where(tiny))
+        lower[tiny] = np.maximum(lower[tiny], (given * x).is_negative()[0])
+        upper[tiny] = np.maximum(upper[tiny], ~(given * x).is_nonnegative()[0])
 
     zero = truth.is_zero()
     maybe_zero = ~(truth.is_positive() | truth.is_negative())

@@ -66,10 +66,6 @@ class FlintBalls(ObjectBalls):
         """Of numbers that are known not to be negative."""
         return self._computed(lambda entries: each(lambda x: x.nonnegative_part().sqrt(), entries))
 
-    def exponential(self) -> Self:
-        """Of a matrix with entries of any sign. It is accurate only in norm."""
-        return self._computed(lambda entries: _entries(arb_mat(entries.tolist()).exp()))
-
     def upper(self) -> Self:
         return self._computed(lambda entries: each(arb.upper, entries))
 

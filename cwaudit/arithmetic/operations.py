@@ -71,6 +71,11 @@ def working_bits(X: Matrix) -> int:
     return X.bits if isinstance(X, Balls) else 53
 
 
+def is_fast(X: Matrix) -> bool:
+    """Whether X is made of doubles, and so can be given far more work than Python's objects."""
+    return X.is_fast if isinstance(X, Balls) else isinstance(X, np.ndarray)
+
+
 def with_more_bits(X: M, bits: int) -> M:
     """X, with a higher precision for what follows from it, if its arithmetic has a choice."""
     return cast(M, X.with_bits(X.bits + bits)) if isinstance(X, Balls) else X
@@ -98,25 +103,6 @@ def plus_up_to(X: M, remainder: M) -> M:
 def hull(X: M, Y: M) -> M:
     """Something between the two, which floats take to be X and balls enclose."""
     return _dispatch(lambda x, _: x, lambda x, y: x.hull(y), X, Y)
-
-
-def exp(X: M) -> M:
-    """The exponential of each entry, for entries between −1 and 1."""
-    return _dispatch(np.exp, _exp_by_series, X)
-
-
-def _exp_by_series(X: Balls) -> Balls:
-    """Written here because mpmath's own exponential can miss the truth."""
-    if not (X * X - X.of(1)).is_negative().all():
-        return X.of(np.full(X.shape, np.nan))
-    total = term = X.of(np.ones(X.shape))
-    for m in range(1, X.bits + 2):
-        term = term * X / X.of(m)
-        total = total + term
-        if term.largest_ratio(total) < -X.bits:
-            break
-    # For |x| < 1, the terms after the m-th sum to less than it.
-    return (total - term).hull(total + term)
 
 
 def unless_negative(X: M) -> M:

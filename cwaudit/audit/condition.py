@@ -1,11 +1,14 @@
 """How far a quantity moves when its model does. These are estimates, and no verdict depends on them."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from cwaudit._errors import InputError, Undecided
 from cwaudit.arithmetic import FLOAT64, Floats
 from cwaudit.arithmetic.elimination import blocked
 from cwaudit.audit.measure import Solved
@@ -20,14 +23,23 @@ from cwaudit.kernel.quantity import PROBABILITIES
 FLOAT_CHANGE, FAST_CHANGE_BITS = 2.0**-26, 36
 
 
+@contextmanager
+def estimating() -> Iterator[None]:
+    """An estimate that meets a limit on work or memory is given up, and takes nothing from what was proved."""
+    with np.errstate(all="ignore"), suppress(Undecided, InputError, MemoryError):
+        yield
+
+
 def movement(problem: Problem, solved: Solved, change: float) -> Floats:
     """To first order, how far each entry moves, relatively, if the model's entries move by `change`.
 
     The diagonal moves too. A bracket's sides are solutions of models so perturbed, so its radius has measured
-    this already. At a null recurrent model the solution moves as the square root of the change.
+    this already. At a null recurrent model the solution moves as the square root of the change. Where no
+    estimate can be made, each entry is taken to move by `change` itself.
     """
     values, brackets = solved.truth.values, _brackets(solved)
-    with np.errstate(all="ignore"):
+    moves = np.zeros(values.shape)
+    with estimating():
         if brackets:
             perturbation = max(witness.perturbation for _, witness in brackets)
             factor = math.log2(change) - perturbation - problem.definition.diagonal_gain(problem.model)
@@ -60,21 +72,19 @@ def _by_load(problem: Problem, solved: Solved) -> Floats:
     ):
         return np.ones(values.shape)
     arguments, family = quantity.arguments(problem.model, solved.request), problem.definition
+
+    def under_load(kind: Any, factor: Fraction | float) -> Any:
+        e = problem.evaluation(width, kind)
+        return e.of(e.known(_busier, family, factor).value).known(quantity.formula, *arguments).value
+
     if values.is_fast and (np.abs(values.log10_sizes()[~values.is_zero()]) < 280).all():
         with blocked():
-            e = problem.evaluation(0, FLOAT64)
-            rough = (
-                e.of(e.known(_busier, family, 1 + FLOAT_CHANGE).value)
-                .known(quantity.formula, *arguments)
-                .value
-            )
-        moves = np.abs(rough / values.floats() - 1) / FLOAT_CHANGE
+            moves = np.abs(under_load(FLOAT64, 1 + FLOAT_CHANGE) / values.floats() - 1) / FLOAT_CHANGE
         # A larger move is no longer linear, or else float64 has broken down.
         if (moves[~values.is_zero()] < 0.1 / FLOAT_CHANGE).all():
             return np.asarray(moves)
-    e = problem.evaluation(width, values if values.is_fast else None)
     change = Fraction(1, 2 ** (FAST_CHANGE_BITS if values.is_fast else width - 16))
-    other = e.of(e.known(_busier, family, 1 + change).value).known(quantity.formula, *arguments).value
+    other = under_load(values if values.is_fast else None, 1 + change)
     return np.abs(((values.of(other) - values) / values / values.of(change)).floats())
 
 

@@ -1,16 +1,14 @@
 """Whether a failure could come of the model's rounding, or of a solver that reads the diagonal."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from cwaudit._errors import InputError, Undecided
 from cwaudit.arithmetic import Floats, Mask
 from cwaudit.arithmetic.errors import ratio_bounds
 from cwaudit.arithmetic.matrix import SMALLEST_NORMAL, UNIT_ROUNDOFF
-from cwaudit.audit.condition import movement
+from cwaudit.audit.condition import estimating, movement
 from cwaudit.audit.measure import Measurement, solve_to
 from cwaudit.families.problem import Problem
 from cwaudit.files.array import Array
@@ -67,7 +65,7 @@ def _effect_of_rounding(problem: Problem, found: Measurement) -> Floats:
         replace(problem.inputs.reading, lenient=True, time=problem.statement.time),
     )
     for attempt in range(TRIES_IF_SMALL if problem.n <= SMALL_MODEL else TRIES_IF_LARGE):
-        with suppress(InputError, Undecided):
+        with estimating():
             other = Problem(problem.definition, Inputs(_perturbed(problem, attempt), reading))
             if other.why_undefined(found.name) or other.shape(found.name, found.request) != found.shape:
                 continue

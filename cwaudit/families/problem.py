@@ -80,7 +80,7 @@ class Problem:
         for known in self._cache.values() if isinstance(unknown, LeastSolution) else ():
             for solved, witness in known.witnesses:
                 if isinstance(witness, Correction) and solved.support is unknown.support:
-                    hint = witness.at.X + witness.delta.E
+                    hint = witness.X + witness.delta
         return witnesses(unknown, kind, width, hint)
 
     def enclose(

@@ -1,20 +1,18 @@
 """Newton's method in float64, whose last step becomes the witness of a bracket on BLAS."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import partial
 
 import numpy as np
 
 from cwaudit.arithmetic import Floats, Mask, solve
-from cwaudit.arithmetic.double_double import DOUBLE_DOUBLE, DoubleDouble
 from cwaudit.guess import blas_solvers
 from cwaudit.guess.blas_solvers import Smith
 from cwaudit.guess.doubling import QuadraticSolver, TooCoarse
 from cwaudit.guess.solvers import solver
 from cwaudit.kernel.bracket import LeastSolution
-from cwaudit.kernel.equations import Quadratic
-from cwaudit.kernel.expansion import SMALLEST_ENTRY, Correction, Expansion, Step
+from cwaudit.kernel.expansion import SLICES, SMALLEST_ENTRY, Correction, Expansion, Step
 from cwaudit.kernel.graphs import reachability
 
 MAX_ROUNDS = 8
@@ -32,9 +30,9 @@ def corrections(unknown: LeastSolution, width: int, hint: Floats | None) -> Iter
 def _correction_of(unknown: LeastSolution, width: int, hint: Floats | None) -> Correction | None:
     # Freeing one large block makes glibc keep the many temporaries below, instead of mapping each afresh.
     np.empty(min(96 * unknown.support.size, 4_000_000))
-    if not isinstance(equation := unknown.build(DOUBLE_DOUBLE), Quadratic):
+    if not (equation := unknown.on_blas):
         return None
-    rough = solver(equation.mapped(DoubleDouble.floats))
+    rough = solver(equation.rough)
     for start in (None,) if hint is None else (hint, None):
         with suppress(TooCoarse):
             X = (
@@ -42,7 +40,7 @@ def _correction_of(unknown: LeastSolution, width: int, hint: Floats | None) -> C
                 if start is None
                 else _completed(rough, start)
             )
-            return _newton(partial(Expansion, unknown.build, equation), rough, X, unknown.support, width)
+            return _newton(equation.about, rough, X, unknown.support, width)
     return None
 
 
@@ -68,7 +66,7 @@ def _newton(
     width: int,
 ) -> Correction | None:
     """None if no product here is exact enough."""
-    slices = [1, 2, 0][: 3 if X.size * max(X.shape) <= MAX_COMPENSATED_TERMS else 2]
+    slices = [*SLICES][: 3 if X.size * max(X.shape) <= MAX_COMPENSATED_TERMS else 2]
     X = X * support
     smith, direction = None, X
     for _ in range(MAX_ROUNDS):
@@ -77,7 +75,7 @@ def _newton(
         at = expansion(X)
         smith, D = (smith, at.step(direction)) if smith else _direction(at, rough)
         # A residual of this share of the terms would use up the width.
-        allowance = 2.0 ** -(width + 1) / at.size(D.E)
+        allowance = 2.0 ** -(width + 1) / D.size
         if slices[0] == 1 and allowance < max(X.shape) * 2.0**-73:
             del slices[0]
         while slices and not at.share(at.residual(slices[0]).radius, at.terms) < allowance / 3:
@@ -85,12 +83,12 @@ def _newton(
         if not slices:
             return None
         delta = _correction(at, smith, at.residual(slices[0]).head, allowance / 4)
-        if (found := Correction(at, slices[0], delta, D)).epsilon < allowance / 1.01:
-            return found
-        if not at.size(delta.E) < 0.5:
+        if (epsilon := at.margin(delta.E, D.E, slices[0])) < allowance / 1.01:
+            return Correction(at.X, delta.E, D.E, slices[0], math.log2(epsilon))
+        if not delta.size < 0.5:
             break
         # The solver and its direction still serve if the step hardly moved L's smallest eigenvalue.
-        X, direction, smith = X + delta.E, D.E, smith if at.size(delta.E) * at.size(D.E) < 1 / 8 else None
+        X, direction, smith = X + delta.E, D.E, smith if delta.size * D.size < 1 / 8 else None
     raise TooCoarse
 
 
@@ -111,7 +109,7 @@ def _direction(at: Expansion, rough: QuadraticSolver[Floats]) -> tuple[Smith, St
 
 def _correction(at: Expansion, smith: Smith, residual: Floats, goal: float) -> Step:
     """δ, refined until R(X) + L(δ) is below `goal` times the terms, or a new X would serve better."""
-    delta = Step(at, np.zeros_like(at.X), np.zeros_like(at.X))
+    delta = Step(np.zeros_like(at.X), np.zeros_like(at.X), 0.0)
     for _ in range(4):
         remainder = residual + delta.image
         excess = at.share(np.abs(remainder), at.terms) / goal
@@ -120,6 +118,6 @@ def _correction(at: Expansion, smith: Smith, residual: Floats, goal: float) -> S
         # The error of a Smith solve is about the square of its last gain.
         E = delta.E + smith.solve(remainder, min(max((excess + 1) ** -0.5 / 4, 2.0**-12), 2.0**-5))
         delta = at.step(E)
-        if at.size(E) * 2.0**-40 > goal:  # L(δ)'s own rounding is then too large
+        if delta.size * 2.0**-40 > goal:  # L(δ)'s own rounding is then too large
             break
     return delta

@@ -1,5 +1,7 @@
 """Guesses at the speed of BLAS. Nothing here is rigorous, or needs to be."""
 
+from copy import copy
+from itertools import tee
 from typing import Any, cast
 
 import numpy as np
@@ -8,8 +10,8 @@ from cwaudit.algorithms.cyclic_reduction import Reduction, is_telling
 from cwaudit.algorithms.doubling import double_with_smaller_inverse
 from cwaudit.arithmetic import Floats, rowsums
 from cwaudit.arithmetic.matrix import Mask
-from cwaudit.guess.doubling import NearlyCritical, QuadraticSolver, TooCoarse
-from cwaudit.kernel.expansion import is_diagonal, is_identity
+from cwaudit.guess.doubling import Derivative, NearlyCritical, QuadraticSolver, TooCoarse
+from cwaudit.kernel.expansion import is_identity
 
 # LAPACK inverts blocks up to this size; above it, matrix products are faster.
 LEAF = 40
@@ -82,36 +84,27 @@ def _by_cyclic_reduction(system: QuadraticSolver[Floats]) -> Floats:
 
 
 class Smith:
-    """Solves −R′(X)Δ = g, as Δ = AΔW + g′, by doubling. The powers of A and W serve every g."""
+    """Solves −R′(X)Δ = g roughly, in float32 or float64. The powers that one g needs are kept for the next."""
 
     def __init__(self, system: QuadraticSolver[Floats], K: Floats, W: Floats, X: Floats, dtype: Any) -> None:
-        """R′(X)Δ = KΔ + CΔW − pull∘Δ, where W lacks F's diagonal."""
-        active, self._dtype = X.any(axis=1, keepdims=True), dtype
-        self._d = np.where(active, system.d, 1)
-        self._inverse = inverse((np.eye(len(K)) - K * (active / self._d)).astype(dtype))
-        C = (system.C * (active / self._d)).astype(dtype)
-        A = self._inverse * C.diagonal() if is_diagonal(C) else self._inverse @ C
-        self._powers = [(A, (W + np.diag(system.F.diagonal())).astype(dtype))]
+        self._linear = Derivative(
+            system, K, W, X, invert=inverse, rounded=lambda x: x.astype(dtype, copy=False)
+        )
+        (self._powers,) = tee(self._linear.powers(MAX_STEPS), 1)
         self._weights = np.divide(1, X, out=np.zeros_like(X), where=X > 0).astype(dtype)
 
     def solve(self, g: Floats, tolerance: float) -> Floats:
         """Until the last gain is below `tolerance` times the total, both measured against X."""
-        g = g / self._d
-        scale = self._size(g)
-        if not scale > 0:
+
+        def is_done(gain: Floats, total: Floats) -> bool:
+            if not (size := self._size(gain)) < 2.0**MAX_STEPS:
+                raise TooCoarse
+            return size <= tolerance * self._size(total)
+
+        if not (scale := self._size(g * self._linear.share)) > 0:
             return np.zeros_like(g)
-        total = self._inverse @ (g / scale).astype(self._dtype)
-        for k in range(MAX_STEPS):
-            if k == len(self._powers):
-                self._powers.append(tuple(factor @ factor for factor in self._powers[-1]))
-            A, W = self._powers[k]
-            gain = A @ total @ W
-            total += gain
-            if (size := self._size(gain)) <= tolerance * self._size(total):
-                return np.asarray(total * (self._weights > 0) * np.float64(scale))
-            if not size < 2.0**MAX_STEPS:
-                break
-        raise TooCoarse
+        total = self._linear.solve(g / scale, copy(self._powers), is_done)
+        return np.asarray(total * (self._weights > 0) * np.float64(scale))
 
     def _size(self, step: Floats) -> float:
         weighted = step * self._weights

@@ -1,21 +1,25 @@
 """Solvers for linear and quadratic equations, in float64 or on the midpoints of balls."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self, cast
+from itertools import islice
+from typing import Generic, Self, cast
 
 import numpy as np
 
 from cwaudit._progress import progress
 from cwaudit.algorithms.doubling import Doubling, double
+from cwaudit.algorithms.smith import smith, squares
 from cwaudit.arithmetic import (
     M,
     Mask,
     block,
     diag,
+    diagonal,
     floats,
     gth,
+    identity,
     largest_ratio,
     like,
     m_matrix_inverse,
@@ -29,6 +33,7 @@ from cwaudit.arithmetic import (
 )
 from cwaudit.arithmetic.elimination import inverse_by_blocks
 from cwaudit.kernel.equations import Linear, Quadratic
+from cwaudit.kernel.expansion import is_diagonal
 
 
 class TooCoarse(ArithmeticError):
@@ -114,21 +119,17 @@ class QuadraticSolver(Quadratic[M]):
 
     def newton_step(self, X: M, g: M, scale: M | None = None, free: Mask | None = None) -> M:
         """Δ with −R′(X)Δ = g, by Smith's doubling. `scale` bounds |Δ|, and columns outside `free` stay zero."""
-        equation = self.restricted(nonzero(X))
-        inverse = rough_inverse(diag(equation.d) - equation.N - equation.C @ X @ self.H)
-        A, W, total = inverse @ equation.C, self.F + self.H @ X, inverse @ g
-        if free is not None:
-            W, total = masked(W, free[None]), masked(total, free[None])
-        bits = working_bits(X)
-        for k in range(bits + 64):
-            progress("finding a bracket", k)
-            A, W, total = midpoints(A), midpoints(W), midpoints(total)
-            gain = A @ total @ W
-            total = total + gain
-            if largest_ratio(gain, total if scale is None else scale) < -bits:
-                return midpoints(total)
-            A, W = A @ A, W @ W
-        raise TooCoarse
+        linear, bits = Derivative(self, *self.factors(X), X, free=free), working_bits(X)
+
+        def is_done(gain: M, total: M) -> bool:
+            progress("finding a bracket")
+            return largest_ratio(gain, total if scale is None else scale) < -bits
+
+        return midpoints(linear.solve(g, linear.powers(bits + 64), is_done))
+
+    def factors(self, X: M) -> tuple[M, M]:
+        """K and W, with R′(X)Δ = KΔ + CΔW − pull∘Δ."""
+        return self.N + self.C @ X @ self.H, self.moves_below + self.H @ X
 
     def passages(self, X: M) -> M:
         """The chain of the columns' states from one level to the next below."""
@@ -138,3 +139,42 @@ class QuadraticSolver(Quadratic[M]):
         """R′(X)·step."""
         moved = step @ (self.moves_below + self.H @ X) + X @ (self.H @ step)
         return self.N @ step - self.pull * step + self.C @ moved
+
+
+class Derivative(Generic[M]):
+    """−R′(X)Δ = g in the form Δ = g′ + AΔW, for Smith's doubling. Columns outside `free` stay zero."""
+
+    def __init__(
+        self,
+        system: QuadraticSolver[M],
+        K: M,
+        W: M,
+        X: M,
+        free: Mask | None = None,
+        invert: Callable[[M], M] = rough_inverse,
+        rounded: Callable[[M], M] = midpoints,
+    ) -> None:
+        # A row whose solution is zero could make the matrix singular.
+        active, self._free, self._rounded = np.asarray(nonzero(X).any(axis=1, keepdims=True)), free, rounded
+        self.share = masked(like(X, 1) / (masked(system.d, active) + masked(like(X, 1), ~active)), active)
+        self._inverse, C = (
+            invert(rounded(identity(X, X.shape[0]) - K * self.share)),
+            rounded(system.C * self.share),
+        )
+        A = self._inverse * diagonal(C).T if is_diagonal(nonzero(C)) else self._inverse @ C
+        self._first = rounded(A), self._kept(W + diag(diagonal(system.F)))
+
+    def _kept(self, X: M) -> M:
+        return self._rounded(X if self._free is None else masked(X, self._free[None]))
+
+    def powers(self, count: int) -> Iterator[tuple[M, M]]:
+        A, W = (squares(factor, lambda x: self._rounded(x @ x)) for factor in self._first)
+        return islice(zip(A, W, strict=True), count)
+
+    def solve(self, g: M, powers: Iterable[tuple[M, M]], is_done: Callable[[M, M], bool]) -> M:
+        total, has_converged = smith(
+            self._rounded(self._inverse @ self._kept(g * self.share)), powers, is_done
+        )
+        if not has_converged:
+            raise TooCoarse
+        return total

@@ -38,7 +38,7 @@ def linearised(system: Any, X: Floats) -> Callable[[Floats, float], Floats]:
         return system.linearised(X, horner_sums(system.blocks[1:], X), X != 0)
     if isinstance(system, LinearSolver | StiffSolver):
         return lambda g, _: system.newton_step(X, g)
-    K, W = system.N + system.C @ X @ system.H, system.moves_below + system.H @ X
+    K, W = system.factors(X)
     smith = blas_solvers.Smith(system, K, W, X, np.float64)
     # The error of a Smith solve is about the square of its last gain.
     return lambda g, bits: smith.solve(g, 2.0 ** (-bits / 2))

@@ -40,7 +40,7 @@ class StiffSolver(QuadraticSolver[M]):
         terms, g = self.pull * X + masked(like(X, 1), ~nonzero(X)), masked(g, unknown)
         if not np.isfinite(order := largest_ratio(g, terms)):
             return g
-        K, W = self.N + self.C @ X @ self.H, self.moves_below + self.H @ X
+        K, W = self.factors(X)
 
         def apply(ratios: Floats) -> Floats:
             step = like(X, ratios.reshape(X.shape)) * X

@@ -12,12 +12,12 @@ import numpy as np
 from cwaudit._errors import Undecided
 from cwaudit._progress import progress
 from cwaudit.arithmetic import (
-    Balls,
     Exact,
     Indices,
     M,
     block,
     diag,
+    is_fast,
     like,
     plus_up_to,
     reshaped,
@@ -125,31 +125,31 @@ class AbsorptionLaw(Law[M]):
         shares = block([[speed - self._outflow.T, like(speed, np.append(0, into.values))]]) / speed
         return sources, reshaped(shares[:, places.ravel()], sources.shape)
 
-    def _step(self) -> M:
-        sources, shares = self._inflows
-        flows = reshaped(self._law[:, sources.ravel()], sources.shape) * shares
-        self._law = sum((flows[k : k + 1, :] for k in range(1, len(sources))), flows[:1, :])
-        return self._law
+    def _advance(self) -> None:
+        """Take `BATCH` more steps. The law and what is left change together, or not at all if memory runs out."""
+        (sources, shares), laws = self._inflows, [self._law]
+        for _ in range(BATCH):
+            flows = reshaped(laws[-1][:, sources.ravel()], sources.shape) * shares
+            laws.append(sum((flows[k : k + 1, :] for k in range(1, len(sources))), flows[:1, :]))
+        left = block([[self._left], [self._remaining(block([[law] for law in laws[1:]]))]])
+        self._law, self._left = laws[-1], left
 
     def _tail_and_density(self, time: Fraction) -> M:
         """By squaring, or as a Poisson mixture of steps, whichever costs less."""
         n, mean, bits = self.N.n, time * self._speed, working_bits(self.start)
         steps = math.floor(mean) + math.isqrt(math.ceil(2 * mean * bits)) + bits
-        is_fast = isinstance(self.start, Balls) and self.start.is_fast
-        work = (steps - self._left.shape[0]) * (len(self.N.rows) + 6 * n + 10_000 * is_fast)
+        work = (steps - self._left.shape[0]) * (len(self.N.rows) + 6 * n + 10_000 * is_fast(self.start))
         if not time:
             return self._left[:1, :]
         if steps > FEW_STEPS and n <= MAX_SQUARED_STATES and work > 10 * n**3:
             return self._remaining(self._exponential.apply(self.start, [time]))
-        if work > (MAX_FAST_WORK if is_fast else MAX_SLOW_WORK):
+        if work > (MAX_FAST_WORK if is_fast(self.start) else MAX_SLOW_WORK):
             raise Undecided(f"a time so long takes {steps:,} steps of a chain with {n:,} states")
         weights, rest = _poisson_weights(self.start, mean, steps)
         total = plus_up_to(rowsums(weights), rest)
         while self._left.shape[0] <= steps:
             progress("stepping through time", self._left.shape[0], steps)
-            self._left = block(
-                [[self._left], [self._remaining(block([[self._step()] for _ in range(BATCH)]))]]
-            )
+            self._advance()
         # The mass never grows, and leaves no faster than the steps come.
         later = rest * self._left[steps : steps + 1, :1] * like(rest, np.array([1, self._speed]))
         return plus_up_to(weights @ self._left[: steps + 1, :], later) / total

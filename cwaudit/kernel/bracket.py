@@ -1,4 +1,4 @@
-"""The theorem that turns two guesses into an enclosure of the least solution."""
+"""The theorem that turns two guesses into an enclosure of the least solution. docs/proofs.md proves it."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -8,13 +8,19 @@ from typing import Any
 import numpy as np
 
 from cwaudit.arithmetic import Balls, Exact, Indices, Mask, in_flint, rowsums
+from cwaudit.arithmetic.double_double import DOUBLE_DOUBLE
 from cwaudit.arithmetic.rationals import RATIONALS
-from cwaudit.kernel.expansion import Correction
+from cwaudit.kernel.equations import Quadratic
+from cwaudit.kernel.expansion import BlasEquation, Correction
 
 
 @dataclass(frozen=True, eq=False)
 class RecurrentClass:
-    """A closed class in which the least solution is proved stochastic, and the entries that it owns."""
+    """A closed class of `states`, whose equation is the block `rows` × `columns` of the whole.
+
+    Whoever makes one has proved that the least solution has row sums of exactly 1 in that block, and that
+    X ← X + R(X)/θ keeps a substochastic block so. Both hold in a conservative class whose level is sure to fall.
+    """
 
     states: Indices
     rows: Indices
@@ -23,20 +29,20 @@ class RecurrentClass:
 
 @dataclass(frozen=True, eq=False)
 class Bracket:
-    """A witness: two exact matrices, divided by the equation's weights."""
+    """A witness: the sides Z and Y of `encloses`, each divided by the unknown's weights."""
 
     lower: Balls
     upper: Balls
     # The precision that the check needs, and how many bits more than usual suit what follows from it.
     bits: int
     extra_bits: int = 0
-    # For the condition number: the sides solve the equation with its diagonals changed by about 2^perturbation.
+    # For the condition number alone: the sides solve the equation with its diagonals changed by about 2^perturbation.
     perturbation: float = 0
 
 
 @dataclass(frozen=True, eq=False)
 class ExactSolution:
-    """A witness: fractions that solve the equation, and a bracket that holds no other solution."""
+    """A witness: fractions X that solve the equation, and a bracket whose upper side shows them to be least."""
 
     X: Exact
     bracket: Bracket
@@ -44,11 +50,11 @@ class ExactSolution:
 
 @dataclass(frozen=True, eq=False)
 class LeastSolution:
-    """The unknown μ, the least nonnegative solution of an equation."""
+    """The unknown μ: the least nonnegative solution of one of the equations in equations.py."""
 
-    # Builds a `Linear`, a `Quadratic` or a `Polynomial` in the arithmetic of a given matrix.
+    # Encloses the equation's coefficients in the arithmetic of a given matrix.
     build: Callable[[Any], Any]
-    # Where μ is not zero. Only guessers rely on it.
+    # It has the shape of μ, and is true where μ is not zero. The check relies on the shape alone.
     support: Mask
     # Where no strict bracket exists. It is read only if need be, since the drift can be costly to find.
     null_classes: Iterable[RecurrentClass] = ()
@@ -59,30 +65,47 @@ class LeastSolution:
     def critical(self) -> list[RecurrentClass]:
         return list(self.null_classes)
 
+    @cached_property
+    def on_blas(self) -> BlasEquation | None:
+        """The equation as the check of a `Correction` needs it, if it is quadratic."""
+        equation = self.build(DOUBLE_DOUBLE)
+        return BlasEquation(equation) if isinstance(equation, Quadratic) else None
+
     def check(self, kind: Balls, witness: Bracket | ExactSolution | Correction) -> Balls | None:
+        """Balls of this kind that hold μ, whatever the witness is; or None if it proves nothing.
+
+        A bracket that passes `encloses` gives the hull of its sides. An exact solution X that passes as a lower side
+        has X ≤ μ, and μ ≤ X as μ is least. A correction is a bracket that expansion.py tests in float64.
+        """
         if isinstance(witness, Correction):
-            enclosure = witness.enclosure() if witness.at.build is self.build else None
+            enclosure = self.on_blas.enclosure(witness) if self.on_blas else None
             return None if enclosure is None else kind.of(enclosure)
         if isinstance(witness, ExactSolution):
-            # As a lower side it is at most μ, and as a solution it is at least μ.
-            X, Y = (
-                RATIONALS.of(witness.X),
-                self._side(RATIONALS, in_flint(witness.bracket.upper).exact_midpoints()),
-            )
-            equation = self.build(X)
-            is_least = equation.residual(X).is_zero().all() and encloses(equation, X, Y, self.critical)
+            X = RATIONALS.of(witness.X)
+            Y = self._side(RATIONALS, in_flint(witness.bracket.upper).exact_midpoints())
+            is_least = self._lies_between(X, Y) and self.build(X).residual(X).is_zero().all()
             return kind.of(witness.X) if is_least else None
         Z, Y = (self._side(kind.with_bits(witness.bits), side) for side in (witness.lower, witness.upper))
-        if not encloses(self.build(Z), Z, Y, self.critical):
-            return None
-        return Z.hull(Y).with_bits(kind.bits + witness.extra_bits)
+        return Z.hull(Y).with_bits(kind.bits + witness.extra_bits) if self._lies_between(Z, Y) else None
 
     def _side(self, kind: Balls, V: Balls | Exact) -> Balls:
         return kind.of(V) if self.weights is None else kind.of(V) * kind.of(self.weights)
 
+    def _lies_between(self, Z: Balls, Y: Balls) -> bool:
+        return Z.shape == Y.shape == self.support.shape and encloses(self.build(Z), Z, Y, self.critical)
+
 
 def encloses(equation: Any, Z: Balls, Y: Balls, recurrent: list[RecurrentClass]) -> bool:
-    """True only if Z ≤ μ ≤ Y is proved, for the least nonnegative solution μ."""
+    """True only if Z ≤ μ ≤ Y, for the least nonnegative solution μ of R(X) = 0 and all points of the balls Z and Y.
+
+    R is `equation.residual`. For large θ, X + R(X)/θ must be a polynomial with nonnegative coefficients. These are
+    the hypotheses of the bracket theorem, each tested with "certainly" in balls:
+
+    - 0 ≤ Z ≤ Y and R(Z) ≥ 0;
+    - outside the rows of the `recurrent` classes, R(Y) ≤ 0, and R(Y) < 0 wherever Y may not be 0;
+    - in the rows of such a class, Z is 0 outside its columns, the missing mass s = 1 − Z·1 is nonnegative, and each
+      entry has R(Y) ≤ 0 or Y ≥ Z + s.
+    """
     if not (Z.is_nonnegative() & (Y - Z).is_nonnegative() & equation.residual(Z).is_nonnegative()).all():
         return False
     above = equation.residual(Y)

@@ -11,6 +11,7 @@ from typing import Any, Generic, NamedTuple, Protocol, Self, TypeAlias, TypeVar,
 from cwaudit._errors import Undecided
 from cwaudit.arithmetic import Balls, M
 from cwaudit.arithmetic.error_free import require_standard_floats
+from cwaudit.arithmetic.memory import TooLarge
 from cwaudit.arithmetic.rationals import RATIONALS
 
 Value = TypeVar("Value")
@@ -51,8 +52,11 @@ class Evaluation(Generic[M]):
         key = self.model, type(self.kind), formula, arguments
         if (known := self.cache.get(key)) is None or not known.answers(self.width):
             inner = replace(self, witnesses=[])
+            require_standard_floats()
             try:
                 value = formula(inner, *arguments)
+            except MemoryError:
+                value = TooLarge("the memory ran out")
             except Undecided as reason:
                 value = type(reason)(*reason.args)  # without the traceback, which holds matrices
             self.cache[key] = known = Known(self.width, value, inner.witnesses)

@@ -17,6 +17,7 @@ from cwaudit.arithmetic import (
     diag,
     floats,
     identity,
+    is_fast,
     largest_ratio,
     like,
     plus_up_to,
@@ -108,10 +109,9 @@ class _Stepper(Generic[M]):
 
     def __init__(self, flow: Flow[M], start: M, width: int, most_work: float) -> None:
         self.flow, self.now, self.clock = flow, Moment(start, zeros(start, flow.N.n)), Fraction(0)
-        is_fast = isinstance(start, Balls) and start.is_fast
-        self.width, self.taken = min(width, 58) if is_fast else width, 0
-        work = min(most_work, MAX_FAST_WORK if is_fast else MAX_SLOW_WORK)
-        self.most_steps = work / (len(flow.N.rows) + 6 * flow.N.n + 10_000 * is_fast)
+        self.width, self.taken = min(width, 58) if is_fast(start) else width, 0
+        work = min(most_work, MAX_FAST_WORK if is_fast(start) else MAX_SLOW_WORK)
+        self.most_steps = work / (len(flow.N.rows) + 6 * flow.N.n + 10_000 * is_fast(start))
         # Steps in a unit of time. With room above the largest outflow, the rates of staying keep their digits.
         self.speed = Fraction(1)
         if flow.total is None:

@@ -1,142 +1,188 @@
-"""A strict bracket of a quadratic equation, proved on BLAS alone. docs/speed.md derives the bounds.
+"""A strict bracket of a quadratic equation, proved on BLAS alone.
 
-About a float64 matrix X, R(X + E) = R(X) + L(E) + CEHE. Only R(X) needs more than float64: for a small E
-the rounding errors of L(E), and the last term, are bounded in advance. The sides are X + δ ∓ εD.
+Let R(X) = B + NX + CX(F + HX) − Λ∘X be a `Quadratic`, with F its `moves_below` and Λ its `pull`. Exactly,
+
+    R(X + E) = R(X) + L(E) + CEHE,    L(E) = (N + CXH)E + CE(F + HX) − Λ∘E.
+
+For a float64 matrix X only R(X) needs more than float64. If E is small, the rounding errors of L(E) and the last
+term are bounded in advance. All three are computed here. A guesser may read them, and cannot supply or change them.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cwaudit.arithmetic import Floats
+from cwaudit.arithmetic import Floats, Mask
 from cwaudit.arithmetic.double_double import UNDERFLOW, UPWARD, DoubleDouble
 from cwaudit.arithmetic.error_free import two_sum
 from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
 from cwaudit.kernel.equations import Quadratic
 
 SMALLEST_ENTRY = 2.0**-880
+# The ways to multiply for the residual, by rising accuracy: see `DoubleDouble`.
+SLICES = 1, 2, 0
+
+
+class Correction(NamedTuple):
+    """A witness: for some ε, X + delta ∓ εD is a strict bracket. `slices` is one of `SLICES`."""
+
+    X: Floats
+    delta: Floats
+    D: Floats
+    slices: int
+    # For the condition number alone: log₂ ε.
+    perturbation: float = 0
+
+
+class Step(NamedTuple):
+    """A matrix E, L(E) as float64 gives it, and an η with |E| ≤ ηX wherever X > 0."""
+
+    E: Floats
+    image: Floats
+    size: float
+
+
+class BlasEquation:
+    """A quadratic equation in double-double balls. `rough` has their heads."""
+
+    def __init__(self, equation: Quadratic[DoubleDouble]) -> None:
+        self._equation, self.rough = equation, equation.mapped(lambda x: _read_only(x.head))
+        self._last: Expansion | None = None
+
+    def about(self, X: Floats) -> "Expansion":
+        """The expansion about a copy of X. For the copy that the last one holds, it is that one."""
+        if self._last is None or self._last.X is not X:
+            self._last = Expansion(self._equation, self.rough, X)
+        return self._last
+
+    @np.errstate(all="ignore")
+    def enclosure(self, witness: Correction) -> DoubleDouble | None:
+        """Balls that hold the least solution: X + δ ± εD, with ε from `Expansion.margin`. None if there is no ε."""
+        if witness.slices not in SLICES or any(np.shape(x) != self.rough.B.shape for x in witness[:3]):
+            return None
+        at, self._last = self.about(witness.X), None
+        delta, D = at.step(witness.delta).E, at.step(witness.D).E
+        if not (epsilon := at.margin(delta, D, witness.slices)) < math.inf:
+            return None
+        return DoubleDouble(*two_sum(at.X, delta), epsilon * D * UPWARD + UNDERFLOW * at.support)
 
 
 class Expansion:
-    """The equation about X: its derivative L in float64, and its residual in double-double balls."""
+    """The equation about X, which is p×q. In float64, K = N + CXH, W = F + HX and `terms` = Λ∘X."""
 
-    def __init__(self, build: Callable[[Any], Any], equation: Quadratic[DoubleDouble], X: Floats) -> None:
-        self.build, self.equation, self.X, self.support = build, equation, X, X > 0
-        rough: Quadratic[Floats] = equation.mapped(DoubleDouble.floats)
-        self.rough = rough
+    def __init__(self, equation: Quadratic[DoubleDouble], rough: Quadratic[Floats], X: Floats) -> None:
+        self.X = X = _read_only(np.array(X, dtype=np.float64))
+        self._equation, self._rough, self.support = equation, rough, _read_only(X > 0)
         self._entries = True if self.support.all() else self.support  # a masked maximum is slow
         self._C = rough.C.diagonal()[:, None] if is_diagonal(rough.C) else None
         self._inverse = np.divide(1, X, out=np.zeros_like(X), where=self.support)
         self._below = equation.moves_below.head
         if is_identity(rough.H):
-            self.K, self.W = rough.N + self._times_C(X), self._below + X
+            K, W = rough.N + self._times_C(X), self._below + X
         else:
-            self.K, self.W = rough.N + self._times_C(X) @ rough.H, self._below + rough.H @ X
-        # pull∘X is as large as the other terms of R(X) together.
-        self.terms = rough.pull * X
+            K, W = rough.N + self._times_C(X) @ rough.H, self._below + rough.H @ X
+        self.K, self.W, self.terms = map(_read_only, (K, W, rough.pull * X))
         self._residuals: dict[int, DoubleDouble] = {}
+        self._steps: deque[Step] = deque(maxlen=5)
+        self._margin: tuple[Step, Step, int, float] | None = None
 
     def residual(self, slices: int) -> DoubleDouble:
+        """Balls that hold R(X)."""
         if slices not in self._residuals:
-            equation = self.equation if slices == 1 else self.equation.mapped(lambda x: x.with_slices(slices))
-            self._residuals[slices] = equation.residual(equation.B.packed(self.X))
-        return self._residuals[slices]
+            equation = (
+                self._equation if slices == 1 else self._equation.mapped(lambda x: x.with_slices(slices))
+            )
+            found = equation.residual(equation.B.packed(self.X))
+            self._residuals[slices] = found.packed(*found.parts())  # as views that cannot be written
+        return self._residuals[slices].with_slices(slices)
 
     def _times_C(self, E: Floats) -> Floats:
-        return self.rough.C @ E if self._C is None else self._C * E
+        return self._rough.C @ E if self._C is None else self._C * E
 
-    def step(self, E: Floats) -> "Step":
-        return Step(self, E, self.K @ E + self._times_C(E @ self.W) - self.rough.pull * E)
-
-    def size(self, E: Floats) -> float:
-        """An η with |E| ≤ ηX, for an E that vanishes wherever X does."""
-        ratios = E * self._inverse
-        return float(np.maximum(ratios.max(), -ratios.min())) * UPWARD + UNDERFLOW
+    def step(self, E: Floats) -> Step:
+        """The step by a copy of E. For the copy that a recent one holds, it is that one."""
+        for known in self._steps:
+            if known.E is E:
+                return known
+        E = _read_only(np.array(E, dtype=np.float64))
+        image, ratios = self.K @ E + self._times_C(E @ self.W) - self._rough.pull * E, E * self._inverse
+        size = float(np.maximum(ratios.max(), -ratios.min())) * UPWARD + UNDERFLOW
+        self._steps.append(Step(E, _read_only(image), size))
+        return self._steps[-1]
 
     def share(self, part: Floats, whole: Floats) -> float:
+        """The largest part/whole where X > 0, rounded to nearest."""
         return float(np.max(part / whole, where=self._entries, initial=0))
 
-    def meets_assumptions(self) -> bool:
-        """Whether X is fit for the bounds, and each coefficient that enters L is within 2u of the truth."""
-        equation = self.equation
+    def margin(self, delta: Floats, D: Floats, slices: int) -> float:
+        """A power of two ε for which Z, Y = X + δ ∓ εD is proved a strict bracket; infinity if none is found.
+
+        Where X = 0, it demands δ = D = R(X) = 0. Each term of R is then 0 there, also at Z and Y. Elsewhere it
+        demands D > 0, and argues as follows, with u = 2⁻⁵³ and S ≥ |Λ∘X| + |R(X)|. The nonnegative terms of R(X)
+        sum to at most S. So for any E with |E| ≤ ηX:
+
+        - |CEHE| ≤ η²·CXHX ≤ η²S.
+        - The terms of L(E) sum to at most 3ηS in size. Each passes through dot products of total length at most
+          2p + q, three additions, and two coefficients within 2u. So float64 gives L(E) within 3η(2p + q + 16)u·S,
+          in any order of summation, with or without fused multiply-adds.
+        - Underflow adds at most 2⁻¹⁰⁰⁰(p + q)³(1 + a)³(1 + η), with a the largest entry of C, F, H and X.
+
+        These give defect ≥ |R(X) + L(δ)| and 0 < room ≤ −L(D). Let η ≥ max (|δ| + εD)/X. If η < 1 and
+        ε·room > defect + η²S, then Z > 0 and R(Z) > 0 > R(Y), as `bracket.encloses` demands.
+        """
+        first, second, last = self.step(delta), self.step(D), self._margin
+        if not (last and last[0] is first and last[1] is second and last[2] == slices):
+            epsilon = self._least_margin(self.residual(slices), first, second) if self._is_fit() else math.inf
+            self._margin = last = first, second, slices, epsilon
+        return last[3]
+
+    def _is_fit(self) -> bool:
+        """Whether 1/X is a normal number wherever X is not 0, and each coefficient in L is within 2u of its head."""
+        equation, X = self._equation, self.X
         coefficients = equation.N, equation.C, equation.H, equation.pull, equation.moves_below
         are_close = all((x.radius <= 2.0**-54 * np.abs(x.head)).all() for x in coefficients)
-        return are_close and bool(
-            ((self.X == 0) | ((self.X > SMALLEST_ENTRY) & (self.X < 1 / SMALLEST_ENTRY))).all()
-        )
-
-    def largest_factor(self) -> np.float64:
-        return np.float64(max(matrix.max() for matrix in (self.rough.C, self.rough.H, self._below, self.X)))
-
-
-class Step(NamedTuple):
-    """A matrix E, and L(E) as float64 gives it."""
-
-    at: Expansion
-    E: Floats
-    image: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Correction:
-    """A witness: the Newton step δ from X, and a direction D."""
-
-    at: Expansion
-    slices: int
-    delta: Step
-    D: Step
-
-    @cached_property
-    def epsilon(self) -> float:
-        is_consistent = self.delta.at is self.D.at is self.at and self.at.meets_assumptions()
-        return (
-            margin(self.at, self.at.residual(self.slices), self.delta, self.D) if is_consistent else math.inf
-        )
-
-    @property
-    def perturbation(self) -> float:
-        return math.log2(self.epsilon)
+        return are_close and bool(((X == 0) | ((X > SMALLEST_ENTRY) & (X < 1 / SMALLEST_ENTRY))).all())
 
     @np.errstate(all="ignore")
-    def enclosure(self) -> DoubleDouble | None:
-        if not self.epsilon < math.inf:
-            return None
-        radius = self.epsilon * self.D.E * UPWARD + UNDERFLOW * self.at.support
-        return DoubleDouble(*two_sum(self.at.X, self.delta.E), radius)
+    def _least_margin(self, residual: DoubleDouble, delta: Step, D: Step) -> float:
+        on, off, (p, q) = self.support, ~self.support, self.X.shape
+        if (
+            not (residual.is_zero()[off].all() and (D.E[on] > 0).all())
+            or delta.E[off].any()
+            or D.E[off].any()
+        ):
+            return math.inf
+        scale = (np.abs(self.terms) + residual.sizes()[1] + UNDERFLOW) * UPWARD
+        rounding = 3 * (2 * p + q + 16) * UNIT_ROUNDOFF * scale
+        largest = np.float64(max(x.max() for x in (self._rough.C, self._rough.H, self._below, self.X)))
+        underflow = UNDERFLOW * (p + q) ** 3 * (1 + largest) ** 3
+
+        moved, spread = delta.size, D.size
+        defect = np.abs(residual.head + delta.image) + np.abs(residual.tail) + residual.radius
+        defect = (defect + moved * rounding + (1 + moved) * underflow) * UPWARD
+        room = (-D.image - (spread * rounding + (1 + spread) * underflow) * UPWARD) / UPWARD
+        # An overflow in L(D) would give infinite room, beside which any defect looks small.
+        if not ((room[on] > 0).all() and np.isfinite(room).all()):
+            return math.inf
+        needed, curvature = (self.share(part, room) * UPWARD + UNDERFLOW for part in (defect, scale))
+        epsilon = 2.0 ** np.ceil(np.log2(1.01 * (needed + 2 * moved * moved * curvature) + 2.0**-110))
+        eta = (moved + epsilon * spread) * UPWARD
+        return float(epsilon) if eta < 1 and epsilon > (needed + eta * eta * curvature) * UPWARD else math.inf
 
 
-@np.errstate(all="ignore")
-def margin(at: Expansion, residual: DoubleDouble, delta: Step, D: Step) -> float:
-    """A power of two ε for which X + δ ∓ εD is proved a strict bracket, or infinity."""
-    on, off, (p, q) = at.support, ~at.support, at.X.shape
-    if not (residual.is_zero()[off].all() and (D.E[on] > 0).all()) or delta.E[off].any() or D.E[off].any():
-        return math.inf
-    # For |E| ≤ ηX: L(E) is computed within η·rounding + (1 + η)·underflow, and |CEHE| ≤ η²·scale.
-    scale = (np.abs(at.terms) + residual.sizes()[1] + UNDERFLOW) * UPWARD
-    rounding = 3 * (2 * p + q + 16) * UNIT_ROUNDOFF * scale
-    underflow = UNDERFLOW * (p + q) ** 3 * (1 + at.largest_factor()) ** 3
-
-    moved, spread = at.size(delta.E), at.size(D.E)
-    defect = np.abs(residual.head + delta.image) + np.abs(residual.tail) + residual.radius
-    defect = (defect + moved * rounding + (1 + moved) * underflow) * UPWARD
-    room = (-D.image - (spread * rounding + (1 + spread) * underflow) * UPWARD) / UPWARD
-    # An overflow in L(D) would give infinite room, beside which any defect looks small.
-    if not ((room[on] > 0).all() and np.isfinite(room).all()):
-        return math.inf
-    # The sides' residuals have their signs if ε·room > defect + η²·scale.
-    needed, curvature = (at.share(part, room) * UPWARD + UNDERFLOW for part in (defect, scale))
-    epsilon = 2.0 ** np.ceil(np.log2(1.01 * (needed + 2 * moved * moved * curvature) + 2.0**-110))
-    eta = (moved + epsilon * spread) * UPWARD
-    return float(epsilon) if eta < 1 and epsilon > (needed + eta * eta * curvature) * UPWARD else math.inf
+def _read_only(array: Any) -> Any:
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
-def is_diagonal(A: Floats) -> bool:
+def is_diagonal(A: Floats | Mask) -> bool:
+    """Whether every entry off the diagonal is 0."""
     return bool(np.count_nonzero(A) == np.count_nonzero(A.diagonal()))
 
 
 def is_identity(A: Floats) -> bool:
+    """Whether A is exactly the identity."""
     return A.shape[0] == A.shape[1] and bool((A.diagonal() == 1).all()) and is_diagonal(A)

@@ -9,7 +9,7 @@ import numpy as np
 
 from cwaudit._errors import Undecided
 from cwaudit._progress import progress
-from cwaudit.arithmetic import Balls, Indices, M, Mask, block, gth, like, reshaped
+from cwaudit.arithmetic import Indices, M, Mask, block, gth, is_fast, like, reshaped
 from cwaudit.arithmetic.sparse import SparseMatrix, spread, sums_by_row
 
 # The entries that all rounds together may handle, in doubles and in Python's objects: about a minute.
@@ -36,7 +36,7 @@ class Moves(NamedTuple, Generic[M]):
 def eliminate(N: SparseMatrix, w: M, B: M, transposed: bool) -> M:
     """A⁻¹B or A⁻ᵀB, for the regular M-matrix A with off-diagonal −N and row sums w."""
     moves, n = _merged([Moves(N.rows, N.columns, like(w, N.values).T)], N.n), N.n
-    work, rounds = MAX_FAST_WORK if isinstance(w, Balls) and w.is_fast else MAX_SLOW_WORK, []
+    work, rounds = MAX_FAST_WORK if is_fast(w) else MAX_SLOW_WORK, []
     while n > 16 and 5 * len(moves.rows) < n * n:
         progress("eliminating states", N.n - n, N.n)
         gone, fill = _independent(moves, n)

@@ -11,7 +11,7 @@ import numpy as np
 
 from cwaudit.arithmetic import Exact, FlintBalls, block, identity, ones, rowsums, solve
 from cwaudit.arithmetic.exact import exact_rowsums, exact_solve, rationals
-from cwaudit.kernel.exponential import Powers
+from cwaudit.kernel.exponential import Powers, matrix_exponential
 
 # Enough for rates that are 10⁷⁰ apart.
 MAX_SQUARINGS = 256
@@ -30,7 +30,7 @@ class Representation:
             return Powers(lambda: self.A).apply(
                 block([[self.alpha]] * len(points)), [*map(math.floor, points)]
             )
-        return block([[self.alpha @ (self.A * self.A.of(x)).exponential()] for x in points])
+        return block([[self.alpha @ matrix_exponential(self.A * self.A.of(x))] for x in points])
 
     def tail(self, points: Sequence[Fraction]) -> FlintBalls:
         return rowsums(self._rows(points)).T

@@ -10,7 +10,8 @@ import numpy as np
 
 from cwaudit import arithmetic
 from cwaudit.arithmetic import Balls, Floats
-from cwaudit.arithmetic.elementary import entrywise, matrix_exponential, maximum
+from cwaudit.arithmetic.elementary import entrywise, maximum
+from cwaudit.kernel.exponential import matrix_exponential
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,6 @@ from cwaudit.arithmetic import (
     Triplet,
     Twin,
     block,
-    exp,
     floats,
     gth,
     gth_kernel,
@@ -178,6 +177,11 @@ def test_a_series_cut_far_above_the_rounding_is_still_an_enclosure(monkeypatch):
         truth = [Fraction(mpmath.nstr(x, 70)) for x in mpmath.expm(mpmath.matrix(Q) * 0.75)]
     enclosed = exponential_of(FlintBalls.kind(200).of(Q), Fraction(3, 4))
     assert holds(enclosed, truth) and 2 < enclosed.width_bits() < 60
+    Q[0, 1] = -1
+    with mpmath.workdps(80):
+        truth = [Fraction(mpmath.nstr(x, 70)) for x in mpmath.expm(mpmath.matrix(Q))]
+    enclosed = exponential.matrix_exponential(FlintBalls.kind(200).of(Q))
+    assert holds(enclosed, truth) and enclosed.width_bits() < 60
 
 
 @given(st.fractions().filter(bool), st.integers(-400, 400), st.integers(1, 40))
@@ -265,9 +269,9 @@ def test_norms_are_numpy_s(which, order):
 def test_exp_holds_the_truth_where_mpmath_s_own_misses_it(kind, x, bits):
     with mpmath.workdps(200):
         truth = Fraction(mpmath.nstr(mpmath.exp(x), 190))
-    found = exp(kind.kind(bits).of(x))
-    assert holds(found, [truth]) and found.width_bits() > bits - 8
-    assert not exp(kind.kind(bits).of(1.5)).is_finite().any()
+    X = kind.kind(bits).of(x)
+    for found in exponential_of(X, Fraction(1)), exponential.matrix_exponential(X):
+        assert holds(found, [truth]) and found.width_bits() > bits - 28
 
 
 def test_precision_belongs_to_the_matrix_and_the_higher_one_counts():

@@ -11,8 +11,9 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from cwaudit.arithmetic import compiled, elimination, in_flint, m_matrix_inverse, masked, solve
+from cwaudit.arithmetic.balls import MAX_TERMS
 from cwaudit.arithmetic.compiled import COMPILED
-from cwaudit.arithmetic.double_double import DOUBLE_DOUBLE
+from cwaudit.arithmetic.double_double import DOUBLE_DOUBLE, UPWARD
 from cwaudit.arithmetic.exact import rationals
 from cwaudit.arithmetic.objects import each
 from cwaudit.arithmetic.rationals import RATIONALS
@@ -256,3 +257,13 @@ def test_the_radii_hold_without_fused_multiply_adds_or_a_place_for_the_cache(tmp
     words = ["-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", "exact_result or cancels"]
     done = subprocess.run([sys.executable, *words], env=os.environ | changes, capture_output=True, text=True)
     assert done.returncode == 0 and "4 passed" in done.stdout, done.stdout
+
+
+@pytest.mark.parametrize("kind", [COMPILED, DOUBLE_DOUBLE], ids=lambda kind: kind.name)
+def test_no_sum_is_too_long_for_the_factor_that_rounds_it_up(kind, monkeypatch):
+    """In one sum, 9 million radii of 2⁻⁵³ after a radius of 1 are all lost, and come to more than 2⁻³⁰."""
+    count, lengths, product = 3 * MAX_TERMS + 1, [], type(kind)._product
+    monkeypatch.setattr(type(kind), "_product", lambda A, B: lengths.append(A.shape[1]) or product(A, B))
+    total = kind.of(np.arange(count) + 0.25).rowsums()
+    assert holds(total, [Fraction(count * (2 * count - 1), 4)]) and total.width_bits() > 70
+    assert sum(lengths) == count and 64 * max(lengths) * 2.0**-53 <= UPWARD - 1

@@ -13,7 +13,7 @@ from hypothesis import given, settings, strategies as st
 from scipy import sparse
 
 import cwaudit
-from cwaudit import InputError
+from cwaudit import InputError, checker
 from cwaudit._errors import Undecided
 from cwaudit.arithmetic import like
 from cwaudit.guess import sparse as sparse_guesses, wells
@@ -94,6 +94,51 @@ def test_a_sparse_chain_agrees_with_its_lumped_form(monkeypatch, balls, is_discr
         assert_encloses(solved.quantities[name], truth[name][failed], 16)
     for name in names[2:]:
         assert_encloses(solved.quantities[name], truth[name], 16)
+
+
+@pytest.mark.parametrize(
+    ("reward", "avoid", "total"),
+    [
+        ([0, 0, -1, 0], None, None),  # it falls for ever
+        ([-1, 0, 0, 0], None, None),  # it is −¼
+        ([-1, 0, 1, 0], [0, 0, 1, 0], None),  # the gains end at once
+        ([-1, 0, 1, 0], None, [math.inf, 0, math.inf, 0]),
+        ([0, -1, 0, -1], None, [math.inf, -0.5, math.inf, 0]),
+    ],
+)
+def test_a_missed_target_is_no_infinite_gain_where_reward_is_lost(tmp_path, reward, avoid, total):
+    model, asked = FORK | ({"avoid": avoid} if avoid else {}), {"target": 3, "only": "total_reward"}
+    cwaudit.solve(model | {"reward": [1] * 4}, **asked, certificate=tmp_path / "c.json")
+    forged = checker.load(tmp_path / "c.json")
+    forged["model"]["arrays"]["reward"], model["reward"] = [*map(str, reward)], reward
+    if total:
+        solved = cwaudit.solve(model, **asked, certificate=tmp_path / "c.json")
+        assert solved.values["total_reward"].tolist() == total
+        assert cwaudit.recheck(tmp_path / "c.json").verdict == "pass"
+        return
+    with pytest.raises(cwaudit.InputError, match="has a negative reward and may miss the target"):
+        cwaudit.solve(model, target=3, require="total_reward>=0")
+    with pytest.raises(checker.Rejected, match="may be no gain"):
+        checker.recheck(forged)
+
+
+@pytest.mark.parametrize(
+    ("last", "options", "verdict"),
+    [
+        (-1e-320, {}, "fail"),
+        (-5e-324, {"balls": "flint"}, "fail"),
+        (Fraction(-1, 10**400), {}, "fail"),
+        (-1e-320, {"floor": 1e-200}, "pass"),
+        (-0.0, {}, "pass"),
+        (5e-324, {}, "pass"),
+    ],
+)
+def test_underflow_excuses_no_wrong_sign(tmp_path, last, options, verdict):
+    """The last probability is 1e-330."""
+    model = {"Q": [[-1e-300, 1e-300, 0], [1, -1, 1e-30], [0, 1, -1]]}
+    audit = cwaudit.check(model, {"pi": [1, 1e-300, last]}, certificate=tmp_path / "c.json", **options)
+    assert audit.verdict == verdict and (audit["pi"].digits == 0) == (verdict == "fail")
+    assert f"The result {verdict}" in str(cwaudit.recheck(tmp_path / "c.json"))
 
 
 def test_a_walk_that_must_climb_2000_steps_against_the_drift():

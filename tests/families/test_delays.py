@@ -12,6 +12,7 @@ from scipy.linalg import expm
 import cwaudit
 from cwaudit import InputError, checker
 from cwaudit.arithmetic import in_flint
+from cwaudit.arithmetic.memory import TooLarge
 from cwaudit.families.certificate import Hints, model_part
 from cwaudit.kernel import absorption
 from cwaudit.kernel.quantity import Request
@@ -211,3 +212,17 @@ def test_the_steps_left_out_are_enclosed(monkeypatch):
     monkeypatch.setattr(machine, "digits", 1)
     for time, value in zip(request.times, truth.floats().flat, strict=True):
         assert low.tail(time).lower[0][0] < value < high.tail(time).upper[0][0]
+
+
+def test_a_law_that_ran_out_of_memory_in_mid_step_is_right_afterwards(monkeypatch):
+    """Erlang's of order 6, whose tail at the time 1 is 163/60e."""
+    stages = absorption.Stages.of(np.eye(6, k=1), np.eye(6)[5])
+    law = absorption.AbsorptionLaw(in_flint(0), in_flint(np.eye(6)[:1]), stages)
+
+    def refuse(_):
+        raise TooLarge("there is no room")
+
+    with monkeypatch.context() as patch, pytest.raises(TooLarge):
+        patch.setattr(law, "_remaining", refuse)
+        law.tail([Fraction(1)])
+    assert law.tail([Fraction(1)]).floats().item() == pytest.approx(163 / 60 / np.e, rel=1e-14)

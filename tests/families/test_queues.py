@@ -336,7 +336,7 @@ def test_a_queue_that_loses_mass_has_no_finite_law():
 def test_a_layer_s_series_cut_far_above_the_rounding_is_still_an_enclosure(monkeypatch, name):
     model, request = two_states(2, 1) | {"capacity": 1}, Request(at=(Fraction(1, 3),))
     narrow = problem(model).enclose(name, request, 100).values
-    monkeypatch.setattr("cwaudit.families.fluid.buffer.working_bits", lambda _: 24)
+    monkeypatch.setattr("cwaudit.kernel.exponential.working_bits", lambda _: 24)
     cut = problem(model).enclose(name, request, 100).values
     assert holds(cut, narrow)
     assert cut.is_positive().all()

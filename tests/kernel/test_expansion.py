@@ -13,7 +13,7 @@ from cwaudit.families.fluid.equation import return_equation
 from cwaudit.families.qbd.formulas import passage_equation
 from cwaudit.guess import blas_bracket
 from cwaudit.guess.solvers import solver
-from cwaudit.kernel.expansion import Correction, Expansion, Step, margin
+from cwaudit.kernel.expansion import BlasEquation, Correction, Step
 from support import generator, holds, least_solution, problem, queue, queues, two_states
 
 
@@ -30,7 +30,12 @@ def assert_holds_the_solution(found, equation):
 
 
 def expansion(equation, X):
-    return Expansion(equation.build, equation.build(DOUBLE_DOUBLE), X)
+    return equation.on_blas.about(X)
+
+
+def margin(at, residual, delta, D):
+    """As if this were the residual."""
+    return at._least_margin(residual, delta, D)
 
 
 def random_qbd(n, columns):
@@ -100,7 +105,7 @@ def test_the_margin_allows_for_the_rounding_of_the_correction_s_image():
     # δ misses the solution ½ by 2⁻⁹⁹, and its image errs by as much, which float64 is allowed to.
     at = expansion(equation_of(two_states(1, 2)), np.array([[0.5 + 2.0**-53]]))
     head = np.array([[-(2.0**-53) + 2.0**-105]])  # R(X) = (2x − 1)(x − 1), exactly
-    delta = Step(at, np.array([[-(2.0**-53) + 2.0**-99]]), -head)
+    delta = Step(np.array([[-(2.0**-53) + 2.0**-99]]), -head, 2.0**-52)
     assert 2.0**-99 <= margin(at, DOUBLE_DOUBLE.of(head), delta, at.step(np.ones((1, 1)))) < 2.0**-95
 
 
@@ -120,6 +125,11 @@ def test_the_margin_allows_for_the_curvature():
     assert margin(at, at.residual(1), at.step(np.zeros((1, 1))), at.step(np.ones((1, 1)))) == np.inf
 
 
+def test_a_direction_whose_image_overflows_gives_no_room():
+    at, one = expansion(equation_of(two_states(1, 2)), np.array([[0.5]])), np.ones((1, 1))
+    assert margin(at, at.residual(1), at.step(0 * one), Step(one, -np.inf * one, 2.0)) == np.inf
+
+
 def test_a_direction_must_be_positive():
     # At the larger solution 1, the direction −1 descends.
     at, one = expansion(equation_of(two_states(1, 2)), np.ones((1, 1))), np.ones((1, 1))
@@ -130,11 +140,8 @@ def test_coefficients_that_float64_does_not_hold_within_2u_are_refused():
     equation = equation_of(two_states(1, 2))
     exact, X = equation.build(DOUBLE_DOUBLE), np.array([[0.5]])
     for spread, is_taken in (2.0**-60, True), (2.0**-50, False):
-        at = Expansion(
-            equation.build, replace(exact, H=exact.H.hull(exact.H.of(1) * exact.H + exact.H.of(spread))), X
-        )
-        witness = Correction(at, 1, at.step(0 * X), at.step(X))
-        assert (equation.check(DOUBLE_DOUBLE, witness) is not None) == is_taken
+        wide = BlasEquation(replace(exact, H=exact.H.hull(exact.H.of(1) * exact.H + exact.H.of(spread))))
+        assert (wide.enclosure(Correction(X, 0 * X, X, 1)) is not None) == is_taken
 
 
 def test_the_margin_trusts_no_descent_that_rounding_could_have_made():
@@ -156,9 +163,8 @@ def test_a_non_minimal_hint_gives_way_to_the_least_solution():
         "off the support",
         "direction off the support",
         "open support",
-        "overflow",
-        "another X",
-        "another equation",
+        "one column",
+        "slices",
     ],
 )
 def test_the_check_refuses_what_it_cannot_prove(fault):
@@ -167,16 +173,15 @@ def test_the_check_refuses_what_it_cannot_prove(fault):
     solution = least_solution(equation, 72).floats()
     X = solution * [[1, fault != "open support"], [1, 1]]
     with np.errstate(all="ignore"):
-        at, honest = expansion(equation, X), expansion(equation, solution)
-        D = blas_bracket._direction(honest, solver(honest.rough))[1].E * (X > 0)
-        D = D + 1e-30 * (X == 0) * (fault == "direction off the support")
-        D = (honest if fault == "another X" else at).step(
-            D * [[1, 1], [1, 100]] if fault == "direction" else D
+        D = blas_bracket._direction(expansion(equation, solution), solver(equation.on_blas.rough))[1].E * (
+            X > 0
         )
-        D = D._replace(image=np.where(X > 0, -np.inf, 0)) if fault == "overflow" else D
-        delta = at.step({"large step": X / 2, "off the support": 1e-30 * (X == 0)}.get(fault, 0 * X))
-    asked = equation_of(model) if fault == "another equation" else equation
-    found = asked.check(DOUBLE_DOUBLE, Correction(at, 1, delta, D))
+    D = D + 1e-30 * (X == 0) * (fault == "direction off the support")
+    D = D * [[1, 1], [1, 100]] if fault == "direction" else D
+    delta = {"large step": X / 2, "off the support": 1e-30 * (X == 0), "one column": 0 * X[:, :1]}.get(
+        fault, 0 * X
+    )
+    found = equation.check(DOUBLE_DOUBLE, Correction(X, delta, D, -1 if fault == "slices" else 1))
     assert found.width_bits() > 40 if fault == "none" else found is None
 
 

@@ -1,13 +1,13 @@
 """Rigorous terms that honest guesses never need: each is handed a poor or a false witness."""
 
+from dataclasses import astuple
 from fractions import Fraction
 
-import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from cwaudit.arithmetic import FlintBalls, exp, in_flint
+from cwaudit.arithmetic import FlintBalls, in_flint
 from cwaudit.arithmetic.compiled import COMPILED
 from cwaudit.arithmetic.errors import Approximation, entry_errors, largest_size, norm
 from cwaudit.arithmetic.exact import rationals
@@ -15,8 +15,7 @@ from cwaudit.arithmetic.mpmath_intervals import MpmathIntervals
 from cwaudit.families.qbd import formulas
 from cwaudit.guess import witnesses
 from cwaudit.kernel.evaluator import Evaluation
-from cwaudit.kernel.perron import PerronRoot, growth_rate
-from cwaudit.kernel.quantile import Quantile
+from cwaudit.kernel.perron import growth_rate
 from support import holds, problem, two_states
 
 
@@ -27,27 +26,10 @@ def test_the_drift_lies_between_the_ends_that_a_poor_potential_leaves(monkeypatc
     assert holds(only.drift, [Fraction(1, 4) if sign > 0 else Fraction(5, 4)])
 
 
-def test_a_perron_root_is_enclosed_from_any_positive_vector_and_from_no_other():
-    unknown = PerronRoot(in_flint([[1, 2], [3, 2]]))  # its roots are 4 and −1
-    for vector in [1, 1], [1, 5], [2, 3]:
-        assert holds(unknown.check(unknown.A, in_flint(vector).T), [4])
-    assert unknown.check(unknown.A, in_flint([1, -1]).T) is None
-
-
 def test_a_perron_root_needs_a_proved_pattern():
     one, doubtful = in_flint(1), in_flint(0).hull(in_flint(1))
     for start, A in (one, doubtful), (doubtful, one):
         assert not growth_rate(Evaluation(None, A, 50, witnesses), start, A).is_finite().any()
-
-
-@pytest.mark.parametrize(("low", "high"), [(2, 2), (0, 2), (4, 4), (4, 9), (3, 3), (0, 3), (1, 7), (5, 1)])
-def test_two_levels_are_taken_only_if_the_quantile_lies_between(low, high):
-    queue = problem({"D0": -1, "D1": 1, "S0": -2, "S1": 2})  # P(level > k) = 2^−(k+1)
-    e = queue.evaluation(60)
-    found = Quantile(e[formulas.law], Fraction(1, 10), lambda _: None).check(
-        e.kind, (Fraction(low), Fraction(high))
-    )
-    assert holds(found, [3]) if low <= 3 <= high else found is None
 
 
 def test_sojourns_under_a_surplus_are_no_negative_times():
@@ -59,12 +41,6 @@ def test_sojourns_under_a_surplus_are_no_negative_times():
         .is_finite()
         .any()
     )
-
-
-def test_the_series_of_exp_is_enclosed_where_it_is_cut_early(monkeypatch):
-    monkeypatch.setattr(FlintBalls, "largest_ratio", lambda *_: -np.inf)
-    with mpmath.workdps(60):
-        assert holds(exp(in_flint(0.75, 128)), [Fraction(mpmath.nstr(mpmath.exp(0.75), 55))])
 
 
 @given(st.fractions(), st.integers(-1100, 1100), st.sampled_from([0, Fraction(1, 2**80), Fraction(1, 3)]))
@@ -87,6 +63,13 @@ def test_what_is_not_finite_or_not_real_counts_as_error():
     zero, one = in_flint(0), in_flint(1)
     assert entry_errors(Approximation(np.array([[np.nan]])), zero).largest().lower == np.inf
     assert entry_errors(Approximation(np.ones((1, 1)), np.ones((1, 1))), one).largest().lower > 0.99
+
+
+def test_a_wrong_sign_below_the_normal_range_counts_in_full():
+    given, tiny = Approximation(np.array([[-1e-320]])), Fraction(1, 10**330)
+    assert astuple(entry_errors(given, in_flint(tiny)).largest()) == (1, 1)
+    doubtful = entry_errors(given, in_flint(-tiny).hull(in_flint(tiny)), zero_tol=1e-300).largest()
+    assert (doubtful.lower, doubtful.upper) == (0, 1)
 
 
 def test_the_width_of_many_balls_counts_from_their_nearer_ends():

@@ -26,8 +26,9 @@ from numpy.linalg import inv, norm, solve
 from cwaudit import arithmetic
 from cwaudit.arithmetic import FlintBalls
 from cwaudit.arithmetic.compiled import COMPILED
-from cwaudit.arithmetic.elementary import matrix_exponential, maximum
+from cwaudit.arithmetic.elementary import maximum
 from cwaudit.audit.recorded_run import record
+from cwaudit.kernel.exponential import matrix_exponential
 from cwaudit.shadow.losses import influences
 from cwaudit.shadow.replay import Program
 

@@ -48,7 +48,7 @@ def laws(e: Evaluation[M]) -> M:
         frequent = (
             e.choose(Frequent(chain.rates.among(chain.class_numbers == place))) if is_worth_choosing else 0
         )
-        pins[each.states[frequent]] = True
+        pins[each.states[int(frequent)]] = True
     others, leaving = (
         Sojourn(chain.rates, (chain.class_numbers >= 0) & ~pins),
         chain.rates.where(pins[chain.rates.rows]),
@@ -135,3 +135,21 @@ def infinite(chain: Chain, from_initial: bool) -> Mask:
     if from_initial:
         return np.array([[chain.may_miss[chain.question.initial != 0].any()]])
     return chain.may_miss[None]
+
+
+def losing_state(chain: Chain) -> int | None:
+    """A state with a negative reward from which the target may be missed, if that puts a total of +∞ in doubt.
+
+    Model checkers count a missed target as +∞, which they define for nonnegative rewards. Otherwise it is +∞ if no
+    state is avoided, and each closed class without the target has no negative reward and some positive one.
+    """
+    reward, avoid, count = chain.question.reward, chain.question.avoid, len(chain.classes)
+    assert reward is not None
+    if not (losing := chain.may_miss & (reward < 0)).any():
+        return None
+    has_target, gains, loses = (
+        np.bincount(chain.class_numbers[states] + 1, minlength=count + 1)[1:] > 0
+        for states in (chain.target, reward > 0, reward < 0)
+    )
+    is_endless_gain = (avoid is None or not avoid.any()) and (has_target | (gains & ~loses)).all()
+    return None if is_endless_gain else int(losing.argmax())

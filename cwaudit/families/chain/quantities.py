@@ -6,9 +6,13 @@ from typing import Any
 
 from cwaudit.families.chain import formulas, in_time
 from cwaudit.families.chain.model import Chain
-from cwaudit.files.limits import MAX_ENTRIES, MAX_SIDE
 from cwaudit.kernel.evolution import MAX_SQUARED_STATES
 from cwaudit.kernel.quantity import FROM_INITIAL, POINTS, Axis, Quantity, never
+
+# Beyond so many states, a quantity is given only if it is asked for.
+LARGE = 5_000
+# Of a quantity that has a value for each state and each closed class.
+MAX_ENTRIES = 25_000_000
 
 _LACKS = {
     "target": "it needs a target: give --target",
@@ -32,7 +36,7 @@ def _needing(*parts: str, timed: bool = False) -> dict[str, Any]:
 
 def _why_too_many(chain: Chain) -> str | None:
     count = len(chain.classes)
-    is_too_large = count > 1 and count * chain.n > MAX_ENTRIES // 2
+    is_too_large = count > 1 and count * chain.n > MAX_ENTRIES
     return (
         f"the chain has {count:,} closed classes, too many for that; ask for limit" if is_too_large else None
     )
@@ -55,6 +59,15 @@ def _why_no_long_run(chain: Chain) -> str | None:
     return _why_no_limit(chain)
 
 
+def _why_no_total(chain: Chain) -> str | None:
+    if (reason := _lacking(chain, "target", "reward")) or (state := formulas.losing_state(chain)) is None:
+        return reason
+    return (
+        f"state {chain.name_of(state)} has a negative reward and may miss the target, so the total is not known to "
+        "be +inf there; add the states where the sum should end to --target"
+    )
+
+
 def _why_no_transition(chain: Chain) -> str | None:
     if chain.n > MAX_SQUARED_STATES:
         return f"it is given for at most {MAX_SQUARED_STATES:,} states; ask for transient"
@@ -64,7 +77,7 @@ def _why_no_transition(chain: Chain) -> str | None:
 def _unless_large(is_wanted: Callable[[Chain], bool]) -> Callable[[Chain], bool]:
     """Of a large chain, whoever gives a target or times is not kept waiting for the long run."""
     return lambda chain: (
-        (chain.n <= MAX_SIDE or (chain.question.target is None and not chain.at)) and is_wanted(chain)
+        (chain.n <= LARGE or (chain.question.target is None and not chain.at)) and is_wanted(chain)
     )
 
 
@@ -81,8 +94,7 @@ def _until_target(name: str, meaning: str, *parts: str, **traits: Any) -> Quanti
         FROM_INITIAL,
         least_solution=True,
         by_state=(-1,),
-        **_needing("target", *parts),
-        **traits,
+        **_needing("target", *parts) | traits,
     )
 
 
@@ -102,7 +114,13 @@ QUANTITIES = [
     _until_target(
         "passage_time", "the mean time to the target", aliases=("mfpt",), infinite=formulas.infinite
     ),
-    _until_target("total_reward", "the mean reward until the target", "reward", infinite=formulas.infinite),
+    _until_target(
+        "total_reward",
+        "the mean reward until the target",
+        "reward",
+        infinite=formulas.infinite,
+        why_undefined=_why_no_total,
+    ),
     Quantity(
         "absorption",
         "the probability of ending in each closed class",
@@ -141,9 +159,7 @@ QUANTITIES = [
         normalised=True,
         by_state=(1,),
         why_undefined=lambda chain: _lacking(chain, "initial") or chain.doubt_about_time,
-        is_default=lambda chain: (
-            chain.n <= MAX_SIDE or chain.question.target is chain.question.reward is None
-        ),
+        is_default=lambda chain: chain.n <= LARGE or chain.question.target is chain.question.reward is None,
         uses=("initial",),
     ),
     Quantity(

@@ -3,10 +3,9 @@
 The weights of a level are the rates at which it is crossed in each moving state, the rising ones first.
 """
 
-import itertools
 import math
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial, reduce
@@ -28,7 +27,6 @@ from cwaudit.arithmetic import (
     like,
     masked,
     offdiag,
-    plus_up_to,
     rowsums,
     scatter,
     with_diagonal,
@@ -42,6 +40,7 @@ from cwaudit.families.fluid.censoring import Censored, censor
 from cwaudit.families.fluid.model import FluidQueue
 from cwaudit.kernel.buffer import BufferLaw, Cell, end_weights, prepared
 from cwaudit.kernel.censored_levels import INFLOW, CensoredLevels, Inside, join_by
+from cwaudit.kernel.exponential import Taylor
 from cwaudit.kernel.quantity import DEFAULT_MOMENTS
 
 # No state is left at a rate above 2⁻⁵ for each thin layer crossed, so that the series hardly cancels.
@@ -60,7 +59,7 @@ class FluidBufferLaw(BufferLaw[M]):
         I, self._width = identity(kind, len(moving)), queue.capacity / 2**doublings
         per_level = block([[I, censored.pauses]]) / censored.speeds
         self._to_density: M = scatter(per_level, np.concatenate([moving, queue.pausing]), n)
-        self._prepare_series(censored)
+        self._series = self._across_a_layer(censored)
 
         inflow = like(kind, queue.offered).T
         whole = self._layer(censored.p, inflow, moments, doublings)
@@ -114,40 +113,23 @@ class FluidBufferLaw(BufferLaw[M]):
         """Each point's layer, the series of the weights across it, and the shares of it below and above."""
         cells = self._cells(points)
         shares = np.array([[(x - cell.start) / self._width] for x, cell in zip(points, cells, strict=True)])
-        terms = [*self._series(block([[cell.low] for cell in cells]))]
+        terms = [*self._series.terms(block([[cell.low] for cell in cells]))]
         return cells, terms, like(self.full, shares), like(self.full, 1 - shares)
 
-    def _prepare_series(self, censored: Censored[M]) -> None:
-        """Across a layer the weights are multiplied by exp(A)."""
+    def _across_a_layer(self, censored: Censored[M]) -> Taylor[M]:
+        """Across a layer the weights are multiplied by exp(A), where A = width·|C|⁻¹·T·sign(C)."""
         T, n = censored.T, censored.T.shape[0]
         scale, outflow = like(T, self._width) / censored.speeds, diag(censored.outflow)
-        self._A: M = (T - outflow) * scale * like(T, np.where(np.arange(n) < censored.p, 1.0, -1.0))
-        self._sizes: M = (T + outflow) * scale
-        self._geometric_sum: M = m_matrix_inverse(identity(T, n) - self._sizes)
-
-    def _series(self, rows: M, most: float = math.inf) -> Iterator[M]:
-        """The terms of rows·exp(A), for rows ≥ 0: as many as each entry needs, or else the `most`.
-
-        The last encloses all that follow, also under nonnegative coefficients that do not grow.
-        """
-        term, size, total, bits = rows, rows, rows, working_bits(rows)
-        for m in itertools.count(1):
-            yield term
-            size = size @ (self._sizes / like(rows, m))
-            # An entry first shows after as many terms as its path is long.
-            if largest_ratio(size, total) < -bits or m > min(most, rows.shape[1] + bits):
-                reach = plus_up_to(zeros(rows, *rows.shape), size @ self._geometric_sum)
-                yield reach - reach
-                return
-            term, total = term @ (self._A / like(rows, m)), total + size
+        signs = like(T, np.where(np.arange(n) < censored.p, 1.0, -1.0))
+        return Taylor((T - outflow) * scale * signs, (T + outflow) * scale)
 
     def _layer(self, p: int, inflow: M, moments: int, doublings: int) -> CensoredLevels[M]:
-        n, width = self._A.shape[0], self._width
+        n, width = self._to_density.shape[0], self._width
         I, q = identity(inflow, n), n - p
         weights, across = block([[self._to_density @ inflow, rowsums(self._to_density)]]), zeros(I, n, n)
         accrued = []
         # A path through all the states makes few of its jumps in any one of many layers.
-        for term in self._series(I, working_bits(I) / 2 if 2**doublings > 4 * n else math.inf):
+        for term in self._series.terms(I, most=working_bits(I) / 2 if 2**doublings > 4 * n else math.inf):
             across = across + term
             accrued.append(term @ weights)
         # Solve for what leaves the layer in terms of what enters it.

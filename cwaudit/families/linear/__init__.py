@@ -10,24 +10,10 @@ from cwaudit.algorithms.base import Algorithm, Hypothesis, Settings, Truth, Watc
 from cwaudit.algorithms.direct import Found, Theorem41
 from cwaudit.arithmetic import M, gth, like, solve
 from cwaudit.families.base import Family, Spelling
+from cwaudit.families.linear.formulas import QUANTITIES, laid_out
 from cwaudit.families.linear.model import LinearSystem
 from cwaudit.families.linear.reading import read_system
 from cwaudit.files import Array
-from cwaudit.kernel.evaluator import Evaluation
-from cwaudit.kernel.quantity import Quantity, square
-
-
-def inverse(e: Evaluation[M]) -> M:
-    model: LinearSystem = e.model
-    return model.inverse(e.kind)
-
-
-def x(e: Evaluation[M]) -> M:
-    return _laid_out(e[inverse] @ like(e.kind, e.model.b))
-
-
-def _laid_out(columns: M) -> M:
-    return columns.T if columns.shape[1] == 1 else columns
 
 
 class Lu(Algorithm):
@@ -43,7 +29,7 @@ class Lu(Algorithm):
         return Found(solve(like(kind, self.model.matrix), like(kind, self.b)))
 
     def iterates(self, state: Found[M]) -> Mapping[str, Any]:
-        return {self.returns[0]: _laid_out(state.x)}
+        return {self.returns[0]: laid_out(state.x)}
 
 
 class Gth(Lu):
@@ -81,17 +67,7 @@ FAMILY = Family(
     "linear",
     (Spelling({"A": "A"}, {"b": "b"}, suits=_is_a_system), Spelling.own("M v w", "b")),
     read_system,
-    [
-        Quantity(
-            "x",
-            "the solution of Ax = b",
-            x,
-            lambda model: model.b.shape if model.b.shape[1] > 1 else (model.n,),
-            why_undefined=lambda model: "it needs the array b" if model.b is None else None,
-            is_default=lambda model: model.b is not None,
-        ),
-        Quantity("inverse", "the inverse of A", inverse, square, is_default=lambda model: model.b is None),
-    ],
+    QUANTITIES,
     algorithms={"gth": Gth, "lu": Lu},
     references=("nguyen-poloni-fluid",),
     operands=lambda model: {"A": model.matrix} | ({} if model.b is None else {"b": model.b}),

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
+from itertools import islice
 from typing import Any, Generic, NamedTuple
 
 from cwaudit.algorithms.base import Algorithm, Claim, Settings, Trace, Truth, Watcher
 from cwaudit.algorithms.doubling import Doubling
+from cwaudit.algorithms.smith import smith, squares
 from cwaudit.arithmetic import Floats, M, diag, floats, gth, identity, like, ones, rowsums, solve, zeros
 from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
 from cwaudit.families.fluid.censoring import censor
@@ -130,10 +132,11 @@ class _Substochastic(NamedTuple, Generic[M]):
 
 def _smith(left: _Substochastic[M], right: _Substochastic[M], total: M) -> M:
     """Σ leftᵏ·total·rightᵏ."""
-    for _ in range(MAX_SMITH_STEPS):
-        gain = left.P @ total @ right.P
-        total = total + gain
-        if not (floats(gain) > UNIT_ROUNDOFF * floats(total)).any():
-            break
-        left, right = left.squared(), right.squared()
-    return total
+    powers = (
+        (A.P, W.P) for A, W in zip(*(squares(x, _Substochastic.squared) for x in (left, right)), strict=True)
+    )
+    return smith(
+        total,
+        islice(powers, MAX_SMITH_STEPS),
+        lambda gain, total: not (floats(gain) > UNIT_ROUNDOFF * floats(total)).any(),
+    )[0]

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any, cast
 
-from cwaudit.arithmetic import Balls, M, like
+from cwaudit.arithmetic import M, is_fast, like
 from cwaudit.families.fluid import formulas as fluid
 from cwaudit.families.mare.model import Riccati
 from cwaudit.kernel.evaluator import Evaluation, Formula
@@ -18,7 +18,7 @@ def unscaled(model: Riccati, Psi: M, *, dual: bool = False) -> M:
 
 def _solution(returns: Formula, e: Evaluation[M]) -> M:
     model = e.model
-    if model.unscaled_queue and isinstance(e.kind, Balls) and e.kind.is_fast:
+    if model.unscaled_queue and is_fast(e.kind):
         return cast(M, e.of(model.unscaled_queue)[returns])
     return unscaled(model, cast(M, e.of(model.queue)[returns]), dual=returns is fluid.Psi_hat)
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from cwaudit.arithmetic import (
-    Balls,
     Exact,
     M,
     block,
     gth,
     gth_kernel,
     identity,
+    is_fast,
     like,
     ones,
     reshaped,
@@ -59,11 +59,7 @@ def left_solution(e: Evaluation[M]) -> M:
     That chain keeps a null recurrent class closed, as its bracket needs, only if no other phase leads into it.
     """
     chain = e.model
-    if (
-        isinstance(e.kind, Balls)
-        and e.kind.is_fast
-        and all(k.regime != NULL_RECURRENT for k in chain.classes)
-    ):
+    if is_fast(e.kind) and all(k.regime != NULL_RECURRENT for k in chain.classes):
         # A strict bracket holds for the transposes as they are, and the exact weights are costly.
         build = partial(_polynomial, chain, chain.blocks.transpose(0, 2, 1))
         return e.solve(LeastSolution(build, chain.reversed_support)).T

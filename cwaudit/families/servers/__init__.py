@@ -8,8 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from cwaudit._errors import InputError
-from cwaudit.arithmetic import Exact
-from cwaudit.arithmetic.exact import compact, exact_rowsums, rationals
+from cwaudit.arithmetic.exact import compact, rationals
 from cwaudit.families.base import Family, Spelling, Stated
 from cwaudit.families.qbd.map_queue import ARRIVALS, MAX_PHASES, SERVICES, read_process
 from cwaudit.families.qbd.model import Process
@@ -39,10 +38,10 @@ def read_queue(inputs: Inputs) -> Stated:
     tables = {name: _number(inputs, name) for name in (*_COUNTS, *_RATES) if name in inputs}
     given = {"servers": Fraction(1)} | {name: Fraction(table.values.item()) for name, table in tables.items()}
     moves, restarts, _, own_rounding = read_process(inputs, *SERVICES)
-    whole = _service(moves, restarts)
+    whole = Service.of_renewals(moves, restarts)
     queue = ManyServers(
         Process(silent, marked),
-        _reachable_part(whole),
+        whole.reachable_part(),
         int(given["servers"]),
         given.get("abandon_rate", Fraction(0)),
         int(given["capacity"]) if "capacity" in given else None,
@@ -61,17 +60,6 @@ def read_queue(inputs: Inputs) -> Stated:
     equation = "πQ = 0, where the level falls as a server finishes, and at abandon_rate for each who waits"
     rounding |= own_rounding | rounding_of(*tables.values())
     return Stated(queue, Statement("servers", "continuous", False, arrays), rounding, equation)
-
-
-def _service(moves: Exact, restarts: Exact) -> Service:
-    """From the renewal process, whose rows of restarts are all in proportion to the start."""
-    exits = exact_rowsums(restarts)
-    return Service(rationals(restarts[exits.argmax()]) / exits.max(), rationals(moves), exits)
-
-
-def _reachable_part(service: Service) -> Service:
-    kept = reachability(service.moves != 0)[service.start != 0].any(axis=0)
-    return Service(service.start[kept], service.moves[np.ix_(kept, kept)], service.exits[kept])
 
 
 def _is_no_qbd(arrays: Mapping[str, Array]) -> bool:

@@ -42,15 +42,26 @@ class Rates:
         return Fraction(self.servers * self.S1.sum(axis=1).min() + (level - self.servers) * self.impatience)
 
     def shares(self, cut: Cut) -> tuple[Fraction, Fraction] | None:
-        """C and ρ, where j levels above the cut lies at most C·ρʲ⁻¹ of the cut's own mass. None proves nothing.
+        """C and ρ < 1 such that level N + j has at most C·ρʲ⁻¹ times the mass of level N, for every j ≥ 1.
 
-        Without weights, that is because the flows across each level balance. With them, f = ρ⁻ᵏ times the weights
-        of the arrivals' phase and of every server's has Qf ≤ −pull·f above the cut. So the mean of f there is at most
-        what flows in, over the pull.
+        N is the cut's level. Any cut may be given: one that proves nothing gives None.
+
+        Without weights, C = ρ = peak/slowest(N + 1). For the flows across a level balance, so that
+        mass(k + 1)·slowest(k + 1) ≤ mass(k)·peak, and `slowest` does not fall as k rises.
+
+        With weights a, s > 0 and a ratio 0 < ρ < 1, let f be ρ⁻ᵏ at a level k > N, times a at the arrivals' phase,
+        times s at each server's; and 0 up to level N. Above N the generator has Qf ≤ −pull·f. So pull times the mean
+        of f is at most what flows in from level N, which is at most mass(N)·peak times the largest f at level N + 1.
+        The `spread` is the largest f of a level over its least.
         """
-        if (ratio := cut.ratio) is None:
-            return (self.peak / self.slowest(cut.level + 1),) * 2
-        a, s = cut.weights
+        if cut.level < self.servers:
+            return None
+        if cut.ratio is None:
+            peak, slowest = self.peak, self.slowest(cut.level + 1)
+            return (peak / slowest,) * 2 if peak < slowest else None
+        ratio, (a, s) = Fraction(cut.ratio), map(rationals, cut.weights)
+        if not (0 < ratio < 1 and (a > 0).all() and (s > 0).all()):
+            return None
         rise, fall = ((self.D0 + self.D1 / ratio) @ a / a).max(), ((self.S0 + self.S1 * ratio) @ s / s).max()
         pull = (cut.level + 1 - self.servers) * self.impatience * (1 - ratio) - rise - self.servers * fall
         spread = a.max() / a.min() * (s.max() / s.min()) ** self.servers
@@ -101,7 +112,7 @@ def _by_phases(rates: Rates, bits: float) -> Cut | None:
                 least, best = level, Cut(math.ceil(level), Fraction(ratio), (rationals(a), rationals(s)))
     except np.linalg.LinAlgError:
         pass
-    return best if best and all((x > 0).all() for x in best.weights) else None
+    return best
 
 
 def _weights(X: Floats, above: float) -> Floats:

@@ -93,7 +93,9 @@ def _weights(e: Evaluation[M]) -> tuple[list[M], M, M]:
     by_top_state = below.weights(I)
     totals = rowsums(block([[rowsums(part) for part in by_top_state]]))
     rows = [_between_rows(part / totals) * below.factor for part in by_top_state]
-    first, ratio = (like(I, share) for share in queue.rates.shares(cut) or ())
+    if not (shares := queue.rates.shares(cut)):
+        raise Undecided("the mass above the cut is not bounded")
+    first, ratio = (like(I, share) for share in shares)
     return rows, plus_up_to(zeros(I, 1, queue.n), first * rowsums(rows[-1]) * ones(I, 1, queue.n)), ratio * I
 
 

@@ -5,21 +5,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
+from itertools import combinations, pairwise
 
 import numpy as np
 
 from cwaudit.arithmetic import Exact
-from cwaudit.arithmetic.exact import compact, rationals
+from cwaudit.arithmetic.exact import compact, exact_rowsums, rationals
 from cwaudit.families.qbd.model import Process, Qbd, side_by_side
 from cwaudit.families.servers.cut import Rates
+from cwaudit.kernel.graphs import reachability
 from cwaudit.kernel.phases import NULL_RECURRENT, POSITIVE_RECURRENT, TRANSIENT
 
 
 def _shares(busy: int, phases: int) -> Iterator[tuple[int, ...]]:
-    if phases == 1:
-        yield (busy,)
-        return
-    yield from ((k, *rest) for k in range(busy + 1) for rest in _shares(busy - k, phases - 1))
+    """Stars and bars, in lexicographic order."""
+    for bars in combinations(range(busy + phases - 1), phases - 1):
+        yield tuple(b - a - 1 for a, b in pairwise((-1, *bars, busy + phases - 1)))
 
 
 @lru_cache(maxsize=4)
@@ -35,6 +36,17 @@ class Service:
     start: Exact
     moves: Exact
     exits: Exact
+
+    @staticmethod
+    def of_renewals(moves: Exact, restarts: Exact) -> "Service":
+        """The law whose renewal process has these rates. `restarts` must be exits·start, with a start of sum 1."""
+        exits = exact_rowsums(restarts)
+        return Service(rationals(restarts[exits.argmax()]) / exits.max(), rationals(moves), exits)
+
+    def reachable_part(self) -> "Service":
+        """The same law, without the phases that no service can be in."""
+        kept = reachability(self.moves != 0)[self.start != 0].any(axis=0)
+        return Service(self.start[kept], self.moves[np.ix_(kept, kept)], self.exits[kept])
 
     def crews(self, busy: int) -> int:
         return math.comb(busy + len(self.start) - 1, busy)
