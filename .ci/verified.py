@@ -15,8 +15,9 @@ from pathlib import Path
 
 import cwaudit
 from cwaudit import checker
-from cwaudit.api.options import load
+from cwaudit.audit.task import load
 from cwaudit.families.gallery import EXAMPLES
+from cwaudit.options import Options
 
 STORED = Path(__file__).resolve().parent.parent / "tests" / "stored" / "certificates-2"
 TAMPERINGS = 60
@@ -98,7 +99,7 @@ def tampered(document: dict, chance: random.Random) -> dict:
 def faults(program: str, scratch: Path, tally: dict[bool, int]) -> Iterator[str]:
     for name in EXAMPLES:
         model, path = cwaudit.example(name), scratch / f"{name}.json"
-        problem = load(model, {}).problem
+        problem = load(model, Options()).problem
         names = [each for each in problem.quantities if not problem.why_undefined(each)]
         needs = {problem.quantities[each].needs for each in names}
         points = {axis: POINTS[axis] for axis in POINTS if axis in needs}

@@ -12,9 +12,12 @@ import numpy as np
 import cwaudit
 from benchmarks import models
 from benchmarks.timing import medians
-from cwaudit.api.options import asked, load
-from cwaudit.audit import audit, certify
+from cwaudit.audit import certify
+from cwaudit.audit.audit import Audit
+from cwaudit.audit.solving import solve
+from cwaudit.audit.task import load
 from cwaudit.families.example import Arrays
+from cwaudit.options import Options
 
 # Seconds for a recheck at 200 states, and the ratio of writing to rechecking.
 TARGETS = 10, 2
@@ -31,7 +34,7 @@ def queues(n: int) -> dict[str, Arrays]:
     }
 
 
-def write(found: audit.Audit, path: Path) -> None:
+def write(found: Audit, path: Path) -> None:
     made = certify.certificate(found, {})
     if made.covers != list(found.quantities):
         raise SystemExit(f"a certificate falls short: {made.shortfalls}")
@@ -51,8 +54,7 @@ def main() -> None:
     print(f"{options.states} states: all that solve gives, at the levels {LEVELS}. Processor time, medians.")
     print(f"Targets: a recheck in {TARGETS[0]} s, and writing in {TARGETS[1]} times as long.")
     for name, model in queues(options.states).items():
-        problem = load(model, {}).problem
-        found = audit.solve(problem, *asked(problem, {"at": LEVELS}), 16)
+        found = solve(load(model, Options(at=LEVELS)), 16)
         with tempfile.TemporaryDirectory() as scratch:
             path = Path(scratch, "certificate.json")
             jobs = {"write": partial(write, found, path), "recheck": partial(recheck, path)}

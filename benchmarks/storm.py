@@ -14,8 +14,10 @@ import numpy as np
 
 from benchmarks import prism_models
 from benchmarks.prism_models import CASES, Case
-from cwaudit.api.options import asked, load
-from cwaudit.audit import audit
+from cwaudit.audit.document import verdict
+from cwaudit.audit.solving import solve
+from cwaudit.audit.task import load
+from cwaudit.options import Options
 
 SOUND_SECONDS, TEN_YEARS = 30, 87_600
 FORMULAS = {
@@ -61,14 +63,14 @@ def ours(case: Case, folder: Path) -> tuple[float, int, float]:
     """The seconds of `solve` without reading, the states, and the value from the start."""
     options: dict[str, Any] = {"target": "goal", "only": case.quantity}
     options |= {} if '"avoid" = false' in case.program else {"avoid": "avoid"}
-    problem = load(folder / "model.drn", options).problem
+    task = load(folder / "model.drn", Options(**options))
     started = time.process_time()
-    solved = audit.solve(problem, *asked(problem, options), 16)
-    if solved.verdict != "pass":
+    solved = solve(task, 16)
+    if verdict(solved) != "pass":
         sys.exit(f"undecided: {solved.findings}")
     return (
         time.process_time() - started,
-        problem.n,
+        task.problem.n,
         solved.quantities[case.quantity].truth.values.floats()[0, 0],
     )
 

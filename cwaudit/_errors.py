@@ -1,5 +1,9 @@
 """The errors that reach users."""
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Literal
+
 
 class InputError(ValueError):
     """Bad input or usage. The message is one sentence that names the cause and the place."""
@@ -7,3 +11,26 @@ class InputError(ValueError):
 
 class Undecided(ArithmeticError):
     """No proof was found within the precision limit. The message says what stood in the way."""
+
+
+class Breakdown(Exception):
+    """A solver, or a process of ours, gave no result. The reason reads on from its name: "was killed by SIGSEGV"."""
+
+    def __init__(self, kind: 'Literal["crash", "hang", "unreadable"]', reason: str) -> None:
+        super().__init__(kind, reason)
+        self.kind, self.reason = kind, reason
+
+    def __str__(self) -> str:
+        return self.reason
+
+
+class Contradiction(RuntimeError):
+    """Two of our own proofs disagree, so one of them has a bug."""
+
+
+class NotRecorded(Exception):
+    """Why there is no twin run, as a sentence; with the `file` and the `line` to blame, if any."""
+
+    def __init__(self, reason: str, file: str | None = None, line: int | None = None) -> None:
+        super().__init__(reason, file, line)
+        self.reason, self.file, self.line = reason, file, line

@@ -6,15 +6,17 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cwaudit._streams import readable
 from cwaudit.audit.audit import Audit
-from cwaudit.audit.document import document
+from cwaudit.audit.document import document, verdict as verdict_of
 from cwaudit.audit.measure import Measurement, correct_digits
+from cwaudit.document.audit import AuditDocument, CertificatePart, Provenance
+from cwaudit.document.many import Document
 from cwaudit.kernel.verdict import FAIL, PASS
 from cwaudit.reporting.screen import Screen
 from cwaudit.reporting.wording import listing, printable
@@ -58,13 +60,15 @@ class Result:
     `result["Psi"]` is a `Quantity`, and iterating gives the names. Print the result for a summary.
     """
 
-    def __init__(self, audit: Audit, context: Callable[[], dict[str, Any]]) -> None:
-        self._audit, self._context = audit, context
+    def __init__(
+        self, audit: Audit, certificate: CertificatePart | None, origin: Callable[[], Provenance]
+    ) -> None:
+        self._audit, self._certificate, self._origin = audit, certificate, origin
 
-    @property
+    @cached_property
     def verdict(self) -> str:
         """`"pass"`, `"fail"` or `"undecided"`."""
-        return self._audit.verdict
+        return verdict_of(self._audit)
 
     def __iter__(self) -> Iterator[str]:
         audit = self._audit
@@ -96,12 +100,12 @@ class Result:
     @property
     def findings(self) -> list[dict[str, str]]:
         """Each has a `code` and a `message`."""
-        return list(self._summary["findings"])
+        return cast(list[dict[str, str]], list(self._summary["findings"]))
 
     @property
     def quantities(self) -> dict[str, dict[str, Any]]:
         """The JSON's `quantities`, whose `lower` and `upper` are decimal strings with all proved digits."""
-        return dict(self._document["quantities"])
+        return cast(dict[str, dict[str, Any]], dict(self._document["quantities"]))
 
     @property
     def values(self) -> dict[str, NDArray[np.float64]]:
@@ -112,15 +116,15 @@ class Result:
 
     def to_json(self) -> dict[str, Any]:
         """The whole audit, with the keys of docs/json.md."""
-        return self._document
+        return cast(dict[str, Any], self._document)
 
     @cached_property
-    def _document(self) -> dict[str, Any]:
-        return document(self._audit, entries=True) | self._context()
+    def _document(self) -> AuditDocument:
+        return document(self._audit, self._certificate, self._origin(), entries=True)
 
     @cached_property
-    def _summary(self) -> dict[str, Any]:
-        return document(self._audit, entries=False) | self._context()
+    def _summary(self) -> AuditDocument:
+        return document(self._audit, self._certificate, self._origin(), entries=False)
 
     @property
     def _unwritten(self) -> list[str]:
@@ -147,8 +151,8 @@ class _ManyAudits:
     _summariser: str
     _width = 110
 
-    def __init__(self, document: dict[str, Any]) -> None:
-        self._document = document
+    def __init__(self, document: Document) -> None:
+        self._document: Any = document
 
     @property
     def verdict(self) -> str:
@@ -157,7 +161,7 @@ class _ManyAudits:
 
     def to_json(self) -> dict[str, Any]:
         """What `json=` writes."""
-        return self._document
+        return cast(dict[str, Any], self._document)
 
     def __repr__(self) -> str:
         return self._text(Screen(self._width, colour=False))
@@ -209,7 +213,7 @@ class Recheck:
 
     Attributes
     ----------
-    verdict : {"pass", "fail"}
+    verdict : {"pass", "fail", "undecided"}
         `"pass"` if the certificate's claim holds, even if that claim is that a result fails.
     statements : tuple of str
         The claim in words, or the objection to it.

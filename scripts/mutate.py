@@ -30,7 +30,7 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
     "arithmetic/elementary.py": ("shadow/test_following.py", [
         ("the maximum of balls that overlap", "X.hull(Y)", "Y"),
     ]),
-    "shadow/memory.py": ("shadow/test_following.py", [
+    "recorders/python/memory.py": ("shadow/test_following.py", [
         ("a change made out of sight", "(held := self.tape.values[ids]).tobytes() != values.tobytes()", "False"),
     ]),
     "shadow/replay.py": ("shadow/test_following.py", [

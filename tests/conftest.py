@@ -1,4 +1,7 @@
 import os
+import pickle
+import sys
+from contextlib import redirect_stdout
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
@@ -38,3 +41,25 @@ def run(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     return run
+
+
+class _InThisProcess:
+    """A worker without its process, which takes longer to start than most solvers to run."""
+
+    def __init__(self, make, **_):
+        self._make, self._served = make, None
+
+    def call(self, method, *arguments, timeout):
+        self._served = self._served or self._make()
+        with redirect_stdout(sys.stderr):
+            answer = getattr(self._served, method)(*pickle.loads(pickle.dumps(arguments)))
+        return pickle.loads(pickle.dumps(answer))
+
+    launch = close = lambda self: None
+
+
+@pytest.fixture
+def in_this_process(monkeypatch):
+    """For tests of what is said of a solver, rather than of how it is run."""
+    monkeypatch.setattr("cwaudit.solvers.python.Worker", _InThisProcess)
+    monkeypatch.setattr(sys, "path", [*sys.path])

@@ -1,5 +1,7 @@
 """Small models and comparisons that many tests share."""
 
+import warnings
+from copy import deepcopy
 from fractions import Fraction
 from functools import partial
 
@@ -8,11 +10,13 @@ import numpy as np
 from hypothesis import strategies as st
 
 from cwaudit._errors import Undecided
-from cwaudit.api.options import load
 from cwaudit.arithmetic import Balls, FlintBalls, in_flint
 from cwaudit.arithmetic.exact import rationals
+from cwaudit.audit.task import load
 from cwaudit.guess import witnesses
 from cwaudit.kernel.evaluator import Evaluation
+from cwaudit.options import Options
+from cwaudit.recorders.python.session import recording
 
 
 def generator(rates):
@@ -34,7 +38,7 @@ def birth_death(n, up, down):
 
 
 def problem(model, **options):
-    return load(model, options).problem
+    return load(model, Options(**options)).problem
 
 
 def codes(result):
@@ -93,3 +97,12 @@ def least_solution(unknown, width, kind=None, hint=None):
         return evaluation.solve(unknown)
     except Undecided:
         return None
+
+
+def recorded(function, **arguments):
+    """What a function returns, with the tape of its run and the result's cells. It runs in this process."""
+    arguments = deepcopy(arguments)
+    with warnings.catch_warnings(action="ignore"), recording() as recorder:
+        recorder.start(function, arguments, {})
+        value = recorder.callee(recorder.tape.place, function)(**arguments)
+        return value, recorder.tape, recorder.output(value)

@@ -14,22 +14,31 @@ from cwaudit.families import FAMILIES
 ROOT = Path(__file__).parent.parent
 # Each may import only those before it.
 LAYERS = [
-    *("_version", "_errors", "_progress", "_text", "_signals", "_streams", "checker", "arithmetic", "kernel"),
     *(
-        "files",
-        "models",
-        "shadow",
-        "algorithms",
-        "guess",
-        "families",
-        "matching",
-        "audit",
-        "reporting",
-        "results",
-        "api",
-        "tools",
+        "_version",
+        "_errors",
+        "_progress",
+        "_text",
+        "_signals",
+        "_streams",
+        "options",
+        "checker",
+        "arithmetic",
     ),
-    *("papers", "testing", "cli"),
+    *(
+        "kernel",
+        "output",
+        "files",
+        "document",
+        "ledger",
+        "models",
+        "workers",
+        "shadow",
+        "recorders",
+        "algorithms",
+    ),
+    *("guess", "families", "matching", "solvers", "audit", "reporting", "results", "api", "tools", "papers"),
+    *("testing", "cli"),
 ]
 # What must be right for "proved".
 TRUSTED = [
@@ -87,7 +96,7 @@ def test_imports_point_downward(layer):
 
 
 def test_reports_read_only_the_json():
-    assert layers_used("reporting") <= BASICS | {"reporting", "files"}
+    assert layers_used("reporting") <= BASICS | {"reporting", "document", "output"}
 
 
 @pytest.mark.parametrize("layer", ["matching", "audit"])
@@ -96,6 +105,7 @@ def test_the_audit_knows_no_family(layer):
         name for path in modules(layer) for name in imports(path) if name.startswith("cwaudit.families.")
     }
     assert {name.split(".")[2] for name in named} <= {
+        "FAMILIES",
         "base",
         "certificate",
         "problem",

@@ -1,67 +1,17 @@
-from __future__ import annotations
-
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cwaudit._errors import InputError
-from cwaudit.api.docstrings import with_shared_parameters
-from cwaudit.api.options import given, load, paired, tolerance_of
 from cwaudit.api.outputs import finish, safe_outputs
-from cwaudit.api.types import (
-    Backend,
-    Names,
-    Norm,
-    Path,
-    Paths,
-    Points,
-    Renames,
-    RowSums,
-    Source,
-    States,
-    Time,
-    Toolbox,
-)
-from cwaudit.audit import audit
+from cwaudit.audit.checking import judge, submitted
+from cwaudit.audit.task import load
 from cwaudit.files import read
+from cwaudit.options import Options, public
+from cwaudit.options.commands import Check
 from cwaudit.results import Result
 
 
-@with_shared_parameters
-def check(
-    model: Source,
-    result: Source | None = None,
-    *,
-    value: Points | None = None,
-    rtol: float = 1e-10,
-    floor: float = 0,
-    zero_tol: float = 0,
-    norm: Norm = "inf",
-    strict: bool = False,
-    as_: str | None = None,
-    history: bool = False,
-    only: Names | None = None,
-    at: Points | None = None,
-    quantile: Points | None = None,
-    moments: int | None = None,
-    levels: int | None = None,
-    target: States | None = None,
-    avoid: States | None = None,
-    initial: States | None = None,
-    reward: str | ArrayLike | None = None,
-    times: Points | None = None,
-    family: str | None = None,
-    map: Renames | None = None,
-    names: Toolbox | None = None,
-    transpose: bool = False,
-    time: Time | None = None,
-    row_sums: RowSums | None = None,
-    exact_decimals: bool = False,
-    equation: str | None = None,
-    balls: Backend | None = None,
-    report: Paths | None = None,
-    json: Path | None = None,
-    certificate: Path | None = None,
-) -> Result:
+@public(Check)
+def check(call: Check) -> Result:
     """Prove which digits of a solver's result are right, and say why if it fails.
 
     Each array Y of the result is compared with a proved enclosure of the true X. It passes if::
@@ -69,11 +19,6 @@ def check(
         max |Y[i, j] - X[i, j]| / |X[i, j]| <= rtol
 
     is proved, and fails if that is refuted. Here 0/0 is 0. `solve` lists the equations that define X.
-
-    Parameters
-    ----------
-    result : path, dict of arrays or array
-        The solver's quantities by name, such as `Psi` or `G`, or one nameless array.
 
     Returns
     -------
@@ -97,20 +42,22 @@ def check(
     >>> audit.verdict, audit.findings[0]["code"]
     ('fail', 'non-minimal')
     """
-    options = given(check, locals()) | {"rtol": rtol}
-    tolerance = tolerance_of(options)
-    if (result is None) == (value is None):
+    return checked(call)
+
+
+def checked(call: Check) -> Result:
+    if (call.result is None) == (call.value is None):
         raise InputError("give either a RESULT or --value")
-    if value is not None and as_ is None:
+    if call.value is not None and call.as_ is None:
         raise InputError("--value: say which quantity it is, with --as")
-    with safe_outputs(options, [model, result]):
-        loaded = load(model, options)
-        contents = (
-            read(result, "the result")
-            if value is None
-            else read(np.array(value, dtype=object).ravel().tolist(), "--value")
-        )
-        found = audit.check(loaded.problem, paired(loaded, contents, options), tolerance)
-        return finish(
-            found, loaded, {"model": model} | ({"result": result} if value is None else {}), options
-        )
+    options, inputs = Options.of(call), {"model": call.model}
+    with safe_outputs(options, [call.model, call.result]):
+        task = load(call.model, options)
+        if call.result is None:
+            result = read(np.array(call.value, dtype=object).ravel().tolist(), "--value")
+        else:
+            result, inputs["result"] = read(call.result, "the result"), call.result
+        audit, pairing = submitted(task, result)
+        judge(audit, pairing)
+        audit.account_for_ignores()
+        return finish(audit, inputs, call.words(call.given() | {"rtol": call.rtol}))

@@ -1,35 +1,14 @@
-from __future__ import annotations
+from typing import Any
 
-from typing import Any, overload
-
-import numpy as np
-from numpy.typing import NDArray
-
-from cwaudit.api.options import decline, pairs
-from cwaudit.api.types import Path, Settings
 from cwaudit.families.gallery import EXAMPLES, build
-from cwaudit.files import write_arrays
+from cwaudit.options import pairs, public
+from cwaudit.options.commands import Example
+from cwaudit.output import write_arrays
 
 
-@overload
-def example() -> dict[str, str]: ...
-@overload
-def example(
-    name: str, *, output: Path | None = None, set: Settings | None = None
-) -> dict[str, NDArray[np.float64]]: ...
-def example(
-    name: str | None = None, *, output: Path | None = None, set: Settings | None = None
-) -> dict[str, Any]:
+@public(Example)
+def example(call: Example) -> dict[str, Any]:
     """Give the arrays of an example model, or list the examples.
-
-    Parameters
-    ----------
-    name : str, optional
-        Such as "weakly-connected", "cascade" or "mm1".
-    output : path, optional
-        Write the arrays: .npz, .mat or .json.
-    set : dict, optional
-        Parameters of the example, such as `{"kappa": 1e6}`.
 
     Returns
     -------
@@ -47,11 +26,10 @@ def example(
     >>> cwaudit.example("on-off", set={"sources": 3})["T"].shape
     (4, 4)
     """
-    if name is None:
-        reason = f"name one of the examples {', '.join(EXAMPLES)}"
-        decline({"output": output, "set": set}, ["output", "set"], reason)
+    if call.name is None:
+        call.decline(f"name one of the examples {', '.join(EXAMPLES)}", "output", "set")
         return {name: each.summary() for name, each in EXAMPLES.items()}
-    arrays = build(name, pairs(set, "--set"))
-    if output is not None:
-        write_arrays(output, arrays)
+    arrays = build(call.name, pairs(call.set, "--set"))
+    if call.output is not None:
+        write_arrays(call.output, arrays)
     return arrays

@@ -3,8 +3,8 @@
 import json
 import os
 import sys
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -12,33 +12,41 @@ from numpy.lib.npyio import NpzFile
 
 from cwaudit._errors import InputError, Undecided
 from cwaudit._streams import printing
-from cwaudit.api.options import RESULT_KEYWORDS, Loaded, Options, listed
-from cwaudit.api.provenance import flag_words, is_path, provenance
-from cwaudit.api.types import Path
+from cwaudit.api.provenance import command_line, provenance
 from cwaudit.audit.audit import Audit
-from cwaudit.files import check_writable, write_text
+from cwaudit.document.audit import CertificatePart
 from cwaudit.files.folder import is_stray
 from cwaudit.files.limits import MAX_SIDE
-from cwaudit.files.protection import protecting
 from cwaudit.kernel.verdict import Finding
+from cwaudit.options import Options, keywords_of, listed
+from cwaudit.options.declaration import states_text
+from cwaudit.options.shared import Question, Reading, Results
+from cwaudit.options.types import Path, is_path
+from cwaudit.output import check_writable, write_text
+from cwaudit.output.protection import protecting, superseding
+from cwaudit.output.writing import is_stream
 from cwaudit.reporting import check_report_path, write_report
 from cwaudit.results import Result
 
 STANDARD_OUTPUT = "-"
 
 
-def safe_outputs(
-    options: Options, inputs: Iterable[Any], *others: Path | None
-) -> AbstractContextManager[None]:
-    """Check the outputs that `options` names, and the `others`; nothing in the block can replace an input."""
-    for path in listed(options.get("report")):
+@contextmanager
+def safe_outputs(options: Options, inputs: Iterable[Any], *others: Path | None) -> Iterator[None]:
+    """Check the outputs that `options` names, and the `others`. Nothing in the block can replace an input."""
+    for path in listed(options.report):
         check_report_path(path)
-    to_json = None if options.get("json") == STANDARD_OUTPUT else options.get("json")
-    named = [*listed(options.get("report")), to_json, options.get("certificate"), *others]
-    outputs = [path for path in named if path is not None]
+    to_json = None if options.json == STANDARD_OUTPUT else options.json
+    outputs = [
+        path for path in (*listed(options.report), to_json, options.certificate, *others) if path is not None
+    ]
     for path in outputs:
         check_writable(path)
-    return protecting((file for source in inputs for file in _files_of(source)) if outputs else (), outputs)
+    with (
+        protecting((file for source in inputs for file in _files_of(source)) if outputs else (), outputs),
+        superseding(path for path in outputs if not is_stream(os.fspath(path))),
+    ):
+        yield
 
 
 def _files_of(source: Any) -> Iterator[Path]:
@@ -52,15 +60,6 @@ def _files_of(source: Any) -> Iterator[Path]:
             yield from companions(os.fsdecode(source))
         with suppress(OSError, ValueError):  # it is no folder
             yield from (os.path.join(source, name) for name in os.listdir(source) if not is_stray(name))
-
-
-def code_file(function: object) -> str | None:
-    """The file that holds the user's function, which is given itself or as MODULE:NAME."""
-    if not isinstance(function, str):
-        return getattr(getattr(function, "__code__", None), "co_filename", None)
-    if not (module := function.rpartition(":")[0]):
-        return None
-    return module if module.endswith(".py") else f"{module.replace('.', os.sep)}.py"
 
 
 def make_folder(path: Path) -> None:
@@ -79,44 +78,48 @@ def write_json(path: Path, document: Mapping[str, Any]) -> None:
         write_text(path, text)
 
 
-def finish(audit: Audit, loaded: Loaded, inputs: Mapping[str, Any], options: Options) -> Result:
-    """Write the files that `options` asks for. None of them can change the verdict."""
-    certified = _write_certificate(audit, loaded, options) if options.get("certificate") else None
-
-    @cache
-    def context() -> dict[str, Any]:
-        return {"certificate": certified, "provenance": provenance(audit.command, inputs, options)}
-
-    result = Result(audit, context)
-    for path in listed(options.get("report")):
-        write_report(result._summary if audit.problem.n > MAX_SIDE else result.to_json(), path)
-    if (path := options.get("json")) is not None:
-        write_json(path, result.to_json())
+def finish(
+    audit: Audit, inputs: Mapping[str, Any], flags: Sequence[str], certified: CertificatePart | None = None
+) -> Result:
+    """Write the files that the options ask for. The certificate comes first, as its checker may find a bug of ours."""
+    options = audit.task.options
+    if options.certificate is not None:
+        text, certified = certify(audit, options.certificate)
+        if text:
+            write_text(options.certificate, text)
+    origin = cache(lambda: provenance(command_line(audit.command, inputs, flags), inputs))
+    result = Result(audit, certified, origin)
+    for path in listed(options.report):
+        write_report(result._summary if audit.problem.n > MAX_SIDE else result._document, path)
+    if options.json is not None:
+        write_json(options.json, result._document)
     return result
 
 
-def _write_certificate(audit: Audit, loaded: Loaded, options: Options) -> dict[str, Any] | None:
+def certify(audit: Audit, path: Path) -> tuple[str, CertificatePart | None]:
+    """The certificate's text, and what the audit says of it. If there can be none, a finding says why."""
     from cwaudit.audit.certify import certificate
 
-    path, of_result = options["certificate"], {keyword: options.get(keyword) for keyword in RESULT_KEYWORDS}
+    options, given = audit.task.options, audit.task.options.given()
+    of_model = {key: given[key] for key in keywords_of(Reading, Question) if key in given}
+    of_model |= {key: states_text(given[key]) for key in keywords_of(Question) if key in given}
+    of_result = {
+        key: given[key] for key in (*keywords_of(Results), "names", "exact_decimals") if key in given
+    }
+    renames, result_map = audit.problem.inputs.reading.map, audit.task.result_map
     try:
-        made = certificate(audit, loaded.flags() | of_result)
+        made = certificate(audit, of_model | of_result | {"map": {**renames, **result_map}})
     except Undecided as reason:
         audit.findings.append(Finding("no-certificate", f"No certificate was written: {reason}."))
-        return None
-    write_text(path, json.dumps(made.document) + "\n")
+        return "", None
     for name, lack in made.shortfalls.items():
         audit.findings.append(
             Finding("certificate-short", f"The certificate falls short in {name}: {lack}.", name)
         )
-    of_result |= {key: getattr(loaded.reading, key) for key in ("names", "exact_decimals")} | {
-        "map": loaded.result_map
-    }
-    return {
-        "path": os.fspath(path),
-        "covers": made.covers,
-        "flags": {
-            "model": flag_words(loaded.flags() | {"map": loaded.reading.map}),
-            "result": flag_words(of_result),
-        },
-    }
+    of_model |= {"map": renames} | {key: given[key] for key in ("ignore", "strict") if key in given}
+    if audit.sizing:
+        of_model["set"] = {audit.sizing.varied: audit.sizing.shown}
+    if options.only or {*audit.verdicts} - {*made.document.get("result", ())}:
+        of_result["only"] = [*made.document.get("result", ())]
+    flags = {"model": options.words(of_model), "result": options.words(of_result | {"map": result_map})}
+    return json.dumps(made.document) + "\n", {"path": os.fspath(path), "covers": made.covers, "flags": flags}

@@ -3,21 +3,22 @@
 import hashlib
 import os
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeGuard
+from typing import Any
 
 import numpy as np
 
 from cwaudit._version import __version__
-from cwaudit.api.options import flag, flag_text
 from cwaudit.arithmetic.flint_balls import FLINT_VERSION
+from cwaudit.document.audit import InputPart, Provenance
+from cwaudit.options.types import is_path
 
 
-def provenance(command: str, inputs: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
+def provenance(command: Sequence[str], inputs: Mapping[str, Any]) -> Provenance:
     blas = np.show_config(mode="dicts").get("Build Dependencies", {}).get("blas", {})
     return {
-        "command": command_line(command, inputs, options),
+        "command": [*command],
         "inputs": {role: _input(source) for role, source in inputs.items()},
         "versions": {
             "cwaudit": __version__,
@@ -29,11 +30,7 @@ def provenance(command: str, inputs: Mapping[str, Any], options: Mapping[str, An
     }
 
 
-def is_path(source: Any) -> TypeGuard[str | os.PathLike[str]]:
-    return isinstance(source, str | os.PathLike)
-
-
-def _input(source: Any) -> dict[str, str | None]:
+def _input(source: Any) -> InputPart:
     if not is_path(source):
         return {"path": None, "sha256": None}
     if not Path(source).is_file():
@@ -42,24 +39,7 @@ def _input(source: Any) -> dict[str, str | None]:
         return {"path": os.fspath(source), "sha256": hashlib.file_digest(file, "sha256").hexdigest()}
 
 
-def command_line(command: str, inputs: Mapping[str, Any], options: Mapping[str, Any]) -> list[str]:
+def command_line(command: str, inputs: Mapping[str, Any], flags: Sequence[str]) -> list[str]:
     """The words of the equivalent command. Arrays that came from Python stand as MODEL and RESULT."""
     paths = (os.fspath(x) if is_path(x) else role.upper() for role, x in inputs.items())
-    return ["cwaudit", command, *paths, *flag_words(options)]
-
-
-def flag_words(options: Mapping[str, Any]) -> list[str]:
-    words: list[str] = []
-    for key, value in options.items():
-        if value is None or value is False:
-            continue
-        if key in ("target", "avoid", "initial", "reward"):
-            value = flag_text(value)
-        if isinstance(value, Mapping):
-            value = [f"{name}={setting}" for name, setting in value.items()]
-        items = [] if value is True else [str(item) for item in np.asarray(value, dtype=object).ravel()]
-        if key in ("set", "map", "report", "algorithm", "result", "require", "label"):
-            words += [word for item in items for word in (flag(key), item)]
-        elif items or value is True:
-            words += [flag(key), *items]
-    return words
+    return ["cwaudit", command, *(f"./{path}" if path.startswith("-") else path for path in paths), *flags]

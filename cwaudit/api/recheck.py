@@ -1,63 +1,34 @@
-from __future__ import annotations
-
 import os
 import shlex
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from cwaudit import checker
 from cwaudit._errors import InputError
-from cwaudit.api.docstrings import with_shared_parameters
-from cwaudit.api.options import (
-    MODEL_KEYWORDS,
-    QUESTION_KEYWORDS,
-    RESULT_KEYWORDS,
-    Loaded,
-    Options,
-    decline,
-    given,
-    load,
-    paired,
-    pairs,
-)
-from cwaudit.api.provenance import flag_words
-from cwaudit.api.types import Path, Renames, RowSums, Source, States, Time, Toolbox
+from cwaudit.audit.requirements import with_size
+from cwaudit.audit.task import Task, load
+from cwaudit.document.verdict import covering, unexcused
 from cwaudit.families import FAMILIES
 from cwaudit.families.certificate import result_part
-from cwaudit.families.recognition import POINTS
 from cwaudit.files import read
+from cwaudit.ledger import Kind, Ledger, enter_idle_ignores
 from cwaudit.matching.pairs import pairs_in
 from cwaudit.matching.results import by_columns
+from cwaudit.options import Options, commands, keywords_of, listed, pairs, public
+from cwaudit.options.shared import Question, Reading, Results
+from cwaudit.options.types import Source
+from cwaudit.reporting.wording import listing
 from cwaudit.results import Recheck
 
-_READING_KEYWORDS = *MODEL_KEYWORDS, *QUESTION_KEYWORDS, *RESULT_KEYWORDS, "map", "names", "exact_decimals"
+_OF_BOTH = "map", "names", "exact_decimals", "ignore"
+_OF_MODEL = (*(key for key in keywords_of(Reading, Question) if key not in _OF_BOTH), "set")
+_OF_RESULT = (*keywords_of(Results), "only")
 
 
-@with_shared_parameters
-def recheck(
-    certificate: Path,
-    *,
-    model: Source | None = None,
-    result: Source | None = None,
-    verified: Path | None = None,
-    as_: str | None = None,
-    history: bool = False,
-    target: States | None = None,
-    avoid: States | None = None,
-    initial: States | None = None,
-    reward: str | ArrayLike | None = None,
-    family: str | None = None,
-    map: Renames | None = None,
-    names: Toolbox | None = None,
-    transpose: bool = False,
-    time: Time | None = None,
-    row_sums: RowSums | None = None,
-    exact_decimals: bool = False,
-    equation: str | None = None,
-) -> Recheck:
+@public(commands.Recheck)
+def recheck(call: commands.Recheck) -> Recheck:
     """Check a certificate, and that it is about your model and result; or a folder of certificates.
 
     A certificate brackets the least solution X of an equation R(X) = 0 by two matrices, in essence::
@@ -65,23 +36,14 @@ def recheck(
         0 <= Z <= Y,  R(Z) >= 0,  R(Y) < 0,  and so  Z <= X <= Y
 
     and all else follows with outward rounding. docs/certificates.md has the exact conditions. `model` and
-    `result` are read as the keywords of this call say, never as the certificate says.
-
-    Parameters
-    ----------
-    certificate : path
-        The file that `certificate=` wrote, or the folder that `compare` filled for `certificates=`.
-    model : path or dict of arrays, optional
-        Fail unless the certificate is about exactly this model.
-    result : path, dict of arrays or array, optional
-        Fail unless the certificate is about exactly this result.
-    verified : path, optional
-        The checker that `formal/build` extracts from the proofs in Coq. It then computes every enclosure.
+    `result` are read as the keywords of this call say, never as the certificate says. After `solve` has varied
+    the capacity or the servers, `set` gives the model the number that was found.
 
     Returns
     -------
     Recheck
         Its `verdict` is "pass" if the claim holds, even a claim that a result fails. `statements` has the claim.
+        It is "undecided" if the certificate does not cover all that was sent.
 
     Raises
     ------
@@ -98,68 +60,93 @@ def recheck(
     >>> cwaudit.recheck("proof.json", model={"down": 1, "local": -3, "up": 2}).verdict
     'fail'
     """
-    options = {key: value for key, value in given(recheck, locals()).items() if key in _READING_KEYWORDS}
-    if model is None:
-        decline(
-            options, [*MODEL_KEYWORDS, *QUESTION_KEYWORDS], "it says how --model is read, and none is given"
-        )
-    if result is None:
-        decline(options, RESULT_KEYWORDS, "it says how --result is read, and none is given")
-    if model is None and result is None:
-        decline(options, _READING_KEYWORDS, "it says how --model or --result is read, and neither is given")
-    program = None if verified is None else os.fspath(verified)
+    if call.model is None:
+        call.decline("it says how --model is read, and none is given", *_OF_MODEL)
+    if call.result is None:
+        call.decline("it says how --result is read, and none is given", *_OF_RESULT)
+    if call.model is None and call.result is None:
+        call.decline("it says how --model or --result is read, and neither is given", *_OF_BOTH)
+    options, program = Options.of(call), None if call.verified is None else os.fspath(call.verified)
     try:
-        if os.path.isdir(certificate):
-            if model is not None or result is not None:
-                flag = "--result" if model is None else "--model"
-                raise InputError(
-                    f"{flag} cannot apply: {certificate} is a folder; name one certificate in it"
-                )
-            return Recheck("pass", tuple(checker.recheck_folder(certificate, program)))
-        document = checker.load(certificate)
-        statements = checker.recheck(document, program)
-        try:
-            if model is not None or result is not None:
-                statements += _same_files(document, model, result, options)
-        except (InputError, checker.Rejected) as fault:
-            raise type(fault)(str(fault).rstrip(".") + _note_on_reading(document, options)) from None
+        if os.path.isdir(call.certificate):
+            call.decline(f"{call.certificate} is a folder; name one certificate in it", "model", "result")
+            statements, ledger = checker.recheck_folder(call.certificate, program), _of_bundle(call)
+        else:
+            document = checker.load(call.certificate)
+            statements, ledger = checker.recheck(document, program), Ledger(call.strict)
+            try:
+                if call.model is not None or call.result is not None:
+                    ledger = _same_files(document, call, options, statements)
+            except (InputError, checker.Rejected) as fault:
+                raise type(fault)(str(fault).rstrip(".") + _note_on_reading(document, options)) from None
     except checker.Malformed as fault:
-        raise InputError(f"{certificate} could not be checked: {fault}") from None
+        raise InputError(f"{call.certificate} could not be checked: {fault}") from None
     except checker.Rejected as objection:
         return Recheck("fail", (f"The claim is NOT proved: {objection}.",))
-    return Recheck("pass", tuple(statements))
+    return _covering(statements, ledger, options)
+
+
+def _covering(statements: list[str], ledger: Ledger, options: Options) -> Recheck:
+    enter_idle_ignores(ledger, listed(options.ignore), [ledger.omissions()])
+    omissions = ledger.omissions()
+    if names := [*omissions["not_judged"], *omissions["not_used"]]:
+        statements.append(f"The claim says nothing of {listing(names[:12])}{', …' * bool(names[12:])}.")
+    if left := unexcused(omissions):
+        statements.insert(0, f"UNDECIDED: The claim below holds, but it does not cover {listing(left[:12])}.")
+        statements.append(f"To accept that, add: {shlex.join(omissions['remedy'])}")
+    return Recheck(covering(["pass"], omissions), tuple(statements))
+
+
+def _of_bundle(call: commands.Recheck) -> Ledger:
+    """The cells of the table that no certificate confirms."""
+    ledger = Ledger(call.strict)
+    for number, row in enumerate(checker.load(os.path.join(call.certificate, checker.INDEX))["rows"], 1):
+        names = [*row["not_covered"], *(cell["quantity"] for cell in row["cells"] if "table" in cell)]
+        ledger.enter(Kind.QUANTITY, (f"{name} in row {number}" for name in names))
+    return ledger
 
 
 def _same_files(
-    document: dict[str, Any], model: Source | None, result: Source | None, options: Options
-) -> list[str]:
-    if model is None:
-        return _same_result(document, _certified_model(document, options), result, options)
-    loaded = load(model, options)
-    if result is None:
-        loaded.decline_result_map()
-    if loaded.problem.statement.sha256 != checker.model_digest(document["model"]):
-        raise checker.Rejected(f"the certificate is about another model than the one in {loaded.source}")
-    how = _read_with(loaded.flags() | {"map": loaded.reading.map})
-    unused = (
-        loaded.problem.unused
-        and f"Not part of the model, and so not used: {', '.join(loaded.problem.unused[:12])}."
+    document: dict[str, Any], call: commands.Recheck, options: Options, statements: list[str]
+) -> Ledger:
+    """Raises Rejected unless the certificate is about these files. Adds to the `statements` how they were read."""
+    if call.model is None:
+        task = _certified_model(document, options)
+    else:
+        task = load(call.model, options)
+        problem, source = task.problem, task.contents.source
+        for varied, size in pairs(options.set, "--set").items():
+            if varied not in ("capacity", "servers") or not str(size).isdecimal():
+                raise InputError(
+                    f"--set {varied}={size}: only a whole capacity or number of servers can be set"
+                )
+            task = replace(task, problem=(problem := with_size(problem, varied, int(size))))
+        if problem.statement.sha256 != checker.model_digest(document["model"]):
+            raise checker.Rejected(f"the certificate is about another model than the one in {source}")
+        how = _read_with(options, [*_OF_MODEL, "names", "exact_decimals"], problem.inputs.reading.map)
+        statements += filter(None, [f"That is the model in {source}{how}.", problem.derivation])
+    ledger = task.ledger.copy()
+    if call.result is None:
+        task.decline_result_map()
+    else:
+        statements += _same_result(document, task, call.result, ledger)
+    return ledger
+
+
+def _read_with(options: Options, keywords: list[str], renames: Any) -> str:
+    words = options.words(
+        {key: x for key, x in options.given().items() if key in keywords} | {"map": renames}
     )
-    remarks = [str(remark) for remark in (loaded.problem.derivation, unused) if remark]
-    statements = [f"That is the model in {loaded.source}{how}.", *remarks]
-    return statements if result is None else statements + _same_result(document, loaded, result, options)
-
-
-def _read_with(options: Options) -> str:
-    return f", read with {shlex.join(words)}" if (words := flag_words(options)) else ""
+    return f", read with {shlex.join(words)}" if words else ""
 
 
 def _note_on_reading(document: dict[str, Any], options: Options) -> str:
     """The certificate's `reading` is its author's word and is not checked, so it is only ever quoted."""
     if not isinstance(stored := document.get("reading"), dict):
         return ""
-    flags = {key: stored[key] for key in _READING_KEYWORDS if isinstance(stored.get(key), str | bool | dict)}
-    if set(words := flag_words(flags)) <= set(flag_words(options)):
+    keywords = keywords_of(Reading, Question, Results)
+    flags = {key: x for key in keywords if isinstance(x := stored.get(key), str | int | dict) and x}
+    if set(words := options.words(flags)) <= set(options.words()):
         return ""
     return (
         f". Its author says that their files were read with {shlex.join(words):.200}; "
@@ -167,19 +154,24 @@ def _note_on_reading(document: dict[str, Any], options: Options) -> str:
     )
 
 
-def _certified_model(document: dict[str, Any], options: Options) -> Loaded:
+def _certified_model(document: dict[str, Any], options: Options) -> Task:
     """The certificate's own model, which gives the names and shapes of the result's quantities."""
     stated = document["model"]
     arrays = {name: _numbers(values) for name, values in stated["arrays"].items()}
     reading = {key: stated[key] for key in ("family", "time", "row_sums")}
     equation = FAMILIES[stated["family"]].canonical_equation
-    loaded = load(arrays, reading | {"equation": equation, "exact_decimals": True})
-    renames = pairs(options.get("map"), "--map")
-    for new in renames.keys() - loaded.problem.quantities.keys():
+    task = load(
+        arrays,
+        Options(
+            **reading, equation=equation, exact_decimals=True, only=options.only, history=options.history
+        ),
+    )
+    renames = pairs(options.map, "--map")
+    for new in renames.keys() - task.problem.quantities.keys():
         raise InputError(
             f"--map {new}={renames[new]} cannot apply: {new} is no quantity, and no --model is given"
         )
-    return replace(loaded, result_map=renames, reading=replace(loaded.reading, names=options.get("names")))
+    return replace(task, options=options, result_map=renames, ledger=Ledger(options.strict))
 
 
 def _numbers(nested: Any) -> Any:
@@ -190,32 +182,30 @@ def _number(text: str) -> Any:
     return text if text in ("nan", "inf", "-inf") else checker.number(text)
 
 
-def _same_result(
-    document: dict[str, Any], loaded: Loaded, result: Source | None, options: Options
-) -> list[str]:
-    certified, contents = document.get("result", {}), read(result, "the result")
+def _same_result(document: dict[str, Any], task: Task, result: Source, ledger: Ledger) -> list[str]:
+    certified, contents, options = document.get("result", {}), read(result, "the result"), task.options
     if not certified:
         raise checker.Rejected(f"the certificate judges no result, so it is not about {contents.source}")
-    if not options.get("as_"):
-        contents = by_columns(loaded.problem, contents, loaded.result_map)
+    if not options.as_:
+        contents = by_columns(task.problem, contents, task.result_map)
     # The claim names its points. A file that has its own must have those.
     claim = checker.read_claim(document)[1]
-    points = {
-        str(claim.axes[name]): x for name in certified if isinstance(x := claim.arguments.get(name), list)
-    }
+    along = {str(claim.axes[name]): claim.arguments[name] for name in certified if name in claim.arguments}
+    points: dict[str, Any] = {axis: tuple(x) for axis, x in along.items() if isinstance(x, list)}
     if "at" in contents.arrays and "at" not in points and "quantile_at" not in contents.arrays:
         points.pop("quantile", None)  # the file's `at` holds the probabilities
     if "at" in contents.arrays and "at" not in points and "times" not in contents.arrays:
         points.pop("times", None)
-    if any(pairs_in(loaded.problem, contents.arrays)):  # a pair has no length that could tell these
-        counts = {
-            str(claim.axes[name]): x for name in certified if type(x := claim.arguments.get(name)) is int
-        }
-        options = {**counts, **options}
+    if any(pairs_in(task.problem, contents.arrays)):  # a pair has no length that could tell these
+        points |= {axis: x for axis, x in along.items() if type(x) is int}
     try:
-        pairing = paired(loaded, contents, {**options, **points, "only": list(certified)})
+        narrowed = replace(task, request=replace(task.request, **points), only=list(certified))
+        pairing = narrowed.match(contents, ledger, task.quantity_as())
     except InputError as misfit:
         raise checker.Rejected(f"the certificate is about another result ({misfit})") from None
+    # The user's own --only excuses a quantity, and the certificate's choice does not.
+    ledger.enter(Kind.QUANTITY, (name for name in task.only if name not in certified))
+    ledger.enter(Kind.RESULT_ARRAY, () if task.only else pairing.left_out)
     submissions = {each.name: each for each in pairing.submissions}
     for name, stored in certified.items():
         last = submissions[name].iterates[-1] if name in submissions else None
@@ -231,17 +221,12 @@ def _same_result(
             raise checker.Rejected(
                 f"the certificate is about {name} at other points than those of {contents.source}"
             )
-    flags = {key: options.get(key) for key in (*RESULT_KEYWORDS, "names", "exact_decimals")}
-    how = _read_with(flags | {"map": loaded.result_map})
+    how = _read_with(options, [*keywords_of(Results), "names", "exact_decimals"], task.result_map)
     statements = [f"The {', '.join(certified)} judged: that of {contents.source}{how}."]
     if histories := [name for name, each in submissions.items() if len(each.iterates) > 1]:
         statements.append(
             f"It holds a history of {', '.join(histories)}: the claim is about the last iterate."
         )
-    used = {x for each in submissions.values() for x in each.labels} | ({*POINTS} - {*pairing.unused})
-    if others := [name for name in contents.arrays if name not in used]:
-        names = ", ".join(others[:12]) + (", …" if len(others) > 12 else "")
-        statements.append(f"The claim is about none of its other arrays: {names}.")
     return statements
 
 

@@ -1,76 +1,32 @@
-from __future__ import annotations
-
 import os
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from cwaudit._errors import InputError
 from cwaudit._text import count
-from cwaudit.api.docstrings import with_shared_parameters
-from cwaudit.api.options import asked, given, listed, load
 from cwaudit.api.outputs import finish, safe_outputs
-from cwaudit.api.types import (
-    Backend,
-    Names,
-    Path,
-    Paths,
-    Points,
-    Renames,
-    RowSums,
-    Source,
-    States,
-    Time,
-    Toolbox,
-)
 from cwaudit.arithmetic.decimals import decimals
 from cwaudit.arithmetic.matrix import SMALLEST_NORMAL
-from cwaudit.audit import audit
+from cwaudit.audit import solving
+from cwaudit.audit.audit import Audit
 from cwaudit.audit.measure import DOUBLE_DIGITS
-from cwaudit.audit.request import selection, whole
+from cwaudit.audit.request import selection
 from cwaudit.audit.requirements import read_requirements
-from cwaudit.files import check_array_path, write_arrays
+from cwaudit.audit.task import load
 from cwaudit.kernel.verdict import PASS, Finding
+from cwaudit.options import Options, listed, public
+from cwaudit.options.commands import Solve
+from cwaudit.options.types import Path
+from cwaudit.output import check_array_path, write_arrays
 from cwaudit.results import Result
 
-MAX_DIGITS = 5_000
 TEXT_FORMATS = (".json", ".csv", ".txt")
 POINT_ARRAYS = {"at": "at", "quantile": "quantile_at", "times": "times"}
 
 
-@with_shared_parameters
-def solve(
-    model: Source,
-    *,
-    digits: int = 16,
-    output: Path | None = None,
-    require: Names | None = None,
-    vary: Literal["capacity", "servers"] | None = None,
-    strict: bool = False,
-    only: Names | None = None,
-    at: Points | None = None,
-    quantile: Points | None = None,
-    moments: int | None = None,
-    levels: int | None = None,
-    target: States | None = None,
-    avoid: States | None = None,
-    initial: States | None = None,
-    reward: str | ArrayLike | None = None,
-    times: Points | None = None,
-    family: str | None = None,
-    map: Renames | None = None,
-    names: Toolbox | None = None,
-    transpose: bool = False,
-    time: Time | None = None,
-    row_sums: RowSums | None = None,
-    exact_decimals: bool = False,
-    equation: str | None = None,
-    balls: Backend | None = None,
-    report: Paths | None = None,
-    json: Path | None = None,
-    certificate: Path | None = None,
-) -> Result:
+@public(Solve)
+def solve(call: Solve) -> Result:
     """Give the quantities of a model, with every digit proved.
 
     The family's first quantity is the least nonnegative solution of its equation::
@@ -82,17 +38,6 @@ def solve(
 
     where + and - are the states with c > 0 and c < 0, and blocks of rates have 0 on the right in place of G.
     A finite chain's is `pi`, with pi Q = 0 or pi P = pi. The manual defines all the others.
-
-    Parameters
-    ----------
-    digits : int, default 16
-        Each entry is enclosed to a relative width of at most 10**-digits. It may be up to 5,000.
-    output : path, optional
-        Write the values: .npz, .mat or .json; one quantity also as .npy, .csv or .txt.
-    require : str or list of str, optional
-        Limits such as "loss<=1e-12", for every entry. The verdict is "fail" if one is refuted.
-    vary : {"capacity", "servers"}, optional
-        Find the least number that keeps those limits, and solve for that.
 
     Returns
     -------
@@ -114,32 +59,34 @@ def solve(
     >>> Psi.lower.item() <= 1 / 3 <= Psi.upper.item()
     True
     """
-    options = given(solve, locals())
-    options["digits"] = digits = whole(digits, "--digits", 1, MAX_DIGITS)
-    with safe_outputs(options, [model], output):
-        loaded = load(model, ({"family": "servers"} if vary == "servers" else {}) | options)
-        loaded.decline_result_map()
-        request, only = asked(loaded.problem, options)
-        limits = read_requirements(loaded.problem, listed(require))
-        if vary is not None and (vary not in ("capacity", "servers") or not limits):
-            raise InputError(f"--vary {vary}: capacity or servers can vary, to meet what --require asks")
-        if output is not None:
-            written = (
-                {*only, *(limit.name for limit in limits)}
+    options = Options.of(call)
+    if call.vary == "servers":
+        options = replace(options, family=options.family or "servers")
+    with safe_outputs(options, [call.model], call.output):
+        task = load(call.model, options)
+        task.decline_result_map()
+        limits = read_requirements(task.problem, listed(call.require))
+        if not limits:
+            call.decline("it finds the least number that meets --require, and there is none", "vary")
+        if call.output is not None:
+            names = (
+                {*task.only, *(x.name for x in limits)}
                 if limits
-                else selection(loaded.problem, request, only)[0]
+                else selection(task.problem, task.request, task.only)[0]
             )
-            check_array_path(output, len(written))
-        if limits:
-            found = audit.solve_within(loaded.problem, request, only, digits, limits, vary)
-        else:
-            found = audit.solve(loaded.problem, request, only, digits)
-        if output is not None:
-            _write_solution(output, found, digits)
-        return finish(found, loaded, {"model": model}, options)
+            check_array_path(call.output, len(names))
+        audit = (
+            solving.solve_within(task, call.digits, limits, call.vary)
+            if limits
+            else solving.solve(task, call.digits)
+        )
+        audit.account_for_ignores()
+        if call.output is not None:
+            _write_solution(call.output, audit, call.digits)
+        return finish(audit, {"model": call.model}, call.words(call.given() | {"digits": call.digits}))
 
 
-def _write_solution(path: Path, found: audit.Audit, digits: int) -> None:
+def _write_solution(path: Path, found: Audit, digits: int) -> None:
     """Only what is proved to the digits asked for goes in, since the file has no room for a warning."""
     suffix = os.path.splitext(path)[1].lower()
     arrays: dict[str, Any] = {}

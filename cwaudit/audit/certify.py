@@ -11,9 +11,10 @@ from cwaudit.audit.audit import Audit
 from cwaudit.audit.measure import Measurement, solve_to
 from cwaudit.audit.prover import Attempt, Prover, measured_part
 from cwaudit.checker import Json
+from cwaudit.document.verdict import overall
 from cwaudit.families.certificate import is_certifiable, model_part, number, why_uncertifiable
 from cwaudit.kernel.quantity import Request
-from cwaudit.kernel.verdict import FAIL, PASS, UNDECIDED, Tolerance, overall
+from cwaudit.kernel.verdict import FAIL, PASS, UNDECIDED, Tolerance
 
 FORMAT = 2
 
@@ -55,7 +56,7 @@ def certificate(audit: Audit, reading: Json) -> Certificate:
     arguments = prover.arguments(proved).items()
     claim["arguments"] = {name: [*map(number, x)] if isinstance(x, tuple) else x for name, x in arguments}
     lacking = [name for name in {**audit.quantities, **audit.verdicts} if name not in proved]
-    claim["not_covered"] = lacking + ["the steps and the rounding bounds"] * bool(audit.algorithm)
+    claim["not_covered"] = lacking + ["the steps and the rounding bounds"] * bool(audit.subject)
     document = {
         "kind": "cwaudit certificate",
         "format": FORMAT,
@@ -88,11 +89,13 @@ def _about_errors(audit: Audit, measured: Mapping[str, Measurement], best: Attem
     )
     judged = [name for name in measured if name in audit.verdicts]
     verdict = overall(verdict_of(errors[name], tolerance) for name in judged)
+    # A pass must not be claimed around a quantity that the certificate leaves out, and that did not pass.
+    verdict = UNDECIDED if verdict == PASS and {*audit.verdicts.values()} != {PASS} else verdict
     claim = {"verdict": None if verdict == UNDECIDED else verdict, "judged": judged, "errors": errors}
-    return claim | tolerance_part(tolerance)
+    return claim | exact_tolerances(tolerance)
 
 
-def tolerance_part(tolerance: Tolerance) -> Json:
+def exact_tolerances(tolerance: Tolerance) -> Json:
     return {key: number(getattr(tolerance, key)) for key in checker.Tolerances._fields}
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,20 +11,41 @@ from cwaudit.algorithms.base import Bound
 from cwaudit.arithmetic import Balls, Floats, Mask, in_flint
 from cwaudit.arithmetic.decimals import decimal, decimals
 from cwaudit.arithmetic.errors import INFINITE, Interval
-from cwaudit.audit.audit import AlgorithmRun, Audit
+from cwaudit.audit.audit import Audit, Subject
 from cwaudit.audit.condition import condition
 from cwaudit.audit.measure import DOUBLE_DIGITS, Measurement, Solved, correct_digits, solve_to
 from cwaudit.audit.requirements import Outcome
 from cwaudit.audit.residual import residual_of
-from cwaudit.audit.twin_run import VACUOUS, Run, Step
+from cwaudit.audit.run import VACUOUS, Run, Step
+from cwaudit.document.audit import (
+    FORMAT,
+    AlgorithmPart,
+    AuditDocument,
+    BoundPart,
+    CertificatePart,
+    ClaimPart,
+    ClassPart,
+    Ends,
+    EntryPart,
+    FindingPart,
+    Grounds,
+    ModelPart,
+    Provenance,
+    QuantityPart,
+    RequirementPart,
+    SizePart,
+    StepPart,
+    TolerancePart,
+    Verdict,
+)
+from cwaudit.document.verdict import of_audit
 from cwaudit.families.certificate import is_certifiable
 from cwaudit.families.problem import Problem
 from cwaudit.files.limits import MAX_SIDE
 from cwaudit.kernel.phases import PhaseClass
 from cwaudit.kernel.quantity import FROM_INITIAL, POINTS, PROBABILITIES, TIMES
-from cwaudit.kernel.verdict import FAIL
+from cwaudit.kernel.verdict import UNDECIDED, Finding, Tolerance
 
-FORMAT = 1
 WORST_ENTRIES, SAMPLED = 5, 12
 MAX_STEPS = 200
 # Of a large chain only so many classes are listed, and so many states of each.
@@ -33,51 +54,96 @@ MAX_LISTED = 100
 GUARD_DIGITS = 3
 
 
-def document(audit: Audit, *, entries: bool = True) -> dict[str, Any]:
-    """Without `entries` it leaves out all that has a number for each entry, and is quick."""
-    found: dict[str, Any] = {"format": FORMAT, "command": audit.command, "verdict": audit.verdict}
-    found["model"] = model_part(audit.problem)
-    found |= {"tolerance": asdict(audit.tolerance)} if audit.tolerance else {"digits": audit.digits}
-    found["quantities"] = {name: _quantity(audit, q, entries) for name, q in audit.quantities.items()}
-    for name in (*audit.misshapen, *audit.nonexistent):
-        meaning = audit.problem.quantities[name].meaning
-        failure = {"verdict": FAIL, "error": asdict(INFINITE), "worst_entry": None, "correct_digits": 0}
-        found["quantities"][name] = {"meaning": meaning, "certifiable": False, **failure}
-    for name in audit.nonexistent:
-        found["quantities"][name]["exists"] = False
+def grounds(audit: Audit) -> Grounds:
+    """The keys that the verdict rests on. They cost next to nothing."""
+    problem, subject = audit.problem, audit.subject
+    failed = (*audit.misshapen, *audit.nonexistent)
+    quantities = {
+        name: QuantityPart(
+            meaning=problem.quantities[name].meaning,
+            verdict=cast(Verdict | None, audit.verdicts.get(name)),
+            certifiable=name not in failed and is_certifiable(problem, name),
+        )
+        for name in (*audit.quantities, *failed)
+    }
+    unproved = [name for name, verdict in audit.verdicts.items() if verdict == UNDECIDED]
+    found = cast(Grounds, {"quantities": quantities, **audit.ledger.omissions()})
+    found["unproved"] = [name for name in unproved if name not in quantities]
+    if subject:
+        found["bounds"] = [_bound(subject.run, bound) for bound in subject.run.bounds] if subject.run else []
+    if subject and subject.breakdown:
+        found["breakdown"] = {"kind": subject.breakdown.kind, "reason": subject.breakdown.reason}
     if audit.requirements:
         found["requirements"] = _requirements(audit.requirements)
-    if audit.sizing:
-        found["sized"] = {audit.sizing.varied: audit.sizing.size}
+    if sizing := audit.sizing:
+        found["sized"] = {sizing.varied: sizing.size}
         found["tried"] = [
-            {audit.sizing.varied: k, "requirements": _requirements(x)} for k, x in audit.sizing.tried.items()
+            cast(SizePart, {sizing.varied: k, "requirements": _requirements(x)})
+            for k, x in sizing.tried.items()
         ]
-    if audit.algorithm:
-        found |= _algorithm(audit.algorithm, audit.problem)
-        found["claims"] = [asdict(claim) for claim in audit.claims]
+    return found
+
+
+def verdict(audit: Audit) -> Verdict:
+    return of_audit(grounds(audit))
+
+
+def document(
+    audit: Audit, certificate: CertificatePart | None, provenance: Provenance, *, entries: bool
+) -> AuditDocument:
+    """Without `entries` it leaves out all that has a number for each entry, and is quick."""
+    basis, subject = grounds(audit), audit.subject
+    for name, part in basis["quantities"].items():
+        if name in audit.quantities:
+            _add_details(part, audit, audit.quantities[name], entries)
+        else:
+            part.update({"error": ends(INFINITE), "worst_entry": None, "correct_digits": 0})
+            part.update({"exists": False} if name in audit.nonexistent else {})
+    cited = (*audit.problem.definition.references, *(subject.references if subject else ()))
+    found: AuditDocument = {
+        "format": FORMAT,
+        "command": audit.command,
+        "verdict": of_audit(basis),
+        "model": model_part(audit.problem),
+        **cast(AuditDocument, basis),
+        "references": sorted({*cited, *filter(None, (claim.reference for claim in audit.claims))}),
+        "declined": audit.declined,
+        "findings": [*map(_finding, (*audit.diagnoses, *audit.findings, *audit.omissions()))],
+        "certificate": certificate,
+        "provenance": provenance,
+    }
+    if audit.digits:
+        found["digits"] = audit.digits
+    else:
+        found["tolerance"] = tolerance_part(audit.task.tolerance)
+    if audit.sizing and audit.sizing.conflict:
+        found["conflict"] = [*audit.sizing.conflict]
+    if subject:
+        found["algorithm"], found["steps"] = _algorithm(subject, audit.problem), []
+        found["claims"] = [cast(ClaimPart, asdict(claim)) for claim in audit.claims]
+    if subject and subject.run:
+        found["steps"], found["steps_of"] = _steps(subject.run.steps), subject.run.name
     elif audit.histories:
-        name, steps = next(iter(audit.histories.items()))
-        found |= {"steps": _steps(steps), "steps_of": name}
-    cited = audit.algorithm.algorithm.references if audit.algorithm else ()
-    found["references"] = sorted(
-        {
-            *audit.problem.definition.references,
-            *cited,
-            *(claim.reference for claim in audit.claims if claim.reference),
-        }
-    )
-    found |= {"not_judged": audit.not_judged, "not_used": audit.not_used, "strict": audit.strict}
-    found["declined"] = audit.declined
-    found["findings"] = [
-        {k: v for k, v in asdict(finding).items() if v is not None}
-        for finding in (*audit.diagnoses, *audit.findings)
-    ]
-    return dict(_strict(found))
+        found["steps_of"], steps = next(iter(audit.histories.items()))
+        found["steps"] = _steps(steps)
+    return cast(AuditDocument, _strict(found))
 
 
-def _requirements(outcomes: Sequence[Outcome]) -> list[dict[str, Any]]:
+def ends(interval: Interval) -> Ends:
+    return {"lower": interval.lower, "upper": interval.upper}
+
+
+def tolerance_part(tolerance: Tolerance) -> TolerancePart:
+    return cast(TolerancePart, asdict(tolerance))
+
+
+def _finding(finding: Finding) -> FindingPart:
+    return cast(FindingPart, {key: x for key, x in asdict(finding).items() if x is not None})
+
+
+def _requirements(outcomes: Sequence[Outcome]) -> list[RequirementPart]:
     return [
-        {"requirement": limit.text, "quantity": limit.name, "verdict": verdict, "value": value}
+        {"requirement": limit.text, "quantity": limit.name, "verdict": cast(Verdict, verdict), "value": value}
         for limit, verdict, value in outcomes
     ]
 
@@ -92,10 +158,10 @@ def _strict(value: Any) -> Any:
     return value
 
 
-def model_part(problem: Problem) -> dict[str, Any]:
+def model_part(problem: Problem) -> ModelPart:
     statement, most = problem.statement, MAX_LISTED if problem.n > MAX_SIDE else None
     classes = [_class(each_class, most) for each_class in problem.model.classes[:most]]
-    return {
+    part: ModelPart = {
         "family": problem.family,
         "n": problem.n,
         "regime": problem.model.regime,
@@ -105,28 +171,24 @@ def model_part(problem: Problem) -> dict[str, Any]:
         "equation": problem.equation,
         "drift": classes[0]["drift"] if len(classes) == 1 else None,
         "classes": classes,
-        **({"states": [*problem.names]} if 0 < len(problem.names) <= MAX_SIDE else {}),
-        **({"question": problem.question} if problem.question else {}),
     }
+    if 0 < len(problem.names) <= MAX_SIDE:
+        part["states"] = [*problem.names]
+    if problem.question:
+        part["question"] = problem.question
+    return part
 
 
-def _class(each_class: PhaseClass, most: int | None) -> dict[str, Any]:
-    drift = each_class.drift and decimal(each_class.drift, 5)
+def _class(each_class: PhaseClass, most: int | None) -> ClassPart:
+    drift = decimal(each_class.drift, 5) if each_class.drift else None
     return {"states": each_class.states[:most].tolist(), "regime": each_class.regime, "drift": drift}
 
 
-def _quantity(audit: Audit, solved: Solved, entries: bool) -> dict[str, Any]:
+def _add_details(part: QuantityPart, audit: Audit, solved: Solved, entries: bool) -> None:
     problem, name = audit.problem, solved.name
     quantity, conditions = problem.quantities[name], condition(problem, solved)
-    part: dict[str, Any] = {
-        "meaning": quantity.meaning,
-        "shape": list(solved.shape),
-        "verdict": audit.verdicts.get(name),
-        "certifiable": is_certifiable(problem, quantity.name),
-        "condition": _short(conditions.max(initial=0)),
-        "arithmetic": solved.truth.arithmetic,
-        "precision_bits": solved.truth.values.bits,
-    }
+    part["shape"], part["condition"] = list(solved.shape), _short(conditions.max(initial=0))
+    part["arithmetic"], part["precision_bits"] = solved.truth.arithmetic, solved.truth.values.bits
     if quantity.states:
         part["rows"], part["columns"] = (indices.tolist() for indices in quantity.states(problem.model))
     if quantity.axis in (POINTS, PROBABILITIES, TIMES):
@@ -136,11 +198,11 @@ def _quantity(audit: Audit, solved: Solved, entries: bool) -> dict[str, Any]:
     if quantity.axis is FROM_INITIAL and problem.model.question.initial is not None:
         part["from_initial"] = _from_initial(problem, solved, audit.digits or DOUBLE_DIGITS - 1)
     if isinstance(solved, Measurement):
-        part |= _errors(audit, solved, conditions)
+        _add_errors(part, audit, solved, conditions)
     else:
         part["sample"] = _sample(solved, audit.digits or DOUBLE_DIGITS)
     if not entries:
-        return part
+        return
     sizes = solved.laid_out(solved.truth.values.log10_sizes(), np.inf)
     part["entries"] = {"log10_size": _nested(solved, (round(x, 3) for x in sizes.ravel().tolist()))}
     part["entries"]["condition"] = _nested(solved, map(_short, conditions.flat))
@@ -149,10 +211,10 @@ def _quantity(audit: Audit, solved: Solved, entries: bool) -> dict[str, Any]:
         part["entries"]["error"] = _nested(solved, errors)
         part["entries"]["digits"] = _nested(solved, (correct_digits(e, solved.most_digits) for e in errors))
     else:
-        part |= printed_enclosure(
-            solved.truth.values, solved.shape, audit.digits or DOUBLE_DIGITS, solved.truth.infinite
-        )
-    return part
+        digits = audit.digits or DOUBLE_DIGITS
+        part["lower"], part["upper"] = printed_enclosure(
+            solved.truth.values, solved.shape, digits, solved.truth.infinite
+        ).values()
 
 
 def _from_initial(problem: Problem, solved: Solved, digits: int) -> dict[str, str]:
@@ -172,13 +234,13 @@ def _short(estimate: float) -> float:
 def printed_enclosure(
     values: Balls, shape: tuple[int, ...], digits: int, infinite: Mask | None = None
 ) -> dict[str, Any]:
-    ends = {
+    sides = {
         "lower": decimals(values, digits + GUARD_DIGITS, "down"),
         "upper": decimals(values, digits + GUARD_DIGITS, "up"),
     }
     return {
         end: (x if infinite is None else np.where(infinite, "inf", x)).reshape(shape).tolist()
-        for end, x in ends.items()
+        for end, x in sides.items()
     }
 
 
@@ -189,30 +251,26 @@ def _sample(solved: Solved, digits: int) -> list[list[str]]:
     return list((shown if infinite is None else np.where(infinite[corner], "inf", shown)).tolist())
 
 
-def _errors(audit: Audit, found: Measurement, conditions: Floats) -> dict[str, Any]:
+def _add_errors(part: QuantityPart, audit: Audit, found: Measurement, conditions: Floats) -> None:
     worst = found.worst(WORST_ENTRIES)
-    part: dict[str, Any] = {
-        "error": asdict(found.error),
-        "normwise_error": asdict(found.normwise),
-        "correct_digits": correct_digits(found.error.upper, found.most_digits),
-        "worst_entry": found.index(worst[0]) if worst else None,
-        "worst_entries": [_entry(found, flat, conditions) for flat in worst],
-    }
+    part["error"], part["normwise_error"] = ends(found.error), ends(found.normwise)
+    part["correct_digits"] = correct_digits(found.error.upper, found.most_digits)
+    part["worst_entry"] = found.index(worst[0]) if worst else None
+    part["worst_entries"] = [_entry(found, flat, conditions) for flat in worst]
     if audit.problem.n > MAX_SIDE:
         tops = np.array([float(f"1e-{digits}") for digits in range(found.most_digits, 0, -1)])
         part["entries_by_digits"] = np.bincount(
             len(tops) - np.searchsorted(tops, found.entries.upper.ravel())
         ).tolist()
     if residual := residual_of(audit.problem, found):
-        part["residual"] = {"normwise": asdict(residual.normwise), "entrywise": asdict(residual.entrywise)}
+        part["residual"] = {"normwise": ends(residual.normwise), "entrywise": ends(residual.entrywise)}
     if (complement := audit.complements.get(found.name)) is not None:
-        part["complement"] = {"error": asdict(complement), "correct_digits": correct_digits(complement.upper)}
+        part["complement"] = {"error": ends(complement), "correct_digits": correct_digits(complement.upper)}
     if history := audit.histories.get(found.name):
         part["steps"] = _steps(history)
-    return part
 
 
-def _entry(found: Measurement, flat: int, conditions: Floats) -> dict[str, Any]:
+def _entry(found: Measurement, flat: int, conditions: Floats) -> EntryPart:
     digits, given = min(found.most_digits, 40), found.approximation.real.flat[flat]
     value = (
         repr(float(given)) if isinstance(given, float) else decimal(in_flint(given, 4 * digits + 64), digits)
@@ -221,41 +279,37 @@ def _entry(found: Measurement, flat: int, conditions: Floats) -> dict[str, Any]:
         value += f"{imaginary:+.3g}i"
     error = Interval(found.entries.lower.flat[flat], found.entries.upper.flat[flat])
     is_infinite = found.truth.infinite is not None and found.truth.infinite.flat[flat]
-    return {
+    part: EntryPart = {
         "index": found.index(flat),
-        **({"place": found.place(flat)} if found.truth.names else {}),
         "value": value,
         "truth": "inf" if is_infinite else decimal(found.truth.values.entry(flat), digits),
-        "error": asdict(error),
+        "error": ends(error),
         "digits": correct_digits(error.upper, found.most_digits),
         "condition": _short(conditions.flat[flat]),
     }
+    if found.truth.names:
+        part["place"] = found.place(flat)
+    return part
 
 
-def _algorithm(chosen: AlgorithmRun, problem: Problem) -> dict[str, Any]:
-    run = chosen.run
-    balls = run.balls if run and run.balls else problem.balls
-    about = {
-        "name": chosen.name,
+def _algorithm(subject: Subject, problem: Problem) -> AlgorithmPart:
+    run = subject.run
+    about: AlgorithmPart = {
+        "name": subject.name,
         "steps": run.steps[-1].k if run else None,
-        "description": chosen.algorithm.description,
-        "settings": dict(chosen.settings),
-        "parameters": dict(chosen.algorithm.parameters()),
-        "balls": balls.name,
+        "description": subject.description,
+        "settings": dict(subject.settings),
+        "parameters": dict(subject.parameters),
+        "balls": (run.balls if run and run.balls else problem.balls).name,
     }
     if run is None:
-        return {"algorithm": about, "bounds": [], "steps": []}
-    about |= {"converged": run.converged, "precision_bits": balls.bits if run.balls else None}
-    about |= {"constants": dict(run.constants), **run.details}
-    return {
-        "algorithm": about | {"out_of_range_step": run.out_of_range},
-        "bounds": [_bound(run, bound) for bound in run.bounds],
-        "steps": _steps(run.steps),
-        "steps_of": chosen.algorithm.returns[0],
-    }
+        return about
+    bits = run.balls.bits if run.balls else None
+    about.update({"converged": run.converged, "precision_bits": bits, "out_of_range_step": run.out_of_range})
+    return {**about, "constants": dict(run.constants), **run.details}
 
 
-def _bound(run: Run, bound: Bound) -> dict[str, Any]:
+def _bound(run: Run, bound: Bound) -> BoundPart:
     status, step = run.outcome(bound)
     reading = step.bounds[bound.name] if step else None
     reasons = [f"it does not hold that {h.statement}" for h in bound.hypotheses if not h.holds]
@@ -270,19 +324,19 @@ def _bound(run: Run, bound: Bound) -> dict[str, Any]:
             )
     return {
         "name": bound.name,
-        "value": reading and reading.value,
+        "value": reading.value if reading else None,
         "status": status,
-        "step": step and step.k,
-        "measured": reading and asdict(reading.measured),
+        "step": step.k if step else None,
+        "measured": ends(reading.measured) if reading else None,
         "reason": "; ".join(reasons) or None,
         "formula": bound.formula,
         "subject": bound.subject,
         "published": bound.published,
-        "hypotheses": [asdict(hypothesis) for hypothesis in bound.hypotheses],
+        "hypotheses": [{"statement": each.statement, "holds": each.holds} for each in bound.hypotheses],
     }
 
 
-def _steps(steps: Sequence[Step]) -> list[dict[str, Any]]:
+def _steps(steps: Sequence[Step]) -> list[StepPart]:
     """All of a short run; of a long one, its start and an even sample that ends with its last step."""
     sample = {
         *range(min(len(steps), 20)),
@@ -291,13 +345,15 @@ def _steps(steps: Sequence[Step]) -> list[dict[str, Any]]:
     return [_step(steps[i]) for i in sorted(sample)]
 
 
-def _step(step: Step) -> dict[str, Any]:
-    part: dict[str, Any] = {"k": step.k, "error": asdict(step.error)}
+def _step(step: Step) -> StepPart:
+    part: StepPart = {"k": step.k, "error": ends(step.error)}
+    if step.truncation:
+        part["truncation"] = ends(step.truncation)
     if step.rounding:
-        part["rounding"] = asdict(step.rounding)
-        part |= {} if step.restarted_at is None else {"restarted_at": step.restarted_at}
-        part |= {} if step.is_followed else {"followed": False}
+        part["rounding"] = ends(step.rounding)
+        part.update({} if step.restarted_at is None else {"restarted_at": step.restarted_at})
+        part.update({} if step.is_followed else {"followed": False})
         part["bounds"] = {name: reading.value for name, reading in step.bounds.items()}
-        part["measured"] = {name: asdict(reading.measured) for name, reading in step.bounds.items()}
+        part["measured"] = {name: ends(reading.measured) for name, reading in step.bounds.items()}
         part["statuses"] = {name: reading.status for name, reading in step.bounds.items()}
     return part

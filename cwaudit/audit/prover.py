@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from cwaudit import checker
-from cwaudit._errors import Undecided
+from cwaudit._errors import Contradiction, Undecided
 from cwaudit.arithmetic import in_flint
 from cwaudit.arithmetic.decimals import widened_decimals
 from cwaudit.arithmetic.errors import NEGLIGIBLE
@@ -28,7 +28,9 @@ from cwaudit.families.problem import Problem
 SPARE_BITS = 17
 # A claimed error may differ from the audit's by this share.
 SHADE = 2.0**-20
-CONTRADICTION = "the checker's enclosure contradicts the audit's, so one of them has a bug; please report it"
+CONTRADICTION = (
+    "the checker's enclosure of {} contradicts the audit's, so one of them has a bug; please report it"
+)
 
 
 @dataclass
@@ -102,9 +104,7 @@ class Prover:
                 attempt.refused[name] = str(objection).removeprefix(f"{name}: ")
                 # Intervals that widen level after level end in an overflow, which more digits cure.
                 is_overflow = isinstance(objection.__context__, Overflow)
-                if (isinstance(objection, checker.Malformed) and not is_overflow) or str(
-                    objection
-                ) == CONTRADICTION:
+                if isinstance(objection, checker.Malformed) and not is_overflow:
                     attempt.hopeless.add(name)
                 continue
             if not is_sharp:
@@ -140,14 +140,14 @@ def _enclosure_claim(found: Solved, bounds: Bounds, digits: int) -> tuple[Json, 
     """The audit's enclosure if the checker proves it, and else the checker's own; and which of the two it is."""
     infinite = found.truth.infinite
     if {*bounds.infinite} != {*(() if infinite is None else np.flatnonzero(infinite).tolist())}:
-        raise Undecided(CONTRADICTION)
+        raise Contradiction(CONTRADICTION.format(found.name))
     claim, is_sharp = _widened(found, digits + 3), True
     try:
         checker.check_enclosure(found.name, claim, replace(bounds, infinite=()))
     except checker.Rejected:
         lower, upper = (checker.decimal_entries(claim, end, bounds.shape, found.name) for end in claim)
         if any(a > d or c > b for a, b, c, d in zip(lower, upper, bounds.lower, bounds.upper, strict=True)):
-            raise Undecided(CONTRADICTION) from None
+            raise Contradiction(CONTRADICTION.format(found.name)) from None
         is_sharp = False
     if not is_sharp or bounds.lower == bounds.upper:
         claim = _rounded_outward(bounds, digits + 3)
@@ -173,7 +173,7 @@ def _error_claim(found: Measurement, bounds: Bounds) -> tuple[Json, bool]:
     given = checker.Tolerances(*map(Fraction, (tolerance.rtol, tolerance.floor, tolerance.zero_tol)))
     low, high = checker.squared_error_range(found.name, measured_part(found), bounds.in_fractions(), given)
     if low > _square(upper) or high < _square(lower):
-        raise Undecided(CONTRADICTION)
+        raise Contradiction(CONTRADICTION.format(found.name))
     least = lower if _square(lower) <= low else _root(low, -math.inf)
     most = upper if high <= _square(upper) else _root(high, math.inf)
     # An error that balls show to be exactly 0 is only tiny by a bracket.

@@ -1,32 +1,11 @@
-"""Which quantities the user asks for, and at which points."""
+"""Which quantities the user asks for."""
 
 from collections.abc import Collection
-from typing import Any
-
-import numpy as np
 
 from cwaudit._errors import InputError
 from cwaudit.families.problem import Problem
 from cwaudit.kernel.quantity import Request
-from cwaudit.matching.needs import MAX_LEVELS, MAX_MOMENTS, missing_input
-from cwaudit.models.points import points
-
-
-def whole(value: Any, flag: str, least: int, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most:
-        raise InputError(f"{flag} {value}: it must be a whole number from {least:,} to {most:,}")
-    return int(value)
-
-
-def request_of(at: Any, quantile: Any, moments: Any, levels: Any, exact: bool) -> Request:
-    return Request(
-        at=None if at is None else points(at, "--at", exact=exact),
-        quantile=None
-        if quantile is None
-        else points(quantile, "--quantile", probabilities=True, exact=exact),
-        moments=None if moments is None else whole(moments, "--moments", 1, MAX_MOMENTS),
-        levels=None if levels is None else whole(levels, "--levels", 1, MAX_LEVELS),
-    )
+from cwaudit.matching.needs import missing_input
 
 
 def known(problem: Problem, names: Collection[str], flag: str) -> list[str]:

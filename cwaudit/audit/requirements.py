@@ -1,9 +1,10 @@
 """Limits that a quantity must keep, and the least capacity or number of servers that keeps them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,8 @@ from cwaudit.audit.measure import START_BITS, enclosures
 from cwaudit.audit.request import known
 from cwaudit.families.problem import Problem
 from cwaudit.files import Array, Precision
-from cwaudit.kernel.quantity import Nonexistent, Request
-from cwaudit.kernel.verdict import FAIL, PASS, UNDECIDED, Limit, overall
+from cwaudit.kernel.quantity import FROM_INITIAL, Nonexistent, Request
+from cwaudit.kernel.verdict import FAIL, PASS, UNDECIDED, Limit
 from cwaudit.matching.needs import missing_input
 
 _REQUIREMENT = re.compile(r"\s*(\w+)\s*([<>]=?|[≤≥])\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,5})?)\s*")
@@ -42,6 +43,12 @@ class Sizing:
     size: int | None
     # Every number tried, in rising order.
     tried: dict[int, list[Outcome]]
+    # If limits pull opposite ways: the most that some allow, and the least that the others need.
+    conflict: tuple[int, int] | None = None
+
+    @property
+    def shown(self) -> int:
+        return self.size or (self.conflict[1] if self.conflict else max(self.tried))
 
 
 def read_requirements(problem: Problem, texts: Sequence[str]) -> list[Requirement]:
@@ -64,14 +71,12 @@ def outcomes(problem: Problem, request: Request, requirements: Sequence[Requirem
     return [_outcome(problem, request, requirement) for requirement in requirements]
 
 
-def verdict_of(found: Sequence[Outcome]) -> str:
-    return overall(outcome.verdict for outcome in found)
-
-
 def _outcome(problem: Problem, request: Request, requirement: Requirement) -> Outcome:
     name, limit, found = requirement.name, requirement.limit, Outcome(requirement, UNDECIDED, None)
     if reason := problem.why_undefined(name) or missing_input(problem, name, request):
         raise InputError(f"--require {requirement.text}: there is no {name}, as {reason}")
+    if problem.quantities[name].axis is FROM_INITIAL and problem.model.question.initial is not None:
+        request = replace(request, from_initial=True)
     if not np.prod(problem.shape(name, request)):
         raise InputError(f"--require {requirement.text}: {name} has no entries in this model")
     try:
@@ -101,41 +106,53 @@ def with_size(problem: Problem, varied: str, size: int) -> Problem:
 
 
 def least_size(problem: Problem, request: Request, limits: Sequence[Requirement], varied: str) -> Sizing:
-    """By doubling and bisection, so only if more never does worse is it the least of all."""
+    """It is the least of all if each limit is either kept from some size on, or up to some size."""
     tried: dict[int, list[Outcome]] = {}
+    sized = lru_cache(maxsize=1)(partial(with_size, problem, varied))
 
-    def passes(size: int) -> bool:
-        progress(f"trying {varied} = {size:,}")
-        sized = with_size(problem, varied, size)
-        # A queue that grows for ever keeps no limit.
-        is_unstable = any(isinstance(sized.why_undefined(limit.name), Nonexistent) for limit in limits)
-        tried[size] = (
-            [Outcome(limit, FAIL, None) for limit in limits]
-            if is_unstable
-            else outcomes(sized, request, limits)
-        )
-        return verdict_of(tried[size]) == PASS
+    def is_stable(size: int) -> bool:
+        """A queue that grows for ever keeps no limit."""
+        if grows := any(isinstance(sized(size).why_undefined(limit.name), Nonexistent) for limit in limits):
+            tried[size] = [Outcome(limit, FAIL, None) for limit in limits]
+        return not grows
+
+    def keeps(wanted: Sequence[Requirement], size: int) -> bool:
+        if size not in tried and is_stable(size):
+            progress(f"trying {varied} = {size:,}")
+            tried[size] = outcomes(sized(size), request, limits)
+        return all(outcome.verdict == PASS for outcome in tried[size] if outcome.requirement in wanted)
+
+    def has_settled(size: int, before: int) -> bool:
+        """Under overload a figure settles, and may never reach its limit."""
+        return size > 2**10 and tried[size] == tried.get(before) and bool(tried[size][0].value)
 
     least, most = problem.definition.sizes(problem.model, varied)
+    size: int | None = None
+    conflict = None
+    if (first := _first(is_stable, least, most)) is not None:
+        growing = [limit for limit in limits if not keeps([limit], first)]
+        size = _first(partial(keeps, growing), first, most, has_settled)
+        if size is not None and not keeps(limits, size):
+            others = [limit for limit in limits if limit not in growing]
+            broken = _first(lambda k: not keeps(others, k), first, size) or size
+            conflict = broken - 1, size
+            size = None
+    return Sizing(varied, size, dict(sorted(tried.items())), conflict)
+
+
+def _first(
+    holds: Callable[[int], bool],
+    least: int,
+    most: int,
+    is_hopeless: Callable[[int, int], bool] = lambda *_: False,
+) -> int | None:
+    """By doubling and bisection: a size at which something holds, and does not at the one before."""
     failing, passing = least - 1, least
-    while not passes(passing):
-        # Under overload a figure settles, and may never reach its limit.
-        has_settled = passing > 2**10 and tried[passing] == tried.get(failing) and tried[passing][0].value
-        if passing == most or has_settled:
-            return Sizing(varied, None, tried)
+    while not holds(passing):
+        if passing == most or is_hopeless(passing, failing):
+            return None
         failing, passing = passing, min(2 * passing, most)
     while passing - failing > 1:
         middle = (failing + passing) // 2
-        failing, passing = (failing, middle) if passes(middle) else (middle, passing)
-    return Sizing(varied, passing, dict(sorted(tried.items())))
-
-
-def sizing_verdict(sizing: Sizing) -> str:
-    """That no size would do is never proved."""
-    if sizing.size is None:
-        return UNDECIDED
-    return (
-        PASS
-        if sizing.size == min(sizing.tried) or verdict_of(sizing.tried[sizing.size - 1]) == FAIL
-        else UNDECIDED
-    )
+        failing, passing = (failing, middle) if holds(middle) else (middle, passing)
+    return passing

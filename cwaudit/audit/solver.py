@@ -1,180 +1,274 @@
-"""`verify --solver`: the plain call's result is judged, and a recorded call says where its digits went."""
+"""`verify` of the user's solver: the plain call's result is judged, and a recorded call says where its digits went."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
-from copy import deepcopy
 from dataclasses import dataclass, replace
-from typing import Any
 
-from cwaudit._errors import InputError
+import numpy as np
+
+from cwaudit._errors import Breakdown, InputError, NotRecorded
 from cwaudit._progress import progress
-from cwaudit.algorithms.own import blamed_on, description_of, place_of
-from cwaudit.arithmetic import Indices
+from cwaudit.arithmetic import Indices, in_flint
+from cwaudit.arithmetic.errors import Approximation
 from cwaudit.arithmetic.memory import TooLarge
-from cwaudit.audit import source
-from cwaudit.audit.audit import AlgorithmRun, Audit, check
+from cwaudit.audit import source, theorem
+from cwaudit.audit.audit import Audit, Subject
+from cwaudit.audit.checking import judge
+from cwaudit.audit.following import Followed, Key, follow
 from cwaudit.audit.measure import errors_against
-from cwaudit.audit.recorded_run import Iterate, Recording, follow, iterates, record, same_bits
-from cwaudit.audit.twin_run import Run, Step
-from cwaudit.families.problem import Problem
-from cwaudit.kernel.verdict import Finding, Tolerance
+from cwaudit.audit.run import Run, Step, truncation
+from cwaudit.audit.task import Task
+from cwaudit.audit.verifying import run_findings
+from cwaudit.families.recognition import POINTS
+from cwaudit.files import Contents
+from cwaudit.kernel.verdict import Finding
+from cwaudit.ledger import Kind, Ledger
 from cwaudit.matching import Pairing, Submission
-from cwaudit.shadow import rewriting
+from cwaudit.shadow.blame import blame
+from cwaudit.shadow.recording import Output, Recording
+from cwaudit.shadow.replay import Program
+from cwaudit.solvers import binding
+from cwaudit.solvers.base import Answer, Order, Solver
+from cwaudit.solvers.entrants import Entrant
 
 _PLAIN = "The plain call's result is judged, and no rounding error is given."
 
 
 @dataclass(frozen=True)
-class Solver:
-    name: str
-    function: Callable[..., Any]
-    arguments: Mapping[str, Any]
-    # From what it returns or yields to the quantities that this holds.
-    pair: Callable[[Any], Pairing]
-    settings: Mapping[str, Any]
-    returns: tuple[str, ...] = ()
-    references: tuple[str, ...] = ()
+class Call:
+    """A solver with its arguments bound, ready to run."""
 
-    @property
-    def description(self) -> str:
-        return description_of(self.function, "the user's own solver")
-
-    def parameters(self) -> Mapping[str, float]:
-        return {}
-
-    def run(self, max_steps: int) -> tuple[list[Iterate], bool]:
-        with blamed_on(self.name, "--solver"):
-            found, has_ended = iterates(self.function(**deepcopy(dict(self.arguments))), max_steps)
-        if not found:
-            raise InputError(f"--solver {self.name}: it ended without yielding an iterate")
-        return found, has_ended
+    task: Task
+    entrant: Entrant
+    solver: Solver
+    offer: binding.Offer
+    order: Order
+    settings: dict[str, object]
 
 
-def verify_solver(problem: Problem, solver: Solver, tolerance: Tolerance, max_steps: int) -> Audit:
-    # The recorded call comes first, lest it find its work done in a cache that the plain one filled.
-    recorded = _recorded(solver, max_steps)
-    progress("the plain call")
-    plain, has_ended = solver.run(max_steps)
-    pairing = solver.pair(plain[-1].value)
-    audit = check(problem, pairing, tolerance)
-    audit.command = "verify"
-    if not has_ended:
-        message = (
-            f"The solver had not ended at --max-steps {max_steps}; its iterate at step {max_steps} is judged."
-        )
-        audit.findings.append(Finding("not-converged", message))
-    judged = [each for each in pairing.submissions if each.name in audit.quantities]
-    solver = replace(solver, returns=tuple(each.name for each in judged))
-    audit.algorithm = AlgorithmRun(solver.name, solver, solver.settings, is_foreign=True)
-    if not judged:
-        return audit
-    run = Run([*_errors(audit, solver, plain, judged[0], tolerance)], None, has_ended, (), {}, None, None)
-    if isinstance(recorded, Finding):
-        audit.findings.append(recorded)
-    elif not _is_same(plain, recorded.iterates):
-        audit.findings.append(_other_bits(solver, plain, max_steps))
-        run = replace(run, details={"same_bits": False})
-    else:
-        run = _with_balls(audit, replace(run, details={"same_bits": True}), recorded, judged, tolerance)
-    audit.algorithm = replace(audit.algorithm, run=run)
+def call_of(task: Task, entrant: Entrant) -> Call:
+    """Raises InputError if the solver cannot run on this model."""
+    solver, options = entrant.solver, task.options
+    task.quantity_as()
+    assert solver
+    offer = (binding.as_matrices if entrant.flag == "--algorithm" else binding.as_given)(
+        task.problem, task.request
+    )
+    arguments, settings = binding.bound(
+        f"{entrant.flag} {entrant.text}", solver.signature, offer, entrant.settings
+    )
+    if entrant.theorem:
+        theorem.require_known_arguments(entrant.theorem, task, offer)
+    exact = {key: x for key, x in offer.exact.items() if key in arguments}
+    order = Order(arguments, options.timeout, options.max_steps, task.parts, options.history, exact)
+    return Call(task, entrant, solver, offer, order, settings)
+
+
+def verify_solver(call: Call, *, twin: bool) -> Audit:
+    """Without `twin` only the plain call is made, unless there is a bound to test."""
+    entrant, description = call.entrant, call.solver.signature.description or "the user's own solver"
+    subject = Subject(entrant.text, description, call.settings, is_foreign=entrant.flag != "--algorithm")
+    audit = Audit("verify", call.task, subject=subject)
+    try:
+        progress("the plain call")
+        answer = call.solver.answer(call.order)
+        subject.answer = answer
+        pairing = _judged(audit, answer.last)
+    except Breakdown as fault:
+        subject.breakdown = fault
+        return Audit("verify", call.task, subject=subject)
+    if judged := [each for each in pairing.submissions if each.name in audit.quantities]:
+        iterates = dict(_iterates(audit, answer, judged[0]))
+        truth, tolerance = audit.quantities[judged[0].name].truth, call.task.tolerance
+        steps = [Step(k, errors_against(truth, x, tolerance).largest()) for k, x in iterates.items()]
+        subject.run = run = Run(judged[0].name, steps, answer.has_ended)
+        if twin or entrant.theorem:
+            try:
+                _add_twin_run(audit, run, call, _recording(call, answer, run), judged, iterates)
+            except NotRecorded as lack:
+                code = "not-reproduced" if run.details.get("same_bits") is False else "not-followed"
+                file = lack.file and source.file_name(lack.file)
+                audit.findings.append(Finding(code, f"{lack.reason} {_PLAIN}", None, file, lack.line))
+                run.bounds = (
+                    [theorem.stated(entrant.theorem, theorem.NAME, run.name)] if entrant.theorem else []
+                )
+        audit.findings += run_findings(run, call.order.max_steps)
     return audit
 
 
-def _recorded(solver: Solver, max_steps: int) -> Recording | Finding:
-    if not rewriting.IS_SUPPORTED:
-        newest = ".".join(map(str, rewriting.NEWEST_PYTHON))
-        return Finding("not-followed", f"The twin run needs CPython {newest} or older. {_PLAIN}")
+def _matched(task: Task, result: Contents, ledger: Ledger) -> Pairing:
+    """--as and --map are for a solver that does not call its results by our names."""
+    labels = [label for label in result.arrays if label not in POINTS]
+    are_named = any(
+        label in (name, *q.aliases) for label in labels for name, q in task.problem.quantities.items()
+    )
+    as_ = (
+        None
+        if are_named
+        else task.quantity_as() or (task.only[0] if labels == [""] and len(task.only) == 1 else None)
+    )
+    if not as_ and not {*task.parts} <= {*labels, "steps", "seconds"}:
+        ledger.enter(Kind.FLAG, ["--as"], "the solver names its results itself")
+    renames = {
+        new: old for new, old in task.result_map.items() if old in labels or not (are_named or labels == [""])
+    }
+    return replace(task, result_map=renames).match(result, ledger, as_)
+
+
+def _judged(audit: Audit, result: Contents) -> Pairing:
+    pairing = None
     try:
-        return record(solver.function, deepcopy(dict(solver.arguments)), max_steps)
-    except (Exception, SystemExit) as fault:
-        place = place_of(fault)
-        where = f" in {source.place_text(place)}" if place else ""
-        message = (
-            f"The twin run raised {type(fault).__name__}{where} ({fault!s:.200}), and the plain call did not."
-        )
-        return Finding(
-            "not-followed",
-            f"{message} {_PLAIN}",
-            None,
-            *((source.file_name(place.file), place.line) if place else ()),
-        )
+        judge(audit, pairing := _matched(audit.task, result, audit.ledger))
+    except InputError as fault:
+        if pairing and all(fault is not misfit for _, misfit in pairing.sideways):
+            raise
+        raise Breakdown("unreadable", f"gave a result that cannot be judged: {fault}") from None
+    return pairing
 
 
-def _is_same(first: list[Iterate], second: list[Iterate]) -> bool:
-    return [x.k for x in first] == [x.k for x in second] and all(
-        same_bits(*(_without_seconds(x.value) for x in both)) for both in zip(first, second, strict=True)
+def _iterates(audit: Audit, answer: Answer, first: Submission) -> Iterator[tuple[int, Approximation]]:
+    """Those of a history, or else those yielded. One that does not hold the quantity as the last does has no step."""
+    if first.is_history and len(answer.iterates) == 1:
+        yield from enumerate(first.iterates)
+        return
+    for k, result in answer.iterates.items():
+        with suppress(InputError):
+            for each in (
+                [first] if result is answer.last else _matched(audit.task, result, Ledger(False)).submissions
+            ):
+                if each.name == first.name and each.iterates[-1].real.shape == first.iterates[-1].real.shape:
+                    yield k, each.iterates[-1]
+
+
+def _recording(call: Call, plain: Answer, run: Run) -> Recording:
+    progress("recording the solver's operations")
+    answer, recording = call.solver.recording(call.order, plain)
+    run.details["same_bits"] = plain.has_bits_of(answer)
+    if run.details["same_bits"]:
+        return recording
+    with suppress(Breakdown):
+        if plain.has_bits_of(call.solver.answer(call.order)):
+            raise NotRecorded(
+                "The twin run's floats differ from the plain call's, though two plain calls agree bit for bit."
+            )
+    raise NotRecorded(
+        "The solver is not deterministic: the twin run and two plain calls do not give the same bits."
     )
 
 
-def _without_seconds(value: Any) -> Any:
-    return {key: x for key, x in value.items() if key != "seconds"} if isinstance(value, Mapping) else value
+def _as_steps(recording: Recording, judged: list[Submission]) -> Recording:
+    """A history that was returned at the end, as if it had been yielded."""
+    (last,), count = recording.outputs.values(), len(judged[0].iterates)
+    steps = [dict[str, Indices]() for _ in range(count - 1)] + [dict(last.cells)]
+    for each in (x for x in judged if len(x.iterates) == count and x.array.name in last.cells):
+        ids, floats = last.cells[each.array.name], np.stack([x.floats() for x in each.iterates])
+        layouts = ids, np.moveaxis(ids, -1, 0)
+        for cells, part in zip(
+            steps, next((x for x in layouts if _holds(recording, x, floats)), ()), strict=False
+        ):
+            cells[each.array.name] = part
+    ends = [
+        recording.tape.maker(max(int(ids.max(initial=0)) for ids in x.values())) + 1 if x else 1
+        for x in steps
+    ]
+    outputs = (
+        Output(cells, range(start, end)) for cells, start, end in zip(steps, [1, *ends], ends, strict=False)
+    )
+    return replace(
+        recording,
+        outputs=dict(enumerate(outputs)),
+        restarted=frozenset(range(count) if recording.restarted else ()),
+    )
 
 
-def _other_bits(solver: Solver, plain: list[Iterate], max_steps: int) -> Finding:
-    if _is_same(plain, solver.run(max_steps)[0]):
-        cause = (
-            "The twin run's floats differ from the plain call's, though two plain calls agree bit for bit."
-        )
-    else:
-        cause = "The solver is not deterministic: the twin run and two plain calls do not give the same bits."
-    return Finding("not-reproduced", f"{cause} {_PLAIN}")
+def _holds(recording: Recording, ids: Indices, floats: np.ndarray) -> bool:
+    """Whether these cells are the entries that were judged, in their order."""
+    return np.array_equal(recording.tape.values[ids].ravel(), floats.ravel(), equal_nan=True)
 
 
-def _errors(
-    audit: Audit, solver: Solver, plain: list[Iterate], first: Submission, tolerance: Tolerance
-) -> Iterator[Step]:
-    """An earlier iterate that does not hold the quantity as the last does has no step."""
-    truth = audit.quantities[first.name].truth
-    for k, value, _ in plain:
-        with suppress(InputError):
-            for each in (first,) if k == plain[-1].k else solver.pair(value).submissions:
-                if each.name == first.name and each.iterates[-1].real.shape == truth.values.shape:
-                    yield Step(k, errors_against(truth, each.iterates[-1], tolerance).largest())
-
-
-def _with_balls(
-    audit: Audit, run: Run, recorded: Recording, judged: list[Submission], tolerance: Tolerance
-) -> Run:
-    by_step = {each.k: each.cells for each in recorded.iterates}
-
-    def cells(k: int, submission: Submission) -> Indices | None:
-        ids = by_step[k].get(submission.array.name, by_step[k].get(None))
-        return ids if ids is None or not submission.is_history else ids[-1]
-
-    last = run.steps[-1].k
-    wanted = [(step.k, judged[0]) for step in run.steps[:-1]] + [(last, each) for each in judged]
-    outputs = {(k, each.name): ids for k, each in wanted if (ids := cells(k, each)) is not None}
-    if not (results := sum(k == last for k, _ in outputs)):
-        gap = recorded.ended
+def _add_twin_run(
+    audit: Audit,
+    run: Run,
+    call: Call,
+    recording: Recording,
+    judged: list[Submission],
+    iterates: dict[int, Approximation],
+) -> None:
+    task, label, last = call.task, judged[0].array.name, run.steps[-1].k
+    if judged[0].is_history and len(recording.outputs) == 1:
+        recording = _as_steps(recording, judged)
+    results = {
+        (last, x.array.name): x.name
+        for x in reversed(judged)
+        if x.array.name in recording.outputs[last].cells
+    }
+    if not results:
+        gap = recording.ended
         cause = (
             f"{gap.name}, from {source.place_text(gap.place)}"
             if gap
             else "the result, which is no real array"
         )
-        audit.findings.append(Finding("not-followed", f"The balls could not follow {cause}. {_PLAIN}"))
-        return run
+        raise NotRecorded(f"The balls could not follow {cause}.")
+    stated = call.entrant.theorem
+    claimed = stated and theorem.Claimed(stated, task, call.offer, recording, label, run.name)
+    steps: list[Key] = [(k, label) for k in iterates if label in recording.outputs[k].cells]
     try:
-        found = follow(audit.problem, recorded.tape, [*outputs.values()], results, tolerance)
+        followed = follow(
+            task.problem, recording, dict.fromkeys([*steps, *results, *(claimed.values if claimed else ())])
+        )
     except (TooLarge, MemoryError) as reason:
-        audit.findings.append(Finding("not-followed", f"There is no room for the balls: {reason}. {_PLAIN}"))
-        return run
-    roundings, name = dict(zip(outputs, found.roundings, strict=True)), [*outputs][found.blamed][1]
-    audit.findings += source.cancellations(found.blame, name)
-    audit.findings += source.not_followed(found.gaps, found.idle_gaps)
-    if any(x.lower <= 1 and not x.quotable for (k, _), x in roundings.items() if k == last):
+        raise NotRecorded(f"There is no room for the balls: {reason}.") from None
+    run.balls, run.steps = (
+        followed.kind,
+        [_followed_step(audit, run, x, label, iterates[x.k], followed) for x in run.steps],
+    )
+    if stated and claimed:
+        claimed.hold(run, followed)
+        is_read = "iterate" in stated.signature.parameters
+        blocks = (
+            x.name for x in [*audit.ledger.left(Kind.RESULT_ARRAY)] if x.name not in task.problem.quantities
+        )
+        audit.ledger.tick(Kind.RESULT_ARRAY, [x for x in blocks if is_read or (last, x) in claimed.values])
+    _explain(audit, run, followed, results)
+
+
+def _followed_step(
+    audit: Audit, run: Run, step: Step, label: str, judged: Approximation, followed: Followed
+) -> Step:
+    if (key := (step.k, label)) not in followed.balls:
+        return step
+    left = None
+    if (
+        judged.imaginary is None
+        and not judged.enclosure
+        and _holds(followed.recording, followed.cells(key), judged.floats())
+    ):
+        exact = followed.balls[key].rearranged(lambda row: row.reshape(judged.real.shape))
+        truth = followed.kind.of(in_flint(audit.quantities[run.name].truth.values))
+        left = truncation(exact, replace(judged, real=judged.floats()), truth, audit.task.tolerance)
+    restart = max(step.k - 1, 0) if step.k in followed.recording.restarted else None
+    is_followed = not followed.program.gaps
+    return replace(
+        step, rounding=followed.roundings[key], truncation=left, restarted_at=restart, is_followed=is_followed
+    )
+
+
+def _explain(audit: Audit, run: Run, followed: Followed, results: dict[Key, str]) -> None:
+    """Blame the result with the largest rounding error, and name what the balls could not follow."""
+    key, recording = max(reversed(results), key=lambda key: followed.roundings[key].lower), followed.recording
+    cells, gaps, idle = followed.cells(key), followed.program.gaps, followed.idle_gaps()
+    program = Program(recording.tape, [cells]) if len(followed.balls) > 1 else followed.program
+    found = blame(program, followed.exact, cells, audit.task.tolerance)
+    audit.findings += source.cancellations(found, results[key])
+    audit.findings += source.not_followed(gaps, idle)
+    if any(x.lower <= 1 and not x.quotable for x in map(followed.roundings.__getitem__, results)):
         message = (
-            f"At {found.kind.bits:,} bits the balls are still too wide to tell the rounding error: without rounding, "
-            "the run may divide by zero."
+            f"At {followed.kind.bits:,} bits the balls are still too wide to tell the rounding error: without "
+            "rounding, the run may divide by zero."
         )
         audit.findings.append(Finding("wide-balls", message))
-    steps = [
-        replace(x, rounding=roundings.get((x.k, judged[0].name)), is_followed=not found.gaps)
-        for x in run.steps
-    ]
-    gaps = [source.gap_part(gap) for gap in (*found.gaps, *found.idle_gaps)]
-    details = {
-        **run.details,
-        "not_followed": gaps,
-        "source": source.source_part(found.blame, found.gaps, name),
-    }
-    return replace(run, steps=steps, balls=found.kind, details=details)
+    run.details["not_followed"] = [source.gap_part(gap) for gap in (*gaps, *idle)]
+    run.details["source"] = source.source_part(found, gaps, results[key])
+    if recording.restarted and len(recording.outputs) == 1:
+        run.details["last_operations"] = sum(bool(step.primitive) for _, step in program.steps)

@@ -5,22 +5,13 @@ import math
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from copy import deepcopy
-from dataclasses import replace
 from itertools import pairwise
-from typing import Any
-
-import numpy as np
 
 from cwaudit._text import count
-from cwaudit.algorithms.own import OwnAlgorithm
-from cwaudit.arithmetic import FLOAT64
 from cwaudit.audit.measure import correct_digits
-from cwaudit.audit.recorded_run import follow, record
-from cwaudit.audit.twin_run import Run
-from cwaudit.families.problem import Problem
-from cwaudit.kernel.verdict import Finding, Tolerance
-from cwaudit.shadow.blame import Blame, Culprit, serious_error
+from cwaudit.document.audit import GapPart, LinePart, SourcePart
+from cwaudit.kernel.verdict import Finding
+from cwaudit.shadow.blame import Blame, Culprit
 from cwaudit.shadow.tape import Gap, Place
 
 MAX_LINES, MAX_WIDTH = 120, 160
@@ -41,26 +32,6 @@ def place_text(place: Place) -> str:
 def _source(place: Place) -> str:
     text = linecache.getline(*place).rstrip().expandtabs(4)
     return text if len(text) <= MAX_WIDTH else text[: MAX_WIDTH - 1] + "…"
-
-
-def with_blame(
-    problem: Problem, algorithm: OwnAlgorithm, run: Run, tolerance: Tolerance
-) -> tuple[Run, list[Finding]]:
-    """An algorithm that runs on twins also runs on NumPy's arrays, where it can be recorded."""
-    name, last = algorithm.returns[0], run.steps[-1]
-    if not (last.rounding and last.rounding.lower > serious_error(tolerance)):
-        return run, []
-    # The verdict does not need the blame, so an algorithm that cannot be recorded goes without.
-    try:
-        with np.errstate(all="ignore"):
-            arguments = deepcopy(algorithm.arguments(FLOAT64))
-            recorded = record(algorithm.function, arguments, last.k, algorithm.operands)
-        cells = recorded.iterates[-1].cells
-        found = follow(problem, recorded.tape, [cells[name if name in cells else None]], 1, tolerance)
-    except Exception:
-        return run, []
-    details = {"source": source_part(found.blame, found.gaps, name)}
-    return replace(run, details=details), [*cancellations(found.blame, name)]
 
 
 def cancellations(blame: Blame, name: str) -> Iterator[Finding]:
@@ -122,11 +93,11 @@ def not_followed(feeding: Sequence[Gap], others: Sequence[Gap]) -> Iterator[Find
     yield Finding("not-followed", message, None, file_name(file), line)
 
 
-def gap_part(gap: Gap) -> dict[str, Any]:
+def gap_part(gap: Gap) -> GapPart:
     return {"call": gap.name, "file": file_name(gap.place.file), "line": gap.place.line}
 
 
-def source_part(blame: Blame, gaps: Sequence[Gap], name: str) -> dict[str, Any]:
+def source_part(blame: Blame, gaps: Sequence[Gap], name: str) -> SourcePart:
     """The lines that feed the result, as many as a reader can take: those nearest to a loss."""
     guilty = {place for culprit in blame.culprits for place in culprit.places}
     unfollowed = {gap.place for gap in gaps}
@@ -141,11 +112,17 @@ def source_part(blame: Blame, gaps: Sequence[Gap], name: str) -> dict[str, Any]:
         near = (abs(place.line - x.line) for x in notable if x.file == place.file)
         return -1 if place in guilty else min(near, default=math.inf), place
 
-    files = defaultdict(list)
+    files = defaultdict[str, list[LinePart]](list)
     for place in sorted(sorted(shown, key=distance)[:MAX_LINES]):
         loss = blame.losses.get(place)
-        line = {"line": place.line, "text": _source(place), "digits_lost": loss and round(loss.digits, 1)}
+        lost = None if loss is None else round(loss.digits, 1)
         files[file_name(place.file)].append(
-            line | {"guilty": place in guilty, "followed": place not in unfollowed}
+            LinePart(
+                line=place.line,
+                text=_source(place),
+                digits_lost=lost,
+                guilty=place in guilty,
+                followed=place not in unfollowed,
+            )
         )
     return {"quantity": name, "files": [{"file": file, "lines": lines} for file, lines in files.items()]}

@@ -1,78 +1,22 @@
 """Run an algorithm in float64 and in balls at once, and hold each step against its bounds."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 
 from cwaudit._progress import progress
-from cwaudit.algorithms.base import Algorithm, Bound, Claim, Comparison, State, Trace
+from cwaudit.algorithms.base import Algorithm, Claim, State, Trace
 from cwaudit.algorithms.running import has_converged, last_state, states
+from cwaudit.algorithms.sampling import FIRST_STEPS, sample
 from cwaudit.arithmetic import FLOAT64, Balls, Floats, Twin
 from cwaudit.arithmetic.errors import Approximation, Interval, entry_errors
 from cwaudit.audit.measure import errors_against
 from cwaudit.audit.precisions import EFFORTS, START_BITS, may_compile, refusing, twin_kinds, twin_truth
-from cwaudit.audit.sampling import FIRST_STEPS, sample
+from cwaudit.audit.run import BoundAtStep, Run, Step, truncation
 from cwaudit.families.problem import Problem
 from cwaudit.kernel.quantity import Request
-from cwaudit.kernel.verdict import FAIL, PASS, UNDECIDED, Tolerance
-
-HOLDS, VIOLATED, VACUOUS, NOT_APPLICABLE = "holds", "violated", "vacuous", "not-applicable"
-
-
-@dataclass(frozen=True)
-class BoundAtStep:
-    value: float
-    measured: Interval
-    status: str
-
-
-@dataclass(frozen=True)
-class Step:
-    k: int
-    # Against the limit, and against the same iterate in exact arithmetic.
-    error: Interval
-    rounding: Interval | None = None
-    bounds: Mapping[str, BoundAtStep] = field(default_factory=dict)
-    # The step from whose float64 iterate the exact one set out; None if from the exact start.
-    restarted_at: int | None = None
-    # If not, the exact run went on from the floats of calls that the balls could not follow.
-    is_followed: bool = True
-
-
-@dataclass(frozen=True)
-class Run:
-    steps: Sequence[Step]
-    # The float64 half of the last state.
-    last: State
-    converged: bool
-    bounds: Sequence[Bound]
-    constants: Mapping[str, float]
-    # Stands for the arithmetic of the balls, and their precision; None if there were none.
-    balls: Balls | None
-    # The first step at which an entry underflowed or overflowed.
-    out_of_range: int | None
-    claims: Sequence[Claim] = ()
-    # For the JSON, of the user's code.
-    details: Mapping[str, Any] = field(default_factory=dict)
-
-    def outcome(self, bound: Bound) -> tuple[str, Step | None]:
-        """The bound's status over the whole run, and the step that shows it."""
-        steps = [step for step in self.steps if bound.name in step.bounds]
-        for status in (VIOLATED, UNDECIDED, HOLDS, VACUOUS):
-            if showing := [step for step in steps if step.bounds[bound.name].status == status]:
-                return status, showing[-1 if status == HOLDS else 0]
-        if bound.applicable and self.out_of_range is None:
-            return UNDECIDED, None
-        return NOT_APPLICABLE, steps[-1] if steps else None
-
-    def verdicts(self) -> Iterator[str]:
-        """A vacuous or inapplicable bound is no evidence either way."""
-        for bound in self.bounds:
-            if verdict := {HOLDS: PASS, VIOLATED: FAIL, UNDECIDED: UNDECIDED}.get(self.outcome(bound)[0]):
-                yield verdict
+from cwaudit.kernel.verdict import UNDECIDED, Tolerance
 
 
 def twin_run(problem: Problem, algorithm: Algorithm, max_steps: int, tolerance: Tolerance) -> Run:
@@ -110,7 +54,7 @@ def _float_run(problem: Problem, algorithm: Algorithm, max_steps: int, tolerance
         approximation = as_judged(problem, algorithm, name, algorithm.iterate(state, name))
         steps.append(Step(k, errors_against(limit, approximation, tolerance).largest()))
     converged = has_converged(algorithm, state)
-    return Run(steps, state, converged, (), {}, limit.values, None)
+    return Run(name, steps, converged, state, limit.values)
 
 
 def _sampled_run(
@@ -138,14 +82,15 @@ def _sampled_run(
         approximation = Approximation(algorithm.iterate(state, name))
         judged = as_judged(problem, algorithm, name, approximation.real)
         error = errors_against(limit, judged, tolerance).largest()
-        rounding = entry_errors(approximation, algorithm.iterate(twin, name).balls).largest()
+        rounding = entry_errors(approximation, exact := algorithm.iterate(twin, name).balls).largest()
         if kind.is_fast and not rounding.quotable:
             return None
-        steps.append(Step(k, error, rounding, restarted_at=k - 1 if k >= followed else None))
+        left = truncation(exact, judged, limit.values, tolerance)
+        steps.append(Step(k, error, rounding, left, restarted_at=k - 1 if k >= followed else None))
     last = samples[-1].state
     converged = has_converged(algorithm, last)
     claims = _claims(problem, algorithm, [(k, state) for k, state, _ in samples], kind)
-    return Run(steps, last, converged, (), {}, kind, out_of_range, claims)
+    return Run(name, steps, converged, last, kind, out_of_range=out_of_range, claims=claims)
 
 
 def _reported(run: Iterator[State]) -> Iterator[State]:
@@ -195,31 +140,21 @@ def _attempt(
         approximation = Approximation(iterate.floats)
         rounding = entry_errors(approximation, iterate.balls).largest()
         found = watcher.compare(k, state) if watcher else {}
-        readings = {b.name: _read(b, found[b.name], out_of_range is None) for b in bounds if b.name in found}
+        readings = {
+            b.name: BoundAtStep.of(
+                Interval.around(x.value), x.measured, b.applicable and out_of_range is None
+            )
+            for b in bounds
+            if (x := found.get(b.name))
+        }
         if insist and not (rounding.quotable and all(r.status != UNDECIDED for r in readings.values())):
             return None
         judged = as_judged(problem, algorithm, name, iterate.floats)
-        steps.append(Step(k, errors_against(limit, judged, tolerance).largest(), rounding, readings))
+        error = errors_against(limit, judged, tolerance).largest()
+        steps.append(
+            Step(k, error, rounding, truncation(iterate.balls, judged, limit.values, tolerance), readings)
+        )
     last = state._make(part.floats for part in state)
     converged = has_converged(algorithm, last)
     constants, claims = watcher.constants() if watcher else {}, _claims(problem, algorithm, [(k, last)], kind)
-    return Run(steps, last, converged, bounds, constants, kind, out_of_range, claims)
-
-
-def _read(bound: Bound, comparison: Comparison, in_range: bool) -> BoundAtStep:
-    value, measured = Interval.around(comparison.value), comparison.measured
-    if not (bound.applicable and in_range):
-        status = NOT_APPLICABLE
-    elif value.lower >= 1:
-        status = VACUOUS
-    elif value.upper >= 1 or not (value.lower > 0 and value.quotable and measured.quotable):
-        status = UNDECIDED
-    else:
-        status = (
-            HOLDS
-            if measured.upper <= value.lower
-            else VIOLATED
-            if measured.lower > value.upper
-            else UNDECIDED
-        )
-    return BoundAtStep(value.upper, measured, status)
+    return Run(name, steps, converged, last, kind, bounds, constants, out_of_range, claims)

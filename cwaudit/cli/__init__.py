@@ -1,6 +1,6 @@
 """Arguments in, exit status out. Imports wait until Ctrl-C can be answered without a traceback."""
 
-INTERRUPTED = 130
+INTERNAL_ERROR, INTERRUPTED = 4, 130
 
 
 def main(argv: "list[str] | tuple[str, ...] | None" = None) -> int:
@@ -10,3 +10,8 @@ def main(argv: "list[str] | tuple[str, ...] | None" = None) -> int:
         return run(argv)
     except KeyboardInterrupt:
         return INTERRUPTED
+    except ImportError as fault:  # Python's own status for it would read as a proved failure
+        import sys
+
+        print(f"cwaudit: its installation is broken, so nothing is proved ({fault})", file=sys.stderr)
+        return INTERNAL_ERROR

@@ -12,25 +12,28 @@ from typing import Any
 import cwaudit
 from cwaudit._errors import InputError
 from cwaudit._streams import printing, readable
-from cwaudit.cli import INTERRUPTED
+from cwaudit.cli import INTERNAL_ERROR, INTERRUPTED
 from cwaudit.cli.arguments import parser
 from cwaudit.reporting.progress import progress_bar
 
 EXIT_STATUS = {"pass": 0, "fail": 1, "error": 2, "undecided": 3}
-BAD_INPUT, INTERNAL_ERROR = 2, 4
+BAD_INPUT = 2
 
 
 def run(argv: Sequence[str] | None) -> int:
+    arguments = None
     try:
         with _reliable_interrupts():
-            return _run(**vars(parser().parse_args(argv)))
+            return _run(**(arguments := vars(parser().parse_args(argv))))
     except InputError as fault:
         _complain(str(fault))
         return BAD_INPUT
     except KeyboardInterrupt:
         _complain("interrupted")
         return INTERRUPTED
-    except Exception as fault:
+    except (Exception, SystemExit) as fault:  # the status of an exit could be taken for a verdict
+        if isinstance(fault, SystemExit) and arguments is None:
+            raise
         if os.environ.get("CWAUDIT_TRACEBACK"):
             import traceback
 
@@ -47,12 +50,9 @@ def run(argv: Sequence[str] | None) -> int:
 def _run(subcommand: str, **options: Any) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name may hold bytes that are not text
         sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        with progress_bar():
-            outcome = getattr(cwaudit, subcommand)(**options)
-            getattr(outcome, "_summary", None)  # its findings and estimates can take long too
-    except SystemExit as stop:  # its status could be taken for a verdict
-        raise InputError(f"the code under test called exit({stop.code!r}), so nothing is proved") from None
+    with progress_bar():
+        outcome = getattr(cwaudit, subcommand)(**options)
+        getattr(outcome, "_summary", None)  # its findings and estimates can take long too
     if options.get("json") != "-":
         with printing():
             _show(subcommand, options, outcome)

@@ -1,6 +1,6 @@
 """One exact model of a family, with the cache of all that has been proved about it."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
@@ -10,7 +10,6 @@ import numpy as np
 from cwaudit._errors import InputError, Undecided
 from cwaudit._progress import progress
 from cwaudit.algorithms.base import Algorithm, Claim, Settings, State, constant
-from cwaudit.algorithms.own import OwnAlgorithm, named_function
 from cwaudit.arithmetic import FLOAT64, Balls, Exact, FlintBalls, Floats, Mask, in_flint, like
 from cwaudit.arithmetic.memory import require_room
 from cwaudit.arithmetic.rationals import Rationals
@@ -135,33 +134,17 @@ class Problem:
         yield from self.definition.notes(self.model, request, names)
 
     def algorithm(
-        self, name: str | Callable[..., Any] | None, given: Mapping[str, Any], wanted: Sequence[str] = ()
-    ) -> tuple[str, Algorithm, Settings]:
-        """One of the family's, or the user's own: a function, or its name as MODULE:NAME."""
-        function = name if callable(name) else named_function(name) if name and ":" in name else None
-        if callable(name):
-            name = f"{name.__module__}:{getattr(name, '__name__', 'algorithm')}"
-        if not (name := name or next(iter(self.algorithms), None)):
-            raise InputError(f"a {self.family} model has no algorithm of ours: name your own as MODULE:NAME")
-        own = {alias: key for key, quantity in self.quantities.items() for alias in quantity.aliases}
-        settings = Settings(name, given, [own.get(each, each) for each in wanted])
-        if function is not None:
-            plain = (
-                key for key, q in self.quantities.items() if q.needs is None and not self.why_undefined(key)
-            )
-            shapes = {key: self.shape(key, Request()) for key in plain}
-            algorithm: Algorithm = OwnAlgorithm(
-                name, function, self.definition.operands(self.model), shapes, self.n, settings
-            )
-        elif name in self.algorithms:
-            algorithm = self.algorithms[name](self.model, settings)
-        else:
+        self, name: str, given: Mapping[str, Any], wanted: Sequence[str] = ()
+    ) -> tuple[Algorithm, Settings]:
+        """One of the family's. `wanted` has the quantities of --only."""
+        if name not in self.algorithms:
             raise InputError(
                 f"--algorithm {name}: a {self.family} model has no such algorithm; choose "
                 f"{', '.join(self.algorithms)}, or name your own as MODULE:NAME"
             )
+        algorithm = self.algorithms[name](self.model, settings := Settings(name, given, wanted))
         settings.refuse_unknown()
-        return name, algorithm, settings
+        return algorithm, settings
 
     def embedding(self, name: str, given: Mapping[str, Any], exact: bool) -> dict[str, Exact]:
         if self.definition.embedding is None:

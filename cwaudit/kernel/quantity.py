@@ -21,8 +21,6 @@ class Request:
     times: tuple[Fraction, ...] | None = None
     moments: int | None = None
     levels: int | None = None
-    # Whether anything left unjudged turns a pass into undecided.
-    strict: bool = False
     # Whether a nameless result is a stack of iterates.
     history: bool = False
     # A chain with several closed classes is judged against this mixture of their laws.

@@ -1,17 +1,17 @@
 """The three verdicts, the tolerances behind them, and findings."""
 
-import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Final
 
 import numpy as np
 
-from cwaudit._errors import InputError
 from cwaudit.arithmetic import Balls, Mask
-from cwaudit.arithmetic.errors import NORMS, Interval
+from cwaudit.arithmetic.errors import Interval
 
-PASS, FAIL, UNDECIDED = "pass", "fail", "undecided"
+PASS: Final = "pass"
+FAIL: Final = "fail"
+UNDECIDED: Final = "undecided"
 
 
 @dataclass(frozen=True)
@@ -30,13 +30,6 @@ class Tolerance:
     floor: float = 0.0
     zero_tol: float = 0.0
     norm: str = "inf"
-
-    def __post_init__(self) -> None:
-        for flag, value in (("--rtol", self.rtol), ("--floor", self.floor), ("--zero-tol", self.zero_tol)):
-            if not (math.isfinite(value) and value >= 0):
-                raise InputError(f"{flag} {value}: a tolerance must be finite and not negative")
-        if self.norm not in NORMS:
-            raise InputError(f"--norm {self.norm}: choose {', '.join(NORMS)}")
 
     def verdict(self, error: Interval) -> str:
         return PASS if error.upper <= self.rtol else FAIL if error.lower > self.rtol else UNDECIDED
@@ -58,9 +51,3 @@ class Limit:
             infinite, self.is_upper, room.is_nonpositive() if self.is_strict else room.is_negative()
         )
         return FAIL if broken.any() else PASS if kept.all() else UNDECIDED
-
-
-def overall(verdicts: Iterable[str]) -> str:
-    """One proved failure is enough to fail; passing takes a proof for everything, and at least one."""
-    found = set(verdicts)
-    return FAIL if FAIL in found else PASS if found == {PASS} else UNDECIDED

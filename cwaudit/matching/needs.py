@@ -3,9 +3,6 @@
 from cwaudit.families.problem import Problem
 from cwaudit.kernel.quantity import Request
 
-MAX_MOMENTS = 1_000
-MAX_LEVELS = 100_000
-
 
 def missing_input(problem: Problem, name: str, request: Request, *, in_result: bool = False) -> str | None:
     needs = problem.quantities[name].needs

@@ -19,11 +19,12 @@ from cwaudit.files.labels import in_order_of
 from cwaudit.files.limits import MAX_LENGTH, require_within
 from cwaudit.kernel.quantity import Nonexistent, Request
 from cwaudit.kernel.verdict import Finding
-from cwaudit.matching.needs import MAX_LEVELS, MAX_MOMENTS, missing_input
+from cwaudit.matching.needs import missing_input
 from cwaudit.matching.pairs import Law, Pair, is_whole, law_called, law_with, pairs_in, quantities_of
 from cwaudit.matching.toolboxes import result_in_our_names
 from cwaudit.models.inputs import shape_text
 from cwaudit.models.points import points
+from cwaudit.options.shared import MAX_LEVELS, MAX_MOMENTS
 
 MAX_COUNTS = {"moments": MAX_MOMENTS, "levels": MAX_LEVELS}
 

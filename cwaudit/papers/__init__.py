@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 from cwaudit._errors import InputError
 from cwaudit._progress import progress
-from cwaudit.api.outputs import make_folder, safe_outputs
-from cwaudit.api.types import Path
-from cwaudit.files import write_text
+from cwaudit.api.outputs import make_folder
+from cwaudit.options import public
+from cwaudit.options.commands import Reproduce
+from cwaudit.output import write_unnamed
+from cwaudit.output.ownership import require_replaceable
 from cwaudit.papers import brownian, embeddings, fluid, misprints, relaxation, shift, tightness
 from cwaudit.papers.page import Page
-from cwaudit.reporting.render import write_outline
+from cwaudit.reporting.render import rendered
 from cwaudit.reporting.render.markdown import Markdown
 from cwaudit.results import Reports
 
@@ -40,16 +41,12 @@ _PREFACE = (
 _LONG = "\n[relaxation-long](relaxation-long.md) has the whole of that paper’s Table 1. It is made only when named.\n"
 
 
-def reproduce(name: str | None = None, *, output: Path = "reports") -> Reports:
+@public(Reproduce)
+def reproduce(call: Reproduce) -> Reports:
     """Rerun the papers' experiments, and write each beside its published figures, as Markdown.
 
-    Parameters
-    ----------
-    name : str, optional
-        One page: "fluid", "brownian", "relaxation", "shift", "embeddings", "tightness", "misprints", or
-        "relaxation-long", which runs millions of steps. By default all but the last, and an index.
-    output : path, default "reports"
-        The folder to write into.
+    The pages are "fluid", "brownian", "relaxation", "shift", "embeddings", "tightness" and "misprints"; and only
+    when it is named, "relaxation-long", which runs millions of steps.
 
     Returns
     -------
@@ -67,29 +64,21 @@ def reproduce(name: str | None = None, *, output: Path = "reports") -> Reports:
     >>> len(cwaudit.reproduce("shift", output="reports").paths)
     1
     """
-    known = PAGES | LONG_PAGES
+    known, name, folder = PAGES | LONG_PAGES, call.name, Path(call.output)
     if name is not None and name not in known:
         raise InputError(f"there is no reproduction {name}; choose {', '.join(known)}")
-    paths = {each: os.path.join(output, f"{each}.md") for each in (PAGES if name is None else [name])}
-    index = [os.path.join(output, INDEX)] if name is None else []
-    make_folder(output)
-    if index and _holds_other_text(index[0]):
-        raise InputError(f"{index[0]} is not from `cwaudit reproduce`; choose another folder with -o.")
+    paths = {each: folder / f"{each}.md" for each in (PAGES if name is None else [name])}
+    index = [folder / INDEX] if name is None else []
+    make_folder(folder)
+    require_replaceable([*paths.values(), *index])
     pages: dict[str, Page] = {}
-    with safe_outputs({}, [], *paths.values(), *index):
-        for each, path in paths.items():
-            progress(f"reproducing {each}", len(pages), len(paths))
-            pages[each] = known[each]()
-            write_outline(pages[each].outline(), path)
-        for path in index:
-            write_text(path, _index(pages, os.path.exists(os.path.join(output, "relaxation-long.md"))))
-    return Reports((*paths.values(), *index))
-
-
-def _holds_other_text(path: str) -> bool:
-    with suppress(OSError), open(path, "rb") as file:
-        return file.readline().strip() != _PREFACE.partition("\n")[0].encode()
-    return False
+    for each, path in paths.items():
+        progress(f"reproducing {each}", len(pages), len(paths))
+        pages[each] = known[each]()
+        text, figures = rendered(pages[each].outline(), path)
+        write_unnamed({**figures, path: text})
+    write_unnamed({path: _index(pages, (folder / "relaxation-long.md").exists()) for path in index})
+    return Reports(tuple(map(str, (*paths.values(), *index))))
 
 
 def _index(pages: Mapping[str, Page], has_long: bool) -> str:

@@ -7,10 +7,11 @@ from typing import TypeAlias
 import numpy as np
 
 from cwaudit._errors import InputError
-from cwaudit.api.options import load
 from cwaudit.arithmetic import in_flint
+from cwaudit.audit.task import load
 from cwaudit.families.example import Arrays
 from cwaudit.families.gallery import build
+from cwaudit.options import Options
 from cwaudit.papers import nguyen_poloni as paper
 from cwaudit.papers.page import AGREES, SAME_MAGNITUDE, FloatRun, Page, agreement, cited, proved, tally
 from cwaudit.reporting.numerals import ABSENT, estimate, upper
@@ -77,7 +78,7 @@ def _model(name: str) -> Arrays:
 
 def _measured(model: Arrays) -> list[tuple[float | None, ...]]:
     """For each method: the residual, the normwise errors of X and Ψ, and the componentwise error of X."""
-    problem, found = load(model, {}).problem, list[tuple[float | None, ...]]()
+    problem, found = load(model, Options()).problem, list[tuple[float | None, ...]]()
     for algorithm in paper.BROWNIAN_METHODS.values():
         try:
             run = FloatRun.of(problem, algorithm)

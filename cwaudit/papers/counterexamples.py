@@ -7,12 +7,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from cwaudit.algorithms.running import states
-from cwaudit.api.options import load
 from cwaudit.api.solve import solve
 from cwaudit.arithmetic import FLOAT64
+from cwaudit.audit.task import load
 from cwaudit.families.fluid.censoring import censor
 from cwaudit.families.fluid.embeddings import Uniformised
 from cwaudit.families.gallery import build
+from cwaudit.options import Options
 from cwaudit.papers.page import FloatRun, problem_of
 from cwaudit.reporting.numerals import estimate, lower, upper
 
@@ -88,7 +89,7 @@ def place_of_kappa(kappa: float = 1e9) -> Outcome:
     first, last = build("cascade", {"kappa": kappa}), build("cascade", {})
     last["c"][-1] *= kappa
     in_first, in_last = (
-        FloatRun.of(load(m, {}).problem, "glx-sda").measured("Psi").error for m in (first, last)
+        FloatRun.of(load(m, Options()).problem, "glx-sda").measured("Psi").error for m in (first, last)
     )
     return in_first.lower > 1000 * in_last.upper, (
         f"At κ = {estimate(kappa)}, glx-sda loses accuracy as the paper reports only with κ in state 1: its error "
@@ -169,7 +170,7 @@ def residual_without_iterate() -> Outcome:
 
 def visits_matrix() -> Outcome:
     step = Fraction(1, 4)
-    seen = Uniformised.of(censor(load(_QUEUE, {}).problem.model, FLOAT64), (step, step))
+    seen = Uniformised.of(censor(load(_QUEUE, Options()).problem.model, FLOAT64), (step, step))
     (_, local, up), first = seen.blocks("c-prime"), seen.first_doubling()
     Psi, K = solve(_QUEUE, only=["Psi", "K"]).values.values()
     staying, R1, corner = (
@@ -197,7 +198,7 @@ def product_of_norms(epsilon: float = 1e-16) -> Outcome:
     problem = problem_of("weakly-connected", fall=1)
     norms = (
         np.linalg.norm(state.E, np.inf) * np.linalg.norm(state.F, np.inf)
-        for state in states(problem.algorithm("adda", {})[1], FLOAT64, 100)
+        for state in states(problem.algorithm("adda", {})[0], FLOAT64, 100)
     )
     k = next(k for k, product in enumerate(norms) if product <= epsilon)
     error = FloatRun.of(problem, "adda", max_steps=k).measured("Psi").normwise.lower

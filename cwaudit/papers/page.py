@@ -8,14 +8,15 @@ import numpy as np
 
 from cwaudit.algorithms.base import Algorithm, State
 from cwaudit.algorithms.running import last_state
-from cwaudit.api.options import load
 from cwaudit.arithmetic import Floats
 from cwaudit.arithmetic.errors import Approximation
 from cwaudit.audit.measure import Measurement, measure
+from cwaudit.audit.task import load
 from cwaudit.families.gallery import build
 from cwaudit.families.problem import Problem
 from cwaudit.kernel.quantity import Request
 from cwaudit.kernel.verdict import Tolerance
+from cwaudit.options import Options
 from cwaudit.reporting.numerals import upper
 from cwaudit.reporting.outline import Mark, Marked, Outline, Paragraph, Section, Strong, legend
 from cwaudit.reporting.references import PAPERS, authors
@@ -63,7 +64,7 @@ def proved(bound: float | str) -> Marked:
 
 
 def problem_of(example: str, **parameters: float) -> Problem:
-    return load(build(example, parameters), {}).problem
+    return load(build(example, parameters), Options()).problem
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class FloatRun:
     def of(
         problem: Problem, name: str, settings: Mapping[str, Any] = {}, max_steps: int = 10_000
     ) -> "FloatRun":
-        algorithm = problem.algorithm(name, settings)[1]
+        algorithm = problem.algorithm(name, settings)[0]
         with np.errstate(all="ignore"):
             return FloatRun(problem, algorithm, *last_state(algorithm, max_steps))
 

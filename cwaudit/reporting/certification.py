@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from cwaudit._text import entry
+from cwaudit.document.audit import AuditDocument, QuantityPart
 from cwaudit.reporting import claims, tables, wording
 from cwaudit.reporting.numerals import given, tidy
 from cwaudit.reporting.outline import (
@@ -24,12 +25,12 @@ from cwaudit.reporting.outline import (
 )
 from cwaudit.reporting.references import bibtex
 from cwaudit.reporting.source import losses, twin_run, with_code
-from cwaudit.reporting.wording import Document, listing
+from cwaudit.reporting.wording import listing
 
 GLANCE_FIGURES = 2
 
 
-def certification(document: Document) -> Outline:
+def certification(document: AuditDocument) -> Outline:
     sections = {
         "": _overview,
         "Findings": _findings,
@@ -47,7 +48,7 @@ def certification(document: Document) -> Outline:
     return Outline(_title(document), [Section(title, [*part(document)]) for title, part in sections.items()])
 
 
-def glance(document: Document) -> list[Section]:
+def glance(document: AuditDocument) -> list[Section]:
     """As much as the terminal shows, and the first figures."""
     blocks = [*_overview(document), *_findings(document), *losses(document)]
     # A solution that is no curve has only the map of its sizes, which is not worth loading matplotlib for.
@@ -66,14 +67,15 @@ def glance(document: Document) -> list[Section]:
     return [Section("", [*blocks, *tables.claims(document)])]
 
 
-def _title(document: Document) -> str:
-    model = f"{document['model']['family']} model with {wording.extent(document['model'])}"
+def _title(document: AuditDocument) -> str:
+    family = document["model"]["family"]
+    model = f"{family} model with {wording.extent(document['model']['n'], family)}"
     if "algorithm" in document:
         return f"Accuracy of {document['algorithm']['name']}: {model}"
     return f"{'Accuracy of a result' if 'tolerance' in document else 'Proved solution'}: {model}"
 
 
-def _overview(document: Document) -> Iterator[Block]:
+def _overview(document: AuditDocument) -> Iterator[Block]:
     # No certificate covers the bounds, a requirement, or a question left open.
     on_errors_alone = (
         document["verdict"] != "undecided"
@@ -88,7 +90,7 @@ def _overview(document: Document) -> Iterator[Block]:
     yield legend(*Mark)
 
 
-def _key_facts(document: Document) -> Iterator[tuple[str, Text]]:
+def _key_facts(document: AuditDocument) -> Iterator[tuple[str, Text]]:
     if "tolerance" in document and (judged := wording.judged(document)):
         name, quantity = wording.worst(judged)
         digits = min(q["correct_digits"] for q in judged.values())
@@ -107,19 +109,19 @@ def _key_facts(document: Document) -> Iterator[tuple[str, Text]]:
         yield role.capitalize(), "Arrays from Python" if source["path"] is None else Code(source["path"])
 
 
-def _states(document: Document, quantity: Document, index: list[int]) -> str:
+def _states(document: AuditDocument, quantity: QuantityPart, index: list[int]) -> str:
     if "rows" not in quantity or len(index) != 2:
         return ""
     noun = wording.state_noun(document["model"]["family"])
     return f" ({noun}s {quantity['rows'][index[0]]} and {quantity['columns'][index[1]]})"
 
 
-def _findings(document: Document) -> Iterator[Block]:
+def _findings(document: AuditDocument) -> Iterator[Block]:
     if findings := document["findings"]:
         yield Facts([(finding["code"], with_code(document, finding)) for finding in findings])
 
 
-def _figures(document: Document) -> Iterator[Block]:
+def _figures(document: AuditDocument) -> Iterator[Block]:
     from cwaudit.reporting.curve_figures import curve_figures, sizing_figures
     from cwaudit.reporting.entry_figures import entry_figures
     from cwaudit.reporting.step_figures import step_figures
@@ -128,7 +130,7 @@ def _figures(document: Document) -> Iterator[Block]:
         yield from figures(document)
 
 
-def _entries(document: Document) -> Iterator[Block]:
+def _entries(document: AuditDocument) -> Iterator[Block]:
     if "tolerance" in document:
         yield from tables.worst_entries(document)
         yield from tables.spread(document)
@@ -138,7 +140,7 @@ def _entries(document: Document) -> Iterator[Block]:
             yield from tables.values(name, quantity)
 
 
-def _algorithm(document: Document) -> Iterator[Block]:
+def _algorithm(document: AuditDocument) -> Iterator[Block]:
     if not (algorithm := document.get("algorithm")):
         return
     facts: list[tuple[str, Text]] = [("Name", (Code(algorithm["name"]), f": {algorithm['description']}"))]
@@ -159,7 +161,7 @@ def _algorithm(document: Document) -> Iterator[Block]:
     yield Facts(facts)
 
 
-def _bounds(document: Document) -> Iterator[Block]:
+def _bounds(document: AuditDocument) -> Iterator[Block]:
     if document.get("bounds"):
         yield tables.bounds(document)
         yield from _bound_remarks(document)
@@ -169,11 +171,11 @@ def _bounds(document: Document) -> Iterator[Block]:
         yield Paragraph(wording.NO_BOUND)
 
 
-def _bound_remarks(document: Document) -> Iterator[Block]:
+def _bound_remarks(document: AuditDocument) -> Iterator[Block]:
     return map(Paragraph, wording.bound_remarks(document["bounds"], document["bounds"]))
 
 
-def _rechecking(document: Document) -> Iterator[Block]:
+def _rechecking(document: AuditDocument) -> Iterator[Block]:
     if not (certificate := document.get("certificate")):
         yield Paragraph(_no_certificate(document))
         return
@@ -198,7 +200,7 @@ def _argument(path: str) -> str:
     return f"./{path}" if path.startswith("-") else path
 
 
-def _no_certificate(document: Document) -> Text:
+def _no_certificate(document: AuditDocument) -> Text:
     possible = [name for name, quantity in wording.judged(document).items() if quantity["certifiable"]]
     if not possible or any(finding["code"] == "no-certificate" for finding in document["findings"]):
         return "No certificate was written. To recheck the audit, repeat the command below."
@@ -212,7 +214,7 @@ def _no_certificate(document: Document) -> Text:
     )
 
 
-def _provenance(document: Document) -> Iterator[Block]:
+def _provenance(document: AuditDocument) -> Iterator[Block]:
     provenance = document["provenance"]
     yield Listing([shlex.join(provenance["command"])])
     facts: list[tuple[str, Text]] = [("Exact model", ("SHA-256 ", Code(document["model"]["sha256"])))]
@@ -230,13 +232,13 @@ def _provenance(document: Document) -> Iterator[Block]:
     yield Facts(facts)
 
 
-def _precisions(document: Document) -> Iterator[str]:
+def _precisions(document: AuditDocument) -> Iterator[str]:
     if bits := [q["precision_bits"] for q in document["quantities"].values() if "precision_bits" in q]:
         yield f"up to {max(bits)} bits for the true solution"
     if (algorithm := document.get("algorithm", {})).get("precision_bits"):
         yield f"{algorithm['precision_bits']} bits for the exact iterates ({algorithm['balls']})"
 
 
-def _for_a_paper(document: Document) -> Iterator[Block]:
+def _for_a_paper(document: AuditDocument) -> Iterator[Block]:
     yield Quotation(claims.paper_paragraph(document))
     yield Listing(bibtex(document.get("references", ()), document["provenance"]["versions"]["cwaudit"]))

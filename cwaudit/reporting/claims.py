@@ -3,31 +3,32 @@
 from collections.abc import Iterable, Iterator
 
 from cwaudit._text import count
+from cwaudit.document.audit import AuditDocument, QuantityPart
 from cwaudit.reporting import wording
-from cwaudit.reporting.numerals import given, lower, upper
+from cwaudit.reporting.numerals import error_bound, given, lower, upper
 from cwaudit.reporting.outline import Mark
 from cwaudit.reporting.references import authors
-from cwaudit.reporting.wording import Document, listing
+from cwaudit.reporting.wording import listing
 
 # A bound on a relative error that is this large promises no digit.
 VACUOUS = 0.1
 
 
-def is_covered(document: Document, name: str) -> bool:
+def is_covered(document: AuditDocument, name: str) -> bool:
     """Whether the certificate proves the error, or the digits, that this audit states for a quantity."""
-    quantity, covers = document["quantities"][name], (document.get("certificate") or {}).get("covers", ())
+    quantity, covers = document["quantities"][name], wording.certified(document)
     # It never proves an error to be 0.
     is_exact = "error" in quantity and float(quantity["error"]["upper"]) == 0
     is_short = "error" not in quantity and quantity["verdict"] != "pass"
     return name in covers and quantity["verdict"] is not None and not is_exact and not is_short
 
 
-def evidence(document: Document, names: Iterable[str]) -> Mark:
+def evidence(document: AuditDocument, names: Iterable[str]) -> Mark:
     covered = [is_covered(document, name) for name in names]
     return Mark.CERTIFICATE if covered and all(covered) else Mark.BALLS
 
 
-def claim(document: Document) -> str:
+def claim(document: AuditDocument) -> str:
     """What a pass means."""
     names = listing(wording.judged(document)) or "the quantities asked for"
     if "requirements" in document:
@@ -40,11 +41,11 @@ def claim(document: Document) -> str:
     return "; ".join(parts) + "."
 
 
-def paper_paragraph(document: Document) -> str:
+def paper_paragraph(document: AuditDocument) -> str:
     return " ".join([*_setting(document), *_accuracy(document), *_bounds(document), *_sources(document)])
 
 
-def _setting(document: Document) -> Iterator[str]:
+def _setting(document: AuditDocument) -> Iterator[str]:
     tool = f"cwaudit {document['provenance']['versions']['cwaudit']}"
     yield f"The problem ({wording.problem(document)}) was analysed in rigorous ball arithmetic with {tool}."
     if algorithm := document.get("algorithm"):
@@ -54,7 +55,7 @@ def _setting(document: Document) -> Iterator[str]:
             yield f"The algorithm {algorithm['name']} was run in double precision{steps}{unfinished}."
 
 
-def _accuracy(document: Document) -> Iterator[str]:
+def _accuracy(document: AuditDocument) -> Iterator[str]:
     if "requirements" in document:
         yield f"As to the requirements: {wording.limits(document)}."
     if "tolerance" not in document:
@@ -77,7 +78,7 @@ def _accuracy(document: Document) -> Iterator[str]:
         yield f"The audit as a whole is undecided: {wording.open_questions(document)}."
 
 
-def _error(name: str, quantity: Document) -> str:
+def _error(name: str, quantity: QuantityPart) -> str:
     """Empty if neither end says anything."""
     low, high = lower(quantity["error"]["lower"]), upper(quantity["error"]["upper"])
     if low == high:
@@ -89,20 +90,20 @@ def _error(name: str, quantity: Document) -> str:
     return f"between {low} and {high} for {name}"
 
 
-def _bounds(document: Document) -> Iterator[str]:
+def _bounds(document: AuditDocument) -> Iterator[str]:
     """The first published bound that holds and promises a digit, and every one that is violated."""
     holding = (bound for bound in wording.with_status(document, "holds") if bound["published"])
-    for bound in [bound for bound in holding if float(bound["value"]) < VACUOUS][:1]:
+    for bound in [bound for bound in holding if float(bound["value"] or 0) < VACUOUS][:1]:
         yield (
             f"At step {bound['step']}, {bound['subject']}{',' * (',' in bound['subject'])} is at most "
-            f"{upper(bound['measured']['upper'])}, within the first-order bound {upper(bound['value'])} "
+            f"{error_bound(bound['measured'])}, within the first-order bound {upper(bound['value'])} "
             f"of {bound['name']}."
         )
     for bound in wording.with_status(document, "violated"):
         yield f"The first-order bound of {bound['name']} is violated at step {bound['step']}."
 
 
-def _sources(document: Document) -> Iterator[str]:
+def _sources(document: AuditDocument) -> Iterator[str]:
     if covered := [name for name in document["quantities"] if is_covered(document, name)]:
         what = "error bounds" if "tolerance" in document else "enclosures"
         yield f"The {what} for {listing(covered)} come with a certificate that can be rechecked with Python alone."

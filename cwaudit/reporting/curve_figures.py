@@ -7,17 +7,18 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure as Canvas
 
+from cwaudit.document.audit import AuditDocument, QuantityPart
+from cwaudit.document.verdict import sizes_tried
 from cwaudit.reporting import plotting
 from cwaudit.reporting.outline import Figure, Mark, Marked
 from cwaudit.reporting.plotting import COLOURS, INK, Floats
-from cwaudit.reporting.wording import Document
 
 MAX_POINTS = 300
 # Points that span a larger ratio go on a logarithmic axis.
 WIDEST_LINEAR_RANGE = 200
 
 
-def curve_figures(document: Document) -> Iterator[Figure]:
+def curve_figures(document: AuditDocument) -> Iterator[Figure]:
     for name, quantity in document["quantities"].items():
         if (
             len(quantity.get("at", ())) > 1
@@ -27,7 +28,7 @@ def curve_figures(document: Document) -> Iterator[Figure]:
             yield _figure(name, quantity)
 
 
-def _figure(name: str, quantity: Document) -> Figure:
+def _figure(name: str, quantity: QuantityPart) -> Figure:
     order = np.argsort(points := np.asarray(quantity["at"], dtype=float))
     starts = np.unique(np.linspace(0, len(points) - 1, MAX_POINTS).round().astype(int))
 
@@ -74,11 +75,11 @@ def _draw(name: str, points: Floats, sizes: Floats, errors: Floats | None, canva
         plotting.legend(canvas, 3)
 
 
-def sizing_figures(document: Document) -> Iterator[Figure]:
+def sizing_figures(document: AuditDocument) -> Iterator[Figure]:
     """Each limited quantity against the capacities, or the numbers of servers, that were tried."""
     tried, (varied, found) = document.get("tried", ()), next(iter(document.get("sized", {"": None}).items()))
     for k, limit in enumerate(document["requirements"] if tried else ()):
-        tries = np.array([trial[varied] for trial in tried], dtype=float)
+        tries = np.array([*sizes_tried(document)], dtype=np.float64)
         texts = [limit["requirement"].split()[-1], *(trial["requirements"][k]["value"] for trial in tried)]
         level, *sizes = (
             float(Decimal(x).log10()) if x and 0 < Decimal(x) < Decimal("inf") else np.nan for x in texts

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.figure import Figure as Canvas
 
 from cwaudit._text import count
+from cwaudit.document.audit import AuditDocument, QuantityPart
 from cwaudit.reporting import plotting, wording
 from cwaudit.reporting.numerals import UNIT_ROUNDOFF
 from cwaudit.reporting.outline import Figure, Mark, Marked
 from cwaudit.reporting.plotting import COLOURS, GREY, Floats
-from cwaudit.reporting.wording import Document
 
 MAX_QUANTITIES = 3
 MAX_CELLS_A_SIDE = 32
@@ -23,7 +23,7 @@ DOUBLE_DIGITS = 16
 OFF_WHITE = "#fafafa"
 
 
-def entry_figures(document: Document) -> Iterator[Figure]:
+def entry_figures(document: AuditDocument) -> Iterator[Figure]:
     """For the judged quantities with the largest errors, or for the first one solved."""
     arrays = [(name, q) for name, q in wording.judged(document).items() if _has_entries(q)]
     if "tolerance" not in document:
@@ -37,23 +37,23 @@ def entry_figures(document: Document) -> Iterator[Figure]:
         yield from _error_by_size(name, quantity, document["tolerance"]["rtol"])
 
 
-def _has_entries(quantity: Document) -> bool:
+def _has_entries(quantity: QuantityPart) -> bool:
     return "entries" in quantity and wording.entry_count(quantity) > 0
 
 
-def _matrix(quantity: Document, key: str) -> Floats:
+def _matrix(quantity: QuantityPart, key: str) -> Floats:
     values = np.atleast_2d(np.asarray(quantity["entries"][key], dtype=float))
     return values.reshape(-1, values.shape[-1])
 
 
-def _digit_map(name: str, quantity: Document) -> Figure:
+def _digit_map(name: str, quantity: QuantityPart) -> Figure:
     digits = _matrix(quantity, "digits")
     caption = Marked(f"Correct digits of each entry of {name}", Mark.BALLS), f".{_pooling(digits, 'fewest')}"
     limits = 0, max(DOUBLE_DIGITS, digits.max())
     return Figure(caption, partial(_draw_map, digits, "correct digits", limits))
 
 
-def _size_map(name: str, quantity: Document) -> Figure:
+def _size_map(name: str, quantity: QuantityPart) -> Figure:
     sizes = plotting.finite(_matrix(quantity, "log10_size"))
     remarks = " Exact zeros are blank." * bool(np.isnan(sizes).any()) + _pooling(sizes, "smallest")
     caption = Marked(f"The size of each entry of {name}", Mark.BALLS), f".{remarks}"
@@ -97,7 +97,7 @@ def _draw_map(
     )
 
 
-def _error_by_size(name: str, quantity: Document, rtol: float) -> Iterator[Figure]:
+def _error_by_size(name: str, quantity: QuantityPart, rtol: float) -> Iterator[Figure]:
     sizes = _matrix(quantity, "log10_size").ravel()
     errors = plotting.log10(_matrix(quantity, "error").ravel())
     drawn = np.isfinite(sizes) & np.isfinite(errors)

@@ -63,6 +63,10 @@ class Screen:
             *rest,
         ]
 
+    def command(self, text: str | None) -> None:
+        """A last line that is never broken, so that it can be copied."""
+        self._lines += [_shown(text)] if text else []
+
     def note(self, text: str, lead: str = "") -> None:
         self.paragraph(text, lead, indent=_INDENT)
 

@@ -3,15 +3,14 @@
 import re
 from collections.abc import Iterator
 
+from cwaudit.document.audit import AuditDocument, FindingPart, LinePart
 from cwaudit.reporting.numerals import interval
 from cwaudit.reporting.outline import Block, Code, Listing, Mark, Marked, Paragraph, Text
-from cwaudit.reporting.wording import Document
 
 
-def twin_run(document: Document) -> str | None:
+def twin_run(document: AuditDocument) -> str | None:
     """Of the user's solver, if its twin run gave the plain call's result."""
-    last = (document.get("steps") or [{}])[-1]
-    if not (document["algorithm"].get("same_bits") and last.get("rounding")):
+    if not (document["algorithm"].get("same_bits") and (last := document["steps"][-1]).get("rounding")):
         return None
     name, error = document["steps_of"], interval(last["rounding"])
     found = f"Against the same run without rounding, the error of {name} is {error}"
@@ -20,9 +19,9 @@ def twin_run(document: Document) -> str | None:
     return f"The floats have the plain call's bits. {found}."
 
 
-def with_code(document: Document, finding: Document) -> Text:
+def with_code(document: AuditDocument, finding: FindingPart) -> Text:
     """A finding's message, with the lines that it quotes set as code and not as mathematics."""
-    files = (document.get("algorithm", {}).get("source") or {}).get("files", ())
+    files = source["files"] if (source := document.get("algorithm", {}).get("source")) else []
     quoted = {line["text"].strip() for file in files for line in file["lines"]} - {""}
     if not (finding.get("file") and quoted):
         return Marked(finding["message"], Mark.OBSERVED)
@@ -31,7 +30,7 @@ def with_code(document: Document, finding: Document) -> Text:
     return (*(Code(x) if k % 2 else x for k, x in enumerate(parts)), Marked(last, Mark.OBSERVED))
 
 
-def losses(document: Document) -> Iterator[Block]:
+def losses(document: AuditDocument) -> Iterator[Block]:
     found = document.get("algorithm", {}).get("source")
     if not (found and found["files"]):
         return
@@ -53,7 +52,7 @@ def losses(document: Document) -> Iterator[Block]:
         yield _listing(file["lines"])
 
 
-def _listing(lines: list[Document]) -> Listing:
+def _listing(lines: list[LinePart]) -> Listing:
     texts = [line["text"] for line in lines if line["text"]]
     margin = min((len(text) - len(text.lstrip()) for text in texts), default=0)
     rows, stressed = ["   lost  line"], []

@@ -5,19 +5,19 @@ from functools import partial
 
 from matplotlib.figure import Figure as Canvas
 
+from cwaudit.document.audit import AuditDocument, BoundPart, Ends, StepPart
 from cwaudit.reporting import plotting, wording
 from cwaudit.reporting.outline import Figure, Mark, Marked, Span
 from cwaudit.reporting.plotting import COLOURS, DASHES, Floats, log10
-from cwaudit.reporting.wording import Document
 
 _OF_LIMIT = "error against the limit"
 
 
-def step_figures(document: Document) -> Iterator[Figure]:
+def step_figures(document: AuditDocument) -> Iterator[Figure]:
     """Bounds on different errors get different figures, so that none seems to bound what it does not."""
     if not (steps := document.get("steps")):
         return
-    subjects: dict[str, list[Document]] = {}
+    subjects: dict[str, list[BoundPart]] = {}
     for bound in document.get("bounds", ()):
         if any(bound["name"] in step.get("bounds", ()) for step in steps):
             subjects.setdefault(bound["subject"], []).append(bound)
@@ -30,7 +30,7 @@ def step_figures(document: Document) -> Iterator[Figure]:
             yield _figure(quantity["steps"], [], name)
 
 
-def _figure(steps: Sequence[Document], bounds: Sequence[Document], name: str | None) -> Figure:
+def _figure(steps: Sequence[StepPart], bounds: Sequence[BoundPart], name: str | None) -> Figure:
     errors: dict[str, Floats] = {}
     caption: list[Span] = ["By step: "]
     if name is not None:
@@ -52,12 +52,12 @@ def _figure(steps: Sequence[Document], bounds: Sequence[Document], name: str | N
     return Figure(tuple(caption), partial(_draw, steps, errors, bounds))
 
 
-def _upper_ends(intervals: Sequence[Document | None]) -> Floats:
+def _upper_ends(intervals: Sequence[Ends | None]) -> Floats:
     return log10([interval["upper"] if interval else "nan" for interval in intervals])
 
 
 def _draw(
-    steps: Sequence[Document], errors: dict[str, Floats], bounds: Sequence[Document], canvas: Canvas
+    steps: Sequence[StepPart], errors: dict[str, Floats], bounds: Sequence[BoundPart], canvas: Canvas
 ) -> None:
     axes, k = canvas.subplots(), [step["k"] for step in steps]
     for number, (name, values) in enumerate(errors.items(), int(_OF_LIMIT not in errors)):

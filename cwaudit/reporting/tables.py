@@ -5,6 +5,7 @@ from itertools import islice, product
 from typing import Any
 
 from cwaudit._text import entry
+from cwaudit.document.audit import AuditDocument, EntryPart, QuantityPart
 from cwaudit.reporting import wording
 from cwaudit.reporting.claims import evidence
 from cwaudit.reporting.numerals import (
@@ -19,7 +20,6 @@ from cwaudit.reporting.numerals import (
     upper,
 )
 from cwaudit.reporting.outline import Mark, Marked, Table, Text
-from cwaudit.reporting.wording import Document
 
 MAX_STEPS = 25
 MAX_VALUES = 36
@@ -36,16 +36,16 @@ def _proved(text: str) -> Text:
     return _marked(text, Mark.BALLS)
 
 
-def _condition(part: Document) -> Text:
+def _condition(part: QuantityPart | EntryPart) -> Text:
     return _marked(estimate(part.get("condition")), Mark.FIRST_ORDER)
 
 
-def quantities(document: Document) -> Iterator[Table]:
+def quantities(document: AuditDocument) -> Iterator[Table]:
     if document["quantities"]:
         yield _errors(document) if "tolerance" in document else _solved(document)
 
 
-def _errors(document: Document) -> Table:
+def _errors(document: AuditDocument) -> Table:
     caption = "The largest relative error of any entry lies in the interval shown. "
     caption += f"The normwise error is an upper bound, in the {wording.norm_name(document)}."
     if len(wording.judged(document)) < len(document["quantities"]):
@@ -66,7 +66,7 @@ def _errors(document: Document) -> Table:
     return Table(caption, header, rows)
 
 
-def _solved(document: Document) -> Table:
+def _solved(document: AuditDocument) -> Table:
     rows = [
         (
             name,
@@ -84,8 +84,8 @@ def _solved(document: Document) -> Table:
     )
 
 
-def meanings(document: Document) -> Iterator[Table]:
-    def residual(quantity: Document, kind: str) -> Text:
+def meanings(document: AuditDocument) -> Iterator[Table]:
+    def residual(quantity: QuantityPart, kind: str) -> Text:
         return _proved(upper(quantity["residual"][kind]["upper"]) if "residual" in quantity else ABSENT)
 
     rows = [
@@ -101,7 +101,7 @@ def meanings(document: Document) -> Iterator[Table]:
         )
 
 
-def worst_entries(document: Document) -> Iterator[Table]:
+def worst_entries(document: AuditDocument) -> Iterator[Table]:
     judged = wording.with_verdict(document, "fail") or wording.judged(document)
     rows = [
         (
@@ -119,7 +119,7 @@ def worst_entries(document: Document) -> Iterator[Table]:
         yield Table(caption, ("Entry", "Computed", "True", "Relative error", "Condition"), rows)
 
 
-def spread(document: Document) -> Iterator[Table]:
+def spread(document: AuditDocument) -> Iterator[Table]:
     """For a quantity with too many entries to draw."""
     for name, quantity in wording.judged(document).items():
         if counts := quantity.get("entries_by_digits"):
@@ -132,7 +132,7 @@ def spread(document: Document) -> Iterator[Table]:
             yield Table(caption, ("Correct digits", "Entries", "Share"), rows)
 
 
-def values(name: str, quantity: Document) -> Iterator[Table]:
+def values(name: str, quantity: QuantityPart) -> Iterator[Table]:
     """The first entries: both ends of each, or in a quick document its rounded value."""
     shape, points = quantity["shape"], quantity.get("at")
     if "lower" in quantity:
@@ -166,7 +166,7 @@ def _at(nested: Any, index: Sequence[int]) -> Any:
     return _at(nested[index[0]], index[1:]) if index else nested
 
 
-def bounds(document: Document) -> Table:
+def bounds(document: AuditDocument) -> Table:
     rows = [
         (
             bound["name"],
@@ -185,7 +185,7 @@ def bounds(document: Document) -> Table:
     return Table(caption, ("Bound", "Status", "Step", "Value", "Measured", "Slack"), rows)
 
 
-def formulas(document: Document) -> Table:
+def formulas(document: AuditDocument) -> Table:
     rows = [
         (bound["name"], "yes" if bound["published"] else "no", bound["formula"], bound["subject"])
         for bound in document["bounds"]
@@ -194,7 +194,7 @@ def formulas(document: Document) -> Table:
     return Table(caption, ("Bound", "Published", "Formula", "It bounds"), rows, [3])
 
 
-def hypotheses(document: Document) -> Iterator[Table]:
+def hypotheses(document: AuditDocument) -> Iterator[Table]:
     needed: dict[tuple[str, bool], list[str]] = {}
     for bound in document["bounds"]:
         for hypothesis in bound["hypotheses"]:
@@ -211,7 +211,7 @@ def hypotheses(document: Document) -> Iterator[Table]:
         yield Table("The hypotheses checked.", ("Hypothesis", "Holds", "Needed by"), rows, [0, 2])
 
 
-def steps(document: Document) -> Iterator[Table]:
+def steps(document: AuditDocument) -> Iterator[Table]:
     if len(every := document.get("steps", ())) < 2:
         return
     shown = [every[i] for i in sorted({i * (len(every) - 1) // (MAX_STEPS - 1) for i in range(MAX_STEPS)})]
@@ -227,7 +227,7 @@ def steps(document: Document) -> Iterator[Table]:
     yield Table(caption, ("Step", *map(str.capitalize, columns)), rows)
 
 
-def claims(document: Document) -> Iterator[Table]:
+def claims(document: AuditDocument) -> Iterator[Table]:
     rows = [
         (c["name"], c["status"], Marked(c["statement"], Mark.BALLS if c["proved"] else Mark.OBSERVED))
         for c in document.get("claims") or ()

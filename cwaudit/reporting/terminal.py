@@ -1,11 +1,11 @@
 """The summary shown in a terminal."""
 
 from cwaudit._text import count, entry
+from cwaudit.document.audit import AuditDocument, BoundPart, QuantityPart
 from cwaudit.reporting import wording
 from cwaudit.reporting.numerals import ABSENT, error_bound, estimate, interval, slack, tidy, upper
 from cwaudit.reporting.screen import Screen
 from cwaudit.reporting.source import twin_run
-from cwaudit.reporting.wording import Document
 
 WIDEST = 100
 WORST_ENTRIES = 3
@@ -14,15 +14,15 @@ LARGE_MODEL = 48
 SHOWN_ROWS, SHOWN_COLUMNS = 8, 6
 
 
-def plain_summary(document: Document) -> str:
+def plain_summary(document: AuditDocument) -> str:
     return _summary(document, Screen(WIDEST, colour=False))
 
 
-def print_summary(document: Document) -> None:
+def print_summary(document: AuditDocument) -> None:
     print(_summary(document, Screen.of_standard_output(WIDEST, WIDEST)))
 
 
-def _summary(document: Document, screen: Screen) -> str:
+def _summary(document: AuditDocument, screen: Screen) -> str:
     screen.paragraph(wording.headline(document), wording.verdict_word(document).upper() + ":")
     screen.paragraph("; ".join([wording.problem(document), *wording.relaxations(document)]) + ".", "Problem:")
     if document["model"]["n"] >= LARGE_MODEL and (arithmetics := wording.arithmetics(document)):
@@ -46,10 +46,11 @@ def _summary(document: Document, screen: Screen) -> str:
             f"{certificate['path']} covers {wording.listing(certificate['covers']) or 'no quantity in full'}.",
             "Certificate:",
         )
+    screen.command(wording.remedy(document["verdict"], [document]))
     return str(screen)
 
 
-def _errors(document: Document, screen: Screen) -> None:
+def _errors(document: AuditDocument, screen: Screen) -> None:
     rows = [
         (
             name,
@@ -72,7 +73,7 @@ def _errors(document: Document, screen: Screen) -> None:
         screen.note(sentence)
 
 
-def _worst_entries(document: Document, screen: Screen) -> None:
+def _worst_entries(document: AuditDocument, screen: Screen) -> None:
     rows = [
         (
             entry(name, found.get("place", found["index"])),
@@ -89,7 +90,7 @@ def _worst_entries(document: Document, screen: Screen) -> None:
         screen.table(("worst entries", "computed", "true", "error"), rows)
 
 
-def _bounds(document: Document, screen: Screen) -> None:
+def _bounds(document: AuditDocument, screen: Screen) -> None:
     screen.blank()
     if not document["bounds"]:
         screen.paragraph(*((text, "Twin run:") if (text := twin_run(document)) else (wording.NO_BOUND,)))
@@ -105,7 +106,7 @@ def _bounds(document: Document, screen: Screen) -> None:
         screen.paragraph(remark, "Not applicable.")
 
 
-def _claims(document: Document, screen: Screen) -> None:
+def _claims(document: AuditDocument, screen: Screen) -> None:
     if document.get("claims"):
         screen.blank()
     for claim in document.get("claims") or ():
@@ -116,13 +117,13 @@ def _claims(document: Document, screen: Screen) -> None:
         )
 
 
-def _bound_row(bound: Document) -> tuple[str, ...]:
+def _bound_row(bound: BoundPart) -> tuple[str, ...]:
     step = ABSENT if bound["step"] is None else str(bound["step"])
-    measured = upper((bound["measured"] or {}).get("upper"))
+    measured = error_bound(bound["measured"])
     return bound["name"], bound["status"], step, upper(bound["value"]), measured, slack(bound)
 
 
-def _values(name: str, quantity: Document, screen: Screen) -> None:
+def _values(name: str, quantity: QuantityPart, screen: Screen) -> None:
     screen.blank()
     unproved = "" if quantity["verdict"] == "pass" else "; not every digit shown is proved"
     screen.paragraph(f"({wording.size(quantity)}) {quantity['meaning']}{unproved}", name)

@@ -1,16 +1,26 @@
 """What an audit proves, in sentences that the terminal and the reports share."""
 
 import math
+import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, cast
 
 from cwaudit._text import count, entry
+from cwaudit.document.audit import (
+    AuditDocument,
+    BoundPart,
+    Ends,
+    Omissions,
+    QuantityPart,
+    RequirementPart,
+    StepPart,
+)
+from cwaudit.document.many import Document
+from cwaudit.document.verdict import sizes_tried, unexcused
 from cwaudit.reporting.numerals import ABSENT, given, lower, round_figure, upper
 
-Document: TypeAlias = Mapping[str, Any]
-
 _ARITHMETICS = {"blas": "BLAS", "compiled": "compiled balls", "exact": "exact fractions"}
-_VERDICTS = {"pass": "Pass", "fail": "Fail", "undecided": "Undecided"}
+_VERDICTS = "pass", "fail", "undecided"
 _NORMS = {"inf": "∞-norm", "1": "1-norm", "fro": "Frobenius norm"}
 _ROW_SUMS = {
     "implied": "diagonal implied by the row sums",
@@ -20,7 +30,7 @@ _WITH_PHASES = "qbd", "mg1", "gm1", "servers", "phase"
 NO_BOUND = "No rounding bound is published for this algorithm; its errors are proved all the same."
 
 
-def restarts(steps: Iterable[Document]) -> str:
+def restarts(steps: Iterable[StepPart]) -> str:
     """Where the exact run had to start again from the floats, so that it measures one step at a time."""
     first = next((step["k"] for step in steps if "restarted_at" in step), None)
     if first is None:
@@ -40,7 +50,7 @@ def listing(names: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def arithmetics(document: Document) -> str:
+def arithmetics(document: AuditDocument) -> str:
     """Which arithmetic proved what."""
     users: dict[str, list[str]] = {}
     for name, quantity in document["quantities"].items():
@@ -52,65 +62,69 @@ def arithmetics(document: Document) -> str:
 
 
 def verdict_word(document: Document) -> str:
-    return _VERDICTS[document["verdict"]]
+    return document["verdict"].capitalize()
 
 
 def norm_name(document: Document) -> str:
     return _NORMS[document["tolerance"]["norm"]]
 
 
-def with_verdict(document: Document, *verdicts: str) -> dict[str, Document]:
+def with_verdict(document: AuditDocument, *verdicts: str) -> dict[str, QuantityPart]:
     return {name: q for name, q in document["quantities"].items() if q["verdict"] in verdicts}
 
 
-def judged(document: Document) -> dict[str, Document]:
+def judged(document: AuditDocument) -> dict[str, QuantityPart]:
     return with_verdict(document, *_VERDICTS)
 
 
-def with_status(document: Document, status: str) -> list[Document]:
+def certified(document: AuditDocument) -> list[str]:
+    return certificate["covers"] if (certificate := document.get("certificate")) else []
+
+
+def with_status(document: AuditDocument, status: str) -> list[BoundPart]:
     return [bound for bound in document.get("bounds", ()) if bound["status"] == status]
 
 
-def worst(quantities: Mapping[str, Document]) -> tuple[str, Document]:
+def worst(quantities: Mapping[str, QuantityPart]) -> tuple[str, QuantityPart]:
     return max(quantities.items(), key=lambda item: float(item[1]["error"]["upper"]))
 
 
-def worst_place(name: str, quantity: Document) -> str:
-    index, (first, *_) = quantity.get("worst_entry"), quantity.get("worst_entries") or [{}]
-    return ABSENT if index is None else entry(name, first.get("place", index))
+def worst_place(name: str, quantity: QuantityPart) -> str:
+    return next((entry(name, x.get("place", x["index"])) for x in quantity.get("worst_entries", ())), ABSENT)
 
 
-def role(quantity: Document) -> str:
+def role(quantity: QuantityPart) -> str:
     return str(quantity["verdict"] or "measured")
 
 
-def size(quantity: Document) -> str:
+def size(quantity: QuantityPart) -> str:
     return "×".join(map(str, quantity.get("shape", ()))) or ABSENT
 
 
-def entry_count(quantity: Document) -> int:
+def entry_count(quantity: QuantityPart) -> int:
     return int(math.prod(quantity["shape"]))
 
 
-def headline(document: Document) -> str:
-    """What the verdict does not cover, and the verdict's reason, in one sentence."""
+def headline(document: AuditDocument, *, naming: bool = True) -> str:
+    """What the verdict does not cover, and the verdict's reason, in one sentence. It may leave the solver unnamed."""
     reasons = {"pass": _passed, "fail": _failed, "undecided": open_questions}
-    reason = limits(document) if "requirements" in document else reasons[document["verdict"]](document)
-    if algorithm := document.get("algorithm"):
-        steps = f" after {count(algorithm['steps'], 'step')}" if algorithm["steps"] else ""
-        reason = f"with {algorithm['name']}{steps}, {reason}"
+    algorithm = document.get("algorithm") if naming else None
+    if breakdown := document.get("breakdown"):
+        reason = f"the solver {algorithm['name'] + ' ' if algorithm else ''}{breakdown['reason'].rstrip('.')}"
+    else:
+        reason = limits(document) if "requirements" in document else reasons[document["verdict"]](document)
+        if algorithm:
+            steps = f" after {count(algorithm['steps'], 'step')}" if algorithm["steps"] else ""
+            reason = f"with {algorithm['name']}{steps}, {reason}"
     text = "; ".join([*omissions(document), reason, *_last_iterates(document)])
-    return (
-        f"{text[0].upper()}{text[1:]}."
-        if text.startswith(("every ", "no ", "with ", "an ", "the ", "it "))
-        else f"{text}."
-    )
+    is_word = text.startswith(("every ", "no ", "with ", "an ", "the ", "it "))
+    return f"{text[0].upper() if is_word else text[0]}{text[1:]}."
 
 
-def limits(document: Document) -> str:
+def limits(document: AuditDocument) -> str:
     """What is proved of the requirements, and of the least size that keeps them."""
 
-    def outcomes(requirements: Sequence[Document]) -> str:
+    def outcomes(requirements: Sequence[RequirementPart]) -> str:
         words = {"pass": "is proved", "fail": "is refuted", "undecided": "is undecided"}
         absent = {"fail": "unstable", "undecided": "unknown"}
         values = [x["value"] or absent.get(x["verdict"]) for x in requirements]
@@ -119,7 +133,14 @@ def limits(document: Document) -> str:
 
     text = outcomes(document["requirements"])
     for varied, size in document.get("sized", {}).items():
-        tried = {trial[varied]: trial["requirements"] for trial in document["tried"]}
+        tried = sizes_tried(document)
+        if size is None and "conflict" in document:
+            most, least = document["conflict"]
+            needs, allows = (
+                listing(x["requirement"] for x in tried[k] if x["verdict"] != "pass") for k in (most, least)
+            )
+            rising, falling = f"{needs} needs {varied} ≥ {least:,}", f"{allows} needs {varied} ≤ {most:,}"
+            return f"the requirements conflict: {rising}, but {falling}"
         if size is None:
             return f"no value of {varied} was found that would do: at {max(tried):,}, {text}"
         below = [x for x in tried.get(size - 1, ()) if x["verdict"] != "pass"]
@@ -128,33 +149,54 @@ def limits(document: Document) -> str:
     return text + f"; {listing(unproved)} could not be proved to {document['digits']} digits" * bool(unproved)
 
 
-def omissions(document: Document) -> list[str]:
+def omissions(document: Omissions) -> list[str]:
     """A clause for what was sent or asked for and not judged, and one for what was not used."""
     clauses = []
-    for key, verb in ("not_judged", "judged"), ("not_used", "used"):
-        if names := document.get(key):
+    for names, verb in (document.get("not_judged"), "judged"), (document.get("not_used"), "used"):
+        if names:
             shown = names if len(names) <= 6 else [*names[:5], f"{len(names) - 5:,} more"]
             clauses.append(f"{listing(shown)} {'were' if names[1:] else 'was'} not {verb}")
     return clauses
 
 
-def incomplete(audits: Iterable[Document | None], noun: str) -> str:
+def left_out(audit: Omissions) -> Omissions:
+    """The keys that say what one of many audits left out, if it left out anything."""
+    return cast(
+        Omissions,
+        {key: audit.get(key) for key in Omissions.__annotations__ if key in audit and omissions(audit)},
+    )
+
+
+def incomplete(audits: Iterable[Omissions | None], noun: str) -> str:
     """A clause for the headline of many audits, with what some of them left out."""
     partial = [audit for audit in audits if audit and omissions(audit)]
-    merged = {
-        key: [*dict.fromkeys(x for audit in partial for x in audit.get(key) or ())]
-        for key in ("not_judged", "not_used")
+    merged: Omissions = {
+        "not_judged": [*dict.fromkeys(x for audit in partial for x in audit.get("not_judged", ()))],
+        "not_used": [*dict.fromkeys(x for audit in partial for x in audit.get("not_used", ()))],
     }
     return f"; in {count(len(partial), noun)}, {' and '.join(omissions(merged))}" if partial else ""
 
 
-def _last_iterates(document: Document) -> Iterator[str]:
+def remedy(verdict: str, parts: Iterable[Omissions | None]) -> str | None:
+    """The flag that lets the rest pass, for the end of a summary."""
+    flags = [part.get("remedy") or ["--no-strict"] for part in parts if part and unexcused(part)]
+    if verdict != "undecided" or not flags:
+        return None
+    words = (
+        ["--no-strict"]
+        if ["--no-strict"] in flags
+        else dict.fromkeys(word for each in flags for word in each)
+    )
+    return f"If that is on purpose, add: {shlex.join(words)}"
+
+
+def _last_iterates(document: AuditDocument) -> Iterator[str]:
     for name, quantity in judged(document).items():
         if (steps := quantity.get("steps")) and steps[-1]["k"]:
             yield f"only the last of {steps[-1]['k'] + 1:,} iterates of {name} decided"
 
 
-def _passed(document: Document) -> str:
+def _passed(document: AuditDocument) -> str:
     quantities = judged(document)
     names = listing(quantities)
     if "tolerance" not in document:
@@ -169,7 +211,7 @@ def _passed(document: Document) -> str:
     )
 
 
-def _failed(document: Document) -> str:
+def _failed(document: AuditDocument) -> str:
     reasons = []
     if failures := with_verdict(document, "fail"):
         name, quantity = worst(failures)
@@ -195,16 +237,16 @@ def _failed(document: Document) -> str:
     return ", and ".join(reasons) or "no cause of the failure is recorded"
 
 
-def open_questions(document: Document) -> str:
+def open_questions(document: AuditDocument) -> str:
     names = [
         *with_verdict(document, "undecided"),
-        *(f["quantity"] for f in document["findings"] if f["code"] == "undecided" and "quantity" in f),
+        *document.get("unproved", ()),
         *(bound["name"] for bound in with_status(document, "undecided")),
     ]
     if not names and any(finding["code"] == "no-certificate" for finding in document["findings"]):
         return "no certificate could be written, though one was asked for"
-    if not names and document.get("strict") and omissions(document):
-        return f"under --strict that leaves no pass, although {_passed(document)}"
+    if not names and unexcused(document) and judged(document):
+        return f"that leaves no pass, although {_passed(document)}"
     about = f" for {listing(dict.fromkeys(names))}" if names else ""
     return f"no proof either way was completed{about}"
 
@@ -214,16 +256,16 @@ def state_noun(family: str) -> str:
     return "phase" if family in _WITH_PHASES else "state"
 
 
-def extent(model: Document) -> str:
-    return count(model["n"], state_noun(model["family"]))
+def extent(n: int, family: str) -> str:
+    return count(n, state_noun(family))
 
 
-def problem(document: Document) -> str:
+def problem(document: AuditDocument) -> str:
     """Which exact problem was certified."""
     model = document["model"]
-    parts = [f"{model['family']} model", extent(model)]
+    parts = [f"{model['family']} model", extent(model["n"], model["family"])]
     parts += [f"{model['time']} time"] if model.get("time") else []
-    parts += [model["regime"].replace("-", " ")] if model.get("regime") else []
+    parts += [model["regime"].replace("-", " ")] if model["regime"] else []
     if model.get("drift") is not None:
         parts.append(f"drift {model['drift']}")
     elif drifts := [c["drift"] for c in model.get("classes", ()) if c["drift"] is not None]:
@@ -233,7 +275,7 @@ def problem(document: Document) -> str:
 
 
 def relaxations(document: Document) -> list[str]:
-    tolerance = document.get("tolerance", {})
+    tolerance: Mapping[str, Any] = document.get("tolerance", {})
     meanings = {
         "floor": "entries below {0} are judged relative to {0}",
         "zero_tol": "exact zeros may be off by {0}",
@@ -241,7 +283,7 @@ def relaxations(document: Document) -> list[str]:
     return [meaning.format(given(tolerance[key])) for key, meaning in meanings.items() if tolerance.get(key)]
 
 
-def complements(document: Document) -> list[str]:
+def complements(document: AuditDocument) -> list[str]:
     return [
         f"The complement 1 − {name} has {count(q['complement']['correct_digits'], 'correct digit')} "
         f"(error at most {upper(q['complement']['error']['upper'])})."
@@ -250,7 +292,7 @@ def complements(document: Document) -> list[str]:
     ]
 
 
-def step_errors(steps: Sequence[Document]) -> dict[str, list[Document | None]]:
+def step_errors(steps: Sequence[StepPart]) -> dict[str, list[Ends | None]]:
     """The errors against the exact iterates: of all steps so far, and of one step alone."""
     followed = all(step.get("followed", True) for step in steps)
     so_far = "rounding error" if followed else "error after what was not followed"
@@ -261,11 +303,11 @@ def step_errors(steps: Sequence[Document]) -> dict[str, list[Document | None]]:
     return {name: errors for name, errors in kinds.items() if any(errors)}
 
 
-def has_run(document: Document) -> bool:
+def has_run(document: AuditDocument) -> bool:
     return document.get("algorithm", {}).get("steps") is not None
 
 
-def bound_remarks(bounds: Iterable[Document], every: Sequence[Document]) -> Iterator[str]:
+def bound_remarks(bounds: Iterable[BoundPart], every: Sequence[BoundPart]) -> Iterator[str]:
     """One sentence a reason, since many bounds often share one."""
     groups: dict[str, list[str]] = {}
     for bound in bounds:
@@ -275,7 +317,7 @@ def bound_remarks(bounds: Iterable[Document], every: Sequence[Document]) -> Iter
         yield f"{f'All {len(names)} bounds' if len(names) == len(every) > 2 else '; '.join(names)}: {reason}."
 
 
-def sample_table(quantity: Document, height: int, width: int) -> tuple[list[str], list[list[str]]]:
+def sample_table(quantity: QuantityPart, height: int, width: int) -> tuple[list[str], list[list[str]]]:
     """The header and the rows of a solved quantity's top left corner."""
     sample, points, shape = quantity["sample"], quantity.get("at"), quantity["shape"]
     names = quantity.get("names") or [[]] * len(shape)

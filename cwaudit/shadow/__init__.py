@@ -1,6 +1,6 @@
-"""The twin run of ordinary NumPy code.
+"""What can be learnt from the record of a run, in whatever language it was written.
 
-The code runs on real arrays and floats, so nothing in it can tell. Its bytecode is made to report each operation
-(`rewriting`, `hooks`), and a `recorder` writes those on a `tape`: each double is a numbered cell, and the `memory`
-knows which cell lies where. The tape is then `replay`ed in balls, and read backward for its `losses` and the `blame`.
+On a `tape`, each double is a numbered cell and each operation one of a few `primitives`; `formulas` and
+`linear_algebra` build the rest from those. The tape is `replay`ed in balls, and read backward for the `losses` of
+each line, the `blame`, and the `worst_case` of its roundings.
 """

@@ -1,7 +1,8 @@
-"""NumPy's entrywise functions, reductions and products, as formulas on cells.
+"""Entrywise functions, reductions and products, as formulas on cells.
 
-Each takes its original's arguments, and gives the result's entries in order; the shape is taken from the real result.
-An argument that a formula does not know raises an exception, and the call is then not followed.
+Each takes the arguments of NumPy's function of its name, and gives the result's entries in order; the shape is
+taken from the real result. An argument that a formula does not know raises an exception,
+and the call is then not followed.
 """
 
 import math
@@ -13,9 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from cwaudit.shadow.memory import cells, is_whole
 from cwaudit.shadow.primitives import FUNCTIONS, POWER, ROW_SUMS
-from cwaudit.shadow.tape import Cells, joined
+from cwaudit.shadow.tape import Cells, cells, is_whole, joined
 
 Formula = Callable[..., Any]
 Combination = Callable[[Cells, Cells], Cells]
@@ -223,88 +223,3 @@ def python_sum(items: list[Any], start: Any = 0) -> Any:
 
 def python_extreme(reduced: Formula, *items: Any) -> Any:
     return reduced([cells(x).reshape(()) for x in (items if items[1:] else items[0])])
-
-
-# Those of two operands also have `reduce`, `accumulate`, `outer` and `at`.
-COMBINATIONS: dict[str, Formula] = {
-    "add": operator.add,
-    "subtract": operator.sub,
-    "multiply": operator.mul,
-    "divide": operator.truediv,
-    "maximum": Cells.maximum,
-    "minimum": Cells.minimum,
-}
-_SHARED: dict[str, Formula] = {name: partial(function, name) for name in FUNCTIONS} | {
-    "fabs": on_cells(abs),
-    "log2": partial(logarithm, base=2),
-    "log10": partial(logarithm, base=10),
-    "exp2": partial(power, 2),
-    "hypot": lambda x, y: function("sqrt", power(x, 2) + power(y, 2)),
-    "copysign": lambda x, y: abs(cells(x)) * np.copysign(1, y),
-    "ldexp": lambda x, k: cells(x) * power(2, k),
-}
-_NUMPY: dict[str, Formula] = {name: on_cells(combine) for name, combine in COMBINATIONS.items()} | {
-    "fmax": on_cells(Cells.maximum),
-    "fmin": on_cells(Cells.minimum),
-    "negative": on_cells(operator.neg),
-    "absolute": on_cells(abs),
-    "positive": cells,
-    "conjugate": cells,
-    "conj": cells,
-    "reciprocal": lambda x: cells(1) / cells(x),
-    "square": lambda x: power(x, 2),
-    "power": power,
-    "float_power": power,
-    "clip": clip,
-    "nan_to_num": lambda x, **k: cells(x).moved(
-        partial(np.where, np.isfinite(x)), _constant(np.nan_to_num(x, **k))
-    ),
-    "sum": total,
-    "prod": product,
-    "max": largest,
-    "amax": largest,
-    "min": smallest,
-    "amin": smallest,
-    "mean": mean,
-    "trace": lambda x, *a, **k: total(cells(x).moved(np.diagonal, *a, **k), -1),
-    "cumsum": partial(accumulation, operator.add),
-    "cumprod": partial(accumulation, operator.mul),
-    "diff": difference,
-    "sort": in_order,
-    "matmul": matmul,
-    "dot": dot,
-    "vdot": lambda a, b: dot(cells(a).reshape(-1), cells(b).reshape(-1)),
-    "inner": inner,
-    "outer": partial(outer, operator.mul),
-    "tensordot": tensordot,
-    "kron": kron,
-    "einsum": einsum,
-    "convolve": convolve,
-    "polyval": polyval,
-    "poly": poly,
-    "vecdot": partial(einsum, "...i,...i->..."),
-    "matvec": partial(einsum, "...ij,...j->...i"),
-    "vecmat": partial(einsum, "...i,...ij->...j"),
-}
-
-
-def _constant(values: Any) -> Any:
-    return cells(0).tape.constant(values).ids
-
-
-FORMULAS: dict[str, Formula] = {
-    **{f"numpy.{name}": formula for name, formula in (_SHARED | _NUMPY).items()},
-    **{f"math.{name}": formula for name, formula in _SHARED.items()},
-    "math.log": logarithm,
-    "math.pow": power,
-    "math.fsum": python_sum,
-    "math.prod": lambda items, start=1: folded(operator.mul, [start, *items]),
-    "builtins.abs": on_cells(abs),
-    "builtins.sum": python_sum,
-    "builtins.max": partial(python_extreme, largest),
-    "builtins.min": partial(python_extreme, smallest),
-    "scipy.special.gammaln": partial(function, "lgamma"),
-    "scipy.special.expm1": partial(function, "expm1"),
-    "scipy.special.log1p": partial(function, "log1p"),
-    "scipy.special.factorial": lambda n: function("exp", function("lgamma", cells(n) + 1)),
-}

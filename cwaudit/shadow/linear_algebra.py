@@ -1,22 +1,20 @@
 """Solves, factors, norms and functions of matrices as formulas on cells, in the manner of formulas.py."""
 
-import operator
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cwaudit.shadow import formulas
-from cwaudit.shadow.formulas import Formula, function, kron, largest, matmul, power, smallest, stacked, total
-from cwaudit.shadow.memory import cells
-from cwaudit.shadow.primitives import AS_COMPUTED, ELIMINATE, EXPONENTIAL, GTH, SOLVE, SUBSTITUTE, Primitive
-from cwaudit.shadow.tape import Cells, joined
+from cwaudit.shadow.formulas import function, kron, largest, matmul, power, smallest, stacked, total
+from cwaudit.shadow.primitives import AS_COMPUTED, ELIMINATE, GTH, SOLVE, SUBSTITUTE, Primitive
+from cwaudit.shadow.tape import Cells, cells, joined
 
 # Sylvester's equation is solved as one linear system, with at most so many unknowns.
 MAX_UNKNOWNS = 400
 
 
-def _identity(A: Cells) -> Cells:
+def identity(A: Cells) -> Cells:
     return A.tape.constant(np.eye(A.shape[-1]))
 
 
@@ -34,7 +32,7 @@ def solve(a: Any, b: Any, *, transposed: bool = False, assume_a: str | None = No
 
 
 def inverse(a: Any) -> Cells:
-    return solve(a, _identity(cells(a)))
+    return solve(a, identity(cells(a)))
 
 
 def solve_triangular(
@@ -42,7 +40,7 @@ def solve_triangular(
 ) -> Cells:
     A = cells(a).moved(np.tril if lower else np.triu)
     if unit_diagonal:
-        A = _identity(A).moved(partial(np.where, np.eye(A.shape[0], dtype=bool)), A.ids)
+        A = identity(A).moved(partial(np.where, np.eye(A.shape[0], dtype=bool)), A.ids)
     return _solved(SUBSTITUTE, A if trans in (0, "N") else A.T, b)
 
 
@@ -72,7 +70,7 @@ def _order(swaps: Any) -> Any:
     return order
 
 
-def _pivoted(a: Any) -> tuple[Cells, Any]:
+def pivoted(a: Any) -> tuple[Cells, Any]:
     """The factors, with the pivots that LAPACK chooses for the floats."""
     from scipy.linalg.lapack import dgetrf
 
@@ -89,7 +87,7 @@ def lu(a: Any, permute_l: bool = False, *, p_indices: bool = False) -> tuple[Cel
     # This routine has pivots of its own.
     rows = linalg.lu((A := cells(a)).floats(), p_indices=True, check_finite=False)[0]
     both, is_below = _factors(A[np.argsort(rows)]), np.tri(len(rows), k=-1, dtype=bool)
-    L, U = both.moved(partial(np.where, is_below), _identity(A).ids), both.moved(np.triu)
+    L, U = both.moved(partial(np.where, is_below), identity(A).ids), both.moved(np.triu)
     return (L[rows], U) if permute_l else (A.tape.constant(np.eye(len(rows))[rows]), L, U)
 
 
@@ -123,7 +121,7 @@ def qr(is_economic: bool, a: Any, mode: str | None = None) -> tuple[Cells, Cells
 
 def determinant(a: Any) -> Cells:
     def of_one(A: Cells) -> Any:
-        both, swaps = _pivoted(A)
+        both, swaps = pivoted(A)
         return formulas.product(both.moved(np.diagonal)) * (-1) ** np.sum(swaps != np.arange(len(swaps)))
 
     return stacked(of_one, cells(a))
@@ -132,7 +130,7 @@ def determinant(a: Any) -> Cells:
 def matrix_power(a: Any, n: int) -> Cells:
     A = cells(a)
     if n == 0:
-        return _identity(A).moved(np.broadcast_to, A.shape)
+        return identity(A).moved(np.broadcast_to, A.shape)
     return formulas.whole_power(A if n > 0 else inverse(A), abs(int(n)), matmul)
 
 
@@ -156,7 +154,7 @@ def solve_sylvester(a: Any, b: Any, q: Any) -> Cells:
     A, B, Q = cells(a), cells(b), cells(q)
     if Q.ids.size > MAX_UNKNOWNS:
         raise ValueError("the system is too large")
-    return solve(kron(A, _identity(B)) + kron(_identity(A), B.T), Q.reshape(-1)).through(AS_COMPUTED)
+    return solve(kron(A, identity(B)) + kron(identity(A), B.T), Q.reshape(-1)).through(AS_COMPUTED)
 
 
 def least_squares(a: Any, b: Any, rcond: float | None = None) -> Cells:
@@ -174,7 +172,7 @@ def least_squares(a: Any, b: Any, rcond: float | None = None) -> Cells:
 def gth(N: Any, w: Any, B: Any, v: Any = None, *, transposed: bool = False) -> Any:
     N, w, B = cells(N), cells(w), cells(B)
     if transposed:
-        return gth(N, w, _identity(N), v).T @ B
+        return gth(N, w, identity(N), v).T @ B
     return N.through(GTH, w, B) if v is None else cells(v) * (N * cells(v).T).through(GTH, w, B)
 
 
@@ -184,39 +182,3 @@ def gth_kernel(N: Any) -> Cells:
         np.hstack, [gth(N[:-1, :-1], N[:-1, -1:], N[-1:, :-1].T, transposed=True).T, cells([[1]])]
     )
     return weights / total(weights)
-
-
-_SHARED: dict[str, Formula] = {
-    "solve": solve,
-    "inv": inverse,
-    "det": determinant,
-    "norm": norm,
-    "pinv": lambda a: least_squares(a, _identity(cells(a).T)),
-}
-_SCIPY: dict[str, Formula] = {
-    "solve_triangular": solve_triangular,
-    "solve_banded": solve_banded,
-    "solve_sylvester": solve_sylvester,
-    "lu": lu,
-    "lu_factor": lambda a: (_pivoted(a)[0], None),
-    "lu_solve": lu_solve,
-    "lstsq": lambda a, b, cond=None: (least_squares(a, b, cond), None, None, None),
-    "expm": lambda A: stacked(lambda A: A.through(EXPONENTIAL), cells(A).moved(np.atleast_2d)),
-    "kron": kron,
-}
-FORMULAS: dict[str, Formula] = {
-    **{f"numpy.linalg.{name}": formula for name, formula in _SHARED.items()},
-    **{f"scipy.linalg.{name}": formula for name, formula in (_SHARED | _SCIPY).items()},
-    "numpy.linalg.lstsq": lambda a, b, rcond=None: (least_squares(a, b, rcond), None, None, None),
-    "numpy.linalg.qr": partial(qr, True),
-    "scipy.linalg.qr": partial(qr, False),
-    "numpy.linalg.matrix_power": matrix_power,
-    "numpy.linalg.multi_dot": lambda arrays: reduce(matmul, arrays),
-    "numpy.linalg.matmul": matmul,
-    "numpy.linalg.outer": partial(formulas.outer, operator.mul),
-    "numpy.I": inverse,
-    "cwaudit.arithmetic.solve": solve,
-    "cwaudit.arithmetic.gth": gth,
-    "cwaudit.arithmetic.gth_kernel": gth_kernel,
-    "cwaudit.arithmetic.rowsums": lambda X: total(X, 1),
-}

@@ -26,6 +26,14 @@ class Primitive:
     name: str = ""
     is_entrywise: bool = False
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A tape comes from the solver's process, and its primitives must be the same objects here."""
+        return _numbered, (ALL.index(self),)
+
+
+def _numbered(number: int) -> Primitive:
+    return ALL[number]
+
 
 def _entrywise(operation: Callable[..., Any], pulled_back: Callable[..., Any], name: str = "") -> Primitive:
     terms = (lambda d, _, x, y: abs(d) * (abs(x) + abs(y))) if name else None
@@ -172,3 +180,4 @@ EXPONENTIAL = Primitive(
 )
 # Two sound methods for these can differ by any amount.
 SENSITIVE = SOLVE, SUBSTITUTE, EXPONENTIAL, FUNCTIONS["sqrt"], FUNCTIONS["lgamma"]
+ALL = [x for x in (*globals().values(), *FUNCTIONS.values()) if isinstance(x, Primitive)]

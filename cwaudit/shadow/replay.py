@@ -12,6 +12,13 @@ from cwaudit.shadow.primitives import AS_COMPUTED
 from cwaudit.shadow.tape import LARGE, Gap, Operation, Place, Tape
 
 
+class Overflowed(Exception):
+    """The balls grew useless after this share of a run."""
+
+    def __init__(self, share: float) -> None:
+        self.share = share
+
+
 class Program:
     """The operations of a tape that feed some of its cells, the outputs."""
 
@@ -61,8 +68,11 @@ class Program:
             for cells in self._ends.get(number, ()):
                 free[cells.stop - cells.start].append(int(self._slots[cells.start]))
 
-    def in_balls(self, kind: Balls) -> tuple[list[Balls], Floats]:
-        """Each output as one row of balls; and every cell's exact value, rounded."""
+    def in_balls(self, kind: Balls, *, gives_up: bool = False) -> tuple[list[Balls], Floats]:
+        """Each output as one row of balls; and every cell's exact value, rounded.
+
+        If it `gives_up`, it raises Overflowed once the balls dwarf every float that they were made from.
+        """
         store = kind.of(0.0).rearranged(lambda zero: np.repeat(zero, max(self._room, 1), axis=1))
         exact, slots = self.values.copy(), self._slots
 
@@ -79,11 +89,20 @@ class Program:
             if operation.primitive:
                 found = operation.primitive.in_balls(*map(gathered, operation.operands))
                 exact[operation.cells] = found.floats().ravel()
+                if gives_up and done % 16 == 0 and self._is_lost(operation, found):
+                    raise Overflowed((done + 1) / len(self.steps))
             else:
                 found = kind.of(self.tape.exact.get(number, self.values[operation.cells]))
             start = slots[operation.cells.start]
             store.rearranged(stored, found)
         return [gathered(ids.reshape(1, -1)) for ids in self.outputs], exact
+
+    def _is_lost(self, operation: Operation, found: Balls) -> bool:
+        size = max(
+            abs(x).max()
+            for x in (self.values[operation.cells], *(self.values[ids] for ids in operation.operands))
+        )
+        return bool(0 < size < np.inf and not (found.sizes()[1] < 2.0**64 * size).any())
 
     def repaired(self, exact: Floats, places: Collection[Place], others: Collection[int]) -> Floats:
         """Every cell in float64, had those lines and other operations given their exact results, rounded."""

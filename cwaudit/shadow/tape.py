@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -60,6 +61,9 @@ class Tape:
         self._recent: dict[tuple[Any, ...], Indices] = {}
         self._stored = 0
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"values": self.values[: self.size], "_recent": {}}
+
     def _shared(self, ids: Indices) -> Indices:
         if ids.size >= LARGE:
             key = ids.shape, ids.flat[0], ids.flat[-1], ids.sum()
@@ -69,11 +73,15 @@ class Tape:
         self._stored += ids.size
         return ids
 
+    def maker(self, cell: int) -> int:
+        """The number of the operation that filled it."""
+        return bisect_right(self.operations, cell, key=lambda x: x.cells.start) - 1
+
     def is_constant(self, cell: int) -> bool:
-        made = self.operations[bisect_right(self.operations, cell, key=lambda x: x.cells.start) - 1]
+        made = self.operations[self.maker(cell)]
         return not (made.primitive or made.gap)
 
-    def _append(
+    def append(
         self,
         primitive: Primitive | None,
         operands: tuple[Indices, ...],
@@ -103,12 +111,12 @@ class Tape:
         if counted.any():
             if is_exotic:
                 self.exact[len(self.operations)] = np.array([[*map(Fraction, numbers[counted])]])
-            ids[counted] = self._append(None, (), values[counted][None])[0]
+            ids[counted] = self.append(None, (), values[counted][None])[0]
         return Cells(self, ids)
 
     def lost(self, values: Any, gap: Gap) -> "Cells":
         values = np.asarray(values, dtype=np.float64)
-        return Cells(self, self._append(None, (), values.reshape(1, -1), gap).reshape(values.shape))
+        return Cells(self, self.append(None, (), values.reshape(1, -1), gap).reshape(values.shape))
 
     def apply(self, primitive: Primitive, *operands: "Cells") -> "Cells":
         ids = tuple(operand.ids for operand in operands)
@@ -121,7 +129,7 @@ class Tape:
         found = (
             self.constant(values).ids
             if is_empty
-            else self._append(primitive, (*map(self._shared, ids),), values)
+            else self.append(primitive, (*map(self._shared, ids),), values)
         )
         return Cells(self, found.reshape(shape) if primitive.is_entrywise else found)
 
@@ -208,6 +216,20 @@ class Cells:
     @property
     def T(self) -> "Cells":
         return Cells(self.tape, self.ids.T)
+
+
+# The recorder's way from a number, an array or nested lists of its run to their cells.
+reader: ContextVar[Callable[[Any], Cells]] = ContextVar("reader")
+
+
+def cells(value: Any) -> Cells:
+    return value if isinstance(value, Cells) else reader.get()(value)
+
+
+def is_whole(value: Any) -> bool:
+    return isinstance(value, int | np.integer | np.bool_) or (
+        type(value) in (np.ndarray, np.matrix) and value.dtype.kind in "biu"
+    )
 
 
 def joined(join: Callable[..., Any], parts: list[Cells], **keywords: Any) -> Cells:

@@ -1,4 +1,3 @@
-import json
 import re
 from pathlib import Path
 
@@ -7,14 +6,12 @@ import pytest
 
 import cwaudit
 from cwaudit.arithmetic import (
-    block,
     diagonal,
     floats,
     gth_kernel,
     identity,
     like,
     offdiag,
-    ones,
     rowsums,
     solve,
 )
@@ -22,6 +19,8 @@ from support import birth_death, codes, error, message, statuses, two_states
 
 WEAK = cwaudit.example("weakly-connected")
 ON_TWINS = Path(__file__).with_name("on_twins.py")
+
+pytestmark = pytest.mark.usefixtures("in_this_process")
 
 
 def test_textbook_doubling_fails_at_the_line_named_and_that_on_triplets_passes():
@@ -64,8 +63,8 @@ def test_a_bound_that_is_false_fails_the_audit():
         and audit.verdict == "fail"
         and "bound-violated" in codes(audit)
     )
-    hopeful.bound = lambda k, n: 0
-    with pytest.raises(cwaudit.InputError, match="must be positive"):
+    hopeful.bound = lambda k, n: -1
+    with pytest.raises(cwaudit.InputError, match="at step 0, and cannot be"):
         cwaudit.verify(two_states(1e-4, 1), algorithm=hopeful)
 
 
@@ -81,7 +80,7 @@ def test_parameters_come_from_set_and_max_steps_ends_the_run():
     short = cwaudit.verify(model, algorithm=substitution, set={"steps": 3})
     assert error(short, "G") == pytest.approx((1 / 15, 1 / 15)) and "not-converged" not in codes(short)
     assert "not-converged" in codes(cwaudit.verify(model, algorithm=substitution, max_steps=2))
-    assert cwaudit.verify(model, algorithm=substitution, only="R").verdict == "undecided"
+    assert cwaudit.verify(model, algorithm=substitution, only="R").verdict == "fail"
 
 
 def test_every_family_hands_over_its_arrays():
@@ -110,39 +109,6 @@ def test_every_family_hands_over_its_arrays():
     assert cwaudit.verify(cwaudit.example("transport", set={"n": 3}), algorithm=riccati).verdict == "pass"
 
 
-def scalars(T):
-    yield 0.5 * T[:1, 1:]
-
-
-def unwrapped(T):
-    yield floats(T[:1, 1:])
-
-
-def library(T):
-    yield np.linalg.inv(T[:1, 1:])
-
-
-def misshapen(T):
-    yield block([[T, ones(T, 2)]])
-
-
-def misnamed(T):
-    yield {"G": T}
-
-
-def fickle(T):
-    yield T[:1, 1:]
-    yield {"K": T[:1, 1:]}
-
-
-def silent(T):
-    yield from ()
-
-
-def exits(T):
-    yield exit(0)
-
-
 def needy(T, rates):
     yield T
 
@@ -150,25 +116,13 @@ def needy(T, rates):
 @pytest.mark.parametrize(
     ("algorithm", "complaint"),
     [
-        (
-            scalars,
-            r"test_own_algorithm.py, line \d+: TypeError: numbers and numpy arrays come in through like",
-        ),
-        (library, r"test_own_algorithm.py, line \d+: TypeError"),
-        (unwrapped, "yield the matrix itself"),
-        (misshapen, r"shape \(2, 3\) for Psi"),
-        (misnamed, "yields G, but this model has only Psi"),
-        (fickle, "the same quantities"),
-        (silent, "without yielding"),
-        (exits, "SystemExit"),
         (needy, "argument rates is none of the model's T, c"),
-        (len, "a function that yields"),
         ("no_such_module:sda", "No module named 'no_such_module'"),
         ("absent.py:sda", "absent.py"),
         ("json:sda", "no attribute 'sda'"),
     ],
 )
-def test_a_fault_in_the_algorithm_is_bad_input_with_its_place(algorithm, complaint):
+def test_an_algorithm_that_cannot_be_called_is_bad_input(algorithm, complaint):
     with pytest.raises(cwaudit.InputError, match=complaint):
         cwaudit.verify(two_states(1, 2), algorithm=algorithm)
 
@@ -179,10 +133,3 @@ def test_a_manifest_cannot_name_code(run):
     np.save("Psi.npy", [[0.5]])
     Path("manifest.csv").write_text("model,result,solver\nmodel.npz,Psi.npy,trap:run\n")
     assert run("compare", "--manifest", "manifest.csv")[0] == 0 and not Path("imported").exists()
-
-
-def test_what_the_algorithm_prints_stays_out_of_the_json(run):
-    Path("chatty.py").write_text("def half(T):\n    print('step')\n    yield T[:1, 1:] / T[1:, :1]\n")
-    np.savez("model.npz", **two_states(1, 2))
-    status, out, err = run("verify", "model.npz", "--algorithm", "chatty:half", "--json", "-")
-    assert status == 0 and json.loads(out)["algorithm"]["name"] == "chatty:half" and "step" in err

@@ -14,7 +14,6 @@ import numpy as np
 import pytest
 
 import cwaudit
-from cwaudit.api import options
 from cwaudit.cli.arguments import parser
 from cwaudit.testing import assert_accurate
 from support import birth_death, queue, two_states
@@ -86,24 +85,6 @@ def test_quantities_without_an_enclosure():
     Psi = cwaudit.check(model, {"Psi": cwaudit.solve(model)["Psi"].value.T})["Psi"]
     assert (Psi.verdict, Psi.error, Psi.digits) == ("fail", (math.inf, math.inf), 0)
     assert np.isnan(Psi.value) and (Psi.lower, Psi.upper) == (-math.inf, math.inf)
-
-
-@pytest.mark.parametrize(
-    ("words", "history"),
-    [
-        ("solve m.npz", False),
-        ("verify m.npz", False),
-        ("check m.npz r.npz --history", True),
-        ("compare m.npz --result ours=r.npz --history", True),
-    ],
-)
-def test_strict_and_history_reach_the_request(run, monkeypatch, words, history):
-    np.savez("m.npz", **two_states(1, 2))
-    np.savez("r.npz", Psi=[[0.5]])
-    requests, replace = [], options.replace
-    monkeypatch.setattr(options, "replace", lambda *a, **k: requests.append(replace(*a, **k)) or requests[-1])
-    run(*words.split(), "--strict")
-    assert {(request.strict, request.history) for request in requests} == {(True, history)}
 
 
 def test_threads_write_their_own_files(run):

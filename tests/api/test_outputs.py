@@ -90,7 +90,7 @@ def test_a_disk_that_ignores_case(run, monkeypatch):
 
 def test_sigterm_leaves_no_draft(tmp_path):
     program = (
-        "import os, signal; from cwaudit.files import write_text; write_text('kept', 'old');"
+        "import os, signal; from cwaudit.output import write_text; write_text('kept', 'old');"
         "os.replace = lambda *_: signal.raise_signal(signal.SIGTERM); write_text('kept', 'new')"
     )
     done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True)

@@ -37,7 +37,7 @@ def test_the_certificate_does_not_say_how_the_model_is_read(tmp_path, model, rea
 @pytest.mark.parametrize(
     ("result", "reading"),
     [
-        ({"Psi": [[9.0]], "Y": [[0.5]]}, {"map": {"Psi": "Y"}}),
+        ({"Psi": [[9.0]], "Y": [[0.5]]}, {"map": {"Psi": "Y"}, "strict": False}),
         ([[1.0]], {"as_": "K"}),
         ({"Psi": [["0.1"]]}, {"exact_decimals": True}),
     ],

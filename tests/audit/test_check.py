@@ -178,7 +178,7 @@ def test_the_condition_number_is_that_of_the_closed_form():
 
 @pytest.mark.parametrize("axis", [0, 2])
 def test_a_history_is_measured_at_each_step_and_its_last_decides(axis):
-    iterates = [state.G for state in states(problem(OBLONG).algorithm("sda", {})[1], FLOAT64, 50)]
+    iterates = [state.G for state in states(problem(OBLONG).algorithm("sda", {})[0], FLOAT64, 50)]
     audit = cwaudit.check(OBLONG, {"Psi": np.stack(iterates, axis=axis)})
     Psi = rounded(OBLONG)["Psi"]
     errors = [step["error"]["upper"] for step in audit.to_json()["steps"]]
@@ -245,7 +245,7 @@ def test_butools_names_are_read():
 def test_arrays_that_cannot_be_judged_are_listed():
     result = {"psi": [[0.5]], "mass": [0, 0], "density": [[0, 0]], "k": [1, 2], "note": "text", "time": 3}
     audit = cwaudit.check(two_states(1, 2), result)
-    assert audit.verdict == "pass" and audit.to_json()["declined"].keys() == result.keys() - {"psi"}
+    assert audit.verdict == "undecided" and audit.to_json()["declined"].keys() == result.keys() - {"psi"}
 
 
 def test_the_quantity_can_be_named():

@@ -38,7 +38,7 @@ def test_a_nameless_square_is_a_history_only_when_that_is_said(result):
     with pytest.raises(InputError, match=r"ambiguous.*--history"):
         check(ABSORBING, result)
     for flag in {"history": True}, {"as_": "pi"}:
-        audit = check(ABSORBING, result, **flag)
+        audit = check(ABSORBING, result, **flag, strict=False)
         assert audit.verdict == "pass" and "only the last of 3 iterates of pi decided" in first_sentence(
             audit
         )
@@ -101,7 +101,7 @@ def test_numbers_for_what_does_not_exist_fail(model, result, tmp_path):
     ],
 )
 def test_no_answer_and_no_proof_of_absence_are_only_left_unjudged(model, mass):
-    audit = check(model, {"Psi": 0.5, "mass": mass})
+    audit = check(model, {"Psi": 0.5, "mass": mass}, strict=False)
     assert audit.verdict == "pass" and first_sentence(audit).startswith("PASS: mass was not judged;")
 
 
@@ -110,7 +110,6 @@ def test_no_answer_and_no_proof_of_absence_are_only_left_unjudged(model, mass):
     [
         (lambda **k: check(MM1, {"ncMoms": 1, "stDistrME": 99}, **k), "stDistrME was not judged"),
         (lambda **k: check(STABLE, {"Psi": 1, "note": "ok"}, **k), "note was not judged"),
-        (lambda **k: check(STABLE, {"Psi": 1, "K": 5}, only="Psi", **k), "K was not judged"),
         (lambda **k: check(STABLE, {"Psi": 1, "c": [1, -3]}, **k), "c was not judged"),
         (lambda **k: check(STABLE, {"Psi": 1, "at": 2}, **k), "at was not used"),
         (lambda **k: check(STABLE, {"Psi": 1}, moments=3, **k), "--moments was not used"),
@@ -120,12 +119,12 @@ def test_no_answer_and_no_proof_of_absence_are_only_left_unjudged(model, mass):
         (lambda **k: solve(STABLE, only="Psi", at=1, **k), "--at was not used"),
         (lambda **k: solve(TRANSIENT, at=1, **k), "density, tail and cdf were not judged"),
         (lambda **k: solve(TRANSIENT, only=["Psi", "mass"], **k), "mass was not judged"),
-        (lambda **k: verify(STABLE, moments=1, **k), "moments was not judged"),
+        (lambda **k: verify(TRANSIENT, moments=1, **k), "moments was not judged"),
     ],
 )
 def test_the_first_sentence_says_what_is_left_out_and_strict_refuses_to_pass(call, opening):
-    assert first_sentence(call()).startswith(f"PASS: {opening};")
-    assert first_sentence(call(strict=True)).startswith(f"UNDECIDED: {opening}; ")
+    assert first_sentence(call(strict=False)).startswith(f"PASS: {opening};")
+    assert first_sentence(call()).startswith(f"UNDECIDED: {opening}; ")
 
 
 def test_the_model_s_own_arrays_and_what_nobody_asked_for_are_not_listed():
@@ -173,7 +172,7 @@ def test_an_array_that_would_change_the_model_is_refused_by_name(model, name, va
 
 def test_one_server_and_a_stopwatch_change_nothing():
     assert solve(MM1 | {"servers": 1, "D2": 0}, moments=1)["moments"].value == 1
-    assert solve(QBD | {"t0": 17.5}).verdict == "pass"
+    assert solve(QBD | {"t0": 17.5}, ignore="t0").verdict == "pass"
 
 
 @pytest.mark.thorough
@@ -398,9 +397,9 @@ def test_a_table_holds_a_quantity_in_each_column(tmp_path):
         ("times,W,other", {"map": {"sojourn_tail": "W"}}, "pass", ["other"]),
     ]:
         table.write_text(f"{header}\n{rows}")
-        audit = cwaudit.check(queue, table, **options).to_json()
+        audit = cwaudit.check(queue, table, **options, strict=False).to_json()
         assert (audit["verdict"], audit["not_judged"]) == (verdict, not_judged)
     cwaudit.check(queue, table, certificate=tmp_path / "proof.json", **options)
-    assert "other arrays: other." in str(
+    assert "does not cover other." in str(
         cwaudit.recheck(tmp_path / "proof.json", model=queue, result=table, **options)
     )

@@ -116,19 +116,6 @@ def test_a_quantity_without_a_proof_is_listed_and_costs_the_others_nothing(tmp_p
     assert 'Not covered by this certificate: "decay_rate".' in cwaudit.recheck(path).statements
 
 
-@pytest.mark.parametrize("result", [None, {"G": 1, "pi0": 0.5}])
-def test_a_builder_that_contradicts_the_audit_is_reported(tmp_path, monkeypatch, result):
-    monkeypatch.setattr(
-        checker.QbdBuilder, "pi0", checker.quantity()(lambda self: checker.Bounds.of([self.passages.G]))
-    )
-    options = {"only": ["G", "pi0"], "certificate": tmp_path / "c.json"}
-    model = cwaudit.example("mm1")
-    found = cwaudit.check(model, result, **options) if result else cwaudit.solve(model, **options)
-    assert "contradicts" in message(found, "certificate-short") and found.to_json()["certificate"][
-        "covers"
-    ] == ["G"]
-
-
 def build(model, name, forged=None):
     """With the best hints that the prover finds, or with `forged` ones by kind."""
     honest = Hints(40)

@@ -176,7 +176,14 @@ class TestBundle:
         )
         command = [sys.executable, "-I", "-S", "proofs/checker.py", "proofs"]
         alone = subprocess.run(command, capture_output=True, text=True)
-        assert (alone.returncode, alone.stdout) == run("recheck", "proofs")[:2] and alone.returncode == 0
+        assert (alone.returncode, alone.stdout) == (
+            0,
+            run("recheck", "proofs")[1].partition("\n")[2].rpartition("The claim says")[0],
+        )
+        assert [run("recheck", "proofs", *x)[0] for x in ((), ["--no-strict"])] == [
+            3,
+            0,
+        ] and alone.returncode == 0
         for words in (
             "at most 5.6e-17: pass",
             ': fail; NOT covered: "mass"',

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import cwaudit
-from cwaudit.audit import audit
+from cwaudit.audit import solving
 from support import two_states
 
 
@@ -62,7 +62,7 @@ def test_undecided_is_3_and_a_bug_is_4(run, monkeypatch):
     np.savez("model.npz", **two_states(1, 2), Psi=[[0.5]], steps=7)
     assert run("check", "model.npz", "model.npz", "--strict")[0] == 3
     monkeypatch.delenv("CWAUDIT_TRACEBACK", raising=False)
-    monkeypatch.setattr(audit, "solve", lambda *_: 1 / 0)
+    monkeypatch.setattr(solving, "solve", lambda *_: 1 / 0)
     status, _, err = run("solve", "model.npz")
     assert status == 4 and "internal error" in err and "Traceback" not in err
 

@@ -14,7 +14,7 @@ import pytest
 import cwaudit
 from cwaudit import checker
 from cwaudit._streams import readable
-from cwaudit.audit import audit
+from cwaudit.audit import solving
 from cwaudit.cli import main
 
 needs_full = pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no /dev/full")
@@ -95,7 +95,7 @@ def test_ctrl_c_that_a_library_disguises(run, monkeypatch):
             signal.raise_signal(signal.SIGINT)
         raise ImportError
 
-    monkeypatch.setattr(audit, "solve", disguise)
+    monkeypatch.setattr(solving, "solve", disguise)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         assert run("solve", "m.npz") == (130, "", "cwaudit: interrupted\n")
@@ -104,8 +104,8 @@ def test_ctrl_c_that_a_library_disguises(run, monkeypatch):
 
 
 def test_an_exit_within_the_audit_is_no_verdict(run, monkeypatch):
-    monkeypatch.setattr(audit, "solve", lambda *_: sys.exit(0))
-    assert run("solve", "m.npz")[0] == 2
+    monkeypatch.setattr(solving, "solve", lambda *_: sys.exit(0))
+    assert run("solve", "m.npz")[0] == 4
 
 
 @pytest.mark.thorough

@@ -134,7 +134,7 @@ def test_smcsolvers_level_0_of_another_size(tmp_path):
 def test_gm1_is_geometric(B, tmp_path):
     model = {"A": FALLS["A"]} if B is None else FALLS | {"B": B}
     only = ["decay_rate", *["tail"] * (B is not None)]
-    found = covered(model, tmp_path / "c.json", family="gm1", only=only, at=[0, 1000])
+    found = covered(model, tmp_path / "c.json", family="gm1", only=only, at=None if B is None else [0, 1000])
     with mpmath.workdps(80):
         root = mpmath.sqrt(2) - 1
         assert_encloses(found["decay_rate"], [root], 16)

@@ -389,7 +389,9 @@ def test_each_method_is_right_on_an_easy_chain(algorithm, name):
     question = {"target": 4, "avoid": 0 if name == "hitting" else None, "reward": [1, 2, 3, 4, 5.0]}
     tight = {"tol": 1e-14} if algorithm in ("gauss-seidel", "power") else None
     assert (
-        cwaudit.verify(birth_death(5, 2, 1), algorithm=algorithm, only=name, set=tight, **question).verdict
+        cwaudit.verify(
+            birth_death(5, 2, 1), algorithm=algorithm, only=name, set=tight, **question, strict=False
+        ).verdict
         == "pass"
     )
 
@@ -415,7 +417,14 @@ def test_a_stopping_rule_that_lied_is_caught(algorithm, question):
 
 @pytest.mark.parametrize("name", ["transient", "hitting_cdf", "hitting_tail"])
 def test_uniformisation_loses_what_its_truncation_leaves_out(name):
-    options = {"algorithm": "uniformisation", "target": 2, "initial": 0, "times": [0.5, 2], "only": name}
+    options = {
+        "algorithm": "uniformisation",
+        "target": 2,
+        "initial": 0,
+        "times": [0.5, 2],
+        "only": name,
+        "strict": False,
+    }
     assert cwaudit.verify(STAGES, **options).verdict == "fail"
     assert cwaudit.verify(STAGES, **options, set={"tol": 1e-15}).verdict == "pass"
 

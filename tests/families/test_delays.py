@@ -128,7 +128,7 @@ def test_a_certificate_says_when_the_phases_are_too_many(tmp_path):
     ],
 )
 def test_a_requirement_holds_for_every_entry(requirement, verdict):
-    assert cwaudit.solve(MM1, times=[0, 1e4], require=requirement).verdict == verdict
+    assert cwaudit.solve(MM1, times=[0, 1e4], require=requirement, strict=False).verdict == verdict
 
 
 @pytest.mark.parametrize("is_strict", [False, True])
@@ -166,7 +166,7 @@ def test_an_overloaded_queue_has_no_capacity_that_would_do(tmp_path):
         (MM1, {"require": "los<=1"}, "no such quantity"),
         (MM1, {"require": "loss<=1"}, "the buffer is infinite"),
         (MM1, {"require": "waiting_tail<=1"}, "from --times"),
-        (MM1, {"vary": "capacity"}, "what --require asks"),
+        (MM1, {"vary": "capacity"}, "meets --require"),
         ({"Q": [[0]]}, {"require": "pi<=1", "vary": "capacity"}, "a chain model has none"),
         ({"T": [[0]], "c": [-1]}, {"require": "Psi<=1"}, "has no entries"),
     ],

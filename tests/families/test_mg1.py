@@ -7,7 +7,7 @@ from hypothesis import given, settings, strategies as st
 
 import cwaudit
 from cwaudit import checker
-from cwaudit.audit.sampling import FIRST_STEPS, MAX_LATER_STEPS, sample
+from cwaudit.algorithms.sampling import FIRST_STEPS, MAX_LATER_STEPS, sample
 from cwaudit.families.mg1.iterations import ITERATIONS
 from cwaudit.guess import stein
 from cwaudit.papers import iteration_counts

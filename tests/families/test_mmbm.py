@@ -56,7 +56,7 @@ def motions(draw):
 
 def assert_agrees_with_reference(model, path):
     truth = reference.solve(model["Q"], model["d"], model["v"], [0, 1.5], digits=25)
-    result = cwaudit.solve(model, at=[0, 1.5], moments=2, certificate=path)
+    result = cwaudit.solve(model, at=[0, 1.5], moments=2, certificate=path, strict=False)
     assert result.verdict == "pass"
     assert set(result.quantities) == set(truth)
     for name in truth:

@@ -229,7 +229,9 @@ def test_cr_passes_on_every_kind_of_process():
     detour = blocks(np.diag([0, 0, 0, 1, 1, 1, 1], 1), np.eye(8, k=-7), np.diag([1, 1, 1, 0, 0, 0, 0], 1))
     killed = UNEVEN | {"local": UNEVEN["local"] - np.eye(2)}
     for model in (MM1, ERLANG, NULL, SEESAW, TRAP, detour, killed, cwaudit.example("map-map-1")):
-        result = cwaudit.verify(model, at=[2], moments=2, row_sums="literal" if model is killed else None)
+        result = cwaudit.verify(
+            model, at=[2], moments=2, strict=False, row_sums="literal" if model is killed else None
+        )
         assert result.verdict == "pass"
         assert all(error(result, name)[1] < 1e-13 for name in result.quantities)
 

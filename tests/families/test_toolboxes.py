@@ -195,7 +195,7 @@ def test_their_conventions(run):
     flags = ["--names", "smcsolver"]
     status, out, _ = run("check", "both.npz", "both.npz", *flags, "--strict", "--certificate", "c.json")
     assert (status, "uniformised" in out) == (0, True)
-    assert run("recheck", "c.json", "--result", "both.npz", *flags)[0] == 0
+    assert run("recheck", "c.json", "--model", "both.npz", "--result", "both.npz", *flags)[0] == 0
     assert run("recheck", "c.json", "--result", "both.npz")[0] == 1
     with open("c.json") as file:
         assert json.load(file)["reading"]["names"] == "smcsolver"
@@ -210,7 +210,7 @@ def test_their_conventions(run):
 @pytest.mark.parametrize(
     ("model", "options", "cause"),
     [
-        (MM1, {"names": "matlab"}, "butools, smcsolver or qmam"),
+        (MM1, {"names": "matlab"}, "butools, smcsolver, qmam"),
         ({"D": [[[-2]], [[1]], [[1]]], "mu": 3}, {}, "several classes are not offered"),
         (MM1 | {"MAP": [[[-1]], [[1]]]}, {}, r"D0 and MAP\(0\) both stand for D0"),
         (SMC | {"down": 1}, {"names": "smcsolver"}, "both stand for down"),

@@ -132,7 +132,7 @@ def test_bad_input_is_refused_before_any_work(run):
     for words, complaint in (
         ("nothing", "choose fluid"),
         ("-o file", "folder file"),
-        ("-o taken", "a folder"),
+        ("-o taken", "would be overwritten"),
     ):
         status, _, err = run("reproduce", *words.split())
         assert status == 2 and complaint in err

@@ -54,7 +54,12 @@ def sample(name):
     document = sample("baseline" if name == "unbounded" else "check")
     if name == "undecided":
         finding = {"code": "undecided", "message": "Psi could not be enclosed.", "quantity": "Psi"}
-        return document | {"verdict": "undecided", "quantities": {}, "findings": [finding]}
+        return document | {
+            "verdict": "undecided",
+            "quantities": {},
+            "unproved": ["Psi"],
+            "findings": [finding],
+        }
     if name == "misshapen":
         failure = {"verdict": "fail", "error": {"lower": "inf", "upper": "inf"}, "worst_entry": None}
         failure |= {"meaning": "first returns", "certifiable": False, "correct_digits": 0}

@@ -6,7 +6,8 @@ from report_samples import sample
 
 import cwaudit
 from cwaudit.cli import main
-from cwaudit.reporting import plotting, saved
+from cwaudit.document import saved
+from cwaudit.reporting import plotting
 
 
 @pytest.fixture(autouse=True)
@@ -37,14 +38,14 @@ def changed(name="check", **changes):
         (lambda: b"[1]", "not an audit"),
         (lambda: b'{"kind": "cwaudit certificate", "format": 1}', "not an audit"),
         (changed(format=2), "has format 2"),
-        (changed(verdict='"><b>'), "verdict must be one of"),
+        (changed(verdict='"><b>'), "at verdict"),
         (changed(verdict="pass"), "does not follow"),
         (changed("verify", verdict="fail"), "does not follow"),
         (changed("undecided", verdict="pass"), "does not follow"),
-        (changed(model=None), "model must be an object"),
-        (changed(steps=[{"k": 0, "error": {"lower": "<b>"}}]), "steps[0].error.lower must be a number"),
-        (changed(algorithm={"name": "a", "description": ""}), "the key 'steps' is missing"),
-        (changed(tolerance=None), "do not fit together"),
+        (changed(model=None), "got null - at model"),
+        (changed(steps=[{"k": 0, "error": {"lower": "<b>"}}]), "at steps[0].error.lower"),
+        (changed(algorithm={"name": "a", "description": ""}), "field steps - at algorithm"),
+        (changed(tolerance=None), "at tolerance"),
     ],
 )
 def test_a_bad_audit_is_refused_with_its_cause(contents, cause, tmp_path, capsys):

@@ -61,7 +61,7 @@ def test_a_mark_moves_to_the_heading_and_only_an_exception_keeps_its_own():
     ("name", "said", "unsaid"),
     [
         ("verify", "within the first-order bound 2.3e-9 of Theorem 4.4", "mass"),
-        ("verify", "for Psi and Psi_hat come with a certificate", "exceeds"),
+        ("verify", "and cdf come with a certificate", "exceeds"),
         ("baseline", "exceeds the tolerance 1e-14", "Theorem"),
         ("check", "proved to be between", "certificate"),
         ("not-finite", "infinite for Psi", "at most"),

@@ -27,10 +27,10 @@ from cwaudit import arithmetic
 from cwaudit.arithmetic import FlintBalls
 from cwaudit.arithmetic.compiled import COMPILED
 from cwaudit.arithmetic.elementary import maximum
-from cwaudit.audit.recorded_run import record
 from cwaudit.kernel.exponential import matrix_exponential
 from cwaudit.shadow.losses import influences
 from cwaudit.shadow.replay import Program
+from support import recorded
 
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
 RANDOM = np.random.default_rng(1)
@@ -173,10 +173,9 @@ def compiled(text):
 
 
 def followed(function, kind=FlintBalls.kind(128)):  # noqa: B008
-    recorded = record(function, copy.deepcopy(ARRAYS), 0)
-    ((_, value, cells),) = recorded.iterates
+    value, tape, cells = recorded(function, **ARRAYS)
     assert np.asarray(value).tobytes() == np.asarray(function(**copy.deepcopy(ARRAYS))).tobytes()
-    program = Program(recorded.tape, [cells[None]])
+    program = Program(tape, [cells])
     return np.ravel(value), program.in_balls(kind)[0][0], program.gaps
 
 
@@ -307,8 +306,8 @@ def test_the_sweep_backward_gives_the_derivatives(text):
 
     right, _ = compiled(text)
     count = np.size(right(**copy.deepcopy(ARRAYS)))
-    recorded = record(lambda t, **arrays: scaled(**arrays, t=t * 1), copy.deepcopy(ARRAYS) | {"t": 1.0}, 0)
-    program = Program(recorded.tape, [cell := recorded.iterates[0].cells[None]])
+    _, tape, cell = recorded(lambda t, **arrays: scaled(**arrays, t=t * 1), **ARRAYS, t=1.0)
+    program = Program(tape, [cell])
     *_, first = influences(program, program.values, int(cell), 1, ())
     slope = (scaled(**ARRAYS, t=1 + 1e-6) - scaled(**ARRAYS, t=1 - 1e-6)) / 2e-6
     assert first.derivatives.item() == pytest.approx(slope, rel=1e-5)

@@ -5,6 +5,7 @@ import math
 import os
 import re
 import threading
+from contextlib import nullcontext
 from fractions import Fraction
 from pathlib import Path
 
@@ -15,10 +16,12 @@ from numpy.linalg import inv, solve
 
 import cwaudit
 from cwaudit.arithmetic.memory import TooLarge
-from cwaudit.audit import recorded_run
-from cwaudit.shadow import rewriting, tape
-from support import codes, error, message, two_states
+from cwaudit.recorders.python import rewriting
+from cwaudit.shadow import tape
+from cwaudit.shadow.replay import Program
+from support import codes, error, message, recorded, two_states
 
+pytestmark = pytest.mark.usefixtures("in_this_process")
 UP, DOWN = np.array([[2, 1], [0.5, 1.5]]) / 16, np.array([[1, 2], [1.5, 0.5]]) / 16
 # Its numbers are doubles and its rows sum to 1 exactly, so that only a solver's own rounding can lose digits.
 CRITICAL = {"down": DOWN * (1 + 2.0**-24), "up": UP}
@@ -204,23 +207,29 @@ def test_work_done_in_another_thread_is_noticed():
     assert audit.verdict == "pass" and last_step(audit)["followed"] is False
 
 
-def test_a_solver_that_is_not_deterministic_is_judged_by_its_plain_call():
-    calls = iter([0.3, 0.5, 0.4])
-    audit = cwaudit.verify(two_states(1, 2), solver=lambda T: [[next(calls)]])
+def test_a_solver_that_is_not_deterministic_is_judged_by_its_plain_call(tmp_path):
+    def solver(T):
+        first, *rest = (tmp_path / "calls").read_text().split()
+        (tmp_path / "calls").write_text(" ".join(rest or [first]))
+        return [[float(first)]]
+
+    (tmp_path / "calls").write_text("0.5 0.3 0.4 0.2")
+    audit = cwaudit.verify(two_states(1, 2), solver=solver)
     assert audit.verdict == "pass" and "not deterministic" in message(audit, "not-reproduced")
     assert "rounding" not in last_step(audit) and audit.to_json()["algorithm"]["same_bits"] is False
-    calls = iter([0.3, 0.5, 0.5])
-    audit = cwaudit.verify(two_states(1, 2), solver=lambda T: [[next(calls)]])
-    assert "two plain calls agree" in message(audit, "not-reproduced")
+    (tmp_path / "calls").write_text("0.5 0.3 0.5")
+    assert "two plain calls agree" in message(
+        cwaudit.verify(two_states(1, 2), solver=solver), "not-reproduced"
+    )
 
 
 def test_a_crash_under_the_twin_alone_falls_back_and_says_where():
     def vain(T):
-        if vain.__code__ is not original:
+        if vain.__code__.co_code != original:
             raise RuntimeError("who changed me?")
         return T[:1, 1:] / T[1:, :1]
 
-    original = vain.__code__
+    original = vain.__code__.co_code
     audit = cwaudit.verify(two_states(1, 2), solver=vain)
     assert audit.verdict == "pass" and "rounding" not in last_step(audit)
     assert blamed(audit, "not-followed").startswith("raise RuntimeError")
@@ -236,18 +245,15 @@ def test_nothing_stays_changed(fault):
         return G
 
     zeros, before = np.zeros, (solver.__code__, substitution.__code__)
-    if fault:
-        with pytest.raises(cwaudit.InputError if fault is KeyError else fault):
-            cwaudit.verify(MM1, solver=solver)
-    else:
-        assert cwaudit.verify(MM1, solver=solver).verdict == "pass"
+    with pytest.raises(fault) if fault else nullcontext():
+        recorded(solver, **{name: np.array(block, dtype=float) for name, block in MM1.items()})
     assert solver.__code__ is before[0] and substitution.__code__ is before[1]
 
 
 def test_a_run_too_long_to_record_and_a_python_too_new_give_no_rounding_error(monkeypatch):
     solver = functools.partial(substitution, steps=99)
     for module, name, value, words in (
-        (tape, "MAX_OPERATIONS", 99, "more than 99"),
+        (tape, "MAX_OPERATIONS", 19, "more than 19"),
         (rewriting, "IS_SUPPORTED", False, "CPython"),
     ):
         monkeypatch.setattr(module, name, value)
@@ -260,10 +266,10 @@ def test_a_run_too_long_to_record_and_a_python_too_new_give_no_rounding_error(mo
 
 
 def test_balls_that_do_not_fit_in_memory_leave_the_verdict(monkeypatch):
-    def refuse(*_):
+    def refuse(*_, **__):
         raise TooLarge("it needs 9 TB")
 
-    monkeypatch.setattr(recorded_run.Program, "in_balls", refuse)
+    monkeypatch.setattr(Program, "in_balls", refuse)
     audit = cwaudit.verify(two_states(1e-9, 1), solver=roots)
     assert audit.verdict == "fail" and "9 TB" in message(audit, "not-followed")
 
@@ -315,9 +321,6 @@ def test_times_are_handed_over_and_as_names_the_result():
         ({"solver": "roots"}, "name one as MODULE:NAME"),
         ({"solver": "math:pi"}, "is no function"),
         ({"solver": eigenvector}, "its argument Q is none of the model's T, c"),
-        ({"solver": lambda T: None}, "gave None"),
-        ({"solver": lambda T: iter(())}, "without yielding"),
-        ({"solver": lambda T: T[5]}, r"test_solver.py, line \d+: IndexError"),
         ({"solver": roots, "set": {"tol": 1}}, "no such parameter"),
         ({"solver": roots, "algorithm": "sda"}, "--algorithm cannot apply"),
         ({"as_": "Psi"}, "--as cannot apply"),

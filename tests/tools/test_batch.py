@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 
 import cwaudit
+from cwaudit.document.verdict import of_batch
 from cwaudit.reporting.batch import index, junit, rows
 from cwaudit.tools.batch import job, pool
 from cwaudit.tools.batch.discovery import Search
@@ -54,7 +55,7 @@ def inline(monkeypatch):
     def submit(task):
         future = Future()
         try:
-            future.set_result(job.auditor()(json.loads(json.dumps(task))))
+            future.set_result(job.Auditor().audit(json.loads(json.dumps(task))))
         except cwaudit.InputError as fault:
             future.set_result(str(fault))
         return future
@@ -197,7 +198,7 @@ def test_a_cluster_without_workers_is_given_up(run, caplog):
 
 def test_a_worker_of_another_version_refuses():
     with pytest.raises(cwaudit.InputError, match="this batch needs 0"):
-        job.auditor()({"version": "0"})
+        job.Auditor().audit({"version": "0"})
 
 
 @pytest.mark.thorough
@@ -318,7 +319,7 @@ def test_names_stay_text():
 
 def test_an_undecided_row_is_never_green():
     found = [rows.error_row({"model": "m"}, "") | {"verdict": verdict} for verdict in ("pass", "undecided")]
-    assert rows.overall(found) == "undecided" and 'errors="1"' in junit.report(found)
+    assert of_batch({"rows": found}) == "undecided" and 'errors="1"' in junit.report(found)
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")

@@ -75,7 +75,9 @@ def test_a_sweep_with_settings(run):
 
 
 def test_what_does_not_apply_is_no_part_of_the_verdict(run):
-    found = cwaudit.compare(["mm1", QUEUE, "birth-death"], algorithm=["cr", "sda"], report="mixed.html")
+    found = cwaudit.compare(
+        ["mm1", QUEUE, "birth-death"], algorithm=["cr", "sda"], report="mixed.html", strict=False
+    )
     assert (
         found.verdict == "pass"
         and "Not applicable, as a qbd" in repr(found)
@@ -105,7 +107,7 @@ def test_a_missing_certificate_is_an_unwritten_output(run, monkeypatch):
 
 def test_strict_counts_a_named_algorithm_that_cannot_run(run):
     words = ["compare", "birth-death", "mm1", "--algorithm", "gth", "--json", "c.json"]
-    assert [run(*words)[0], run(*words, "--strict")[0], run("report", "c.json", "-o", "c.html")[0]] == [
+    assert [run(*words, "--no-strict")[0], run(*words)[0], run("report", "c.json", "-o", "c.html")[0]] == [
         0,
         3,
         0,
@@ -183,7 +185,7 @@ def test_a_bad_manifest_is_refused_with_its_line(tmp_path, text, complaint):
         ("data/a.npz --result data/one.npy", "NAME=FILE"),
         ("data/a.npz data/b.npz --result x=data/one.npy", "needs one model, not 2"),
         ("data/a.npz --result x=data/one.npy --result x=data/half.npy", "two results named x"),
-        ("data/a.npz --result sda=data/one.npy --algorithm sda", "both an algorithm and a result"),
+        ("data/a.npz --result sda=data/one.npy --algorithm sda", "and a result"),
         ("data/a.npz --result x=data/one.npy --as G", "--as G"),
         ("--manifest nowhere.csv", "Cannot read nowhere.csv"),
         ("--manifest data/lost.csv", "line 2: data/lost.npy does not exist"),
@@ -207,7 +209,7 @@ def test_bad_input_is_refused_in_one_line(run, files, words, complaint):
     assert (status, out, err.count("\n")) == (2, "", 1) and complaint in err
 
 
-@pytest.mark.parametrize("keyword", ["certificate", "set"])
+@pytest.mark.parametrize("keyword", ["certificate", "digits"])
 def test_an_unknown_keyword_is_a_type_error(keyword):
     with pytest.raises(TypeError, match=keyword):
         cwaudit.compare(QUEUE, **{keyword: "x"})
@@ -242,10 +244,10 @@ def test_a_long_table_continues():
     ("damage", "complaint"),
     [
         (lambda d: d.update(format=2), "format 2"),
-        (lambda d: d.update(runs=None), "runs must be a list"),
-        (lambda d: d.update(verdict="pass"), "does not follow from its runs"),
+        (lambda d: d.update(runs=None), "got null - at runs"),
+        (lambda d: d.update(verdict="pass"), "does not follow from the rest"),
         (lambda d: d["runs"][1].update(verdict="pass"), r"runs\[1\] is damaged"),
-        (lambda d: d["runs"][0]["audit"].pop("model"), r"runs\[0\] is damaged"),
+        (lambda d: d["runs"][0]["audit"].pop("model"), r"at runs\[0\].audit"),
         (lambda d: d.pop("provenance"), "provenance"),
     ],
 )

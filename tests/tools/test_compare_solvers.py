@@ -142,9 +142,8 @@ def test_a_solver_gets_copies_under_either_name(tmp_path):
     }
     assert column(cwaudit.compare(model, solver=solvers), "verdict") == ["pass"] * 3
     cwaudit.example("weakly-connected", output=(path := tmp_path / "queue.mat"))
-    shapes = []
-    cwaudit.compare(path, solver=lambda T, c: shapes.append((T.shape, c.shape)))
-    assert shapes == [((6, 6), (6,))]
+    found = cwaudit.compare(path, solver=lambda T, c: f"{T.shape} {c.shape}")
+    assert "(6, 6) (6,)" in column(found, "reason")[0]
 
 
 def test_no_solver_and_no_model_is_dropped_for_its_name():
@@ -197,7 +196,7 @@ def test_a_manifest_may_hold_the_swept_values(run):
     ("words", "complaint"),
     [
         ("--models mine.py:walk", "missing 1 required"),
-        ("--models mine.py:walk --sweep load=1", "at load=1: TypeError"),
+        ("--models mine.py:walk --sweep load=1", "at load=1 raised TypeError"),
         ("--models mine.py:walk --sweep up=1,-1", "mine.py:walk at up=-1"),
         ("--models mine.py:walk --sweep up=inf", "must be finite"),
         ("--models builtins:print", "must return a dict"),

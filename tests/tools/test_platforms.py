@@ -11,10 +11,12 @@ import pytest
 from hypothesis import given, strategies as st
 
 import cwaudit
-from cwaudit.tools.batch import ledger
-from cwaudit.tools.stress import words
-from cwaudit.tools.stress.solvers import command_solver
-from cwaudit.tools.workers import Crash, Hang, Worker, serving, worker
+from cwaudit._errors import Breakdown
+from cwaudit.solvers import words
+from cwaudit.solvers.base import Order
+from cwaudit.solvers.program import Program
+from cwaudit.tools.batch import store
+from cwaudit.workers import Worker, serving, worker
 from processes import eventually, is_alive, needs_proc
 
 WINDOWS = types.SimpleNamespace(platform="win32")
@@ -53,25 +55,25 @@ def test_a_folder_that_cannot_be_locked(tmp_path, monkeypatch, number, cause):
     def locking(*_):
         raise OSError(number, "refused")
 
-    monkeypatch.setattr(ledger, "sys", WINDOWS)
+    monkeypatch.setattr(store, "sys", WINDOWS)
     monkeypatch.setitem(sys.modules, "msvcrt", types.SimpleNamespace(locking=locking, LK_NBLCK=2))
-    with pytest.raises(cwaudit.InputError, match=cause), ledger.locked_ledger(tmp_path):
+    with pytest.raises(cwaudit.InputError, match=cause), store.locked_store(tmp_path):
         pass
 
 
 @needs_proc
 def test_a_timeout_kills_the_children_without_a_process_group(run, monkeypatch):
     monkeypatch.setattr(serving, "sys", WINDOWS)
-    solver = Worker(command_solver, words=["sh", "-c", "sleep 600 & echo $! > pid; wait"], extension="json")
-    with pytest.raises(Hang):
-        solver.call({"Q": [[0.0]]}, 0.5)
+    solver = Program(["sh", "-c", "sleep 600 & echo $! > pid; wait", "{model}", "{result}"], "json")
+    with pytest.raises(Breakdown, match="timeout"):
+        solver.answer(Order({"Q": [[0.0]]}, timeout=0.5, max_steps=0))
     eventually(lambda: not is_alive(Path("pid").read_text().strip()))
 
 
 @needs_proc
 def test_a_worker_outlives_no_parent_without_fork(tmp_path):
     """The worker's pipes stay open, so only watching the parent can end it."""
-    program = "import sys, types; from cwaudit.tools.workers import serving as s;"
+    program = "import sys, types; from cwaudit.workers import serving as s;"
     program += "s.sys = types.SimpleNamespace(platform='win32'); s.serve(sys.argv[1], int(sys.argv[2]))"
     with subprocess.Popen(["sleep", "600"]) as parent:
         command = [sys.executable, "-c", program, tmp_path / "scratch", str(parent.pid)]
@@ -95,8 +97,8 @@ def test_a_closed_pipe_s_einval_is_a_crash(monkeypatch):
             raise OSError(errno.EINVAL, "Invalid argument")
 
     monkeypatch.setattr(worker.subprocess, "Popen", Closed)
-    with pytest.raises(Crash, match="status 5"):
-        Worker(command_solver).start()
+    with pytest.raises(Breakdown, match="status 5"):
+        Worker(list).call("copy", timeout=60)
 
 
 def test_the_scripts_find_the_windows_interpreter(monkeypatch):

@@ -12,8 +12,7 @@ from cwaudit._errors import InputError
 from cwaudit.tools.search import hard
 from cwaudit.tools.search.forms import FORMS
 from cwaudit.tools.search.shrinking import shrink
-from cwaudit.tools.stress import campaign, solvers
-from cwaudit.tools.stress.bench import Bench
+from cwaudit.tools.stress import campaign
 from processes import eventually, is_alive, needs_proc
 from support import problem
 
@@ -83,7 +82,7 @@ def test_the_smallest_failure_is_confirmed_by_check(run):
 
 
 def test_a_death_is_a_finding_and_the_search_goes_on(run, monkeypatch):
-    monkeypatch.setattr("cwaudit.tools.stress.SHRINKING_CALLS_PER_MODEL", 0)
+    monkeypatch.setattr("cwaudit.tools.stress.CALLS_PER_MODEL", 0)
     status, out, found = chains(run, "--solver", "mine:dies", "--budget", 2)
     assert status == 1 and "killed by SIGKILL" in out and len(found["trials"]) == 3
 
@@ -102,71 +101,12 @@ def test_a_hang_ends_all_that_the_command_started(run, monkeypatch):
     eventually(lambda: not any(map(is_alive, Path("pids").read_text().split())))
 
 
-class Inline:
-    def __init__(self, solver):
-        self.call = lambda request, _: json.loads(json.dumps(solver(request)))
-
-
-def attempt(solver):
-    form = FORMS["chain"](False)
-    return Bench(Inline(solver), form, 1, {}).attempt(next(hard.gallery("chain", form)).specimen)
-
-
-@pytest.mark.parametrize(
-    ("body", "outcome", "message"),
-    [
-        ("1 / 0", "crash", "raised ZeroDivisionError in f.py, line 1"),
-        ("exit(0)", "crash", "SystemExit"),
-        ("None", "unreadable", "returned None"),
-        ("'model.npz'", "unreadable", "no array"),
-        ("[1.0, 2.0]", "unreadable", "cannot be judged"),
-        ("{'pi': 'text'}", "unreadable", "pi"),
-        ("{'other': [1.0]}", "unreadable", "nothing in the result"),
-        ("[float('nan')] * 4", "wrong", ""),
-        ("[1j] * 4", "wrong", ""),
-    ],
-)
-def test_what_a_function_may_do(run, body, outcome, message):
-    Path("f.py").write_text(f"f = lambda Q: {body}\nfrom sys import exit")
-    found = attempt(solvers.function_solver("f.py:f", ["Q"]))
-    assert found.outcome == outcome and message in (found.message or "")
-
-
-@pytest.mark.parametrize(
-    ("script", "outcome", "message"),
-    [
-        ("echo oops >&2; exit 7", "crash", "exited with status 7; its output ends: oops"),
-        ("true", "unreadable", "wrote no {result}"),
-        ('printf "PK\\003\\004" > "$2"', "unreadable", "result: result.npz is a truncated"),
-        ('echo 1 0 0 0 > "$2.txt"', "wrong", ""),
-        ('echo "$3"; false', "crash", "ends: $HOME;"),
-    ],
-)
-def test_what_a_command_may_do(script, outcome, message):
-    found = attempt(solvers.command_solver(["sh", "-c", script, "-", "{model}", "{result}", "$HOME;"], "npz"))
-    assert found.outcome == outcome and message in (found.message or "")
-
-
-def test_solvers_that_cannot_be_started(run):
-    Path("f.py").write_text("def f(Q): pass")
-    Path("garbage").write_bytes(b"\0")
-    Path("garbage").chmod(0o755)
-    for start, cause in (
-        (lambda: solvers.function_solver("absent:f", []), "--solver absent:f: ModuleNotFoundError"),
-        (lambda: solvers.function_solver("f.py:g", []), "no attribute 'g'"),
-        (lambda: solvers.function_solver("f.py:f", ["T", "c"]), "of the keywords T, c"),
-        (lambda: attempt(solvers.command_solver(["./garbage"], "npz")), "cannot be started"),
-    ):
-        with pytest.raises(cwaudit.InputError, match=cause):
-            start()
-
-
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        ("", "either --solver"),
-        ("--solver a:b --command c", "either --solver"),
-        ("--solver a", "MODULE:FUNCTION"),
+        ("", "Name the solver"),
+        ("--solver a:b --command c", "cannot apply"),
+        ("--solver a", "MODULE:NAME"),
         ("--solver quits:f", "status 5 while it was being loaded"),
         ("--command './absent {model} {result}'", "no program ./absent"),
         ("--command 'a {model}'", "contain {result}"),
@@ -191,10 +131,12 @@ def test_bad_input(run, words, cause):
 
 
 @pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
-def test_octave(run):
-    script = "load('{model}'); p = null(Q')'; pi = p / sum(p); save('-v7', '{result}', 'pi')"
-    found = attempt(solvers.command_solver(["octave-cli", "--norc", "--eval", script], "mat"))
-    assert found.outcome == "wrong" and found.result["pi"].sum() == pytest.approx(1)
+def test_octave():
+    script = "load('{model}'); pi = null(Q')'; pi /= sum(pi); save('-v7', '{result}', 'pi')"
+    audit = cwaudit.verify(
+        {"Q": [[-1, 1], [3, -3]]}, command=["octave-cli", "--norc", "--eval", script], format="mat"
+    )
+    assert audit.verdict == "pass"
 
 
 def test_what_a_solver_returns_beside_its_answer_is_neither_guessed_nor_passed_over(tmp_path, monkeypatch):
@@ -207,7 +149,7 @@ def test_what_a_solver_returns_beside_its_answer_is_neither_guessed_nor_passed_o
     extra, square = (
         cwaudit.stress(solver=f"loose:{name}", family="chain", budget=1) for name in ("extra", "square")
     )
-    assert extra.verdict == "pass" and "gap was not judged" in " ".join(str(extra).split())
+    assert extra.verdict == "undecided" and "gap was not judged" in " ".join(str(extra).split())
     assert square.verdict == "fail" and "ambiguous" in str(square)
 
 

@@ -4,30 +4,30 @@ import base64
 import hashlib
 from importlib.resources import files
 
-from cwaudit.reporting.batch.rows import Row, headline, worst_first
+from cwaudit.document.many import BatchDocument, RowPart
+from cwaudit.reporting.batch.rows import headline, worst_first
 from cwaudit.reporting.numerals import ABSENT, upper
 from cwaudit.reporting.outline import Code, Outline, Paragraph, Section, Strong, Table, Text, Verdict
 from cwaudit.reporting.render.html import Html
-from cwaudit.reporting.wording import Document
 
 _HEADER = "Verdict", "Model", "Result or algorithm", "Family", "n", "Error ≤", "Seconds", "Remarks"
 
 
-def page(document: Document) -> str:
+def page(document: BatchDocument) -> str:
     script, style = (
         files(__package__).joinpath(name).read_text("utf-8") for name in ("index.js", "index.css")
     )
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     return (
         Html()
-        .page(_outline(document))
+        .page(outline(document))
         .replace("default-src 'none';", f"default-src 'none'; script-src 'sha256-{digest}';", 1)
         .replace("</style>", f"{style}</style>", 1)
         .replace("</body>", f"<script>{script}</script>\n</body>", 1)
     )
 
 
-def _outline(document: Document) -> Outline:
+def outline(document: BatchDocument) -> Outline:
     caption = "The error is a proved bound on the relative error of the worst entry. Click a heading to sort."
     table = Table(caption, _HEADER, [*map(_cells, worst_first(document["rows"]))], prose=[1, 2, 7])
     advice = (
@@ -48,7 +48,7 @@ def _outline(document: Document) -> Outline:
     )
 
 
-def _cells(row: Row) -> list[Text]:
+def _cells(row: RowPart) -> list[Text]:
     passed = row["verdict"] == "pass"
     remarks = [None if passed else row["message"], row["findings"] and f"Findings: {row['findings']}."]
     return [

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from xml.etree import ElementTree
 
-from cwaudit.reporting.batch.rows import Row
+from cwaudit.document.many import RowPart
 from cwaudit.reporting.wording import printable
 
 # An undecided row is no "skipped" one, which a CI server would show as green.
 _TAGS = {"fail": "failure", "error": "error", "undecided": "error"}
 
 
-def report(rows: Sequence[Row]) -> str:
+def report(rows: Sequence[RowPart]) -> str:
     tags = [_TAGS.get(row["verdict"]) for row in rows]
     totals = {"tests": len(rows), "failures": tags.count("failure"), "errors": tags.count("error")}
     attributes = {"name": "cwaudit", **{key: str(total) for key, total in totals.items()}}

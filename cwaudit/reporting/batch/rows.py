@@ -2,15 +2,14 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, cast
 
 from cwaudit._text import count
+from cwaudit.document.audit import AuditDocument
+from cwaudit.document.many import BatchDocument, RowPart
 from cwaudit.reporting import wording
 from cwaudit.reporting.numerals import given
 from cwaudit.reporting.outline import Table
-from cwaudit.reporting.wording import Document
-
-Row: TypeAlias = dict[str, Any]
 
 COLUMNS = (
     *("model", "result", "solver", "verdict", "family", "n", "quantity", "error_lower", "error_upper"),
@@ -20,12 +19,13 @@ COLUMNS = (
 VERDICTS = "fail", "error", "undecided", "pass"
 
 
-def error_row(names: Mapping[str, Any], message: str) -> Row:
-    return {**dict.fromkeys(COLUMNS), **names, "verdict": "error", "message": message}
+def error_row(names: Mapping[str, Any], message: str) -> RowPart:
+    return cast(RowPart, {**dict.fromkeys(COLUMNS), **names, "verdict": "error", "message": message})
 
 
-def audit_row(names: Mapping[str, Any], audit: Document, saved_as: str) -> Row:
-    row = error_row(names, wording.headline(audit)) | {
+def audit_row(names: Mapping[str, Any], audit: AuditDocument, saved_as: str) -> RowPart:
+    row = {
+        **error_row(names, wording.headline(audit)),
         "solver": names["solver"] or audit.get("algorithm", {}).get("name"),
         "verdict": audit["verdict"],
         "family": audit["model"]["family"],
@@ -33,32 +33,30 @@ def audit_row(names: Mapping[str, Any], audit: Document, saved_as: str) -> Row:
         "findings": ", ".join(dict.fromkeys(finding["code"] for finding in audit["findings"])),
         "seconds": audit.get("seconds"),
         "audit": saved_as,
-        **{key: audit[key] for key in ("not_judged", "not_used") if audit.get(key)},
+        **wording.left_out(audit),
     }
     if judged := wording.judged(audit):
         row["quantity"], worst = wording.worst(judged)
         row |= {f"error_{end}": worst["error"][end] for end in ("lower", "upper")}
-    return row
+    return cast(RowPart, row)
 
 
-def worst_first(rows: Sequence[Row]) -> list[Row]:
+def worst_first(rows: Sequence[RowPart]) -> list[RowPart]:
     return sorted(rows, key=lambda row: VERDICTS.index(row["verdict"]))
 
 
-def overall(rows: Sequence[Row]) -> str:
-    return str(worst_first(rows)[0]["verdict"])
-
-
-def headline(document: Document) -> str:
-    tally = Counter(row["verdict"] for row in document["rows"])
+def headline(document: BatchDocument) -> str:
+    tally = Counter[str](row["verdict"] for row in document["rows"])
     phrases = {"fail": "failed", "error": "could not be audited", "undecided": "undecided", "pass": "passed"}
     parts = (f"{tally[verdict]:,} {phrases[verdict]}" for verdict in VERDICTS if tally[verdict])
     rules = [f"rtol is {given(document['tolerance']['rtol'])}", *wording.relaxations(document)]
-    left_out = wording.incomplete(document["rows"], "file")
+    left_out = wording.incomplete(document["rows"], "file") + "".join(
+        f"; {x}" for x in wording.omissions(document)
+    )
     return f"Of {count(tally.total(), 'file')}, {wording.listing(parts)}{left_out}; {wording.listing(rules)}."
 
 
-def spreadsheet(rows: Sequence[Row]) -> Table:
+def spreadsheet(rows: Sequence[RowPart]) -> Table:
     return Table(
-        "", COLUMNS, [["" if row[key] is None else str(row[key]) for key in COLUMNS] for row in rows]
+        "", COLUMNS, [["" if row.get(key) is None else str(row.get(key)) for key in COLUMNS] for row in rows]
     )

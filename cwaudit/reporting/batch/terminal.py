@@ -3,14 +3,15 @@
 import os
 
 from cwaudit._text import count
+from cwaudit.document.many import BatchDocument
+from cwaudit.reporting import wording
 from cwaudit.reporting.batch.rows import headline, worst_first
 from cwaudit.reporting.screen import Screen
-from cwaudit.reporting.wording import Document
 
 MAX_SHOWN = 10
 
 
-def summarise(document: Document, screen: Screen) -> None:
+def summarise(document: BatchDocument, screen: Screen) -> None:
     screen.paragraph(headline(document), document["verdict"].upper() + ":")
     others = [row for row in worst_first(document["rows"]) if row["verdict"] != "pass"]
     if others:
@@ -27,3 +28,4 @@ def summarise(document: Document, screen: Screen) -> None:
         more = f", and {len(left_out) - 3:,} more" if left_out[3:] else ""
         screen.paragraph(f"Not read: {', '.join(left_out[:3])}{more}; the index says why.")
     screen.paragraph(f"Wrote {os.path.join(document['output'], 'index.html')}, results.csv and junit.xml.")
+    screen.command(wording.remedy(document["verdict"], [document, *document["rows"]]))

@@ -7,8 +7,9 @@ from decimal import Decimal
 
 import numpy as np
 
+from cwaudit.document.many import ComparisonDocument, RunPart
 from cwaudit.reporting.comparison.layout import Layout
-from cwaudit.reporting.wording import Document
+from cwaudit.reporting.comparison.rows import value_of
 
 # An axis will do if its narrowest gap is at least this share of the best axis's.
 APART = 0.3
@@ -66,13 +67,13 @@ class Axis:
         return {value: scale.place(x) if scale else x for value, x in self.coordinates.items()}
 
 
-def axis_of(document: Document, runs: Sequence[Document], layout: Layout) -> Axis:
-    symbol, values = layout.parameter(document["sweep"]), [*dict.fromkeys(run["value"] for run in runs)]
+def axis_of(document: ComparisonDocument, runs: Sequence[RunPart], layout: Layout) -> Axis:
+    symbol, values = layout.parameter(str(document["sweep"])), [*dict.fromkeys(map(value_of, runs))]
     itself = {x: float(x) for x in values}
     axes = [Axis("linear", symbol, itself), Axis("log", symbol, itself)]
     # In decimal, so that 1 − 0.9999 is 1e-4.
     axes.append(Axis("complement", f"1 − {symbol}", {x: float(1 - Decimal(repr(x))) for x in values}))
-    drifts = {run["value"]: float(drift) for run in runs if (drift := drift_of(run)) is not None}
+    drifts = {value_of(run): float(drift) for run in runs if (drift := drift_of(run)) is not None}
     if len(drifts) == len(values):
         sign, name = (-1, "−") if max(drifts.values()) <= 0 else (1, "")
         axes.append(Axis("drift", name + layout.name("drift"), {x: sign * drifts[x] + 0.0 for x in values}))
@@ -82,9 +83,8 @@ def axis_of(document: Document, runs: Sequence[Document], layout: Layout) -> Axi
     return next(axis for axis, spread in zip(axes, spreads, strict=True) if spread >= APART * max(spreads))
 
 
-def drift_of(run: Document) -> str | None:
-    drift: str | None = run.get("drift") or (run["audit"] or {}).get("model", {}).get("drift")
-    return drift
+def drift_of(run: RunPart) -> str | None:
+    return run["audit"]["model"]["drift"] if run["audit"] else run.get("drift")
 
 
 def _spread(axis: Axis) -> float:

@@ -9,29 +9,40 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure as Canvas
 
+from cwaudit.document.many import ComparisonDocument
 from cwaudit.reporting import plotting
 from cwaudit.reporting.comparison import sweep_figure
 from cwaudit.reporting.comparison.axis import axis_of
 from cwaudit.reporting.comparison.layout import Layout
-from cwaudit.reporting.comparison.rows import MEASURES, OF_COLUMN, Row, by_quantity, grouped, rows, solver_of
+from cwaudit.reporting.comparison.rows import (
+    MEASURES,
+    OF_COLUMN,
+    Row,
+    by_quantity,
+    grouped,
+    rows,
+    solver_of,
+    value_of,
+)
 from cwaudit.reporting.comparison.sweep_figure import BREAKDOWN, FLOOR, INFINITE, Line
 from cwaudit.reporting.curves import Curve, chart, legend, style
 from cwaudit.reporting.numerals import UNIT_ROUNDOFF
 from cwaudit.reporting.outline import Figure, Mark, Marked
 from cwaudit.reporting.plotting import log10
-from cwaudit.reporting.wording import Document
 
 # Lines of one dot chart; more go into the next.
 MAX_LINES = 16
 _COSTS = {"steps": "number of steps", "time": "time (ms)"}
 
 
-def figures(document: Document) -> Iterator[Figure]:
+def figures(document: ComparisonDocument) -> Iterator[Figure]:
     for number, name in enumerate(filter(None, by_quantity(document))):
         yield from figures_of(document, name, ["error", "normwise", *["steps"] * (not number)], Layout())
 
 
-def figures_of(document: Document, name: str, columns: Sequence[str], layout: Layout) -> Iterator[Figure]:
+def figures_of(
+    document: ComparisonDocument, name: str, columns: Sequence[str], layout: Layout
+) -> Iterator[Figure]:
     """One for each of these columns that can be drawn."""
     group = [row for row in by_quantity(document)[name] if row.verdict != "not-applicable"]
     # A solver keeps its colour and marker throughout.
@@ -68,7 +79,7 @@ def _is_drawn(point: float | str) -> bool:
 
 @dataclass(frozen=True)
 class _Drawing:
-    document: Document
+    document: ComparisonDocument
     quantity: str
     layout: Layout
     styles: dict[str, int]
@@ -80,7 +91,7 @@ class _Drawing:
             Line(
                 self.layout.name(solver),
                 self.styles[solver],
-                {x.run["value"]: _point(x, column) for x in line},
+                {value_of(x.run): _point(x, column) for x in line},
             )
             for solver, line in grouped(group, solver_of).items()
         ]

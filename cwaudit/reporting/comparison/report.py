@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from itertools import islice
 
 from cwaudit._text import count
+from cwaudit.document.audit import AuditDocument
+from cwaudit.document.many import ComparisonDocument, RunPart
 from cwaudit.reporting import wording
 from cwaudit.reporting.comparison import tables
 from cwaudit.reporting.comparison.rows import headline, place, remarks, tally
@@ -26,10 +28,9 @@ from cwaudit.reporting.outline import (
     legend,
 )
 from cwaudit.reporting.references import bibtex
-from cwaudit.reporting.wording import Document
 
 
-def comparison(document: Document) -> Outline:
+def comparison(document: ComparisonDocument) -> Outline:
     from cwaudit.reporting.comparison.figures import figures
 
     sections = {
@@ -47,18 +48,18 @@ def comparison(document: Document) -> Outline:
     return Outline(title, [Section(name, [*part(document)]) for name, part in sections.items()])
 
 
-def glance(document: Document) -> list[Section]:
+def glance(document: ComparisonDocument) -> list[Section]:
     from cwaudit.reporting.comparison.figures import figures
 
     opening, *rest = _overview(document)
     return [Section("", [opening, *islice(figures(document), 1), *rest, *_remarks(document)])]
 
 
-def _audits(document: Document) -> list[Document]:
+def _audits(document: ComparisonDocument) -> list[AuditDocument]:
     return [run["audit"] for run in document["runs"] if run["audit"]]
 
 
-def _overview(document: Document) -> Iterator[Block]:
+def _overview(document: ComparisonDocument) -> Iterator[Block]:
     yield Verdict("", Marked(headline(document), Mark.BALLS))
     yield Paragraph(tally(document))
     yield from tables.accuracy(document)
@@ -70,22 +71,20 @@ def _overview(document: Document) -> Iterator[Block]:
     yield legend(Mark.CERTIFICATE, Mark.BALLS, Mark.OBSERVED)
 
 
-def _remarks(document: Document) -> Iterator[Block]:
+def _remarks(document: ComparisonDocument) -> Iterator[Block]:
     for who, message in remarks(document):
         yield Paragraph((Strong(f"{who}."), " ", Marked(message, Mark.OBSERVED)))
 
 
-def _solvers(document: Document) -> Iterator[Block]:
+def _solvers(document: ComparisonDocument) -> Iterator[Block]:
     runs = (run for run in document["runs"] if run["audit"] or run.get("source"))
-    described = {(run["solver"], _source(run) or _description(run["audit"])): None for run in runs}
+    described = {(run["solver"], _description(run)): None for run in runs}
     yield from tables.paged("What each name stands for.", ("Solver", "Description"), [*described], prose=[1])
 
 
-def _source(run: Document) -> Code | None:
-    return Code(run["source"]) if run.get("source") else None
-
-
-def _description(audit: Document) -> str:
+def _description(run: RunPart) -> Code | str:
+    if (source := run.get("source")) or not (audit := run["audit"]):
+        return Code(source or "")
     if algorithm := audit.get("algorithm"):
         settings = ", ".join(
             f"{key} = {'2⁻⁵³' if value == UNIT_ROUNDOFF else given(value)}"
@@ -96,7 +95,7 @@ def _description(audit: Document) -> str:
     return "arrays from Python" if path is None else f"the result in {path}"
 
 
-def _rechecking(document: Document) -> Iterator[Block]:
+def _rechecking(document: ComparisonDocument) -> Iterator[Block]:
     paths = [audit["certificate"]["path"] for audit in _audits(document) if audit["certificate"]]
     if not paths:
         flag = Code("--certificates DIR")
@@ -114,7 +113,7 @@ def _rechecking(document: Document) -> Iterator[Block]:
     yield Listing([shlex.join(["cwaudit", "recheck", folder]), shlex.join(alone)])
 
 
-def _provenance(document: Document) -> Iterator[Block]:
+def _provenance(document: ComparisonDocument) -> Iterator[Block]:
     provenance = document["provenance"]
     yield Listing([shlex.join(provenance["command"])])
     sources = (s for part in (document, *_audits(document)) for s in part["provenance"]["inputs"].values())
@@ -123,9 +122,11 @@ def _provenance(document: Document) -> Iterator[Block]:
         ("Versions", ", ".join(f"{name} {number}" for name, number in provenance["versions"].items())),
         ("BLAS", provenance["blas"]),
     ]
-    yield Facts(facts + [("File", (Code(path), ", SHA-256 ", Code(sha))) for path, sha in hashes.items()])
+    yield Facts(
+        facts + [("File", (Code(str(path)), ", SHA-256 ", Code(str(sha)))) for path, sha in hashes.items()]
+    )
 
 
-def _references(document: Document) -> Iterator[Block]:
+def _references(document: ComparisonDocument) -> Iterator[Block]:
     keys = sorted({key for audit in _audits(document) for key in audit["references"]})
     yield Listing(bibtex(keys, document["provenance"]["versions"]["cwaudit"]))

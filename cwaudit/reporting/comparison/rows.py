@@ -4,14 +4,16 @@ import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Literal, TypeVar, cast
 
 from cwaudit._text import count
+from cwaudit.document.audit import AuditDocument, Ends, FindingPart, Number, QuantityPart
+from cwaudit.document.many import ComparisonDocument, RunPart
 from cwaudit.reporting import wording
 from cwaudit.reporting.numerals import given, tidy
-from cwaudit.reporting.wording import Document
 
 Key = TypeVar("Key", bound=Hashable)
+Item = TypeVar("Item")
 
 # By the stem of their CSV columns.
 MEASURES = {
@@ -26,14 +28,14 @@ OF_COLUMN = dict(zip(("normwise", "error", "residual", "worst-residual"), MEASUR
 
 @dataclass(frozen=True)
 class Row:
-    run: Document
+    run: RunPart
     # Both are empty for a run in which nothing was judged.
     name: str
-    quantity: Document
+    quantity: QuantityPart
 
     @property
-    def audit(self) -> Document:
-        return self.run["audit"] or {}
+    def audit(self) -> AuditDocument:
+        return self.run["audit"] or cast(AuditDocument, {})
 
     @property
     def verdict(self) -> str:
@@ -61,31 +63,34 @@ class Row:
 
     @property
     def is_certified(self) -> bool:
-        return self.name in (self.audit.get("certificate") or {}).get("covers", ())
+        return self.name in wording.certified(self.audit)
 
-    def interval(self, measure: str) -> Document | None:
+    def interval(self, measure: str) -> Ends | None:
         kind, _, residual = measure.partition("_")
         part = self.quantity.get("residual", {}).get(kind) if residual == "residual" else None
-        return part or self.quantity.get(measure)
+        return part or cast(Ends | None, self.quantity.get(measure))
+
+    def end(self, measure: str, end: Literal["lower", "upper"] = "upper") -> Number | None:
+        return found[end] if (found := self.interval(measure)) else None
 
 
-def rows(document: Document) -> list[Row]:
+def rows(document: ComparisonDocument) -> list[Row]:
     found = []
     for run in document["runs"]:
         judged = wording.judged(run["audit"]) if run["audit"] else {}
         filled = [Row(run, name, q) for name, q in judged.items() if 0 not in q.get("shape", ())]
-        found += filled or [Row(run, "", {})]
+        found += filled or [Row(run, "", cast(QuantityPart, {}))]
     return found
 
 
-def grouped(rows: Iterable[Row], key: Callable[[Row], Key]) -> dict[Key, list[Row]]:
-    groups: dict[Key, list[Row]] = {}
+def grouped(rows: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    groups: dict[Key, list[Item]] = {}
     for row in rows:
         groups.setdefault(key(row), []).append(row)
     return groups
 
 
-def by_quantity(document: Document) -> dict[str, list[Row]]:
+def by_quantity(document: ComparisonDocument) -> dict[str, list[Row]]:
     """A run with nothing judged stands beside its model's first quantity, and a breakdown beside all that it owed."""
     every = rows(document)
     judged = [row for row in every if row.name]
@@ -103,8 +108,13 @@ def by_quantity(document: Document) -> dict[str, list[Row]]:
     return groups
 
 
-def place(run: Document) -> tuple[str, float | None]:
+def place(run: RunPart) -> tuple[str, float | None]:
     return run["model"], run["value"]
+
+
+def value_of(run: RunPart) -> float:
+    """Of the parameter, in a comparison that sweeps one."""
+    return run["value"] or 0.0
 
 
 def swept_value(value: float) -> str:
@@ -113,13 +123,13 @@ def swept_value(value: float) -> str:
     return short if value and not 0.01 <= abs(value) < 1e4 and float(short) == value else given(value)
 
 
-def model_name(document: Document, run: Document) -> str:
-    swept = f", {document['sweep']} = {swept_value(run['value'])}" if document["sweep"] else ""
+def model_name(sweep: str | None, run: RunPart) -> str:
+    swept = "" if run["value"] is None else f", {sweep} = {swept_value(run['value'])}"
     return f"{run['model']}{swept}"
 
 
-def tally(document: Document) -> str:
-    counts = Counter(run["verdict"] for run in document["runs"])
+def tally(document: ComparisonDocument) -> str:
+    counts = Counter[str](run["verdict"] for run in document["runs"])
     verbs = {
         "pass": ("passes", "pass"),
         "fail": ("fails", "fail"),
@@ -134,7 +144,7 @@ def tally(document: Document) -> str:
     return f"{verdict}: of {runs}, {wording.listing(parts)}, at a tolerance of {rtol} in every entry."
 
 
-def shared_quantities(document: Document) -> list[str]:
+def shared_quantities(document: ComparisonDocument) -> list[str]:
     """Those that every solver gave, if it gave any; failing that, all."""
     judged = [row for row in rows(document) if row.name]
     names = [*grouped(judged, lambda row: row.name)]
@@ -146,7 +156,7 @@ def solver_of(row: Row) -> str:
     return str(row.run["solver"])
 
 
-def headline(document: Document) -> str:
+def headline(document: ComparisonDocument) -> str:
     """Who kept how many digits, the best first; and what was left unjudged."""
     names, groups = shared_quantities(document), dict[tuple[int, int, int], list[str]]()
     compared = [row for row in rows(document) if row.name in ("", *names) and row.verdict != "not-applicable"]
@@ -162,10 +172,15 @@ def headline(document: Document) -> str:
     given_by = grouped((row for row in compared if row.name), solver_of).values()
     is_shared = all({row.name for row in line} == {*names} for line in given_by)
     what = (is_shared and wording.listing(names)) or "each result"
-    models = len({place(run) for run in document["runs"]})
+    models = len({place(run) for run in document["runs"] if run["verdict"] != "not-applicable"})
     scope = f"In the worst entry of {what}" + f" over {models:,} models" * (models > 1)
     left_out = wording.incomplete((run["audit"] for run in document["runs"]), "run")
-    return f"{scope}, {'; '.join(clauses) or 'nothing was judged'}{left_out}."
+    return (
+        "; ".join(
+            [f"{scope}, {'; '.join(clauses) or 'nothing was judged'}{left_out}", *wording.omissions(document)]
+        )
+        + "."
+    )
 
 
 def _kept(solvers: list[str], digits: int, broken: int, unproved: int) -> str:
@@ -177,32 +192,33 @@ def _kept(solvers: list[str], digits: int, broken: int, unproved: int) -> str:
     return f"{wording.listing(solvers)} {wording.listing(parts)}"
 
 
-def remarks(document: Document) -> list[tuple[str, str]]:
+def remarks(document: ComparisonDocument) -> list[tuple[str, str]]:
     """What the tables cannot show, as who and what. Runs with the same remark share it."""
     models: dict[tuple[str, str], list[str]] = {}
     for run in document["runs"]:
         if run["audit"]:
             said = [f["message"] for f in run["audit"]["findings"] if _bears_on_verdict(f, run)]
-            said += ["It was stopped by --max-steps, and its last iterate judged."] * bool(run.get("stopped"))
         elif run.get("breakdown"):
             said = [f"Broke down: it {run['reason']}".rstrip(".") + "."]
         else:
             said = [f"Not applicable, as {run['reason']}."]
         for message in said:
-            models.setdefault((run["solver"], message), []).append(model_name(document, run))
+            models.setdefault((run["solver"], message), []).append(model_name(document["sweep"], run))
     return [(f"{solver} on {'; '.join(names)}", message) for (solver, message), names in models.items()]
 
 
-def _bears_on_verdict(finding: Document, run: Document) -> bool:
+def _bears_on_verdict(finding: FindingPart, run: RunPart) -> bool:
     """Why someone's result fails, and what makes a row less than it seems."""
+    is_foreign = bool(run.get("source") or (run["audit"] and run["audit"]["command"] == "check"))
     telling = (
         "not-converged",
         "not-finite",
         "bound-violated",
         "undecided",
         "not-judged",
+        "unused-arrays",
         "no-certificate",
         "certificate-short",
         "model-rounding",
     )
-    return finding["code"] in telling or (run["verdict"] == "fail" and run["audit"]["command"] == "check")
+    return finding["code"] in telling or (run["verdict"] == "fail" and is_foreign)

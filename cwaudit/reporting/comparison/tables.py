@@ -3,12 +3,21 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from cwaudit.document.many import ComparisonDocument
 from cwaudit.reporting import wording
 from cwaudit.reporting.claims import is_covered
-from cwaudit.reporting.comparison.rows import MEASURES, Row, by_quantity, grouped, place, rows, swept_value
+from cwaudit.reporting.comparison.rows import (
+    MEASURES,
+    Row,
+    by_quantity,
+    grouped,
+    place,
+    rows,
+    swept_value,
+    value_of,
+)
 from cwaudit.reporting.numerals import ABSENT, upper
 from cwaudit.reporting.outline import Code, Mark, Marked, Table, Text
-from cwaudit.reporting.wording import Document
 
 # LaTeX cannot break a table across pages.
 MAX_ROWS = 40
@@ -19,7 +28,7 @@ LEGEND = (
 )
 
 
-def accuracy(document: Document) -> Iterator[Table]:
+def accuracy(document: ComparisonDocument) -> Iterator[Table]:
     for name, group in by_quantity(document).items():
         caption = f"Accuracy of {name}" if name else "Nothing was judged"
         if len(models := {row.run["model"] for row in group}) == 1:
@@ -36,13 +45,13 @@ def paged(
         yield Table(caption + " Continued." * bool(first), header, cells[first : first + most], prose)
 
 
-def _columns(document: Document, group: Sequence[Row]) -> dict[str, Sequence[Text]]:
+def _columns(document: ComparisonDocument, group: Sequence[Row]) -> dict[str, Sequence[Text]]:
     """Without those that would be empty or the same throughout."""
     columns: dict[str, Sequence[Text]] = {}
     if len({row.run["model"] for row in group}) > 1:
         columns["Model"] = [row.run["model"] for row in group]
     if document["sweep"]:
-        columns[document["sweep"]] = [swept_value(row.run["value"]) for row in group]
+        columns[document["sweep"]] = [swept_value(value_of(row.run)) for row in group]
     columns["Solver"] = [row.run["solver"] for row in group]
     columns["Verdict"] = [row.outcome for row in group]
     numbers = {
@@ -69,7 +78,7 @@ def _observed(text: Any) -> Text:
     return Marked(text, Mark.OBSERVED) if text else ABSENT
 
 
-def models(document: Document) -> Iterator[Table]:
+def models(document: ComparisonDocument) -> Iterator[Table]:
     """Exactly which problems were certified."""
     audited = grouped((row for row in rows(document) if row.audit), lambda row: place(row.run))
     cells: list[Sequence[Text]] = [
@@ -86,7 +95,7 @@ def models(document: Document) -> Iterator[Table]:
     yield from paged(caption, header, cells, prose=[len(header) - 2])
 
 
-def spreadsheet(document: Document) -> Table:
+def spreadsheet(document: ComparisonDocument) -> Table:
     """Every number with all its digits; an empty cell has none."""
     header = ["model", "parameter", "value", "solver", "quantity", "verdict"]
     header += [f"{measure}_{end}" for measure in MEASURES for end in ("lower", "upper")]
@@ -101,13 +110,11 @@ def spreadsheet(document: Document) -> Table:
             row.name,
             row.verdict,
         ]
-        values += [
-            (row.interval(measure) or {}).get(end) for measure in MEASURES for end in ("lower", "upper")
-        ]
+        values += [x for measure in MEASURES for x in (row.end(measure, "lower"), row.end(measure))]
         values += [
             row.steps,
             row.run["seconds"],
-            row.audit["certificate"]["path"] if row.is_certified else None,
+            proof["path"] if row.is_certified and (proof := row.audit["certificate"]) else None,
             row.run["breakdown"] if row.has_broken_down else None,
         ]
         lines.append(["" if value is None else str(value) for value in values])

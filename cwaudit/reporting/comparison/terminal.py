@@ -1,14 +1,14 @@
 """A comparison in a terminal."""
 
+from cwaudit.document.many import ComparisonDocument
 from cwaudit.reporting import wording
 from cwaudit.reporting.comparison import tables
 from cwaudit.reporting.comparison.rows import headline, remarks, tally
 from cwaudit.reporting.outline import plain
 from cwaudit.reporting.screen import Screen
-from cwaudit.reporting.wording import Document
 
 
-def summarise(document: Document, screen: Screen) -> None:
+def summarise(document: ComparisonDocument, screen: Screen) -> None:
     screen.paragraph(headline(document))
     for table in tables.accuracy(document):
         screen.blank()
@@ -21,3 +21,6 @@ def summarise(document: Document, screen: Screen) -> None:
         screen.paragraph(f"{wording.listing(relaxed)}.", "Relaxed:")
     for who, message in remarks(document):
         screen.paragraph(message, f"{who}:")
+    screen.command(
+        wording.remedy(document["verdict"], [document, *(run["audit"] for run in document["runs"])])
+    )

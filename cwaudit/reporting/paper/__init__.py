@@ -4,17 +4,17 @@ import os
 from collections import Counter
 from pathlib import Path
 
-from cwaudit.files import write_bytes, write_text
+from cwaudit.document.many import ComparisonDocument
+from cwaudit.output import write_unnamed
 from cwaudit.reporting.comparison.figures import figures_of
 from cwaudit.reporting.comparison.layout import Layout
 from cwaudit.reporting.comparison.rows import by_quantity, shared_quantities
 from cwaudit.reporting.paper.figure import figure_files
 from cwaudit.reporting.paper.table import table_file
 from cwaudit.reporting.render.base import portable
-from cwaudit.reporting.wording import Document
 
 
-def write_paper(document: Document, layout: Layout, folder: str | os.PathLike[str]) -> None:
+def write_paper(document: ComparisonDocument, layout: Layout, folder: str | os.PathLike[str]) -> None:
     """Of the quantities that all solvers gave. The first has the plain file names, and the others add their own."""
     files: dict[str, str | bytes] = {}
     # LaTeX's labels must differ between two folders in one article.
@@ -30,8 +30,4 @@ def write_paper(document: Document, layout: Layout, folder: str | os.PathLike[st
             uses[figure.name] += 1
             stem = figure.name + suffix + f"-{uses[figure.name]}" * (uses[figure.name] > 1)
             files[f"{stem}.pdf"], files[f"{stem}.tex"] = figure_files(figure, stem, f"{prefix}-{stem}")
-    for name, contents in files.items():
-        if isinstance(contents, bytes):
-            write_bytes(Path(folder, name), contents)
-        else:
-            write_text(Path(folder, name), contents)
+    write_unnamed({Path(folder, name): contents for name, contents in files.items()})

@@ -9,16 +9,17 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from cwaudit.document.many import ComparisonDocument, RunPart
 from cwaudit.reporting import wording
 from cwaudit.reporting.comparison.axis import axis_of, drift_of
 from cwaudit.reporting.comparison.layout import COLUMNS, Layout
-from cwaudit.reporting.comparison.rows import OF_COLUMN, Row, grouped, place, solver_of, swept_value
+from cwaudit.reporting.comparison.rows import OF_COLUMN, Row, grouped, place, solver_of, swept_value, value_of
 from cwaudit.reporting.comparison.tables import milliseconds
 from cwaudit.reporting.notation import in_unicode
 from cwaudit.reporting.numerals import ABSENT, NUMERAL, estimate, given, tidy, upper
 from cwaudit.reporting.paper.floats import floating, markup
 from cwaudit.reporting.render.latex_text import escape, number
-from cwaudit.reporting.wording import Document, printable
+from cwaudit.reporting.wording import printable
 
 # In points, at a body size of 10: the column of LaTeX's article, and the least gap between two cells.
 WIDTH, GAP = 229, 4
@@ -59,7 +60,9 @@ class _Column:
         return min(widest, WIDEST_NAME) if self.is_prose else widest
 
 
-def table_file(document: Document, name: str, rows: Sequence[Row], layout: Layout, label: str) -> str:
+def table_file(
+    document: ComparisonDocument, name: str, rows: Sequence[Row], layout: Layout, label: str
+) -> str:
     lines = [*grouped(rows, lambda row: place(row.run)).values()]
     stub = [*_about_models(document, [line[0].run for line in lines], layout)]
     columns = [column for column in layout.columns if column != "drift"]
@@ -90,7 +93,7 @@ def table_file(document: Document, name: str, rows: Sequence[Row], layout: Layou
     return "% Made by cwaudit compare --paper. It needs the package booktabs.\n" + "".join(floats)
 
 
-def _about_models(document: Document, runs: Sequence[Document], layout: Layout) -> Iterator[_Column]:
+def _about_models(document: ComparisonDocument, runs: Sequence[RunPart], layout: Layout) -> Iterator[_Column]:
     models = [*dict.fromkeys(str(run["model"]) for run in runs)]
     if models[1:] or not document["sweep"]:
         stems = [os.path.splitext(os.path.basename(x))[0] if x[-1:].isalpha() else x for x in models]
@@ -100,7 +103,7 @@ def _about_models(document: Document, runs: Sequence[Document], layout: Layout) 
     if document["sweep"]:
         # 1 − 0.99999999 is easier to read than to count.
         axis = axis_of(document, runs, layout)
-        heading, values = layout.parameter(document["sweep"]), [run["value"] for run in runs]
+        heading, values = layout.parameter(document["sweep"]), [*map(value_of, runs)]
         if axis.kind == "complement":
             heading, values = axis.label, [axis.coordinates[value] for value in values]
         yield _Column("", heading, [*map(swept_value if axis.kind == "linear" else _value, values)])
@@ -139,13 +142,13 @@ def _groups(lines: Sequence[Sequence[Row]], columns: Sequence[str], layout: Layo
 
 def _note(row: Row) -> str:
     if row.has_broken_down:
-        return _BROKEN.get(row.run["breakdown"], "failed")
+        return _BROKEN.get(str(row.run["breakdown"]), "failed")
     return "" if row.name else row.outcome
 
 
 def _cell(row: Row, column: str) -> str:
     if column in OF_COLUMN:
-        return upper((row.interval(OF_COLUMN[column]) or {}).get("upper")).replace("inf", "∞")
+        return upper(row.end(OF_COLUMN[column])).replace("inf", "∞")
     cells = {
         "digits": str(row.quantity["correct_digits"]),
         "steps": row.steps and f"{row.steps}{_UNFINISHED * row.is_unfinished}",
@@ -290,7 +293,7 @@ def _breakable(text: str) -> str:
 
 
 def _caption(
-    document: Document, name: str, rows: Sequence[Row], columns: Sequence[str], layout: Layout
+    document: ComparisonDocument, name: str, rows: Sequence[Row], columns: Sequence[str], layout: Layout
 ) -> str:
     models = {str(row.run["model"]) for row in rows}
     on = "".join(

@@ -5,7 +5,7 @@ import io
 import os
 import re
 
-from cwaudit.files import write_text
+from cwaudit.output import write_text
 from cwaudit.reporting.outline import Table, Text, plain
 from cwaudit.reporting.wording import printable
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from cwaudit._text import count
+from cwaudit.document.many import FailurePart, StressDocument
 from cwaudit.reporting import wording
 from cwaudit.reporting.numerals import estimate, given, interval
 from cwaudit.reporting.outline import (
@@ -25,13 +26,12 @@ from cwaudit.reporting.outline import (
 )
 from cwaudit.reporting.screen import Screen
 from cwaudit.reporting.stress.trials import digit_map, draw_map, headline
-from cwaudit.reporting.wording import Document
 
 MAX_STATES_SHOWN = 6
 MAX_TRIALS_SHOWN = 25
 
 
-def summarise(document: Document, screen: Screen) -> None:
+def summarise(document: StressDocument, screen: Screen) -> None:
     screen.paragraph(headline(document), document["verdict"].upper() + ":")
     for remark in _remarks(document):
         screen.paragraph(remark)
@@ -46,10 +46,11 @@ def summarise(document: Document, screen: Screen) -> None:
             screen.note(line)
         if smallest["confirm"]:
             screen.paragraph("To confirm it:")
-            screen.note(shlex.join(smallest["confirm"]))
+            screen.command("  " + shlex.join(smallest["confirm"]))
+    screen.command(wording.remedy(document["verdict"], [document, *document["trials"]]))
 
 
-def outline(document: Document) -> Outline:
+def outline(document: StressDocument) -> Outline:
     versions = ", ".join(f"{name} {number}" for name, number in document["provenance"]["versions"].items())
     top: list[Block] = [Verdict(wording.verdict_word(document), headline(document))]
     top += [*map(Paragraph, _remarks(document))]
@@ -70,19 +71,19 @@ def outline(document: Document) -> Outline:
     )
 
 
-def _remarks(document: Document) -> Iterator[str]:
+def _remarks(document: StressDocument) -> Iterator[str]:
     if all(trial["outcome"] in ("crash", "hang", "unreadable") for trial in document["trials"]):
         yield "It answered on no model at all, so the fault may lie in how it is called."
     if document["untried"]:
         yield f"The search ended early, with {count(document['untried'], 'model')} untried."
 
 
-def _whereabouts(smallest: Document, family: str) -> str:
-    size = wording.extent({"n": smallest["n"], "family": family})
+def _whereabouts(smallest: FailurePart, family: str) -> str:
+    size = wording.extent(smallest["n"], family)
     return f"The smallest failing model found has {size}, and is in {smallest['path']}."
 
 
-def _arrays(smallest: Document) -> list[str]:
+def _arrays(smallest: FailurePart) -> list[str]:
     def text(array: object) -> str:
         return f"[{', '.join(map(text, array))}]" if isinstance(array, list) else given(array)
 
@@ -90,11 +91,14 @@ def _arrays(smallest: Document) -> list[str]:
     return [f"{name} = {text(array)}" for name, array in shown.items()]
 
 
-def _diagnosis(smallest: Document) -> list[str]:
-    return [smallest["message"], *(f["message"] for f in (smallest["audit"] or {}).get("findings", ()))]
+def _diagnosis(smallest: FailurePart) -> list[str]:
+    return [
+        smallest["message"],
+        *(f["message"] for f in (smallest["audit"]["findings"] if smallest["audit"] else ())),
+    ]
 
 
-def _smallest(smallest: Document | None, family: str) -> Iterator[Block]:
+def _smallest(smallest: FailurePart | None, family: str) -> Iterator[Block]:
     if smallest is None:
         return
     yield Paragraph(_whereabouts(smallest, family))
@@ -105,7 +109,7 @@ def _smallest(smallest: Document | None, family: str) -> Iterator[Block]:
         yield from (Paragraph("To confirm it:"), Listing([shlex.join(smallest["confirm"])]))
 
 
-def _worst_trials(document: Document) -> Table:
+def _worst_trials(document: StressDocument) -> Table:
     trials = sorted(document["trials"], key=lambda t: -float(t["error"]["upper"] if t["error"] else "inf"))
     rows: list[list[Text]] = [
         [

@@ -3,13 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 from cwaudit._text import count
+from cwaudit.document.audit import AuditDocument
+from cwaudit.document.many import AttemptPart, Outcome, StressDocument, TrialPart
 from cwaudit.reporting import wording
 from cwaudit.reporting.numerals import ABSENT, given
 from cwaudit.reporting.outline import Table
-from cwaudit.reporting.wording import Document
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 DOUBLE_DIGITS = 16
 NO_ANSWER = "×"
 _PHRASES = {
+    "violated": "violates its bound on",
     "wrong": "is proved wrong on",
     "crash": "crashes on",
     "unreadable": "gives no readable result on",
@@ -25,35 +27,37 @@ _PHRASES = {
 }
 
 
-def measured(audit: Document | None, message: str | None) -> dict[str, Any]:
-    if audit is None:
-        return {"error": None, "digits": None, "message": f"The solver {str(message).rstrip('.')}."}
+def measured(audit: AuditDocument, outcome: Outcome) -> AttemptPart:
     judged = wording.judged(audit)
-    return {
+    part: AttemptPart = {
+        "n": audit["model"]["n"],
+        "outcome": outcome,
         "error": wording.worst(judged)[1]["error"] if judged else None,
         "digits": min(DOUBLE_DIGITS, *(q["correct_digits"] for q in judged.values())) if judged else None,
-        "message": wording.headline(audit),
-        **{key: audit[key] for key in ("not_judged", "not_used") if audit.get(key)},
+        "message": wording.headline(audit, naming=False),
     }
+    return cast(AttemptPart, {**part, **wording.left_out(audit)})
 
 
-def headline(document: Document) -> str:
-    tally = Counter(trial["outcome"] for trial in document["trials"])
+def headline(document: StressDocument) -> str:
+    tally = Counter[str](trial["outcome"] for trial in document["trials"])
     models = count(tally.total(), f"{document['family']} model")
     rules = wording.listing(
         [f"rtol is {given(document['tolerance']['rtol'])}", *wording.relaxations(document)]
     )
-    rules += wording.incomplete(document["trials"], "model")
+    rules += wording.incomplete(document["trials"], "model") + "".join(
+        f"; {x}" for x in wording.omissions(document)
+    )
     if parts := [f"{phrase} {tally[outcome]:,}" for outcome, phrase in _PHRASES.items() if tally[outcome]]:
         return f"The solver {wording.listing(parts)} of {models}; {rules}."
     return f"The solver is proved right on all {models} tried; {rules}."
 
 
-def digit_map(document: Document) -> Table | None:
+def digit_map(document: StressDocument) -> Table | None:
     trials = [trial for trial in document["trials"] if trial["scaling"]]
     if not trials:
         return None
-    scalings = sorted({trial["scaling"] for trial in trials})
+    scalings = sorted({trial["scaling"] or 0 for trial in trials})
     drifts = sorted({trial["drift"] for trial in trials}, key=lambda drift: -(drift or 0))
     rows = [
         [
@@ -68,9 +72,9 @@ def digit_map(document: Document) -> Table | None:
     return Table(caption, ["drift \\ scaling", *map(_power, scalings)], rows)
 
 
-def _fewest(trials: Sequence[Document]) -> str:
+def _fewest(trials: Sequence[TrialPart]) -> str:
     digits = [trial["digits"] for trial in trials]
-    return NO_ANSWER if None in digits else str(min(digits, default=ABSENT))
+    return NO_ANSWER if None in digits else str(min((x or 0 for x in digits), default=ABSENT))
 
 
 def _power(number: float) -> str:

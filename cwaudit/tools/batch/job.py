@@ -3,18 +3,20 @@
 import json
 import tempfile
 import time
-from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
 from cwaudit._errors import InputError
 from cwaudit._version import __version__
-from cwaudit.api.check import check
-from cwaudit.api.options import load
-from cwaudit.api.verify import verify
+from cwaudit.api.outputs import finish
+from cwaudit.audit.checking import judge, submitted
+from cwaudit.audit.entering import default_algorithm, prepared
+from cwaudit.audit.task import load
+from cwaudit.document.audit import AuditDocument
 from cwaudit.files import read
-from cwaudit.results import Result
-from cwaudit.tools.batch.discovery import QUANTITIES
+from cwaudit.options import Options
+from cwaudit.solvers.entrants import Entrant
 from cwaudit.tools.batch.payload import Payload, unpacked
 
 
@@ -27,11 +29,12 @@ class Job(TypedDict):
     result: NotRequired[Payload]
 
 
-def auditor() -> Callable[[Job], dict[str, Any]]:
-    return _audit
+class Auditor:
+    def audit(self, job: Job) -> AuditDocument:
+        return _audit(job)
 
 
-def _audit(job: Job) -> dict[str, Any]:
+def _audit(job: Job) -> AuditDocument:
     """The audit's JSON, with the `seconds` that it took."""
     if job["version"] != __version__:
         raise InputError(f"The worker has cwaudit {__version__}, and this batch needs {job['version']}.")
@@ -40,7 +43,7 @@ def _audit(job: Job) -> dict[str, Any]:
         payloads = [job["model"], *([job["result"]] if "result" in job else [])]
         copies = [unpacked(payload, Path(scratch, str(number))) for number, payload in enumerate(payloads)]
         try:
-            outcome: Any = _run(copies, job["options"])._summary
+            outcome: Any = _run(copies, Options(**job["options"]))
         except InputError as fault:
             outcome = str(fault)
         except Exception as fault:
@@ -50,19 +53,21 @@ def _audit(job: Job) -> dict[str, Any]:
         text = text.replace(json.dumps(str(copy))[1:-1], json.dumps(payload["path"])[1:-1])
     if isinstance(outcome := json.loads(text), str):
         raise InputError(outcome)
-    return {**outcome, "seconds": round(time.perf_counter() - started, 3)}
+    audit: AuditDocument = outcome
+    audit["seconds"] = round(time.perf_counter() - started, 3)
+    return audit
 
 
-def _run(paths: list[Path], options: Any) -> Result:
-    model, *results = paths
-    if not results:
-        # The flags that say how a result is read are meant for the other rows.
-        options = {key: value for key, value in options.items() if key != "history"}
-        return verify(model, **options | {"map": options["map"] and load(model, options).reading.map})
-    (result,) = results
-    is_named_matrix = (
-        result.stem in QUANTITIES
-        and [*read(result).arrays] == [""]
-        and result.stem in load(model, options).problem.quantities
-    )
-    return check(model, result, as_=result.stem if is_named_matrix else None, **options)
+def _run(paths: list[Path], options: Options) -> AuditDocument:
+    inputs = dict(zip(("model", "result"), paths, strict=False))
+    if not paths[1:]:  # the flags that say how a result is read are meant for the other rows
+        task = load(paths[0], options := replace(options, history=False, as_=None))
+        name = default_algorithm(task)
+        flags = options.words(options.given() | {"map": task.problem.inputs.reading.map, "algorithm": name})
+        return finish(prepared(task, Entrant(name, "--algorithm", name), twin=True)(), inputs, flags)._summary
+    task, result = load(paths[0], options), read(paths[1], "the result")
+    if [*result.arrays] == [""] and paths[1].stem in task.problem.quantities and not options.as_:
+        task = replace(task, options=replace(options, as_=paths[1].stem))
+    audit, pairing = submitted(task, result)
+    judge(audit, pairing)
+    return finish(audit, inputs, task.options.words())._summary

@@ -10,15 +10,19 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-from cwaudit._errors import InputError
-from cwaudit.tools.batch.job import Job, auditor
-from cwaudit.tools.workers import Crash, Hang, Worker
+from cwaudit._errors import Breakdown, InputError
+from cwaudit.document.audit import AuditDocument
+from cwaudit.tools.batch.job import Auditor, Job
+from cwaudit.workers import Worker
 
 # An audit's JSON, or why there is none.
-Outcome: TypeAlias = dict[str, Any] | str
+Outcome: TypeAlias = AuditDocument | str
 CONNECTING_SECONDS = 10
+_ONE_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 
 @dataclass(frozen=True)
@@ -35,16 +39,17 @@ class _Workers:
         self.by_thread: dict[int, Worker] = {}
 
     def run(self, job: Job, timeout: float) -> Outcome:
-        worker = self.by_thread.setdefault(threading.get_ident(), Worker(auditor))
+        worker = self.by_thread.setdefault(threading.get_ident(), Worker(Auditor, environment=_ONE_THREAD))
         try:
-            return dict(worker.call(job, timeout))
+            audit: AuditDocument = worker.call("audit", job, timeout=timeout)
         except InputError as fault:
             return str(fault)
-        except Hang as fault:
-            return f"Out of time: the audit {fault}; --timeout allows more."
-        except Crash as fault:
+        except Breakdown as fault:
+            if fault.kind == "hang":
+                return f"Out of time: the audit {fault}; --timeout allows more."
             guess = ", perhaps for lack of memory" if "SIGKILL" in str(fault) else ""
             return f"The process of this audit {fault}{guess}."
+        return audit
 
 
 def cores() -> int:

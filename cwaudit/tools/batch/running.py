@@ -8,17 +8,20 @@ from typing import Any
 from cwaudit._errors import InputError
 from cwaudit._progress import progress
 from cwaudit._version import __version__
-from cwaudit.reporting.batch.rows import Row, audit_row, error_row
+from cwaudit.document.many import RowPart
+from cwaudit.reporting.batch.rows import audit_row, error_row
 from cwaudit.tools.batch.discovery import Task
 from cwaudit.tools.batch.job import Job
-from cwaudit.tools.batch.ledger import Ledger
 from cwaudit.tools.batch.payload import packed
 from cwaudit.tools.batch.pool import Outcome, Pool
+from cwaudit.tools.batch.store import Store
 
 
-def run(tasks: Sequence[Task], options: dict[str, Any], pool: Pool, ledger: Ledger) -> tuple[list[Row], int]:
+def run(
+    tasks: Sequence[Task], options: dict[str, Any], pool: Pool, store: Store
+) -> tuple[list[RowPart], int]:
     """The rows, and how many of them an earlier run had finished."""
-    rows: dict[Task, Row] = {}
+    rows: dict[Task, RowPart] = {}
     waiting, resumed = deque(tasks), 0
     running: dict[Future[Outcome], tuple[Task, str]] = {}
     while waiting or running:
@@ -31,7 +34,7 @@ def run(tasks: Sequence[Task], options: dict[str, Any], pool: Pool, ledger: Ledg
             except InputError as fault:
                 rows[task] = _row(task, str(fault), "")
                 continue
-            if audit := ledger.recall(name := ledger.name(job)):
+            if audit := store.recall(name := store.name(job)):
                 rows[task], resumed = _row(task, audit, name), resumed + 1
             else:
                 running[pool.submit(job)] = task, name
@@ -39,7 +42,7 @@ def run(tasks: Sequence[Task], options: dict[str, Any], pool: Pool, ledger: Ledg
         for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
             task, name = running.pop(future)
             if not isinstance(outcome := _outcome(future), str):
-                ledger.record(name, outcome)
+                store.record(name, outcome)
             rows[task] = _row(task, outcome, name)
     return [rows[task] for task in tasks], resumed
 
@@ -58,7 +61,7 @@ def _outcome(future: Future[Outcome]) -> Outcome:
         return f"No worker could run this audit ({type(fault).__name__}: {fault})."
 
 
-def _row(task: Task, outcome: Outcome, name: str) -> Row:
+def _row(task: Task, outcome: Outcome, name: str) -> RowPart:
     names = {"model": str(task.model.path), "result": task.result and str(task.result.path)}
     names["solver"] = task.solver or (task.result and task.result.path.stem)
     return error_row(names, outcome) if isinstance(outcome, str) else audit_row(names, outcome, name)

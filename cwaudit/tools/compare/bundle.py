@@ -1,5 +1,6 @@
 """A referee's bundle: beside the certificates, the checker and an index of the table's cells."""
 
+import json
 import math
 import os
 from pathlib import Path
@@ -7,32 +8,45 @@ from typing import Any
 
 from cwaudit import checker
 from cwaudit._version import __version__
-from cwaudit.api.outputs import write_json
-from cwaudit.audit.certify import tolerance_part, verdict_of
-from cwaudit.files import write_text
+from cwaudit.audit.certify import exact_tolerances, verdict_of
+from cwaudit.document.many import ComparisonDocument
 from cwaudit.kernel.verdict import Tolerance
+from cwaudit.output import write_bytes, write_unnamed
+from cwaudit.output.ownership import require_replaceable
 from cwaudit.reporting.comparison.rows import Row, grouped, rows, swept_value
 from cwaudit.reporting.numerals import upper
-from cwaudit.reporting.wording import Document
+
+_CHECKER = Path(checker.__file__)
 
 
-def bundle_paths(folder: str | os.PathLike[str]) -> list[str]:
-    return [os.path.join(folder, name) for name in (checker.INDEX, "checker.py")]
+def bundle_paths(folder: str | os.PathLike[str]) -> tuple[Path, Path]:
+    return Path(folder, checker.INDEX), Path(folder, "checker.py")
 
 
-def write_bundle(folder: str | os.PathLike[str], document: Document, tolerance: Tolerance) -> None:
-    by_run = grouped(rows(document), lambda row: id(row.run)).values()
-    index = {"kind": "cwaudit bundle", "format": 1, "producer": f"cwaudit {__version__}"} | tolerance_part(
-        tolerance
-    )
+def require_own_bundle(folder: str | os.PathLike[str]) -> None:
+    """The checker is copied byte for byte, so it has no hash; any version of it may be replaced."""
     to_index, to_checker = bundle_paths(folder)
-    write_text(to_checker, Path(checker.__file__).read_text(encoding="utf-8"))
-    write_json(to_index, index | {"rows": [_row(cells, document["sweep"], tolerance) for cells in by_run]})
+    is_copy = to_checker.is_file() and to_checker.read_bytes()[:200] == _CHECKER.read_bytes()[:200]
+    require_replaceable([to_index] if is_copy else [to_index, to_checker])
+
+
+def write_bundle(folder: str | os.PathLike[str], document: ComparisonDocument) -> None:
+    tolerance, by_run = Tolerance(**document["tolerance"]), grouped(rows(document), lambda row: id(row.run))
+    index = {
+        "kind": "cwaudit bundle",
+        "format": 1,
+        "producer": f"cwaudit {__version__}",
+        **exact_tolerances(tolerance),
+    }
+    index["rows"] = [_row(cells, document["sweep"], tolerance) for cells in by_run.values()]
+    to_index, to_checker = bundle_paths(folder)
+    write_bytes(to_checker, _CHECKER.read_bytes())
+    write_unnamed({to_index: json.dumps(index) + "\n"})
 
 
 def _row(cells: list[Row], parameter: str | None, tolerance: Tolerance) -> dict[str, Any]:
     run, audit = cells[0].run, cells[0].audit
-    path = (audit.get("certificate") or {}).get("path")
+    path = certified["path"] if (certified := audit.get("certificate")) else None
     errors = checker.load(path)["claim"].get("errors", {}) if path else {}
     return {
         "model": run["model"]

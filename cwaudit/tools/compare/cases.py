@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,16 +13,15 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from cwaudit._errors import InputError
-from cwaudit.algorithms.own import blamed_on, named_function
-from cwaudit.api.options import listed, pairs
-from cwaudit.api.provenance import is_path
-from cwaudit.api.types import Names, Path, Points, Source
 from cwaudit.families.gallery import EXAMPLES, build
 from cwaudit.files.manifest import Entry, read_manifest
-from cwaudit.tools.compare.own import function_name
+from cwaudit.options import listed
+from cwaudit.options.types import Model, Names, Path, Points, Source, is_path
+from cwaudit.solvers.binding import as_number
+from cwaudit.solvers.entrants import with_settings
+from cwaudit.solvers.importing import blamed_on, function_name, named_function
 
 Results: TypeAlias = Mapping[str, Source] | Names | None
-Model: TypeAlias = Source | Callable[..., Source]
 
 
 @dataclass(frozen=True)
@@ -62,14 +61,6 @@ def naming(place: str) -> Iterator[None]:
         if place in str(fault):
             raise
         raise InputError(f"{place}: {fault}") from None
-
-
-def with_settings(text: str) -> tuple[str, dict[str, Any]]:
-    """A name and its settings, from text such as "sda,eta=0.25"."""
-    name, comma, settings = text.partition(",")
-    if not name:
-        raise InputError(f"{text!r} does not start with a name")
-    return name, pairs(settings, f"{name} with") if comma else {}
 
 
 def sweep_of(given: Mapping[str, Points] | Names | None) -> Sweep | None:
@@ -173,7 +164,7 @@ def _cases(model: Model, number: int, sweep: Sweep | None) -> Iterator[Case]:
         label, (name, settings) = model, with_settings(model)
         if model_function(model):
             make = partial(_call, named_function(name, "--models"))
-            settings = {key: _number(text) for key, text in settings.items()}
+            settings = {key: as_number(text) for key, text in settings.items()}
         elif name in EXAMPLES:
             make = partial(_example, name)
         else:
@@ -193,18 +184,11 @@ def _example(name: str, _place: str, settings: Mapping[str, Any]) -> Source:
 
 
 def _call(function: Callable[..., Source], place: str, settings: Mapping[str, Any]) -> Source:
-    with blamed_on(place, "--models"):
+    with blamed_on(f"--models {place}"):
         model = deepcopy(function(**settings))  # the next call may write into the same arrays
     if model is None or isinstance(model, tuple):
         raise InputError(f"--models {place}: it must return a dict of the model's arrays, by their names")
     return model
-
-
-def _number(text: str) -> Any:
-    for kind in (int, float):
-        with suppress(ValueError):
-            return kind(text)
-    return text
 
 
 def _named(results: Results) -> Iterator[tuple[str, Source]]:

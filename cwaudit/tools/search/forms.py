@@ -40,8 +40,8 @@ def _hollow(matrix: Floats) -> Floats:
 @dataclass(frozen=True)
 class Form(ABC):
     discrete: bool
-    # The quantity that is asked for, if not the family's first.
-    subject: str | None = None
+    # The quantities that are asked for, if not the family's first.
+    subjects: tuple[str, ...] = ()
 
     has_drift: ClassVar[bool] = True
     # The first is the default.
@@ -116,7 +116,9 @@ class Chain(Form):
             "reward": np.arange(1.0, specimen.n + 1),
         }
         question["times"] = np.array([1.0, 100.0]) if self.discrete else _times(specimen)
-        return model | {part: question[part] for part in _ASKS.get(self.subject or "", "").split()}
+        return model | {
+            part: question[part] for name in self.subjects for part in _ASKS.get(name, "").split()
+        }
 
     def specimen(self, arrays: Arrays) -> Specimen:
         return Specimen(_hollow(arrays["Q"])[None], np.zeros((0, len(arrays["Q"]))))

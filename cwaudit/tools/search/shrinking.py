@@ -19,11 +19,11 @@ def shrink(specimen: Specimen, form: Form, holds: Callable[[Specimen], bool | No
     tried, improved = set(), True
     while improved:
         improved = False
-        for moves in (_fewer_states, _sparser, _rounder):
+        for moves in (fewer_states, _sparser, _rounder):
             offers = moves(specimen, form)
             while (offer := next(offers, None)) is not None:
                 key = offer.rates.shape, offer.rates.tobytes(), offer.marks.tobytes()
-                if key in tried or not (_size(offer) < _size(specimen) and _is_fair(offer, specimen, form)):
+                if key in tried or not (_size(offer) < _size(specimen) and is_fair(offer, specimen, form)):
                     continue
                 tried.add(key)
                 if (answer := holds(offer)) is None:
@@ -40,7 +40,7 @@ def _size(specimen: Specimen) -> tuple[int, ...]:
     return specimen.n, len(specimen.rates), len(numbers), *roundness
 
 
-def _is_fair(offer: Specimen, original: Specimen, form: Form) -> bool:
+def is_fair(offer: Specimen, original: Specimen, form: Form) -> bool:
     """A stable queue stays one, so that a solver is not blamed for what it never claimed to solve."""
     if not form.is_ordinary(offer):
         return False
@@ -54,7 +54,7 @@ def _also_at_the_load_of(original: Specimen, offer: Specimen, form: Form) -> Ite
         yield form.at_load(offer, form.load(original))
 
 
-def _fewer_states(specimen: Specimen, form: Form) -> Iterator[Specimen]:
+def fewer_states(specimen: Specimen, form: Form) -> Iterator[Specimen]:
     states = np.arange(specimen.n)
     halves = [states[::2], states[: specimen.n // 2], states[specimen.n // 2 :]] if specimen.n > 8 else []
     for kept in [*halves, *(np.delete(states, i) for i in states if specimen.n > 1)]:

@@ -1,82 +1,105 @@
 """One call of the solver on one model, and the proof of how right it was."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any
-
-import numpy as np
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 from cwaudit._errors import InputError
-from cwaudit.api.check import check
-from cwaudit.api.options import load
+from cwaudit.api.outputs import finish
+from cwaudit.audit.audit import Audit
+from cwaudit.audit.document import verdict
+from cwaudit.audit.entering import prepared
+from cwaudit.audit.run import HOLDS, VIOLATED, BoundAtStep
+from cwaudit.audit.task import load
+from cwaudit.document.audit import AuditDocument
+from cwaudit.document.many import AttemptPart, Outcome
 from cwaudit.families.example import Arrays
+from cwaudit.options import Options
+from cwaudit.reporting.stress import measured
+from cwaudit.solvers.entrants import Entrant, flag_values
 from cwaudit.tools.search.forms import Form, Specimen
-from cwaudit.tools.stress.solvers import CRASH, HANG, UNREADABLE
-from cwaudit.tools.workers import Crash, Hang, Worker
 
-WRONG = "wrong"
 # The most useful in a bug report comes first.
-FAILURES = WRONG, CRASH, UNREADABLE, HANG
+FAILURES: tuple[Outcome, ...] = "violated", "wrong", "crash", "unreadable", "hang"
+
+
+class Reading(NamedTuple):
+    """How near an error came to its bound."""
+
+    ratio: float
+    bound: str
+    step: int
+    found: BoundAtStep
 
 
 @dataclass(frozen=True)
 class Attempt:
     specimen: Specimen
     model: Arrays
-    # "pass", "undecided" or one of FAILURES.
-    outcome: str = "undecided"
-    # If there is no audit, what the solver did, as in "exited with status 7".
-    message: str | None = None
-    result: dict[str, Any] = field(default_factory=dict)
-    audit: dict[str, Any] | None = None
+    audit: Audit
+    # Those with which `verify` repeats it.
+    flags: list[str]
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        if self.audit.subject and self.audit.subject.breakdown:
+            return self.audit.subject.breakdown.kind
+        if any(reading.found.status == VIOLATED for reading in self.readings()):
+            return "violated"
+        found = verdict(self.audit)
+        return "wrong" if found == "fail" else found
+
+    def readings(self) -> Iterator[Reading]:
+        run = self.audit.subject and self.audit.subject.run
+        for step in run.steps if run else ():
+            for name, x in step.bounds.items():
+                if x.status in (HOLDS, VIOLATED):
+                    yield Reading(min(x.measured.lower / max(x.value, 1e-300), 1e300), name, step.k, x)
+
+    @cached_property
+    def tightest(self) -> Reading | None:
+        return max(self.readings(), key=lambda reading: reading.ratio, default=None)
+
+    @cached_property
+    def summary(self) -> AuditDocument:
+        return finish(self.audit, {"model": self.model}, self.flags)._summary
 
     @property
     def has_sensitive_model(self) -> bool:
-        """Whether the model's own rounding can move the answer by more than the tolerance."""
-        return any(finding["code"] == "model-rounding" for finding in (self.audit or {}).get("findings", ()))
+        """Whether the model's own rounding can move a wrong answer by more than the tolerance."""
+        return self.outcome == "wrong" and any(
+            finding.code == "model-rounding" for finding in self.audit.diagnoses
+        )
+
+    def part(self) -> AttemptPart:
+        part = measured(self.summary, self.outcome)
+        part["n"] = self.specimen.n
+        if self.tightest:
+            part["ratio"] = self.tightest.ratio
+        return part
+
+
+class Unfit(InputError):
+    """The solver cannot be called on such a model."""
 
 
 @dataclass(frozen=True)
 class Bench:
-    solver: Worker
+    entrant: Entrant
     form: Form
-    timeout: float
-    # The keywords of `check`.
-    options: Any
+    options: Options
 
     def attempt(self, specimen: Specimen) -> Attempt | None:
         """None if the specimen is no model."""
-        blank = Attempt(specimen, self.form.arrays(specimen))
+        arrays, options = self.form.arrays(specimen), self.options
         try:
-            quantities = load(blank.model, self.options).problem.quantities
+            task = load(arrays, options)
         except InputError:
             return None
         try:
-            answer = self.solver.call({name: x.tolist() for name, x in blank.model.items()}, self.timeout)
-        except (Crash, Hang) as fault:
-            return replace(blank, outcome=HANG if isinstance(fault, Hang) else CRASH, message=str(fault))
-        if "outcome" in answer:
-            return replace(blank, **answer)
-        result = {
-            name or self.form.subject or next(iter(quantities)): _array(*parts)
-            for name, parts in answer["arrays"].items()
-        }
-        try:
-            for name in answer["skipped"].keys() & quantities.keys():
-                raise InputError(f"{name} {answer['skipped'][name]}")
-            # A nameless answer stays nameless, so that it is not taken for what it may not be.
-            is_nameless = [*answer["arrays"]] == [""] and not self.form.subject
-            audit = check(
-                blank.model, next(iter(result.values())) if is_nameless else result, **self.options
-            )._summary
-        except InputError as fault:
-            return replace(blank, outcome=UNREADABLE, message=f"gave a result that cannot be judged: {fault}")
-        outcome = WRONG if audit["verdict"] == "fail" else audit["verdict"]
-        judged = {name: array for name, array in result.items() if name not in audit["declined"]}
-        return replace(blank, outcome=outcome, result=judged, audit=audit)
-
-
-def _array(real: Any, imaginary: Any = None) -> Any:
-    array = np.array(real, dtype=float if imaginary is None else complex)
-    if imaginary is not None:
-        array.imag = imaginary
-    return array
+            work = prepared(task, self.entrant, twin=False)
+        except InputError as reason:
+            raise Unfit(f"{reason}; --family chooses other models") from None
+        flags = options.words(options.given() | {"rtol": options.rtol} | flag_values([self.entrant], options))
+        return Attempt(specimen, arrays, work(), flags)

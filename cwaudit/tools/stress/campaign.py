@@ -1,33 +1,105 @@
-"""Try many models, then make the clearest failure as small as it goes."""
+"""Try many models, climb toward a bound if there is one, then make the clearest failure as small as it goes."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
 
 from cwaudit._progress import listening, progress
+from cwaudit.audit.measure import Measurement
+from cwaudit.document.audit import Number
+from cwaudit.document.many import TightestPart
+from cwaudit.tools.search.climbing import neighbour
 from cwaudit.tools.search.forms import Specimen
 from cwaudit.tools.search.hard import Candidate
 from cwaudit.tools.search.shrinking import shrink
-from cwaudit.tools.stress.bench import FAILURES, Attempt, Bench
-from cwaudit.tools.stress.solvers import HANG
+from cwaudit.tools.stress.bench import FAILURES, Attempt, Bench, Unfit
 
-# Each hang costs a whole timeout, so the search and the shrinking each stop at this many.
+# Each hang costs a whole timeout, so the search, the climb and the shrinking each stop at this many.
 MAX_HANGS = 3
+# The climb sets out from so many models, and gives up the worst of them at even intervals.
+CLIMBERS = 4
 
 
 def explore(bench: Bench, candidates: Sequence[Candidate]) -> list[tuple[Candidate, Attempt]]:
-    tried, hangs = [], 0
+    tried, hangs, refusals = [], 0, []
     for done, candidate in enumerate(candidates):
         progress("trying models", done, len(candidates))
-        if attempt := _quietly(bench, candidate.specimen):
+        try:
+            with listening(lambda *_: None):
+                attempt = bench.attempt(candidate.specimen)
+        except Unfit as reason:
+            refusals.append(reason)
+            continue
+        if attempt:
             tried.append((candidate, attempt))
-            if (hangs := hangs + (attempt.outcome == HANG)) == MAX_HANGS:
+            if (hangs := hangs + (attempt.outcome == "hang")) == MAX_HANGS:
                 break
+    if refusals and not tried:
+        raise refusals[0]
     return tried
+
+
+def _ratio(attempt: Attempt) -> float:
+    return attempt.tightest.ratio if attempt.tightest else -1
+
+
+def climb(
+    bench: Bench, tried: list[tuple[Candidate, Attempt]], budget: int, seed: int
+) -> TightestPart | None:
+    """Change models at random, and keep what brings an error nearer to its bound. The best is added to `tried`.
+
+    So is each on which the solver fails in a way that was not seen before.
+    """
+    seen, random, hangs = [attempt for _, attempt in tried], np.random.default_rng(seed), 0
+    if not (climbers := sorted((x for x in seen if x.tightest), key=_ratio, reverse=True)[:CLIMBERS]):
+        return None
+    ratios: dict[str, Number] = {}
+
+    def note(attempt: Attempt) -> None:
+        for reading in attempt.readings():
+            ratios[reading.bound] = max(float(ratios.get(reading.bound, 0)), reading.ratio)
+
+    for attempt in seen:
+        note(attempt)
+    models = len(seen)
+    for call in range(budget):
+        progress("climbing toward the bound", call, budget)
+        climbers = sorted(climbers, key=_ratio, reverse=True)[: CLIMBERS - CLIMBERS * call // budget]
+        turn = int(random.integers(len(climbers)))
+        if not (found := _quietly(bench, neighbour(climbers[turn].specimen, bench.form, random))):
+            continue
+        note(found)
+        models, climbers[turn] = models + 1, max(found, climbers[turn], key=_ratio)
+        if found.outcome in FAILURES[1:] and all(found.outcome != attempt.outcome for _, attempt in tried):
+            tried.append((Candidate("on the climb", found.specimen), found))
+        if (hangs := hangs + (found.outcome == "hang")) == MAX_HANGS:
+            break
+    best = max(climbers, key=_ratio)
+    if all(best is not attempt for _, attempt in tried):
+        tried.append((Candidate("the top of the climb", best.specimen), best))
+    assert best.tightest
+    ratio, bound, step, reading = best.tightest
+    return {
+        "ratio": ratio,
+        "bound": bound,
+        "step": step,
+        "value": reading.value,
+        "measured": {
+            "lower": min(reading.measured.lower, 1e308),
+            "upper": reading.measured.upper if reading.measured.upper < np.inf else "inf",
+        },
+        "n": best.specimen.n,
+        "arrays": {name: array.tolist() for name, array in best.model.items()},
+        "models": models,
+        "by_bound": ratios,
+    }
 
 
 def clearest_failure(tried: Sequence[tuple[Candidate, Attempt]]) -> tuple[Candidate, Attempt] | None:
     def rank(pair: tuple[Candidate, Attempt]) -> tuple[float, ...]:
         attempt = pair[1]
-        errors = [float(q["error"]["lower"]) for q in (attempt.audit or {}).get("quantities", {}).values()]
+        errors = [q.error.lower for q in attempt.audit.quantities.values() if isinstance(q, Measurement)]
         return (
             FAILURES.index(attempt.outcome),
             attempt.has_sensitive_model,
@@ -48,7 +120,7 @@ def smallest(bench: Bench, failure: Attempt, budget: int) -> Attempt:
             return None
         progress("shrinking", calls := calls + 1)
         attempt = _quietly(bench, specimen)
-        hangs += attempt is not None and attempt.outcome == HANG
+        hangs += attempt is not None and attempt.outcome == "hang"
         if (
             attempt
             and attempt.outcome == failure.outcome
@@ -62,5 +134,6 @@ def smallest(bench: Bench, failure: Attempt, budget: int) -> Attempt:
 
 
 def _quietly(bench: Bench, specimen: Specimen) -> Attempt | None:
-    with listening(lambda *_: None):
+    with listening(lambda *_: None), suppress(Unfit):
         return bench.attempt(specimen)
+    return None

@@ -1,0 +1,101 @@
+"""`check`: how accurate is this result?"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cwaudit._errors import InputError, Undecided
+from cwaudit._text import count
+from cwaudit.arithmetic.errors import Approximation, entry_errors
+from cwaudit.arithmetic.exact import rationals
+from cwaudit.audit.audit import Audit
+from cwaudit.audit.diagnosis import mistaken_identity
+from cwaudit.audit.measure import Measurement, correct_digits, errors_against, measure, solve_to
+from cwaudit.audit.run import Step
+from cwaudit.audit.task import Task
+from cwaudit.families.problem import Problem
+from cwaudit.files import Contents
+from cwaudit.kernel.verdict import FAIL, PASS, Finding, Tolerance
+from cwaudit.ledger import Kind
+from cwaudit.matching import Pairing, Submission
+
+
+def submitted(task: Task, result: Contents) -> tuple[Audit, Pairing]:
+    """An audit that is yet to be judged. Raises InputError if the result does not fit the model."""
+    if task.parts[1:]:
+        raise InputError(f"--as {','.join(task.parts)}: a file's arrays go by their own names, or by --map")
+    audit = Audit("check", task)
+    return audit, task.match(result, audit.ledger, task.quantity_as())
+
+
+def judge(audit: Audit, pairing: Pairing) -> None:
+    problem, tolerance = audit.problem, audit.task.tolerance
+    audit.findings += pairing.findings
+    for submission, misfit in pairing.sideways:
+        name = submission.name
+        with audit.trying(name), np.errstate(all="ignore"):
+            findings = [
+                *mistaken_identity(problem, name, submission.request, submission.iterates[0].floats())
+            ]
+            if not findings:
+                raise misfit
+            audit.findings += findings
+            audit.misshapen.append(name)
+            audit.verdicts[name] = FAIL
+    for submission in pairing.submissions:
+        with audit.trying(submission.name):
+            _judge(audit, submission, tolerance)
+    audit.findings += _pair_findings(problem, pairing)
+    for name, reason in pairing.nonexistent.items():
+        audit.findings.append(
+            Finding("does-not-exist", f"The result has numbers for {name}, but {reason}.", name)
+        )
+        audit.nonexistent.append(name)
+        audit.verdicts[name] = FAIL
+    audit.declined |= pairing.left_out
+    audit.account()
+
+
+def _pair_findings(problem: Problem, pairing: Pairing) -> Iterator[Finding]:
+    for title in dict.fromkeys(each.pair.title for each in pairing.submissions if each.pair):
+        own = [each for each in pairing.submissions if each.pair and each.pair.title == title]
+        axes = ((each.request, problem.quantities[each.name].needs) for each in own)
+        points = next((getattr(request, axis) for request, axis in axes if axis in ("at", "times")), ())
+        shown = ", ".join(f"{float(x):g}" for x in points[:12]) + ", …" * bool(points[12:])
+        message = f"The pair {title} is judged by what it defines: {', '.join(each.name for each in own)}."
+        yield Finding("law-as-pair", message + f" The points are {shown}." * bool(points))
+
+
+def _judge(audit: Audit, submission: Submission, tolerance: Tolerance) -> None:
+    problem, name, request = audit.problem, submission.name, submission.request
+    found = measure(problem, name, request, submission.iterates[-1], tolerance, submission.array.precision)
+    if submission.doubt and found.verdict == PASS:
+        raise Undecided(submission.doubt)
+    audit.add(found)
+    audit.note(request)
+    if not all(iterate.finite.all() for iterate in submission.iterates[:-1]):
+        audit.ledger.enter(Kind.QUANTITY, [f"an earlier iterate of {name} that is not finite"])
+    if submission.is_history:
+        errors = (
+            errors_against(found.truth, iterate, tolerance).largest() for iterate in submission.iterates
+        )
+        audit.histories[name] = [Step(k, error) for k, error in enumerate(errors)]
+    if (complement := problem.quantities[name].complement) and not submission.pair:
+        _judge_complement(audit, found, complement)
+
+
+def _judge_complement(audit: Audit, found: Measurement, complement: str) -> None:
+    if not found.approximation.finite.all():
+        return
+    truth = solve_to(audit.problem, complement, found.request, found.most_digits)[0].truth
+    rest = Approximation(1 - rationals(found.approximation.real), found.approximation.imaginary)
+    audit.complements[found.name] = error = entry_errors(rest, truth.values).largest()
+    if error.lower > found.tolerance.rtol:
+        digits = correct_digits(error.upper)
+        right = (
+            f"only {count(digits, 'digit')} of 1 − {found.name}"
+            if digits
+            else f"no digit of 1 − {found.name}"
+        )
+        message = f"At its worst point {right} {'are' if digits > 1 else 'is'} right: compute the {complement} itself."
+        audit.findings.append(Finding("hidden-tail", message, found.name))

@@ -1,0 +1,30 @@
+"""One solver or algorithm on one model. `verify`, `compare` and `stress` all come through here."""
+
+from collections.abc import Callable
+from functools import partial
+
+from cwaudit._errors import InputError
+from cwaudit.audit.audit import Audit
+from cwaudit.audit.request import selection
+from cwaudit.audit.solver import call_of, verify_solver
+from cwaudit.audit.task import Task
+from cwaudit.audit.verifying import verify_algorithm
+from cwaudit.solvers.entrants import Entrant
+
+
+def default_algorithm(task: Task) -> str:
+    for name in task.problem.algorithms:
+        return name
+    raise InputError(f"a {task.problem.family} model has no algorithm of ours: name your own with --solver")
+
+
+def prepared(task: Task, entrant: Entrant, *, twin: bool) -> Callable[[], Audit]:
+    """What makes the audit. Raises InputError at once if the entrant cannot run on this model.
+
+    Without `twin`, a solver is only called plainly, unless there is a bound to test. The verdict is the same.
+    """
+    if entrant.solver:
+        return partial(verify_solver, call_of(task, entrant), twin=twin)
+    algorithm, settings = task.problem.algorithm(entrant.algorithm, entrant.settings, task.only)
+    selection(task.problem, task.request, task.only)
+    return partial(verify_algorithm, task, entrant, algorithm, settings.used)

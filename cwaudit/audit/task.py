@@ -1,0 +1,162 @@
+"""A model as the options say to read it, with what is asked of it."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from cwaudit._errors import InputError
+from cwaudit.arithmetic.error_free import require_standard_floats
+from cwaudit.arithmetic.operations import named_balls
+from cwaudit.audit.request import known
+from cwaudit.families import FAMILIES
+from cwaudit.families.problem import Problem
+from cwaudit.families.recognition import recognise
+from cwaudit.files import Contents, read
+from cwaudit.kernel.quantity import Request
+from cwaudit.kernel.verdict import Tolerance
+from cwaudit.ledger import Kind, Ledger, is_ignored
+from cwaudit.matching import Pairing, ResultReading, match
+from cwaudit.matching.pairs import law_called
+from cwaudit.models.inputs import ModelReading
+from cwaudit.models.points import points
+from cwaudit.options import Options, keywords_of, listed, pairs
+from cwaudit.options.shared import Question
+from cwaudit.options.types import Source
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    problem: Problem
+    options: Options
+    # What the model's file holds, and which of it is used.
+    contents: Contents
+    ledger: Ledger
+    request: Request
+    only: list[str]
+    # The part of --map that names arrays of the result.
+    result_map: Mapping[str, str]
+
+    @property
+    def tolerance(self) -> Tolerance:
+        return tolerance_of(self.options)
+
+    @property
+    def parts(self) -> list[str]:
+        """The names that --as gives."""
+        return [name.strip() for text in listed(self.options.as_) for name in text.split(",")]
+
+    def quantity_as(self) -> str | None:
+        """The quantity or the law that --as names, if it names one."""
+        if len(self.parts) != 1:
+            return None
+        return (
+            self.parts[0]
+            if law_called(self.problem, self.parts[0])
+            else known(self.problem, self.parts, "--as")[0]
+        )
+
+    def decline_result_map(self) -> None:
+        for new in self.result_map.keys() - self.problem.inputs.reading.map.keys():
+            raise InputError(f"--map {new}={self.result_map[new]} cannot apply: no result is given")
+
+    def match(self, result: Contents, ledger: Ledger, as_: str | None) -> Pairing:
+        """The result's arrays, each with the quantity that it is judged as. The others stay open in the ledger."""
+        options = self.options
+        ledger.tick(
+            Kind.MODEL_ARRAY,
+            (x.name for x in [*ledger.left(Kind.MODEL_ARRAY)] if self._is_also_in(result, x.name)),
+        )
+        result = _without_ignored(result, Kind.RESULT_ARRAY, listed(options.ignore), ledger)
+        reading = ResultReading(
+            self.request, as_, self.result_map, self.only, bool(options.exact_decimals), options.names
+        )
+        pairing = match(self.problem, result, reading)
+        for label, reason in pairing.left_out.items():
+            ledger.enter(Kind.RESULT_ARRAY, [label], reason, on_purpose=reason.startswith("--only"))
+        are_spare = any(reason.startswith("--only") for reason in pairing.left_out.values())
+        ledger.enter(Kind.BESIDE_RESULT, pairing.unused, "no quantity here takes it", on_purpose=are_spare)
+        ledger.tick(Kind.RESULT_ARRAY, (label for each in pairing.submissions for label in each.labels))
+        return pairing
+
+    def _is_also_in(self, result: Contents, name: str) -> bool:
+        """In a file that holds both, what is no part of the model is accounted for as a part of the result."""
+        if (own := self.contents.arrays.get(name)) is None or (other := result.arrays.get(name)) is None:
+            return name in self.contents.skipped and name in result.skipped
+        return own.values.tobytes() == other.values.tobytes()
+
+
+def tolerance_of(options: Options) -> Tolerance:
+    return Tolerance(options.rtol, options.floor, options.zero_tol, options.norm)
+
+
+def load(model: Source, options: Options) -> Task:
+    require_standard_floats()
+    ledger, everything = Ledger(options.strict), read(model, "the model")
+    contents = _without_ignored(everything, Kind.MODEL_ARRAY, listed(options.ignore), ledger)
+    renames = pairs(options.map, "--map")
+    result_map = _of_result(renames, contents)
+    given = options.given()
+    reading = ModelReading(
+        family=options.family,
+        map={new: old for new, old in renames.items() if new not in result_map},
+        names=options.names,
+        transpose=bool(options.transpose),
+        time=options.time,
+        row_sums=options.row_sums,
+        exact_decimals=bool(options.exact_decimals),
+        equation=str(options.equation or "").replace(" ", "").replace("−", "-") or None,
+        question={key: given[key] for key in (*keywords_of(Question), "times") if key in given},
+        at=options.at,
+    )
+    problem = recognise(contents, reading, named_balls(options.balls))
+    result_map |= {new: old for new, old in reading.map.items() if new in problem.quantities}
+    known(problem, result_map, "--map")
+
+    taken = {array.name for array in problem.inputs.as_given} - {*problem.unused}
+    ledger.enter(
+        Kind.MODEL_ARRAY, [*contents.arrays, *problem.unused], f"it is no part of a {problem.family} model"
+    )
+    ledger.tick(Kind.MODEL_ARRAY, (key for key, array in contents.arrays.items() if array.name in taken))
+    only = known(problem, listed(options.only), "--only")
+    return Task(problem, options, everything, ledger, _request(problem, options), only, result_map)
+
+
+def _without_ignored(contents: Contents, kind: Kind, ignored: Collection[str], ledger: Ledger) -> Contents:
+    names = [name for name in (*contents.arrays, *contents.skipped) if is_ignored(name, kind.value, ignored)]
+    ledger.enter(Kind.MODEL_ARRAY if kind is Kind.MODEL_ARRAY else Kind.BESIDE_RESULT, names, on_purpose=True)
+    kept: dict[str, Any] = {
+        part: {name: x for name, x in getattr(contents, part).items() if name not in names}
+        for part in ("arrays", "skipped")
+    }
+    return replace(contents, **kept) if names else contents
+
+
+def _of_result(renames: Mapping[str, str], model: Contents) -> dict[str, str]:
+    """R and X name a model's array in one family and a quantity in another: the file that has the array decides."""
+    of_models = {new for new in renames if any(s.takes(new) for f in FAMILIES.values() for s in f.spellings)}
+    quantities = {name for family in FAMILIES.values() for name in family.by_name}
+    for new in renames.keys() - of_models - quantities:
+        raise InputError(f"--map {new}={renames[new]}: {new} is no array of a model or a result")
+    return {
+        new: old
+        for new, old in renames.items()
+        if new in quantities and not (new in of_models and old in model.arrays)
+    }
+
+
+def _request(problem: Problem, options: Options) -> Request:
+    def taken(keyword: str) -> Any:
+        given = getattr(options, keyword)
+        exact, probabilities = bool(options.exact_decimals), keyword == "quantile"
+        return (
+            None if given is None else points(given, f"--{keyword}", probabilities=probabilities, exact=exact)
+        )
+
+    return Request(
+        at=taken("at") or getattr(problem.model, "at", None),
+        times=taken("times") if problem.definition.has_delays else None,
+        quantile=taken("quantile"),
+        moments=options.moments,
+        levels=options.levels,
+        history=bool(options.history),
+    )

@@ -1,0 +1,109 @@
+"""`verify` of an algorithm of ours: how accurate is it, and does it keep its bounds?"""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from cwaudit._text import rounded_down, rounded_up
+from cwaudit.algorithms.base import Algorithm
+from cwaudit.arithmetic import Floats
+from cwaudit.audit.audit import Audit, Subject
+from cwaudit.audit.measure import measure
+from cwaudit.audit.request import selection
+from cwaudit.audit.run import VIOLATED, Run
+from cwaudit.audit.task import Task
+from cwaudit.audit.twin_run import as_judged, twin_run
+from cwaudit.families.problem import Problem
+from cwaudit.kernel.quantity import Request
+from cwaudit.kernel.verdict import UNDECIDED, Finding, Tolerance
+from cwaudit.solvers.entrants import Entrant
+
+
+def verify_algorithm(
+    task: Task, entrant: Entrant, algorithm: Algorithm, settings: Mapping[str, object]
+) -> Audit:
+    problem, request, only, tolerance = task.problem, task.request, task.only, task.tolerance
+    subject = Subject(
+        entrant.algorithm, algorithm.description, settings, algorithm.parameters(), algorithm.references
+    )
+    audit = Audit("verify", task, subject=subject)
+    names, declined = selection(problem, request, only)
+    if not (only or algorithm.derives):
+        names, declined = list(algorithm.returns), {}
+    # What a flag asks for is judged. The rest of what follows from the algorithm's result is only measured.
+    asked = [name for name in names if (axis := problem.quantities[name].needs) and getattr(request, axis)]
+    judged = only or [*algorithm.returns, *asked]
+    if not any(np.prod(problem.shape(name, request)) for name in only or algorithm.returns if name in names):
+        judged = names
+        message = (
+            f"{' and '.join(only or algorithm.returns)}: no entries in this model, so all else is judged."
+        )
+        audit.findings.append(Finding("empty", message))
+    with audit.trying(algorithm.returns[0]):
+        subject.run = run = twin_run(problem, algorithm, task.options.max_steps, tolerance)
+        audit.findings += run_findings(run, task.options.max_steps)
+        audit.findings += _stopped_early(problem, algorithm, run, tolerance)
+        audit.claims += run.claims
+        if algorithm.float_only:
+            message = (
+                f"{subject.name} runs in float64 only: it is measured against the certified solution alone."
+            )
+            audit.findings.append(Finding("float-only", message))
+        for name in names:
+            values = _computed(problem, algorithm, run, name, request)
+            if values is None:
+                declined[name] = f"{subject.name} does not compute it"
+                audit.verdicts |= {name: UNDECIDED} if name in only else {}
+                continue
+            with audit.trying(name, judged=name in judged):
+                found = measure(
+                    problem, name, request, as_judged(problem, algorithm, name, values, request), tolerance
+                )
+                audit.add(found, judged=name in judged)
+    audit.note(request)
+    audit.decline(declined)
+    audit.account()
+    return audit
+
+
+def _computed(problem: Problem, algorithm: Algorithm, run: Run, name: str, request: Request) -> Floats | None:
+    with np.errstate(all="ignore"):
+        if name in algorithm.returns:
+            return np.asarray(algorithm.iterates(run.last)[name])
+        return problem.derive(name, request, algorithm, run.last) if algorithm.derives else None
+
+
+def _stopped_early(
+    problem: Problem, algorithm: Algorithm, run: Run, tolerance: Tolerance
+) -> Iterator[Finding]:
+    """Where the iterates rise to a least solution, the diagnosis of the last one says this already."""
+    name, last = algorithm.returns[0], run.steps[-1]
+    if not (algorithm.stops_on_change and run.converged) or problem.quantities[name].least_solution:
+        return
+    if last.rounding and last.error.lower > max(tolerance.rtol, 1e3 * last.rounding.upper):
+        yield Finding(
+            "early-stop",
+            f"The stopping rule was met at step {last.k}, where the error is still at least "
+            f"{rounded_down(last.error.lower)}: a small step is no measure of the error.",
+            name,
+        )
+
+
+def run_findings(run: Run, max_steps: int) -> Iterator[Finding]:
+    last = run.steps[-1].k
+    if not run.converged:
+        cause = (
+            f"had not met its stopping rule at --max-steps {max_steps}" if last == max_steps else "broke down"
+        )
+        yield Finding("not-converged", f"The iteration {cause}; its iterate at step {last} is judged.")
+    for bound in run.bounds:
+        status, step = run.outcome(bound)
+        if status == VIOLATED and step:
+            reading = step.bounds[bound.name]
+            yield Finding(
+                "bound-violated",
+                f"{bound.name} is violated at step {step.k}: the error is at least "
+                f"{rounded_down(reading.measured.lower)}, and the bound {rounded_up(reading.value)}.",
+            )
+        elif status == UNDECIDED:
+            yield Finding("undecided", f"{bound.name} could not be evaluated closely enough to test it.")

@@ -1,0 +1,138 @@
+"""What every kind of solver is asked, and what it answers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from cwaudit._errors import Breakdown, InputError, NotRecorded
+from cwaudit.files import Contents, read
+
+if TYPE_CHECKING:
+    from cwaudit.shadow.recording import Recording
+
+REQUIRED = ...
+
+
+class Signature(NamedTuple):
+    # Each with its default if that is a number or text, None for any other, or REQUIRED.
+    parameters: Mapping[str, Any]
+    # Whether it takes any further keywords.
+    takes_any: bool
+    # The first line of its documentation.
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class Order:
+    """One call of a solver."""
+
+    arguments: Mapping[str, Any]
+    timeout: float
+    max_steps: int
+    # The names of the arrays that it returns side by side, from --as; and whether they are iterates instead.
+    parts: Sequence[str] = ()
+    history: bool = False
+    # The numbers of which some arguments are the nearest doubles, where the exact run is to start from those.
+    exact: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Answer:
+    # By step, a sample of what it yielded that ends with the last; or as step 0, what it returned.
+    iterates: Mapping[int, Contents]
+    # False if --max-steps stopped it.
+    has_ended: bool = True
+    # As it reports them, or else as observed.
+    steps: int | None = None
+    seconds: float | None = None
+
+    @property
+    def last(self) -> Contents:
+        return self.iterates[max(self.iterates)]
+
+    def has_bits_of(self, other: "Answer") -> bool:
+        return _bits(self) == _bits(other)
+
+
+def _bits(answer: Answer) -> dict[tuple[int, str], list[bytes]]:
+    def of(part: Any) -> bytes:
+        """All NaNs count as one."""
+        return b"" if part is None else bytes((part != part).tobytes() + part[part == part].tobytes())
+
+    arrays = ((k, name, x) for k, each in answer.iterates.items() for name, x in each.arrays.items())
+    return {(k, name): [of(x.values), of(x.imaginary)] for k, name, x in arrays}
+
+
+def answer_of(
+    values: Mapping[int, Any],
+    *,
+    has_ended: bool = True,
+    steps: int | None = None,
+    seconds: float | None = None,
+) -> Answer:
+    """From what a solver gave at each step: arrays, dicts of them or files. Every digit is kept."""
+    iterates, about = dict[int, Contents](), dict[str, float]()
+    for k, value in values.items():
+        try:
+            iterates[k], about = _without_figures(read(value, "the result"))
+        except InputError as fault:
+            if k == max(values):
+                raise Breakdown("unreadable", f"gave an unreadable result: {fault}") from None
+    return Answer(
+        iterates, has_ended, int(about["steps"]) if "steps" in about else steps, about.get("seconds", seconds)
+    )
+
+
+def _without_figures(contents: Contents) -> tuple[Contents, dict[str, float]]:
+    """A result may also hold the `steps` and the `seconds` of its own run."""
+    numbers = ((key, contents.arrays[key].values) for key in ("steps", "seconds") if key in contents.arrays)
+    figures: dict[str, float] = {
+        key: float(x.item()) for key, x in numbers if x.size == 1 and 0 <= x.item() < 2**53
+    }
+    return replace(
+        contents, arrays={key: x for key, x in contents.arrays.items() if key not in figures}
+    ), figures
+
+
+class Theorem(ABC):
+    """A user's function that bounds a rounding error."""
+
+    signature: Signature
+
+    @abstractmethod
+    def values(self, calls: Sequence[Mapping[str, Any]], timeout: float) -> list[Any]:
+        """For each set of keywords a number, a dict of numbers, or None. Raises InputError if it fails."""
+
+
+class Solver(ABC):
+    """A call raises Breakdown if the solver gives no result. It can be called again after that."""
+
+    # What a table calls it, and what its flag would be given.
+    name: str
+    text: str
+    signature = Signature({}, takes_any=True)
+    # The bound that it states about itself.
+    theorem: Theorem | None = None
+
+    @abstractmethod
+    def answer(self, order: Order) -> Answer:
+        """Of a plain call."""
+
+    def recording(self, order: Order, plain: Answer) -> tuple[Answer, "Recording"]:
+        """A second call, whose operations are written on a tape."""
+        raise NotRecorded("A command's operations cannot be followed.")
+
+    def as_theorem(self) -> Theorem:
+        """The same function, as --bound calls it."""
+        raise InputError(f"--bound {self.text}: a bound must be a function")
+
+    def start(self) -> None:  # noqa: B027 (not every kind has something to load)
+        """Load it, and learn its signature. Raises InputError if that fails."""
+
+    def prepare_to_record(self) -> None:  # noqa: B027 (a hint, which most kinds need not take)
+        """A recording will be asked for."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """End its processes."""

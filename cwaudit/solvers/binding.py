@@ -1,0 +1,112 @@
+"""A solver's arguments, bound by name to the model's arrays, to the question and to --set."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cwaudit._errors import InputError
+from cwaudit.algorithms.base import Settings
+from cwaudit.arithmetic import Exact, Floats
+from cwaudit.arithmetic.exact import nearest_doubles
+from cwaudit.families.problem import Problem
+from cwaudit.kernel.quantity import Request
+from cwaudit.solvers.base import REQUIRED, Signature
+
+
+@dataclass(frozen=True)
+class Offer:
+    """What a solver may ask for, by name."""
+
+    values: Mapping[str, Any]
+    # Those that one gets which takes any keywords.
+    usual: tuple[str, ...]
+    # The family's name for each of the model's arrays.
+    names: Mapping[str, str]
+    # The numbers of which some values are the nearest doubles, if the exact run is to start from those.
+    exact: Mapping[str, Exact]
+
+
+def as_given(problem: Problem, request: Request) -> Offer:
+    """The arrays of the model's file in float64, under the file's names or the family's; and the question."""
+    arrays, names, usual = dict[str, Floats](), dict[str, str](), []
+    stated, renamed = problem.statement.arrays, {old: new for new, old in problem.inputs.reading.map.items()}
+    for name, array in problem.inputs.arrays.items():
+        if name in problem.definition.question or array.listing:
+            continue
+        # A .mat file has no vectors, only rows and columns.
+        is_vector = name in stated and stated[name].ndim == 1 and stated[name].size == array.values.size
+        usual.append(own := renamed.get(array.name, array.name) or name)
+        for key in (name, array.name, own):
+            if key == own or key not in arrays:
+                arrays[key] = np.array(
+                    array.values.ravel() if is_vector else array.values, dtype=float, order="C"
+                )
+                names[key] = name
+    if not arrays:  # a list of transitions
+        matrix = "P" if problem.statement.time == "discrete" else "Q"
+        arrays[matrix], names[matrix] = (
+            nearest_doubles(problem.definition.operands(problem.model)[matrix]),
+            matrix,
+        )
+        usual.append(matrix)
+    asked = _question(problem, request)
+    return Offer(asked | arrays, (*usual, *asked), names, {})
+
+
+def _question(problem: Problem, request: Request) -> dict[str, Any]:
+    """A set of states is a mask of zeros and ones, and a start is a law."""
+    stated = problem.statement.arrays
+    asked: dict[str, Any] = {
+        x: nearest_doubles(stated[x]) for x in problem.definition.question if x in stated
+    }
+    if "initial" in asked:
+        asked["initial"] = asked["initial"] / asked["initial"].sum()
+    asked |= {
+        key: np.array(x, dtype=float) for key in ("at", "times", "quantile") if (x := getattr(request, key))
+    }
+    if "at" in asked and "times" in problem.definition.question:
+        asked["times"] = asked["at"]
+    return asked | {key: x for key in ("moments", "levels") if (x := getattr(request, key))}
+
+
+def as_matrices(problem: Problem, request: Request) -> Offer:
+    """For code on `cwaudit.arithmetic`: the exact problem's matrices, rounded once. Vectors are columns."""
+    exact = problem.definition.operands(problem.model)
+    rounded = {
+        key: [*nearest_doubles(x)] if x.ndim == 3 else nearest_doubles(x).copy() for key, x in exact.items()
+    }
+    return Offer(_question(problem, request) | rounded, (*exact,), {key: key for key in exact}, exact)
+
+
+def bound(
+    title: str, signature: Signature, offer: Offer, wanted: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The arguments, and the value of each parameter that --set could change. Raises InputError if it cannot run."""
+    arguments = {key: offer.values[key] for key in offer.usual if signature.takes_any}
+    settings = Settings(title, wanted)
+    for key, default in signature.parameters.items():
+        if key in offer.values:
+            arguments[key] = offer.values[key]
+        elif key in wanted:
+            is_typed = isinstance(default, int | float | str) and type(wanted[key]) is not bool
+            arguments[key] = settings.like(key, default) if is_typed else as_number(wanted[key])
+            settings.used[key] = (
+                arguments[key] if isinstance(arguments[key], int | float | str) else repr(wanted[key])
+            )
+        elif default is REQUIRED:
+            raise InputError(f"{title}: its argument {key} is none of the model's {', '.join(offer.usual)}")
+        elif default is not None:
+            settings.used[key] = default
+    settings.refuse_unknown()
+    return arguments, settings.used
+
+
+def as_number(text: Any) -> Any:
+    """Text from the command line, as an int or a float if it is one."""
+    for kind in (int, float) if isinstance(text, str) else ():
+        with suppress(ValueError):
+            return kind(text)
+    return text

@@ -1,0 +1,163 @@
+"""What --solver, --command and --algorithm name: the same for every command that runs something."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from cwaudit._errors import InputError
+from cwaudit._signals import unwinding_on_termination
+from cwaudit.options import Options, listed, pairs
+from cwaudit.solvers.base import Solver, Theorem
+from cwaudit.solvers.importing import code_files, function_text
+from cwaudit.solvers.words import command_words
+
+
+@dataclass(frozen=True)
+class Entrant:
+    # What a table calls it; the flag that names it, and what that would be given.
+    name: str
+    flag: str
+    text: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    # None for an algorithm of ours.
+    solver: Solver | None = None
+    theorem: Theorem | None = None
+
+    @property
+    def algorithm(self) -> str:
+        return self.text.partition(",")[0]
+
+
+def with_settings(text: str) -> tuple[str, dict[str, Any]]:
+    """A name and its settings, from text such as "sda,eta=0.25"."""
+    name, comma, settings = text.partition(",")
+    if not name:
+        raise InputError(f"{text!r} does not start with a name")
+    return name, pairs(settings, f"{name} with") if comma else {}
+
+
+def _named(options: Options) -> list[tuple[str, str | None, Any]]:
+    """Each with its flag, and its label if it has one."""
+    commands = [options.command] if _is_words(options.command) else options.command
+    given = {"--solver": options.solver, "--command": commands, "--algorithm": options.algorithm}
+    return [(flag, label, each) for flag, several in given.items() for label, each in _labelled(several)]
+
+
+def code_of(options: Options) -> Iterator[str]:
+    """The files that the solvers and the bound are made of."""
+    yield from code_files(options.bound)
+    for flag, _, given in _named(options):
+        yield from command_words(given) if flag == "--command" else code_files(_apart(given)[0])
+
+
+def names_a_function(bound: Any) -> bool:
+    """Otherwise it is one of our own algorithms or bounds."""
+    return bound is not None and (not isinstance(bound, str) or ":" in bound)
+
+
+@contextmanager
+def entrants(options: Options, *, alone: bool = False, recorded: bool = False) -> Iterator[list[Entrant]]:
+    """Their processes end with the block. One that is to be `recorded` on a single model may print."""
+    named = _named(options)
+    if alone and named[1:]:
+        flags = [*dict.fromkeys(flag for flag, *_ in named)]
+        clash = (
+            f"{flags[1]} cannot apply: {flags[0]} is given"
+            if flags[1:]
+            else f"{flags[0]} can be given only once"
+        )
+        raise InputError(f"{clash}; `cwaudit compare` runs several")
+    if not options.command:
+        options.decline("only a --command reads files", "format")
+    if not named:
+        options.decline("no solver or algorithm is named", "bound", "set")
+    with unwinding_on_termination(), ExitStack() as processes:
+        found = [_entrant(*each, options, processes, echo=recorded) for each in named]
+        solvers = [each.solver for each in found if each.solver]
+        if names_a_function(options.bound):
+            solvers.append(processes.enter_context(closing(_solver("--bound", options.bound, options))))
+        elif options.bound and solvers:
+            raise InputError(
+                f"--bound {options.bound}: for a solver of yours, name a function as MODULE:NAME"
+            )
+        if not solvers:
+            options.decline("no solver of yours is run", "timeout")
+        if recorded and found[0].solver:
+            found[0].solver.prepare_to_record()
+        for solver in solvers:
+            solver.start()
+        stated = solvers[-1].as_theorem() if names_a_function(options.bound) else None
+        yield [
+            *_numbered(
+                [replace(x, theorem=stated or (x.solver.theorem if x.solver else None)) for x in found]
+            )
+        ]
+
+
+def flag_values(named: Sequence[Entrant], options: Options) -> dict[str, Any]:
+    """What the flags that name these would be given. A function stands as MODULE:NAME."""
+    texts = {
+        key: [x.text for x in named if x.flag == f"--{key}"] for key in ("solver", "command", "algorithm")
+    }
+    return {**texts, "bound": options.bound and function_text(options.bound)}
+
+
+def _is_words(given: Any) -> bool:
+    """Whether a list is the words of one command: its first is then a program, with no placeholder."""
+    if not (isinstance(given, list | tuple) and given[1:]) or isinstance(given[0], list | tuple):
+        return False
+    return not re.search(r"\{(model|result)\}", str(given[0]))
+
+
+def _labelled(given: Any) -> list[tuple[str | None, Any]]:
+    if isinstance(given, Mapping):
+        return [(str(label), each) for label, each in given.items()]
+    each = listed(given) if isinstance(given, list | tuple | None) else [given]
+    return [(None, x) for number, x in enumerate(each) if x not in each[:number]]
+
+
+def _apart(given: Any) -> tuple[Any, dict[str, Any]]:
+    """A function or its name, and the settings that follow the name."""
+    if not isinstance(given, str | os.PathLike):
+        return given, {}
+    return (
+        with_settings(text)
+        if "=" in (text := os.fspath(given)).rpartition(",")[2] and "," in text
+        else (text, {})
+    )
+
+
+def _entrant(
+    flag: str, label: str | None, given: Any, options: Options, processes: ExitStack, echo: bool
+) -> Entrant:
+    function, own = (given, {}) if flag == "--command" else _apart(given)
+    settings, suffix = (
+        pairs(options.set, "--set") | own,
+        os.fspath(given).removeprefix(function) if own else "",
+    )
+    if flag == "--algorithm" and not names_a_function(function):
+        return Entrant(label or given, flag, given, settings)
+    solver = processes.enter_context(closing(_solver(flag, function, options, echo)))
+    return Entrant(label or solver.name + suffix, flag, solver.text + suffix, settings, solver)
+
+
+def _solver(flag: str, given: Any, options: Options, echo: bool = False) -> Solver:
+    if flag == "--command":
+        from cwaudit.solvers.program import Program
+
+        return Program(given, options.format or "npz")
+    from cwaudit.solvers.python import PythonSolver
+
+    return PythonSolver(given, flag, echo=echo)
+
+
+def _numbered(found: list[Entrant]) -> Iterator[Entrant]:
+    """Those that would share a name get numbers."""
+    uses, seen = Counter(each.name for each in found), Counter[str]()
+    for each in found:
+        seen[each.name] += 1
+        yield replace(each, name=f"{each.name} {seen[each.name]}") if uses[each.name] > 1 else each

@@ -1,0 +1,233 @@
+"""The child's side of a Python solver: the function itself, called plainly or recorded."""
+
+import inspect
+import os
+import pickle
+import sys
+import time
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import redirect_stdout
+from copy import deepcopy
+from functools import partial
+from itertools import islice
+from typing import Any
+from warnings import catch_warnings
+
+import numpy as np
+
+from cwaudit._errors import Breakdown, InputError, NotRecorded
+from cwaudit.algorithms.sampling import sample
+from cwaudit.arithmetic import Indices
+from cwaudit.arithmetic.error_free import require_standard_floats
+from cwaudit.recorders.python import rewriting
+from cwaudit.recorders.python.recorder import Recorder
+from cwaudit.recorders.python.session import recording
+from cwaudit.shadow.recording import FIRST_STEPS, LAST_OPERATIONS, Output, Recording
+from cwaudit.solvers.base import REQUIRED, Answer, Order, Signature, answer_of
+from cwaudit.solvers.importing import blamed_on, folder_of, named_function, place_of, raised
+
+# Of a long run only a sample of the iterates is kept: so many after the first few, and fewer of large ones.
+MAX_LATER_STEPS, MAX_KEPT_NUMBERS = 188, 8_000_000
+
+
+class Host:
+    def __init__(self, function: str | bytes | Callable[..., Any], flag: str, name: str) -> None:
+        """`function` may be MODULE:NAME, or pickled."""
+        self._title = f"{flag} {name}"
+        if isinstance(function, str):
+            sys.path.insert(0, folder_of(function))
+            self._function = named_function(function, flag)
+        else:
+            with blamed_on(f"{self._title}: loading it in another process"):
+                self._function = pickle.loads(function) if isinstance(function, bytes) else function
+
+    def signature(self, attribute: str | None) -> Signature | None:
+        """Of the function or of an attribute of it, if it has that."""
+        if (function := self._part(attribute)) is None:
+            return None
+        if not callable(function):
+            raise InputError(f"{self._title}: its attribute {attribute} is no function")
+        description = (inspect.getdoc(_unwrapped(function)) or "").partition("\n")[0].rstrip(".")
+        try:
+            parameters = inspect.signature(function).parameters.values()
+        except ValueError:  # compiled code may have none
+            return Signature({}, True, description)
+        named = {p.name: _default(p) for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+        return Signature(named, any(p.kind is p.VAR_KEYWORD for p in parameters), description)
+
+    def _part(self, attribute: str | None) -> Any:
+        if attribute is None:
+            return self._function
+        return getattr(self._function, attribute, getattr(_unwrapped(self._function), attribute, None))
+
+    def values(self, attribute: str | None, calls: Sequence[Mapping[str, Any]]) -> list[Any]:
+        def number(x: Any) -> float | None:
+            return None if x is None else float(x)
+
+        with (
+            blamed_on(f"the bound of {self._title}" if attribute else self._title),
+            np.errstate(all="ignore"),
+        ):
+            found = [self._part(attribute)(**deepcopy(keywords)) for keywords in calls]
+            return [
+                {str(k): number(v) for k, v in x.items()} if isinstance(x, Mapping) else number(x)
+                for x in found
+            ]
+
+    def answer(self, order: Order) -> Callable[[], Answer] | Answer:
+        began = time.perf_counter()
+        try:
+            values, has_ended, steps = _run(
+                self._function(**order.arguments), order, lambda _, value: _copied(value)
+            )
+        except (Exception, SystemExit, KeyboardInterrupt) as fault:
+            raise Breakdown("crash", raised(fault)) from None
+        seconds = time.perf_counter() - began
+        reading = partial(
+            answer_of, self._named(values, order), has_ended=has_ended, steps=steps, seconds=seconds
+        )
+        # The solver may have left this process unfit to read numbers in.
+        return reading() if _has_standard_floats() else reading
+
+    def _named(self, values: Mapping[int, Any], order: Order) -> dict[int, Any]:
+        if not values:
+            raise Breakdown("unreadable", "ended without yielding an iterate")
+        if (last := values[max(values)]) is None or isinstance(last, str | os.PathLike):
+            raise Breakdown("unreadable", f"returned {last!r:.60}, which is no array or dict")
+        if _needs_names(named := _with_names(last, order), order):
+            raise InputError(
+                f"{self._title} returns a tuple of {len(named)} results: name each with --as, as in --as G,R, "
+                "or return a dict. If they are iterates, say --history"
+            )
+        return {k: _with_names(x, order) for k, x in values.items() if not isinstance(x, str | os.PathLike)}
+
+    def reports(self, order: Order) -> int:
+        """How many operations and calls a run makes. Counting them is much faster than recording them."""
+        return self._recorded(order, lambda recorder, _: setattr(recorder, "is_paused", True))[2].reports
+
+    def recording(
+        self, order: Order, steps: Sequence[int] = (), reports: int = 0
+    ) -> tuple[Answer, Recording]:
+        """Of the whole run; or only of these `steps`, or of the end of a run that makes so many `reports`."""
+        restarted = frozenset(k for k in steps if k >= FIRST_STEPS) or frozenset([0] * bool(reports))
+
+        def before_step(recorder: Recorder, k: int) -> None:
+            if reports:
+                recorder.is_paused, recorder.resume_at = True, max(0, reports - 8 * LAST_OPERATIONS)
+            elif k in restarted:
+                recorder.resume()
+            elif steps and k >= FIRST_STEPS:
+                recorder.is_paused = True
+
+        answer, found, _ = self._recorded(order, before_step)
+        found.restarted = restarted
+        return answer, found
+
+    def _recorded(
+        self, order: Order, before_step: Callable[[Recorder, int], None]
+    ) -> tuple[Answer, Recording, Recorder]:
+        """What it prints or warns of is dropped, as the plain call has shown that."""
+        if not rewriting.IS_SUPPORTED:
+            raise NotRecorded(
+                f"The twin run needs CPython {'.'.join(map(str, rewriting.NEWEST_PYTHON))} or older."
+            )
+        arguments, since = deepcopy(dict(order.arguments)), 1
+
+        def kept(k: int, value: Any) -> tuple[Any, Output]:
+            nonlocal since
+            cells = dict(_cells(recorder, "", _with_names(value, order)))
+            output = Output(cells, range(since, since := len(recorder.tape.operations)))
+            before_step(recorder, k + 1)
+            return _copied(value), output
+
+        try:
+            with (
+                open(os.devnull, "w", encoding="utf-8") as nowhere,
+                redirect_stdout(nowhere),
+                catch_warnings(record=True),
+                recording() as recorder,
+            ):
+                inputs = recorder.start(self._function, arguments, order.exact)
+                before_step(recorder, 0)
+                found = _run(recorder.callee(recorder.tape.place, self._function)(**arguments), order, kept)[
+                    0
+                ]
+            answer = answer_of(self._named({k: value for k, (value, _) in found.items()}, order))
+        except (Exception, SystemExit) as fault:
+            what = fault if isinstance(fault, Breakdown) else raised(fault)
+            raise NotRecorded(
+                f"The twin run {what}, and the plain call did not.", *place_of(fault) or ()
+            ) from None
+        if not _has_standard_floats():
+            raise NotRecorded(
+                "The solver changes how the processor rounds, so its operations cannot be followed."
+            )
+        outputs = {k: output for k, (_, output) in found.items()}
+        return answer, Recording(recorder.tape, inputs, outputs, recorder.ended), recorder
+
+
+def _unwrapped(function: Any) -> Any:
+    return function.func if isinstance(function, partial) else function
+
+
+def _default(parameter: inspect.Parameter) -> Any:
+    default = parameter.default
+    kind = next((kind for kind in (bool, int, float, str) if isinstance(default, kind)), None)
+    return REQUIRED if default is parameter.empty else kind and kind(default)
+
+
+def _has_standard_floats() -> bool:
+    try:
+        require_standard_floats()
+    except InputError:
+        return False
+    return True
+
+
+def _run(
+    returned: Any, order: Order, kept: Callable[[int, Any], Any]
+) -> tuple[dict[int, Any], bool, int | None]:
+    """What is `kept` of a sample of the steps; whether the run came to its end; and the last step, if it has steps."""
+    if not isinstance(returned, Iterator):
+        return {0: kept(0, returned)}, True, None
+    size = max((np.size(x) for x in order.arguments.values() if isinstance(x, np.ndarray)), default=1)
+    later = min(max(MAX_KEPT_NUMBERS // max(size, 1), 8), MAX_LATER_STEPS)
+    try:
+        run = (kept(k, x) for k, x in enumerate(islice(returned, order.max_steps + 1)))
+        found = {each.k: each.state for each in sample(run, later)}
+        last = max(found, default=0)
+        return found, last < order.max_steps or next(returned, found) is found, last
+    finally:
+        if isinstance(returned, Generator):
+            returned.close()
+
+
+def _copied(value: Any) -> Any:
+    """The solver may go on to change an iterate in place."""
+    return value.copy(order="K") if type(value) is np.ndarray else deepcopy(value)
+
+
+def _with_names(value: Any, order: Order) -> Any:
+    if not isinstance(value, tuple):
+        return value
+    if len(value) == len(order.parts) > 1:
+        return dict(zip(order.parts, value, strict=True))
+    return value._asdict() if hasattr(value, "_asdict") else value[0] if len(value) == 1 else value
+
+
+def _needs_names(value: Any, order: Order) -> bool:
+    """A tuple of numbers, or of such tuples, is an array; and a vector with a matrix may be a law's pair."""
+    if not isinstance(value, tuple) or order.history:
+        return False
+    is_pair = len(value) == 2 and len(order.parts) == 1 and np.size(value[0]) ** 2 == np.size(value[1])
+    return len(order.parts) > 1 or not (
+        is_pair or all(isinstance(x, tuple) or np.isscalar(x) or not hasattr(x, "__len__") for x in value)
+    )
+
+
+def _cells(recorder: Recorder, name: str, value: Any) -> Iterator[tuple[str, Indices]]:
+    if isinstance(value, Mapping):
+        for key, part in value.items():
+            yield from _cells(recorder, str(key), part)
+    elif (ids := recorder.output(value)) is not None:
+        yield name, ids

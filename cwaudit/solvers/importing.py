@@ -1,0 +1,93 @@
+"""Loading a user's Python function, and saying where it failed."""
+
+import importlib
+import importlib.util
+import os
+import re
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from functools import partial
+from typing import Any
+
+from cwaudit._errors import InputError
+from cwaudit.recorders.python.own_code import is_own
+
+MAX_QUOTED = 300
+
+
+def is_function_name(text: object) -> bool:
+    return isinstance(text, str) and bool(re.fullmatch(r".+:\w+", text))
+
+
+def function_name(function: Any) -> str:
+    inner = function.func if isinstance(function, partial) else function
+    return (
+        os.fspath(inner)
+        if not callable(inner)
+        else str(getattr(inner, "__name__", type(inner).__name__)).strip("<>")
+    )
+
+
+def function_text(function: Any) -> str:
+    """As the command line would name it."""
+    inner = function.func if isinstance(function, partial) else function
+    return f"{getattr(inner, '__module__', 'MODULE')}:" * callable(function) + function_name(function)
+
+
+def code_files(function: object) -> list[str]:
+    """The file that holds a function, which is given itself or as MODULE:NAME."""
+    if not isinstance(function, str):
+        return [code.co_filename] if (code := getattr(function, "__code__", None)) else []
+    module = function.rpartition(":")[0]
+    return [module if module.endswith(".py") else f"{module.replace('.', os.sep)}.py"] * bool(module)
+
+
+def place_of(fault: BaseException) -> tuple[str, int] | None:
+    """The innermost line of the user's own."""
+    frames = reversed([*traceback.walk_tb(fault.__traceback__)])
+    return next(((f.f_code.co_filename, line) for f, line in frames if is_own(f.f_code, f.f_globals)), None)
+
+
+def raised(fault: BaseException) -> str:
+    """As in "raised ValueError in mine.py, line 3: no"."""
+    place = place_of(fault)
+    where = f" in {os.path.basename(place[0])}, line {place[1]}" if place else ""
+    return f"raised {type(fault).__name__}{where}: {str(fault)[:MAX_QUOTED]}".removesuffix(": ")
+
+
+@contextmanager
+def blamed_on(culprit: str) -> Iterator[None]:
+    """A fault in code that is not under test is bad input."""
+    try:
+        with redirect_stdout(sys.stderr):  # standard output may be carrying JSON
+            yield
+    except (Exception, SystemExit) as fault:
+        raise InputError(f"{culprit} {raised(fault)}") from fault
+
+
+def folder_of(name: str) -> str:
+    """Where the imports of MODULE:NAME look first: the current folder, or that of a .py file."""
+    module = name.rpartition(":")[0]
+    return os.path.abspath(os.path.dirname(module) if module.endswith(".py") else ".")
+
+
+def named_function(name: str, flag: str) -> Callable[..., Any]:
+    module_name, _, attribute = name.rpartition(":")
+    sys.path.insert(0, folder := folder_of(name))
+    try:
+        with blamed_on(f"{flag} {name}: loading it"):
+            importlib.invalidate_caches()
+            is_file = module_name.endswith(".py")
+            spec = importlib.util.spec_from_file_location("__solver__", module_name) if is_file else None
+            module = importlib.util.module_from_spec(spec) if spec else importlib.import_module(module_name)
+            if spec and spec.loader:
+                sys.modules[spec.name] = module
+                spec.loader.exec_module(module)
+            function: Callable[..., Any] = getattr(module, attribute)
+    finally:
+        sys.path.remove(folder)
+    if not callable(function):
+        raise InputError(f"{flag} {name} is no function")
+    return function

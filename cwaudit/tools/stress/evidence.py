@@ -1,0 +1,97 @@
+"""The files that show a failure: the model, and the wrong result beside it."""
+
+import os
+from itertools import count
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cwaudit._errors import InputError
+from cwaudit.api.provenance import command_line
+from cwaudit.document.many import FailurePart
+from cwaudit.files import Array
+from cwaudit.options import keywords_of
+from cwaudit.options.commands import Stress
+from cwaudit.options.shared import Reading, Tolerances
+from cwaudit.output import write_arrays, write_unnamed
+from cwaudit.output.ownership import is_replaceable, require_replaceable
+from cwaudit.output.writing import array_file
+from cwaudit.tools.stress.bench import Attempt, Bench
+
+_FORMATS = "npz", "mat", "json"
+
+
+class Paths(NamedTuple):
+    model: Path
+    is_named: bool
+
+    @property
+    def result(self) -> Path:
+        """Always .npz, which holds complex numbers and long ones too."""
+        return self.model.with_name(f"{self.model.stem}-result.npz")
+
+
+def failure_paths(call: Stress) -> Paths:
+    """By default the first of failing-model.npz, failing-model-2.npz, … that would replace nothing of the user's."""
+    if call.output is None:
+        names = (f"failing-model{f'-{k}' * (k > 1)}.{call.format or 'npz'}" for k in count(1))
+        free = (Paths(Path(name), False) for name in names)
+        return next(paths for paths in free if is_replaceable(paths.model) and is_replaceable(paths.result))
+    if (extension := os.path.splitext(call.output)[1][1:].lower()) not in _FORMATS:
+        raise InputError(f"Cannot write {call.output}: its extension must be one of .{', .'.join(_FORMATS)}.")
+    if not call.command and call.format not in (None, extension):
+        raise InputError(f"--format cannot apply: only a --command reads files, and -o names {call.output}")
+    require_replaceable([(paths := Paths(Path(call.output), True)).result])
+    return paths
+
+
+def write_failure(bench: Bench, attempt: Attempt, paths: Paths, shrunk_from: int) -> FailurePart:
+    audit, options = attempt.audit, bench.options
+    answer = audit.subject.answer if audit.subject and attempt.outcome == "wrong" else None
+    files = {} if paths.is_named else {paths.model: array_file(paths.model, attempt.model)}
+    confirm = command_line("verify", {"model": paths.model}, attempt.flags)
+    if answer:
+        judged = {
+            name: x
+            for name, x in answer.last.arrays.items()
+            if name not in {y.name for y in audit.ledger.left()}
+        }
+        named = {
+            next(iter(audit.verdicts)) if len(judged) == len(audit.verdicts) == 1 else name: x
+            for name, x in judged.items()
+        }
+        files[paths.result] = array_file(
+            paths.result, {name: _with_all_digits(x) for name, x in named.items()}
+        )
+        given = {
+            key: x
+            for key, x in options.given().items()
+            if key in (*keywords_of(Tolerances, Reading), "only", "history")
+        }
+        confirm = command_line(
+            "check",
+            {"model": paths.model, "result": paths.result},
+            options.words(given | {"rtol": options.rtol}),
+        )
+    elif paths.result.exists() and is_replaceable(paths.result):  # it would be taken for this model's
+        paths.result.unlink()
+    write_unnamed(files)
+    if paths.is_named:
+        write_arrays(paths.model, attempt.model)
+    has_audit = attempt.outcome in ("wrong", "violated")
+    return {
+        **attempt.part(),
+        "path": str(paths.model),
+        "arrays": {name: array.tolist() for name, array in attempt.model.items()},
+        "confirm": confirm if has_audit else None,
+        "audit": attempt.summary if has_audit else None,
+        "shrunk_from": shrunk_from,
+    }
+
+
+def _with_all_digits(array: Array) -> Any:
+    if array.imaginary is not None:
+        return np.vectorize(complex, otypes=[complex])(array.values, array.imaginary)
+    values = array.judged(False)
+    return values.astype(str) if values.dtype == object else values
