@@ -1,17 +1,25 @@
 """Delete each rigorous term in turn, in a copy of the tree, and see a test fail: scripts/mutate.py [WORD…]
 
-With words, only the terms whose file or description has one of them. It exits 1 if any deletion goes unnoticed.
+The terms are those listed here, and every condition that the checker requires. With words, only the terms
+whose file or description has one of them. It exits 1 if any deletion goes unnoticed.
 """
 
+import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 
+CHECKER_TESTS = (
+    "checker/test_machine.py checker/test_terms.py checker/test_builders.py checker/test_claims.py "
+    "checker/test_format_1.py families/test_servers.py families/test_delays.py families/test_chain.py -m not(thorough)"
+)
 # By file: the nearest tests, and for each term its description, its text, and that text without it.
 TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
     "kernel/bracket.py": ("kernel/test_forgeries.py kernel/test_bracket.py", [
@@ -227,18 +235,101 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
     "arithmetic/decimals.py": ("arithmetic/test_arithmetic.py -k decimals", [
         ("rounding up", "scaled.upper().ceil()", "scaled.upper().floor()"),
     ]),
+    "checker.py": (CHECKER_TESTS, [
+        ("rounding down", "(ROUND_FLOOR, ROUND_CEILING)", "(ROUND_CEILING, ROUND_CEILING)"),
+        ("rounding up", "(ROUND_FLOOR, ROUND_CEILING)", "(ROUND_FLOOR, ROUND_FLOOR)"),
+        ("room for a packed sum", " + len(B).bit_length()) // 8 + 1", ") // 8 + 1"),
+        ("the packed factor's own entries", "self.last and self.last.source is B", "self.last"),
+        ("a constant rounded up", "for r in (down, up)", "for r in (down, down)"),
+        ("a product rounded up", "entrywise(up.multiply, a.upper", "entrywise(down.multiply, a.upper"),
+        ("the largest divisor", "down.divide, a.lower, b.upper", "down.divide, a.lower, b.lower"),
+        ("the least divisor", "up.divide, a.upper, b.lower", "up.divide, a.upper, b.upper"),
+        ("the most subtracted", "else NIL, a.lower, b.upper)", "else NIL, a.lower, b.lower)"),
+        ("the least subtracted", "else NIL, a.upper, b.lower)", "else NIL, a.upper, b.upper)"),
+        ("the side of a kept product", "(id(value), id(other), side)", "(id(value), id(other), 0)"),
+        ("Z ≥ 0", "0 <= z <= v and", "z <= v and"),
+        ("Z ≤ V", "0 <= z <= v and", "0 <= z and"),
+        ("Y ≥ 0", " and y >= 0", ""),
+        ("F(Z) rounded down", "self.evaluate(F, Z, 0)", "self.evaluate(F, Z, 1)"),
+        ("F(Y) rounded up", "self.evaluate(F, Y, 1)", "self.evaluate(F, Y, 0)"),
+        ("F(V) rounded up", "self.evaluate(F, V, 1)", "self.evaluate(F, V, 0)"),
+        ("a strict fall", "up.subtract(fv, v) < down", "up.subtract(fv, v) <= down"),
+        ("the missing mass", "up.add(z, s) <= y", "z <= y"),
+        ("the missing mass rounded up", "[up.subtract(1, total)]", "[down.subtract(1, total)]"),
+        ("the largest weight of a row", "[max(u)] * len(total)", "[min(u)] * len(total)"),
+        ("the rest of exp", "x and up.add(x, rest)", "x"),
+        ("terms of exp that fall", "up.multiply(2, size) <= k + 1 and ", ""),
+        ("every path in exp", "total or not x", "True"),
+        ("a diagonal rounded down", "found.lower[k], up.divide(", "found.lower[k], down.divide("),
+        ("a diagonal rounded up", "found.upper[k], down.divide(", "found.upper[k], up.divide("),
+        ("the most losses", "down.subtract(low[j], high[k + j])", "down.subtract(low[j], low[k + j])"),
+        ("the least losses", "up.subtract(high[j], low[k + j])", "up.subtract(high[j], high[k + j])"),
+        ("a negligible end", "sign * Fraction(NEGLIGIBLE) if", "Fraction(0) if"),
+        ("a truth that may be zero", "if low <= 0 <= high and not is_nonzero:", "if low == 0 == high:"),
+        ("the least error inside", ", *(x for x in turns if low < x < high)]", "]"),
+        ("a wrong sign", "max(square, ONE) if has_wrong_sign else square", "square"),
+        ("the imaginary part", "real + (b / scale) ** 2 if b else real", "real"),
+        ("what is not finite", "if any(text in NOT_FINITE for part in parts for text in part):", "if False:"),
+        ("a claimed lower end", "all(a <= b and c <= d for", "all(c <= d for"),
+        ("a claimed upper end", "all(a <= b and c <= d for", "all(a <= b for"),
+        ("the later steps", "(found + rest * self.left[last])", "found"),
+        ("the later weights", "(row_totals(weights) + rest)", "row_totals(weights)"),
+        ("the total of a lower law", "spanning(low * self.ratio, ", "spanning(low, "),
+        ("the total of an upper law", ", high / self.ratio)", ", high)"),
+        ("the totals in a lower cdf", "self.high.tail(x) / self.ratio", "self.high.tail(x)"),
+        ("the totals in an upper cdf", "self.low.tail(x) * self.ratio", "self.low.tail(x)"),
+        ("the largest denominator", "tops[0] / bottoms[-1]", "tops[0] / bottoms[0]"),
+        ("the least denominator", "tops[-1] / bottoms[0]", "tops[-1] / bottoms[-1]"),
+        ("the mass above the cut", "filled(m, 1, n) * share", "filled(m, 1, n, 0)"),
+        ("the least of the rows", "a.monus(a.monus(b))", "a"),
+        ("the largest of the rows", "a + b.monus(a)", "a"),
+        ("the spread of the arrivals' weights", "max(a) / min(a) * ", ""),
+        ("the spread of every server's weights", "spread**servers", "spread"),
+        ("the push of the arrivals", " - rise - servers", " - servers"),
+        ("those who arrive above the cut", "self.arrivals(law, law.top + 1)", "filled(m, 1, 1, 0)"),
+        ("a lone state", "intersection(rising)) == 1", "intersection(rising)) >= 1"),
+        ("a lone state's conservative class", " == 1 and not any(sums[i] for i in states)", " == 1"),
+        ("a lone state's drift", '"potential", list))) >= 0', '"potential", list))) >= -(10**99)'),
+        ("a trap's conservative class", "not any(sums[i] for i in states) and not has_moving", "not has_moving"),
+        ("a trap's bounded level", " and not has_moving_cycle(self.blocks, states)", ""),
+        ("a trap that cannot fall", "not any(G[i]) and ", ""),
+        ("a trap with one phase", " and not any(moves[i][:i] + moves[i][i + 1 :])", ""),
+        ("the least ratio of growth", "((min(x.lower) for x in found)", "((max(x.lower) for x in found)"),
+        ("the largest ratio of growth", ", (max(x.upper) for x in found))", ", (min(x.upper) for x in found))"),
+        ("strictness in format 1", "r < 0 or r == y == 0", "r <= 0"),
+        ("an exact solution in format 1", " and not any(equation.above(Z).integers())", ""),
+        ("a fluid's drift in format 1", "k.at_most_zero and any(c[i]", "any(c[i]"),
+        ("a level's drift in format 1", "k.at_most_zero and has_moving_cycle(", "has_moving_cycle("),
+        ("a moving cycle in format 1", " and has_moving_cycle(blocks, k.states)", ""),
+    ]),
 }  # fmt: skip
 
 
-def is_noticed(tree: Path, tests: str) -> bool:
+def mutants(file: str, source: str) -> Iterator[tuple[str, str]]:
+    """Each description, with the source that lacks its term."""
+    yield from ((description, source.replace(text, without)) for description, text, without in TERMS[file][1])
+    lines = source.splitlines(keepends=True)
+    calls = [node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Call)] * (
+        file == "checker.py"
+    )
+    for call in sorted(calls, key=lambda call: call.lineno):
+        if (name := ast.unparse(call.func)).startswith("require"):
+            # Its arguments are still evaluated, as some of them bind names.
+            line = lines[call.lineno - 1].replace(f"{name}(", "(lambda *_: None)(", 1)
+            yield ast.unparse(call), "".join([*lines[: call.lineno - 1], line, *lines[call.lineno :]])
+
+
+def failing_test(tree: Path, tests: str) -> str | None:
+    """The first test that fails, without its parameters."""
     environment = os.environ | {
         "PYTHONPATH": str(tree),
         "PYTHONDONTWRITEBYTECODE": "1",
         "OPENBLAS_NUM_THREADS": "1",
     }
-    words = [f"tests/{word}" if word.endswith(".py") else word for word in tests.split()]
+    words = [f"tests/{word}" if ".py" in word else word for word in tests.split()]
     command = [sys.executable, "-m", "pytest", "-q", "-x", *words]
-    return subprocess.run(command, cwd=tree, env=environment, capture_output=True).returncode == 1
+    output = subprocess.run(command, cwd=tree, env=environment, capture_output=True, text=True).stdout
+    return next(iter(re.findall(r"^FAILED tests/([^\s[]+)", output, flags=re.M)), None)
 
 
 def main(words: list[str]) -> int:
@@ -246,19 +337,20 @@ def main(words: list[str]) -> int:
     with tempfile.TemporaryDirectory() as scratch:
         tree = Path(scratch, "tree")
         shutil.copytree(ROOT, tree, ignore=shutil.ignore_patterns(".*", "__pycache__"))
-        for file, (tests, terms) in TERMS.items():
-            path = tree / "cwaudit" / file
+        for file, (tests, _) in TERMS.items():
+            path, last = tree / "cwaudit" / file, None
             source = path.read_text(encoding="utf-8")
             chosen = [
-                term for term in terms if not words or any(word in f"{file} {term[0]}" for word in words)
+                x for x in mutants(file, source) if any(word in f"{file} {x[0]}" for word in words or [""])
             ]
-            if chosen and is_noticed(tree, tests):
-                sys.exit(f"{tests} fails with nothing deleted")
-            for description, text, without in chosen:
-                path.write_text(source.replace(text, without), encoding="utf-8")
-                noticed = is_noticed(tree, tests)
-                survivors += not noticed
-                print("caught  " if noticed else "SURVIVED", file, description, flush=True)
+            if chosen and (failed := failing_test(tree, tests)):
+                sys.exit(f"{failed} fails with nothing deleted")
+            for description, mutant in chosen:
+                path.write_text(mutant, encoding="utf-8")
+                # Neighbouring terms often have one test, and trying that first saves most of the time.
+                failed = (last and failing_test(tree, last)) or failing_test(tree, tests)
+                survivors, last = survivors + (not failed), failed or last
+                print("caught  " if failed else "SURVIVED", file, description, flush=True)
             path.write_text(source, encoding="utf-8")
     return bool(survivors)
 

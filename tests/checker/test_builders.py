@@ -134,6 +134,7 @@ def given(**hint):
 
 ON_OFF = {"T": [[0, 2], [1, 0]], "c": [1, -1]}
 MM1 = {"down": [[2]], "local": [[0]], "up": [[1]], "local0": [[0]]}
+NO_BOUNDARY = {"down": [[2]], "local": [[0]], "up": [[1]]}
 LITERAL = {"row_sums": "literal", "down": [[2]], "local": [[-3]], "up": [[1]], "local0": [[-1]]}
 I, NONE = np.eye(2, dtype=int), np.zeros((2, 2), dtype=int)
 TWO_QUEUES = {"down": 2 * I, "local": NONE, "up": I, "local0": NONE}
@@ -202,6 +203,16 @@ MOTION = {"Q": [[0, 1], [1, 0]], "d": [-1, -1], "v": [1, 0]}
         ("mmbm", MOTION | {"Q": NONE}, "mass", "not proved unique"),
         ("mmbm", MOTION | {"row_sums": "literal", "Q": [[-2, 1], [1, -1]]}, "mass", "rows of Q"),
         ("chain", {"row_sums": "literal", "Q": [[-2, 1], [1, -1]]}, "pi", "rows of the chain"),
+        ("chain", {"Q": [[0, 1], [1, 0]]}, "hitting", "needs the array target"),
+        ("linear", {"row_sums": "literal", "A": [[1]]}, "x", "needs the array b"),
+        ("qbd", NO_BOUNDARY | {"capacity": [3]}, "decay_rate", "without a capacity"),
+        ("qbd", NO_BOUNDARY | {"row_sums": "literal", "local": [[-4]]}, "decay_rate", "rows of down . local . up"),
+        ("qbd", MM1 | {"time": "discrete", "down": [[0.5]], "up": [[0.25]]}, "wait_probability", "discrete time"),
+        ("mg1", {"row_sums": "literal", "A": [[[2]], [[-4]], [[1]]]}, "decay_rate", "rows of A"),
+        ("mg1", {"A": [[[2]], [[0]], [[-1]]]}, "G", "negative entry outside A"),
+        ("gm1", FALLS | {"A": [[[1]], [[-4]], [[2]]], "B": [[[-1]], [[3]]]}, "tail", "rows of A"),
+        ("mare", {"row_sums": "literal", "A": [[2]], "B": [[-1]], "C": [[1]], "D": [[2]]}, "X", "not an M-matrix"),
+        ("fluid", ON_OFF, "sojourn_moments", "needs Rin"),
     ],
 )  # fmt: skip
 def test_each_side_condition_is_checked(family, arrays, name, reason):
@@ -276,6 +287,12 @@ def test_no_hint_gives_an_unstable_queue_a_law(family, arrays, slack):
 def test_forged_hints_are_refused(family, arrays, name, forged, reason):
     with pytest.raises(Rejected, match=reason):
         build(model_of(family, **arrays), name, forged)
+
+
+def test_a_sojourn_with_too_many_groups_is_refused(monkeypatch):
+    monkeypatch.setattr(checker, "MAX_SQUARED_STAGES", 1)
+    with pytest.raises(Rejected, match="times the groups"):
+        build(model_of("fluid", **ON_OFF, Rin=[3, 0]), "sojourn_moments")
 
 
 def test_a_growth_rate_needs_the_pattern():

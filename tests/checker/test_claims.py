@@ -281,9 +281,9 @@ class TestVerified:
             in run("recheck", STORED / "certificate-1.json", "--verified", VERIFIED)[2]
         )
 
-    @needs_coq
-    def test_its_enclosures_cannot_serve_another_program(self):
+    def test_its_enclosures_cannot_serve_another_program(self, monkeypatch):
         recorder = checker.Recorder(9, None)
         checker.filled(recorder, 1, 1)
+        monkeypatch.setattr(recorder, "verified_by", lambda _: ["1e0 1e0"])
         with pytest.raises(Rejected, match="another program"):
-            checker.filled(checker.Replay(recorder, None, str(VERIFIED)), 1, 1, 2)
+            checker.filled(checker.Replay(recorder, None, "unused"), 1, 1, 2)

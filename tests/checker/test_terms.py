@@ -1,0 +1,115 @@
+"""The checker's rigorous terms that honest hints never need: each meets wide operands, few digits or a false hint."""
+
+from contextlib import suppress
+from decimal import Decimal
+from fractions import Fraction as F
+from itertools import product
+from types import SimpleNamespace
+
+import mpmath
+import numpy as np
+import pytest
+
+from cwaudit import checker
+from cwaudit.checker import Machine, Rejected, spanning
+from test_machine import NULL, TRANSIENT, assert_holds, least, matrix
+
+
+def constant(m, values):
+    return m.constant(matrix(np.atleast_2d(np.array(values, dtype=object))))
+
+
+def wide(m, low, high):
+    return spanning(constant(m, low), constant(m, high))
+
+
+def ends(box):
+    return box.lower[0][0], box.upper[0][0]
+
+
+def test_a_quotient_and_a_difference_take_the_far_ends():
+    m = Machine(9, None)
+    assert ends(wide(m, 8, 12) / wide(m, 2, 4)) == (2, 6)
+    assert ends(wide(m, 8, 12).monus(wide(m, 2, 4))) == (4, 10)
+    net = checker.net([wide(m, [8, 2], [12, 4])])
+    assert (net.lower, net.upper) == ([4], [10])
+
+
+def test_a_diagonal_is_subtracted_outward():
+    found = checker.Bounds.less_diagonal(constant(Machine(3, None), F(1, 2)), [F(1, 3)])
+    assert found.lower[0] < F(1, 6) < found.upper[0]
+
+
+@pytest.mark.parametrize("digits", [1, 2, 3, 4, 6])
+def test_packed_sums_of_the_largest_entries_do_not_overlap(digits):
+    A = np.full((300, 12), F(10**digits - 1))
+    m = Machine(digits, None)
+    assert_holds(constant(m, A.T) @ constant(m, A), A.T @ A)
+
+
+NEAR = [F(x) + F(k, 10**places) for x in ("1/2", 1) for k in (-3, 0, 1, 4) for places in (1, 2, 3)]
+
+
+@pytest.mark.parametrize("digits", [1, 2])
+@pytest.mark.parametrize(
+    ("blocks", "truth"),
+    [
+        (TRANSIENT, F(1, 2)),
+        (NULL, 1),
+        ((F(1, 4), F(1, 4), F(1, 2)), F(1, 2)),
+        ((F(1, 5), F(3, 5), 0), F(1, 2)),
+    ],
+)
+def test_no_rounding_lets_a_false_bracket_pass(blocks, truth, digits):
+    numbers, accepted = [str(Decimal(x.numerator) / x.denominator) for x in {0, *NEAR}], 0
+    for Z, V, Y in product(numbers, [None, "1.001", "1.1", "1.4"], [*numbers, "0.999", "0.99"]):
+        with suppress(Rejected):
+            found = least(Machine(digits, None), blocks, lower=Z, upper=Y, **{"slope": V} if V else {})
+            assert found.lower[0][0] <= truth <= found.upper[0][0], (Z, V, Y)
+            accepted += 1
+    assert accepted
+
+
+def test_each_side_of_a_product_is_kept_apart():
+    m, X = Machine(2, None), [[Decimal("0.77")]]
+    square = checker.Term((1, 1)) @ checker.Term((1, 1))
+    assert [m.evaluate(square, X, side)[0][0] for side in (0, 1)] == [Decimal("0.59"), Decimal("0.60")]
+
+
+def test_a_row_sum_is_bounded_by_the_largest_weight():
+    term = checker.Term((2, 2)) @ constant(Machine(9, None), [[1, 0], [0, 3]])
+    assert checker.row_sum_bounds(term, [F(1), F(1)]) == [3, 3]
+
+
+def test_the_exponential_follows_every_path_and_waits_until_its_terms_fall():
+    m = Machine(2, None)
+    found = m.exp(constant(m, np.eye(4, k=1) / 2**40), constant(m, [[0], [0], [0], [1]]))
+    assert found.upper[0][0] >= F(1, 6 * 2**120)
+    with mpmath.workdps(30):
+        assert ends(m.exp(constant(m, 60), constant(m, 1)))[1] >= Decimal(str(mpmath.exp(60)))
+
+
+def test_a_law_between_two_others_allows_for_their_totals():
+    m = Machine(9, None)
+    low, high = (
+        SimpleNamespace(is_whole=False, tail=lambda _, p=p: constant(m, p)) for p in (F(1, 5), F(1, 4))
+    )
+    law = checker.Between(low, high, constant(m, F(1, 2)))
+    assert ends(law.tail(F(1))) == (F(1, 10), F(1, 2)) and ends(law.cdf(F(1))) == (F(1, 2), F(9, 10))
+
+
+def test_a_quotient_of_two_means_takes_the_far_ends():
+    m = Machine(9, None)
+    builder = SimpleNamespace(sides=[SimpleNamespace(total=constant(m, total)) for total in (1, 2)])
+    assert ends(checker.ServersBuilder.quotient(builder, lambda _: constant(m, 1))) == (F(1, 2), 2)
+
+
+def test_the_extremes_of_the_rows():
+    least, largest = checker.extremes(constant(Machine(9, None), [[2, 5], [1, 7], [3, 6]]))
+    assert (least.lower, largest.upper) == ([[1, 5]], [[3, 7]])
+
+
+def test_a_rate_of_growth_lies_between_the_ratios_of_a_poor_vector():
+    m = Machine(9, lambda *_: {"vector": ["1", "1"]})
+    found = checker.decay_of(constant(m, [1, 1]), constant(m, [[1, 2], [3, 2]]))
+    assert (found.lower, found.upper) == ([3], [5])
