@@ -1,6 +1,7 @@
 """Every quantity of every family in every arithmetic, at random precisions down to two bits, against reference/.
 
 An enclosure may be as wide as it likes, but must hold the truth, and must narrow as precision rises.
+The fast arithmetics must decide all that they are meant to: "undecided" would hold any truth.
 """
 
 from fractions import Fraction
@@ -30,8 +31,16 @@ REQUEST = Request(
 REGIMES = {"positive-recurrent": 3, "null-recurrent": 1, "transient": 1 / 3}
 # What the reference's own digits allow.
 SLACK = Fraction(1, 10 ** (reference.DIGITS - 4))
-# The arithmetics of fixed precision, with the widths to ask of them. They may leave a model undecided.
-FIXED = [(DOUBLE_DOUBLE, 8), (DOUBLE_DOUBLE, 54), (COMPILED, 8), (COMPILED, 96), (RATIONALS, 80)]
+# The arithmetics of fixed precision, each with a width to ask of it, and the bits that count as a decision.
+FIXED = {
+    (DOUBLE_DOUBLE, 8): -np.inf,
+    (DOUBLE_DOUBLE, 54): 16,
+    (COMPILED, 8): -np.inf,
+    (COMPILED, 96): 54,
+    (RATIONALS, 80): 54,
+}
+# At zero drift they need twice the bits, and are left to flint.
+SOLUTIONS = {"Psi", "Psi_hat", "K", "U", "G", "R", "X", "X_hat"}
 
 
 def rates(random, *shape, gaps=0.25):
@@ -200,6 +209,18 @@ def assert_holds(values, truth, place):
     assert not ((balls - low).is_negative() | (balls - high).is_positive()).any(), place
 
 
+def due(stated, names, arithmetic):
+    """The quantities that this arithmetic of fixed precision must decide."""
+    if arithmetic is RATIONALS:
+        is_rational = stated.family in ("chain", "phase", "linear") or (
+            stated.family in ("qbd", "servers") and stated.model.capacity
+        )
+        return {"pi", "moments", "loss", "hitting", "x"} & set(names) if is_rational else set()
+    if arithmetic is DOUBLE_DOUBLE and stated.family in ("mg1", "gm1"):  # their equation is not quadratic
+        return set()
+    return set(names) - (SOLUTIONS if stated.model.regime == "null-recurrent" else set())
+
+
 @pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.thorough), 1])
 @pytest.mark.parametrize("regime", REGIMES)
 @pytest.mark.parametrize("kind", MODELS)
@@ -215,7 +236,7 @@ def test_enclosures_hold_the_truth_and_narrow(kind, regime, seed):
             (balls.kind(int(bits)), int(random.integers(1, bits + 1))) for balls, bits in precisions
         ]
         for arithmetic, width in (*arithmetics, *FIXED):
-            asked = fresh()
+            asked, decided = fresh(), set()
             for name in names:
                 try:
                     found = asked.enclose(name, REQUEST, width, arithmetic)
@@ -223,6 +244,12 @@ def test_enclosures_hold_the_truth_and_narrow(kind, regime, seed):
                     assert (arithmetic, width) in FIXED, name
                     continue
                 assert_holds(found.values, truths[name], (name, arithmetic.name, arithmetic.bits, width))
+                if found.values.is_finite().all() and found.values.width_bits() >= FIXED.get(
+                    (arithmetic, width), 0
+                ):
+                    decided.add(name)
+            if (arithmetic, width) in FIXED:
+                assert decided >= due(stated, names, arithmetic), (arithmetic.name, width)
         for name in names:
             narrow = stated.enclose(name, REQUEST, 100).values
             assert_holds(narrow, truths[name], name)

@@ -204,7 +204,9 @@ def _strict(
     D = quick(rough.pull * X, 12) if quick else rough.newton_step(X, rough.pull * X)
     condition = max(_log2_ratio(D, X), 0)
     # ε must give the width asked for, and keep the quadratic term below the linear one.
-    shrink, least = (max(asked + condition + 3, 2 * condition + 7) for asked in (width, USEFUL_BITS - 2))
+    shrink, least = (
+        max(asked + condition + 3, 2 * condition + 7) for asked in (width, min(width, USEFUL_BITS - 2))
+    )
     stiffness = 0 if isinstance(rough, StiffSolver) else max(_log2_ratio(rough.d * X, rough.pull * X), 0)
     needed = shrink + stiffness + GUARD_BITS
     # Corrections make up for the solves' precision, as long as each gains some digits.

@@ -213,7 +213,6 @@ def test_more_bits_that_cannot_fit_leave_a_quantity_undecided(large, monkeypatch
     monkeypatch.setattr(memory, "SMALL_BYTES", 0)
     monkeypatch.setattr(memory, "free_bytes", iter([1e9, 0]).__next__)
     monkeypatch.setattr("cwaudit.audit.precisions.COMPILED_WIDTH", 8)
-    monkeypatch.setattr("cwaudit.guess.brackets.USEFUL_BITS", 8)
     result = cwaudit.solve(models.fluid(4), only="mass")
     assert result.verdict == "undecided" and "of memory" in message(result, "undecided")
 
