@@ -4,15 +4,15 @@ import math
 from contextlib import suppress
 from pathlib import Path
 
-from cwaudit._errors import Undecided
+from cwaudit._errors import InputError, Undecided
 
 # Less than this is not worth asking the system about.
 SMALL_BYTES = 2**25
 _CGROUP = Path("/sys/fs/cgroup")
 
 
-class TooLarge(Undecided):
-    """The work would not fit in memory."""
+class TooLarge(Undecided, InputError):
+    """The work would not fit in memory. It leaves a quantity undecided, and anywhere else refuses the input."""
 
 
 def require_room(needed: float, what: str) -> None:

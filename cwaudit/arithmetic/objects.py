@@ -13,6 +13,8 @@ from cwaudit.arithmetic.balls import Balls
 from cwaudit.arithmetic.matrix import Entries, Floats, Mask
 from cwaudit.arithmetic.memory import require_room
 
+# A step on fewer entries does not ask whether it has room.
+MANY_ENTRIES = 10_000
 _ZERO = arb(0)
 # flint has one precision for the whole process, so only one thread at a time may use it.
 _PRECISION_LOCK = threading.RLock()
@@ -78,7 +80,7 @@ class ObjectBalls(Balls):
     def _computed(self, function: Callable[..., Entries], *others: Self) -> Self:
         self._require_same_kind(*others)
         finest = max(self, *others, key=lambda matrix: matrix.bits) if others else self
-        if (size := sum(matrix.entries.size for matrix in (self, *others))) > 10_000:
+        if (size := sum(matrix.entries.size for matrix in (self, *others))) > MANY_ENTRIES:
             # A product copies its factors, and then works on slices of them.
             require_room(6 * finest.entry_bytes * size, f"a step in {finest.bits:,} bits")
         with FlintPrecision(finest.bits):

@@ -44,7 +44,8 @@ def test_a_diagonal_is_subtracted_outward():
 def test_packed_sums_of_the_largest_entries_do_not_overlap(digits):
     A = np.full((300, 12), F(10**digits - 1))
     m = Machine(digits, None)
-    assert_holds(constant(m, A.T) @ constant(m, A), A.T @ A)
+    for B in A, A / 2:
+        assert_holds(constant(m, A.T) @ constant(m, B), A.T @ B)
 
 
 NEAR = [F(x) + F(k, 10**places) for x in ("1/2", 1) for k in (-3, 0, 1, 4) for places in (1, 2, 3)]

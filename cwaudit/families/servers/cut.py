@@ -108,7 +108,7 @@ def _by_phases(rates: Rates, bits: float) -> Cut | None:
             pull = (onset + max(bits / slope, 1)) * easing - rise - c * fall
             a, s = _weights(A, rise + pull / 4), _weights(S, fall + pull / 4 / c)
             lost = np.log2(D1.sum(axis=1).max() / pull / (1 - ratio) / a.min()) - c * np.log2(s.min())
-            if (level := c + onset + max(bits, bits + lost, slope) / slope) < least:
+            if np.isfinite(lost) and (level := c + onset + max(bits, bits + lost, slope) / slope) < least:
                 least, best = level, Cut(math.ceil(level), Fraction(ratio), (rationals(a), rationals(s)))
     except np.linalg.LinAlgError:
         pass
