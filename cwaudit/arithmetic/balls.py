@@ -14,7 +14,13 @@ MAX_TERMS = 2**16
 
 
 class Balls(ABC):
-    """A matrix whose every entry is proved to lie in a ball. Any matrix also stands for its arithmetic."""
+    """A matrix of real numbers, each only known to lie in a ball. Any matrix also stands for its arithmetic.
+
+    Every operation gives balls that hold its exact result for every choice of points in the operands' balls. Where it
+    cannot, as in dividing by a ball that holds 0, it gives a ball that is not finite and passes no test of its sign,
+    or raises Undecided. `+ - * /` are entrywise, and broadcast as numpy's do. A sum of exact zeros is an exact zero,
+    and so is one times a finite ball.
+    """
 
     __slots__ = ()
     __array_ufunc__ = None  # so that numpy refuses `floats * balls` instead of looping over us
@@ -63,6 +69,7 @@ class Balls(ABC):
         return self.rearranged(lambda array: array[mask][None])
 
     def entry(self, flat: int) -> Self:
+        """The 1×1 matrix at this place, counted row by row."""
         row, column = divmod(flat, self.shape[1])
         return self[row : row + 1, column : column + 1]
 
@@ -96,10 +103,14 @@ class Balls(ABC):
         return self._product(other)
 
     def rowsums(self) -> Self:
+        """The sum of each row, as a column."""
         return self @ self.of(np.ones((self.shape[1], 1)))
 
     def solve(self, B: Self) -> Self:
-        """A⁻¹B by Gauss–Jordan elimination with partial pivoting; not finite unless A is proved regular."""
+        """A⁻¹B, where A is this square matrix, by Gauss–Jordan elimination with partial pivoting.
+
+        It is finite only if no pivot's ball holds 0, which proves A regular.
+        """
         n, rows = self.shape[0], self.rearranged(lambda *parts: np.hstack(parts), B)
         for k in range(n):
             order, pivot = np.arange(n), k + int(rows[k:, :1].log10_sizes().argmax())
@@ -110,7 +121,12 @@ class Balls(ABC):
         return rows
 
     def inverse_of_triplet(self, w: Self) -> Self:
-        """Of the M-matrix with off-diagonal −self and row sums w: censor half of the states, and recurse."""
+        """A⁻¹, for the A with Aᵢⱼ = −Nᵢⱼ off the diagonal and the row sums w, where N is this matrix.
+
+        This is the inverse by 2×2 blocks. The first block of A has the row sums w₁ + N₁₂·1. Its Schur complement has
+        the rates N₂₂ + N₂₁A₁₁⁻¹N₁₂ and the row sums w₂ + N₂₁A₁₁⁻¹w₁. These identities need no signs; but if N, w ≥ 0
+        nothing is subtracted, so each entry keeps its digits. It is finite only if no pivot's ball holds 0.
+        """
         N, h = self, self.shape[0] // 2
         if h == 0:
             return N.of(1) / w if N.shape[0] else N
@@ -121,12 +137,12 @@ class Balls(ABC):
         return (first + across @ enter).rearranged(_two_by_two, across, second @ enter, second)
 
     def inverse_of_m_matrix(self, by_blocks: Callable[[Self], Self]) -> Self:
-        """An arithmetic may know a better way than the one that all share."""
+        """The inverse of this matrix. `by_blocks` gives it in any arithmetic, and one may know a better way."""
         return by_blocks(self)
 
     @abstractmethod
     def hull(self, other: Self) -> Self:
-        """Balls that hold both matrices and all between them."""
+        """Balls that hold every number between a point of this ball and a point of the other, entry by entry."""
 
     def narrower(self, other: Self) -> Self:
         """Of two enclosures of the same numbers, the narrower ball in each entry."""
@@ -153,7 +169,8 @@ class Balls(ABC):
         """log₁₀|midpoint|, which holds what doubles cannot; −inf for zero."""
 
     @abstractmethod
-    def log2_relative_radii(self) -> Floats: ...
+    def log2_relative_radii(self) -> Floats:
+        """About log₂ of radius/|midpoint|; −inf for an exact entry."""
 
     # Proved bounds.
 
@@ -167,26 +184,43 @@ class Balls(ABC):
 
     @abstractmethod
     def largest_ratio(self, other: Self) -> float:
-        """A little more than log₂ max |self/other|, with 0/0 = 0."""
+        """A whole number r with |x| ≤ 2ʳ|y| in every entry, for all points x of this and y of the other.
+
+        It is −inf if this is all exact zeros, and inf if no r is found.
+        """
 
     @abstractmethod
     def width_bits(self) -> float:
-        """Every entry is an exact zero or has a relative width of at most 2^−bits; not positive if one may be 0."""
+        """A number b such that each entry is an exact zero, or has a diameter of at most 2⁻ᵇ times its least size.
+
+        It is not positive if a ball holds 0 and other numbers.
+        """
 
     # The tests are true where the property is proved; false proves nothing.
 
     @abstractmethod
-    def is_zero(self) -> Mask: ...
+    def is_zero(self) -> Mask:
+        """Where the ball is the point 0."""
+
     @abstractmethod
-    def is_finite(self) -> Mask: ...
+    def is_finite(self) -> Mask:
+        """Where the ball is bounded."""
+
     @abstractmethod
-    def is_positive(self) -> Mask: ...
+    def is_positive(self) -> Mask:
+        """Where all of the ball is > 0."""
+
     @abstractmethod
-    def is_nonnegative(self) -> Mask: ...
+    def is_nonnegative(self) -> Mask:
+        """Where all of the ball is ≥ 0."""
+
     @abstractmethod
-    def is_negative(self) -> Mask: ...
+    def is_negative(self) -> Mask:
+        """Where all of the ball is < 0."""
+
     @abstractmethod
-    def is_nonpositive(self) -> Mask: ...
+    def is_nonpositive(self) -> Mask:
+        """Where all of the ball is ≤ 0."""
 
 
 def _two_by_two(a: Entries, b: Entries, c: Entries, d: Entries) -> Entries:

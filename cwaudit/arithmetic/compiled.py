@@ -1,4 +1,4 @@
-"""Double-double balls with an exponent for each entry, in compiled loops. docs/speed.md derives the radii."""
+"""Double-double balls with an exponent for each entry, in compiled loops. loops.py derives the radii."""
 
 import math
 from collections.abc import Callable
@@ -59,7 +59,7 @@ class Compiled(HeadsAndTails):
         return self.cells[..., 3]
 
     def packed(self, *parts: Any) -> Self:
-        """From heads, and perhaps tails, radii and exponents."""
+        """Balls that hold (head + tail ± radius)·2^exponent, from those parts; the later ones may be left out."""
         shape = np.shape(parts[0])
         cells, given = np.empty((*shape, 4)), (np.asarray(part, np.float64) for part in (*parts, 0, 0, 0)[:4])
         load().settle(*(x if x.shape == shape else np.broadcast_to(x, shape) for x in given), cells)
@@ -130,11 +130,15 @@ class Compiled(HeadsAndTails):
         return type(self)(out)
 
     def inverse_of_triplet(self, w: Self) -> Self:
+        """From a float64 inverse Y and the residual I − AY, or by elimination where that proves too little.
+
+        Let the row c hold the least entry of each column of Y. As A·1 = w, AY = A(Y − 1c) + wc, with Y − 1c exact. In
+        this form the radii of the rates act only on differences within a column, so a long stay in the chain costs no
+        bits.
+        """
         n = self.shape[0]
         if n <= LEAF:
             return self._eliminated(w, has_sums=True)
-        # [−A, −w] times Y less a level for each column, over those levels, is −AY. So the radii of the rates act
-        # only on differences within a column, as the rates do.
         rates = self.rearranged(_side_by_side, -w)
         rates.cells[range(n), range(n)] = 0
         rates.cells[range(n), range(n)] = (-(rates[:, :n].rowsums() + w)).cells[:, 0]
@@ -220,13 +224,17 @@ def _rough_inverse(A: Floats) -> Floats:
 
 @np.errstate(all="ignore")
 def _inverse_from(Y: Floats, minus_AY: Kind) -> Kind:
-    """A⁻¹ = Y(I + R + R² + …), with R = I − AY. It is not finite if Y is too far off."""
+    """Balls that hold A⁻¹, from any doubles Y and balls that hold −AY. They are NaN if Y is too far off.
+
+    Let R = I − AY, and |Y||R| ≤ θ|Y| with θ ≤ ½. If Y has no zero column, the column sums of |Y| show that |R| has a
+    spectral radius of at most θ. So A⁻¹ = Y + YR + YR² + …, and |YR² + YR³ + …| ≤ 2θ²|Y|. YR is taken in float64 on
+    R's heads: within (n + 2)u·|Y||R|, plus |Y| times R's radii, plus 2⁻¹⁰⁰⁰(1 + max|Y|) for underflow.
+    """
     n, size = len(Y), np.abs(Y)
     R = type(minus_AY)(minus_AY.cells.copy())
     R.cells[range(n), range(n)] = (R.rearranged(lambda x: x.diagonal()[None]) + R.of(1.0)).cells[0]
     middle, radius = R.floats(), R._scaled(R.radius)
     underflow = UNDERFLOW * (1 + size.max()) * product_pattern(Y != 0, ~R.is_zero())
-    # R is small, so float64 will do for YR. If |Y||R| ≤ θ|Y| with θ ≤ ½, the later terms sum to at most 2θ²|Y|.
     first, spread = size @ np.abs(middle), size @ radius + underflow
     theta = np.max((first + spread) / size, where=first + spread != 0, initial=2.0**-60) * UPWARD
     if not (theta <= 0.5 and size.any(axis=0).all()):

@@ -1,4 +1,4 @@
-"""The product of two matrices of compiled balls, accurate in every entry. docs/speed.md derives the radius."""
+"""The product of two matrices of compiled balls, accurate in every entry."""
 
 from typing import Any
 
@@ -9,6 +9,13 @@ from cwaudit.arithmetic.matrix import Floats, Mask
 
 
 def product(A: Floats, B: Floats) -> Floats:
+    """Settled balls that hold AB, for settled A and B whose inner size is at most `MAX_TERMS`.
+
+    Plain factors go to `loops.multiply` as they are. Otherwise the rows of A and the columns of B are scaled first. A
+    term that scaling leaves out is below 2^(2·TOP + 2 − SPAN) = 2⁸². Where z ≥ SAFE_SIZE = 2²²⁰, all of those are
+    below u²z, which `multiply` has to spare. If any was left out, the entries with a smaller z are summed again, term
+    by term.
+    """
     out = np.empty((len(A), B.shape[1], 4))
     # Without exponents, doubles hold every term as it is.
     if _blocked(A, B, np.zeros(len(A), np.int32), np.zeros(B.shape[1], np.int32), out) is not None:

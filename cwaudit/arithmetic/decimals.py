@@ -14,12 +14,17 @@ Direction = Literal["down", "up", "nearest"]
 
 
 def decimals(X: Balls, digits: int, direction: Direction = "nearest") -> Entries:
-    """`digits` significant digits of each ball's lower end, upper end or midpoint."""
+    """About `digits` significant digits of each ball: at or below all of it, at or above, or near its midpoint.
+
+    An end is multiplied by a power of ten in balls, and the floor of the lower end or the ceiling of the upper is
+    printed.
+    """
     with FlintPrecision(64):
         return each(_decimal, X.arbs, digits, direction)
 
 
 def decimal(ball: Balls, digits: int, direction: Direction = "nearest") -> str:
+    """The `decimals` of a 1×1 matrix."""
     return str(decimals(ball, digits, direction).item())
 
 

@@ -1,4 +1,9 @@
-"""Balls held as three arrays of doubles, so that products run in BLAS. docs/speed.md derives the radii."""
+"""Balls held as three arrays of doubles, so that products run in BLAS.
+
+With u = 2⁻⁵³, an operation rounds within u, relatively, or within 2⁻¹⁰⁷⁵ under underflow. That needs rounding to
+nearest and subnormal numbers, which are tested; and a BLAS that multiplies by the definition, not by Strassen's
+method.
+"""
 
 from collections.abc import Callable
 from fractions import Fraction
@@ -18,9 +23,10 @@ from cwaudit.arithmetic.tabulated import Tabulated
 
 # Bounds what a few roundings of tails cost, relative to the heads: 64u².
 TAIL_ERROR = 2.0**-100
-# Bounds all that underflow can cost one operation, a dot product included.
+# Bounds all that underflow can cost one operation, a product of matrices included: it is 2⁷⁵ times one rounding.
 UNDERFLOW = 2.0**-1000
-# A radius is itself computed in floats, from nonnegative terms; this factor rounds it up.
+# A radius is itself computed in floats, from nonnegative terms. This factor rounds it up through 2²² roundings in a
+# row, and a product takes at most a few times `MAX_TERMS`.
 UPWARD = 1 + 2.0**-30
 # With this few nonzeros in every row or column, a product is cheapest term by term.
 SPARSE = 8
@@ -51,6 +57,7 @@ class HeadsAndTails(Balls):
             return each(lambda head, tail, radius: arb(head) + arb(tail, radius), *self.parts())
 
     def parts(self) -> list[Floats]:
+        """The heads, the tails and the radii, each in the full shape and read-only."""
         return [np.broadcast_to(part, self.shape) for part in (self.head, self.tail, self.radius)]
 
     @np.errstate(all="ignore")
@@ -107,7 +114,10 @@ class HeadsAndTails(Balls):
 
 
 class DoubleDouble(HeadsAndTails):
-    """In numpy alone, so that nothing need be loaded. Overflow shows as NaN, which proves nothing."""
+    """Balls in numpy alone, so that nothing need be loaded. Overflow shows as NaN, which proves nothing.
+
+    Below, the operand a has the head h_a, the tail t_a and the radius r_a.
+    """
 
     __slots__ = ("slice_count",)
     name = "blas"
@@ -123,12 +133,15 @@ class DoubleDouble(HeadsAndTails):
         self.head, self.tail, self.radius, self.slice_count = head, tail, radius, slice_count
 
     def packed(self, head: Floats, tail: Floats = _NOTHING, radius: Floats = _NOTHING) -> Self:
+        """Balls from these parts, which must have |tail| ≤ u·|head| and radius ≥ 0."""
         return type(self)(head, tail, radius, self.slice_count)
 
     def with_slices(self, count: int) -> Self:
+        """The same balls, whose dense products take so many slices."""
         return type(self)(self.head, self.tail, self.radius, count)
 
     def _rounded(self, head: Floats, tail: Floats, radius: Floats, nonzero: Mask) -> Self:
+        """The radius is raised for its own rounding and for underflow, but stays 0 outside `nonzero`."""
         radius *= UPWARD
         radius += UNDERFLOW
         return self.packed(*two_sum(head, tail), radius if nonzero.all() else radius * nonzero)
@@ -176,6 +189,7 @@ class DoubleDouble(HeadsAndTails):
 
     @np.errstate(all="ignore")
     def __add__(self, other: Self) -> Self:
+        """The heads are added exactly. Adding the tails takes two roundings of at most 2u²(|h_a| + |h_b|) each."""
         self._require_same_kind(other)
         head, tail = two_sum(self.head, other.head)
         if self._is_double and other._is_double:
@@ -195,6 +209,10 @@ class DoubleDouble(HeadsAndTails):
 
     @np.errstate(all="ignore")
     def __mul__(self, other: Self) -> Self:
+        """The heads are multiplied exactly. The cross terms' four roundings, and t_a·t_b, stay below 9u²|h_a·h_b|.
+
+        The radii bring r_a(|h_b| + r_b) + r_b(|h_a| + r_a), and `UPWARD` covers what the tails add to that.
+        """
         self._require_same_kind(other)
         head, tail = two_product(self.head, other.head)
         radius = TAIL_ERROR * np.abs(head)
@@ -206,8 +224,8 @@ class DoubleDouble(HeadsAndTails):
 
     @np.errstate(all="ignore")
     def __truediv__(self, other: Self) -> Self:
+        """For any q, and e = 1 − q·b with |e| ≤ ½, 1/b = q/(1 − e) is q(1 + e) within 2|q|e²."""
         self._require_same_kind(other)
-        # For any q and e = 1 − q·x with |e| ≤ ½, 1/x = q(1 + e) within 2|q|e².
         q = self.packed(1 / other.head)
         e = self.of(1.0) - q * other
         size = e.sizes()[1]
@@ -229,6 +247,7 @@ class DoubleDouble(HeadsAndTails):
 
     @np.errstate(all="ignore")
     def rowsums(self) -> Self:
+        """Of k doubles: two slices have exact sums, and the rest r is summed within k·u·Σ|r|."""
         terms = self.shape[1]
         if not (self._is_double and 0 < terms <= MAX_TERMS):
             return self @ self.packed(np.ones((terms, 1)))
@@ -258,7 +277,14 @@ class DoubleDouble(HeadsAndTails):
         return self * self.packed(factors), other * self.packed(1 / factors.T)
 
     def _sliced_product(self, other: Self, pattern: Mask) -> Self:
-        """Accurate relative to the largest entries of each row and column."""
+        """AB, accurate relative to the largest entries of each row of A and column of B. It is 0 outside `pattern`.
+
+        With k terms and s slices, A = ΣAᵢ + A′ by rows and B = ΣBⱼ + B′ by columns, where the primes include the
+        tails. The products AᵢBⱼ with i + j < s, counting from 0, are exact in any order of summation, by
+        `slice_bits`. What remains is A′B + Σ Aᵢ(B − B₀ − … − Bₛ₋₁₋ᵢ), which is small and is taken in float64. Each of
+        its terms is rounded at most k + s + 1 times, and A′ meets only B's head. So (k + s + 4)u times the terms'
+        sizes bounds its error.
+        """
         # A second slice costs a vector next to nothing.
         terms, count = self.shape[1], 2 if other.shape[1] == 1 else self.slice_count
         A, A_rests = slices(self.head, 1, slice_bits(terms), count)
@@ -311,6 +337,7 @@ class DoubleDouble(HeadsAndTails):
 
 
 def product_pattern(left: Mask, right: Mask) -> Mask:
+    """Where a product can be nonzero, from where its factors can. It may be one row or column, to be broadcast."""
     if right.all():
         return np.asarray(left.any(axis=1, keepdims=True))
     if left.all():

@@ -13,6 +13,7 @@ B = TypeVar("B", bound=Balls)
 
 
 def maximum(X: B, Y: B) -> B:
+    """max(X, Y), entry by entry: the one that is proved larger, or else their hull."""
     gap = X - Y
     above, below = gap.is_nonnegative(), gap.is_nonpositive()
     other = Y if (above | below).all() else Y.rearranged(partial(np.where, below), X.hull(Y))
@@ -20,7 +21,7 @@ def maximum(X: B, Y: B) -> B:
 
 
 def entrywise(name: str, X: B, *others: B) -> B:
-    """The method of flint's balls that has this name."""
+    """A function of each entry, such as log. `name` is that of a method of flint's balls, which encloses it."""
     with FlintPrecision(X.bits + 32):
         values = each(lambda x, *rest: getattr(x, name)(*rest), *(Y.arbs for Y in (X, *others)))
     return X.of(in_flint(values, X.bits + 32))

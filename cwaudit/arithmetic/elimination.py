@@ -51,7 +51,7 @@ def _compiled_steps(*arrays: Floats) -> Any:
 
 
 def solve_triplet(N: Floats, v: Floats, w: Floats, B: Floats, transposed: bool) -> Floats:
-    """A⁻¹B, or A⁻ᵀB."""
+    """A⁻¹B, or A⁻ᵀB, in float64. v and w are columns."""
     if _is_blocked.get():
         inverse = v * inverse_by_blocks(N * v.T, w)
         return (inverse.T if transposed else inverse) @ B

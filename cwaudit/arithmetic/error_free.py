@@ -29,7 +29,7 @@ def require_standard_floats() -> None:
 
 
 def two_sum(a: Floats, b: Floats) -> tuple[Floats, Floats]:
-    """The rounded sum s, and a + b − s exactly (Knuth)."""
+    """The rounded sum s, and a + b − s exactly (Knuth). After an overflow the second is not finite."""
     total = a + b
     from_b = total - a
     error = total - from_b
@@ -46,7 +46,11 @@ def _halves(a: Floats) -> tuple[Floats, Floats]:
 
 
 def two_product(a: Floats, b: Floats) -> tuple[Floats, Floats]:
-    """The rounded product p, and a·b − p: exactly, or within 2⁻¹⁰⁷⁰ under underflow (Dekker)."""
+    """The rounded product p, and a·b − p: exactly, or within 2⁻¹⁰⁷⁰ under underflow (Dekker).
+
+    Each factor is split into two halves of 26 bits, whose products are exact. After an overflow the second is not
+    finite.
+    """
     product, (a_high, a_low), (b_high, b_low) = a * b, _halves(a), _halves(b)
     error = a_high * b_high
     error -= product
@@ -62,14 +66,16 @@ def largest_along(A: Floats, axis: int) -> Floats:
 
 
 def slice_bits(terms: int) -> int:
-    """Integers of this many bits have dot products of `terms` terms that doubles hold exactly."""
+    """A b with terms·2²ᵇ ≤ 2⁵³, so that doubles hold every partial sum of a dot product of integers up to 2ᵇ."""
     return (53 - math.ceil(math.log2(terms))) // 2
 
 
 def slices(A: Floats, axis: int, bits: int, count: int) -> tuple[list[Floats], list[Floats]]:
-    """Leading slices of A, and what is left after each (Ozaki).
+    """Slices A₁, A₂, … and rests R₁, R₂, … with A = A₁ + … + Aₖ + Rₖ exactly, for k up to `count` (Ozaki).
 
-    Along `axis` a slice's entries are integers of at most 2^bits in size, times one power of two.
+    Let the entries of a row (axis 1) or a column (axis 0) be below 2ᵉ in size. There Aₖ is Rₖ₋₁ rounded to the
+    multiples of g = 2^(e − k·bits), so Aₖ/g holds integers of at most 2^bits in size. It needs 0 < bits ≤ 50 and
+    count·bits ≤ 170.
     """
     exponent = np.maximum(np.frexp(largest_along(A, axis))[1], _SMALLEST_EXPONENT)
     parts, rests = [], [A]

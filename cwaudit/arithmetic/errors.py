@@ -18,11 +18,14 @@ NEGLIGIBLE = 1e-17
 
 @dataclass(frozen=True)
 class Interval:
+    """Doubles with lower ≤ x ≤ upper."""
+
     lower: float
     upper: float
 
     @staticmethod
     def around(ball: Balls) -> "Interval":
+        """Of a 1×1 ball."""
         lower, upper = ball.float_bounds()
         return Interval(lower.item(), upper.item())
 
@@ -34,6 +37,7 @@ class Interval:
 
     @property
     def quotable(self) -> bool:
+        """Whether it is narrow enough to be quoted as one figure."""
         return self.upper <= 2 * self.lower or self.upper <= NEGLIGIBLE
 
 
@@ -48,6 +52,7 @@ class EntryErrors:
     upper: Floats
 
     def largest(self, where: Mask | bool = True) -> Interval:
+        """Bounds on the largest error among the entries `where`; 0 if there are none."""
         return Interval(*(float(end.max(initial=0, where=where)) for end in (self.lower, self.upper)))
 
 
@@ -64,12 +69,14 @@ class Approximation:
 
     @cached_property
     def finite(self) -> Mask:
+        """Where the entry is finite; or, where the truth is +∞, is +∞ too."""
         finite = is_finite(self.real)
         if self.infinite is not None:
             finite = np.where(self.infinite, self.real == np.inf, finite)
         return finite & (True if self.imaginary is None else np.isfinite(self.imaginary))
 
     def floats(self) -> Floats:
+        """The real parts, rounded."""
         return nearest_doubles(self.real)
 
     def balls(self, kind: Balls) -> Balls:
@@ -80,7 +87,7 @@ class Approximation:
         return kind.of(self.real if counted.all() else np.where(counted, self.real, 0))
 
     def difference(self, truth: Balls) -> Balls:
-        """Balls whose absolute values are the distances to the truth. Complex ones are flint's."""
+        """Balls that hold numbers whose absolute values are the distances |x̃ − x| to the truth."""
         real = self.balls(truth) - truth
         if self.imaginary is None or not (imaginary := np.where(self.finite, self.imaginary, 0)).any():
             return real
@@ -142,7 +149,11 @@ def _errors_at_zero(
 
 @np.errstate(all="ignore")
 def ratio_bounds(X: Balls, Y: Balls, least: float = 0.0) -> tuple[Floats, Floats]:
-    """Doubles below and above |X| / max(|Y|, least), with 0/0 = 0."""
+    """Doubles below and above |x| / max(|y|, least), for all points x of X and y of Y, with 0/0 = 0.
+
+    The quotient of two `sizes` is rounded twice, which the factors 1 ∓ 2⁻⁵¹ and the least subnormal cover. Where that
+    is too coarse the quotient is also taken in balls, and the two intervals are intersected.
+    """
     (X_low, X_high), (Y_low, Y_high), zero = X.sizes(), Y.sizes(), X.is_zero()
     lower = np.fmax(X_low / np.maximum(Y_high, least) * (1 - 2.0**-51) - 5e-324, 0)
     upper = np.fmin(X_high / np.maximum(Y_low, least) * (1 + 2.0**-51) + 5e-324, np.inf)
@@ -177,13 +188,18 @@ def _absolute_bounds(row: Balls) -> tuple[Floats, Floats]:
 
 
 def scaled_error(approximation: Floats, exact: Balls, scale: Balls) -> Interval:
-    """max |x̃ − x| / scale, with 0/0 = 0."""
+    """Bounds on the largest |x̃ − x| / |scale| over the entries x̃ of `approximation` and x of `exact`, with 0/0 = 0."""
     if not np.isfinite(approximation).all():
         return INFINITE
     return EntryErrors(*ratio_bounds(exact.of(approximation) - exact, scale)).largest()
 
 
 def norm(X: Balls, which: str = "inf") -> FlintBalls:
+    """A ball that holds the norm of X that `which` names: "inf", "1", or "fro" for Frobenius's.
+
+    A norm grows with each |Xᵢⱼ|, so it lies between those of the `sizes`. These are sums of k nonnegative doubles,
+    scaled far from underflow, which are right to the factor 1 + k·2⁻⁵⁰.
+    """
     scale, sizes = in_flint(1), X.sizes()
     if not (1e-140 < sizes[1].max(initial=0) < 1e140):
         scale = abs(in_flint(X)).largest().upper()
@@ -201,7 +217,7 @@ def norm(X: Balls, which: str = "inf") -> FlintBalls:
 
 
 def largest_size(X: Balls) -> FlintBalls:
-    """max |X|; from balls made of doubles, to some 50 bits."""
+    """A ball that holds max |Xᵢⱼ|; from balls made of doubles, to some 50 bits."""
     if not X.is_fast:
         return abs(in_flint(X)).largest()
     if not math.isfinite(order := X.largest_ratio(X.of(1))):
@@ -211,6 +227,7 @@ def largest_size(X: Balls) -> FlintBalls:
 
 
 def normwise_error(approximation: Approximation, truth: Balls, which: str = "inf") -> Interval:
+    """Bounds on ‖x̃ − x‖/‖x‖ in the `norm` that `which` names, with 0/0 = 0. Infinite if x̃ is not finite."""
     if not approximation.finite.all():
         return INFINITE
     distance, size = norm(approximation.difference(truth), which), norm(truth, which)

@@ -19,12 +19,15 @@ SPARSE_TERMS = 3
 
 
 def as_ball(value: Any) -> arb:
+    """A ball at the current precision that holds a double, an integer, a Fraction, a Decimal or a ball."""
     if type(value) is Fraction:  # isinstance is slow on abstract numbers
         return arb(fmpq(value.numerator, value.denominator))
     return arb((str(value) if value else 0) if type(value) is Decimal else value)
 
 
 class FlintBalls(ObjectBalls):
+    """Arb's balls, one for each entry. Their enclosures are Arb's own, which is trusted."""
+
     __slots__ = ()
     name = "flint"
 
@@ -42,7 +45,7 @@ class FlintBalls(ObjectBalls):
         return self._computed(_product, other)
 
     def solve(self, B: Self, *, guess: bool = False) -> Self:
-        """A `guess` is quicker, and proves nothing."""
+        """A⁻¹B by Arb's LU factorisation; NaN unless that proves A regular. A `guess` proves nothing."""
         # flint's default method is accurate only normwise on all but small matrices.
         method: Any = "approx" if guess else "lu"
 
@@ -67,6 +70,7 @@ class FlintBalls(ObjectBalls):
         return self._computed(lambda entries: each(lambda x: x.nonnegative_part().sqrt(), entries))
 
     def upper(self) -> Self:
+        """An exact number at or above each ball."""
         return self._computed(lambda entries: each(arb.upper, entries))
 
     def largest(self) -> Self:
@@ -78,6 +82,7 @@ class FlintBalls(ObjectBalls):
         return self._computed(lambda entries: np.full((1, 1), reduce(arb.union, entries.flat), object))
 
     def power_of_two(self, exponent: float) -> Self:
+        """2^exponent, exactly, for a whole exponent of any size."""
         return self.of(arb((1, int(exponent))))
 
     def dyadic_midpoints(self) -> Entries:
@@ -85,6 +90,7 @@ class FlintBalls(ObjectBalls):
         return self._inspected(lambda x: tuple(map(int, x.mid().man_exp())), object)
 
     def exact_midpoints(self) -> Exact:
+        """The midpoints as Fractions. They must be finite."""
         return each(lambda pair: pair[0] * Fraction(2) ** pair[1], self.dyadic_midpoints())
 
 

@@ -1,8 +1,9 @@
-"""The loops of the compiled arithmetic. docs/speed.md derives every radius. Importing this loads Numba.
+"""The loops of the compiled arithmetic. Importing this loads Numba.
 
-A ball is four doubles (head, tail, radius, exponent): it holds (head + tail ± radius)·2^exponent. Its size,
-|head| + radius, is 0, NaN, or between 2⁻³¹⁰ and 2²⁵⁷. So nothing overflows, and whatever underflows is far below
-the allowance for rounding.
+A ball a is four doubles (h_a, t_a, r_a, e_a), and holds (h_a + t_a ± r_a)·2^e_a. It is *settled* if |t_a| ≤ u|h_a|,
+with u = 2⁻⁵³, and its size s_a = |h_a| + r_a is 0, NaN, or between 2⁻³¹⁰ and 2²⁵⁷. Every loop takes and gives settled
+balls. So nothing overflows, and what underflows is far below the allowance for rounding, which is a multiple of u²
+times the sizes. Each radius is raised by `UPWARD`, for its own rounding and for the operands' tails.
 """
 
 import math
@@ -30,7 +31,7 @@ MAX_EXPONENT = 2**27
 ZERO_ORDER, NAN_ORDER = -(2**29), 2**29
 # For a product, the largest entry of a row or column is scaled to 2^TOP, and those 2^SPAN smaller are left out.
 TOP, SPAN = 480, 880
-# From this scaled size on, all that was left out of an entry is below 2⁻¹¹⁰ of it.
+# From this scaled size on, all that was left out of an entry is negligible: see `compiled_product.product`.
 SAFE_SIZE = 2.0**220
 # Terms of a dot product that are this many bits below the largest go into its radius.
 NEGLIGIBLE_BITS = 140
@@ -77,7 +78,10 @@ def _two_sum(a: float, b: float) -> tuple[float, float]:
 
 @compiled_loop()
 def _settled(high: float, low: float, radius: float, exponent: float) -> Ball:
-    """(high + low ± radius)·2^exponent, with the exponent 0 if the size allows it."""
+    """A settled ball that holds (high + low ± radius)·2^exponent, with the exponent 0 if the size allows it.
+
+    Scaling by a power of two is exact, unless a tail or a radius underflows: 2⁻¹⁰²⁰ covers that.
+    """
     head, tail = _two_sum(high, low)
     size = abs(head) + radius
     if exponent == 0 and 2.0**-256 <= size <= 2.0**256:
@@ -100,6 +104,7 @@ def _settled(high: float, low: float, radius: float, exponent: float) -> Ball:
 
 @compiled_loop()
 def _sum(a: Ball, b: Ball) -> Ball:
+    """The heads are added exactly. The tails take two roundings, of at most u² and 2u² times s_a + s_b."""
     a_size, b_size, exponent = abs(a[0]) + a[2], abs(b[0]) + b[2], a[3]
     if a_size == 0 or b_size == 0:
         return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]
@@ -114,6 +119,7 @@ def _sum(a: Ball, b: Ball) -> Ball:
 
 @compiled_loop()
 def _product(a: Ball, b: Ball) -> Ball:
+    """The heads are multiplied exactly. The cross terms' roundings and t_a·t_b come to (2 + 3 + 1)u²·s_a·s_b."""
     high, size = a[0] * b[0], abs(b[0]) + b[2]
     low = fma(a[0], b[1], fma(a[1], b[0], fma(a[0], b[0], -high)))
     is_exact = abs(a[1]) + abs(b[1]) + a[2] + b[2] == 0
@@ -123,6 +129,11 @@ def _product(a: Ball, b: Ball) -> Ball:
 
 @compiled_loop()
 def _quotient(a: Ball, b: Ball) -> Ball:
+    """q + (h_a − q·h_b + t_a − q·t_b)/h_b, where q is h_a/h_b rounded, so that the first difference is exact.
+
+    Three roundings cost (2 + 3 + 3)u²|q|, and dividing by h_b in place of b costs 3u²|q|. With 0 < m ≤ |b|, the radii
+    bring (r_a + |q|·r_b)/m.
+    """
     least = abs(b[0]) * (1 - 2.0**-50) - b[2]
     if not least > 0:
         return math.nan, math.nan, math.nan, 0.0
@@ -136,7 +147,7 @@ def _quotient(a: Ball, b: Ball) -> Ball:
 
 @compiled_loop(numba.void(numba.int64, _IN, _IN, _OUT))
 def entrywise(operation: int, A: Floats, B: Floats, out: Floats) -> None:
-    """An operand with one row or one column is broadcast."""
+    """out = A + B, A − B, A·B or A/B, entry by entry. An operand with one row or one column is broadcast."""
     a_i, a_j, b_i, b_j = A.shape[0] > 1, A.shape[1] > 1, B.shape[0] > 1, B.shape[1] > 1
     sign = -1.0 if operation == SUBTRACT else 1.0
     for i in range(out.shape[0]):
@@ -153,6 +164,7 @@ def entrywise(operation: int, A: Floats, B: Floats, out: Floats) -> None:
 
 @compiled_loop(numba.void(_FLAT, _FLAT, _FLAT, _FLAT, _OUT))
 def settle(high: Floats, low: Floats, radius: Floats, exponent: Floats, out: Floats) -> None:
+    """Fill `out` with settled balls that hold (high + low ± radius)·2^exponent. It needs radius ≥ 0."""
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):
             _store(out, i, j, _settled(high[i, j], low[i, j], radius[i, j], exponent[i, j]))
@@ -160,7 +172,7 @@ def settle(high: Floats, low: Floats, radius: Floats, exponent: Floats, out: Flo
 
 @compiled_loop(numba.void(_IN, _PLANE, _PLANE))
 def mantissa_sizes(X: Floats, lower: Floats, upper: Floats) -> None:
-    """Doubles below and above each ball's absolute value, but for its exponent."""
+    """Fill `lower` and `upper` with doubles below and above |x|/2^e, for all points x of each ball of X."""
     for i in range(X.shape[0]):
         for j in range(X.shape[1]):
             head, tail, radius, _ = _load(X, i, j)
@@ -171,7 +183,7 @@ def mantissa_sizes(X: Floats, lower: Floats, upper: Floats) -> None:
 
 @compiled_loop(numba.void(_IN, _ORDERS))
 def orders(X: Floats, out: Any) -> None:
-    """⌊log₂⌋ of each ball's size."""
+    """Fill `out` with ⌊log₂(s·2^e)⌋ for each ball of X; ZERO_ORDER for an exact zero, and NAN_ORDER for NaN."""
     for i in range(X.shape[0]):
         for j in range(X.shape[1]):
             head, _, radius, exponent = _load(X, i, j)
@@ -181,7 +193,11 @@ def orders(X: Floats, out: Any) -> None:
 
 @compiled_loop(numba.boolean(_IN, _ORDERS, _ORDERS, _OUT))
 def scale(X: Floats, order: Any, tops: Any, out: Floats) -> bool:
-    """Bring the `tops` of the rows or columns to 2^TOP, with no exponents. Say whether an entry was left out."""
+    """Fill `out` with X·2^(TOP − tops), as balls with the exponent 0. They are not settled, but suit `multiply`.
+
+    `order` has the `orders` of X, and `tops` the largest of them in each row, or in each column. An entry whose order
+    is more than SPAN below its top is left out, as 0. The result says whether any was.
+    """
     by_row, by_column, is_cut = tops.shape[0] > 1, tops.shape[1] > 1, False
     for i in range(X.shape[0]):
         for j in range(X.shape[1]):
@@ -202,7 +218,10 @@ def _is_plain(head: float, exponent: float) -> bool:
 
 @compiled_loop(numba.boolean(_IN, _ORDERS))
 def survey(X: Floats, extents: Any) -> bool:
-    """Where each row's nonzero balls start and stop, and their number. False if one is NaN or has an exponent."""
+    """Fill extents[i] with where the nonzero balls of row i start and stop, and their number.
+
+    The result says whether X is *plain*: no ball is NaN or has an exponent.
+    """
     is_plain, n = True, X.shape[1]
     for i in range(X.shape[0]):
         start, stop, count = n, 0, 0
@@ -304,7 +323,22 @@ def _tile(A: Floats, rows: Any, panel: Floats, start: int, stop: int, tile: Floa
 def multiply(
     A: Floats, extents: Any, B: Floats, row_shifts: Any, column_shifts: Any, out: Floats, is_small: Any
 ) -> bool:
-    """AB, times 2 to the shifts, for a plain A with these `extents`. False, and unfinished, if B is not plain."""
+    """Fill out[i, j] with (AB)ᵢⱼ·2^(row_shifts[i] + column_shifts[j]). False, and unfinished, if B is not plain.
+
+    A must be plain, with the `extents` of `survey`. All nonzero sizes must lie between 2⁻⁴⁰⁰ and 2⁴⁸¹, and a row may
+    have at most `MAX_TERMS` entries. is_small[i, j] says whether z = Σ s_a·s_b, over the terms a·b of that entry, is
+    below SAFE_SIZE.
+
+    A first pass finds z, and the radius Σ (r_a·s_b + |h_a|·r_b) that the factors bring. In the second the sum S
+    starts at σ = 2.125z, so it stays between 1.1z and 3.2z, and no term changes it by a factor 2. A term is added as
+
+        S′ = fma(h_a, h_b, S),    L′ = L + fma(t_a, h_b, fma(h_a, t_b, fma(h_a, h_b, S − S′))),
+
+    where S − S′ is exact by Sterbenz's lemma. The three inner results are at most 3.2uz + 2u·s_a·s_b. After every 16
+    terms L is folded into S exactly, so the j-th term after that leaves |L| ≤ (3.2(j + 1) + 2)uz. A nonzero term thus
+    costs on average at most (3·3.2 + 9.5·3.2 + 2)u²z = 42u²z, and the cross terms and the products of the tails 5u²z
+    in all. With k nonzero terms the radius gains 48k·u²z. At the end S − σ is exact too.
+    """
     m, n = out.shape[:2]
     panel, tile, counts = np.zeros(4 * LANES * B.shape[0]), np.empty(16 * LANES), np.empty(LANES, np.int64)
     for chunk in range(0, m, CHUNK):
@@ -342,7 +376,12 @@ def multiply(
 def dot_products(
     A: Floats, B: Floats, A_orders: Any, B_orders: Any, A_ranges: Any, B_ranges: Any, wanted: Any, out: Floats
 ) -> None:
-    """The wanted entries of ABᵀ, term by term, at any spread of exponents. A row is zero outside its range."""
+    """Fill the `wanted` entries of `out` with those of ABᵀ, term by term, at any spread of exponents.
+
+    Each factor comes with its `orders`, and with a range for each row outside which that is zero. A term whose two
+    orders sum to o is below 4·2ᵒ. So one that is NEGLIGIBLE_BITS below the top o adds only 5·2^(top −
+    NEGLIGIBLE_BITS) to the radius.
+    """
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):
             if not wanted[i, j]:
@@ -365,9 +404,10 @@ def dot_products(
 
 @compiled_loop(numba.void(_OUT, numba.boolean))
 def invert(X: Floats, has_sums: bool) -> None:
-    """Replace X = [N, w] by the inverse of an M-matrix with off-diagonal −N, by Gauss–Jordan elimination.
+    """Replace the first n columns of X = [N, w], which is n × (n + 1), by A⁻¹, where Aᵢⱼ = −Nᵢⱼ off the diagonal.
 
-    If w holds its row sums, the pivots are sums too (GTH). Otherwise N's diagonal holds minus its diagonal.
+    This is Gauss–Jordan elimination without pivoting. If `has_sums`, A has the row sums w, and each pivot is the sum
+    of what remains of its row, as in GTH. Otherwise Aᵢᵢ = −Nᵢᵢ. A pivot that may be 0 gives NaN.
     """
     n, zero, one = X.shape[0], (0.0, 0.0, 0.0, 0.0), (1.0, 0.0, 0.0, 0.0)
     for k in range(n):
@@ -394,9 +434,11 @@ _INDICES = numba.int64[::1]
 def sparse_product(
     starts: Any, columns: Any, values: Floats, places: Any, table: Floats, X: Floats, out: Floats
 ) -> None:
-    """A matrix, held by the nonzeros of each row, times X.
+    """Fill `out` with MX. Row i of M has its entries p from starts[i] up to starts[i + 1], in the columns[p].
 
-    The nonzeros are the doubles `values`; or, if there are `places`, the balls at those places in one row `table`.
+    Entry p is the double values[p]; or, if there are `places`, the ball table[0, places[p]]. A row of k ≤ SHORT_ROW
+    entries, with no exponent taking part, is summed at once: the heads by exact products and sums, and their errors
+    in one double. With z = Σ |h_a|·s_x that costs at most 4k(k + 3)u²z. Any other row is summed term by term.
     """
     are_balls = len(places) > 0
     for j in range(X.shape[1]):

@@ -16,6 +16,7 @@ class TooLarge(Undecided, InputError):
 
 
 def require_room(needed: float, what: str) -> None:
+    """Raises TooLarge, which names `what`, unless so many bytes are free."""
     if needed > SMALL_BYTES and needed > (free := free_bytes()):
         raise TooLarge(f"{what} would need about {_amount(needed)} of memory, and {_amount(free)} is free")
 

@@ -21,6 +21,8 @@ def _context(bits: int) -> Any:
 
 
 class MpmathIntervals(ObjectBalls):
+    """An interval for each entry. They come from flint's balls and go back to them with outward rounding."""
+
     __slots__ = ()
     name = "mpmath"
 

@@ -41,6 +41,7 @@ class FlintPrecision:
 
 
 def each(function: Callable[..., Any], *arrays: Any) -> Entries:
+    """An array of objects: the function of each entry of the arrays."""
     return np.asarray(np.frompyfunc(function, len(arrays), 1)(*arrays), dtype=object)
 
 

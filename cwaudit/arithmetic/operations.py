@@ -1,4 +1,8 @@
-"""The primitives that each arithmetic supplies, and the one-liners built on them."""
+"""The primitives that each arithmetic supplies, and the one-liners built on them.
+
+In balls each holds what its docstring says. In float64 it is rounded, and proves nothing. An argument X that is not
+otherwise mentioned only stands for its arithmetic.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -62,7 +66,7 @@ def floats(X: Matrix) -> Floats:
 
 
 def nonzero(X: Matrix) -> Mask:
-    """The pattern, for decisions. In balls an entry below float64's range counts."""
+    """Where X is not an exact zero. In balls, false is proved."""
     return ~X.is_zero() if isinstance(X, Balls) else np.asarray(floats(X) != 0)
 
 
@@ -82,7 +86,7 @@ def with_more_bits(X: M, bits: int) -> M:
 
 
 def largest_ratio(X: M, Y: M) -> float:
-    """About log₂ max |X/Y|, with 0/0 = 0. In balls it is an upper bound, and right beyond float64's range."""
+    """About log₂ max |X/Y|, with 0/0 = 0. In balls it is an upper bound: see `Balls.largest_ratio`."""
     if isinstance(X, Balls) and isinstance(Y, Balls):
         return X.largest_ratio(Y)
     with np.errstate(all="ignore"):
@@ -96,24 +100,27 @@ def midpoints(X: M) -> M:
 
 
 def plus_up_to(X: M, remainder: M) -> M:
-    """X plus something between 0 and `remainder`, which floats drop and balls enclose."""
+    """X + θ·remainder for every θ in [0, 1], entry by entry. Floats take θ = 0."""
     return _dispatch(lambda x, _: x, lambda x, r: x.hull(x + r), X, remainder)
 
 
 def hull(X: M, Y: M) -> M:
-    """Something between the two, which floats take to be X and balls enclose."""
+    """Every number between X and Y, entry by entry. Floats take X."""
     return _dispatch(lambda x, _: x, lambda x, y: x.hull(y), X, Y)
 
 
 def unless_negative(X: M) -> M:
-    """An inverse that stands for a series of nonnegative terms. In balls it is NaN unless proved nonnegative.
+    """X, or NaN if it is in balls and not proved nonnegative. It is for the inverse of a matrix A = D − N with N ≥ 0.
 
-    A Z-matrix with a nonnegative inverse is an M-matrix, so the series converges. A surplus can prevent that.
+    If that inverse is nonnegative, A is a regular M-matrix. So Σ (D⁻¹N)ᵏD⁻¹ converges to it, which a surplus could
+    prevent.
     """
     return like(X, np.full(X.shape, np.nan)) if isinstance(X, Balls) and not X.is_nonnegative().all() else X
 
 
 def block(rows: Sequence[Sequence[M]]) -> M:
+    """The matrix that has these rows of blocks."""
+
     def joined(parts: Sequence[M], axis: int) -> M:
         return _rearrange(lambda *parts: np.concatenate(parts, axis=axis), *parts)
 
@@ -122,6 +129,7 @@ def block(rows: Sequence[Sequence[M]]) -> M:
 
 
 def reshaped(X: M, shape: tuple[int, ...]) -> M:
+    """The entries of X, row by row, in another shape."""
     return _rearrange(lambda x: x.reshape(shape), X)
 
 
@@ -138,7 +146,12 @@ def solve(A: M, B: M) -> M:
 
 
 def gth(N: M, w: M, B: M, v: M | None = None, *, transposed: bool = False) -> M:
-    """A⁻¹B (or A⁻ᵀB) without a subtraction, where offdiag(A) = −offdiag(N) and Av = w. By default v = 1."""
+    """A⁻¹B, or A⁻ᵀB, for the A with Aᵢⱼ = −Nᵢⱼ off the diagonal and Av = w. By default v = 1.
+
+    A·diag(v) has the row sums w, so `Balls.inverse_of_triplet` inverts it. With N, w ≥ 0 and v > 0 nothing is
+    subtracted, and A is regular if every state has a path to one with w > 0. If A is singular, the result is not
+    finite.
+    """
 
     def in_balls(N: Balls, v: Balls, w: Balls, B: Balls) -> Balls:
         inverse = v * (N * v.T).inverse_of_triplet(w) if is_scaled else N.inverse_of_triplet(w)
@@ -149,7 +162,12 @@ def gth(N: M, w: M, B: M, v: M | None = None, *, transposed: bool = False) -> M:
 
 
 def gth_kernel(N: M) -> M:
-    """The stationary row vector of the irreducible chain whose off-diagonal rates are those of N."""
+    """The stationary law, as a row, of the chain with the rates N ≥ 0 off the diagonal. N's diagonal is not read.
+
+    Split the states in two. With A₁₁ as in `gth`, π₁ = π₂N₂₁A₁₁⁻¹, and π₂ is stationary for the censored rates N₂₂ +
+    N₂₁A₁₁⁻¹N₁₂. The result is finite only if every state has a path to the one that is left last, which makes the law
+    unique. So the last state should lie in the closed class.
+    """
 
     def weights(N: Balls) -> Balls:
         # Censoring half of a large chain saves three quarters of the work, and costs a bit or two.
@@ -170,14 +188,17 @@ def gth_kernel(N: M) -> M:
 
 
 def zeros(X: M, rows: int, columns: int = 1) -> M:
+    """A matrix of exact zeros."""
     return _rearrange(lambda zero: np.tile(zero, (rows, columns)), like(X, 0))
 
 
 def ones(X: M, rows: int, columns: int = 1) -> M:
+    """A matrix of ones."""
     return _rearrange(lambda one: np.tile(one, (rows, columns)), like(X, 1))
 
 
 def identity(X: M, n: int) -> M:
+    """The n × n identity."""
     return diag(ones(X, n))
 
 
@@ -187,18 +208,22 @@ def masked(X: M, keep: Mask) -> M:
 
 
 def rowsums(X: M) -> M:
+    """X·1, a column."""
     return _dispatch(lambda x: x @ np.ones((x.shape[1], 1)), lambda x: x.rowsums(), X)
 
 
 def offdiag(X: M) -> M:
+    """The square X, with exact zeros on its diagonal."""
     return masked(X, ~np.eye(X.shape[0], dtype=bool))
 
 
 def diag(column: M) -> M:
+    """The square matrix with this diagonal, and exact zeros elsewhere."""
     return masked(column, np.eye(column.shape[0], dtype=bool))
 
 
 def with_diagonal(X: M, column: M) -> M:
+    """The square X, with this column in place of its diagonal."""
     return _rearrange(lambda x, d: np.where(np.eye(len(x), dtype=bool), d, x), X, column)
 
 
@@ -208,6 +233,7 @@ def diagonal(X: M) -> M:
 
 
 def take(X: M, rows: Indices, columns: Indices) -> M:
+    """These rows and columns of X."""
     return X[_as_slice(rows, X.shape[0]), :][:, _as_slice(columns, X.shape[1])]
 
 
@@ -219,6 +245,7 @@ def _as_slice(indices: Indices, size: int) -> Indices | slice:
 
 
 def kronecker(X: M, Y: M) -> M:
+    """X⊗Y: for a Y of c × d, its entry (i·c + k, j·d + l) is Xᵢⱼ·Yₖₗ."""
     (a, b), (c, d) = X.shape, Y.shape
     if (a, b) == (1, 1) or (c, d) == (1, 1):
         return X * Y

@@ -28,7 +28,11 @@ class Triplet(Generic[M]):
 
 
 def m_matrix_inverse(A: M) -> M:
-    """The inverse of an M-matrix that comes without a triplet. Only the pivots are formed by subtraction."""
+    """A⁻¹, by 2×2 blocks without pivoting. It holds for any A, and is not finite if a pivot's ball holds 0.
+
+    It is meant for a regular M-matrix without a triplet: only the pivots are then differences, so small entries keep
+    their digits. It does not prove that A is one; `unless_negative` does.
+    """
     return cast(M, A.inverse_of_m_matrix(_by_blocks)) if isinstance(A, Balls) else _by_blocks(A)
 
 

@@ -15,6 +15,8 @@ _ONLY_TWINS = "numbers and numpy arrays come in through like(X, constant), and g
 
 @dataclass(frozen=True, eq=False)
 class Twin:
+    """One computation done twice. `balls` hold its exact result, and `floats` differ by the rounding error."""
+
     floats: Floats
     balls: Balls
     # An entry left float64's normal range on the way here, which voids every rounding bound.
@@ -24,10 +26,12 @@ class Twin:
 
     @staticmethod
     def of(floats: Floats, balls: Balls) -> "Twin":
+        """From the two halves of a constant."""
         return Twin(floats, balls, _leaves_range(floats, balls))
 
     @staticmethod
     def apply(in_floats: Callable[..., Floats], in_balls: Callable[..., Balls], *operands: "Twin") -> "Twin":
+        """One operation, given as it is done in each half."""
         if not all(isinstance(operand, Twin) for operand in operands):
             raise TypeError(_ONLY_TWINS)
         halves = [operand.floats for operand in operands]

@@ -39,7 +39,7 @@ LONG_WORK = 100_000
 
 
 def is_long(states: int, speed: Fraction, along: Any) -> bool:
-    """Whether a quantity of a delay takes so much work. `along` holds its times or probabilities, or is a count."""
+    """Whether a delay's quantity is worth compiled balls. `along` has its times or probabilities, or is a count."""
     return bool(
         states * (FEW_STEPS // 2 + (speed * max(along, default=0) if isinstance(along, tuple) else 0))
         > LONG_WORK
@@ -48,7 +48,10 @@ def is_long(states: int, speed: Fraction, along: Any) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Stages:
-    """The rates between states, none on the diagonal; and those of getting through, and of giving up."""
+    """A chain that ends: its rates N, none on the diagonal, and those of getting through and of quitting.
+
+    The last two are vectors of Fractions.
+    """
 
     N: SparseMatrix
     through: Exact
@@ -56,16 +59,18 @@ class Stages:
 
     @staticmethod
     def of(moves: Exact, through: Exact) -> "Stages":
+        """From a dense matrix of `moves` with a zero diagonal. Nobody quits."""
         return Stages(SparseMatrix.from_dense(moves), rationals(through), rationals(np.zeros(len(through))))
 
     def beside(self, other: "Stages") -> "Stages":
+        """These states and then the other's, with no move between the two."""
         a, b = self.N, other.N
         rows, columns = np.append(a.rows, a.n + b.rows), np.append(a.columns, a.n + b.columns)
         N = SparseMatrix(a.n + b.n, rows, columns, np.append(a.values, b.values))
         return Stages(N, np.append(self.through, other.through), np.append(self.quitting, other.quitting))
 
     def followed_by(self, start: Exact, other: "Stages") -> "Stages":
-        """Who gets through these goes on to the others."""
+        """Who gets through these enters the other's states by the law `start`. Who quits does not."""
         both, onward = self.beside(other), np.outer(self.through, start)
         rows, columns = np.nonzero(onward)
         N = SparseMatrix.of(
@@ -78,12 +83,15 @@ class Stages:
 
 
 class AbsorptionLaw(Law[M]):
-    """A mass at 0, and otherwise the time in the stages."""
+    """The law of a time that is 0 with the weight `empty`, and else lasts from `start` until the `stages` end.
+
+    Each stage must lead to an end. With A = diag(outflow) − N, the tail at t is start·exp(−At)·1.
+    """
 
     is_whole = False
 
     def __init__(self, empty: M, start: M, stages: Stages) -> None:
-        """`empty` and the row `start` share any positive factor."""
+        """`empty` and the row `start` are nonnegative, and may share any positive factor, which is divided out."""
         N, exits = replace(stages.N, values=compact(stages.N.values)), stages.through + stages.quitting
         total, outflow = rowsums(empty) + rowsums(start), N.exact_rowsums() + exits
         self.empty, self.start, self.N, self.exits = empty / total, start / total, N, like(start, exits).T
@@ -97,9 +105,11 @@ class AbsorptionLaw(Law[M]):
         return block([[self._at(t)[:, :1] for t in points]])
 
     def density(self, points: Sequence[Fraction]) -> M:
+        """start·exp(−At)·exits for each of the points, in one column."""
         return block([[self._at(t)[:, 1:]] for t in points])
 
     def moments(self, count: int) -> M:
+        """The p-th is p!·start·A⁻ᵖ·1."""
         found, weights = [], self.start.T
         for order in range(1, count + 1):
             weights = like(weights, order) * eliminate(self.N, self.exits, weights, True)
@@ -135,7 +145,13 @@ class AbsorptionLaw(Law[M]):
         self._law, self._left = laws[-1], left
 
     def _tail_and_density(self, time: Fraction) -> M:
-        """By squaring, or as a Poisson mixture of steps, whichever costs less."""
+        """The two in one row: by squaring, or as a Poisson mixture of steps, whichever costs less.
+
+        Row k of `_left` has the mass vₖ·1 and the rate vₖ·exits, for vₖ = start·(I − A/speed)ᵏ. The two wanted are Σ
+        wₖ·_left[k]/Σ wₖ, with wₖ = (speed·time)ᵏ/k!. That step matrix is substochastic, and exits ≤ speed. So each
+        row after the last one taken is at most [1, speed] times that one's mass, and their weights sum to at most
+        `rest`.
+        """
         n, mean, bits = self.N.n, time * self._speed, working_bits(self.start)
         steps = math.floor(mean) + math.isqrt(math.ceil(2 * mean * bits)) + bits
         work = (steps - self._left.shape[0]) * (len(self.N.rows) + 6 * n + 10_000 * is_fast(self.start))
@@ -150,13 +166,16 @@ class AbsorptionLaw(Law[M]):
         while self._left.shape[0] <= steps:
             progress("stepping through time", self._left.shape[0], steps)
             self._advance()
-        # The mass never grows, and leaves no faster than the steps come.
         later = rest * self._left[steps : steps + 1, :1] * like(rest, np.array([1, self._speed]))
         return plus_up_to(weights @ self._left[: steps + 1, :], later) / total
 
 
 def _poisson_weights(kind: M, mean: Fraction, last: int) -> tuple[M, M]:
-    """A row in proportion to meanᵏ/k! for k up to `last` ≥ mean, and a bound on the sum of all further terms."""
+    """A row of c·meanᵏ/k! for k from 0 to `last`, with some c > 0; and a bound on the sum of all further terms.
+
+    It needs last + 1 > mean > 0. Each further term is at most r = mean/(last + 1) times the one before, so they sum
+    to at most r/(1 − r) times the last.
+    """
     mode, scale = math.floor(mean), like(kind, mean)
     falling = _running_products(like(kind, np.arange(mode, 0, -1.0)) / scale)
     rising = _running_products(scale / like(kind, np.arange(mode + 1.0, last + 1)))

@@ -28,7 +28,7 @@ from cwaudit.kernel.laws import Law
 
 
 class Cell(NamedTuple, Generic[M]):
-    """A run of levels in its place, with the weights of its ends."""
+    """A run whose low end is the level `start`, with the normalised weights of its ends."""
 
     run: Inside[M]
     start: Fraction
@@ -40,6 +40,12 @@ class Cell(NamedTuple, Generic[M]):
 
 
 class BufferLaw(Law[M]):
+    """The stationary law of a level between 0 and the capacity. censored_levels.py explains runs and weights.
+
+    The weights at any level follow from those at the ends, by descending through the joins. On the way the
+    probability below and above is summed, so neither the cdf nor the tail is a difference.
+    """
+
     # The mean rates of the inflow that gets in, and of that which does not.
     accepted: M
     lost: M
@@ -48,7 +54,11 @@ class BufferLaw(Law[M]):
     _with_moments: "Callable[[int], BufferLaw[M]]"
 
     def __init__(self, whole: Inside[M], low: M, high: M, empty: M, full: M, level_time: M) -> None:
-        """The four rows share any positive factor. `level_time` is the time that a joint's weights stand for."""
+        """`whole` is the run from 0 to the capacity, whose ends have the weights `low` and `high`.
+
+        `empty` and `full` are the masses there. The four rows may share any positive factor. The mass of a level
+        inside is its weights times the column `level_time`.
+        """
         total = rowsums(empty) + whole.totals(low, high)[:, TIME] + rowsums(full)
         low, high = low / total, high / total
         self.empty: M = empty / total
@@ -59,6 +69,7 @@ class BufferLaw(Law[M]):
         self._level_time: M = level_time
 
     def loss(self) -> M:
+        """The share of the inflow that does not get in."""
         return self.lost / (self.lost + self.accepted)
 
     def moments(self, count: int) -> M:
@@ -109,7 +120,11 @@ class BufferLaw(Law[M]):
 
 
 def end_weights(stay_low: M, climb: M, fall: M, stay_high: M, recurrent: Indices) -> tuple[M, M]:
-    """The stationary law of the process seen at its two ends, whose one closed class is `recurrent`."""
+    """The stationary weights of the two ends, of the chain with these rates within and between them.
+
+    Its states are those of the low end and then those of the high one, and `recurrent` must be its only closed class.
+    Floats only choose the order of elimination.
+    """
     rates, m = block([[stay_low, climb], [fall, stay_high]]), climb.shape[0]
     # In float64 the way to a rare state may have underflowed, and GTH needs a last state that all others reach.
     low, high = recurrent[recurrent < m], recurrent[recurrent >= m]
@@ -122,7 +137,7 @@ def end_weights(stay_low: M, climb: M, fall: M, stay_high: M, recurrent: Indices
 
 
 def prepared(kind: M, doublings: int, n: int) -> M:
-    """The arithmetic for so many doublings, each of which leaves a matrix of joints."""
+    """`kind`, with bits to spare for so many doublings of n states. Raises TooLarge if their matrices would not fit."""
     # Balls widen by a few bits in each elimination, and by more in a larger one.
     kind = with_more_bits(kind, (doublings + 2) * (3 + n.bit_length()))
     if isinstance(kind, Balls):

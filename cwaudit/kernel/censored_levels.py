@@ -1,4 +1,8 @@
-"""A run of levels with its inside censored, and how two such runs join. Nothing is subtracted."""
+"""A run of consecutive levels with its inside censored, and how two such runs join. Nothing is subtracted.
+
+The *weights* of a level are a row, by state: its stationary probabilities, or for fluid the rates at which it is
+crossed. The weights of the levels inside a run are linear in those of its two ends, and so is all that accrues there.
+"""
 
 import math
 from collections.abc import Callable
@@ -20,7 +24,11 @@ Piece = TypeVar("Piece")
 
 @dataclass(frozen=True, eq=False)
 class Inside(Generic[M]):
-    """All that is kept of a run once it has been joined."""
+    """What accrues strictly between the ends of a run whose high end lies `length` above its low one.
+
+    The columns of the totals are the inflow, and then the time weighted by yᵖ for p = 0, 1, …, where y is the height
+    above the low end.
+    """
 
     length: Fraction
     # What accrues for a unit of weight on each state of either end.
@@ -30,11 +38,14 @@ class Inside(Generic[M]):
     parts: "tuple[Inside[M], Inside[M], M] | None" = None
 
     def totals(self, low: M, high: M) -> M:
+        """The row of totals, if the ends have the weights `low` and `high`."""
         return low @ self.low_totals + high @ self.high_totals
 
 
 @dataclass(frozen=True, eq=False)
 class CensoredLevels(Generic[M]):
+    """A run seen at its two ends: the rates of leaving one for the inside, or the other end, and next meeting each."""
+
     # The rates from end to end: low to low, low to high, high to low and high to high.
     stay_low: M
     climb: M
@@ -44,7 +55,12 @@ class CensoredLevels(Generic[M]):
 
 
 def join(lower: CensoredLevels[M], upper: CensoredLevels[M], local: M, own_totals: M) -> CensoredLevels[M]:
-    """Censor the level that the two share, which has the rates `local` and accrues `own_totals`."""
+    """The run made of two, where the high end of `lower` is the low end of `upper`.
+
+    That level has the rates `local`, and accrues `own_totals` for a unit of weight. It is entered at the rates
+    low·lower.climb + high·upper.fall, and is left by lower.fall and upper.climb. So its weights are that row times
+    the mean times in it, which `gth` gives. No mass may be lost, and each of its states must lead to an end.
+    """
     exits = rowsums(lower.fall) + rowsums(upper.climb)
     entries = block([[lower.climb], [upper.fall]])
     joint = gth(lower.stay_high + local + upper.stay_low, exits, entries.T, transposed=True).T
@@ -52,7 +68,11 @@ def join(lower: CensoredLevels[M], upper: CensoredLevels[M], local: M, own_total
 
 
 def join_by(joint: M, lower: CensoredLevels[M], upper: CensoredLevels[M], own_totals: M) -> CensoredLevels[M]:
-    """`joint` takes the weights of both ends to those of the shared level."""
+    """The same run, given the matrix `joint` with [low, high]·joint = the weights of the shared level.
+
+    From there the chain reaches the low end at the rates lower.fall, and the high one at upper.climb. What accrues at
+    the shared level and above it is moved to the lower origin.
+    """
     below, above, m = lower.inside, upper.inside, lower.climb.shape[0]
     shift = like(joint, _shift(below.length, own_totals.shape[1]))
     accrued = below.high_totals + (own_totals + above.low_totals) @ shift
@@ -81,7 +101,7 @@ def _shift(height: Fraction, columns: int) -> Exact:
 
 
 def stacked(first: Piece, link: Piece, count: int, join: Callable[[Piece, Piece], Piece]) -> Piece:
-    """`count` links on top of `first`, in about 2·log₂(count) joins."""
+    """`first`, joined with `count` copies of `link` in about 2·log₂(count) steps. `join` must be associative."""
     doublings = count.bit_length()
     while count:
         progress("doubling the buffer", doublings - count.bit_length(), doublings)

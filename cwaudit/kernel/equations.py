@@ -1,6 +1,8 @@
 """The three kinds of equation R(X) = 0 whose least nonnegative solution is bracketed.
 
-In each, `pull` is what the model's diagonals take from each entry, so that pull∘X is the scale of R(X)'s terms.
+The signs stated here are hypotheses, which whoever builds an equation must meet. With them, X + R(X)/θ is for large θ
+a polynomial with nonnegative coefficients, as the bracket theorem needs. `pull` is what the model's diagonals take
+from each entry, so that pull∘X is the scale of R(X)'s terms.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,6 +23,7 @@ class Linear(Generic[M]):
     divide: Callable[[M], M]
 
     def residual(self, X: M) -> M:
+        """R(X)."""
         return self.B + self.N @ X - self.pull * X
 
 
@@ -43,18 +46,21 @@ class Quadratic(Generic[M]):
 
     @cached_property
     def moves_below(self) -> M:
+        """offdiag(F)."""
         return offdiag(self.F)
 
     def residual(self, X: M) -> M:
+        """R(X)."""
         return self.B + self.N @ X + self.C @ (X @ (self.moves_below + self.H @ X)) - self.pull * X
 
     def mapped(self, function: Callable[[M], Any]) -> "Quadratic[Any]":
+        """The equation with this function of each coefficient."""
         return Quadratic(*(function(getattr(self, field.name)) for field in fields(self)))
 
 
 @dataclass(frozen=True)
 class Polynomial(Generic[M]):
-    """R(X) = Σ blocks[i]·Xⁱ − d∘X, with nonnegative blocks and a column d."""
+    """R(X) = Σ blocks[i]·Xⁱ − d∘X, with nonnegative blocks and a column d. The rest is for guessers."""
 
     blocks: Sequence[M]
     d: M
@@ -62,11 +68,12 @@ class Polynomial(Generic[M]):
     has_surplus: bool = False
 
     def residual(self, X: M) -> M:
+        """R(X)."""
         return horner(self.blocks, X) - self.d * X
 
 
 def horner(coefficients: Sequence[M], X: M) -> M:
-    """Σ Cᵢ·Xⁱ."""
+    """Σ Cᵢ·Xⁱ, for the coefficients C₀, C₁, …."""
     total = coefficients[-1]
     for coefficient in reversed(coefficients[:-1]):
         total = coefficient + total @ X
@@ -74,7 +81,7 @@ def horner(coefficients: Sequence[M], X: M) -> M:
 
 
 def horner_sums(coefficients: Sequence[M], X: M) -> list[M]:
-    """Sⱼ = Σ Cᵢ·Xⁱ⁻ʲ over i ≥ j, for every j."""
+    """Sⱼ = Σ Cᵢ·Xⁱ⁻ʲ over i ≥ j, for every j and the coefficients C₀, C₁, …."""
     sums = [coefficients[-1]]
     for coefficient in reversed(coefficients[:-1]):
         sums.append(coefficient + sums[-1] @ X)

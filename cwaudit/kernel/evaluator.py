@@ -19,8 +19,10 @@ Formula: TypeAlias = Callable[..., Any]
 
 
 class Unknown(Protocol):
+    """A matrix that no finite computation gives."""
+
     def check(self, kind: Balls, witness: Any) -> Balls | None:
-        """An enclosure in the arithmetic of `kind`, if the witness proves one."""
+        """Balls that hold the unknown, whatever the witness is; or None if it proves nothing."""
 
 
 # Offers witnesses for an unknown. It gets the arithmetic, and the bits of relative width to aim at.
@@ -35,11 +37,17 @@ class Known(NamedTuple):
     witnesses: list[tuple[Any, Any]]
 
     def answers(self, width: int) -> bool:
+        """Whether computing it again for this width would be of no use."""
         return self.width <= width if isinstance(self.value, Undecided) else self.width >= width
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation(Generic[M]):
+    """The formulas of one `model`, in the arithmetic of `kind`. `e[formula]` is what one gives, computed once.
+
+    Each step of a formula holds its exact result, so by induction the formula holds the quantity.
+    """
+
     model: Any
     kind: M
     # Enclosures hold whatever this is. It only tells the guesser how narrow they should be.
@@ -49,6 +57,7 @@ class Evaluation(Generic[M]):
     witnesses: list[tuple[Any, Any]] = field(default_factory=list)
 
     def known(self, formula: Formula, *arguments: Hashable) -> Known:
+        """formula(self, *arguments), with the witnesses that it rests on. Raises Undecided if it gives nothing."""
         key = self.model, type(self.kind), formula, arguments
         if (known := self.cache.get(key)) is None or not known.answers(self.width):
             inner = replace(self, witnesses=[])
@@ -73,6 +82,7 @@ class Evaluation(Generic[M]):
         return replace(self, model=model)
 
     def solve(self, unknown: Unknown) -> M:
+        """Balls that hold the unknown, from the first witness that its check accepts; or else Undecided."""
         assert isinstance(self.kind, Balls)
         require_standard_floats()
         for witness in self.guess(unknown, self.kind, self.width):
@@ -82,7 +92,7 @@ class Evaluation(Generic[M]):
         raise Undecided(f"no proof was found in the arithmetic {self.kind.name}")
 
     def choose(self, choice: Any) -> Any:
-        """A guess that needs no check, because every answer is as right as any other."""
+        """A guess that is not checked. The caller must be right for every answer."""
         assert isinstance(self.kind, Balls)
         return next(iter(self.guess(choice, self.kind, self.width)))
 

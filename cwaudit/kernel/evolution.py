@@ -37,10 +37,14 @@ FIRST_STEPS = 512
 
 @dataclass(frozen=True, eq=False)
 class Flow(Generic[M]):
-    """The generator N − diag(outflow); or, if `total` is given, the step matrix (N + diag(stay))/total."""
+    """The generator Q = N + diag(diagonal); or, if `total` is given, the step matrix P = (N + diag(diagonal))/total.
+
+    `total` divides each row, or all alike. The rows of Q must sum to at most 0. P must be nonnegative, with row sums
+    of at most 1.
+    """
 
     N: SparseMatrix
-    # A column: −outflow, or stay.
+    # A column: minus the outflow, or the weight of staying.
     diagonal: M
     total: M | None = None
 
@@ -50,16 +54,17 @@ class Flow(Generic[M]):
         return like(self.total, 1) / self.total
 
     def applied(self, v: M) -> M:
-        """To a law, held as a column."""
+        """Qᵀv or Pᵀv, for a law v held as a column."""
         v = v if self.total is None else v * self._share
         return self.N.T @ v + self.diagonal * v
 
     def uniformised(self, speed: Fraction | float) -> "Flow[M]":
-        """The steps of a generator that is looked at `speed` times in a unit of time."""
+        """The step matrix I + Q/speed. `speed` must be at least every state's outflow."""
         total = like(self.diagonal, speed)
         return Flow(self.N, self.diagonal + total, total)
 
     def matrix(self) -> M:
+        """Q or P, dense."""
         K = like(self.diagonal, self.N.dense()) + diag(self.diagonal)
         return K if self.total is None else K / self.total
 
@@ -75,7 +80,12 @@ class Moment(NamedTuple, Generic[M]):
 def evolve(
     flow: Flow[M], start: M, times: Sequence[Fraction], collect: Callable[[M], M], width: int
 ) -> Moment[M]:
-    """Every state must be reachable from `start`. `collect` is a nonnegative linear map of the times spent."""
+    """For each time t: the law v·exp(Qt) or vPᵗ, for v = `start` ≥ 0; and `collect` of the times spent.
+
+    That time is the law's integral over [0, t], or its sum over the steps 0 to t − 1. In discrete time t must be
+    whole. `collect` must be linear and nonnegative. Stepping ends only if every state can be reached from `start`.
+    `width` says only how narrow the balls should be. Raises Undecided if there is too much work.
+    """
     n, is_discrete = flow.N.n, flow.total is not None
     if not n:
         return Moment(zeros(start, 0, len(times)), collect(zeros(start, 0, len(times))))
@@ -89,14 +99,14 @@ def evolve(
 
 
 def powers(K: M, is_discrete: bool, rows: M, times: Sequence[Fraction]) -> M:
-    """Each row times Kᵗ or exp(Kt), at its own time."""
+    """Row i of `rows` ≥ 0 times Kᵗ, or times exp(Kt), at t = times[i]. For exp, offdiag(K) must be ≥ 0."""
     if is_discrete:
         return Powers(lambda: K).apply(rows, [int(t) for t in times])
     return Exponential(K).apply(rows, times)
 
 
 def _by_squaring(K: M, is_discrete: bool, start: M, times: Sequence[Fraction], gains: M) -> Moment[M]:
-    """What is collected stands in states of its own, which keep it."""
+    """The same as `evolve`. More states keep the gains: [[K, gains], [0, I]], with 0 for I in a generator."""
     n, k = gains.shape
     keep = identity(K, k) if is_discrete else zeros(K, k, k)
     rows = block([[start.T, zeros(K, 1, k)]] * len(times))
@@ -149,14 +159,18 @@ class _Stepper(Generic[M]):
         return Moment(law, spent)
 
     def _uniformised(self, span: Fraction) -> Moment[M]:
-        """A Poisson mixture of steps. Its weights meanᵏ/k! are divided by their sum at the end."""
+        """The law after the `span`, and the times spent in it, as a Poisson mixture of the steps vⱼ = vPʲ.
+
+        With m = span·speed and wⱼ = mʲ/j!, the law is Σ wⱼvⱼ/Σ wⱼ, and the times are Σ wⱼ(v₀ + … + vⱼ₋₁)/(speed·Σ
+        wⱼ). For k > m the weights from wₖ on fall by m/(k + 1) or more at each step, so they sum to at most rest =
+        wₖ/(1 − m/(k + 1)). And Σ j·wⱼ over j ≥ k is k·wₖ + m·Σ wⱼ ≤ (k + m)·rest. No entry of a vⱼ exceeds the mass
+        of v. So the terms left out add at most (k + m)·rest·mass to any entry of either sum.
+        """
         v, mean = self.now.law, span * self.speed
         law = spent = visits = zeros(v, self.flow.N.n)
         k, weight, weights, mass = 0, like(v, 1), like(v, 0), rowsums(v.T)
         while True:
             if k > mean and k % 8 == 0:
-                # The later weights fall faster than a geometric series. No entry of a law exceeds the mass, and
-                # none of the visits in j steps exceeds j times that.
                 rest = weight * like(v, 1 / (1 - mean / (k + 1)))
                 tail = rest * like(v, k + mean) * mass
                 if max(largest_ratio(tail, law), largest_ratio(tail, spent)) < -working_bits(v):
@@ -171,9 +185,10 @@ class _Stepper(Generic[M]):
         )
 
     def _growth(self, span: Fraction) -> tuple[M] | None:
-        """A ball that holds the rate of growth of every entry, if it is narrow enough to last for the span.
+        """A ball [a, b] with av ≤ vQ ≤ bv for the present law v > 0, if it is narrow enough to last for the span.
 
-        If av ≤ vQ ≤ bv, then exp(at)·v ≤ v·exp(Qt) ≤ exp(bt)·v, since exp(Qt) ≥ 0. The same holds for powers.
+        As exp(Qt) ≥ 0 commutes with Q, exp(at)·v ≤ v·exp(Qt) ≤ exp(bt)·v at all later times. Likewise for the powers
+        of P.
         """
         v: Any = self.now.law
         if not (isinstance(v, Balls) and v.is_positive().all()):

@@ -1,4 +1,4 @@
-"""Zero patterns: who reaches whom."""
+"""Zero patterns: who reaches whom. A square mask has an edge from i to j where its entry (i, j) is true."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,6 +13,7 @@ SMALL = 64
 
 
 def product(left: Mask, right: Mask) -> Mask:
+    """The pattern of the product of two nonnegative matrices that have these patterns."""
     if left.size and left.all() and right.all():
         return np.ones((len(left), right.shape[1]), dtype=bool)
     # BLAS has no Boolean product, and a sum of zeros and ones is positive whatever the rounding.
@@ -20,7 +21,7 @@ def product(left: Mask, right: Mask) -> Mask:
 
 
 def reachability(edges: Mask) -> Mask:
-    """Paths of any length, zero included."""
+    """Entry (i, j) says whether a path leads from i to j, the empty path included."""
     reach = edges | np.eye(len(edges), dtype=bool)
     while not reach.all() and (further := product(reach, reach)).sum() > reach.sum():
         reach = further
@@ -35,7 +36,11 @@ def closed_classes(edges: Mask) -> list[Indices]:
 
 
 def least_support(B: Mask, N: Mask, C: Mask, F: Mask, H: Mask) -> Mask:
-    """The pattern of the least solution of X = B + NX + CX(F + HX)."""
+    """The pattern of the least solution of X = B + NX + CX(F + HX), for nonnegative matrices with these patterns.
+
+    Nothing cancels, so it is the least Boolean fixed point. Each round adds only what that holds, until nothing is
+    added.
+    """
     if B.all():
         return B
     before, support = reachability(N), B
@@ -57,7 +62,7 @@ def endless(edges: Mask) -> Mask:
 
 
 def first_passages(down: Mask, local: Mask, up: Mask) -> Mask:
-    """The pattern of a QBD's G."""
+    """The pattern of a QBD's G, the least solution of G = down + local·G + up·G²."""
     return least_support(B=down, N=local, C=up, F=np.zeros_like(up), H=np.eye(len(up), dtype=bool))
 
 
@@ -67,7 +72,7 @@ def is_dense(rates: SparseMatrix) -> bool:
 
 
 def reaching(rates: SparseMatrix, goal: Mask, through: Mask | None = None) -> Mask:
-    """The goal, and the states with a path to it whose other states all lie in `through`."""
+    """The states of `goal`, and those with a path to it whose other states all lie in `through`, if given."""
     moves = rates if through is None else rates.where(through[rates.rows])
     if rates.n <= SMALL:
         return np.asarray(reachability(moves.pattern())[:, goal].any(axis=1))
@@ -100,7 +105,11 @@ def class_numbers(rates: SparseMatrix) -> Indices:
 
 
 def closed_classes_of_levels(levels: Sequence[Sequence[Mask]]) -> list[Indices]:
-    """Each level has its steps down, within it and up; those past the last are not read. States count on."""
+    """The closed classes of a chain of levels, whose states are numbered through from level 0.
+
+    levels[k] has the patterns of the steps down from level k, within it, and up. Level 0's `down` has no columns, and
+    the last level's `up` is not read.
+    """
     edges, n = [], 0
     for k, (down, local, up) in enumerate(levels, 1):
         moves = np.hstack([down, local, up] if k < len(levels) else [down, local])

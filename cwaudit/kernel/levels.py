@@ -1,4 +1,7 @@
-"""The quantities that every queue reads off its stationary law."""
+"""The quantities that every queue reads off its stationary law.
+
+In each list, `law` or `delay` is a formula that gives a `Law`. It is run only where `why_undefined` gives None.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -29,6 +32,7 @@ WhyUndefined: TypeAlias = Callable[[Any], str | None]
 
 
 def why_not_unique(classes: Sequence[Indices] | None, members: str = "states") -> str | None:
+    """None if there is one closed class, and else the reason. `classes` is None if the level can stick."""
     if classes is None:
         return "the stationary law is not unique, as the level can stay between empty and full for ever"
     count = len(classes)
@@ -40,13 +44,18 @@ def why_not_unique(classes: Sequence[Indices] | None, members: str = "states") -
 
 
 def why_unstable(what: str, regime: str, escapes: bool) -> str:
-    """`escapes` says that no part of the model keeps the level bounded, whatever the drift."""
+    """Why a queue in this regime is given no stationary law. It is `Nonexistent` only if there is proved to be none.
+
+    That needs a drift of at least 0, and the caller's proof that from every recurrent state the level `escapes` to
+    where the drift rules.
+    """
     if regime in (TRANSIENT, NULL_RECURRENT) and escapes:
         return Nonexistent(f"there is no stationary law, as the {what} is {regime}")
     return f"there is no single stationary law, as the {what} is {regime}"
 
 
 def why_no_decay(what: str, regime: str) -> str | None:
+    """None for a positive recurrent regime, and else the reason."""
     return None if regime == POSITIVE_RECURRENT else why_unstable(what, regime, escapes=False)
 
 
@@ -56,7 +65,7 @@ def summaries(
     aliases: Mapping[str, str] | None = None,
     known_tail: Callable[[Any, Fraction], Fraction | None] = lambda model, level: None,
 ) -> list[Quantity]:
-    """`known_tail` gives the tail at a level as a fraction, where theory has one."""
+    """The tail, the cdf, the moments and the quantiles. `known_tail` gives an exact tail, where theory has one."""
 
     def tail(e: Evaluation[M], points: Sequence[Fraction]) -> Any:
         return e[law].tail(points)
@@ -93,6 +102,7 @@ def of_delay(
     is_long: Callable[..., bool] = Quantity.is_long,
     **aliases: str,
 ) -> list[Quantity]:
+    """The `summaries` of a time, under names that start with `name`."""
     meanings = {
         "tail": f"P({name} time > t)",
         "cdf": f"P({name} time ≤ t)",
@@ -114,6 +124,7 @@ def of_delay(
 
 
 def continuous_law(law: Formula, why_undefined: WhyUndefined, **aliases: str) -> list[Quantity]:
+    """The mass at 0, the density and the `summaries` of a level that is not whole."""
     mass = Quantity(
         "mass",
         "the probability of level 0, by state",

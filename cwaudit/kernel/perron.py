@@ -17,13 +17,21 @@ class PerronRoot:
     A: Any
 
     def check(self, kind: Balls, witness: Balls) -> Balls | None:
-        """For any x > 0 the root lies between the least and the largest ratio Ax/x (Collatz, Wielandt)."""
+        """A ball that holds the spectral radius; or None unless x = `witness` is proved positive.
+
+        For any x > 0 the radius lies between the least and the largest ratio (Ax)ᵢ/xᵢ (Collatz, Wielandt).
+        """
         x = self.A.of(witness)
         return x.of(in_flint(self.A @ x / x).span()) if x.is_positive().all() else None
 
 
 def growth_rate(e: Evaluation[M], start: M, A: M) -> M:
-    """That of start·Aᵏ·1. In balls it is not finite unless every entry is proved positive or proved zero."""
+    """The limit superior of (start·Aᵏ·1)^(1/k), for a row start ≥ 0 and a square A ≥ 0.
+
+    It is the largest spectral radius among the strongly connected sets that `start` reaches, or 0 if none has a
+    cycle. Those sets follow from the pattern, so the result is NaN unless every entry is proved positive or proved
+    zero.
+    """
     for x in start, A:
         if isinstance(x, Balls) and not ((x.is_positive() & x.is_finite()) | x.is_zero()).all():
             return like(A, np.nan)

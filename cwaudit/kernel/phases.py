@@ -34,6 +34,7 @@ class Generator:
 
     @staticmethod
     def conservative(rates: Exact) -> "Generator":
+        """The generator with these rates off the diagonal, and no deficit."""
         rates = rates.copy()
         np.fill_diagonal(rates, 0)
         return Generator(rates, np.zeros(len(rates)))
@@ -53,6 +54,7 @@ class Generator:
 
     @cached_property
     def classes(self) -> list[Indices]:
+        """The closed classes."""
         return closed_classes(self.rates != 0)
 
     @property
@@ -70,6 +72,8 @@ class Generator:
 
 @dataclass(frozen=True, eq=False)
 class PhaseClass:
+    """A closed class of phases, and how the level behaves while the phase is in it."""
+
     states: Indices
     regime: str
     # The level's mean velocity, as a 1×1 ball of proved sign; None unless the class is conservative.
@@ -79,7 +83,11 @@ class PhaseClass:
 def classify(
     phases: Generator, states: Indices, velocity: Exact, unbounded: bool, terms: Sequence[Exact] = ()
 ) -> PhaseClass:
-    """`unbounded` says whether some cycle of the class changes the level.
+    """The regime of the closed class `states`, where the level moves at the mean `velocity` of each phase.
+
+    With any deficit it is killed, or has a surplus. Otherwise the sign of the drift π·velocity decides, where π is
+    the class's stationary law. That sign is proved: the drift's ball is an exact zero or excludes 0. At zero drift
+    the caller says whether some cycle of the class changes the level (`unbounded`), which makes it null recurrent.
 
     If there are `terms`, the rates are their sum, which doubles may not hold, and `phases` has only the pattern.
     """
@@ -92,6 +100,7 @@ def classify(
 
 
 def overall_regime(phases: Generator, classes: list[PhaseClass]) -> str:
+    """Killed or surplus if any row has a deficit; else the regime that all closed classes share, or mixed."""
     if not phases.is_conservative:
         return SURPLUS if (phases.deficits < 0).any() else KILLED
     regimes = {each_class.regime for each_class in classes}
@@ -99,7 +108,7 @@ def overall_regime(phases: Generator, classes: list[PhaseClass]) -> str:
 
 
 def _drift(terms: Sequence[Exact], velocity: Exact) -> FlintBalls:
-    """To 20 bits, by the cheapest means that reaches them. The terms' diagonals cancel."""
+    """A ball that holds π·velocity to 20 bits, by the cheapest means. The terms' diagonals cancel."""
     require_standard_floats()
     if (drift := _drift_by_potential(terms, velocity)).width_bits() > 20:
         return drift
@@ -116,7 +125,7 @@ def _drift(terms: Sequence[Exact], velocity: Exact) -> FlintBalls:
 
 @np.errstate(all="ignore")
 def _drift_by_potential(terms: Sequence[Exact], velocity: Exact) -> FlintBalls:
-    """For any h, the drift is an average of the entries of Th + velocity. Floats find an h that levels them."""
+    """As πT = 0, the drift is an average of the entries of Th + velocity, for any h. Floats choose h."""
     T, moved = offdiag(reduce(add, map(DOUBLE_DOUBLE.of, terms))), DOUBLE_DOUBLE.of(velocity).T
     outflow = rowsums(T)
     system = T.head - np.diag(outflow.head[:, 0])
@@ -130,7 +139,7 @@ def _drift_by_potential(terms: Sequence[Exact], velocity: Exact) -> FlintBalls:
 
 
 def poisson_solution(rates: Exact, velocity: Exact) -> tuple[Fraction, Exact]:
-    """The exact drift of an irreducible class, and a potential h with Th + velocity = drift·1."""
+    """The exact drift of the irreducible generator T with these `rates`, and an h with Th + velocity = drift·1."""
     system = rationals(rates) - np.diag(exact_rowsums(rates))
     system[:, 0] = -1  # h is fixed only up to a constant, so its first entry makes room for the drift
     solution = exact_solve(system, -rationals(velocity))
@@ -139,7 +148,7 @@ def poisson_solution(rates: Exact, velocity: Exact) -> tuple[Fraction, Exact]:
 
 
 def exact_stationary(rates: Exact) -> Exact:
-    """The stationary law of an irreducible class, in fractions."""
+    """The stationary law, in Fractions, of the irreducible chain with these rates off the diagonal."""
     system = rates.astype(object)
     np.fill_diagonal(system, rationals(rates.diagonal()) - exact_rowsums(rates))
     system[:, 0] = 1
@@ -149,9 +158,12 @@ def exact_stationary(rates: Exact) -> Exact:
 
 
 def level_period(pattern: Sequence[Mask], phase: int) -> int:
-    """The greatest common divisor of the level's change around the cycles of the closed class of `phase`.
+    """The gcd of the level's changes around the cycles of the closed class of `phase`; 0 if none changes it.
 
-    `pattern` holds the moves that change the level by −1, 0, 1, ….
+    `pattern` holds the moves that change the level by −1, 0, 1, …. A search gives each phase the level ℓ at which one
+    path reaches it. A cycle's change is the sum of change − (ℓⱼ − ℓᵢ) over its moves. Each such term is the
+    difference of two cycles' changes, since the class is strongly connected. So both sets of numbers have the same
+    divisors.
     """
     levels, seen = np.zeros(len(pattern[0]), dtype=int), np.arange(len(pattern[0])) == phase
     reached = np.array([phase])

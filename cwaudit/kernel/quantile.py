@@ -13,7 +13,7 @@ from cwaudit.kernel.laws import Law
 
 @dataclass(frozen=True, eq=False)
 class Quantile:
-    """The witness is a pair of levels, one at or below the quantile and one at or above it."""
+    """The unknown q = min {x ≥ 0: P(level > x) ≤ p}, for this law and the `probability` p > 0."""
 
     law: Law[Any]
     probability: Fraction
@@ -21,6 +21,12 @@ class Quantile:
     exact_tail: Callable[[Fraction], Fraction | None]
 
     def check(self, kind: Balls, witness: tuple[Fraction, Fraction] | None) -> Balls | None:
+        """A ball that holds q, from the witness (low, high) with 0 ≤ low ≤ high; or None.
+
+        P(level > high) ≤ p shows that q ≤ high. And low = 0 or P(level ≥ low) > p shows that q ≥ low, since the tail
+        below `low` is at least that. If the level is whole and they are neighbours, the exact tail at `low` says
+        which one q is.
+        """
         law, like_law = self.law, self.law.empty.of
         if self.probability >= 1:
             return kind.of(0)

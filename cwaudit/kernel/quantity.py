@@ -51,15 +51,19 @@ class Nonexistent(str):
 
 
 def always(model: Any) -> bool:
+    """True of every model."""
     return True
 
 
 def never(model: Any) -> bool:
+    """True of no model."""
     return False
 
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
+    """What can be asked of a model. Wherever `why_undefined` gives None, `formula` gives balls that hold it."""
+
     name: str
     meaning: str
     # Gives a matrix with the entries in order. It and `shape` also get the axis's argument, if there is an axis.
@@ -95,9 +99,11 @@ class Quantity:
 
     @property
     def needs(self) -> str | None:
+        """The field of a request that a flag must or may fill for it."""
         return self.axis.name if self.axis and self.axis.is_asked else None
 
     def arguments(self, model: Any, request: Request) -> tuple[Hashable, ...]:
+        """What the formula takes after the evaluation: nothing, or the axis's argument."""
         if self.axis is None:
             return ()
         asked = getattr(request, self.axis.name)
@@ -114,4 +120,5 @@ def between(
 
 
 def square(model: Any) -> tuple[int, int]:
+    """The shape with a row and a column for each state."""
     return model.n, model.n

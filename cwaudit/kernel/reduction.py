@@ -18,23 +18,34 @@ MAX_ENTRIES = 8_000_000
 
 
 class Moves(NamedTuple, Generic[M]):
+    """Entry k is a move from rows[k] to columns[k] at rates[k]. They are sorted by row."""
+
     rows: Indices
     columns: Indices
     # A column.
     rates: M
 
     def where(self, keep: Mask | Indices) -> "Moves[M]":
+        """Only these moves."""
         return Moves(self.rows[keep], self.columns[keep], self.rates[keep, :])
 
     def reversed(self) -> "Moves[M]":
+        """The transposed matrix."""
         return Moves(self.columns, self.rows, self.rates).where(np.argsort(self.columns, kind="stable"))
 
     def times(self, X: M) -> M:
+        """The matrix times X."""
         return sums_by_row(self.rates * X[self.columns, :], self.rows, X.shape[0])
 
 
 def eliminate(N: SparseMatrix, w: M, B: M, transposed: bool) -> M:
-    """A⁻¹B or A⁻ᵀB, for the regular M-matrix A with off-diagonal −N and row sums w."""
+    """A⁻¹B, or A⁻ᵀB, for the A with Aᵢⱼ = −Nᵢⱼ off the diagonal and the row sums w. N must have no diagonal.
+
+    Let no move join two states of a set S. Then A is diagonal on S, with the pivots p = w + N·1. Its Schur complement
+    on the other states has the rates Nᵢⱼ + Σ NᵢₛNₛⱼ/pₛ and the row sums wᵢ + Σ Nᵢₛwₛ/pₛ, over s in S. Its diagonal
+    follows from those, so moves that lead straight back are dropped. The rounds end with `gth` on a small or full
+    matrix, and the solution on each S is substituted back. Raises Undecided if the matrix fills in too far.
+    """
     moves, n = _merged([Moves(N.rows, N.columns, like(w, N.values).T)], N.n), N.n
     work, rounds = MAX_FAST_WORK if is_fast(w) else MAX_SLOW_WORK, []
     while n > 16 and 5 * len(moves.rows) < n * n:

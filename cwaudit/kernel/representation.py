@@ -18,6 +18,11 @@ MAX_SQUARINGS = 256
 
 
 class Representation:
+    """The function alpha·exp(Ax)·1, or alpha·A^⌊x⌋·1 if `is_whole`, and what follows from it as from a law's tail.
+
+    Nothing is assumed of the exact numbers alpha and A, so it need be no law's tail.
+    """
+
     def __init__(self, alpha: Exact, A: Exact, bits: int, *, is_whole: bool) -> None:
         kind, self.is_whole = FlintBalls.kind(bits), is_whole
         self.alpha, self.A = kind.of(alpha), kind.of(A)
@@ -33,19 +38,26 @@ class Representation:
         return block([[self.alpha @ matrix_exponential(self.A * self.A.of(x))] for x in points])
 
     def tail(self, points: Sequence[Fraction]) -> FlintBalls:
+        """The function at each of the points, in one row."""
         return rowsums(self._rows(points)).T
 
     def cdf(self, points: Sequence[Fraction]) -> FlintBalls:
+        """1 less the tail."""
         rest = self.A.of(1) - self.tail(points)
         is_first = (x < 1 if self.is_whole else not x for x in points)
         return block([[self.at_zero if first else rest.entry(k) for k, first in enumerate(is_first)]])
 
     def pmf(self, count: int) -> FlintBalls:
+        """For a whole X, the mass at each k below `count`: 1 − alpha·1, and then alpha·Aᵏ⁻¹·(1 − A·1)."""
         later = self._rows([*map(Fraction, range(count))]) @ self.exits
         return block([[self.at_zero, later[:-1, :].T]])
 
     def moments(self, count: int) -> FlintBalls:
-        """If there are any: these formulas take no notice of a mode that grows."""
+        """alpha·mₚ for p from 1 to `count`. These are the moments only if the modes decay, which is not tested here.
+
+        With m₀ = 1, mₚ = p·(−A)⁻¹mₚ₋₁. For a whole X, conditioning on the first step gives (I − A)·mₚ = (1 − A·1) +
+        A·Σ C(p, q)·m_q over q < p.
+        """
         A, columns = self.A, ones(self.A, self.A.shape[0])
         for p in range(1, count + 1):
             if self.is_whole:  # by expanding (k + 1)ᵖ
@@ -58,7 +70,11 @@ class Representation:
 
 
 def decays(A: FlintBalls, *, is_whole: bool) -> bool:
-    """Whether a power of A has a norm below 1; in continuous time, one of its Cayley transform."""
+    """True only if every eigenvalue of A lies inside the unit circle, if `is_whole`, or else left of 0.
+
+    A power with a norm below 1 shows the first. For s > 0, (sI − A)⁻¹(sI + A) has the first property just if A has
+    the second.
+    """
     if not is_whole:
         if not 0 < (size := A.sizes()[1].max()) < math.inf:
             return False
@@ -73,7 +89,11 @@ def decays(A: FlintBalls, *, is_whole: bool) -> bool:
 
 
 def visible_modes(alpha: Exact, A: Exact) -> Exact:
-    """The companion matrix of the shortest recurrence of alpha·Aᵏ·1, whose order is the rank of its Hankel matrix."""
+    """A matrix whose eigenvalues are just the modes that show in the sequence hₖ = alpha·Aᵏ·1; or A, if all hₖ are 0.
+
+    It is the companion matrix of the sequence's shortest recurrence. By Kronecker's theorem, that has the order of
+    the largest regular leading block of the Hankel matrix (hᵢ₊ⱼ), which is at most A's.
+    """
     n, rows, exact = len(A), [rationals(alpha)], rationals(A)
     for _ in range(2 * n - 1):
         rows.append(rows[-1] @ exact)

@@ -23,18 +23,24 @@ Gains: TypeAlias = Callable[[Any], Any]
 
 
 def indicator(kind: M, states: Mask) -> M:
+    """The column that is 1 on these states and 0 elsewhere."""
     return like(kind, states * 1.0).T
 
 
 @dataclass(frozen=True, eq=False)
 class Sojourn:
-    """A stay in `states`, each of which must have a path out of them."""
+    """A stay in `states` of the chain with these `rates`, none of them on the diagonal.
+
+    Each of the states must have a path out of them. Then A = diag(outflow) − N is a regular M-matrix, and A⁻¹ holds
+    the mean time in each state before the stay ends, from each.
+    """
 
     rates: SparseMatrix
     states: Mask
 
     @cached_property
     def N(self) -> SparseMatrix:
+        """The rates among the states, numbered afresh."""
         return self.rates.among(self.states)
 
     @cached_property
@@ -46,6 +52,7 @@ class Sojourn:
         return (self._leaving @ indicator(kind, ~self.states))[self.states, :]
 
     def outflow(self, kind: M) -> M:
+        """The total rate out of each of the states, as a column."""
         return self.N @ indicator(kind, np.ones(self.N.n, dtype=bool)) + self.exits(kind)
 
 
@@ -58,7 +65,11 @@ class SparseSolution(LeastSolution):
 
 
 def gained(e: Evaluation[M], stay: Sojourn, gains: Gains, *, transposed: bool = False) -> M:
-    """A⁻¹·gains or A⁻ᵀ·gains on the states, and 0 elsewhere. A is minus their part of the generator."""
+    """A⁻¹B, or A⁻ᵀB, on the states of the `stay`, and 0 elsewhere. A is the stay's, and B ≥ 0 the `gains`.
+
+    Three ways are tried in turn: a bracket of the least solution of B − AX = 0, which is the only solution; brackets
+    between pinned states, for a chain with wells; and elimination, which needs a matrix that fills in little.
+    """
     B = gains(e.kind)
     if not nonzero(B)[stay.states].any():
         return zeros(e.kind, *B.shape)
@@ -104,9 +115,17 @@ def _bracketed(
 def _by_renewal(
     e: Evaluation[M], stay: Sojourn, gains: Gains, transposed: bool, choice: "Frequent | Wells"
 ) -> M:
-    """Wells make the system ill conditioned, but not its part between visits to a state pinned in each.
+    """The same, from brackets of the stay between visits to k pinned states. Any distinct pins give the right answer.
 
-    The chain on the pins is small, and is left to an elimination that does not feel the condition.
+    Wells make A ill conditioned, but not its part A′ on the other states. Write r for the rates, and b for the gains.
+    Forward, `before` = A′⁻¹[r to each pin, b, r out of the stay]. From each other state, that is the chance of each
+    pin coming first, the gain until then, and the chance of leaving first. One step from the pins gives `cycle`: the
+    rates from pin to pin, the gains, and the rates of leaving, of the chain censored to the pins. `gth` solves that
+    for the values x at the pins. Elsewhere the solution is the gain before a pin, plus the chances times x.
+
+    Transposed, `before` = A′⁻ᵀ[r from each pin, b]: the time in each other state for a unit of time in each pin, and
+    from b. Then `cycle` has the censored rates transposed, and what b sends to each pin. A pin's rate of leaving is
+    its own, plus its times in the other states weighted by theirs.
     """
     rates, n = stay.rates.T if transposed else stay.rates, len(stay.states)
     pins = np.unique(np.flatnonzero(stay.states)[e.choose(choice)])
@@ -123,7 +142,6 @@ def _by_renewal(
         to_pins = rates @ like(kind, is_pin * 1.0)
         return block([[to_pins, gains(kind)] if transposed else [to_pins, gains(kind), leaving(kind)]])
 
-    # Forward, the probabilities of each pin coming first. Transposed, the times spent after leaving it.
     before = _bracketed(e, between, parts, transposed, is_last_try)
     cycle = (parts(e.kind) + rates @ before)[pins, :]
     if transposed:

@@ -1,8 +1,9 @@
 """The stationary law of a chain whose levels all differ, by eliminating one level after another.
 
-Balls would widen by some factor at every level. So each censored level goes on with its midpoints. By the
-Markov chain tree theorem, a relative change of at most δ in the rates of one state multiplies each stationary
-weight by a factor within 1 ± δ.
+Balls would widen by some factor at every level. So each censored level goes on with the midpoints of its rates, and
+that change is allowed for at the end. By the Markov chain tree theorem a stationary weight is a sum over spanning
+trees of products of rates, with at most one rate from each state. So if the rates of s states change by factors in [1
+− δ, 1 + δ], each weight changes by a factor in [(1 − δ)ˢ, (1 + δ)ˢ], apart from one that all share.
 """
 
 import math
@@ -41,10 +42,15 @@ class Level(NamedTuple, Generic[M]):
 
 
 class Side(Generic[M]):
-    """The levels on one side of a level, censored from the farthest on. Each state must lead to that level."""
+    """Levels 0 to count − 1, censored one by one. Each of their states must lead to the level `count`.
+
+    Let Aₖ have the rates within level k, by way of those below too, and the row sums upₖ·1, as in `gth`. Then π(k) =
+    π(k + 1)·downₖ₊₁·Aₖ⁻¹. `rates` are those within the level `count`, for the chain that goes on with midpoints. That
+    chain's stationary weights, times the ball `factor`, hold a positive multiple of the true ones.
+    """
 
     def __init__(self, level: Callable[[int], Level[M]], count: int) -> None:
-        """Levels 0 to count − 1 lie below the level `count`."""
+        """level(k) gives the rates out of level k, for k from 0 to `count`."""
         here, self._ratios, states, worst = level(0), [], 0, -math.inf
         self.rates: M = here.local
         for k in range(count):
@@ -58,7 +64,9 @@ class Side(Generic[M]):
         self.factor = _product_of_factors(self.rates, states, worst)
 
     def weights(self, last: M) -> list[M]:
-        """Of every level from 0, given those of the last. They hold only after multiplying by `factor`."""
+        """The weights of the levels 0 to `count` in the chain with midpoints, if `last` has those of the level
+        `count`.
+        """
         rows = [last]
         for ratio in reversed(self._ratios):
             rows.append(rows[-1] @ ratio)
@@ -66,7 +74,11 @@ class Side(Generic[M]):
 
 
 def _product_of_factors(kind: M, count: int, log2_change: float) -> M:
-    """Holds any product of so many factors within 1 ± δ, as eˣ ≤ 1 + 2x up to x = 1."""
+    """A ball that holds every product of `count` numbers from [1 − δ, 1 + δ], where δ = 2^⌈log2_change⌉.
+
+    It needs x = count·δ ≤ ½, and is NaN if that is in doubt. Then (1 − δ)^count ≥ 1 − x by Bernoulli's inequality,
+    and (1 + δ)^count ≤ eˣ ≤ 1 + 2x.
+    """
     if log2_change == -math.inf:
         return like(kind, 1)
     if not log2_change + math.log2(count) < -2:
@@ -76,7 +88,11 @@ def _product_of_factors(kind: M, count: int, log2_change: float) -> M:
 
 
 def stationary_weights(level: Callable[[int], Level[M]], top: int, pivot: int, recurrent: Indices) -> list[M]:
-    """A row for each level up to `top`. The one closed class meets the level `pivot` in the states `recurrent`."""
+    """A row for each of the levels 0 to `top`, which together hold a positive multiple of the stationary law.
+
+    The chain must have one closed class, which meets the level `pivot` in exactly the states `recurrent`. The levels
+    below and above that one are censored as two `Side`s, and the chain that is left on it is solved by GTH.
+    """
     below = Side(level, pivot)
 
     def from_above(k: int) -> Level[M]:

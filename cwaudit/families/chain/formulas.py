@@ -14,19 +14,19 @@ from cwaudit.kernel.sojourns import Frequent, Sojourn, gained, indicator
 
 
 def start(chain: Chain, kind: M) -> M:
-    """The initial law, as a column."""
+    """The initial law, as a column: the question's weights over their sum."""
     weights = like(kind, chain.question.initial)
     return (weights / rowsums(weights[:, chain.question.initial != 0])).T
 
 
 def by_sign(reward: Exact) -> Exact:
-    """A column of gains, and one of losses if there are any."""
+    """max(reward, 0) as a column, and beside it max(−reward, 0) if any reward is negative."""
     parts = [np.maximum(reward, 0), *[np.maximum(-reward, 0)] * bool((reward < 0).any())]
     return np.column_stack(parts)
 
 
 def net(X: M) -> M:
-    """Of columns that follow from those of `by_sign`."""
+    """The first column less the second, if there is one. It undoes `by_sign`, after any linear map."""
     return X if X.shape[1] == 1 else X[:, :1] - X[:, 1:]
 
 
@@ -41,7 +41,11 @@ def _by_state(chain: Chain, of_classes: M) -> M:
 
 
 def laws(e: Evaluation[M]) -> M:
-    """A column that holds the stationary law of every closed class. One state of each is pinned at 1."""
+    """A column that holds the stationary law of each closed class on its states, and 0 on the transient ones.
+
+    One state of each class is pinned at the weight 1. Any will do. The others then have the mean time in them between
+    two visits to the pin, times its outflow: A⁻ᵀ times the pin's rates, for the stay outside the pins.
+    """
     chain, pins = e.model, np.zeros(e.model.n, dtype=bool)
     for place, each in enumerate(chain.classes):
         is_worth_choosing = len(each.states) > (1 if place < SMALL else SMALL)
@@ -60,6 +64,7 @@ def laws(e: Evaluation[M]) -> M:
 
 
 def pi(e: Evaluation[M], mixture: tuple[Fraction, ...] | None) -> M:
+    """A row for each closed class, with its law. Or their average by the `mixture`, whose weights must sum to 1."""
     chain: Chain = e.model
     if mixture:
         return (e[laws] * _by_state(chain, like(e.kind, mixture).T)).T
@@ -67,6 +72,10 @@ def pi(e: Evaluation[M], mixture: tuple[Fraction, ...] | None) -> M:
 
 
 def limit(e: Evaluation[M]) -> M:
+    """The long-run share of time in each state, from the start: each class's law, times the chance of ending there.
+
+    That chance is the start's own in the class, plus the times in the transient states times their rates into it.
+    """
     chain: Chain = e.model
     if len(chain.classes) == 1:
         return e[laws].T
@@ -76,11 +85,13 @@ def limit(e: Evaluation[M]) -> M:
 
 
 def long_run(e: Evaluation[M]) -> M:
+    """The `limit`'s mean of the reward; without one, its probability of the target."""
     question = e.model.question
     return e[limit] @ like(e.kind, question.target * 1.0 if question.reward is None else question.reward).T
 
 
 def absorption(e: Evaluation[M]) -> M:
+    """The chance of ending in each closed class, from each state. It is A⁻¹ times the rates into the class."""
     chain: Chain = e.model
     members = chain.class_numbers[:, None] == np.arange(len(chain.classes))
     if len(chain.classes) == 1:
@@ -92,7 +103,12 @@ def absorption(e: Evaluation[M]) -> M:
 
 
 class System:
-    """A quantity that is what the chain gains during a sojourn, and 1 on the `certain` states."""
+    """The quantity `name` as the gain during a `stay`, plus 1 on the `certain` states.
+
+    For `hitting` the stay is where the target may be hit and may be missed, and the gain is the rate into the states
+    that cannot miss. Otherwise the stay is where the target is still to come and cannot be missed, and the gain is
+    the time or the reward.
+    """
 
     def __init__(self, chain: Chain, name: str) -> None:
         self.rates, is_hitting = chain.rates, name == "hitting"
@@ -104,6 +120,7 @@ class System:
         self.earned = None if is_hitting else by_sign(np.ones(chain.n) if reward is None else reward)
 
     def gains(self, kind: M) -> M:
+        """The columns of what is gained in a unit of time, with a row for every state."""
         return self.rates @ indicator(kind, self.certain) if self.earned is None else like(kind, self.earned)
 
     def completed(self, x: M) -> M:
@@ -112,12 +129,13 @@ class System:
 
 
 def solved(e: Evaluation[M], name: str) -> M:
+    """The row of the `System` of this name."""
     system = System(e.model, name)
     return system.completed(gained(e, system.stay, system.gains)[system.stay.states, :])
 
 
 def until_target(name: str) -> Callable[[Evaluation[M], bool], M]:
-    """Where the quantity is infinite, the formula gives 0."""
+    """The formula of that `System`, by state or from the start. Where the quantity is infinite, it gives 0."""
 
     def formula(e: Evaluation[M], from_initial: bool) -> M:
         row: M = e.known(solved, name).value
@@ -131,7 +149,7 @@ def until_target(name: str) -> Callable[[Evaluation[M], bool], M]:
 
 
 def infinite(chain: Chain, from_initial: bool) -> Mask:
-    """Where the target may be missed."""
+    """Where a mean until the target counts as +∞: wherever the target may be missed."""
     if from_initial:
         return np.array([[chain.may_miss[chain.question.initial != 0].any()]])
     return chain.may_miss[None]

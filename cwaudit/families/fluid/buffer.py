@@ -48,6 +48,17 @@ THINNESS = 5
 
 
 class FluidBufferLaw(BufferLaw[M]):
+    """The stationary law of a conservative queue with a capacity, whose `end_classes` are one class.
+
+    The buffer is 2ᵈ equal layers. Across one the weights w solve w′ = w·|C|⁻¹·T·sign(C), for the censored generator
+    T. So they are multiplied by exp(A), with A that matrix times the width. d is so large that no state is left at a
+    rate above 1/32 for each layer crossed. Then the rows of |A| sum to at most 1/16, as `Taylor` needs. Every
+    integral of that series over part of a layer has coefficients that fall with the term, so its last ball covers the
+    rest.
+
+    Only the first layer has terms of both signs. It is doubled d times, and GTH solves the chain on the two ends.
+    """
+
     is_whole = False
 
     def __init__(self, queue: FluidQueue, kind: M, moments: int = DEFAULT_MOMENTS) -> None:
@@ -90,7 +101,7 @@ class FluidBufferLaw(BufferLaw[M]):
         self.lost = self.full @ like(kind, overflow).T
 
     def density(self, points: Sequence[Fraction]) -> M:
-        """At 0 and at the capacity, its limit from inside."""
+        """A row for each point, and a column for each state. At 0 and at the capacity it is the limit from inside."""
         inside, high = sorted({x for x in points if x < self.capacity}), self._whole.high
         rows = [[high], [zeros(high, *high.shape)]]
         if inside:
@@ -124,6 +135,12 @@ class FluidBufferLaw(BufferLaw[M]):
         return Taylor((T - outflow) * scale * signs, (T + outflow) * scale)
 
     def _layer(self, p: int, inflow: M, moments: int, doublings: int) -> CensoredLevels[M]:
+        """One layer as a run, with the totals for so many moments.
+
+        With E = exp(A), the weights are high = low·E. What enters is low₊ and high₋. So low₋ = (high₋ −
+        low₊E₊₋)·E₋₋⁻¹ and high₊ = low₊E₊₊ + low₋E₋₊. The m-th term of the series, weighted by yᵏ⁻¹, integrates to
+        widthᵏ/(m + k) times itself.
+        """
         n, width = self._to_density.shape[0], self._width
         I, q = identity(inflow, n), n - p
         weights, across = block([[self._to_density @ inflow, rowsums(self._to_density)]]), zeros(I, n, n)
@@ -132,7 +149,6 @@ class FluidBufferLaw(BufferLaw[M]):
         for term in self._series.terms(I, most=working_bits(I) / 2 if 2**doublings > 4 * n else math.inf):
             across = across + term
             accrued.append(term @ weights)
-        # Solve for what leaves the layer in terms of what enters it.
         falls = m_matrix_inverse(across[p:, p:])
         returns, rebounds = -across[:p, p:] @ falls, falls @ across[p:, :p]
         stay_low = block([[zeros(I, p, p), returns], [zeros(I, q, n)]])
@@ -170,7 +186,10 @@ def _doubled(run: CensoredLevels[M], p: int) -> CensoredLevels[M]:
 
 
 def _sharpened(run: CensoredLevels[M], p: int) -> CensoredLevels[M]:
-    """What enters a layer leaves it. So a likely crossing is 1 less the rest, and need not widen as it squares."""
+    """The same run, perhaps narrower. What enters it leaves it, so each entering state's two rows together sum to 1.
+
+    A likely crossing is thus also 1 less the rest of its row, and need not widen as it is squared.
+    """
     if not isinstance(run.climb, Balls):
         return run
 

@@ -25,6 +25,8 @@ from cwaudit.families.fluid.model import FluidQueue
 
 @dataclass(frozen=True)
 class Censored(Generic[M]):
+    """A fluid queue seen only in its moving states: the p rising ones, and then the falling ones."""
+
     # Off-diagonal rates.
     T: M
     # Columns: |c|, and the rates of being killed or of coming to rest for ever.
@@ -37,6 +39,7 @@ class Censored(Generic[M]):
 
     @property
     def outflow(self) -> M:
+        """Minus the diagonal of its generator, as a column."""
         return rowsums(self.T) + self.lost
 
     def with_cemetery(self) -> "Censored[M]":
@@ -46,13 +49,18 @@ class Censored(Generic[M]):
         return Censored(T, block([[self.speeds], [ones(T, 1)]]), zeros(T, n + 1), self.pauses, self.p)
 
     def level_generators(self, Psi: M) -> tuple[M, M]:
-        """K and U by their definitions, which subtract on the diagonal."""
+        """K = Q₊₊ + ΨQ₋₊ and U = Q₋₋ + Q₋₊Ψ, where Q is its generator with each row divided by its speed."""
         p = self.p
         Q = (self.T - diag(self.outflow)) / self.speeds
         return Q[:p, :p] + Psi @ Q[p:, :p], Q[p:, p:] + Q[p:, :p] @ Psi
 
 
 def censor(queue: FluidQueue, kind: M) -> Censored[M]:
+    """The queue without its zero-rate states 0: its rates are T±± + T±0·(−T00)⁻¹·T0±, off the diagonal.
+
+    Only the `pausing` states count as 0, so T00 is regular unless a row has a surplus; then its inverse must be
+    proved nonnegative. A move to a zero-rate state that never moves again counts as lost.
+    """
     moving, pausing = np.concatenate([queue.rising, queue.falling]), queue.pausing
     resting = np.setdiff1d(np.flatnonzero(queue.c == 0), pausing)
     T = like(kind, queue.phases.rates)
@@ -73,4 +81,5 @@ def censor(queue: FluidQueue, kind: M) -> Censored[M]:
 
 
 def loses_mass(queue: FluidQueue) -> bool:
+    """Whether a row has a deficit or a surplus, or the level can come to rest for ever."""
     return not queue.phases.is_conservative or len(queue.pausing) < (queue.c == 0).sum()

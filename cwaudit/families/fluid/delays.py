@@ -29,7 +29,12 @@ MAX_ENTRIES = 1_000
 
 
 def sojourn(e: Evaluation[M]) -> ExponentialLaw[M]:
-    """Y needs only a column for each group of phases that serve alike."""
+    """The law of the time that a drop stays, in a positive recurrent queue with `inflow` and no capacity.
+
+    It is 0 for what arrives at level 0. Otherwise its density at t is ini·Y(t)·Rout·1, over the rate of all arrivals.
+    Y needs only a column for each group of phases that serve alike. Held row by row, it is Y(0) times the exponential
+    of (Kᵀ⊗Rout + I⊗T)·t, whose matrix is proved stable by its inverse's sign.
+    """
     found, (groups, rates, speeds) = e[law], e.model.serving
     inflow, moves, outflow = (like(found.K, x) for x in (e.model.inflow, rates, speeds))
     start = found.closing * inflow @ like(inflow, (groups[:, None] == np.arange(len(speeds))) * 1.0)

@@ -15,9 +15,14 @@ from cwaudit.kernel.phases import NULL_RECURRENT
 
 
 def return_equation(queue: FluidQueue) -> LeastSolution:
-    """T_PN + T_PP·X + C_P·X·|C_N|⁻¹(T_NN + T_NP·X) = 0, with P = {c ≥ 0} and N = {c < 0}.
+    """The least X ≥ 0 with T_PN + T_PP·X + C_P·X·|C_N|⁻¹(T_NN + T_NP·X) = 0.
 
-    Ψ is the rows of X with c > 0, so zero rates need no censoring.
+    Here P = {c ≥ 0} and N = {c < 0}, and C_P and C_N have those rates on their diagonals.
+
+    X has the chances of a first return, so Ψ is its rows with c > 0, and zero rates need no censoring. As a
+    `Quadratic` it has C = b·C_P, H = |C_N|⁻¹T_NP/b and offdiag(F) = offdiag(|C_N|⁻¹T_NN)/b, in which any b > 0
+    cancels. The diagonals of T give pullᵢⱼ = outflowᵢ + cᵢ·outflowⱼ/|cⱼ|. In a null recurrent class the level is sure
+    to return, so that is a `RecurrentClass`.
     """
     P, N, phases = queue.not_falling, queue.falling, queue.phases
     b = _shift(queue)

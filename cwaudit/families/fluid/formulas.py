@@ -37,19 +37,22 @@ from cwaudit.kernel.quantity import Quantity, between
 
 
 def returns(e: Evaluation[M]) -> M:
-    """Ψ, with a row for each zero rate too."""
+    """The X of `return_equation`: Ψ, with a row for each zero rate too."""
     return e.solve(return_equation(e.model))
 
 
 def Psi(e: Evaluation[M]) -> M:
+    """Ψ: the rows of the `returns` with c > 0."""
     return e[returns][e.model.c[e.model.not_falling] > 0, :]
 
 
 def Psi_hat(e: Evaluation[M]) -> M:
+    """Ψ̂, the Ψ of the queue (T, −c)."""
     return e.of(e.model.dual)[Psi]
 
 
 def censored(e: Evaluation[M]) -> Censored[M]:
+    """The queue without its zero rates."""
     return censor(e.model, e[Psi])
 
 
@@ -58,30 +61,41 @@ def _generators(e: Evaluation[M]) -> tuple[M, M]:
 
 
 def K(e: Evaluation[M]) -> M:
-    # No ball could show these diagonal entries to be exactly zero.
+    """K of `Censored.level_generators`.
+
+    A state that is the only rising one of a conservative closed class with a drift of at least 0 gives K a singular
+    1×1 block. That entry is set to 0, which no ball could show.
+    """
     return masked(e[_generators][0], ~np.diag(e.model.dual.lone_falling_states()))
 
 
 def U(e: Evaluation[M]) -> M:
+    """U of `Censored.level_generators`, with an exact 0 on the diagonal at each of the `lone_falling_states`."""
     return masked(e[_generators][1], ~np.diag(e.model.lone_falling_states()))
 
 
 def K_inverse(e: Evaluation[M]) -> M:
-    """(−K)⁻¹."""
+    """(−K)⁻¹. The queue must be positive recurrent."""
     return m_matrix_inverse(-e[K])
 
 
 def law(e: Evaluation[M]) -> Any:
+    """The stationary law. It needs what `_why_no_law` tests."""
     return e[_infinite_law] if e.model.capacity is None else FluidBufferLaw(e.model, e.kind)
 
 
 def _infinite_law(e: Evaluation[M]) -> ExponentialLaw[M]:
+    """The mass at 0 is in proportion to the stationary law of the phases seen there.
+
+    Level 0 is left at the rates initial = mass·T0₊, for the boundary's generator T0. Then initial·exp(Kx) has the
+    rates at which level x is crossed upward, and [I, Ψ] adds those downward. Over the speeds those are densities, and
+    the pauses add the zero-rate states.
+    """
     queue, returned = e.model, e[Psi]
     n, at_rest = queue.n, queue.not_rising
     (recurrent,) = (at_rest[positions] for positions in queue.boundary_classes)
     T0 = like(returned, (queue.boundary or queue.phases).rates[recurrent])
     departures = T0[:, queue.rising]
-    # At level 0 the phase moves on directly, or by way of an excursion.
     mass = gth_kernel(T0[:, recurrent] + (departures @ scatter(returned, queue.falling, n))[:, recurrent])
 
     V = block([[identity(returned, len(queue.rising)), returned]]) / e[censored].speeds.T
@@ -91,11 +105,15 @@ def _infinite_law(e: Evaluation[M]) -> ExponentialLaw[M]:
 
 
 def decay_rate(e: Evaluation[M]) -> M:
-    # The root of (−K)⁻¹ keeps its relative accuracy where that of K is nearly 0.
+    """Minus the largest real eigenvalue of K among the states that `initial` reaches.
+
+    It is the reciprocal of the spectral radius of (−K)⁻¹ ≥ 0 there, which keeps its relative accuracy near 0.
+    """
     return like(e.kind, 1) / growth_rate(e, e[law].initial, e[K_inverse])
 
 
 def mean_sojourn(e: Evaluation[M]) -> Any:
+    """The mean level over the mean rate of the inflow that gets in, by Little's law."""
     found = e[law]
     accepted = found.accepted if e.model.capacity else found.by_state() @ like(found.K, e.model.inflow).T
     return found.moments(1) / accepted
@@ -148,6 +166,7 @@ def _why_no_decay(queue: FluidQueue) -> str | None:
 
 
 def why_no_sojourn(queue: FluidQueue) -> str | None:
+    """None if the inflow is given, there is one stationary law, and some fluid gets in; else the reason."""
     if queue.inflow is None:
         return "the net rates do not say how much fluid arrives: give Rin"
     return _why_no_law(queue) or (None if _flows(queue)[0] else NO_ARRIVALS)

@@ -22,6 +22,12 @@ def _numbered(keys: Iterable[Hashable]) -> Indices:
 
 @dataclass(frozen=True, eq=False)
 class FluidQueue:
+    """A level that moves at the rate c[i] while the phase is i, and stays at 0 while that is negative.
+
+    T is the generator `phases`. The states are `rising` (c > 0), `falling` (c < 0), or have a zero rate. Ψ has the
+    chance, from each rising state, that the level first returns to where it was in each falling state.
+    """
+
     phases: Generator
     c: Exact
     # The generator while the level is 0, if it is another one.
@@ -71,6 +77,7 @@ class FluidQueue:
 
     @cached_property
     def classes(self) -> list[PhaseClass]:
+        """The closed classes of T, each with the regime that its drift π·c gives."""
         return [classify(self.phases, s, self.c, bool((self.c[s] != 0).any())) for s in self.phases.classes]
 
     @cached_property
@@ -79,7 +86,10 @@ class FluidQueue:
 
     @cached_property
     def support(self) -> Mask:
-        """Where a first return is possible: a row for each state with c ≥ 0, a column for each with c < 0."""
+        """Where a first return is possible: a row for each state with c ≥ 0, a column for each with c < 0.
+
+        It is the pattern of the least solution of `equation.return_equation`.
+        """
         edges, P, N = self.phases.rates != 0, self.not_falling, self.falling
         above, below = edges[P], edges[N]
         return graphs.least_support(
@@ -88,7 +98,10 @@ class FluidQueue:
 
     @cached_property
     def boundary_classes(self) -> list[Indices]:
-        """The closed classes of the phases seen at level 0, as positions in `not_rising`."""
+        """The closed classes of the phases seen at level 0, as positions in `not_rising`.
+
+        There the phase moves by the boundary's rates, directly or to a rising state and back by Ψ.
+        """
         edges, M = (self.boundary or self.phases).rates != 0, self.not_rising
         returns = np.zeros((len(self.rising), self.phases.n), dtype=bool)
         returns[:, self.falling] = self.support[self.c[self.not_falling] > 0]
@@ -135,7 +148,10 @@ class FluidQueue:
         return [k.states for k in self.classes if k.drift and k.drift.is_nonpositive().item()]
 
     def lone_falling_states(self) -> Mask:
-        """The falling states that are sure to be met again at the same level: there U's diagonal is exactly 0."""
+        """Which falling states are the only one of a conservative closed class with a drift of at most 0.
+
+        The level is then sure to reach every new low in that state, so its row of U is exactly 0.
+        """
         lone = np.zeros(self.phases.n, dtype=bool)
         for states in self.sure_returns():
             lone[states] = (self.c[states] < 0).sum() == 1

@@ -44,7 +44,13 @@ def _left_sums(blocks: list[M], X: M) -> list[M]:
 
 
 def R(e: Evaluation[M]) -> M:
-    """R is block triangular. Given its blocks P and Q on the diagonal, the one between them is linear."""
+    """The least R ≥ 0 with Σ Rⁱ⁺¹·Aᵢ = 0. It needs what `_why_no_R` tests.
+
+    If other phases lead into null recurrent classes, R is block triangular. Its diagonal blocks P, on the feeding
+    phases, and Q, on those classes, solve equations of their own. The block X between them solves Σ Pᵃ·X·Mₐ + W = 0,
+    where Mₐ = Σ Qⁱ⁻ᵃ·Aᵢ over i ≥ a within the classes, and W = Σ Pⁱ⁺¹·Aᵢ from the feeding phases into them. That
+    system's inverse is proved nonnegative, so X is its least solution.
+    """
     chain: Gm1 = e.model
     null, feeding, n = chain.null, chain.feeding, chain.n
     if not feeding.any():
@@ -60,7 +66,7 @@ def R(e: Evaluation[M]) -> M:
 
     others, Q = (e.of(each)[left_solution] for each in chain.parts)
     P = others[feeding[~null], :][:, feeding[~null]]
-    # Σ Pᵃ·X·Mₐ + W = 0, with X by rows.
+    # X is held row by row.
     first, *later = _left_sums(part(null, null)[1:], Q)
     power = identity(P, P.shape[0])
     K = kronecker(power, (first - diag(like(Q, chain.mirror.outflow[null]).T)).T)
@@ -73,7 +79,12 @@ def R(e: Evaluation[M]) -> M:
 
 
 def law(e: Evaluation[M]) -> HeadedLaw[M]:
-    """Rounded rows imply another diagonal at each of the first levels, so those have an R of their own."""
+    """The stationary law. It needs what `_why_no_law` tests.
+
+    Rounded rows imply another diagonal at each of the first levels, so those have an R of their own. They are
+    censored from the `top` down, which gives the ratio π(k + 1) = π(k)·ratio at each, and the rates within level 0
+    for GTH.
+    """
     chain, rate, n = e.model, e[R], e.model.n
     up, *others = (like(rate, A) for A in chain.mirror.blocks)
     boundary, m = chain.boundary, len(chain.boundary.local)
@@ -99,6 +110,7 @@ def law(e: Evaluation[M]) -> HeadedLaw[M]:
 
 
 def decay_rate(e: Evaluation[M]) -> M:
+    """The spectral radius of R, over the phases that the law reaches. It needs positive recurrence."""
     return growth_rate(e, e[law].first if e.model.boundary else ones(e[R], 1, e.model.n), e[R])
 
 

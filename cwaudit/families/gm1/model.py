@@ -22,6 +22,8 @@ _UPSIDE_DOWN = {POSITIVE_RECURRENT: TRANSIENT, TRANSIENT: POSITIVE_RECURRENT}
 
 @dataclass(frozen=True, eq=False)
 class Gm1:
+    """A chain whose step up is A₋₁, and whose Aᵢ falls by i levels. R is the least solution of Σ Rⁱ⁺¹·Aᵢ = 0."""
+
     # The same blocks, with the level upside down.
     mirror: Mg1
     boundary: Boundary | None = None
@@ -32,6 +34,7 @@ class Gm1:
 
     @cached_property
     def classes(self) -> list[PhaseClass]:
+        """The closed classes of the phases. Their drifts are the mirror's, with the other sign."""
         return [
             replace(k, regime=_UPSIDE_DOWN.get(k.regime, k.regime), drift=k.drift and -k.drift)
             for k in self.mirror.classes
@@ -52,6 +55,7 @@ class Gm1:
 
     @cached_property
     def null(self) -> Mask:
+        """The phases of the null recurrent classes."""
         return np.isin(
             np.arange(self.n), [i for k in self.classes if k.regime == NULL_RECURRENT for i in k.states]
         )
@@ -67,6 +71,7 @@ class Gm1:
 
     @cached_property
     def parts(self) -> tuple[Mg1, Mg1]:
+        """The mirror on the phases outside those classes, and on those inside."""
         return self.mirror.among(~self.null), self.mirror.among(self.null)
 
     @cached_property

@@ -7,15 +7,18 @@ from cwaudit.kernel.quantity import Quantity, square
 
 
 def inverse(e: Evaluation[M]) -> M:
+    """A⁻¹."""
     model: LinearSystem = e.model
     return model.inverse(e.kind)
 
 
 def x(e: Evaluation[M]) -> M:
+    """A⁻¹b."""
     return laid_out(e[inverse] @ like(e.kind, e.model.b))
 
 
 def laid_out(columns: M) -> M:
+    """One column becomes a row, as every vector is."""
     return columns.T if columns.shape[1] == 1 else columns
 
 

@@ -19,7 +19,7 @@ from cwaudit.arithmetic.exact import compact, rationals
 
 @dataclass(frozen=True, eq=False)
 class LinearSystem:
-    """A = diag(d) − N."""
+    """A = diag(d) − N, with N ≥ 0 and zero on its diagonal."""
 
     N: Exact
     d: Exact
@@ -38,6 +38,7 @@ class LinearSystem:
         return compact(np.diag(rationals(self.d)) - rationals(self.N))
 
     def inverse(self, kind: M) -> M:
+        """A⁻¹, from the triplet if there is one. Otherwise it is NaN unless proved nonnegative."""
         N = like(kind, self.N)
         if self.triplet is None:
             return unless_negative(m_matrix_inverse(diag(like(kind, self.d).T) - N))

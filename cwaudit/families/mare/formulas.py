@@ -11,7 +11,10 @@ from cwaudit.kernel.quantity import Quantity
 
 
 def unscaled(model: Riccati, Psi: M, *, dual: bool = False) -> M:
-    """X from the queue's Ψ, or X̂ from its Ψ̂."""
+    """X = diag(v_A)·Ψ·diag(v_D)⁻¹ from the queue's Ψ; or X̂ = diag(v_D)·Ψ̂·diag(v_A)⁻¹ from its Ψ̂.
+
+    Scaling by positive diagonals keeps order, so it takes the least solution to the least solution.
+    """
     of_D, of_A = like(Psi, model.v[: model.q]), like(Psi, model.v[model.q :])
     return of_D.T * Psi / of_A if dual else of_A.T * Psi / of_D
 

@@ -15,7 +15,11 @@ class NoPositiveVector(ArithmeticError):
 
 
 def positive_vector(M: Exact) -> tuple[Exact, bool]:
-    """A v > 0 with Mv ≥ 0, and whether Mv > 0, which makes M nonsingular."""
+    """A v > 0 with Mv ≥ 0, and whether Mv > 0, which makes M nonsingular. M must not be positive off its diagonal.
+
+    Floats or balls guess v = M⁻¹·1, and the signs are then proved. Raises NoPositiveVector if there is no such v: a
+    regular M that has one has M⁻¹·1 > 0. What balls leave open is settled in fractions.
+    """
     with np.errstate(all="ignore"):
         v, fast = solve(nearest_doubles(M), np.ones((len(M), 1))), DOUBLE_DOUBLE.with_slices(2)
         if (v > 0).all() and (fast.of(M) @ fast.of(v)).is_positive().all():
@@ -31,7 +35,10 @@ def positive_vector(M: Exact) -> tuple[Exact, bool]:
 
 
 def _exactly(M: Exact) -> tuple[Exact, bool]:
-    """Each closed class has Mv = 1, or else Mv = 0 with one entry pinned; the other states have Mv = 1."""
+    """Each closed class has Mv = 1, or else Mv = 0 with one entry pinned; the other states have Mv = 1.
+
+    If any v exists, each closed class is an irreducible M-matrix and the rest is a regular one, so this v is one too.
+    """
     v, classes = np.full(len(M), Fraction(0)), closed_classes(M != 0)
     for states in classes:
         block = M[np.ix_(states, states)]

@@ -15,6 +15,8 @@ NONSINGULAR = "nonsingular"
 
 @dataclass(frozen=True, eq=False)
 class Riccati:
+    """The equation, by M's off-diagonal and by either its diagonal or a triplet. D has the first q of the n states."""
+
     # Minus the off-diagonal of M, and the order of D.
     rates: Exact
     q: int
@@ -52,6 +54,7 @@ class Riccati:
 
     @property
     def classes(self) -> list[PhaseClass]:
+        """The closed classes. One with Mv ≠ 0 is nonsingular; the others have the regime of the `queue`."""
         if self.known_nonsingular:
             return [PhaseClass(states, NONSINGULAR) for states in Generator(self.rates, self.v).classes]
         return [PhaseClass(k.states, NONSINGULAR) if k.regime == KILLED else k for k in self.queue.classes]
@@ -70,6 +73,7 @@ class Riccati:
         return {"A": M[q:, q:], "B": self.rates[q:, :q], "C": self.rates[:q, q:], "D": M[:q, :q]}
 
     def full_diagonal(self) -> Exact:
+        """M's diagonal, given or implied."""
         if self.diagonal is not None:
             return self.diagonal
         return compact(self.queue.phases.outflow / rationals(self.v))

@@ -36,7 +36,10 @@ from cwaudit.kernel.quantity import LEVELS, Quantity, never, square
 
 
 def passage_equation(chain: Mg1) -> LeastSolution:
-    """Σ Aᵢ·Gⁱ⁺¹ = 0. With three blocks it is a QBD's, which doubling solves."""
+    """The least G ≥ 0 with Σ Aᵢ·Gⁱ⁺¹ = 0. With three blocks it is a QBD's, which doubling solves.
+
+    In a null recurrent class the level is sure to fall, so that is a `RecurrentClass`.
+    """
     if len(chain.blocks) == 3:
         down, local, up = chain.blocks
         return qbd.passage_equation(Qbd(down, local, up, chain.deficits))
@@ -50,13 +53,16 @@ def _polynomial(chain: Mg1, blocks: Exact, kind: M) -> Polynomial[M]:
 
 
 def G(e: Evaluation[M]) -> M:
+    """The least solution of the `passage_equation`."""
     return e.solve(passage_equation(e.model))
 
 
 def left_solution(e: Evaluation[M]) -> M:
-    """The least R with Σ Rⁱ⁺¹·Aᵢ = 0, from the G of the chain reversed in time.
+    """The least R ≥ 0 with Σ Rⁱ⁺¹·Aᵢ = 0.
 
-    That chain keeps a null recurrent class closed, as its bracket needs, only if no other phase leads into it.
+    For any positive diagonal D, X ↦ D⁻¹XᵀD keeps order and reverses products. So it takes R to the G of the blocks
+    D⁻¹AᵢᵀD. With the stationary law in D those are the chain reversed in time. That keeps a null recurrent class
+    closed, as its bracket needs, only if no other phase leads into it.
     """
     chain = e.model
     if is_fast(e.kind) and all(k.regime != NULL_RECURRENT for k in chain.classes):
@@ -69,7 +75,10 @@ def left_solution(e: Evaluation[M]) -> M:
 
 
 def rising(e: Evaluation[M]) -> tuple[M, M, list[M]]:
-    """The rates of returning to a level without a visit below it, the times that this gives, and R₁, R₂, …."""
+    """The rates S₀ of returning to a level from above, (−S₀)⁻¹, and R₁, R₂, …. It needs positive recurrence.
+
+    Here Sⱼ = Σ Aᵢ·Gⁱ⁻ʲ over i ≥ j, and Rⱼ = Sⱼ·(−S₀)⁻¹. As G is stochastic, the rows of −S₀ sum to A₋₁·1.
+    """
     chain, passages = e.model, e[G]
     returns, *above = horner_sums([like(passages, A) for A in chain.blocks[1:]], passages)
     times = gth(returns, rowsums(like(passages, chain.blocks[0])), identity(passages, chain.n))
@@ -77,6 +86,11 @@ def rising(e: Evaluation[M]) -> tuple[M, M, list[M]]:
 
 
 def law(e: Evaluation[M]) -> RenewalLaw[M]:
+    """The stationary law, by Ramaswami's formula. It needs what `_why_no_law` tests.
+
+    GTH solves the chain censored to level 0; or to the levels 0 and 1, if level 1 has its own step down. Fₖ is π(0)
+    times Σ Bᵢ·Gⁱ⁻ᵏ over i ≥ k, times (−S₀)⁻¹; or, in the second case, F₁ = π(1).
+    """
     chain, passages, (returns, times, R) = e.model, e[G], e[rising]
     (recurrent,), boundary, m = chain.boundary_classes, chain.boundary, len(chain.boundary.local)
     local, entering = (
@@ -94,7 +108,11 @@ def law(e: Evaluation[M]) -> RenewalLaw[M]:
 
 
 def decay_rate(e: Evaluation[M]) -> M:
-    """What is pending moves on by one matrix at every level."""
+    """The rate at which the tail falls. It needs positive recurrence.
+
+    The `pending` row of `RenewalLaw` moves on by one nonnegative matrix at every level, and the tail is a positive
+    sum over it.
+    """
     n, R = e.model.n, e[rising][2]
     start = e[law].pending if e.model.boundary else ones(R[0], 1, n * len(R))
     size = start.shape[1]
@@ -105,12 +123,13 @@ def decay_rate(e: Evaluation[M]) -> M:
 
 
 def shape_of_pi(chain: Any, count: int) -> tuple[int, ...]:
+    """A row for each of `count` levels; or one long row, if level 0 has another size."""
     m = len(chain.boundary.local) if chain.boundary else chain.n
     return (count, m) if m == chain.n else (m + (count - 1) * chain.n,)
 
 
 def stationary(law: Formula, why_no_law: WhyUndefined, decay_rate: Formula, **traits: Any) -> list[Quantity]:
-    """Without a boundary, the decay rate is the slowest that any could give."""
+    """The quantities of a stationary law. Without a boundary, the decay rate is the slowest that any could give."""
 
     def pi(e: Evaluation[M], count: int) -> Any:
         return reshaped(e[law].levels(count), (1, *shape_of_pi(e.model, count))[-2:])

@@ -17,16 +17,17 @@ from cwaudit.kernel.laws import Law
 
 
 class RenewalLaw(Law[M]):
-    """π(0) = `empty`, and π(k) = Fₖ + Σ π(j)·Rₖ₋ⱼ over 0 < j < k.
+    """The law of a whole level with π(0) = `empty`, and π(k) = Fₖ + Σ π(j)·Rₖ₋ⱼ over 0 < j < k.
 
-    What levels 0 to k pass on to those above them is the row `pending` at k, with a block for each
-    level. Tails are sums over it, so that they need no subtraction and no truncation.
+    F and R count from 1 and are nonnegative, and ΣR must have a spectral radius below 1. The row `pending` at k has a
+    block for each level above k: what F and the levels up to k add to it. Its first block is π(k + 1). All that
+    follows from a block has the mass block·(I − ΣR)⁻¹·1, so a tail needs no subtraction and no truncation.
     """
 
     is_whole = True
 
     def __init__(self, empty: M, F: Sequence[M], R: Sequence[M]) -> None:
-        """`empty` and F share any positive factor."""
+        """`empty` and F may share any positive factor, which is divided out."""
         self.n, self.width = n, width = R[0].shape[0], max(len(F), len(R))
         self._R = [*R, *[zeros(empty, n, n)] * (width - len(R))]
         self._spread = block([self._R])
@@ -52,7 +53,10 @@ class RenewalLaw(Law[M]):
         return block([[tails[math.floor(x)] for x in points]])
 
     def moments(self, count: int) -> M:
-        # sums[p] is Σ kᵖ·π(k); expanding (j + i)ᵖ gives it from those before.
+        """The p-th is sₚ·1, with sₚ = Σ kᵖ·π(k) over k ≥ 1.
+
+        Expanding (j + i)ᵖ gives sₚ·(I − ΣR) = Σ kᵖ·Fₖ + Σ C(p, r)·sᵣ·(Σ iᵖ⁻ʳ·Rᵢ), over r < p.
+        """
         sums: list[M] = []
         F, weighted = block([[part] for part in self._parts(self._pending[0])]), []
         for p in range(count + 1):

@@ -36,7 +36,10 @@ class Boundary:
 
 @dataclass(frozen=True, eq=False)
 class Mg1:
-    """In generator form: blocks[i] is A(i − 1), and blocks[1] has a zero diagonal that the row sums imply."""
+    """In generator form: blocks[i] is A(i − 1), and blocks[1] has a zero diagonal that the row sums imply.
+
+    G is the least solution of Σ Aᵢ·Gⁱ⁺¹ = 0, over i ≥ −1.
+    """
 
     # At least three, and no more zero blocks at the end than that takes.
     blocks: Exact
@@ -66,10 +69,12 @@ class Mg1:
 
     @cached_property
     def velocity(self) -> Exact:
+        """The level's mean velocity in each phase: Σ i·Aᵢ·1."""
         return np.asarray(np.arange(-1, len(self.blocks) - 1).astype(object) @ self._totals)
 
     @cached_property
     def phases(self) -> Generator:
+        """The generator Σ Aᵢ."""
         rates = exact_rowsums(self.blocks.reshape(len(self.blocks), -1).T).reshape(self.n, self.n)
         return Generator(Generator.conservative(compact(rates)).rates, self.deficits)
 
@@ -84,6 +89,7 @@ class Mg1:
 
     @cached_property
     def classes(self) -> list[PhaseClass]:
+        """The closed classes of the phases, each with its regime."""
         return [
             classify(self.outline, s, self.velocity, level_period(self.pattern, s[0]) > 0, list(self.blocks))
             for s in self.outline.classes
@@ -106,6 +112,7 @@ class Mg1:
 
     @cached_property
     def G_support(self) -> Mask:
+        """The pattern of G: the least one that holds every way down, after any returns to the level."""
         support = self.pattern[0]
         while True:
             returns = graphs.reachability(horner_pattern(self.pattern[1:], support))
@@ -133,7 +140,7 @@ class Mg1:
         return graphs.closed_classes(np.block([[local, entering], [self.boundary.step != 0, returns]]))
 
     def among(self, phases: Mask) -> "Mg1":
-        """A move to any other phase kills."""
+        """The chain on these phases alone, in which a move to any other kills."""
         lost = exact_rowsums(np.hstack([*self.blocks[:, phases][:, :, ~phases]]))
         return Mg1(
             self.blocks[:, phases][:, :, phases],
@@ -164,6 +171,7 @@ class Mg1:
 
 
 def horner_pattern(pattern: list[Mask], X: Mask) -> Mask:
+    """The pattern of Σ Cᵢ·Xⁱ, for nonnegative matrices with these patterns."""
     total = pattern[-1]
     for coefficient in reversed(pattern[:-1]):
         total = coefficient | graphs.product(total, X)

@@ -30,6 +30,9 @@ from cwaudit.kernel.quantity import between
 
 
 def X(e: Evaluation[M]) -> M:
+    """s·(R − I) on the rising states, for the R of `Motion.qbd`; with an exact 0 on the diagonal at each
+    `lone_rising` state.
+    """
     motion, rising, R = e.model, e.model.rising, e.of(e.model.qbd)[qbd.R]
     block_of_R = take(R, rising, rising)
     found = block_of_R - identity(R, len(rising))
@@ -49,6 +52,7 @@ def _with_sharper_diagonal(e: Evaluation[Any], R_minus_I: Balls, rising: Indices
 
 
 def Psi(e: Evaluation[M]) -> M:
+    """The rising rows of the same R, in the other columns."""
     return take(e.of(e.model.qbd)[qbd.R], e.model.rising, e.model.rest)
 
 
@@ -59,9 +63,11 @@ def closing(motion: Motion, Psi: M) -> M:
 
 
 def law(e: Evaluation[M]) -> ExponentialLaw[M]:
-    """From the balance p′(0)V − p(0)D + mass·T0 = 0.
+    """The stationary law, with the density p(x) = initial·exp(Xx)·[I Ψ]. It needs what `_why_no_law` tests.
 
-    That is the stationary equation of a generator, so nothing is subtracted and zeros stay exact.
+    At 0 the flows balance: p′(0)V − p(0)D + mass·T0 = 0, for the boundary's generator T0. That says that [initial,
+    mass] is stationary for the generator with the rows X[I Ψ]V − [I Ψ]D and T0. So GTH solves it, and zeros stay
+    exact.
     """
     motion, K, U = e.model, e[X], closing(e.model, e[Psi])
     n, rising, rest = motion.n, motion.rising, motion.rest

@@ -16,6 +16,12 @@ from cwaudit.kernel.phases import Generator, PhaseClass
 
 @dataclass(frozen=True, eq=False)
 class Motion:
+    """A level with the drift d[i] and the variance 2·v[i] while the phase is i, reflected at 0. Q is `phases`.
+
+    The `rising` states have v > 0 or d > 0. With U = [I, Ψ] on those and the `rest`, X²UV − XUD + UQ = 0, where V and
+    D are diagonal. Each closed class must have a drift or a variance.
+    """
+
     phases: Generator
     d: Exact
     v: Exact
@@ -79,7 +85,12 @@ class Motion:
 
     @cached_property
     def qbd(self) -> Qbd:
-        """The QBD whose R has the rows [I + X/s, Ψ], exactly."""
+        """The QBD whose R has the rows [I + X/s, Ψ] in the rising states, exactly, for s = `scale`.
+
+        Its rising rows have down = sV, up = Q/s + sV + D and local = −2sV − D; the others have down = −D and local =
+        Q/s + D. Putting those rows of R into up + R·local + R²·down = 0 gives the motion's equation, over s. Its
+        drift has the motion's sign.
+        """
         s, rises = self.scale, self.can_rise[:, None]
         Q, (down, up) = _divided(self.phases.rates, s), self.rates(s)
         steps_up = np.where(rises, Q, 0).astype(object)

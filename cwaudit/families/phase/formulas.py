@@ -11,6 +11,7 @@ from cwaudit.kernel.quantity import POINTS, Quantity
 
 
 def law(e: Evaluation[M]) -> ExponentialLaw[M]:
+    """The mass 1 − alpha·1 at 0, and the density alpha·exp(At)·exits. The rows of −A sum to the exits."""
     model = e.model
     A, exits = like(e.kind, model.phases.matrix()), like(e.kind, model.phases.deficits).T
     empty = like(A, 1 - exact_rowsums(model.alpha[None]))

@@ -9,6 +9,8 @@ from cwaudit.kernel.phases import Generator
 
 @dataclass(frozen=True, eq=False)
 class PhaseType:
+    """The time until a chain that starts by alpha leaves the phases. Each of them must lead to an exit."""
+
     # What it lacks of summing to 1 is a mass at 0.
     alpha: Exact
     # Its deficits are the rates of leaving.

@@ -11,6 +11,12 @@ from cwaudit.kernel.tridiagonal import Level, stationary_weights
 
 
 class DeepBoundaryLaw(HeadedLaw[M]):
+    """The stationary law of a QBD with one closed class, whose levels up to `top` are eliminated one by one.
+
+    With a capacity the top is the highest level, and R = 0. Without one the levels above it repeat. `accepted` and
+    `lost` are the rates of the steps up that are taken and turned away.
+    """
+
     def __init__(self, qbd: Qbd, at_top: M, R: M) -> None:
         """`at_top` has the moves within the top level, and those by way of the levels above it."""
 
@@ -34,4 +40,5 @@ class DeepBoundaryLaw(HeadedLaw[M]):
             self.accepted, self.lost = self.accepted + from_top, zeros(R, 1)
 
     def loss(self) -> M:
+        """The share of the steps up that are turned away."""
         return self.lost / (self.lost + self.accepted)

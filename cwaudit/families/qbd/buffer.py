@@ -12,6 +12,12 @@ from cwaudit.kernel.quantity import DEFAULT_MOMENTS
 
 
 class QbdBufferLaw(BufferLaw[M]):
+    """The stationary law of a conservative QBD with a capacity and a plain level 0, with one of `end_classes`.
+
+    The levels from 0 to the capacity are one run, joined from links of two levels. A level inside accrues its rate of
+    stepping up, and its time. At the highest level a step up only moves the phase.
+    """
+
     is_whole = True
 
     def __init__(self, qbd: Qbd, kind: M, moments: int = DEFAULT_MOMENTS) -> None:

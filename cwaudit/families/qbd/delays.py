@@ -41,15 +41,21 @@ MAX_STAGES = 100_000
 
 
 class Departures(NamedTuple, Generic[M]):
+    """a and R̂ as above. For two processes K is the `serving_exponent`; else it acts on M(t), held row by row."""
+
     a: M
     R_hat: M
-    # exp(Kt) stands for M(t), and `inverse` is (−K)⁻¹.
     K: M
+    # (−K)⁻¹.
     inverse: M
 
 
 def serving_exponent(qbd: Qbd, R_hat: M) -> M:
-    """I⊗S0 + R̂·down, with which R̂ commutes if arrivals do not move the service (Horváth, Van Houdt and Telek)."""
+    """K = I⊗S0 + R̂·down, for a queue of two processes whose services are the MAP (S0, S1).
+
+    Arrivals do not move the service, so R̂ commutes with K, and M(t)·down·1 = exp(Kt)·down·1 (Horváth, Van Houdt and
+    Telek).
+    """
     assert qbd.processes
     arrivals, services = qbd.processes
     down, moves = (
@@ -60,6 +66,7 @@ def serving_exponent(qbd: Qbd, R_hat: M) -> M:
 
 
 def departures(e: Evaluation[M]) -> Departures[M]:
+    """Those of a positive recurrent QBD without a capacity. K is proved stable by its inverse's sign."""
     qbd, empty = e.model, e[law].empty
     down, up = like(empty, qbd.down), like(empty, qbd.up)
     R_hat = e[triplet].solve(up)
@@ -73,7 +80,11 @@ def departures(e: Evaluation[M]) -> Departures[M]:
 
 
 def countdown(moves: Exact, ends: Exact, count: int, impatience: Fraction = Fraction(0)) -> Stages:
-    """State j·n + i is phase i with j + 1 `ends` to go. The customer, and each of the j ahead, may lose patience."""
+    """The stages of a customer who needs at most `count` events of the MAP (`moves`, `ends`).
+
+    State j·n + i is phase i with j + 1 ends to go. The customer quits at the rate `impatience`, and so does each of
+    the j ahead.
+    """
     n, stage = len(moves), np.arange(count)[:, None]
     places = np.arange(count * n).reshape(count, n)
     (i, j), (k, l) = np.nonzero((moves != 0) & ~np.eye(n, dtype=bool)), np.nonzero(ends != 0)
@@ -112,6 +123,10 @@ def _until_served(e: Evaluation[M], at_once: M, arrivals: M) -> ExponentialLaw[M
 
 
 def waiting(e: Evaluation[M]) -> Any:
+    """The law of the time until an admitted customer's service starts. It needs what `why_no_delays` tests.
+
+    Without a capacity it is 0 at the rate a·1, and has the density a·R̂·M(t)·down·1, over the rate of all arrivals.
+    """
     if e.model.capacity:
         return _in_buffer(e, with_service=False)
     a, R_hat, *_ = e[departures]
@@ -119,6 +134,7 @@ def waiting(e: Evaluation[M]) -> Any:
 
 
 def sojourn(e: Evaluation[M]) -> Any:
+    """The law of the time until an admitted customer leaves. It needs what `why_no_delays` tests."""
     if e.model.capacity:
         return _in_buffer(e, with_service=True)
     a = e[departures].a
@@ -126,6 +142,7 @@ def sojourn(e: Evaluation[M]) -> Any:
 
 
 def why_no_delays(qbd: Qbd) -> str | None:
+    """None if the sojourn is defined, no service depends on who arrives later, and the work is within limits."""
     if qbd.depth > 1:
         return "beyond level 0 a boundary does not show who is served first; mean_sojourn is offered"
     if qbd.capacity and qbd.capacity * qbd.n > MAX_STAGES:

@@ -48,7 +48,10 @@ from cwaudit.kernel.quantity import DEFAULT_LEVELS, Axis, Nonexistent, Quantity,
 
 
 def passage_equation(qbd: Qbd) -> LeastSolution:
-    """down + local·G + up·G² = 0."""
+    """The least G ≥ 0 with down + local·G + up·G² = 0.
+
+    In a null recurrent class the level is sure to fall, so that is a `RecurrentClass`.
+    """
 
     def build(kind: M) -> Quadratic[M]:
         return Quadratic(
@@ -71,11 +74,16 @@ def passage_equation(qbd: Qbd) -> LeastSolution:
 
 
 def G(e: Evaluation[M]) -> M:
+    """The least solution of the `passage_equation`."""
     return e.solve(passage_equation(e.model))
 
 
 def triplet(e: Evaluation[M]) -> Triplet[M]:
-    """−U in generator form. A level is left by going down, by being killed, or by never coming back."""
+    """−U in generator form, by its rates local + up·G and its row sums down·1 + deficits + up·(1 − G·1).
+
+    Theory gives the exact zeros that no ball could: 1 − G·1 where a phase is `sure_to_fall`, and the whole sum where
+    it is `trapped`.
+    """
     qbd, passages = e.model, e[G]
     down, local, up = (like(passages, x) for x in (qbd.down, qbd.local, qbd.up))
     lacking = masked(like(up, 1) - rowsums(passages), ~qbd.sure_to_fall[:, None])
@@ -91,7 +99,7 @@ def U(e: Evaluation[M]) -> M:
 
 
 def sojourns(e: Evaluation[M]) -> M:
-    """(−U)⁻¹ on the visited phases, where it exists even if −U itself is singular."""
+    """(−U)⁻¹ on the visited phases, where it exists even if −U is singular. It needs what `why_no_R` tests."""
     phases, moves = e.model.visited, e[triplet].N
     return unless_negative(
         gth(take(moves, phases, phases), e[triplet].w[phases, :], identity(moves, len(phases)))
@@ -99,12 +107,17 @@ def sojourns(e: Evaluation[M]) -> M:
 
 
 def R(e: Evaluation[M]) -> M:
+    """up·(−U)⁻¹. Its other columns are 0, as U leads nowhere else from the visited phases."""
     qbd, times = e.model, e[sojourns]
     return scatter(like(times, qbd.up[:, qbd.visited]) @ times, qbd.visited, qbd.n)
 
 
 def law(e: Evaluation[M]) -> Any:
-    """In the plain case, from the process seen at levels 0 and 1."""
+    """The stationary law. It needs what `why_no_law` tests.
+
+    In the plain case the process is censored to the levels 0 and 1, where level 1 has the rates U, and GTH solves
+    that. Above, π(k + 1) = π(k)·R.
+    """
     qbd, boundary = e.model, e.model.boundary
     if qbd.depth > 1 and qbd.capacity:
         return DeepBoundaryLaw(
@@ -126,15 +139,18 @@ def _shape_of_pi(qbd: Qbd, count: int) -> tuple[int, ...]:
 
 
 def pi(e: Evaluation[M], count: int) -> Any:
+    """The stationary probabilities of the levels below `count`, by state."""
     return reshaped(e[law].levels(count), (1, *_shape_of_pi(e.model, count))[-2:])
 
 
 def pmf(e: Evaluation[M], count: int) -> Any:
+    """P(level = k), for k below `count`."""
     flat = e[law].levels(count)
     return block([[rowsums(flat[:, start:end]) for start, end in pairwise(e.model.offsets(count))]])
 
 
 def mean_sojourn(e: Evaluation[M]) -> Any:
+    """The mean level over the rate of the steps up that are taken, by Little's law."""
     qbd, found = e.model, e[law]
     if qbd.capacity or qbd.depth > 1:
         return found.moments(1) / found.accepted
@@ -151,6 +167,7 @@ def _known_tail(qbd: Qbd, level: Fraction) -> Fraction | None:
 
 
 def why_no_R(qbd: Qbd) -> str | None:
+    """None if R is finite. It is not if a step up can lead to a trapped phase."""
     for phase in np.flatnonzero(qbd.trapped & qbd.R_support.any(axis=0)):
         return Nonexistent(
             f"R is infinite, as a step up can lead to phase {phase}, which returns to that level for ever"
@@ -159,6 +176,12 @@ def why_no_R(qbd: Qbd) -> str | None:
 
 
 def why_no_law(qbd: Qbd) -> str | None:
+    """None if there is exactly one stationary law; else the reason.
+
+    That needs a boundary, rows that lose no mass, one closed class, and a capacity or positive recurrence. That there
+    is no law is claimed only if the phases are irreducible, and each closed class at the boundary can climb without
+    end.
+    """
     if qbd.boundary is None:
         return "the stationary law depends on the boundary, and none is assumed: give the block local0"
     if not (not (qbd.deficits != 0).any() if qbd.capacity else qbd.regime == POSITIVE_RECURRENT):
@@ -194,6 +217,7 @@ def _flows(qbd: Qbd) -> tuple[bool, bool]:
 
 
 def why_no_sojourn(qbd: Qbd) -> str | None:
+    """None if there is one stationary law, time is continuous, and some step up is taken; else the reason."""
     if reason := why_no_law(qbd):
         return reason
     if qbd.discrete:

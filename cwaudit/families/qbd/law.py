@@ -13,12 +13,16 @@ from cwaudit.kernel.laws import Law
 
 
 class GeometricLaw(Law[M]):
-    """The law of a whole-numbered level: `empty` at level 0, and first·Rᵏ⁻¹ at level k."""
+    """The law of a whole level: the row `empty` at level 0, and first·Rᵏ⁻¹ at level k ≥ 1.
+
+    All three must be nonnegative, and R must have a spectral radius below 1. With beyond = (I − R)⁻¹·1, the tail at x
+    is first·R^⌊x⌋·beyond.
+    """
 
     is_whole = True
 
     def __init__(self, empty: M, first: M, R: M) -> None:
-        """`empty` and `first` share any positive factor."""
+        """`empty` and `first` may share any positive factor, which is divided out."""
         self.R, self._powers = R, Powers(lambda: R)
         self._series = m_matrix_inverse(identity(R, R.shape[0]) - R)
         self.beyond = rowsums(self._series)
@@ -37,7 +41,10 @@ class GeometricLaw(Law[M]):
         return (rows @ self.beyond).T
 
     def moments(self, count: int) -> M:
-        # Column p is Σ kᵖ·Rᵏ⁻¹·1 over k ≥ 1; expanding (k + 1)ᵖ gives it from the columns before.
+        """The p-th is first·sₚ, with sₚ = Σ kᵖ·Rᵏ⁻¹·1 over k ≥ 1.
+
+        Expanding (k + 1)ᵖ gives (I − R)·sₚ = 1 + R·Σ C(p, q)·s_q over q < p.
+        """
         sums = self.beyond
         for p in range(1, count + 1):
             binomials = like(sums, [Fraction(math.comb(p, q)) for q in range(p)]).T
@@ -50,12 +57,16 @@ class GeometricLaw(Law[M]):
 
 
 class HeadedLaw(Law[M]):
-    """Rows of any lengths for the levels up to a top one, and first·Rᵏ⁻¹ at k levels above that."""
+    """The law of a whole level: rows[k] at the levels up to a `top` one, and first·Rᵏ⁻¹ at k ≥ 1 levels above that.
+
+    The rows may differ in length. `above` is the `GeometricLaw` of what the level exceeds the top by, with the same
+    hypotheses.
+    """
 
     is_whole = True
 
     def __init__(self, rows: Sequence[M], first: M, R: M) -> None:
-        """`rows` and `first` share any positive factor."""
+        """`rows` and `first` may share any positive factor, which is divided out."""
         self.above, self.top = GeometricLaw(block([rows]), first, R), len(rows) - 1
         self.R, self.first, self.head = R, self.above.first, self.above.empty
         self.sizes = np.array([row.shape[1] for row in rows])
@@ -81,7 +92,10 @@ class HeadedLaw(Law[M]):
         return block([[*map(at, points)]])
 
     def moments(self, count: int, base: int = 0) -> M:
-        """Of what the level exceeds `base` by. Unless nothing lies above the top, `base` is at most that."""
+        """The means of max(level − base, 0)ᵖ for p from 1 to `count`. It needs base ≤ top, or first = 0.
+
+        Above the top, (top − base + k)ᵖ is expanded in the moments of k.
+        """
         excess, offset = np.maximum(np.arange(self.top + 1) - base, 0).astype(object), max(self.top - base, 0)
         further = block([[self.above.tail([Fraction(0)]), self.above.moments(count)]])
         found = []

@@ -80,7 +80,11 @@ def _spread(rates: Exact, copies: int, *, is_outer: bool) -> Exact:
 
 @dataclass(frozen=True, eq=False)
 class Qbd:
-    """In generator form: `local` has a zero diagonal, and the row sums imply the real one."""
+    """In generator form: `local` has a zero diagonal, and the real one makes each row of the three sum to −deficits.
+
+    G is the least solution of down + local·G + up·G² = 0, U = local + up·G, and R = up·(−U)⁻¹. The `…_support` are
+    their patterns.
+    """
 
     down: Exact
     local: Exact
@@ -139,10 +143,12 @@ class Qbd:
 
     @cached_property
     def velocity(self) -> Exact:
+        """The level's mean velocity in each phase: up·1 − down·1."""
         return exact_rowsums(np.hstack([self.up, -self.down]))
 
     @cached_property
     def phases(self) -> Generator:
+        """The generator down + local + up."""
         rates = rationals(self.down) + rationals(self.local) + rationals(self.up)
         return Generator(Generator.conservative(compact(rates)).rates, self.deficits)
 
@@ -152,6 +158,7 @@ class Qbd:
 
     @cached_property
     def classes(self) -> list[PhaseClass]:
+        """The closed classes of the phases, each with its regime."""
         outline, blocks = self._outline, (self.down, self.local, self.up)
         return [
             classify(outline, states, self.velocity, level_period(self.pattern, states[0]) > 0, blocks)
@@ -186,7 +193,7 @@ class Qbd:
 
     @cached_property
     def trapped(self) -> Mask:
-        """The lowest phases of the classes whose level is bounded: they come back to their level for ever."""
+        """The phases that never come down, in a class whose level is bounded: they return to their level for ever."""
         return np.asarray(self.members(BOUNDED) & ~self.G_support.any(axis=1))
 
     @cached_property
@@ -201,7 +208,7 @@ class Qbd:
 
     @cached_property
     def sure_to_fall(self) -> Mask:
-        """Rows of G that sum to exactly 1, as far as the classes show it."""
+        """Phases whose row of G sums to exactly 1: they reach no deficit, and only recurrent closed classes."""
         closed = np.isin(np.arange(self.n), np.concatenate(self._outline.classes))
         doubtful = (self.deficits != 0) | (closed & ~self.members(POSITIVE_RECURRENT, NULL_RECURRENT))
         return np.asarray(~graphs.reachability(self._outline.rates != 0)[:, doubtful].any(axis=1))

@@ -17,6 +17,8 @@ SPARE_BITS = 16
 
 
 class Cut(NamedTuple):
+    """A level, with what `Rates.shares` needs to bound the mass above it. It is a guess, which that checks."""
+
     level: int
     # If the phases matter: a ratio ρ < 1, and a positive weight for each phase of the arrivals and of a service.
     ratio: Fraction | None = None
@@ -36,9 +38,11 @@ class Rates:
 
     @property
     def peak(self) -> Fraction:
+        """The largest rate of arrivals in any phase."""
         return Fraction(self.D1.sum(axis=1).max())
 
     def slowest(self, level: int) -> Fraction:
+        """The least rate at which the level falls in any state of this level, which is at least `servers`."""
         return Fraction(self.servers * self.S1.sum(axis=1).min() + (level - self.servers) * self.impatience)
 
     def shares(self, cut: Cut) -> tuple[Fraction, Fraction] | None:
@@ -70,7 +74,7 @@ class Rates:
 
 @lru_cache(maxsize=8)
 def cut_off(rates: Rates, width: int) -> Cut:
-    """A level with about 2^−width of the mass above it. Any would give true bounds."""
+    """Guesses a cut with about 2^−width of the mass above it. Raises Undecided if that lies too high."""
     cuts = [Cut(_by_extreme_rates(rates, width + SPARE_BITS))]
     if len(rates.D0) * len(rates.S0) > 1 and (cut := _by_phases(rates, width + SPARE_BITS)):
         cuts += [cut] * bool(rates.shares(cut))

@@ -25,6 +25,7 @@ from cwaudit.kernel.laws import ExponentialLaw
 
 
 def law(e: Evaluation[M]) -> Any:
+    """The stationary law of the number of customers."""
     return ManyServersLaw(e)
 
 
@@ -49,7 +50,12 @@ def _without_limits(e: Evaluation[M], *, with_service: bool) -> ExponentialLaw[M
 
 
 def _within_limits(e: Evaluation[M], *, with_service: bool) -> AbsorptionLaw[M]:
-    """Follows one customer, by the crew and the number who wait ahead."""
+    """Follows one customer, by the crew and the number who wait ahead.
+
+    Whoever arrives above a cut waits no longer than their patience lasts. They get a stage that ends at that rate,
+    with a weight whose ball starts at 0. So their share of each tail and moment is held. The density is not, and only
+    guessers use it.
+    """
     queue: ManyServers = e.model
     found, service, crews = e[law], queue.service, queue.n // queue.arrival_phases
     count = max(found.top + (not queue.capacity) - queue.servers, 0)
@@ -58,7 +64,6 @@ def _within_limits(e: Evaluation[M], *, with_service: bool) -> AbsorptionLaw[M]:
         stages = countdown(queue.at_work.silent, queue.at_work.marked, count, queue.abandon_rate)
         by_crew = like(start, np.tile(np.eye(crews), (queue.arrival_phases, 1)))
         start = reshaped(found.joining(count) @ by_crew, (1, -1))
-    # Those who arrive above the cut wait no longer than their patience lasts.
     stages = stages.beside(Stages.of(np.zeros((1, 1)), np.array([queue.abandon_rate or 1])))
     start, at_once = (
         block([[start, found.arrivals_above_top]]),
@@ -76,8 +81,10 @@ def _delay(e: Evaluation[M], *, with_service: bool) -> Any:
 
 
 def waiting(e: Evaluation[M]) -> Any:
+    """The law of the time until an admitted customer is served or abandons."""
     return _delay(e, with_service=False)
 
 
 def sojourn(e: Evaluation[M]) -> Any:
+    """The law of the time until an admitted customer leaves."""
     return _delay(e, with_service=True)

@@ -18,6 +18,7 @@ MANY_STATES = 3_000
 
 
 def why_no_law(queue: ManyServers) -> str | None:
+    """None if the queue is positive recurrent. Else it has no law, as every state leads to the repeating levels."""
     return None if queue.regime == POSITIVE_RECURRENT else why_unstable("queue", queue.regime, escapes=True)
 
 

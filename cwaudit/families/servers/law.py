@@ -71,7 +71,17 @@ def _between_rows(X: M) -> M:
 
 
 def _weights(e: Evaluation[M]) -> tuple[list[M], M, M]:
-    """The rows up to a top level, the next row, and R."""
+    """The `rows`, `first` and R of a `HeadedLaw`. The rows hold a positive multiple of the law up to a top level.
+
+    With a capacity that is the top, and nothing lies above. Without a capacity or impatience, the levels above the
+    servers are a QBD: the top's rates gain up·G, and `first` and R are the true ones.
+
+    With impatience alone the top is a cut N. However the chain comes back from above, its law up to N is an average
+    of those that one state of level N implies, so their hull holds it. Above N there is no R: `first` and ρI are only
+    bounds. Each state of level N + j has a weight between 0 and C·ρʲ⁻¹ times the mass of level N, by `Rates.shares`.
+    `first` is the ball from 0 to that bound for j = 1. So any sum of the weights with nonnegative coefficients is
+    held, and every quantity is a quotient of two such sums.
+    """
     queue: ManyServers = e.model
     if queue.is_cut and isinstance(e.kind, Rationals):
         raise Undecided("fractions cannot hold what lies above a cut")
@@ -89,7 +99,6 @@ def _weights(e: Evaluation[M]) -> tuple[list[M], M, M]:
         G, R = (e.of(queue.all_busy)[formula] for formula in (qbd.G, qbd.R))
         rows = [row * below.factor for row in below.weights(gth_kernel(below.rates + up @ G))]
         return rows, rows[-1] @ R, R
-    # Whatever comes back from above, the law up to the top is an average of those that one top state implies.
     by_top_state = below.weights(I)
     totals = rowsums(block([[rowsums(part) for part in by_top_state]]))
     rows = [_between_rows(part / totals) * below.factor for part in by_top_state]
@@ -100,13 +109,15 @@ def _weights(e: Evaluation[M]) -> tuple[list[M], M, M]:
 
 
 class ManyServersLaw(HeadedLaw[M]):
+    """The stationary law of the number of customers. The queue must be positive recurrent."""
+
     def __init__(self, e: Evaluation[M]) -> None:
         super().__init__(*_weights(e))
         self.queue: ManyServers = e.model
         self.marked = like(self.R, self.queue.arrivals.marked)
 
     def by_arrival_phase(self, count: int) -> M:
-        """A row for each level below `count`."""
+        """The law summed over the crews: a row for each level below `count`, and a column for each arrival phase."""
         k = self.queue.arrival_phases
         crews = np.append(self.sizes, [self.queue.n] * (count - self.top)).astype(int)[:count] // k
         places = np.repeat(np.arange(count * k), np.repeat(crews, k))
@@ -118,19 +129,27 @@ class ManyServersLaw(HeadedLaw[M]):
 
     @cached_property
     def arrivals_above_top(self) -> M:
+        """The rate of those who find more customers than the `top`."""
         by_phase = rowsums(reshaped(self.above.occupied(), (self.queue.arrival_phases, -1)))
         return rowsums(by_phase.T @ self.marked)
 
     def arrivals(self, lowest: int, highest: int | None = None) -> M:
-        """The rate of those who find from `lowest` customers to fewer than `highest`."""
+        """The rate of those who find from `lowest` customers to fewer than `highest`, or to any number.
+
+        `lowest` and `highest` must be at most top + 1, unless nothing lies above the top.
+        """
         found = rowsums(self._arriving[:, lowest:highest])
         return found + self.arrivals_above_top if highest is None else found
 
     def admitted(self, lowest: int = 0) -> M:
+        """The rate of those who find at least `lowest` customers, and get in."""
         return self.arrivals(lowest, self.queue.capacity)
 
     def joining(self, count: int) -> M:
-        """The rates of arrivals by the state after them: a row for each of so many levels from the servers on."""
+        """The rates of arrivals, by the state after them: a row for each of `count` levels found, from `servers` on.
+
+        Those levels must not lie above the top.
+        """
         start, n = int(self.sizes[: self.queue.servers].sum()), self.queue.n
         rows = reshaped(self.head[:, start : start + count * n], (count, n))
         return rows @ kronecker(self.marked, identity(rows, n // self.queue.arrival_phases))

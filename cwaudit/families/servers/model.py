@@ -49,6 +49,7 @@ class Service:
         return Service(self.start[kept], self.moves[np.ix_(kept, kept)], self.exits[kept])
 
     def crews(self, busy: int) -> int:
+        """In how many ways so many busy servers can be spread over the phases. Each way is a *crew*."""
         return math.comb(busy + len(self.start) - 1, busy)
 
     def _changing(
@@ -65,12 +66,15 @@ class Service:
         return rates
 
     def moving(self, busy: int) -> Exact:
+        """The rates between the crews of so many servers, as one of them changes its phase."""
         return self._changing(busy, [(i, j, rate) for (i, j), rate in np.ndenumerate(self.moves)], 0)
 
     def starting(self, busy: int) -> Exact:
+        """The chances of going from each crew to each with one more server, as that one starts."""
         return self._changing(busy, [(None, j, share) for j, share in enumerate(self.start)], 1)
 
     def ending(self, busy: int) -> Exact:
+        """The rates from each crew to each with one server less, as that one finishes."""
         return self._changing(busy, [(i, None, rate) for i, rate in enumerate(self.exits)], -1)
 
     def at_work(self, busy: int) -> Process:
@@ -81,7 +85,10 @@ class Service:
 
 @dataclass(frozen=True, eq=False)
 class ManyServers:
-    """A state is a phase of the arrivals and, within that, a crew."""
+    """The level is the number of customers. A state is a phase of the arrivals and, within that, a crew.
+
+    Those who wait are served in order of arrival, and each leaves at the `abandon_rate`.
+    """
 
     # Its phases are irreducible, and it has arrivals.
     arrivals: Process
@@ -115,6 +122,7 @@ class ManyServers:
 
     @cached_property
     def regime(self) -> str:
+        """Positive recurrent with a capacity or impatience; else by the exact rates of arrivals and of all servers."""
         if self.capacity or self.abandon_rate:
             return POSITIVE_RECURRENT
         offered, each = self.arrivals.rate, self.service.at_work(1).rate
