@@ -17,8 +17,9 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 
 CHECKER_TESTS = (
-    "checker/test_machine.py checker/test_terms.py checker/test_builders.py checker/test_claims.py "
-    "checker/test_format_1.py families/test_servers.py families/test_delays.py families/test_chain.py -m not(thorough)"
+    "checker/test_machine.py checker/test_rounding_and_tails.py checker/test_builders.py "
+    "checker/test_claims.py checker/test_format_1.py families/test_servers.py families/test_delays.py "
+    "families/test_chain.py -m not(thorough)"
 )
 # By file: the nearest tests, and for each term its description, its text, and that text without it.
 TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
@@ -230,6 +231,7 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
         ("the tail of the law", "plus_up_to(law, tail)", "law"),
         ("the tail of the times spent", "plus_up_to(spent, tail)", "spent"),
         ("the tail of the weights", "plus_up_to(weights, rest)", "weights"),
+        ("a nonnegative step", " and self._is_monotone", ""),
         ("the spread of the growth", "(centre - reach).hull(centre + reach)", "centre"),
     ]),
     "arithmetic/decimals.py": ("arithmetic/test_arithmetic.py -k decimals", [

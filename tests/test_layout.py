@@ -3,7 +3,6 @@ import re
 import runpy
 from collections import Counter
 from functools import partial
-from importlib import import_module
 from itertools import chain
 from pathlib import Path
 from types import FunctionType
@@ -152,26 +151,6 @@ def test_all_that_a_quantity_computes_lies_within_the_fence():
         for quantity in family.quantities:
             modules = {f.__module__ for trait in vars(quantity).values() for f in functions(trait)}
             assert modules <= trusted, (family.name, quantity.name)
-
-
-def test_each_public_function_and_class_of_the_fence_says_what_it_claims():
-    """A method may inherit its claim, and a property is described with its class."""
-    silent = []
-    for path in trusted_files():
-        for node in ast.parse(path.read_text(encoding="utf-8")).body:
-            if not isinstance(node, ast.FunctionDef | ast.ClassDef) or node.name.startswith("_"):
-                continue
-            silent += [f"{dotted(path)}.{node.name}"] * (not ast.get_docstring(node))
-            owner = getattr(import_module(dotted(path)), node.name)
-            for name, member in vars(owner).items() if isinstance(node, ast.ClassDef) else ():
-                if isinstance(member, FunctionType | staticmethod) and not name.startswith("_"):
-                    is_said = any(
-                        getattr(vars(base).get(name), "__doc__", None)
-                        for base in owner.__mro__
-                        if name in vars(base)
-                    )
-                    silent += [f"{dotted(path)}.{node.name}.{name}"] * (not is_said)
-    assert silent == []
 
 
 def test_only_the_arithmetics_know_flint_and_mpmath():

@@ -21,6 +21,7 @@ def rationals(values: Exact) -> Exact:
 
 
 def nearest_doubles(values: Exact) -> Floats:
+    """Each number, rounded. It is for guesses and for display, and proves nothing."""
     if isinstance(values, Tabulated):
         return values.doubles
     if values.dtype != object:
@@ -44,10 +45,12 @@ def double_below(value: Fraction) -> float:
 
 
 def double_above(value: Fraction) -> float:
+    """The least double that is at least `value`."""
     return 0 - double_below(-value)
 
 
 def is_finite(values: Exact) -> Mask:
+    """Where the entry is neither NaN nor infinite."""
     if isinstance(values, Tabulated):
         return np.asarray(values.table.is_finite[values.places])
     if values.dtype != object:
@@ -80,6 +83,10 @@ def sums_of_runs(values: Exact, starts: Indices) -> Exact:
 
 
 def exact_rowsums(values: Exact) -> Exact:
+    """The sum of each row of a finite matrix, as a vector of Fractions.
+
+    In a row of k doubles, a slice of 51 − ⌈log₂(k + 1)⌉ bits has partial sums below 2⁵¹ units, which float64 holds.
+    """
     if isinstance(values, Tabulated) and values.size:
         return rationals(sums_of_runs(values.ravel(), np.arange(0, values.size, values.shape[1])))
     if values.dtype == object and values.shape[1] > 16:

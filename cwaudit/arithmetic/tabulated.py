@@ -34,6 +34,7 @@ _MOVES |= dict.fromkeys((np.reshape, np.split, np.take, np.tile, np.transpose), 
 
 
 def nearest_double(value: Fraction | float) -> float:
+    """The value, rounded; infinite beyond float64's range."""
     try:
         return float(value)
     except OverflowError:
@@ -54,6 +55,7 @@ class NumberTable:
         self._enclosures: dict[str, Balls] = {}
 
     def fractions(self, places: Indices) -> Entries:
+        """The numbers at these places, as Fractions; or as floats, where they are not finite."""
         if self._fractions is None:
             self._fractions = np.full(len(self.doubles), None)
             self._is_known = ~self.is_finite
@@ -169,6 +171,7 @@ class Tabulated(NDArrayOperatorsMixin):
         return np.asarray(self.table.doubles[self.places])
 
     def enclosed(self, kind: Kind) -> Kind:
+        """Balls of this kind that hold the entries."""
         return self.table.enclosed(kind).rearranged(lambda row: row[0][np.atleast_2d(self.places)])
 
     def times(self, factors: Sequence[Fraction], factor_of: Indices | int = 0) -> Any:

@@ -11,6 +11,7 @@ from cwaudit.arithmetic.exact import rationals
 from cwaudit.audit.audit import Audit
 from cwaudit.audit.diagnosis import mistaken_identity
 from cwaudit.audit.measure import Measurement, correct_digits, errors_against, measure, solve_to
+from cwaudit.audit.precisions import estimating
 from cwaudit.audit.run import Step
 from cwaudit.audit.task import Task
 from cwaudit.families.problem import Problem
@@ -81,7 +82,8 @@ def _judge(audit: Audit, submission: Submission, tolerance: Tolerance) -> None:
         )
         audit.histories[name] = [Step(k, error) for k, error in enumerate(errors)]
     if (complement := problem.quantities[name].complement) and not submission.pair:
-        _judge_complement(audit, found, complement)
+        with estimating():
+            _judge_complement(audit, found, complement)
 
 
 def _judge_complement(audit: Audit, found: Measurement, complement: str) -> None:

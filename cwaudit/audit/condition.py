@@ -1,17 +1,15 @@
 """How far a quantity moves when its model does. These are estimates, and no verdict depends on them."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from cwaudit._errors import InputError, Undecided
 from cwaudit.arithmetic import FLOAT64, Floats
 from cwaudit.arithmetic.elimination import blocked
 from cwaudit.audit.measure import Solved
+from cwaudit.audit.precisions import estimating
 from cwaudit.families.base import Family
 from cwaudit.families.problem import Problem
 from cwaudit.kernel.bracket import Bracket, LeastSolution
@@ -21,13 +19,6 @@ from cwaudit.kernel.quantity import PROBABILITIES
 
 # Changes of the load that are small enough to be linear, and still show in float64, or in 16 proved digits.
 FLOAT_CHANGE, FAST_CHANGE_BITS = 2.0**-26, 36
-
-
-@contextmanager
-def estimating() -> Iterator[None]:
-    """An estimate that meets a limit on work or memory is given up, and takes nothing from what was proved."""
-    with np.errstate(all="ignore"), suppress(Undecided, InputError, MemoryError):
-        yield
 
 
 def movement(problem: Problem, solved: Solved, change: float) -> Floats:

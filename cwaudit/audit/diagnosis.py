@@ -11,14 +11,8 @@ from cwaudit._text import count, entry, rounded_up
 from cwaudit.arithmetic import Floats, floats, in_flint
 from cwaudit.arithmetic.decimals import decimal
 from cwaudit.arithmetic.matrix import SMALLEST_NORMAL, UNIT_ROUNDOFF, Mask
-from cwaudit.audit.measure import (
-    START_BITS,
-    Measurement,
-    Solved,
-    correct_digits,
-    enclosures,
-)
-from cwaudit.audit.precisions import rough_evaluations
+from cwaudit.audit.measure import Measurement, Solved, correct_digits
+from cwaudit.audit.precisions import START_BITS, enclosures, estimating, rough_evaluations
 from cwaudit.audit.rearrangement import rearrangement
 from cwaudit.audit.residual import residual_of
 from cwaudit.audit.sensitivity import sensitivity
@@ -36,8 +30,8 @@ FAR_BETTER = 100
 
 def diagnose(problem: Problem, found: Measurement, *, foreign: bool) -> Iterator[Finding]:
     """`foreign` is for other people's results, which may follow other conventions or have been printed."""
-    with np.errstate(all="ignore"):
-        findings, mistake = [], []
+    findings, mistake = [], []
+    with estimating():
         if found.verdict == FAIL:
             mistake = _mistake(problem, found, foreign)
             findings = mistake or [*_early_stop(problem, found), *_normwise(found)]

@@ -14,6 +14,7 @@ from cwaudit.arithmetic.errors import INFINITE, Interval
 from cwaudit.audit.audit import Audit, Subject
 from cwaudit.audit.condition import condition
 from cwaudit.audit.measure import DOUBLE_DIGITS, Measurement, Solved, correct_digits, solve_to
+from cwaudit.audit.precisions import estimating
 from cwaudit.audit.requirements import Outcome
 from cwaudit.audit.residual import residual_of
 from cwaudit.audit.run import VACUOUS, Run, Step
@@ -196,7 +197,8 @@ def _add_details(part: QuantityPart, audit: Audit, solved: Solved, entries: bool
     if solved.truth.names:
         part["names"] = [[*names[:SAMPLED]] for names in solved.truth.names]
     if quantity.axis is FROM_INITIAL and problem.model.question.initial is not None:
-        part["from_initial"] = _from_initial(problem, solved, audit.digits or DOUBLE_DIGITS - 1)
+        with estimating():
+            part["from_initial"] = _from_initial(problem, solved, audit.digits or DOUBLE_DIGITS - 1)
     if isinstance(solved, Measurement):
         _add_errors(part, audit, solved, conditions)
     else:
@@ -262,8 +264,9 @@ def _add_errors(part: QuantityPart, audit: Audit, found: Measurement, conditions
         part["entries_by_digits"] = np.bincount(
             len(tops) - np.searchsorted(tops, found.entries.upper.ravel())
         ).tolist()
-    if residual := residual_of(audit.problem, found):
-        part["residual"] = {"normwise": ends(residual.normwise), "entrywise": ends(residual.entrywise)}
+    with estimating():
+        if residual := residual_of(audit.problem, found):
+            part["residual"] = {"normwise": ends(residual.normwise), "entrywise": ends(residual.entrywise)}
     if (complement := audit.complements.get(found.name)) is not None:
         part["complement"] = {"error": ends(complement), "correct_digits": correct_digits(complement.upper)}
     if history := audit.histories.get(found.name):

@@ -7,15 +7,10 @@ from itertools import zip_longest
 
 import numpy as np
 
+from cwaudit._errors import Undecided
 from cwaudit.arithmetic.errors import Approximation, EntryErrors, Interval, entry_errors, normwise_error
 from cwaudit.arithmetic.matrix import Entries
-from cwaudit.audit.precisions import (
-    MAX_EXTRA_BITS as MAX_EXTRA_BITS,
-    START_BITS as START_BITS,
-    bits_for,
-    enclosures as enclosures,
-    refusing as refusing,
-)
+from cwaudit.audit.precisions import START_BITS, bits_for, enclosures
 from cwaudit.families.problem import Enclosure, Problem
 from cwaudit.files import Precision
 from cwaudit.kernel.quantity import Request
@@ -113,15 +108,20 @@ def measure(
 ) -> Measurement:
     """Precision rises until the verdict is certain and the error narrow enough to quote."""
     digits = max(_digits_of(precision), -math.log10(tolerance.rtol) if tolerance.rtol else 0)
-    shape = problem.shape(name, request)
-    for truth in enclosures(problem, name, request, bits_for(digits - 1), approximation.floats()):
-        entries = errors_against(truth, approximation, tolerance)
-        normwise = normwise_error(approximation, truth.exact or truth.values, tolerance.norm)
-        found = Measurement(
-            name, request, shape, truth, approximation, precision, tolerance, entries, normwise
-        )
-        if _is_settled(found):
-            break
+    shape, found = problem.shape(name, request), None
+    try:
+        for truth in enclosures(problem, name, request, bits_for(digits - 1), approximation.floats()):
+            entries = errors_against(truth, approximation, tolerance)
+            normwise = normwise_error(approximation, truth.exact or truth.values, tolerance.norm)
+            found = Measurement(
+                name, request, shape, truth, approximation, precision, tolerance, entries, normwise
+            )
+            if _is_settled(found):
+                break
+    except Undecided:  # a verdict stands, even if its error cannot be made any narrower
+        if found is None or found.verdict == UNDECIDED:
+            raise
+    assert found
     return found
 
 

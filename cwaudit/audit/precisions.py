@@ -9,12 +9,16 @@
 | a certificate: `checker_widths` | the audit's widths | each of the `CHECKER_BITS` more | |
 
 A width of w asks for a relative width of 2^−w. With `--balls`, that arithmetic is the only kind of balls tried.
+Four small questions below the audit raise flint's precision by themselves: the sign of a drift, whether a matrix is an
+M-matrix, the values of a law that is given as a pair, and a paper's identities.
 """
 
 import math
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from cwaudit._errors import InputError, Undecided
 from cwaudit._progress import progress
@@ -89,6 +93,13 @@ def refusing(what: str) -> Iterator[None]:
         yield
     except TooLarge as reason:
         raise InputError(f"There is no room for {what}: {reason}.") from None
+
+
+@contextmanager
+def estimating() -> Iterator[None]:
+    """An estimate that meets a limit on work or memory is given up, and takes nothing from what was proved."""
+    with np.errstate(all="ignore"), suppress(Undecided, InputError, MemoryError):
+        yield
 
 
 def enclosures(

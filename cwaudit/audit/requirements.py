@@ -12,7 +12,7 @@ import numpy as np
 from cwaudit._errors import InputError, Undecided
 from cwaudit._progress import progress
 from cwaudit.arithmetic.decimals import decimal
-from cwaudit.audit.measure import START_BITS, enclosures
+from cwaudit.audit.precisions import START_BITS, enclosures
 from cwaudit.audit.request import known
 from cwaudit.families.problem import Problem
 from cwaudit.files import Array, Precision

@@ -8,8 +8,9 @@ import numpy as np
 from cwaudit.arithmetic import Floats, Mask
 from cwaudit.arithmetic.errors import ratio_bounds
 from cwaudit.arithmetic.matrix import SMALLEST_NORMAL, UNIT_ROUNDOFF
-from cwaudit.audit.condition import estimating, movement
+from cwaudit.audit.condition import movement
 from cwaudit.audit.measure import Measurement, solve_to
+from cwaudit.audit.precisions import estimating
 from cwaudit.families.problem import Problem
 from cwaudit.files.array import Array
 from cwaudit.kernel.verdict import Finding

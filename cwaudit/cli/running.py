@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import cwaudit
-from cwaudit._errors import InputError
+from cwaudit._errors import InputError, Undecided
 from cwaudit._streams import printing, readable
 from cwaudit.cli import INTERNAL_ERROR, INTERRUPTED
 from cwaudit.cli.arguments import parser
@@ -28,6 +28,12 @@ def run(argv: Sequence[str] | None) -> int:
     except InputError as fault:
         _complain(str(fault))
         return BAD_INPUT
+    except MemoryError:
+        _complain("the memory ran out, so nothing is proved")
+        return BAD_INPUT
+    except Undecided as reason:
+        _complain(f"nothing is proved, as {reason}")
+        return EXIT_STATUS["undecided"]
     except KeyboardInterrupt:
         _complain("interrupted")
         return INTERRUPTED

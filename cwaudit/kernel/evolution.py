@@ -129,8 +129,10 @@ class _Stepper(Generic[M]):
                 raise Undecided("a state's total rate is beyond float64's range")
             self.speed = Fraction(fastest or 1)
             self.uniform = flow.uniformised(self.speed)
-            if isinstance(stay := self.uniform.diagonal, Balls) and not stay.is_nonnegative().all():
-                raise Undecided("the rates are too wide to uniformise")
+        stay = (self.uniform if flow.total is None else flow).diagonal
+        self._is_monotone = not isinstance(stay, Balls) or stay.is_nonnegative().all()
+        if flow.total is None and not self._is_monotone:
+            raise Undecided("the rates are too wide to uniformise")
 
     def at(self, times: Sequence[Fraction]) -> Moment[M]:
         found, growth, last = {}, None, max(times)
@@ -191,7 +193,7 @@ class _Stepper(Generic[M]):
         of P.
         """
         v: Any = self.now.law
-        if not (isinstance(v, Balls) and v.is_positive().all()):
+        if not (isinstance(v, Balls) and v.is_positive().all() and self._is_monotone):
             return None
         ratios: Any = self.flow.applied(self.now.law) / self.now.law
         centre = ratios[:1, :].midpoints()

@@ -16,6 +16,8 @@ UNDECIDED: Final = "undecided"
 
 @dataclass(frozen=True)
 class Finding:
+    """A remark for the reader. It never changes a verdict."""
+
     code: str
     message: str
     quantity: str | None = None
@@ -26,17 +28,22 @@ class Finding:
 
 @dataclass(frozen=True)
 class Tolerance:
+    """The largest error that passes, and the terms of `errors.entry_errors` in which it is measured."""
+
     rtol: float = 1e-10
     floor: float = 0.0
     zero_tol: float = 0.0
     norm: str = "inf"
 
     def verdict(self, error: Interval) -> str:
+        """A pass if all of the interval is at most `rtol`, a failure if all of it is above, and else undecided."""
         return PASS if error.upper <= self.rtol else FAIL if error.lower > self.rtol else UNDECIDED
 
 
 @dataclass(frozen=True)
 class Limit:
+    """A bound, from above or below, that every entry of a quantity must keep."""
+
     bound: Fraction
     is_upper: bool
     is_strict: bool

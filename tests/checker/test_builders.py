@@ -316,6 +316,7 @@ def test_a_growth_rate_needs_the_pattern():
         ("fluid", {"row_sums": "literal", "T": [[-2, 2], [0, -1]], "c": [1, -1]}, "U", -1),
         ("fluid", {"row_sums": "literal", "T": [[-3, 1], [4, -2]], "c": [1, -1]}, "U", -1),
         ("mmbm", {"Q": [[0]], "d": [-1], "v": [1]}, "X", -1),
+        ("mmbm", {"Q": [[0, 2], [2, 0]], "d": [0, 0], "v": [1, 1]}, "X", -1),
         ("qbd", {"row_sums": "literal", "down": [[0]], "local": [[-1]], "up": [[0]]}, "U", -1),
         ("qbd", {"down": [[0]], "local": [[0]], "up": [[1]]}, "U", -1),
         ("qbd", {"down": [[0, 0], [1, 0]], "local": NONE, "up": [[0, 1], [0, 0]]}, "U", -1),

@@ -75,3 +75,13 @@ def test_stepping_holds_the_truth_wherever_it_stops(monkeypatch, time, stops_at,
         truth = [*map(rational, finite.exponential(rationals(whole), time)[0])]
     assert holds(law, truth[:2]) and holds(spent, truth[2:])
     assert 0 < law.width_bits() < stops_at + 60
+
+
+def test_stepping_takes_no_short_cut_unless_the_step_is_nonnegative(monkeypatch):
+    """Both entries first grow by about 1. But the step has the eigenvalue −3, whose share then takes over."""
+    for name in "SQUARED_STATES", "MAX_SQUARED_STATES":
+        monkeypatch.setattr(evolution, name, 0)
+    kind, gap = FlintBalls.kind(200), Fraction(1, 2**40)
+    flow = Flow(SparseMatrix.from_dense(np.array([[0, 2.0], [2, 0]])), kind.of([-1, -1]).T, kind.of(1))
+    law, _ = evolve(flow, kind.of([1 + gap, 1 - gap]).T, [Fraction(20)], lambda spent: spent, 10)
+    assert holds(law, [1 + 3**20 * gap, 1 - 3**20 * gap])

@@ -6,12 +6,12 @@ from fractions import Fraction as F
 from itertools import product
 from types import SimpleNamespace
 
-import mpmath
 import numpy as np
 import pytest
 
 from cwaudit import checker
 from cwaudit.checker import Machine, Rejected, spanning
+from cwaudit.families.certificate import Hints
 from test_machine import NULL, TRANSIENT, assert_holds, least, matrix
 
 
@@ -71,6 +71,12 @@ def test_no_rounding_lets_a_false_bracket_pass(blocks, truth, digits):
     assert accepted
 
 
+def test_the_missing_mass_is_rounded_up():
+    """Z lacks 0.999, which in two digits lies between 0.99 and 1."""
+    with pytest.raises(Rejected, match="too little room"):
+        least(Machine(2, None), (F(1, 2), 0, F(1, 2)), lower="0.001", slope="0.5", upper="0.9995")
+
+
 def test_each_side_of_a_product_is_kept_apart():
     m, X = Machine(2, None), [[Decimal("0.77")]]
     square = checker.Term((1, 1)) @ checker.Term((1, 1))
@@ -86,8 +92,20 @@ def test_the_exponential_follows_every_path_and_waits_until_its_terms_fall():
     m = Machine(2, None)
     found = m.exp(constant(m, np.eye(4, k=1) / 2**40), constant(m, [[0], [0], [0], [1]]))
     assert found.upper[0][0] >= F(1, 6 * 2**120)
-    with mpmath.workdps(30):
-        assert ends(m.exp(constant(m, 60), constant(m, 1)))[1] >= Decimal(str(mpmath.exp(60)))
+    assert m.exponential(constant(m, 60), constant(m, 1)).terms + 1 >= 2 * 60
+
+
+@pytest.mark.parametrize("is_upper", [False, True])
+def test_the_steps_left_out_of_a_delay_are_counted(is_upper):
+    """Erlang's of order 20 has hardly begun to end by the time 1, so its tail is all but 1."""
+    m, n = Machine(30, Hints(30)), 20
+    stages = checker.Stages(
+        [[F(j == i + 1) for j in range(n)] for i in range(n)], [F(0)] * (n - 1) + [F(1)], [F(0)] * n
+    )
+    law = checker.StageBound(stages, constant(m, 0), constant(m, np.eye(n)[0]), is_upper=is_upper)
+    m.digits = 1  # it sets the number of steps, and not the rounding
+    lower, upper = ends(law.tail(F(1)))
+    assert lower > 1 if is_upper else upper < 1 - F(1, 10**9)
 
 
 def test_a_law_between_two_others_allows_for_their_totals():
@@ -114,3 +132,20 @@ def test_a_rate_of_growth_lies_between_the_ratios_of_a_poor_vector():
     m = Machine(9, lambda *_: {"vector": ["1", "1"]})
     found = checker.decay_of(constant(m, [1, 1]), constant(m, [[1, 2], [3, 2]]))
     assert (found.lower, found.upper) == ([3], [5])
+
+
+def test_a_lower_side_is_exact_only_if_both_bounds_on_its_residual_vanish():
+    """R(x) = c − x, for a c that is only known to lie between 1 and 2."""
+    equation = checker.Equation([0], [0], lambda X: matrix([[1]]) + -X, lambda X: matrix([[2]]) + -X)
+    _, upper = checker.apply_theorem("x", matrix([[1]]), matrix([[3]]), equation, {})
+    assert upper.entries() == [3]
+
+
+def test_a_class_that_drifts_up_is_not_taken_for_stochastic():
+    """G is ½, and 1 solves its equation too."""
+    proof = {
+        "classes": [{"states": [0], "potential": ["0"]}],
+        "G": {"lower": [["1"]], "upper": [["1"]], "stochastic": [0]},
+    }
+    with pytest.raises(Rejected, match="not proved recurrent"):
+        checker.passage_bracket(proof, [matrix([[x]]) for x in (1, -3, 2)])
