@@ -10,7 +10,7 @@ from .chains import DelayBuilder
 from .claims import Claim
 from .decimals import MAX_DIGITS
 from .errors import Enclosure
-from .finite import ChainBuilder, LinearBuilder, PhaseBuilder
+from .finite import ChainBuilder, LinearBuilder, PhaseBuilder, division_words
 from .fluids import FluidBuilder, MotionBuilder, RiccatiBuilder
 from .format1 import FORMAT_1
 from .machine import Machine
@@ -87,6 +87,7 @@ def read_claim(certificate: Json) -> tuple[Model, Claim]:
     model = read_model(
         member(certificate, "model", dict), MAX_BITS if certificate["format"] > 1 else MAX_BITS_IN_FORMAT_1
     )
+    expect(certificate["format"] > 1 or "divided" not in model.arrays, "format 1 has no divided rows")
     axes = (
         BUILDERS[model.family].axes()
         if certificate["format"] == 2
@@ -127,6 +128,7 @@ def recheck(certificate: Json, verified: str | None = None) -> list[str]:
         "Its row sums are implied: entries off the diagonal are exact, and determine the diagonal."
         if model.row_sums == "implied"
         else "Its row sums are literal: every entry is exact as given, the diagonal included.",
+        *division_words(model, any(claim.axes[name] == "at" for name in claim.names)),
         *proved,
         *verified_words(verified),
         "Nothing else in the file has been checked.",

@@ -20,6 +20,7 @@ from .errors import (
     nonnegative,
     squared_error_range,
 )
+from .model import double_bytes
 from .reading import (
     MAX_BITS,
     MAX_BITS_IN_FORMAT_1,
@@ -41,6 +42,7 @@ MAX_POINTS = 100_000
 MAX_COUNTS = {"moments": 1_000, "levels": 100_000}
 # How many points a sentence spells out.
 SHOWN_POINTS = 12
+MAX_SHOWN_DIGITS = 25
 
 
 def describe(shape: Shape) -> str:
@@ -75,6 +77,19 @@ def tolerance_words(given: Tolerances) -> str:
 def decimal_words(x: Decimal, rounding: Context) -> str:
     x = rounding.normalize(x)
     return f"{x:f}" if -4 <= x.adjusted() < 16 else f"{x:e}".replace("e+", "e")
+
+
+def exact_words(x: Fraction) -> str:
+    """A quantity may jump at a point, so none is rounded without a word."""
+    down, up = directed(MAX_SHOWN_DIGITS)
+    lower, upper = (side.divide(x.numerator, x.denominator) for side in (down, up))
+    if lower == upper:
+        return decimal_words(lower, down)
+    if double_bytes(x):  # 17 digits tell every double from its neighbours
+        return f"the double nearest {written(Size(False, x), round, 17)}"
+    if x.numerator < 10**MAX_SHOWN_DIGITS > x.denominator:
+        return f"{x.numerator}/{x.denominator}"
+    return f"a number between {decimal_words(lower, down)} and {decimal_words(upper, up)}"
 
 
 def read_argument(stored: Json, name: str, axis: str) -> int | list[Fraction]:
@@ -185,10 +200,7 @@ class Claim:
     def points(self, name: str) -> str:
         if not isinstance(points := self.arguments.get(name), list):
             return " from the start" if points is True else ""
-        shown = [
-            decimal_words(Decimal(written(Size(False, x), round, 15)), directed(15)[0])
-            for x in points[:SHOWN_POINTS]
-        ]
+        shown = [*map(exact_words, points[:SHOWN_POINTS])]
         shown += [f"and {len(points) - SHOWN_POINTS} more"] * (len(points) > SHOWN_POINTS)
         return f" at { {'at': 'x', 'times': 't'}.get(str(self.axes[name]), 'P') } = {', '.join(shown)}"
 

@@ -25,10 +25,10 @@ from .builder import Bounds, Builder, Queue, quantity, require_conservative
 from .exact import Matrix, closed_classes, power_of_two, reachable
 from .laws import ExponentialLaw, Law, within_reach
 from .machine import Box, Machine
-from .model import double_bytes
+from .model import Model, double_bytes
 from .reading import ONE, ZERO, expect, require
 
-# Doubles that leave less than this of 1 were meant to leave nothing.
+# Without the array `divided`, doubles that leave less than this of 1 leave nothing.
 ROUNDING_NOISE = Fraction(1, 2**40)
 
 
@@ -59,12 +59,49 @@ def times_power(rows: Box, A: Box, count: int) -> Box:
     return rows
 
 
+def rows_without_room(model: Model) -> set[int]:
+    """The rows that the law at a time divides by their sums, in a P that does not say which are divided."""
+    if "P" not in model.arrays or "divided" in model.arrays or model.row_sums != "implied":
+        return set()
+    least = 1 - ROUNDING_NOISE * all(map(double_bytes, model.arrays["P"]))
+    return {i for i, x in enumerate(model.matrix("P").row_sums()) if least < x != 1}
+
+
+def division_words(model: Model, is_at_a_time: bool) -> list[str]:
+    if rows := [i for i, x in enumerate(model.arrays.get("divided", ())) if x]:
+        return [f"But {len(rows)} of the rows, from row {rows[0]} on, are divided by their sums instead."]
+    if is_at_a_time and (rows := sorted(rows_without_room(model))):
+        return [
+            f"But for the law at a time {len(rows)} of the rows, from row {rows[0]} on, have no diagonal and are "
+            "divided by their sums, which leave less than 2^-40 of 1."
+        ]
+    return []
+
+
 class ChainBuilder(Builder):
     @cached_property
     def rates(self) -> Matrix:
+        """As stored: row i is still to be divided by `totals[i]`."""
+        if "divided" in self.model.arrays:
+            return self.model.rates("P").off_diagonal()
         Q = self.model.generator("P" if self.model.time == "discrete" else "Q")
         require_conservative("the chain", Q)
         return Q.off_diagonal()
+
+    @cached_property
+    def totals(self) -> list[Fraction]:
+        if "divided" not in self.model.arrays:
+            return [ONE] * self.rates.width
+        sums = self.model.matrix("P").row_sums()
+        pairs = [*zip(sums, self.model.arrays["divided"], strict=True)]
+        require(all(x > 0 if is_divided else x <= 1 for x, is_divided in pairs), "a row of P is no law")
+        return [x if is_divided else ONE for x, is_divided in pairs]
+
+    def moves(self, states: Sequence[int] | None = None) -> Box:
+        """The entries off the diagonal, or those among these states."""
+        if states is None:
+            return self.m.constant(self.rates, self.totals)
+        return self.m.constant(self.rates.block(states, states), [self.totals[i] for i in states])
 
     @cached_property
     def every(self) -> set[int]:
@@ -94,14 +131,14 @@ class ChainBuilder(Builder):
 
     def gained(self, states: Collection[int], gains: Box) -> Box:
         """The mean of the gains until the chain leaves these states, and 0 from the others."""
-        inside, N = sorted(states), self.m.constant(self.rates)
+        inside, N = sorted(states), self.moves()
         exits = rows_of(N @ self.indicator(self.every - set(states)), inside)
         found = eliminated(N.take(inside, inside), exits) @ rows_of(gains, inside)
         return placed(found, inside, range(gains.shape[1]), gains.shape)
 
     def entered(self, states: Collection[int], ends: Box) -> Box:
         """The mean of `ends`, which is 0 on these states, at the first state outside them."""
-        return self.gained(states, self.m.constant(self.rates) @ ends) + ends
+        return self.gained(states, self.moves() @ ends) + ends
 
     # In the long run.
 
@@ -111,7 +148,7 @@ class ChainBuilder(Builder):
 
     @cached_property
     def laws(self) -> list[Box]:
-        found = (stationary(self.m.constant(self.rates.block(states, states))) for states in self.classes)
+        found = (stationary(self.moves(states)) for states in self.classes)
         pairs = zip(found, self.classes, strict=True)
         return [spread(x / row_totals(x), states, self.rates.width) for x, states in pairs]
 
@@ -203,9 +240,9 @@ class ChainBuilder(Builder):
             return self.m.constant(
                 rates + Matrix.diagonal([speed - x for x in sums]), [speed] * len(sums)
             ), speed
-        # A row that leaves no room for a diagonal has none, and is divided by its sum.
-        is_rounded = self.model.row_sums == "implied" and all(map(double_bytes, self.rates.entries()))
-        totals = [x if x > 1 - ROUNDING_NOISE * is_rounded else ONE for x in sums]
+        totals = self.totals
+        if full := rows_without_room(self.model):
+            totals = [x if i in full and x else ONE for i, x in enumerate(sums)]
         stays = [total - x for total, x in zip(totals, sums, strict=True)]
         return self.m.constant(rates + Matrix.diagonal(stays), totals), ONE
 

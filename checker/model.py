@@ -28,7 +28,7 @@ from .reading import (
 # The required and the optional arrays, with a letter for each axis. A chain in discrete time has P for Q.
 ARRAYS: dict[str, tuple[dict[str, str], dict[str, str]]] = {
     "fluid": ({"T": "nn", "c": "n"}, {"T0": "nn", "Rin": "n", "capacity": "1"}),
-    "chain": ({"Q": "nn"}, {"target": "n", "avoid": "n", "initial": "n", "reward": "n"}),
+    "chain": ({"Q": "nn"}, {"target": "n", "avoid": "n", "initial": "n", "reward": "n", "divided": "n"}),
     "servers": (
         {"D0": "nn", "D1": "nn", "servers": "1"},
         {"mu": "1", "sigma": "m", "S": "mm", "abandon_rate": "1", "capacity": "1"},
@@ -182,11 +182,20 @@ def read_model(stored: Any, most_bits: int = MAX_BITS) -> Model:
         model.shapes[key] = shape = tuple(sizes[axis] for axis in axes)
         model.arrays[key] = entries = numbers(flatten(given[key], shape, key), most_bits)
         if row_sums == "implied" and (key in ("T", "T0", "Q", "P", "D0") or key.startswith("local")):
-            expect(not any(entries[:: shape[0] + 1]), f"the implied diagonal of {key} must be stored as 0")
+            loops = entries[:: shape[0] + 1] * (key != "P" or "divided" not in given)
+            expect(not any(loops), f"the implied diagonal of {key} must be stored as 0")
         if row_sums == "implied" and key in ("A", "B") and name != "mare":
             size = shape[1] ** 2
             local = entries[size : 2 * size] if key == "A" else entries[:size]
             expect(not any(local[:: shape[1] + 1]), f"the implied diagonal of {key}(0) must be stored as 0")
+    if "divided" in given:
+        expect((time, row_sums) == ("discrete", "implied"), "only a P with implied row sums has divided rows")
+        pairs = zip(model.arrays["divided"], model.arrays["P"][:: sizes["n"] + 1], strict=True)
+        fits = all((x == 1 and loop >= 0) or x == loop == 0 for x, loop in pairs)
+        expect(
+            fits,
+            "divided must be zeros and ones, and only a divided row has a diagonal, which is not negative",
+        )
     return model
 
 

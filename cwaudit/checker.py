@@ -393,7 +393,7 @@ def drift_signs(Q: Matrix, speeds: Sequence[Fraction], states: list[int], potent
 # The required and the optional arrays, with a letter for each axis. A chain in discrete time has P for Q.
 ARRAYS: dict[str, tuple[dict[str, str], dict[str, str]]] = {
     "fluid": ({"T": "nn", "c": "n"}, {"T0": "nn", "Rin": "n", "capacity": "1"}),
-    "chain": ({"Q": "nn"}, {"target": "n", "avoid": "n", "initial": "n", "reward": "n"}),
+    "chain": ({"Q": "nn"}, {"target": "n", "avoid": "n", "initial": "n", "reward": "n", "divided": "n"}),
     "servers": (
         {"D0": "nn", "D1": "nn", "servers": "1"},
         {"mu": "1", "sigma": "m", "S": "mm", "abandon_rate": "1", "capacity": "1"},
@@ -547,11 +547,20 @@ def read_model(stored: Any, most_bits: int = MAX_BITS) -> Model:
         model.shapes[key] = shape = tuple(sizes[axis] for axis in axes)
         model.arrays[key] = entries = numbers(flatten(given[key], shape, key), most_bits)
         if row_sums == "implied" and (key in ("T", "T0", "Q", "P", "D0") or key.startswith("local")):
-            expect(not any(entries[:: shape[0] + 1]), f"the implied diagonal of {key} must be stored as 0")
+            loops = entries[:: shape[0] + 1] * (key != "P" or "divided" not in given)
+            expect(not any(loops), f"the implied diagonal of {key} must be stored as 0")
         if row_sums == "implied" and key in ("A", "B") and name != "mare":
             size = shape[1] ** 2
             local = entries[size : 2 * size] if key == "A" else entries[:size]
             expect(not any(local[:: shape[1] + 1]), f"the implied diagonal of {key}(0) must be stored as 0")
+    if "divided" in given:
+        expect((time, row_sums) == ("discrete", "implied"), "only a P with implied row sums has divided rows")
+        pairs = zip(model.arrays["divided"], model.arrays["P"][:: sizes["n"] + 1], strict=True)
+        fits = all((x == 1 and loop >= 0) or x == loop == 0 for x, loop in pairs)
+        expect(
+            fits,
+            "divided must be zeros and ones, and only a divided row has a diagonal, which is not negative",
+        )
     return model
 
 
@@ -2336,7 +2345,7 @@ class ContinuousQueue(Queue):
 # ============================================================================================================
 # The builders of finite chains, phase-type laws and M-matrix systems.
 
-# Doubles that leave less than this of 1 were meant to leave nothing.
+# Without the array `divided`, doubles that leave less than this of 1 leave nothing.
 ROUNDING_NOISE = Fraction(1, 2**40)
 
 
@@ -2367,12 +2376,49 @@ def times_power(rows: Box, A: Box, count: int) -> Box:
     return rows
 
 
+def rows_without_room(model: Model) -> set[int]:
+    """The rows that the law at a time divides by their sums, in a P that does not say which are divided."""
+    if "P" not in model.arrays or "divided" in model.arrays or model.row_sums != "implied":
+        return set()
+    least = 1 - ROUNDING_NOISE * all(map(double_bytes, model.arrays["P"]))
+    return {i for i, x in enumerate(model.matrix("P").row_sums()) if least < x != 1}
+
+
+def division_words(model: Model, is_at_a_time: bool) -> list[str]:
+    if rows := [i for i, x in enumerate(model.arrays.get("divided", ())) if x]:
+        return [f"But {len(rows)} of the rows, from row {rows[0]} on, are divided by their sums instead."]
+    if is_at_a_time and (rows := sorted(rows_without_room(model))):
+        return [
+            f"But for the law at a time {len(rows)} of the rows, from row {rows[0]} on, have no diagonal and are "
+            "divided by their sums, which leave less than 2^-40 of 1."
+        ]
+    return []
+
+
 class ChainBuilder(Builder):
     @cached_property
     def rates(self) -> Matrix:
+        """As stored: row i is still to be divided by `totals[i]`."""
+        if "divided" in self.model.arrays:
+            return self.model.rates("P").off_diagonal()
         Q = self.model.generator("P" if self.model.time == "discrete" else "Q")
         require_conservative("the chain", Q)
         return Q.off_diagonal()
+
+    @cached_property
+    def totals(self) -> list[Fraction]:
+        if "divided" not in self.model.arrays:
+            return [ONE] * self.rates.width
+        sums = self.model.matrix("P").row_sums()
+        pairs = [*zip(sums, self.model.arrays["divided"], strict=True)]
+        require(all(x > 0 if is_divided else x <= 1 for x, is_divided in pairs), "a row of P is no law")
+        return [x if is_divided else ONE for x, is_divided in pairs]
+
+    def moves(self, states: Sequence[int] | None = None) -> Box:
+        """The entries off the diagonal, or those among these states."""
+        if states is None:
+            return self.m.constant(self.rates, self.totals)
+        return self.m.constant(self.rates.block(states, states), [self.totals[i] for i in states])
 
     @cached_property
     def every(self) -> set[int]:
@@ -2402,14 +2448,14 @@ class ChainBuilder(Builder):
 
     def gained(self, states: Collection[int], gains: Box) -> Box:
         """The mean of the gains until the chain leaves these states, and 0 from the others."""
-        inside, N = sorted(states), self.m.constant(self.rates)
+        inside, N = sorted(states), self.moves()
         exits = rows_of(N @ self.indicator(self.every - set(states)), inside)
         found = eliminated(N.take(inside, inside), exits) @ rows_of(gains, inside)
         return placed(found, inside, range(gains.shape[1]), gains.shape)
 
     def entered(self, states: Collection[int], ends: Box) -> Box:
         """The mean of `ends`, which is 0 on these states, at the first state outside them."""
-        return self.gained(states, self.m.constant(self.rates) @ ends) + ends
+        return self.gained(states, self.moves() @ ends) + ends
 
     # In the long run.
 
@@ -2419,7 +2465,7 @@ class ChainBuilder(Builder):
 
     @cached_property
     def laws(self) -> list[Box]:
-        found = (stationary(self.m.constant(self.rates.block(states, states))) for states in self.classes)
+        found = (stationary(self.moves(states)) for states in self.classes)
         pairs = zip(found, self.classes, strict=True)
         return [spread(x / row_totals(x), states, self.rates.width) for x, states in pairs]
 
@@ -2511,9 +2557,9 @@ class ChainBuilder(Builder):
             return self.m.constant(
                 rates + Matrix.diagonal([speed - x for x in sums]), [speed] * len(sums)
             ), speed
-        # A row that leaves no room for a diagonal has none, and is divided by its sum.
-        is_rounded = self.model.row_sums == "implied" and all(map(double_bytes, self.rates.entries()))
-        totals = [x if x > 1 - ROUNDING_NOISE * is_rounded else ONE for x in sums]
+        totals = self.totals
+        if full := rows_without_room(self.model):
+            totals = [x if i in full and x else ONE for i, x in enumerate(sums)]
         stays = [total - x for total, x in zip(totals, sums, strict=True)]
         return self.m.constant(rates + Matrix.diagonal(stays), totals), ONE
 
@@ -3541,6 +3587,7 @@ MAX_POINTS = 100_000
 MAX_COUNTS = {"moments": 1_000, "levels": 100_000}
 # How many points a sentence spells out.
 SHOWN_POINTS = 12
+MAX_SHOWN_DIGITS = 25
 
 
 def describe(shape: Shape) -> str:
@@ -3575,6 +3622,19 @@ def tolerance_words(given: Tolerances) -> str:
 def decimal_words(x: Decimal, rounding: Context) -> str:
     x = rounding.normalize(x)
     return f"{x:f}" if -4 <= x.adjusted() < 16 else f"{x:e}".replace("e+", "e")
+
+
+def exact_words(x: Fraction) -> str:
+    """A quantity may jump at a point, so none is rounded without a word."""
+    down, up = directed(MAX_SHOWN_DIGITS)
+    lower, upper = (side.divide(x.numerator, x.denominator) for side in (down, up))
+    if lower == upper:
+        return decimal_words(lower, down)
+    if double_bytes(x):  # 17 digits tell every double from its neighbours
+        return f"the double nearest {written(Size(False, x), round, 17)}"
+    if x.numerator < 10**MAX_SHOWN_DIGITS > x.denominator:
+        return f"{x.numerator}/{x.denominator}"
+    return f"a number between {decimal_words(lower, down)} and {decimal_words(upper, up)}"
 
 
 def read_argument(stored: Json, name: str, axis: str) -> int | list[Fraction]:
@@ -3685,10 +3745,7 @@ class Claim:
     def points(self, name: str) -> str:
         if not isinstance(points := self.arguments.get(name), list):
             return " from the start" if points is True else ""
-        shown = [
-            decimal_words(Decimal(written(Size(False, x), round, 15)), directed(15)[0])
-            for x in points[:SHOWN_POINTS]
-        ]
+        shown = [*map(exact_words, points[:SHOWN_POINTS])]
         shown += [f"and {len(points) - SHOWN_POINTS} more"] * (len(points) > SHOWN_POINTS)
         return f" at { {'at': 'x', 'times': 't'}.get(str(self.axes[name]), 'P') } = {', '.join(shown)}"
 
@@ -4236,6 +4293,7 @@ def read_claim(certificate: Json) -> tuple[Model, Claim]:
     model = read_model(
         member(certificate, "model", dict), MAX_BITS if certificate["format"] > 1 else MAX_BITS_IN_FORMAT_1
     )
+    expect(certificate["format"] > 1 or "divided" not in model.arrays, "format 1 has no divided rows")
     axes = (
         BUILDERS[model.family].axes()
         if certificate["format"] == 2
@@ -4276,6 +4334,7 @@ def recheck(certificate: Json, verified: str | None = None) -> list[str]:
         "Its row sums are implied: entries off the diagonal are exact, and determine the diagonal."
         if model.row_sums == "implied"
         else "Its row sums are literal: every entry is exact as given, the diagonal included.",
+        *division_words(model, any(claim.axes[name] == "at" for name in claim.names)),
         *proved,
         *verified_words(verified),
         "Nothing else in the file has been checked.",

@@ -1,6 +1,7 @@
 import os
 import shlex
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from cwaudit.families.certificate import result_part
 from cwaudit.files import read
 from cwaudit.ledger import Kind, Ledger, enter_idle_ignores
 from cwaudit.matching.pairs import pairs_in
-from cwaudit.matching.results import by_columns
+from cwaudit.matching.tables import by_columns
 from cwaudit.options import Options, commands, keywords_of, listed, pairs, public
 from cwaudit.options.shared import Question, Reading, Results
 from cwaudit.options.types import Source
@@ -113,24 +114,63 @@ def _same_files(
     if call.model is None:
         task = _certified_model(document, options)
     else:
-        task = load(call.model, options)
-        problem, source = task.problem, task.contents.source
-        for varied, size in pairs(options.set, "--set").items():
-            if varied not in ("capacity", "servers") or not str(size).isdecimal():
-                raise InputError(
-                    f"--set {varied}={size}: only a whole capacity or number of servers can be set"
-                )
-            task = replace(task, problem=(problem := with_size(problem, varied, int(size))))
-        if problem.statement.sha256 != checker.model_digest(document["model"]):
-            raise checker.Rejected(f"the certificate is about another model than the one in {source}")
-        how = _read_with(options, [*_OF_MODEL, "names", "exact_decimals"], problem.inputs.reading.map)
-        statements += filter(None, [f"That is the model in {source}{how}.", problem.derivation])
-    ledger = task.ledger.copy()
+        task = _same_model(document, call.model, options, statements)
     if call.result is None:
         task.decline_result_map()
-    else:
-        statements += _same_result(document, task, call.result, ledger)
-    return ledger
+        return task.ledger.copy()
+    objections = []
+    for exact in _ways(options):
+        try:
+            reader, ledger = replace(task, options=replace(options, exact_decimals=exact)), task.ledger.copy()
+            statements += _same_result(document, reader, call.result, ledger)
+            return ledger
+        except checker.Rejected as objection:
+            objections.append(objection)
+    raise objections[0]
+
+
+def _ways(options: Options) -> list[bool | None]:
+    """Unless a flag says which, a certificate may be about text as it was typed, or about its nearest doubles."""
+    return [None, False, True] if options.exact_decimals is None else [options.exact_decimals]
+
+
+def _same_model(document: dict[str, Any], model: Source, options: Options, statements: list[str]) -> Task:
+    digest, faults, source = checker.model_digest(document["model"]), list[InputError](), None
+    for as_certified, exact in product((False, True), _ways(options)):
+        try:
+            task = _sized(load(model, replace(options, exact_decimals=exact), as_certified=as_certified))
+        except InputError as fault:
+            faults += [fault] * (source is None)
+            continue
+        problem, source = task.problem, task.contents.source
+        if problem.statement.sha256 != digest:
+            continue
+        claim = checker.read_claim(document)[1]
+        for name in (name for name in claim.names if claim.axes[name] == "at" and name in problem.quantities):
+            if reason := problem.why_undefined(name):
+                raise checker.Rejected(f"its {name} is not that of the model in {source}: {reason}")
+        how = _read_with(options, [*_OF_MODEL, "names", "exact_decimals"], problem.inputs.reading.map)
+        decimals = (
+            "as typed, so that 0.1 is one tenth" if problem.inputs.is_typed else "as the nearest doubles"
+        )
+        statements.append(f"That is the model in {source}{how}.")
+        statements += [f"Its decimals are read {decimals}."] * problem.inputs.has_decimals
+        statements += ["Each diagonal is implied, even where the file has no loop."] * as_certified
+        statements += filter(None, [problem.derivation])
+        return task
+    raise (
+        faults[0]
+        if faults
+        else checker.Rejected(f"the certificate is about another model than the one in {source}")
+    )
+
+
+def _sized(task: Task) -> Task:
+    for varied, size in pairs(task.options.set, "--set").items():
+        if varied not in ("capacity", "servers") or not str(size).isdecimal():
+            raise InputError(f"--set {varied}={size}: only a whole capacity or number of servers can be set")
+        task = replace(task, problem=with_size(task.problem, varied, int(size)))
+    return task
 
 
 def _read_with(options: Options, keywords: list[str], renames: Any) -> str:
@@ -157,7 +197,7 @@ def _note_on_reading(document: dict[str, Any], options: Options) -> str:
 def _certified_model(document: dict[str, Any], options: Options) -> Task:
     """The certificate's own model, which gives the names and shapes of the result's quantities."""
     stated = document["model"]
-    arrays = {name: _numbers(values) for name, values in stated["arrays"].items()}
+    arrays = {name: _numbers(values) for name, values in stated["arrays"].items() if name != "divided"}
     reading = {key: stated[key] for key in ("family", "time", "row_sums")}
     equation = FAMILIES[stated["family"]].canonical_equation
     task = load(
@@ -187,7 +227,7 @@ def _same_result(document: dict[str, Any], task: Task, result: Source, ledger: L
     if not certified:
         raise checker.Rejected(f"the certificate judges no result, so it is not about {contents.source}")
     if not options.as_:
-        contents = by_columns(task.problem, contents, task.result_map)
+        contents = by_columns(task.problem, contents, task.result_map, is_one=False)
     # The claim names its points. A file that has its own must have those.
     claim = checker.read_claim(document)[1]
     along = {str(claim.axes[name]): claim.arguments[name] for name in certified if name in claim.arguments}

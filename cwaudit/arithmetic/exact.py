@@ -12,6 +12,9 @@ from cwaudit.arithmetic.error_free import slices
 from cwaudit.arithmetic.matrix import Exact, Floats, Indices, Mask
 from cwaudit.arithmetic.tabulated import Tabulated, nearest_double as nearest_double, tabulated
 
+# Up to this size an array of exact numbers is quickest as plain Fractions.
+MAX_PLAIN_SIZE = 16
+
 
 def rationals(values: Exact) -> Exact:
     """The same numbers as Fractions, on which numpy's operators do not round."""
@@ -62,12 +65,19 @@ def is_finite(values: Exact) -> Mask:
 def compact(values: Exact) -> Exact:
     """The same numbers, as doubles if they all are doubles."""
     if isinstance(values, Tabulated):
-        return values.doubles if values.table.is_double[values.places].all() else values
+        if values.table.is_double[values.places].all():
+            return values.doubles
+        return values if values.size > MAX_PLAIN_SIZE else rationals(values)
     if values.dtype != object:
         return nearest_doubles(values)
     doubles, others = split_doubles(values)
     doubles[others] = [nearest_double(value) for value in values[others]]
     return doubles if (doubles[others].astype(object) == values[others]).all() else values
+
+
+def with_exact_diagonal(values: Exact, diagonal: Exact) -> Exact:
+    """The square matrix with this diagonal in place of its own."""
+    return compact(np.where(np.eye(len(values), dtype=bool), np.diag(tabulated(diagonal)), values))
 
 
 def sums_of_runs(values: Exact, starts: Indices) -> Exact:

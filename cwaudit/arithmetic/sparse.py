@@ -37,6 +37,10 @@ class SparseMatrix:
     def T(self) -> "SparseMatrix":
         return SparseMatrix.of(self.n, self.columns, self.rows, self.values)
 
+    @property
+    def size(self) -> int:
+        return len(self.rows)
+
     @cached_property
     def starts(self) -> Indices:
         return np.append(0, np.bincount(self.rows, minlength=self.n).cumsum())

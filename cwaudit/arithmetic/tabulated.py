@@ -208,7 +208,9 @@ class Tabulated(NDArrayOperatorsMixin):
             return getattr(self.places, name)
         if name in ("any", "all"):
             return getattr(self != 0, name)
-        return self.transpose() if name == "T" else getattr(_read_only(self), name)
+        if name in ("T", "flat"):
+            return self.transpose() if name == "T" else self.ravel()
+        return getattr(_read_only(self), name)
 
     def __len__(self) -> int:
         return len(self.places)

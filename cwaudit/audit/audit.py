@@ -12,6 +12,7 @@ from cwaudit._errors import Breakdown, Undecided
 from cwaudit._text import entry, rounded_down, rounded_up
 from cwaudit.algorithms.base import Claim
 from cwaudit.arithmetic.errors import Interval
+from cwaudit.audit.decimals import as_doubles
 from cwaudit.audit.diagnosis import diagnose, underflow
 from cwaudit.audit.measure import Measurement, Solved
 from cwaudit.audit.requirements import Outcome, Sizing
@@ -19,7 +20,7 @@ from cwaudit.audit.run import Run, Step
 from cwaudit.audit.task import Task
 from cwaudit.families.problem import Problem
 from cwaudit.kernel.quantity import PROBABILITIES, Request
-from cwaudit.kernel.verdict import UNDECIDED, Finding
+from cwaudit.kernel.verdict import FAIL, UNDECIDED, Finding
 from cwaudit.ledger import Kind, enter_idle_ignores
 from cwaudit.options import listed
 from cwaudit.solvers.base import Answer
@@ -73,11 +74,17 @@ class Audit:
     @cached_property
     def diagnoses(self) -> list[Finding]:
         """Sought only when the finished audit is read: they can cost more than the verdict did."""
-        judged = (
+        judged = [
             q for name, q in self.quantities.items() if name in self.verdicts and isinstance(q, Measurement)
-        )
+        ]
         foreign = self.subject.is_foreign if self.subject else self.command == "check"
-        return [f for found in judged for f in diagnose(self.problem, found, foreign=foreign)]
+        failed = [found for found in judged if self.verdicts[found.name] == FAIL]
+        is_all = not (self.misshapen or self.sizing)
+        typed = as_doubles(self.problem, self.task.request, failed, self.requirements, self.nonexistent)
+        return [
+            *(typed if is_all else ()),
+            *(f for x in judged for f in diagnose(self.problem, x, foreign=foreign)),
+        ]
 
     @contextmanager
     def trying(self, name: str, *, judged: bool = True) -> Iterator[None]:

@@ -13,6 +13,7 @@ from cwaudit.arithmetic.decimals import decimal, decimals
 from cwaudit.arithmetic.errors import INFINITE, Interval
 from cwaudit.audit.audit import Audit, Subject
 from cwaudit.audit.condition import condition
+from cwaudit.audit.decimals import hangs_on_an_ulp
 from cwaudit.audit.measure import DOUBLE_DIGITS, Measurement, Solved, correct_digits, solve_to
 from cwaudit.audit.precisions import estimating
 from cwaudit.audit.requirements import Outcome
@@ -175,6 +176,8 @@ def model_part(problem: Problem) -> ModelPart:
     }
     if 0 < len(problem.names) <= MAX_SIDE:
         part["states"] = [*problem.names]
+    if hangs_on_an_ulp(problem):
+        part["near_critical"] = True
     if problem.question:
         part["question"] = problem.question
     return part

@@ -68,7 +68,7 @@ class Task:
         )
         result = _without_ignored(result, Kind.RESULT_ARRAY, listed(options.ignore), ledger)
         reading = ResultReading(
-            self.request, as_, self.result_map, self.only, bool(options.exact_decimals), options.names
+            self.request, as_, self.result_map, self.only, options.exact_decimals, options.names
         )
         pairing = match(self.problem, result, reading)
         for label, reason in pairing.left_out.items():
@@ -89,7 +89,7 @@ def tolerance_of(options: Options) -> Tolerance:
     return Tolerance(options.rtol, options.floor, options.zero_tol, options.norm)
 
 
-def load(model: Source, options: Options) -> Task:
+def load(model: Source, options: Options, *, as_certified: bool = False) -> Task:
     require_standard_floats()
     ledger, everything = Ledger(options.strict), read(model, "the model")
     contents = _without_ignored(everything, Kind.MODEL_ARRAY, listed(options.ignore), ledger)
@@ -103,7 +103,9 @@ def load(model: Source, options: Options) -> Task:
         transpose=bool(options.transpose),
         time=options.time,
         row_sums=options.row_sums,
-        exact_decimals=bool(options.exact_decimals),
+        exact_decimals=options.exact_decimals,
+        base=options.base,
+        as_certified=as_certified,
         equation=str(options.equation or "").replace(" ", "").replace("−", "-") or None,
         question={key: given[key] for key in (*keywords_of(Question), "times") if key in given},
         at=options.at,
@@ -147,7 +149,7 @@ def _of_result(renames: Mapping[str, str], model: Contents) -> dict[str, str]:
 def _request(problem: Problem, options: Options) -> Request:
     def taken(keyword: str) -> Any:
         given = getattr(options, keyword)
-        exact, probabilities = bool(options.exact_decimals), keyword == "quantile"
+        exact, probabilities = options.exact_decimals, keyword == "quantile"
         return (
             None if given is None else points(given, f"--{keyword}", probabilities=probabilities, exact=exact)
         )

@@ -40,6 +40,7 @@ class ModelPart(TypedDict):
     classes: list[ClassPart]
     states: NotRequired[list[str]]
     question: NotRequired[str]
+    near_critical: NotRequired[bool]
     base: NotRequired[int]
     arrays: NotRequired[dict[str, Any]]
 

@@ -14,6 +14,8 @@ from cwaudit.arithmetic import Exact, FlintBalls, largest_ratio, masked
 from cwaudit.arithmetic.decimals import rough_decimals
 from cwaudit.arithmetic.exact import compact, rationals
 from cwaudit.arithmetic.objects import each
+from cwaudit.arithmetic.sparse import SparseMatrix
+from cwaudit.arithmetic.tabulated import Tabulated
 from cwaudit.checker import BUILDERS, Json, Law, Matrix
 from cwaudit.families.fluid.equation import return_equation
 from cwaudit.families.fluid.model import FluidQueue
@@ -61,7 +63,7 @@ def numbers(values: Exact) -> Any:
 def why_uncertifiable(problem: Problem) -> str | None:
     if problem.family not in BUILDERS:
         return f"the checker knows no {problem.family} model"
-    if "from" in problem.statement.arrays:
+    if any(isinstance(array, SparseMatrix) for array in problem.statement.arrays.values()):
         return "a certificate holds the whole matrix, and this chain is too large for that"
     return None
 
@@ -91,6 +93,9 @@ def _exact(A: Matrix) -> Exact:
     integers = np.array(A.rows, dtype=object)
     if A.denominator.bit_count() == 1 and A.bits() < 1000 and (integers.astype(float) == integers).all():
         return np.asarray(integers.astype(float) / float(A.denominator))
+    if A.bits() < 62:
+        flat = integers.astype(np.int64).ravel()
+        return compact(Tabulated.of(flat, 0 * flat, [Fraction(1, A.denominator)]).reshape(integers.shape))
     return compact(integers * Fraction(1, A.denominator))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import PurePath
 
 from cwaudit._errors import InputError
@@ -9,11 +10,14 @@ from cwaudit.arithmetic import Balls
 from cwaudit.families import FAMILIES
 from cwaudit.families.base import Family, Spelling
 from cwaudit.families.problem import Problem
-from cwaudit.families.toolboxes import model_in_our_names
+from cwaudit.families.toolboxes import check_boundary, model_in_our_names
 from cwaudit.families.unread import refuse_model_changes
 from cwaudit.files import Array, Contents
+from cwaudit.files.data_frames import BY_COLUMNS
 from cwaudit.files.limits import MAX_LENGTH, require_within
+from cwaudit.models.choice import Misfit, the_fitting_one
 from cwaudit.models.inputs import Inputs, ModelReading, edge_list_hint, shape_text
+from cwaudit.models.labels import in_one_order
 
 # What numpy.savez calls a matrix that was given no name.
 NAMELESS = ("", "arr_0")
@@ -41,6 +45,24 @@ def recognise(contents: Contents, reading: ModelReading, balls: Balls | None = N
     """The model that the arrays state."""
     if reading.family is not None and reading.family not in FAMILIES:
         raise InputError(f"--family {reading.family}: there is no such family; choose {', '.join(FAMILIES)}")
+    if reading.transpose:  # That says which way a table's keys go.
+        arrays = {
+            name: replace(x, others=tuple(y for y in x.others if y.how != BY_COLUMNS))
+            for name, x in contents.arrays.items()
+        }
+        contents = replace(contents, arrays=arrays)
+    remedy = "give it a header and labels in words, or save it as a plain matrix"
+    if any(y.how == BY_COLUMNS for x in contents.arrays.values() for y in x.others):
+        remedy = "use --transpose if they are columns, and else save it as a list of rows"
+    return the_fitting_one(
+        contents,
+        partial(_recognised, reading=reading, balls=balls),
+        lambda x: (x.statement.sha256, x.names),
+        remedy,
+    )
+
+
+def _recognised(contents: Contents, reading: ModelReading, balls: Balls | None) -> Problem:
     guessable = [family for family in FAMILIES.values() if not family.only_when_named]
     families = [FAMILIES[reading.family]] if reading.family else guessable
     given = _renamed(_named(contents), reading.map)
@@ -72,8 +94,31 @@ def recognise(contents: Contents, reading: ModelReading, balls: Balls | None = N
         array.require_dense()
         require_within(max(array.values.shape, default=1), MAX_LENGTH, "for the longest axis", array.place)
     others = {array.name for name, array in contents.arrays.items() if name not in match.names.values()}
-    inputs = Inputs(arrays, reading, [array for array in given.arrays.values() if array.name not in others])
-    return Problem(match.family, inputs, balls, [*match.strangers(contents), *contents.skipped])
+    as_given = [array for array in given.arrays.values() if array.name not in others]
+    if match.family.takes_sparse:
+        _refuse_lost_columns(next(iter(arrays.values())), reading)
+    arrays, names, remarks = in_one_order(
+        arrays, may_grow=match.family.takes_sparse, transposed=reading.transpose
+    )
+    inputs = Inputs(arrays, reading, as_given, names, remarks)
+    problem = Problem(match.family, inputs, balls, [*match.strangers(contents), *contents.skipped])
+    if reading.names == "smcsolver" and match.family.name == "qbd":
+        check_boundary(problem, given)
+    return problem
+
+
+def _refuse_lost_columns(array: Array, reading: ModelReading) -> None:
+    """Only the row sums can tell a table that has lost its last columns from one whose last states are starts."""
+    rows, columns = array.row_names, array.column_names
+    if (
+        reading.row_sums in ("normalise", "implied")
+        and 0 < len(columns) < len(rows)
+        and rows[: len(columns)] == columns
+    ):
+        raise InputError(
+            f"{array.place} has a row for {rows[len(columns)]} but no column, so it may have lost its last one; if "
+            "that state is never entered, give it a column of zeros"
+        )
 
 
 def _clear(contents: Contents, matches: list[_Match]) -> list[_Match]:
@@ -106,8 +151,8 @@ def _named(contents: Contents) -> Contents:
         return contents
     (array,) = contents.arrays.values()
     shape = array.values.shape
-    if len(shape) == 2 and shape[0] == shape[1] + 1 and not edge_list_hint(array.values):
-        raise InputError(
+    if len(shape) == 2 and shape[0] == shape[1] + 1 and not (edge_list_hint(array.values) or array.row_names):
+        raise Misfit(
             f"{contents.source} is one nameless {shape_text(shape)} table, perhaps T with c below it; "
             "save them under their names, or as a folder with a file for each"
         )
@@ -131,13 +176,14 @@ def _renamed(contents: Contents, renames: Mapping[str, str]) -> Contents:
 def _matches(contents: Contents, families: list[Family], any_case: bool) -> Iterator[_Match]:
     for family in families:
         for spelling in family.spellings:
-            names = {name: name for name in contents.arrays if spelling.numbers(name)}
+            names: dict[str, str] = {}
             for wanted, own in {**spelling.required, **spelling.optional}.items():
                 alike = [name for name in contents.arrays if name.lower() == wanted.lower()]
                 if wanted in alike:
                     names[own] = wanted
                 elif len(alike) == 1 and (any_case or wanted in spelling.optional):
                     names[own] = alike[0]
+            names |= {name: name for name in contents.arrays if spelling.numbers(name)}
             if names.keys() >= set(spelling.required.values()):
                 yield _Match(family, spelling, names)
 

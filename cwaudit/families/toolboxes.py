@@ -9,9 +9,11 @@ from operator import itemgetter
 import numpy as np
 
 from cwaudit._errors import InputError
+from cwaudit.families.problem import Problem
 from cwaudit.files import Array, Contents
 from cwaudit.files.contents import rearranged, stacked
-from cwaudit.models.inputs import shape_text
+from cwaudit.kernel.quantity import Request
+from cwaudit.models.choice import Misfit, described, shape_text
 
 Arrays = dict[str, Array]
 # By toolbox: the names that tell a model, and what all of that model's are called here. The first that fits counts.
@@ -59,6 +61,8 @@ def model_in_our_names(
     if toolbox in ("butools", "smcsolver") and is_skip_free and "A0" in arrays:
         is_from_1 = toolbox == "smcsolver" and family == "gm1"
         arrays = _with_blocks(_with_blocks(arrays, "A", 0), "B", int(is_from_1))
+    if toolbox == "smcsolver":
+        arrays = _with_smcsolvers_boundary(arrays, family)
     for telling, names in _MODELS.get(str(toolbox), ()):
         if arrays.keys() >= {*telling.split()}:
             arrays = renamed(
@@ -72,6 +76,35 @@ def model_in_our_names(
             )
     # A result may share the file.
     return replace(contents, arrays=renamed(arrays, RESULT_NAMES.get(str(toolbox), {}), contents.source))
+
+
+def _with_smcsolvers_boundary(arrays: Arrays, family: str | None) -> Arrays:
+    """An empty array stands for the default. A QBD's Boundary is B2, with A1 + R·A0 below it."""
+    is_empty = [name for name in ("B", "C0", "Boundary") if name in arrays and not arrays[name].values.size]
+    found = {name: array for name, array in arrays.items() if name not in is_empty}
+    if "B" in is_empty and "A" in found and family != "gm1":  # Level 0 has the blocks of A as its row.
+        found["B"] = replace(found["A"], name=arrays["B"].name)
+    if found.keys() >= {"A0", "A1", "B1", "Boundary"} and "B2" not in found:
+        boundary, m, n = found.pop("Boundary"), *(len(np.atleast_2d(found[x].values)) for x in ("B1", "A1"))
+        if boundary.values.size != (m + n) * n or (n > 1 and boundary.values.shape != (m + n, n)):
+            raise Misfit(f"{described(boundary)}, but B2 above A1 + R·A0 is {m + n}×{n}")
+        found["B2"] = rearranged(boundary, lambda part: part.reshape(m + n, n)[:m])
+    return found
+
+
+def check_boundary(problem: Problem, given: Contents) -> None:
+    """The lower block of a QBD's Boundary must be the one that follows from the others, or the model is another."""
+    if (boundary := given.arrays.get("Boundary")) is None or not boundary.values.size or "B2" in given.arrays:
+        return
+    lower, U = (
+        boundary.values.reshape(-1, problem.n)[-problem.n :],
+        problem.enclose("U", Request(), 30).values.floats(),
+    )
+    if not np.allclose(lower, U, rtol=0, atol=1e-4 * np.abs(U).max() + 2 * boundary.precision.absolute):
+        raise InputError(
+            f"{boundary.place}: its last {problem.n} rows are not A1 + R·A0; give only the rows above them, as B2, "
+            "and a level 1 that differs as local1"
+        )
 
 
 def _with_processes(contents: Contents) -> Arrays:

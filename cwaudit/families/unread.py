@@ -2,6 +2,7 @@
 
 import math
 import re
+import shlex
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
@@ -98,7 +99,7 @@ def refuse_model_changes(
                 raise InputError(
                     f"{contents.source}, array {name} looks like {meaning.what}, but under these names a "
                     f"{family.name} model reads only {reads}; {meaning.advice}. If it is no part of the model, "
-                    "give it another name"
+                    f"add --ignore {shlex.quote(name)}"
                 )
 
 

@@ -1,7 +1,7 @@
 """An array as a file or a caller gave it, with what is known of its precision."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -25,6 +25,12 @@ class Precision:
     # False for numbers that look typed rather than rounded, such as 0.5, 12 and 1e-8.
     evident: bool = True
 
+    @np.errstate(all="ignore")
+    def reach(self, sizes: NDArray[np.float64]) -> NDArray[np.float64]:
+        """How far rounding may have moved numbers of these sizes: printed digits by half of their last place."""
+        units = 10 ** np.floor(np.log10(sizes)) if "digit" in self.name else sizes
+        return self.relative * units + self.absolute
+
 
 class Term(NamedTuple):
     """A part of a reward: each of these states earns the product of the factors' entries."""
@@ -42,9 +48,10 @@ class Listing:
     columns: NDArray[np.intp]
     # Whether they are transitions, so that no diagonal balances a row of rates.
     lists_moves: bool = False
-    time: str | None = None
+    # What the file says that its numbers are: "rate", "probability" or "count".
+    holds: str | None = None
     labels: Mapping[str, NDArray[np.intp]] = field(default_factory=dict)
-    # Each is read when it is asked for.
+    # Each is read when it is asked for. One without a name has its number for one.
     rewards: Mapping[str, Callable[[], Iterable[Term]]] = field(default_factory=dict)
 
 
@@ -60,6 +67,8 @@ class Array:
     imaginary: NDArray[np.float64] | None = None
     # The numbers as written (Fraction; float for nan and inf), when some differ from `values`.
     exact: NDArray[Any] | None = None
+    # True when some number has 16 digits or more, and is the printing of a double.
+    prints_doubles: bool = False
     # True when `exact` is more than a printing of `values`: extra digits, fractions, 1e-400.
     beyond_double: bool = False
     # True when the numbers' own type says that `exact` is meant: Fraction, Decimal, long double, a long integer.
@@ -72,33 +81,39 @@ class Array:
     owner: str = ""
     row_names: tuple[str, ...] = ()
     column_names: tuple[str, ...] = ()
-    # In their place, of a stack whose elements are not named alike: each list of names that occurs.
+    # The words above the columns, even if they may be a title and not their names.
+    titles: tuple[str, ...] = ()
+    # Of a stack whose elements are not named alike: each list of names that occurs.
     unlike_names: tuple[tuple[str, ...], ...] = ()
     # If there is one, `values` is flat and holds only the entries listed.
     listing: Listing | None = None
-    # True for a text so long that `exact` was not kept.
-    only_doubles: bool = False
+    # The other ways in which the same cells can be read, and this one's in words.
+    others: tuple["Array", ...] = ()
+    how: str = ""
+    # True for a reading that counts only if no other fits.
+    is_fallback: bool = False
 
     @property
     def place(self) -> str:
         """Where the array is, to start a message with."""
         return f"{self.source}, array {self.name}" if self.name else self.source
 
-    def judged(self, exact_decimals: bool) -> NDArray[Any]:
-        """Of a result. Text that merely prints doubles stands for those; anything more is judged as written."""
-        return (
-            self.exact if self.exact is not None and (self.beyond_double or exact_decimals) else self.values
-        )
+    @property
+    def judged(self) -> NDArray[Any]:
+        """The numbers as written, where they are kept, and else the doubles."""
+        return self.values if self.exact is None else self.exact
+
+    def readings(self) -> list["Array"]:
+        """This one and the others, under this one's name."""
+        own: dict[str, Any] = {key: getattr(self, key) for key in ("name", "source", "caption", "owner")}
+        return [replace(each, others=(), **own) for each in (self, *self.others)]
+
+    def or_else(self, *others: "Array") -> "Array":
+        return replace(self, others=(*self.others, *others))
 
     def require_dense(self) -> None:
         if self.listing:
             raise InputError(
                 f"{self.place} is a list of transitions, or is sparse and beyond the limit of {MAX_SIDE:,} for the "
                 "side of a matrix: only the matrix of a finite chain can be that."
-            )
-
-    def require_exact(self, is_asked: bool) -> None:
-        if is_asked and self.only_doubles:
-            raise InputError(
-                f"--exact-decimals: {self.place} has too many different numbers to keep them exactly."
             )

@@ -1,15 +1,16 @@
 """From the tree of structs and cells that a reader finds, to flat named arrays."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cwaudit._errors import InputError
+from cwaudit.arithmetic.tabulated import tabulated
 from cwaudit.files.array import Array, Precision
 from cwaudit.files.origin import NoDataError, Origin
 
@@ -37,11 +38,15 @@ class Skipped:
 Node: TypeAlias = "Array | Skipped | dict[str, Node] | list[Node] | Callable[[], Node]"
 
 TEXT = Skipped("is text")
+# Text under such a name is no part of a model or a result.
+_PROSE = re.compile(r"_*(?:title|name|description|comment|author|source|date|unit)s?", re.I)
 
 
 def flatten(root: Node, source: str) -> Contents:
     """Name each leaf by its own name, or by its dotted path where names collide."""
-    leaves = list(_leaves(root, ()))
+    leaves = [
+        (path, x) for path, x in _leaves(root, ()) if not (x is TEXT and path and _PROSE.fullmatch(path[-1]))
+    ]
     uses = Counter(path[-1:] for path, _ in leaves)
     named = struct_of(
         ((".".join(path if uses[path[-1:]] > 1 else path[-1:]), leaf) for path, leaf in leaves), source
@@ -73,23 +78,25 @@ def rearranged(array: Array, move: Callable[[NDArray[Any]], NDArray[Any]]) -> Ar
     """Apply the same change of layout to every part of an array."""
     return replace(
         array,
+        others=(),
         values=move(array.values),
         imaginary=None if array.imaginary is None else move(array.imaginary),
         exact=None if array.exact is None else move(array.exact),
     )
 
 
-def scattered(entries: Array, positions: Sequence[tuple[int, int]], shape: tuple[int, int]) -> Array:
+def scattered(entries: Array, positions: Any, shape: tuple[int, int]) -> Array:
     """The dense matrix with these entries at these 0-based positions. Those at one position are summed."""
     rows, columns = np.array(positions, dtype=np.intp).reshape(-1, 2).T
-    _, first = np.unique(rows * shape[1] + columns, return_index=True)
-    again = np.setdiff1d(np.arange(len(rows)), first)
+    places = np.zeros(shape, dtype=np.intp)
+    places[rows, columns] = numbers = np.arange(1, len(rows) + 1)
+    again = places[rows, columns] != numbers
 
     def scatter(part: NDArray[Any]) -> NDArray[Any]:
-        dense = np.full(shape, Fraction(0)) if part.dtype == object else np.zeros(shape)
-        dense[rows[first], columns[first]] = part[first]
-        with np.errstate(all="ignore"):
-            np.add.at(dense, (rows[again], columns[again]), part[again])
+        dense = np.append(0, part)[places]
+        if again.any():
+            with np.errstate(all="ignore"):
+                np.add.at(dense := np.asarray(dense), (rows[again], columns[again]), np.asarray(part[again]))
         return dense
 
     return rearranged(entries, scatter)
@@ -147,7 +154,9 @@ def stacked(blocks: Sequence[Array]) -> Array:
                 raise InputError(f"{first.place}: element {k} has the names of element 0 in another order.")
     if len({(block.row_names, block.column_names, block.unlike_names) for block in blocks}) > 1:
         every = (x for block in blocks for x in (block.row_names, block.column_names, *block.unlike_names))
-        first = replace(first, row_names=(), column_names=(), unlike_names=(*dict.fromkeys(every),))
+        first = replace(
+            first, row_names=(), column_names=(), titles=(), unlike_names=(*dict.fromkeys(every),)
+        )
     elif first.values.ndim == 1:
         first = replace(first, row_names=(), column_names=first.row_names)
     is_complex = any(block.imaginary is not None for block in blocks)
@@ -157,7 +166,11 @@ def stacked(blocks: Sequence[Array]) -> Array:
         values=np.stack([block.values for block in blocks]),
         precision=_common_precision([block.precision for block in blocks]),
         imaginary=np.stack([_imaginary_part(block) for block in blocks]) if is_complex else None,
-        exact=np.stack([_exact_part(block) for block in blocks]) if is_inexact else None,
+        exact=np.stack([tabulated(x.values if x.exact is None else x.exact) for x in blocks])
+        if is_inexact
+        else None,
+        others=(),
+        prints_doubles=any(block.prints_doubles for block in blocks),
         beyond_double=any(block.beyond_double for block in blocks),
         meant_exactly=any(block.meant_exactly for block in blocks),
         stacking="cells",
@@ -166,13 +179,6 @@ def stacked(blocks: Sequence[Array]) -> Array:
 
 def _imaginary_part(array: Array) -> NDArray[np.float64]:
     return np.zeros_like(array.values) if array.imaginary is None else array.imaginary
-
-
-def _exact_part(array: Array) -> NDArray[Any]:
-    if array.exact is not None:
-        return array.exact
-    numbers = [Fraction(x) if np.isfinite(x) else x for x in array.values.ravel().tolist()]
-    return np.array(numbers, dtype=object).reshape(array.values.shape)
 
 
 def _common_precision(precisions: list[Precision]) -> Precision:

@@ -36,14 +36,15 @@ def read_folder(origin: Origin) -> Contents:
     unread: list[tuple[str, str, str]] = []
     for path in paths:
         if is_stray(path.name) or not path.is_file():
-            skipped[path.name] = "is a folder" if path.is_dir() else "is not a data file"
+            skipped |= {path.name: "is a folder"} if path.is_dir() and not is_stray(path.name) else {}
             continue
         try:
-            contents = read_file(replace(origin, source=str(path)))
+            contents = read_file(own := replace(origin, source=str(path), left_out={}))
         except NoDataError as error:
             unread.append((path.stem, path.name, error.reason))
             continue
         unread += [(name, f"{name} in {path.name}", why) for name, why in contents.skipped.items()]
+        skipped |= {f"{path.stem}.{part}": why for part, why in own.left_out.items()}
         for key, array in contents.arrays.items():
             name = key or Path(path.name.removesuffix(".gz")).stem
             if name in arrays:

@@ -1,6 +1,5 @@
 """Reading one file. Its content chooses the reader, never its extension."""
 
-import io
 import re
 from dataclasses import replace
 from typing import IO
@@ -11,9 +10,9 @@ from cwaudit.files.contents import Contents, flatten
 from cwaudit.files.mat import is_mat, read_mat
 from cwaudit.files.mat_hdf5 import is_hdf5, read_mat_hdf5
 from cwaudit.files.npy import read_npy, read_npz
-from cwaudit.files.opening import opened, text_stream
+from cwaudit.files.opening import opened
 from cwaudit.files.origin import NoDataError, Origin
-from cwaudit.files.text import decode
+from cwaudit.files.text import decode, require_few_fields
 from cwaudit.files.xlsx import is_workbook, read_xlsx
 
 _HEAD_LENGTH = 520
@@ -48,11 +47,7 @@ def _read(file: IO[bytes], origin: Origin) -> Contents:
         return _in_pages(flatten(read_mat(file, head, origin), origin.source))
     if re.match(rb"MATLAB \d\.\d MAT-file", head):
         raise InputError(f"{origin} is a truncated or damaged .mat file (its header is incomplete).")
-    from cwaudit.files.chains import read_listing
-
-    if listing := read_listing(stream := text_stream(file, origin), origin):
-        return flatten(listing, origin.source)
-    return _read_text(stream.getvalue() if isinstance(stream, io.StringIO) else decode(file, origin), origin)
+    return _read_text(decode(file, origin), origin)
 
 
 def _in_pages(contents: Contents) -> Contents:
@@ -62,17 +57,22 @@ def _in_pages(contents: Contents) -> Contents:
 
 def _read_text(text: str, origin: Origin) -> Contents:
     # Binary files, the usual kind, need not wait for these.
-    from cwaudit.files.comments import content_lines
+    from cwaudit.files.chains import drn, prism
     from cwaudit.files.json_text import read_json
     from cwaudit.files.matrix_market import is_matrix_market, read_matrix_market
     from cwaudit.files.octave_text import is_octave_text, read_octave_text
     from cwaudit.files.printed.transcript import read_transcript
 
+    if drn.is_drn(text):
+        return flatten(drn.read_drn(text, origin), origin.source)
     if is_matrix_market(text):
         return flatten(read_matrix_market(text, origin), origin.source)
+    if prism.is_tra(text, origin):
+        return flatten(prism.read_tra(text, origin), origin.source)
     if is_octave_text(text):
+        require_few_fields(text, origin)
         return _in_pages(flatten(read_octave_text(text, origin), origin.source))
     tree = read_json(text, origin)
     if tree is None:
-        tree = read_transcript(content_lines(text, origin), origin)
+        tree = read_transcript(text, origin)
     return flatten(tree, origin.source)

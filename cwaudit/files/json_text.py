@@ -9,6 +9,7 @@ from cwaudit.files.contents import Node, struct_of
 from cwaudit.files.limits import MAX_NESTING
 from cwaudit.files.memory import from_object
 from cwaudit.files.origin import Origin
+from cwaudit.files.text import require_few_fields
 
 # No string can span lines, so a line that starts with such a mark is a comment.
 _COMMENT = re.compile(r"^[ \t]*(?:(?://|#(?=[ !a-z])|%).*|/\*(?s:.*?)\*/)", re.MULTILINE)
@@ -22,6 +23,7 @@ def read_json(text: str, origin: Origin) -> "Node | None":
     text = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
     if not re.match(r"\s*[\[{]", text):
         return None
+    require_few_fields(text, origin)
     try:
         # Numbers stay text, to keep the digits that a float would drop.
         document = json.loads(

@@ -1,19 +1,19 @@
 """A CSV file that pairs results with their models. It is data only; docs/compare.md defines it."""
 
-import csv
-import io
 import math
 import os
-import re
 from contextlib import suppress
 from dataclasses import dataclass
 
 from cwaudit._errors import InputError
-from cwaudit.files.limits import MAX_BYTES, require_within
+from cwaudit.files.cells import delimiter_of, split
+from cwaudit.files.opening import opened
+from cwaudit.files.origin import Origin
+from cwaudit.files.text import decode
 
 COLUMNS = ("model", "result", "solver")
-# The first line by which a file tells Excel its delimiter.
-_SEPARATOR_HINT = re.compile(r"\Asep=.")
+# No larger file is opened only to see whether it is a manifest.
+_MAX_BYTES = 2**26
 
 
 @dataclass(frozen=True)
@@ -33,36 +33,29 @@ class Entry:
 
 def is_manifest(path: str | os.PathLike[str]) -> bool:
     """Whether a file begins as one does, and as no model or result would."""
-    if not os.path.isfile(path):
+    if not os.path.isfile(path) or os.path.getsize(path) > _MAX_BYTES:
         return False
-    try:
-        with open(path, encoding="utf-8-sig", errors="replace") as file:
-            start = file.read(200)
-    except OSError:
-        return False
-    header, delimiter = _header(start)
-    cells = [cell.strip(' "') for cell in header.split(delimiter)]
-    return "model" in cells and "verdict" not in cells
+    with suppress(InputError):
+        for _, header in _rows(os.fspath(path), 1000)[:1]:
+            return "model" in header and "verdict" not in map(str.lower, header)
+    return False
 
 
-def _header(text: str) -> tuple[str, str]:
-    """The first line that has cells, and what separates them."""
-    header = next((line for line in _SEPARATOR_HINT.sub("", text).splitlines() if line.strip(",;\t ")), "")
-    return header, max(",;\t", key=header.count)
+def _rows(name: str, length: int | None = None) -> list[tuple[str, list[str]]]:
+    """Those that have cells in so long a start of the file, each after its place. Our titles may have any case."""
+    with opened(origin := Origin(name)) as file:
+        text = decode(file, origin)[:length]
+    cells = split(text, delimiter_of(text, has_numbers=False), origin)
+    rows = [(f"{name}, {cells.place(k)}", cells.row(k)) for k in range(len(cells.lines))]
+    rows = [(place, row) for place, row in rows if any(row) and not row[0].startswith("sep=")]
+    for _, header in rows[:1]:
+        header[:] = [title.lower() if title.lower() in COLUMNS else title for title in header]
+    return rows
 
 
 def read_manifest(path: str | os.PathLike[str], *, sweeps: bool = False) -> list[Entry]:
     """With `sweeps`, one further column may hold a number for each model."""
-    name = os.fspath(path)
-    text = _SEPARATOR_HINT.sub("", _text(name))
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=_header(text)[1], strict=True, skipinitialspace=True
-    )
-    try:
-        rows = [(f"{name}, line {reader.line_num}", [cell.strip() for cell in row]) for row in reader]
-    except csv.Error as fault:
-        raise InputError(f"{name}, line {reader.line_num} is not CSV: {fault}.") from None
-    rows = [(place, cells) for place, cells in rows if any(cells)]
+    rows = _rows(name := os.fspath(path))
     if len(rows) < 2:
         raise InputError(f"{name} lists no model: a manifest has a header, then a row for each result.")
     place, header = rows[0]
@@ -73,20 +66,6 @@ def read_manifest(path: str | os.PathLike[str], *, sweeps: bool = False) -> list
             + (", and one swept parameter." if sweeps else ".")
         )
     return [_entry(place, header, cells, os.path.dirname(name)) for place, cells in rows[1:]]
-
-
-def _text(name: str) -> str:
-    try:
-        with open(name, encoding="utf-8-sig", newline="") as file:
-            require_within(os.fstat(file.fileno()).st_size, MAX_BYTES, "bytes", name)
-            text = file.read()
-    except OSError as fault:
-        raise InputError(f"Cannot read {name}: {str(fault.strerror).lower()}.") from None
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        raise InputError(f"{name} is not a manifest, which is CSV text in UTF-8.")
-    return text
 
 
 def _entry(place: str, header: list[str], cells: list[str], folder: str) -> Entry:

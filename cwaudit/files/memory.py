@@ -9,32 +9,37 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cwaudit.files.array import Array, Listing, Precision
+from cwaudit.files.chains.edge_list import ends_of
 from cwaudit.files.contents import TEXT, Node, Skipped, struct_of
-from cwaudit.files.labels import why_disordered, with_names
+from cwaudit.files.data_frames import from_layout, from_rows
+from cwaudit.files.labels import with_names
 from cwaudit.files.limits import check_chain, check_shape, stays_sparse
-from cwaudit.files.numerals import NotANumberError, array_of
+from cwaudit.files.numerals import NotANumberError
 from cwaudit.files.origin import Origin
 from cwaudit.files.spellings import is_number
+from cwaudit.files.vocabulary import array_of
 
 _LISTS = (list, tuple, range)
 
 
 def from_object(value: Any, origin: Origin) -> Node:
+    if table := from_layout(value, origin):
+        return table
     if isinstance(value, Mapping):
         origin.admit_members(len(value))
         fields = ((str(name), from_object(field, origin.inside(str(name)))) for name, field in value.items())
-        return struct_of(fields, origin)
+        return _with_states(struct_of(fields, origin), value)
     if hasattr(value, "toarray"):
         origin.admit_sparse(value.shape)
         return from_sparse(value, origin)
     if np.ma.isMaskedArray(value) and np.ma.getmaskarray(value).any():
         return Skipped("has masked entries")
     if hasattr(value, "iloc"):  # A frame or a series of pandas.
-        index, *columns = ([str(label) for label in axis] for axis in value.axes)
-        if why := why_disordered(index, columns[0] if columns else []):
-            return Skipped(f"cannot be read: {why}")
+        index, titles, *_ = (*([str(label) for label in axis] for axis in value.axes), [])
+        if titles and (np.asarray(value).dtype == object or ends_of(titles)):
+            return from_rows(index, titles, np.asarray(value, dtype=object), origin)
         node = from_object(np.asarray(value), origin)
-        return with_names(node, index, columns[0] if columns else []) if isinstance(node, Array) else node
+        return with_names(node, index, titles) if isinstance(node, Array) else node
     if hasattr(value, "__array__"):
         array = np.asarray(value)
         if array.dtype == object:
@@ -44,6 +49,21 @@ def from_object(value: Any, origin: Origin) -> Node:
         return from_ndarray(array, origin)
     # mpmath's matrices have `tolist`.
     return _from_lists(value.tolist() if hasattr(value, "tolist") else value, origin)
+
+
+def _with_states(struct: dict[str, Node], value: Mapping[Any, Any]) -> dict[str, Node]:
+    """A list of names under the key `states` labels every axis of its length."""
+    names = value.get("states")
+    if not (isinstance(names, list | tuple) and names and all(isinstance(name, str) for name in names)):
+        return struct
+    for key, array in struct.items():
+        if key != "states" and isinstance(array, Array) and array.values.ndim < 3 and not array.row_names:
+            axes = [names * (length == len(names)) for length in (*array.values.shape, 0, 0)[:2]]
+            struct[key] = with_names(array, *axes) if any(axes) else array
+    is_used = any(
+        isinstance(x, Array) and len(names) in x.values.shape for key, x in struct.items() if key != "states"
+    )
+    return {key: x for key, x in struct.items() if key != "states" or not is_used}
 
 
 def from_sparse(matrix: Any, origin: Origin) -> Array | Skipped:

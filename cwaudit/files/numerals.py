@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cwaudit._errors import InputError
-from cwaudit.files.array import UNIT_ROUNDOFF, Array, Precision
+from cwaudit.arithmetic.exact import nearest_double
+from cwaudit.files.array import UNIT_ROUNDOFF, Precision
 from cwaudit.files.limits import MAX_DIGITS, MAX_EXPONENT, require_within
 from cwaudit.files.origin import Origin, quoted
 from cwaudit.files.spellings import plain_parts
 
-# Every decimal this short, and this far from the ends of the range, survives a trip through a double.
-_SAFE_DIGITS, _SAFE_EXPONENT = 15, 307
+# Every decimal that is shorter, and this far from the ends of the range, survives a trip through a double.
+LONG_DIGITS, _SAFE_EXPONENT = 16, 307
 # Fewer digits than this are taken for round numbers, not for a coarser format.
 _COARSEST_DIGITS = 5
 _EVIDENT_DIGITS = 4
@@ -44,9 +45,13 @@ class Spelling(NamedTuple):
 
 class Real(NamedTuple):
     nearest: float
-    exact: Decimal | Fraction | float
-    beyond_double: bool = False
+    # None if it is not finite.
+    exact: Decimal | Fraction | None
     spelling: Spelling | None = None
+    # As `Array` has them.
+    prints_double: bool = False
+    beyond_double: bool = False
+    meant_exactly: bool = False
 
 
 def why_no_number(text: str, place: str = "") -> str:
@@ -64,69 +69,12 @@ def why_no_number(text: str, place: str = "") -> str:
     return f"{quoted(text)}{where} is not a number"
 
 
-def array_of(entries: Sequence[Any], shape: Sequence[int], origin: Origin) -> Array:
-    """The array of these entries, text or numbers, in row-major order. Raises NotANumberError."""
-    # Generators are mostly zeros and repeated rates: parse each distinct text once.
-    known: dict[str, int] = {}
-    distinct: list[tuple[Real, ...]] = []
-    meant_exactly = False
-    positions = np.empty(len(entries), dtype=np.intp)
-    for index, entry in enumerate(entries):
-        position = known.get(entry) if isinstance(entry, str) else None
-        if position is None:
-            position = len(distinct)
-            parts = _parts(entry, origin)
-            if parts is None:
-                raise NotANumberError(index, entry)
-            distinct.append(parts)
-            meant_exactly = meant_exactly or _is_meant_exactly(entry, parts[0])
-            if isinstance(entry, str):
-                known[entry] = position
-        positions[index] = position
-
-    def laid_out(part: Callable[[tuple[Real, ...]], object], dtype: type) -> Any:
-        return np.array([part(parts) for parts in distinct], dtype=dtype)[positions].reshape(shape)
-
-    spellings: Counter[Spelling] = Counter()
-    for parts, count in zip(distinct, np.bincount(positions).tolist(), strict=True):
-        for part in parts:
-            if part.spelling:
-                spellings[part.spelling] += count
-    reals = [parts[0] for parts in distinct]
-    beyond_double = meant_exactly or any(real.beyond_double for real in reals)
-    is_complex = any(len(parts) == 2 for parts in distinct)
-    is_inexact = any(_differs(real) for real in reals)
-    return Array(
-        origin.name,
-        origin.source,
-        values=laid_out(lambda parts: parts[0].nearest, float),
-        precision=_precision(spellings, beyond_double),
-        imaginary=laid_out(lambda parts: sum(p.nearest for p in parts[1:]), float) if is_complex else None,
-        exact=laid_out(lambda parts: _rational(parts[0].exact), object) if is_inexact else None,
-        beyond_double=beyond_double,
-        meant_exactly=meant_exactly,
-    )
-
-
-def _is_meant_exactly(entry: object, real: Real) -> bool:
-    """Text stands for the nearest double, as in the user's solver, unless it is an integer too long for one."""
-    if isinstance(entry, str):
-        return real.beyond_double and real.spelling is not None and real.spelling.decimals == 0
-    return _differs(real)
-
-
-def _differs(real: Real) -> bool:
-    return not isinstance(real.exact, float) and _rational(real.exact) != real.nearest
-
-
-def _rational(number: Decimal | Fraction | float) -> Fraction | float:
-    return number if isinstance(number, float) and not math.isfinite(number) else Fraction(number)
-
-
-def _parts(entry: Any, origin: Origin) -> tuple[Real, ...] | None:
+def parts_of(entry: Any, origin: Origin) -> tuple[Real, ...] | None:
+    """The real part, and the imaginary one if there is one; None for what is no number."""
     if isinstance(entry, str | Decimal):
         texts = plain_parts(str(entry))
-        return None if texts is None else tuple([_from_text(text.lower(), origin) for text in texts])
+        parts = tuple([_from_text(text.lower(), origin) for text in texts or ()])
+        return (_meant(parts[0]),) if parts and isinstance(entry, Decimal) else parts or None
     if isinstance(entry, numbers.Real | np.bool_):
         return (_from_number(entry, origin),)
     if isinstance(entry, numbers.Complex):
@@ -136,36 +84,36 @@ def _parts(entry: Any, origin: Origin) -> tuple[Real, ...] | None:
 
 def _from_number(number: Any, origin: Origin) -> Real:
     if isinstance(number, numbers.Rational):
-        return _from_fraction(Fraction(int(number.numerator), int(number.denominator)))
+        return _meant(Fraction(int(number.numerator), int(number.denominator)))
     if hasattr(number, "_mpf_"):
         sign, mantissa, exponent, bits = number._mpf_
         if mantissa:
             _admit_exponent(int((exponent + bits) * math.log10(2)), origin)
-            return _from_fraction((-1) ** sign * int(mantissa) * Fraction(2) ** exponent)
+            return _meant((-1) ** sign * int(mantissa) * Fraction(2) ** exponent)
     elif isinstance(number, np.longdouble) and np.isfinite(number):
-        return _from_fraction(Fraction(*number.as_integer_ratio()))
-    return Real(float(number), float(number))
+        return _meant(Fraction(*number.as_integer_ratio()))
+    return Real(double := float(number), Fraction(double) if math.isfinite(double) else None)
 
 
-def _from_fraction(exact: Fraction) -> Real:
-    try:
-        nearest = float(exact)
-    except OverflowError:
-        nearest = math.inf if exact > 0 else -math.inf
-    return Real(nearest, exact, beyond_double=exact != nearest)
+def _meant(number: Fraction | Real) -> Real:
+    """A number whose own type says that it is exact."""
+    real = number if isinstance(number, Real) else Real(nearest_double(number), number)
+    differs = real.exact is not None and real.exact != real.nearest
+    return real._replace(prints_double=False, beyond_double=differs, meant_exactly=differs)
 
 
 def _from_text(text: str, origin: Origin) -> Real:
     if "n" in text:
-        special = math.nan if "na" in text else float(text)
-        return Real(special, special)
+        return Real(math.nan if "na" in text else float(text), None)
     if len(text) > MAX_DIGITS:
         head = text.partition("e")[0].lstrip("+-0.")
         require_within(len(head) - head.count("."), MAX_DIGITS, "digits in a number", origin)
     if "/" in text:
         # By way of Decimal, because int() refuses more than 4,300 digits.
         numerator, *_, denominator = text.split("/")
-        return _from_fraction(Fraction(int(Decimal(numerator)), int(Decimal(denominator))))
+        return _meant(Fraction(int(Decimal(numerator)), int(Decimal(denominator))))._replace(
+            meant_exactly=False
+        )
     text = text.replace("d", "e")
     mantissa, _, exponent = text.partition("e")
     significant = mantissa.replace(".", "").lstrip("+-0")
@@ -173,17 +121,22 @@ def _from_text(text: str, origin: Origin) -> Real:
     spelling = Spelling(len(significant), len(significant) - len(significant.rstrip("0")), decimals)
     nearest = float(text)
     if not significant:
-        return Real(nearest, nearest, spelling=spelling)
+        return Real(nearest, Fraction(0), spelling)
     is_ordinary = 10.0**-_SAFE_EXPONENT < abs(nearest) < 10.0**_SAFE_EXPONENT
     if not is_ordinary:
         _admit_exponent(Decimal(mantissa).adjusted() + float(exponent or 0), origin)
-    exact = Decimal(text)
-    is_printing = (
-        (is_ordinary and spelling.digits <= _SAFE_DIGITS)
-        or exact == Decimal(f"{nearest:.{spelling.digits - 1}e}")
-        or exact == Decimal(repr(nearest))
+    real, is_long = Real(nearest, exact := Decimal(text), spelling), spelling.digits >= LONG_DIGITS
+    if is_ordinary and not is_long:
+        return real
+    if decimals == 0:
+        return _meant(real)
+    is_rounded, is_shortest = (
+        exact == Decimal(f"{nearest:.{spelling.digits - 1}e}"),
+        exact == Decimal(repr(nearest)),
     )
-    return Real(nearest, exact, not is_printing, spelling)
+    # 0.10000000000000000000 is no printing of a double, yet holds no more than one.
+    is_printing = is_rounded or (is_shortest and not spelling.trailing_zeros)
+    return real._replace(prints_double=is_long and is_printing, beyond_double=not (is_rounded or is_shortest))
 
 
 def _admit_exponent(exponent: float, origin: Origin) -> None:
@@ -191,7 +144,7 @@ def _admit_exponent(exponent: float, origin: Origin) -> None:
     origin.admit_bytes(int(abs(exponent)))  # Its Fraction spells every digit out.
 
 
-def _precision(spellings: Counter[Spelling], beyond_double: bool) -> Precision:
+def precision_of(spellings: Counter[Spelling], beyond_double: bool) -> Precision:
     if not spellings:
         return Precision("exact numbers", evident=False) if beyond_double else Precision()
     digits = max(1, *(spelling.digits for spelling in spellings))
@@ -234,4 +187,4 @@ def _fixed_decimals(spellings: Counter[Spelling], digits: int) -> int:
     # longest do still show the cut.
     stop_together = all(spelling.decimals == most for spelling in spellings if spelling.digits == digits)
     has_small = any(spelling.decimals == most and spelling.digits < digits for spelling in spellings)
-    return most if stop_together and has_small and digits < _SAFE_DIGITS else 0
+    return most if stop_together and has_small and digits < LONG_DIGITS - 1 else 0

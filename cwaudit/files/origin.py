@@ -1,6 +1,5 @@
 """Where a reader is, for its messages and its limits."""
 
-import os
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -43,7 +42,7 @@ class Origin:
         return InputError(f"{self}, line {line}: {cause}.")
 
     def leave_out(self, part: str, reason: str) -> None:
-        self.left_out[f"{part} of {self.name or os.path.basename(self.source)}"] = reason
+        self.left_out[f"{self.name}.{part}" if self.name else part] = reason
 
     def admit(self, shape: Sequence[int]) -> None:
         self.budget.add_array(shape, self)

@@ -19,8 +19,8 @@ def read(source: object, label: str = "the model") -> Contents:
 
     `label` stands in messages for a source that has no path. Every failure is an InputError.
 
-    >>> read({"c": ["1", "-1/3"]}).arrays["c"].exact
-    array([Fraction(1, 1), Fraction(-1, 3)], dtype=object)
+    >>> read({"c": ["1", "-1/3"]}).arrays["c"].exact.tolist()
+    [Fraction(1, 1), Fraction(-1, 3)]
     """
     if isinstance(source, str | os.PathLike):
         path = os.fsdecode(source)
@@ -35,4 +35,5 @@ def read(source: object, label: str = "the model") -> Contents:
         if source.zip is None:
             raise InputError(f"The .npz file given for {label} is already closed.")
         return flatten(read_npz(source.zip, origin), label)
-    return flatten(from_object(source, origin), label)
+    contents = flatten(from_object(source, origin), label)
+    return replace(contents, skipped=contents.skipped | origin.left_out)

@@ -9,6 +9,7 @@ _REAL = re.compile(rf"[-+]?(?:{_UNSIGNED}|[0-9]+//?0*[1-9][0-9]*)", _FLAGS)
 # 1+2i, (1+2j), 1 + 2im and 2i; then Octave's and Fortran's (1,2).
 _SUM = re.compile(rf"(?:([-+]?{_UNSIGNED}) ?(?=[-+]))?\+?([-+]? ?{_UNSIGNED})\*?(?:i|j|im)", _FLAGS)
 _PAIR = re.compile(rf"\( *([-+]?{_UNSIGNED}) *, *([-+]?{_UNSIGNED}) *\)", _FLAGS)
+_WORD = re.compile(r"(?![qs]?na|in[fd]|complexinf)[^\W\d]", re.IGNORECASE)
 _PERCENT = re.compile(r"([-+]?)([0-9]+)(?:\.([0-9]*))? ?%")
 
 # Tried in turn on a text that is no number as it stands.
@@ -40,6 +41,8 @@ def is_number(text: str) -> bool:
 def plain_parts(text: str) -> tuple[str, ...] | None:
     """The text of the real part, and of the imaginary part if there is one; None if it is no number."""
     text = text.strip().replace("−", "-")
+    if _WORD.match(text):
+        return None
     if _REAL.fullmatch(text):
         return (text,)
     if percent := _PERCENT.fullmatch(text):

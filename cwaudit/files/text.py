@@ -1,33 +1,34 @@
-"""What the text formats share: decoding within the limits, and a cursor over lines."""
+"""What the text formats share: bytes to text, comments, and a cursor over lines."""
 
-import codecs
 import io
+import math
 import re
 from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import IO, NamedTuple
+from unicodedata import normalize
 
 from cwaudit._errors import InputError
 from cwaudit.files.array import Array
-from cwaudit.files.limits import MAX_TEXT_BYTES, MAX_TEXT_FIELDS, require_within
-from cwaudit.files.numerals import NotANumberError, array_of, why_no_number
+from cwaudit.files.limits import MAX_TEXT_BYTES, MAX_TEXT_FIELDS, require_memory, require_within
+from cwaudit.files.numerals import NotANumberError, why_no_number
 from cwaudit.files.origin import NoDataError, Origin, quoted
+from cwaudit.files.vocabulary import array_of
 
-_WIDE_ENCODINGS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_SEPARATORS = b",;|\t\n["
-# Separators become ",", white space " " and all else "x", so that fields can be counted unsplit.
-_OUTLINE = bytes(ord("," if b in _SEPARATORS else " " if b in b" \r" else "x") for b in range(256))
-_CHUNK = 2**20
+SPREADSHEET_ERROR = r"#[¡¿]?[A-ZÀ-Þ/0]+[!?]|#N/?[A-Z]\b"
+# What may start a comment, and what surely does. #N/A, #undef and an overflow's ##### are cells instead.
+_HASH = rf"(?!{SPREADSHEET_ERROR}|#undef|#{{3,}}(?:\s*$|[,;|]|\s+[-#0-9]))#"
+MARK = re.compile(rf"\s*(?:{_HASH}|%|//|sep=)")
+COMMENT = re.compile(rf"\s*(?:(?:{_HASH}+|%+|//+)(?:\s|$)|sep=)")
+_AFTER_NUMBER = re.compile(rf"(?m)(?<=[0-9.;\]])(?:[ \t]+{_HASH} | +#[^\W\d]\w* +[^\W\d]).*")
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
+_PIECE = 2**20
+_SEPARATORS = str.maketrans(",;[", "   ")
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
-# What comes along with pasted text: a terminal's colours, and the fences of a block of code.
-_DRESSING = re.compile(r"\x1b\[[0-9;]*m|^```\w*", re.MULTILINE)
+# What comes along with pasted text: a terminal's colours, the fences of a block of code, and the end of a DOS file.
+_DRESSING = re.compile(r"\x1b\[[0-9;]*m|^```\w*|\x1a\Z", re.MULTILINE)
 # The space that does not break, and the full-width forms of East Asian keyboards.
-_PLAIN = {0xA0: 0x20, 0x3000: 0x20} | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_WIDE = re.compile("[\xa0\u3000\uff01-\uff5e]+")
 _COUNT = re.compile(r"[0-9]{1,18}")
 
 # A text that should be a number, after the number of its line.
@@ -40,28 +41,46 @@ class Line(NamedTuple):
 
 
 def decode(file: IO[bytes], origin: Origin) -> str:
-    """The text of a file, with \\n for every line end."""
-    require_within(file.seek(0, io.SEEK_END), MAX_TEXT_BYTES, "bytes of text", origin)
+    """The text of a file of any size, with \\n for every line end."""
+    from charset_normalizer import from_bytes
+
+    require_within(size := file.seek(0, io.SEEK_END), MAX_TEXT_BYTES, "bytes of text", origin)
+    require_memory(8 * size, "its text", origin)
     file.seek(0)
-    separators = words = 0
-    while outline := file.read(_CHUNK).translate(_OUTLINE):
-        separators += outline.count(b",")
-        words += outline.count(b",x") + outline.count(b" x")
-        require_within(max(separators, words), MAX_TEXT_FIELDS, "fields of text", origin)
-    file.seek(0)
-    data = file.read()
-    encoding = next((name for mark, name in _WIDE_ENCODINGS.items() if data.startswith(mark)), "utf-8-sig")
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")  # Only labels can differ between code pages.
-    if "\0" in text:
-        raise NoDataError(origin, "is a binary file in no known format")
-    return (
-        _DRESSING.sub("", text if text.isascii() else text.translate(_PLAIN))
-        .replace("\r\n", "\n")
-        .replace("\r", "\n")
+    # With no sample to judge a language by, the first encoding that decodes every byte is taken.
+    found = from_bytes(
+        file.read(),
+        steps=1,
+        chunk_size=0,
+        threshold=math.inf,
+        cp_isolation=_ENCODINGS,
+        preemptive_behaviour=False,
     )
+    if "\0" in (text := str(found.best())):
+        raise NoDataError(origin, "is a binary file in no known format")
+    if not text.isascii():
+        text = normalize("NFC", _WIDE.sub(lambda wide: normalize("NFKC", wide[0]), text))
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return _DRESSING.sub("", text) if any(sign in text for sign in "\x1b`\x1a") else text
+
+
+def without_end_comments(text: str) -> str:
+    return _AFTER_NUMBER.sub("", text) if "#" in text else text
+
+
+def require_few_fields(text: str, origin: Origin) -> None:
+    """For the readers that keep an object for each field."""
+    if len(text) > MAX_TEXT_FIELDS:
+        parts = (text[k : k + _PIECE].translate(_SEPARATORS).split() for k in range(0, len(text), _PIECE))
+        require_within(sum(map(len, parts)), MAX_TEXT_FIELDS, "fields of text", origin)
+
+
+def pieces(text: str, line: int = 1, start: int = 0) -> Iterator[tuple[int, str]]:
+    """Runs of whole lines without the last line end, each after the number of its first."""
+    while start < len(text):
+        end = text.find("\n", start + _PIECE) % (len(text) + 1)
+        yield line, (piece := text[start:end])
+        line, start = line + piece.count("\n") + 1, end + 1
 
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:

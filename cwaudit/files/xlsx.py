@@ -4,15 +4,16 @@ import re
 from collections.abc import Iterator
 from itertools import zip_longest
 from typing import IO, Any
+from unicodedata import normalize
 from zipfile import ZipFile
 
 from cwaudit._errors import InputError
+from cwaudit.files.cells import Cells
 from cwaudit.files.contents import Node, Skipped, struct_of
-from cwaudit.files.limits import MAX_TEXT_BYTES, MAX_TEXT_FIELDS, require_within
+from cwaudit.files.limits import MAX_LENGTH, MAX_MARKUP_BYTES, MAX_TEXT_FIELDS, require_within
 from cwaudit.files.npy import check_archive
 from cwaudit.files.origin import NoDataError, Origin
-from cwaudit.files.spellings import is_number
-from cwaudit.files.table import Row, check_extent, gather, read_table
+from cwaudit.files.table import read_table
 
 _DEFAULT_TITLE = re.compile(
     r"(sheet|tabelle|feuille|feuil|foglio|hoja|planilha|folha|blad|ark|arkusz|list|лист|工作表|シート) ?\d*",
@@ -30,7 +31,7 @@ def read_xlsx(archive: ZipFile, file: IO[bytes], origin: Origin) -> Node:
 
     check_archive(archive, origin)
     markup = sum(info.file_size for info in archive.infolist() if not info.filename.startswith("xl/media/"))
-    require_within(markup, MAX_TEXT_BYTES, "bytes of text", origin)
+    require_within(markup, MAX_MARKUP_BYTES, "bytes of text", origin)
     with origin.decoding(".xlsx workbook"):
         # A formula without a stored value reads as an empty cell: only the other view tells them apart.
         values, formulas = (
@@ -39,40 +40,42 @@ def read_xlsx(archive: ZipFile, file: IO[bytes], origin: Origin) -> Node:
         )
         sheets = struct_of(
             (
-                (sheet.title.strip(), gather(_rows(sheet, twin, origin), origin.inside(sheet.title)))
+                (sheet.title.strip(), Cells(_rows(sheet, twin, origin), origin.inside(sheet.title.strip())))
                 for sheet, twin in zip(values, formulas, strict=True)
             ),
             origin,
         )
-    filled = {title: rows for title, rows in sheets.items() if rows or not _DEFAULT_TITLE.fullmatch(title)}
-    if not any(filled.values()):
+    if not (filled := sum(cells.codes.any() for cells in sheets.values())):
         raise NoDataError(origin, "is empty")
-    is_alone = sum(map(bool, filled.values())) == 1
-    tables = {title: _table(rows, origin.inside(title), is_alone) for title, rows in filled.items()}
+    tables = {title: table for title, cells in sheets.items() if (table := _table(cells, filled == 1))}
     numeric = [title for title, table in tables.items() if not isinstance(table, Skipped)]
     if len(numeric) == 1 and _DEFAULT_TITLE.fullmatch(numeric[0]):
+        for part in [*origin.left_out]:
+            origin.left_out[part.removeprefix(f"{numeric[0]}.")] = origin.left_out.pop(part)
         return {"" if title in numeric else title: table for title, table in tables.items()}
     return tables
 
 
-def _table(rows: list[Row], origin: Origin, is_alone: bool) -> Node:
-    """A damaged table is refused, but notes need not be a table."""
+def _table(cells: Cells, is_alone: bool) -> "Node | None":
+    """A damaged table is refused, but notes need not be a table. None for a sheet of prose."""
+    origin, is_notes = cells.origin, _NOTES_TITLE.search(cells.origin.name)
     try:
-        return read_table(rows, origin)
+        return read_table(cells)
     except NoDataError as error:
-        return Skipped(error.reason)
+        is_prose = (is_notes or _DEFAULT_TITLE.fullmatch(origin.name)) and not (
+            is_alone and cells.codes.any()
+        )
+        return None if is_prose else Skipped(error.reason)
     except InputError as error:
-        cells = [cell for row in rows for cell in row.cells if cell]
-        is_mostly_numbers = 2 * sum(map(is_number, cells)) > len(cells)
-        if is_alone or (is_mostly_numbers and not _NOTES_TITLE.search(origin.name)):
+        is_mostly_numbers = 2 * cells.numbers.is_number[cells.codes].sum() > (cells.codes != 0).sum()
+        if is_alone or (is_mostly_numbers and not is_notes):
             raise
         return Skipped(f"is no table of numbers ({str(error).removeprefix(f'{origin}, ').rstrip('.')})")
 
 
-def _rows(sheet: Any, twin: Any, workbook: Origin) -> Iterator[Row]:
+def _rows(sheet: Any, twin: Any, workbook: Origin) -> Iterator[tuple[int, list[list[str]]]]:
     origin = workbook.inside(sheet.title)
     height, width = sheet.max_row or 0, sheet.max_column or 0
-    check_extent(height, width, origin)
     require_within(height * width, MAX_TEXT_FIELDS, "fields of text", origin)
     # Some writers declare too small a size, and openpyxl would stop there.
     sheet.reset_dimensions()
@@ -80,18 +83,19 @@ def _rows(sheet: Any, twin: Any, workbook: Origin) -> Iterator[Row]:
     fields = 0
     for number, (values, sources) in enumerate(zip(sheet.rows, twin.values, strict=True), start=1):
         fields += len(values)
-        check_extent(number, len(values), origin)
+        require_within(number, 2 * MAX_LENGTH, "rows of a sheet", origin)
         require_within(fields, MAX_TEXT_FIELDS, "fields of text", origin)
         cells = [_text(cell, source) for cell, source in zip_longest(values, sources)]
         while cells and cells[-1] is None:
             cells.pop()
-        yield Row(number, [cell or "" for cell in cells])
+        if cells:
+            yield number, [[cell or "" for cell in cells]]
 
 
 def _text(cell: Any, source: object) -> str | None:
     """None for a cell that was never filled, and "" for the empty text that pandas writes for NaN."""
     if cell is not None and cell.value is not None:
-        return str(cell.value).strip()
+        return normalize("NFC", str(cell.value))
     if source is not None:
         return f"=({source})"
     return "" if cell is not None and cell.data_type in ("s", "inlineStr") else None

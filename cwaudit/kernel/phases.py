@@ -12,7 +12,7 @@ import numpy as np
 from cwaudit.arithmetic import Balls, Exact, FlintBalls, Mask, gth_kernel, in_flint, offdiag, rowsums, solve
 from cwaudit.arithmetic.double_double import DOUBLE_DOUBLE
 from cwaudit.arithmetic.error_free import require_standard_floats
-from cwaudit.arithmetic.exact import compact, exact_rowsums, exact_solve, rationals
+from cwaudit.arithmetic.exact import exact_rowsums, exact_solve, rationals, with_exact_diagonal
 from cwaudit.arithmetic.matrix import Indices
 from cwaudit.kernel.graphs import closed_classes
 
@@ -67,7 +67,7 @@ class Generator:
 
     def stated(self, literal: bool, total: int = 0) -> Exact:
         """The matrix in canonical form: a diagonal that is only implied is stored as zero."""
-        return compact(rationals(self.rates) + np.diag(total - self.outflow)) if literal else self.rates
+        return with_exact_diagonal(self.rates, total - self.outflow) if literal else self.rates
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from cwaudit.files import Array
 from cwaudit.files.contents import rearranged
 from cwaudit.kernel.quantity import Request
 from cwaudit.kernel.representation import Representation, decays, visible_modes
-from cwaudit.models.inputs import shape_text
+from cwaudit.models.choice import Misfit, shape_text
 
 MOMENTS = 3
 # Without points, the distribution is taken at the mean times these powers of two.
@@ -105,7 +105,7 @@ class Law:
                 raise InputError(f"{array.place}: a law's pair cannot be complex")
         n = alpha.size
         if not n or max(alpha.shape, default=1) != n or (A.shape != (n, n) and (n, A.size) != (1, 1)):
-            raise InputError(
+            raise Misfit(
                 f"{pair.alpha.place} is {shape_text(alpha.shape)} and {pair.A.name} is {shape_text(A.shape)}, "
                 "but a law's pair is a vector and a square matrix of its length"
             )

@@ -14,7 +14,7 @@ from cwaudit.kernel.verdict import Finding
 
 
 def result_in_our_names(
-    problem: Problem, result: Contents, toolbox: str | None, exact_decimals: bool
+    problem: Problem, result: Contents, toolbox: str | None
 ) -> tuple[Contents, list[Finding]]:
     """With a finding for each array whose numbers were converted, which is done exactly."""
     names = {
@@ -32,7 +32,7 @@ def result_in_our_names(
 
     if (
         problem.family == "mg1"
-        and (root := _positive(arrays.get("decay_rate"), exact_decimals)) is not None
+        and (root := _positive(arrays.get("decay_rate"))) is not None
         and (root > 1).all()
     ):
         convert(
@@ -41,20 +41,16 @@ def result_in_our_names(
             "the root above 1, so its reciprocal is judged",
         )
     is_continuous = problem.family == "qbd" and not problem.model.discrete
-    if (
-        is_continuous
-        and (U := _positive(arrays.get("U"), exact_decimals)) is not None
-        and U.size == problem.n**2
-    ):
+    if is_continuous and (U := _positive(arrays.get("U"))) is not None and U.size == problem.n**2:
         rate = max(problem.model.outflow)
         exact = (U.reshape(problem.n, -1) - np.eye(problem.n, dtype=int)) * rate
         convert("U", exact, "uniformised, so U − I times the largest rate is judged")
     return replace(result, arrays=arrays), findings
 
 
-def _positive(array: Array | None, exact_decimals: bool) -> Any:
+def _positive(array: Array | None) -> Any:
     """Its exact numbers, if they are real and finite, none is negative, and one is positive."""
     if array is None or array.imaginary is not None or not is_finite(array.values).all():
         return None
-    exact = rationals(array.judged(exact_decimals))
+    exact = rationals(array.judged)
     return exact if (exact >= 0).all() and (exact > 0).any() else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,10 @@ from cwaudit._errors import InputError
 from cwaudit.arithmetic import Exact, Floats
 from cwaudit.arithmetic.exact import compact, is_finite, nearest_double, nearest_doubles, rationals
 from cwaudit.arithmetic.matrix import Mask
+from cwaudit.arithmetic.tabulated import Tabulated
 from cwaudit.files import Array, Precision
+from cwaudit.files.chains.edge_list import could_be_edges
+from cwaudit.models.choice import Misfit, are_typed, described, shape_text as shape_text
 
 
 @dataclass(frozen=True)
@@ -24,13 +28,18 @@ class ModelReading:
     transpose: bool = False
     time: str | None = None
     row_sums: str | None = None
-    exact_decimals: bool = False
+    # None reads typed decimals exactly, and a printing of doubles as those doubles.
+    exact_decimals: bool | None = None
+    # What the first state or row is called, in flags and in messages.
+    base: int = 0
     equation: str | None = None
     # --target, --avoid, --initial, --reward and --times, as far as they were given; and --at.
     question: Mapping[str, Any] = field(default_factory=dict)
     at: Any = None
     # For a model that we perturbed ourselves: its rows need not add up.
     lenient: bool = False
+    # As stored certificates state a model: every diagonal is implied, even where that makes a loop of rounding.
+    as_certified: bool = False
 
     def __post_init__(self) -> None:
         if self.time not in (None, "discrete", "continuous"):
@@ -52,12 +61,23 @@ class Table:
     values: Exact
     place: str
     precision: Precision
+    base: int = 0
+    names: Sequence[str] = ()
+
+    def index(self, k: int) -> str:
+        """A row or a column, as messages call it."""
+        return (
+            self.names[k]
+            if all(length == len(self.names) for length in self.values.shape)
+            else str(k + self.base)
+        )
 
     def refuse(self, where: Mask, complaint: str) -> None:
         """Raise at the first entry in `where`; `complaint` has {} for its value."""
         if where.any():
             index = tuple(np.argwhere(where)[0])
-            position = f"row {index[0]}, column {index[1]}" if len(index) == 2 else f"entry {index[0]}"
+            row, *others = (self.index(k) for k in index or [0])
+            position = f"row {row}, column {others[0]}" if len(others) == 1 else f"entry {row}"
             value = f"{nearest_double(self.values[index]):.6g}"
             raise InputError(f"{self.place}, {position}: {complaint.format(value)}")
 
@@ -69,20 +89,9 @@ class Table:
         self.refuse(negative, "{} is negative, and a rate or probability " + where + " cannot be")
 
 
-def shape_text(shape: tuple[int, ...]) -> str:
-    if len(shape) < 2:
-        return f"a vector of length {shape[0]}" if shape else "a single number"
-    return "×".join(map(str, shape))
-
-
 def edge_list_hint(values: Floats) -> str:
     """A clause for a message, if the rows could each be an edge."""
-    if values.ndim != 2 or values.shape[1] != 3 or not (np.isfinite(values) & (values >= 0)).all():
-        return ""
-    states = values[:, :2]
-    if (states % 1).any() or states.max() > len(values) or len(np.unique(states, axis=0)) < len(states):
-        return ""
-    return "; if it is a chain's edge list, put the line 'from to rate' above it"
+    return "; if it is a chain's edge list, put the line 'from to rate' above it" * could_be_edges(values)
 
 
 @dataclass(frozen=True)
@@ -93,6 +102,22 @@ class Inputs:
     reading: ModelReading
     # The file's own arrays that these are, or were made from.
     as_given: Sequence[Array] = ()
+    # The labels of the states, if an array has them, and what they told.
+    names: tuple[str, ...] = ()
+    remarks: Sequence[str] = ()
+
+    @cached_property
+    def is_typed(self) -> bool:
+        """Whether its text means the decimals that it spells."""
+        return are_typed([*self.as_given, *self.arrays.values()], self.reading.exact_decimals)
+
+    @property
+    def has_decimals(self) -> bool:
+        """Whether it is another model if its text is read the other way, as typed or as doubles."""
+        return any(x.exact is not None and not x.meant_exactly for x in self.arrays.values())
+
+    def name_of(self, state: int) -> str:
+        return self.names[state] if self.names else str(state + self.reading.base)
 
     def __contains__(self, name: str) -> bool:
         return name in self.arrays
@@ -108,15 +133,9 @@ class Inputs:
         elif self.reading.transpose:
             values = values.T
         if shape is None and (values.ndim != 2 or values.shape[0] != values.shape[1]):
-            strays = [
-                name for name in array.row_names if array.column_names and name not in array.column_names
-            ]
-            hint = (
-                f"; no column is called {strays[0]}, as a row is" if strays else edge_list_hint(array.values)
-            )
-            raise InputError(f"{array.place} is {shape_text(array.values.shape)}, not square{hint}")
+            raise Misfit(f"{described(array)}, not square{edge_list_hint(array.values)}")
         if shape is not None and values.shape != shape:
-            raise InputError(
+            raise Misfit(
                 f"{array.place} is {shape_text(values.shape)}, but the other arrays need {shape_text(shape)}"
             )
         return self._finite(array, values)
@@ -131,7 +150,7 @@ class Inputs:
             matrix.refuse(stray, "{} lies off the diagonal, but this must be a vector or a diagonal matrix")
             values = values.diagonal()
         if values.size != n or values.ndim > 2 or max(values.shape, default=1) != n:
-            raise InputError(f"{array.place} is {shape_text(values.shape)}, but there are {n} states")
+            raise Misfit(f"{described(array)}, but there are {n} states")
         return self._finite(array, values.reshape(n))
 
     def entries(self, array: Array) -> Table:
@@ -140,18 +159,20 @@ class Inputs:
 
     def _numbers(self, array: Array) -> Exact:
         array.require_dense()
-        array.require_exact(self.reading.exact_decimals)
         if array.imaginary is not None and (array.imaginary != 0).any():
             index = np.argwhere(np.atleast_1d(array.imaginary) != 0)[0]
-            raise InputError(f"{array.place}, row {index[0]}: a model's numbers cannot be complex")
-        exact = array.exact if self.reading.exact_decimals or array.meant_exactly else None
-        return array.values if exact is None else exact
+            raise InputError(
+                f"{array.place}, row {index[0] + self.reading.base}: a model's numbers cannot be complex"
+            )
+        # A reward that is read only when it is asked for may print doubles beside typed rates.
+        is_typed = are_typed([*self.as_given, *self.arrays.values(), array], self.reading.exact_decimals)
+        return array.exact if array.exact is not None and (is_typed or array.meant_exactly) else array.values
 
-    @staticmethod
-    def _finite(array: Array, values: Exact) -> Table:
-        Table(values, array.place, array.precision).refuse(~is_finite(values), "{} is not a finite number")
+    def _finite(self, array: Array, values: Exact) -> Table:
+        names = () if array.listing else array.row_names or array.column_names
+        table = Table(values, array.place, array.precision, self.reading.base, names)
+        table.refuse(~is_finite(values), "{} is not a finite number")
         if values.dtype == object:
-            doubles = nearest_doubles(values)
-            Table(doubles, array.place, array.precision).refuse(np.isinf(doubles), "too large for float64")
-            values = compact(rationals(values))
-        return Table(values + 0, array.place, array.precision)  # adding zero turns −0 into 0
+            table.refuse(np.isinf(nearest_doubles(values)), "too large for float64")
+            values = compact(values if isinstance(values, Tabulated) else rationals(values))
+        return replace(table, values=values + 0)  # adding zero turns −0 into 0

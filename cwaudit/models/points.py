@@ -7,22 +7,30 @@ from typing import Any
 import numpy as np
 
 from cwaudit._errors import InputError
+from cwaudit.files.limits import MAX_EXPONENT
+from cwaudit.files.origin import Origin
+from cwaudit.files.spellings import is_number
+from cwaudit.files.vocabulary import array_of
+from cwaudit.models.choice import are_typed
 
 MAX_POINTS = 100_000
 
 
 def points(
-    given: Any, place: str, *, probabilities: bool = False, exact: bool = False
+    given: Any, place: str, *, probabilities: bool = False, exact: bool | None = None
 ) -> tuple[Fraction, ...]:
-    """Text goes to the nearest double, as in the user's solver, unless `exact`."""
+    """Text means what it says, unless it is a printing of doubles or `exact` is False."""
     values = np.asarray(given, dtype=object).ravel()
     if not 0 < len(values) <= MAX_POINTS:
         raise InputError(f"{place} has {len(values):,} points, and must have from 1 to {MAX_POINTS:,}")
+    if exact is None:
+        texts = [x for x in values if isinstance(x, str) and is_number(x)]
+        exact = are_typed([array_of(texts, (len(texts),), Origin(place))], None)
     found = []
     for value in values:
         try:
             point = _number(value, exact)
-        except (TypeError, ValueError, OverflowError, ZeroDivisionError):
+        except (TypeError, ValueError, ArithmeticError):
             advice = "; put spaces between points, and no commas" * ("," in str(value))
             raise InputError(f"{place}: {value} is not a finite number{advice}") from None
         if not (0 < point <= 1 if probabilities else point >= 0):
@@ -41,8 +49,8 @@ def _number(value: Any, exact: bool) -> Fraction:
         return value
     is_fraction = isinstance(value, str) and "/" in value
     double = Fraction(float(Fraction(value) if is_fraction else value))
-    if not double:  # only within float64's range: Fraction would expand an exponent of any size
-        return double
+    if isinstance(value, str | Decimal) and not is_fraction and abs(Decimal(value).adjusted()) > MAX_EXPONENT:
+        raise OverflowError  # Fraction would expand an exponent of any size
     if isinstance(value, Decimal | int | np.longdouble):
         return Fraction(*value.as_integer_ratio())
     return Fraction(value) if exact and isinstance(value, str) else double

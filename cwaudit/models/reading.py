@@ -7,7 +7,8 @@ from cwaudit._errors import InputError
 from cwaudit.arithmetic.exact import nearest_double
 from cwaudit.kernel.phases import Generator
 from cwaudit.kernel.verdict import Finding
-from cwaudit.models.inputs import Inputs, ModelReading, Table, shape_text
+from cwaudit.models.choice import Misfit, described
+from cwaudit.models.inputs import Inputs, ModelReading, Table
 from cwaudit.models.points import points
 from cwaudit.models.rowsums import Rounding, Rows
 
@@ -33,7 +34,7 @@ def read_capacity(inputs: Inputs, *, whole: bool) -> Fraction | None:
         return None
     array = inputs.arrays["capacity"]
     if array.values.size != 1:
-        raise InputError(f"{array.place} is {shape_text(array.values.shape)}, but must be a single number")
+        raise Misfit(f"{described(array)}, but must be a single number")
     table = inputs.vector("capacity", 1)
     table.refuse(table.values <= 0, "{} is not positive, and a capacity must be")
     if whole:
@@ -59,6 +60,6 @@ def read_times(inputs: Inputs) -> tuple[Fraction, ...] | None:
     found = {
         place: points(x, place, exact=reading.exact_decimals) for place, x in given.items() if x is not None
     }
-    if len(set(found.values())) > 1:
+    if len({tuple(map(nearest_double, each)) for each in found.values()}) > 1:
         raise InputError(f"{' and '.join(found)} give different times; leave out all but one")
     return next(iter(found.values()), None)

@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from cwaudit._errors import InputError
 from cwaudit.arithmetic import Exact
 from cwaudit.arithmetic.exact import exact_rowsums, nearest_doubles
-from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF, Floats, Mask
+from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF, Floats, Indices, Mask
 from cwaudit.files import Precision
 from cwaudit.models.inputs import ModelReading, Table, edge_list_hint
 
 TOTALS = {"continuous": 0, "discrete": 1}
+# A row that misses its sum by a larger share of its size was not rounded, but is wrong or lacks its diagonal.
+NEARLY = 2e-3
 _SINGLE = Precision("float32", 2.0**-24)
 
 
@@ -52,14 +55,32 @@ def are_short(numbers: Floats) -> bool:
     return bool((scaled == scaled.round()).all())
 
 
+@np.errstate(all="ignore")
+def explained(
+    precision: Precision, numbers: Floats, rows: Indices, terms: Any, misses: Floats, reading: ModelReading
+) -> Floats:
+    """How far rounding can take each row from its sum: that of its `terms` numbers, and of summing them."""
+    sizes, n = np.minimum(np.abs(numbers), 1e308), len(misses)
+    arithmetic = max(precision.relative * precision.name.startswith("float"), UNIT_ROUNDOFF)
+    # A number that is printed as 1 may have been up to ten times as far above 1 as below it.
+    sizes *= np.where(numbers * misses[rows] > 0, 1 - 1e-15, 1 + 1e-15)
+    printed = (
+        precision.relative * sizes if reading.as_certified else precision.reach(sizes) - precision.absolute
+    )
+    summed = (terms + 2) * (np.bincount(rows, arithmetic * sizes, n) + 5e-324)
+    return np.asarray(
+        np.bincount(rows, printed, n) + summed + (terms + reading.as_certified) * precision.absolute
+    )
+
+
 class Rows:
     """Blocks side by side whose rows should sum to 0 or 1. The first block holds the diagonal."""
 
-    def __init__(self, blocks: Sequence[Table], place: str | None = None) -> None:
+    def __init__(self, blocks: Sequence[Table], place: str | None = None, *, is_chain: bool = False) -> None:
         blocks[0].require_nonnegative(diagonal=False)
         for each_block in blocks[1:]:
             each_block.require_nonnegative()
-        self.blocks = blocks
+        self.blocks, self.is_chain = blocks, is_chain
         self.place = place or blocks[0].place
         self.precision = max((b.precision for b in blocks), key=lambda p: p.relative + p.absolute)
         self._diagonal = nearest_doubles(blocks[0].values.diagonal())
@@ -71,8 +92,9 @@ class Rows:
         """Row sums near 0 mean continuous time, near 1 discrete; failing that, the diagonal's sign tells."""
         if stated:
             return stated
+        has_entries = (self._others != 0) | (self._diagonal != 0)
         for time, total in TOTALS.items():
-            if not self._off(total, self.precision).any():
+            if not self._off(total, self.precision)[has_entries].any():
                 return time
         diagonal = self._diagonal
         if (diagonal < 0).any() != (diagonal > 0).any():
@@ -87,15 +109,29 @@ class Rows:
             raise InputError(
                 f"--row-sums normalise is for the matrix P of a finite chain, not for {self.place}"
             )
-        if is_checked and (off := self._off(total, self.precision)).any():
+        if (
+            is_checked
+            and (off := self._off(total, self.precision) | self._beyond_places(total, reading)).any()
+        ):
             worst = int(np.where(off, np.abs(self._misses(total)), 0).argmax())
             raise InputError(self._complaint(worst, total, reading.transpose))
         if time == "discrete" and is_checked:
             negative = np.diag(self._diagonal < -self._tolerance(self._others, self.precision))
             self.blocks[0].refuse(negative, "{} is negative, but rows that sum to 1 hold probabilities")
+            if not (self.is_chain or reading.as_certified):
+                self._refuse_new_loops()
         if reading.literal:
             return total - exact_rowsums(np.hstack([b.values for b in self.blocks]))
         return np.zeros(len(self._diagonal))
+
+    def _refuse_new_loops(self) -> None:
+        """A finite chain's row is divided by its sum instead. These blocks also serve other rows, and cannot be."""
+        is_off = self._off(1, self.precision if self.precision.name.startswith("float") else Precision())
+        for row in np.flatnonzero(is_off & (self._diagonal == 0))[:1]:
+            raise InputError(
+                f"{self._fact(row, 1)}, and it has no loop that could take up its rounding; write its entries in full "
+                "or as fractions, or use --row-sums implied to give it that loop"
+            )
 
     def rounding(self, time: str, reading: ModelReading) -> Rounding:
         """The blocks' own rounding, or more if the rows miss their sums by more than that."""
@@ -117,6 +153,18 @@ class Rows:
     def _off(self, total: int, precision: Precision) -> Mask:
         return ~(np.abs(self._misses(total)) <= self._tolerance(self._others, precision))
 
+    def _beyond_places(self, total: int, reading: ModelReading) -> Mask:
+        """Where text misses by more than the last places of its own numbers explain."""
+        misses, found = self._misses(total), np.zeros(len(self._diagonal), dtype=bool)
+        if "printed" in self.precision.name and len(
+            doubtful := np.flatnonzero(self._off(total, Precision()))
+        ):
+            numbers = np.hstack([nearest_doubles(b.values[doubtful]) for b in self.blocks])
+            rows, terms = np.nonzero(numbers)[0], numbers.shape[1]
+            slack = explained(self.precision, numbers[numbers != 0], rows, terms, misses[doubtful], reading)
+            found[doubtful] = np.abs(misses[doubtful]) > slack
+        return found
+
     def _tolerance(self, others: Floats, precision: Precision) -> Floats:
         """What rounding each number, and summing a row in the file's own arithmetic, can explain."""
         terms = sum(b.values.shape[1] for b in self.blocks) + 1
@@ -129,23 +177,29 @@ class Rows:
         if self._columns_sum_to(total):
             remedy = "leave out --transpose" if transposed else "use --transpose"
             return f"{self.place}: the columns sum to {('zero', 'one')[total]}, not the rows; {remedy}"
+        if self._look_single() and not self._off(total, _SINGLE).any():
+            return f"{self._fact(row, total)}, and the entries look like single precision; use --row-sums implied"
+        return self._fact(row, total) + self._cause(total)
+
+    def _fact(self, row: int, total: int) -> str:
         miss = float(self._misses(total)[row])
         sum_text = f"1 {'+' if miss > 0 else '-'} {abs(miss):.2g}" if total and abs(miss) < 1e-3 else None
-        fact = f"{self.place}: row {row} sums to {sum_text or f'{total + miss:.6g}'}, not {total}"
-        if self._look_single() and not self._off(total, _SINGLE).any():
-            return f"{fact}, and the entries look like single precision; use --row-sums implied"
-        return fact + self._cause(total)
+        return f"{self.place}: row {self.blocks[0].index(row)} sums to {sum_text or f'{total + miss:.6g}'}, not {total}"
 
     def _cause(self, total: int) -> str:
         """A flag is advised only where it would keep the model that the user has."""
         numbers = np.hstack([nearest_doubles(b.values) for b in self.blocks])
         with np.errstate(over="ignore"):
             sums, is_lone = numbers.sum(axis=1), len(self.blocks) == 1
+        other = ", or --row-sums normalise to divide each row by its sum" * total
+        other = other if self.is_chain else ", or --row-sums literal to take it as given"
         if self.is_nearly_balanced(total):
             return (
                 f", which is more than rounding to {self.precision.name} explains; use --row-sums implied "
-                "to take the diagonal from the other entries, or --row-sums literal to take it as given"
+                f"to take the diagonal from the other entries{other}"
             )
+        if total and (np.abs(sums[numbers.any(axis=1)] - 1) <= NEARLY).all():
+            return "; if a row of zeros is a state that is never left, use --row-sums implied"
         divide = "divide each row by its sum" + (
             ", as --row-sums normalise does for a chain" if is_lone else ""
         )
@@ -158,6 +212,8 @@ class Rows:
         if (numbers >= 0).all() and not (numbers % 1).any():
             return f"; the entries look like counts: {divide}"
         if (self._misses(total) <= self._tolerance(self._others, self.precision)).all():
+            if self.is_chain:
+                return "; a state may be missing. If only the diagonal is too small, use --row-sums implied"
             return (
                 "; a block or a state may be missing, such as that of batches. If the process is meant to lose "
                 "mass, --row-sums literal takes every number as given"
@@ -166,7 +222,7 @@ class Rows:
 
     def is_nearly_balanced(self, total: int) -> bool:
         """Whether each row misses its sum by no more than a coarse rounding could."""
-        return bool((np.abs(self._misses(total)) <= 2e-3 * (self._others + np.abs(self._diagonal))).all())
+        return bool((np.abs(self._misses(total)) <= NEARLY * (self._others + np.abs(self._diagonal))).all())
 
     def _columns_sum_to(self, total: int) -> bool:
         if len({b.values.shape for b in self.blocks}) > 1:
@@ -180,7 +236,17 @@ class Rows:
     def _look_single(self) -> bool:
         doubles = np.hstack([nearest_doubles(b.values) for b in self.blocks])
         with np.errstate(all="ignore"):
-            return bool((doubles.astype(np.float32) == doubles).all())
+            singles = doubles.astype(np.float32)
+            if (
+                "printed" not in self.precision.name
+                or self.precision.relative + self.precision.absolute > 1e-7
+            ):
+                return bool((singles == doubles).all())
+            # Text may be the shortest printing of a single, or one with all of the file's digits.
+            is_shortest = singles.astype(str).astype(np.float64) == doubles
+            return bool(
+                (is_shortest | (np.abs(singles - doubles) <= self.precision.reach(abs(doubles)))).all()
+            )
 
 
 def _off_diagonal_sums(blocks: Sequence[Floats]) -> Floats:

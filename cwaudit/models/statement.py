@@ -1,15 +1,19 @@
 """A model in canonical form: what is hashed, and what a certificate holds."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from cwaudit.arithmetic import Exact
-from cwaudit.arithmetic.exact import compact, rationals
+from cwaudit.arithmetic.exact import compact
+from cwaudit.arithmetic.sparse import SparseMatrix
+from cwaudit.arithmetic.tabulated import distinct, tabulated
+from cwaudit.files.limits import MAX_SIDE
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +21,8 @@ class Statement:
     family: str
     time: str
     literal: bool
-    arrays: Mapping[str, Exact]
+    # The matrix of a large chain that was given as a list is a `SparseMatrix`.
+    arrays: Mapping[str, Any]
 
     @property
     def row_sums(self) -> str:
@@ -33,11 +38,43 @@ class Statement:
         """docs/certificates.md defines the bytes; the checker computes them again by itself."""
         digest = hashlib.sha256(f"cwaudit model 1 {self.family} {self.time} {self.row_sums}\n".encode())
         for name in sorted(self.arrays):
-            values = compact(self.arrays[name])
-            if values.dtype == object:
-                lines = (f"{x.numerator:x}/{x.denominator:x}\n" for x in rationals(values).flat)
-                kind, content = "q", "".join(lines).encode()
-            else:
-                kind, content = "f64", (values + 0.0).astype("<f8").tobytes()
-            digest.update(f"{name} {'x'.join(map(str, values.shape))} {kind}\n".encode() + content)
+            for part in _hashed(name, self.arrays[name]):
+                digest.update(part)
         return digest.hexdigest()
+
+
+def _hashed(name: str, values: Exact | SparseMatrix) -> Iterator[bytes]:
+    if isinstance(values, SparseMatrix) and values.n > MAX_SIDE:  # No format holds it whole.
+        parts = {"n": np.array([values.n]), "from": values.rows, "to": values.columns, "rate": values.values}
+        for key, part in parts.items():
+            yield from _hashed(f"{name}.{key}", part)
+        return
+    shape = (values.n, values.n) if isinstance(values, SparseMatrix) else values.shape
+    entries = compact(values.values if isinstance(values, SparseMatrix) else values.ravel())
+    yield f"{name} {'x'.join(map(str, shape))} {'q' if entries.dtype == object else 'f64'}\n".encode()
+    spelt = _fraction_lines(entries) if entries.dtype == object else (entries + 0.0).astype("<f8").view("V8")
+    if isinstance(values, SparseMatrix):
+        zero = b"0/1\n" if entries.dtype == object else bytes(8)
+        gaps = np.diff(values.rows * values.n + values.columns, prepend=-1, append=values.n**2) - 1
+        yield from (
+            zero * gap + entry for gap, entry in zip(gaps.tolist(), [*spelt.tolist(), b""], strict=True)
+        )
+    elif entries.dtype == object:
+        yield from (b"".join(spelt[k : k + 2**16].tolist()) for k in range(0, len(spelt), 2**16))
+    else:
+        yield spelt.tobytes()
+
+
+def _fraction_lines(values: Exact) -> Exact:
+    """Each different number is reduced and written once, in 64-bit integers if it fits them."""
+    numbers = tabulated(values)
+    table, (used, places) = numbers.table, distinct(numbers.places)
+    ratios = np.array([scale.as_integer_ratio() for scale in table.scales], dtype=object)
+    short = np.minimum(ratios, 2**62).astype(np.int64)[table.scale_of[used]]
+    fits = (short[:, 1] < 2**62) & (np.abs(table.numerators[used]) < 2**62 // short[:, 0])
+    lines = np.empty(len(used), dtype=object)
+    for part, scales in (fits, short[fits]), (~fits, ratios[table.scale_of[used[~fits]]]):
+        above = table.numerators[used[part]].astype(scales.dtype) * scales[:, 0]
+        reduced = np.column_stack([above, scales[:, 1]]) // np.gcd(above, scales[:, 1])[:, None]
+        lines[part] = (b"%x/%x\n" * len(above) % tuple(reduced.ravel().tolist())).splitlines(keepends=True)
+    return np.asarray(lines[places])

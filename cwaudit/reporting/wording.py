@@ -116,7 +116,7 @@ def headline(document: AuditDocument, *, naming: bool = True) -> str:
         if algorithm:
             steps = f" after {count(algorithm['steps'], 'step')}" if algorithm["steps"] else ""
             reason = f"with {algorithm['name']}{steps}, {reason}"
-    text = "; ".join([*omissions(document), reason, *_last_iterates(document)])
+    text = "; ".join([*omissions(document), reason, *_last_iterates(document), *_near_critical(document)])
     is_word = text.startswith(("every ", "no ", "with ", "an ", "the ", "it "))
     return f"{text[0].upper() if is_word else text[0]}{text[1:]}."
 
@@ -188,6 +188,11 @@ def remedy(verdict: str, parts: Iterable[Omissions | None]) -> str | None:
         else dict.fromkeys(word for each in flags for word in each)
     )
     return f"If that is on purpose, add: {shlex.join(words)}"
+
+
+def _near_critical(document: AuditDocument) -> Iterator[str]:
+    if (model := document["model"]).get("near_critical"):
+        yield f"the model is {str(model['regime']).replace('-', ' ')}, which a change of one ulp would alter"
 
 
 def _last_iterates(document: AuditDocument) -> Iterator[str]:

@@ -21,7 +21,6 @@ SWAP = {"down": "up", "up": "down"}
         ({"down": 1, "local": -3, "up": 2}, {"map": SWAP}),
         ({"Q": [[-1, 1, 0], [0, -1, 1], [1, 0, -1]]}, {"transpose": True}),
         (CHAIN, {"row_sums": "literal"}),
-        (DECIMALS, {"exact_decimals": True}),
         ({"A": [[[0.25]], [[0.25]], [[0.5]]]}, {"family": "gm1"}),
     ],
 )
@@ -39,7 +38,6 @@ def test_the_certificate_does_not_say_how_the_model_is_read(tmp_path, model, rea
     [
         ({"Psi": [[9.0]], "Y": [[0.5]]}, {"map": {"Psi": "Y"}, "strict": False}),
         ([[1.0]], {"as_": "K"}),
-        ({"Psi": [["0.1"]]}, {"exact_decimals": True}),
     ],
 )
 @pytest.mark.parametrize("model", [None, QUEUE])
@@ -103,3 +101,14 @@ def test_a_flag_without_its_file_is_declined(run, words, complaint):
     run("check", "m.npz", "r.npz", "--certificate", "c.json")
     status, _, err = run("recheck", "c.json", *words.split())
     assert status == 2 and complaint in err
+
+
+@pytest.mark.parametrize(("exact", "words"), [(True, "as typed"), (False, "as the nearest doubles")])
+def test_a_certificate_may_be_about_either_reading_of_decimals(tmp_path, exact, words):
+    path, result = tmp_path / "c.json", {"pi": ["0.7", "0.3"]}
+    cwaudit.check(DECIMALS, result, certificate=path, exact_decimals=exact)
+    found = cwaudit.recheck(path, model=DECIMALS, result=result)
+    assert found.verdict == "pass" and f"Its decimals are read {words}" in " ".join(found.statements)
+    assert cwaudit.recheck(path, result=result).verdict == "pass"
+    assert cwaudit.recheck(path, model=DECIMALS, exact_decimals=not exact).verdict == "fail"
+    assert cwaudit.recheck(path, result=result, exact_decimals=not exact).verdict == "fail"

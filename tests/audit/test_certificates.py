@@ -217,5 +217,5 @@ def test_no_mutation_that_makes_the_claim_false_is_accepted(tmp_path, command, i
 def test_recheck_names_what_the_files_hold_beyond_the_claim(tmp_path):
     model, path = {"down": 2, "local": -3, "up": 1}, tmp_path / "proof.json"
     cwaudit.check(model, {"G": 1}, certificate=path)
-    said = str(cwaudit.recheck(path, model=model | {"n": 1}, result={"G": [0.5, 1], "R": 7}))
+    said = str(cwaudit.recheck(path, model=model | {"n": 1}, result={"G": [[[0.5]], [[1]]], "R": 7}))
     assert "does not cover R and n." in said and "last iterate" in said

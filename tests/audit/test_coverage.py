@@ -35,20 +35,18 @@ def saved(tmp_path, text, name="file.csv"):
     "result", [[[np.nan] * 3, [-7] * 3, [0, 0, 1]], [[0.25, 0.25, 0.5], [0.25, 0.25, 0.5], [0, 0, 1]]]
 )
 def test_a_nameless_square_is_a_history_only_when_that_is_said(result):
-    with pytest.raises(InputError, match=r"ambiguous.*--history"):
-        check(ABSORBING, result)
-    for flag in {"history": True}, {"as_": "pi"}:
-        audit = check(ABSORBING, result, **flag, strict=False)
-        assert audit.verdict == "pass" and "only the last of 3 iterates of pi decided" in first_sentence(
-            audit
-        )
+    for sent, flag in (result, {}), (result, {"as_": "pi"}), ({"pi": result}, {}):
+        with pytest.raises(InputError, match="if it holds iterates, say so with --history"):
+            check(ABSORBING, sent, **flag)
+    audit = check(ABSORBING, result, history=True, strict=False)
+    assert audit.verdict == "pass" and "only the last of 3 iterates of pi decided" in first_sentence(audit)
     assert check(ABSORBING, result, history=True, strict=True).verdict == (
         "undecided" if np.isnan(result).any() else "pass"
     )
 
 
 def test_a_nameless_array_that_fits_another_quantity_is_no_history():
-    with pytest.raises(InputError, match="2 iterates of Psi, or mass"):
+    with pytest.raises(InputError, match="say which with --as; if it holds iterates"):
         check(STABLE, [0.3, 1])
     assert check(STABLE, [0.3, 1], history=True).verdict == "pass"
 
@@ -259,9 +257,12 @@ def test_counts_are_normalised_exactly_on_request():
         check(counts, [Fraction(x, 1005) for x in (912, 85, 8)], row_sums="normalise", rtol=0).verdict
         == "pass"
     )
-    for model, fault in (STABLE, "finite chain"), ({"P": [[0, 0], [1, 1]]}, "row 0 is all zero"):
-        with pytest.raises(InputError, match=fault):
-            solve(model, row_sums="normalise")
+    with pytest.raises(InputError, match="finite chain"):
+        solve(STABLE, row_sums="normalise")
+    assert "never left: 0" in str(solved := solve({"P": [[0, 0], [1, 1]]}, row_sums="normalise")).replace(
+        "\n", " "
+    )
+    assert solved["pi"].value.tolist() == [1, 0]
 
 
 def test_four_decimals_may_miss_their_sum_by_two_in_the_last_place(tmp_path):

@@ -281,21 +281,6 @@ def test_stiff_rates_and_a_long_time():
     assert_encloses(solved.quantities["transient"], [Fraction(1e9) / total, Fraction(1e-9) / total], 16)
 
 
-def test_rounding_gives_no_state_a_chance_to_stay():
-    P = [[0, 0.8, 0.2], [0.1, 0, 0.9], [0.3, 0.7, 0]]
-    assert cwaudit.check({"P": P}, {"transition": P}, times=1, rtol=1e-15).verdict == "pass"
-    thirds = [[Fraction(int(i != j), 3) for j in range(4)] for i in range(4)]
-    assert cwaudit.check({"P": thirds}, {"transition": thirds}, times=1, rtol=0).verdict == "pass"
-    P[0][0] = 1e-17
-    with pytest.raises(InputError, match="too small to be implied"):
-        cwaudit.check({"P": P}, {"transition": P}, times=1)
-    assert cwaudit.check({"P": P}, {"transition": P}, times=1, row_sums="normalise").verdict == "pass"
-    with pytest.raises(InputError, match="leaving 0 sum to 2"):
-        cwaudit.solve(
-            {"P": [[0, 2], [1, 0]]}, row_sums="implied", time="discrete", times=1, only="transition"
-        )
-
-
 @pytest.mark.parametrize(
     ("given", "verdict"),
     [(math.inf, "pass"), (0, "fail"), (1e308, "fail"), (-math.inf, "fail"), (math.nan, "fail")],

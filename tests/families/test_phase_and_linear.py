@@ -60,7 +60,7 @@ def test_a_triplet_states_its_matrix(sign):
     [
         (ERLANG | {"alpha": [1, 1, 0]}, {}, "sums to 2"),
         (ERLANG | {"alpha": [0, 0, 0]}, {}, "not to 0"),
-        (ERLANG | {"A": [[-2, 3, 0], [0, -2, 2], [0, 0, -2]]}, {}, "rate of leaving would be -1"),
+        (ERLANG | {"A": [[-2, 3, 0], [0, -2, 2], [0, 0, -2]]}, {}, "row 0 sums to 1, but no row"),
         (ERLANG | {"A": generator(np.ones((3, 3)))}, {}, "never ends"),
         (ERLANG | {"A": np.eye(3) / 2}, {}, "as a chain with a target"),
         (ERLANG, {"row_sums": "normalise"}, "of a finite chain"),

@@ -286,7 +286,7 @@ def test_a_second_kind_of_balls_agrees():
         (MPH1 | {"sigma": [0.5, 0.4]}, "sigma sums to 0.9"),
         (MPH1 | {"sigma": [1.5, -0.5]}, "sigma, entry 1"),
         (MPH1 | {"S": [[-1, 2], [0, -1]]}, "S: row 0 sums to 1"),
-        (MPH1 | {"S": [[-2, 1], [0, 0]]}, "from phase 1 the time never ends"),
+        (MPH1 | {"S": [[-1, 1], [1, -1]]}, "from phase 0 the time never ends"),
         (dict.fromkeys(MM1, np.zeros((71, 71))), "more than 5,000"),
         (ON_OFF | {"Rout": [1, -1]}, "Rout, entry 1: -1 is negative"),
         (two_states(2, 1) | {"Rin": [0.5, 0]}, "Rin, entry 0: 0.5 is less than c"),

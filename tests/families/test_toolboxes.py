@@ -253,5 +253,5 @@ def test_exact_decimals_hold_for_what_is_converted(tmp_path):
     """The walk's root is 21/10, which is no double."""
     (result := tmp_path / "result.json").write_text('{"eta": 2.1}')
     walk, options = {"A": [[[21]], [[-31]], [[10]]]}, {"names": "smcsolver", "family": "mg1", "rtol": 1e-25}
-    assert cwaudit.check(walk, result, exact_decimals=True, **options).verdict == "pass"
-    assert cwaudit.check(walk, result, **options).verdict == "fail"
+    assert cwaudit.check(walk, result, **options).verdict == "pass"
+    assert cwaudit.check(walk, result, exact_decimals=False, **options).verdict == "fail"

@@ -180,7 +180,7 @@ def test_mat_v6_and_v7(path: Path, compressed: bool) -> None:
         "N": np.arange(12).reshape(2, 3, 2).tolist(),
     }
     assert contents.arrays["Z"].precision.name == "float32" and contents.arrays["Z"].imaginary is not None
-    assert list(contents.skipped) == ["title", "mixed", "grid"]
+    assert list(contents.skipped) == ["mixed", "grid"]
 
 
 @pytest.mark.thorough
@@ -229,7 +229,6 @@ def test_mat_v73(path: Path) -> None:
         "zero": [[0], [0]],
     }
     assert read(path).skipped == {
-        "title": "is text",
         "when": "is a MATLAB object or function handle",
         "words": "holds no numbers",
     }
@@ -276,7 +275,7 @@ def test_workbook(path: Path) -> None:
     labelled: list[list[object]] = [["Rates"], [], [None, 0, 1], [0, -1, 1], [1, 0.1, "-1/10"]]
     path.write_bytes(workbook(T=labelled, c=[[1], [-1]], Notes=[["Made in 2020"]], Sheet4=[]))
     assert values(path) == {"T": [[-1, 1], [0.1, -0.1]], "c": [[1], [-1]]}
-    assert read(path).skipped == {"Notes": "holds no table of numbers"}
+    assert read(path).skipped == {}
     path.write_bytes(workbook(Sheet1=[[1, 2]], Sheet2=[]))
     assert values(path) == {"": [[1, 2]]}
 
@@ -284,8 +283,8 @@ def test_workbook(path: Path) -> None:
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ([[1, "=-A1"]], "array T, sheet row 1: the formula in column 2 has no stored value"),
-        ([[1, 2], [3, True]], "sheet row 2: 'True' in column 2 is not a number"),
+        ([[1, "=-A1"]], "array T, row 1: the formula in column 2 has no stored value"),
+        ([[1, 2], [3, True]], "row 2: 'True' in column 2 is not a number"),
         ([], "is empty"),
     ],
 )
@@ -301,7 +300,7 @@ def test_notes_need_not_be_a_table_but_data_must(path: Path) -> None:
     np.testing.assert_array_equal(read(path).arrays["P"].values, [[1], [np.nan]])
     assert list(read(path).skipped) == ["Origin", "mass"]
     path.write_bytes(workbook(P=[[1]], c=[[1, 2, datetime.date(2024, 1, 2)]]))
-    with pytest.raises(InputError, match="array c, sheet row 1: '2024-01-02 00:00:00' in column 3"):
+    with pytest.raises(InputError, match="array c, row 1: '2024-01-02 00:00:00' in column 3"):
         read(path)
 
 
@@ -321,7 +320,7 @@ def test_folder(tmp_path: Path) -> None:
     np.savez(tmp_path / "more.npz", c=[3])
     contents = read(tmp_path)
     assert values(tmp_path) == {"T": [[1, 2]], "c": [3]}
-    assert set(contents.skipped) == {"README", ".DS_Store", "about", "T.png", "old"}
+    assert set(contents.skipped) == {"about", "old"}
     assert contents.arrays["T"].place == f"{tmp_path / 'T.csv'}, array T"
 
     (tmp_path / "c.txt").write_text("4")

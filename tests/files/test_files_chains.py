@@ -2,6 +2,8 @@
 
 import gzip
 import re
+import tarfile
+from contextlib import nullcontext
 from fractions import Fraction
 from pathlib import Path
 
@@ -12,7 +14,6 @@ from scipy import io, sparse
 import cwaudit
 from cwaudit import InputError
 from cwaudit.files import read
-from cwaudit.files.chains import columns
 from support import assert_encloses, codes
 
 TRA = "# Transitions (CTMC)\n3 5\n0 1 1.5 wear\n0 1 0.5 shock\n1 1 7\n1 2 3\n2 0 6 fix\n"
@@ -75,7 +76,7 @@ def saved(files):
         ("edges.txt", "new worn 2\nworn down 3\ndown new 6\n"),
         ("edges.txt", "1 2 2\n2 3 3\n3 1 6\n1 3 0\n"),
         ("edges.csv", "from,to,rate\n3,1,6\n1,2,2\n2,3,3\n"),
-        ("edges.csv", '"","source","target","weight"\n"1","a b","c",2\n"2","c","d",3\n"3","d","a b",6\n'),
+        ("edges.csv", '"","source","target","rate"\n"1","a b","c",2\n"2","c","d",3\n"3","d","a b",6\n'),
         ("edges.csv", "from;to;rate\na;b;0,5\nb;c;0,75\nc;a;1,5\n"),
         ("edges.csv", "A pump,,,\nrate,to,from,\n2,é,a,\n3,c,e\u0301,\n6,a,c,\n"),
         ("Q.csv", "-2,2,0\n0,-3,3\n6,0,-6\n"),
@@ -152,8 +153,7 @@ def test_rates_that_sum_to_one_need_their_time_stated():
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("suffix", [".mtx", ".npz", ".mat"])
-def test_a_large_sparse_matrix_and_a_long_result(suffix, monkeypatch):
-    monkeypatch.setattr(columns, "MAX_DISTINCT", 50)
+def test_a_large_sparse_matrix_and_a_long_result(suffix):
     n = 100_100 if suffix == ".mtx" else 5001
     speeds = 1 + np.arange(n) / n
     Q = sparse.diags_array([-speeds, speeds[:-1], speeds[-1:]], offsets=[0, 1, 1 - n]).tocsc()
@@ -162,10 +162,9 @@ def test_a_large_sparse_matrix_and_a_long_result(suffix, monkeypatch):
     np.savetxt("pi.txt", 1 / speeds / (1 / speeds).sum())
     assert cwaudit.check(f"Q{suffix}", "pi.txt", rtol=1e-13).verdict == "pass"
     if suffix == ".mtx":
-        with pytest.raises(InputError, match="too many different numbers"):
-            cwaudit.solve("Q.mtx", exact_decimals=True)
+        assert cwaudit.check("Q.mtx", "pi.txt", rtol=1e-13, exact_decimals=True).verdict == "pass"
         saved({"pi.txt": Path("pi.txt").read_text() + "1_0\n"})
-        with pytest.raises(InputError, match="line 100101: '1_0' is not a number"):
+        with pytest.raises(InputError, match="line 100101: '1_0' in column 1 is not a number"):
             read("pi.txt")
 
 
@@ -179,9 +178,9 @@ LARGE = "%%MatrixMarket matrix coordinate real symmetric\n6000 6000 1\n"
         ({"m.txt": "# Transitions (MDP)\n2 3 4\n"}, {}, "it has choices"),
         ({"m.tra": "# Transitions (IDTMC)\n2 3\n"}, {}, "it has intervals"),
         ({"m.tra": "3 5\n0 1 2\n"}, {}, "declares 5 transitions, but has 1"),
-        ({"m.tra": "3 1\n0 3 2\n"}, {}, "line 2: there is no state 3"),
-        ({"m.tra": "3 1\n0 -1 2\n"}, {}, "'-1' is not the number of a state"),
-        ({"m.tra": "3 2\n0 1 2\n1 0 x2\n"}, {}, "line 3: 'x2' is not a number"),
+        ({"m.tra": "3 1\n0 3 2\n"}, {}, "line 2: '3' is no index from 0 to 2"),
+        ({"m.tra": "3 1\n0 -1 2\n"}, {}, "'-1' is no index"),
+        ({"m.tra": "3 2\n0 1 2\n1 0 x2\n"}, {}, "line 3: 'x2' in column 3 is not a number"),
         ({"m.tra": "3 2\n0 1 2 5\n1 0\n"}, {}, "line 2: there are 4 fields"),
         ({"m.tra": "3 1\n0 1 2+1i\n"}, {}, "cannot be complex"),
         ({"m.tra": "3 1\n0 1 nan\n"}, {}, "not a finite number"),
@@ -211,19 +210,31 @@ LARGE = "%%MatrixMarket matrix coordinate real symmetric\n6000 6000 1\n"
         ({"m.drn": DRN.replace("state 1", "state 2")}, {}, "must follow the one before"),
         ({"m.drn": DRN.replace("[0, 10]", "[10]")}, {}, "2 reward structures are declared"),
         ({"m.drn": DRN.replace("\t\t1 : 7\n", "")}, {}, "rates of state 1 do not sum"),
-        ({"m.drn": DRN.replace("2 : 3", "2 3")}, {}, "line 20: '2 3' is no state"),
+        ({"m.drn": DRN.replace("2 : 3", "2 :")}, {}, "line 20: ':' in column 2"),
         ({"m.drn": DRN.removesuffix("\t\t0 : 6\n")}, {}, "state 2 has no transition"),
         ({"m.drn": DRN[: DRN.index("state 2")]}, {}, "declares 3 states, but has 2"),
         ({"m.csv": "from,to,rate\na,b,1\nb,,2\n"}, {}, "line 3: an edge is"),
         (
-            {"m.csv": "from,to,rate,cost\na,b,1,2\nb,a,2,3\n"},
+            {"m.csv": "from,to,rate,probability\na,b,1,2\nb,a,2,3\n"},
             {},
-            "line 1: an edge list has one column of numbers",
+            "line 1: an edge list has one column of rates, probabilities or counts, but",
+        ),
+        ({"m.csv": "from,to,mean time\n0,1,2\n1,0,3\n"}, {"time": "continuous"}, "'mean time' says none of"),
+        ({"m.csv": "from,to,log_rate\na,b,2\nb,a,3\n"}, {}, "'log_rate' says none of"),
+        ({"m.csv": "from,to,weight\na,b,2\nb,a,3\n"}, {}, "or use --time continuous for rates"),
+        ({"m.csv": "from,to,rate\na,b,1\nb,a,1\n"}, {"time": "discrete"}, "says that its time is continuous"),
+        ({"m.csv": "from,to,p\na,b,0.5\nb,a,1\n"}, {}, "state a sums to 0.5, not 1"),
+        ({"m.csv": "from,to,n\na,b,2\nb,a,1\n"}, {"row_sums": "implied"}, "holds counts"),
+        ({"m.txt": "Up down 2\ndown up 3\n"}, {}, "up is never left and Up is never entered"),
+        (
+            {"m.tra": TRA, "m1.srew": BESIDE["pump1.srew"], "m21.trew": BESIDE["pump1.trew"]},
+            {"reward": "cost"},
+            "same name",
         ),
         ({"m.csv": RATINGS.replace("IG,91", "ig,91")}, {}, "no column is called ig"),
         ({"m.txt": "3 3\n0 1 0\n0 0 1\n1 0 0\n"}, {}, "this row has length 3 but line 1 has 2"),
         ({"m.txt": "0 1 2\n1 2 3\n2 0 6\n"}, {}, "put the line 'from to rate' above it"),
-        ({"m.mtx": LARGE + "1 2 1\n"}, {}, "only its lower triangle"),
+        ({"m.mtx": LARGE + "0 2 1\n"}, {}, "'0' is no index from 1 to 6000"),
         ({"m.mtx": LARGE + "2 1 3\n"}, {}, "state 0 sums to 3"),
     ],
 )
@@ -240,5 +251,55 @@ def test_a_cut_gzip_file_is_refused():
 
 def test_names_that_differ_only_in_case_are_pointed_out():
     assert "Up and up are taken for different states" in str(
-        cwaudit.solve(saved({"e.txt": "Up down 2\ndown up 3\n"}))
+        cwaudit.solve(saved({"e.txt": "Up down 2\ndown up 3\nup Up 1\n"}))
     )
+
+
+@pytest.mark.parametrize(
+    ("title", "numbers", "time", "flags"),
+    [
+        ("Rate (1/h)", "1 3 1", "continuous", {}),
+        ("weight", "1 3 1", "continuous", {"time": "continuous"}),
+        ("transitionProbability", "0.25 0.75 0.25", "discrete", {}),
+        ("probability (%)", "25 75 25", "discrete", {}),
+        ("counts", "2 3 1", "discrete", {}),
+    ],
+)
+def test_a_headers_word_says_what_the_numbers_are(title, numbers, time, flags):
+    forth, back, stay = numbers.split()
+    loop = {"25": "75", "0.25": "0.75", "2": "6"}.get(forth, "9")
+    text = f"from;to;{title}\na;a;{loop}\na;b;{forth}\nb;a;{back}\nb;b;{stay}\n"
+    solved = cwaudit.solve(saved({"e.csv": text}), **flags)
+    assert solved.to_json()["model"]["time"] == time and solved["pi"].value.tolist() == [0.75, 0.25]
+
+
+def test_a_column_that_is_not_used_stands_in_the_way_of_a_pass():
+    model = saved({"e.csv": "from,to,count,rate,remarks\na,b,5,1,see below\nb,a,7,3,\n"})
+    assert cwaudit.solve(model).verdict == "undecided"
+    assert cwaudit.solve(model, ignore=["count", "remarks"])["pi"].value.tolist() == [0.75, 0.25]
+
+
+def test_rewards_without_a_name_and_those_of_other_models():
+    prisms = DRN.replace("up cost ", "").replace("[1, 0]", "[1]").replace("[0, 0]", "[0]")
+    model = saved({"m.drn": prisms.replace("[0, 1]", "[0]").replace("[0, 10]", "[0]")})
+    assert_encloses(cwaudit.solve(model, reward="1").quantities["long_run"], [Fraction(5, 6)], 16)
+    model = saved({"m.drn": DRN.replace("up cost ", " cost ").replace(", ", ",")})
+    assert "without a name, and not cost" in " ".join(str(cwaudit.solve(model, reward="1")).split())
+    model = saved(
+        {
+            "pump.tra": TRA,
+            "pump2.tra": TRA,
+            "pump1.srew": BESIDE["pump1.srew"],
+            "pump21.trew": BESIDE["pump1.trew"],
+        }
+    )
+    assert cwaudit.solve(model, reward="cost")["long_run"].value.tolist() == [1]
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_file_alone_in_a_tar_archive_is_read(count):
+    with tarfile.open("m.drn.gz", "w:gz") as archive:
+        for name in "ab"[:count]:
+            archive.add(saved({name: DRN}))
+    with pytest.raises(InputError, match="tar archive of 2 files") if count > 1 else nullcontext():
+        assert_encloses(cwaudit.solve("m.drn.gz").quantities["pi"], CYCLE, 16)

@@ -138,15 +138,15 @@ BOMBS: dict[str, tuple[Callable[[], bytes], str]] = {
         lambda: b"%%MatrixMarket matrix coordinate real general\n99999999 99999999 0\n",
         STATES,
     ),
-    "xlsx": (lambda: zipped(xlsx_parts((b"A1:A1", b"A1:XFD1048576"))), SIDE),
+    "xlsx": (lambda: zipped(xlsx_parts((b"A1:A1", b"A1:XFD1048576"))), FIELDS),
     "xlsx area": (lambda: zipped(xlsx_parts((b"A1:A1", b"A1:ZZ99999"))), FIELDS),
-    "xlsx far row": (lambda: zipped(xlsx_parts((b'row r="1"', b'row r="999999999"'))), LENGTH),
+    "xlsx far row": (lambda: zipped(xlsx_parts((b'row r="1"', b'row r="999999999"'))), "200,000 rows"),
     "xlsx unpacked": (lambda: zipped(xlsx_parts(), 2**28), "134,217,728 bytes of text"),
     "json nesting": (lambda: b"[" * 50_000, NESTING),
     "json axes": (lambda: b"[" * 20 + b"]" * 20, "16 axes"),
     "json list": (lambda: b"[" + b"0," * 5_000_001 + b"0]", "5,000,000 fields"),
-    "wide table": (lambda: b"0.5 " * 2_000_000, LENGTH),
-    "large table": (lambda: (b"0," * 3000 + b"\n") * 3000, FIELDS),
+    "square table": (lambda: (b"0," * 5100 + b"0\n") * 200 + b"0,0\n" * 5100, SIDE),
+    "printed list": (lambda: b"x = [" + b"0 " * 5_000_001 + b"]", FIELDS),
     "digits": (lambda: b"0." + b"3" * 10_001, "10,000 digits"),
     "exponent": (lambda: b"1e999999999", "100,000 for a decimal exponent"),
     "long exponent": (lambda: b"1e-" + b"9" * 5000, "100,000 for a decimal exponent"),
@@ -165,7 +165,7 @@ def test_files(tmp_path: Path, name: str) -> None:
 def test_long_text_file(tmp_path: Path) -> None:
     with open(tmp_path / "data", "wb") as file:
         file.truncate(limits.MAX_TEXT_BYTES + 1)
-    assert_refused(tmp_path / "data", "134,217,728 bytes of text")
+    assert_refused(tmp_path / "data", "4,294,967,296 bytes of text")
 
 
 def test_objects() -> None:

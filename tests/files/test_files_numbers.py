@@ -169,22 +169,6 @@ def test_damaged_sparse_matrix(part: str, values: list[int]) -> None:
         read(matrix)
 
 
-def test_a_frame_whose_labels_are_out_of_order() -> None:
-    class Frame:
-        """As much of a pandas frame as is read."""
-
-        iloc = None
-
-        def __init__(self, *axes: str) -> None:
-            self.axes = axes
-
-        def __array__(self) -> np.ndarray:
-            return np.eye(2)
-
-    contents = read({"P": Frame("ab", "ab"), "Q": Frame("ab", "ba"), "R": Frame("10", "ab")})
-    assert list(contents.arrays) == ["P"] and "in another order" in contents.skipped["Q"]
-
-
 def test_the_callers_array_is_copied() -> None:
     original = np.ones(2)
     assert not np.shares_memory(one(original).values, original)

@@ -31,6 +31,10 @@ def read_text(tmp_path: Path) -> Reader:
     return write_and_read
 
 
+def offered(contents: Contents) -> list[list[list[float]]]:
+    return [each.values.tolist() for each in contents.arrays[""].readings()]
+
+
 MARKET = "%%MatrixMarket matrix coordinate real general\n"
 SPELLINGS = {
     "commas": "-1.5,1.5\n0.25,-0.25\n",
@@ -61,6 +65,12 @@ SPELLINGS = {
     "R write.csv2": '"";"V1";"V2"\n"1";-1,5;1,5\n"2";0,25;-0,25\n',
     "R write.table": '"V1" "V2"\n"1" -1.5 1.5\n"2" 0.25 -0.25\n',
     "R print": "     [,1]  [,2]\n[1,] -1.5  1.50\n[2,] 0.25 -0.25\n",
+    "sums": "state,on,off,Total\non,-1.5,1.5,0\noff,0.25,-0.25,0\nSum,-1.25,1.25,0\nSource: us\n",
+    "details and units": "Report,,\nyear,2024,\n,,\nstate,on,off\n,1/h,1/h\non,-1.5,1.5\n,,\noff,0.25,-0.25\n,,\n",
+    "labels last": "on,off,state\n-1.5,1.5,on\n0.25,-0.25,off\n",
+    "index and labels": ",state,on,off\n0,on,-1.5,1.5\n1,off,0.25,-0.25\n",
+    "a label of two lines": 'state,on,off\n"on\nagain",-1.5,1.5\noff,0.25,-0.25\n',
+    "records": '[{"index": "a", "a": -1.5, "b": 1.5}, {"index": "b", "a": 0.25, "b": -0.25}]',
     "complex": "-1.5 + 0i  1.5 - 1e-3i\n(0.25+0j) -0.25\n",
     "json": '[[-1.5, "1.5"], [25e-2, "-1/4"]]',
     "matrix market": "%%MatrixMarket matrix array real general\n% note\n2 2\n-1.5\n2.5D-1\n1.5\n-.25\n",
@@ -69,7 +79,9 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("text", SPELLINGS.values(), ids=SPELLINGS)
 def test_spellings_of_one_matrix(read_text: Reader, text: str | bytes) -> None:
-    assert read_text(text).arrays[""].values.tolist() == [[-1.5, 1.5], [0.25, -0.25]]
+    contents = read_text(text)
+    squares = [x for x in offered(contents) if np.shape(x) == (2, 2)]
+    assert (squares, contents.skipped) == ([[[-1.5, 1.5], [0.25, -0.25]]], {})
 
 
 @pytest.mark.parametrize(
@@ -82,27 +94,11 @@ def test_spellings_of_one_matrix(read_text: Reader, text: str | bytes) -> None:
         ("1;-1,001\n", [[1, -1.001]]),
         ("on 1\noff -2\n", [[1], [-2]]),
         ("Table 1\n1 2 3\n", [[1, 2, 3]]),
-        # A first row that counts is a header only where the rest shows it.
-        ("0,1\n1,0\n", [[0, 1], [1, 0]]),
-        ("P\n0 1\n1 0\n", [[0, 1], [1, 0]]),
-        ("a,b\n0,1\n1,0\n", [[0, 1], [1, 0]]),
-        ("a,0,1\nb,1,0\n", [[0, 1], [1, 0]]),
-        ("0,1\n0.5,0.5\n", [[0, 1], [0.5, 0.5]]),
-        ("0\n0.5\n", [[0], [0.5]]),
-        ("0,1\n0.0,1.0\n0.5,0.5\n", [[0, 1], [0.5, 0.5]]),
-        ("0,1,2\n0.5,0.25,0.25\n", [[0.5, 0.25, 0.25]]),
-        ("0,1,2\n1,0,0\n0,1,0\n0,0,1\n", np.eye(3).tolist()),
-        (",0\n0,0.5\n1,0.25\n", [[0.5], [0.25]]),
-        ("a b\n0 5 6\n1 7 8\n2 9 1\n", [[5, 6], [7, 8], [9, 1]]),
         ("-1 1\n2 -2\n\n1 -1\n", [[-1, 1], [2, -2], [1, -1]]),
-        # An index or a header without a title.
-        ("0,0.25\n1,0.75\n", [[0.25], [0.75]]),
-        ("1 0.5\n2 0.3\n3 0.2\n", [[0.5], [0.3], [0.2]]),
-        ("0,-3.0,3.0\n1,1.0,-1.0\n", [[-3, 3], [1, -1]]),
-        ("1,0.5\n2,0.25\n", [[1, 0.5], [2, 0.25]]),
-        ("0\n0.6666666666666666\n1.3333333333333333\n", [[2 / 3], [4 / 3]]),
-        ("0\n0.3333333333333333\n0.6666666666666666\n", [[0], [1 / 3], [2 / 3]]),
-        ('"x"\n0,25\n0,75\n', [[0.25], [0.75]]),
+        (",0\n0,0.5\n1,0.25\n", [[0.5], [0.25]]),
+        ("a,0,1\nb,1,0\n", [[0, 1], [1, 0]]),
+        ("My rates\n0.5,1\n0.25,1\n", [[0.5, 1], [0.25, 1]]),
+        ("i,j,k\n0.5,0.25,1\n", [[0.5, 0.25, 1]]),
         ("0,0\n0,25\n", [[0, 0], [0, 25]]),
         ("0.25,0.75,\n0.5,0.5,\n", [[0.25, 0.75], [0.5, 0.5]]),
         ("// a note\n/* and\nmore */\n[0.25, 0.75]", [0.25, 0.75]),
@@ -111,6 +107,22 @@ def test_spellings_of_one_matrix(read_text: Reader, text: str | bytes) -> None:
 )
 def test_shapes_and_headers(read_text: Reader, text: str, expected: list[list[float]]) -> None:
     assert read_text(text).arrays[""].values.tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("0,1\n0.5,0.5\n", [[[0, 1], [0.5, 0.5]], [[0.5, 0.5]]]),
+        ("1 0.5\n2 0.25\n", [[[1, 0.5], [2, 0.25]], [[0.5], [0.25]]]),
+        ("0\n0.5\n", [[[0], [0.5]], [[0.5]]]),
+        ("0\n0.5\n2\n", [[[0], [0.5], [2]]]),
+        ("0,25\n0,75\n", [[[0, 25], [0, 75]], [[0.25], [0.75]]]),
+        ("a,0.25\nb,0.25\nSum,0.5\n", [[[0.25], [0.25]], [[0.25], [0.25], [0.5]]]),
+        ("a,0.25\nb,0.25\nSum,0.75\n", [[[0.25], [0.25], [0.75]]]),
+    ],
+)
+def test_every_possible_reading_is_offered(read_text: Reader, text: str, expected: object) -> None:
+    assert offered(read_text(text)) == expected
 
 
 @pytest.mark.parametrize(
@@ -127,18 +139,20 @@ def test_shapes_and_headers(read_text: Reader, text: str, expected: list[list[fl
     ],
 )
 def test_empty_cells_at_an_edge_are_nan(read_text: Reader, text: str, expected: list[list[float]]) -> None:
-    np.testing.assert_array_equal(read_text(text).arrays[""].values, np.array(expected), strict=True)
+    *_, last = (each for each in read_text(text).arrays[""].readings() if not each.is_fallback)
+    np.testing.assert_array_equal(last.values, np.array(expected), strict=True)
 
 
 @pytest.mark.parametrize(
     ("text", "part"),
     [
-        ("0.5 0.25 0.25\nno convergence\n", "line 2 of data"),
-        ("a,0.5,0.25,0.25\nTotal,1,1,1\n", "line 2 of data"),
-        ("about 0.5\n0.5 0.25 0.25\n", "line 1 of data"),
-        ("0.5,0.25,0.25,\n" * 3, "column 4 of data"),
-        ("0.5 0.25 0.25\n\nresidual 1e-16\n", "line 3 of data"),
-        ("0.5\t0.25\t0.25\t\n0.5\t0.25\t0.25\t\n", "column 4 of data"),
+        ("0.5 0.25 0.25\nno convergence\n", "line-2"),
+        ("about 0.5\n0.5 0.25 0.25\n", "line-1"),
+        ("Rates in units of 10^3 per year\n\n0.5 0.25 0.25\n", "line-1"),
+        ("Rates (1e-3 per hour)\n[0.5 0.25 0.25]\n", "line-1"),
+        ("0.5 0.25 0.25\n\nresidual 1e-16\n", "line-3"),
+        ("#0.1,0.1,0.8\n0.5,0.25,0.25\n", "line-1"),
+        ("a b c why\n1 0 0 as it came\n0.5 0.25 0.25 worn\n", "why"),
     ],
 )
 def test_what_may_have_been_data_is_reported(read_text: Reader, text: str, part: str) -> None:
@@ -146,7 +160,7 @@ def test_what_may_have_been_data_is_reported(read_text: Reader, text: str, part:
     assert contents.arrays[""].values[-1].tolist() == [0.5, 0.25, 0.25] and list(contents.skipped) == [part]
 
 
-@pytest.mark.parametrize("start", ["model;result\n", "sep=;\r\nmodel;result\r\n", "model\tresult\n"])
+@pytest.mark.parametrize("start", ["model;result\n", "sep=;\r\nmodel;result\r\n", "Model\tRESULT\n"])
 def test_manifest_with_another_delimiter(tmp_path: Path, start: str) -> None:
     path = tmp_path / "list.csv"
     path.write_text(start + ("a,1.mat\tb.mat\n" if "\t" in start else "a,1.mat;b.mat\n"))
@@ -165,41 +179,37 @@ OCTAVE_MATRIX = "# name: T\n# type: matrix\n# rows: 2\n# columns: 2\n"
         ("just words\n", "holds no table of numbers"),
         (b"\x07\0\x09", "is a binary file in no known format"),
         ("1,2\n3,x\n", "line 2: 'x' in column 2 is not a number"),
-        ("1,2\nx,y\n", "line 2: 'x' in column 1 is not a number"),
-        pytest.param('1,2\n"' + "x" * 200_000 + "\n3,4", "line 2: '\"xxx", id="a cell too long for csv"),
+        ("1,2\nx,y\n", "line 2: 'y' in column 2 is not a number"),
+        pytest.param('1,2\n"' + "x" * 200_000 + "\n3,4", "line 2: 'xxx", id="a cell too long for csv"),
         ("1.5x,2\n", "line 1: '1.5x' in column 1"),
         ("#N/A,2\n3,4\n", "line 1: '#N/A' in column 1"),
         ("a,n/a,2\nb,3,4\n", "line 1: 'n/a' in column 2"),
         ("1,,3\n4,5,6\n", "line 1: column 2 is empty"),
-        (",1\n2,-2\n", "line 1: column 1 is empty"),
         ("1 2\n3 4\n5\n6\n", "line 3: this row has length 1 but line 1 has 2, so either"),
-        ("T\n1 2\n3 4\nc\n5 6\n", "line 4: 'c' in column 1"),
+        ("T\n1 2\n3 4\nc\n5 6\n", "line 4: this row has length 1"),
+        (",a,b\na,0.5,0.5\nb\n", "line 3: the row of 'b' lacks entries"),
+        (",a,#b\na,0.5,0.5\n#b,0.5\n", "line 3: the row of '#b' lacks entries"),
         ("1 2\n1.0e-03 *\n0.1 0.2\n", "line 2: '*' in column 2"),
         (",0.25,0.75\n", "line 1: column 1 is empty"),
-        ("0.5,0.25,0.25,\n0.5,0.25,0.25,\n", "line 1: column 4 is empty in every row"),
-        ("m1,m2,m3\n0.5,0.25\n", "line 2: the column 'm3' has no entry"),
+        ("m1,m2,m3\n0.5,0.25\n", "line 2: column 3 has a title, but no entry"),
         ("0.25 0.75\n0.25 did not converge\n", "line 2: 'did' in column 2"),
-        ("a 0.25\nb 0.75\nc\n", "line 3: this row has length 0"),
         ("None,0.25\nNone,0.75\n", "line 1: 'None' in column 1"),
         ("0.25 #####\n", "line 1: '#####' in column 2 stands for a number that overflowed"),
-        ("0,25\n0,75\n", "line 1: '0,25' may be one number with a decimal comma"),
-        (",pi\n1,0.75\n0,0.25\n", "line 1: the rows are numbered out of order"),
         ("1,500\t2\n3\t4\n", "line 1: the comma in '1,500' may mark decimals or thousands"),
         ("1,5;2.5\n", "has a comma while other numbers have a decimal point"),
-        (",b,a\na,1,2\nb,3,4\n", "line 1: the columns name the same states as the rows, but in another"),
         ('{"T": [[1,\n2]', "line 2, column 3: the JSON is not valid"),
         ('{"T": 1, "T": 2}', "has two arrays named T"),
         ("[[1, 2], [3]]", "is ragged: row 1"),
         ("%%MatrixMarket vector\n", "line 1: this is not a Matrix Market banner"),
         ("title\n" + MARKET + "1 1 1\n1 1 1\n", "line 1: this is not a Matrix Market banner"),
-        (MARKET + "2 2 2\n1 1 1\n", "is truncated: it ends at line 3"),
-        (MARKET + "2 2 1\n1 1 1\n2 2 1\n", "line 4: there are more entries"),
-        (MARKET + "2 2 1\n0 1 1\n", "line 3: entry (0, 1) lies outside the 2×2 matrix"),
+        (MARKET + "2 2 2\n1 1 1\n", "declares 2 entries, but has 1"),
+        (MARKET + "2 2 1\n1 1 1\n2 2 1\n", "declares 1 entries, but has 2"),
+        (MARKET + "2 2 1\n0 1 1\n", "line 3: '0' is no index from 1 to 2"),
         (
             MARKET.replace("general", "symmetric") + "2 2 2\n2 1 1\n1 2 1\n",
-            "line 4: entry (1, 2) of a symmetric",
+            "line 4: this entry of a symmetric",
         ),
-        (MARKET + "2 -2 1\n", "line 2: '-2' is not a size"),
+        (MARKET + "2 -2 1\n", "line 2: '-2' is no index"),
         (MARKET.replace("general", "symmetric") + "2 3 0\n", "a symmetric matrix must be square"),
         (OCTAVE_SPARSE + "1 1 1\n1 1 2\n", "line 7: entry (1, 1) is given twice"),
         (OCTAVE_MATRIX + "1 2\n3\n", "line 6: there are 1 fields where the header implies 2"),
@@ -288,7 +298,7 @@ def test_octave_text_agrees_with_its_mat_files(tmp_path: Path) -> None:
     """
     subprocess.run(["octave-cli", "--norc", "--eval", script], cwd=tmp_path, check=True, capture_output=True)
     text = read(tmp_path / "text.mat")
-    assert set(text.skipped) == {"title", "grid", "mixed"}
+    assert set(text.skipped) == {"grid", "mixed"}
     for binary in (read(tmp_path / "v6.mat"), read(tmp_path / "v7.mat")):
         assert (list(binary.arrays), binary.skipped) == (list(text.arrays), text.skipped)
         for name, array in binary.arrays.items():

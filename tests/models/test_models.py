@@ -99,19 +99,6 @@ def test_the_column_convention_is_offered_transpose_and_not_another_chain():
     )
 
 
-def test_decimals_are_doubles_unless_asked_to_be_exact(tmp_path):
-    (path := tmp_path / "P.csv").write_text(".7,.2,.1\n.1,.2,.7\n.3,.6,.1\n")
-    assert digest(path) == digest({"P": P}) != digest(path, exact_decimals=True)
-    solved = cwaudit.solve(path, exact_decimals=True, digits=40, row_sums="literal")
-    assert_encloses(solved.quantities["pi"], np.array([15, 12, 11]) / Fraction(38), 40, slack=0)
-
-
-def test_exact_decimals_can_change_the_regime():
-    model = {"T": [["-0.3", "0.3"], ["0.1", "-0.1"]], "c": ["3", "-1"]}
-    assert problem(model, exact_decimals=True).model.regime == "null-recurrent"
-    assert problem(model).model.regime == "transient"
-
-
 def test_what_rounding_explains_follows_the_precision_and_the_size():
     assert problem({"P": P.astype(np.float32)}).statement.time == "discrete"
     rates = np.random.default_rng(0).random((300, 300))

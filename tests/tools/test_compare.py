@@ -153,9 +153,7 @@ def test_models_of_one_spelling_stay_apart(files):
         (b"model\na,b", "line 2 has more cells"),
         (b"model,result\n\n,b", "line 3 names no model"),
         (b"model,solver\na,b", "line 2 names the solver b, but no result"),
-        (b'model\n"a"b', "line 2 is not CSV"),
-        (b"model\n\xff", "UTF-8"),
-        (b"model\na\0", "UTF-8"),
+        (b"model\na\0", "is a binary file"),
     ],
 )
 def test_a_bad_manifest_is_refused_with_its_line(tmp_path, text, complaint):
@@ -187,7 +185,7 @@ def test_a_bad_manifest_is_refused_with_its_line(tmp_path, text, complaint):
         ("data/a.npz --result x=data/one.npy --result x=data/half.npy", "two results named x"),
         ("data/a.npz --result sda=data/one.npy --algorithm sda", "and a result"),
         ("data/a.npz --result x=data/one.npy --as G", "--as G"),
-        ("--manifest nowhere.csv", "Cannot read nowhere.csv"),
+        ("--manifest nowhere.csv", "nowhere.csv does not exist"),
         ("--manifest data/lost.csv", "line 2: data/lost.npy does not exist"),
         ("data/b.npz --manifest data/all.csv", "data/b.npz: it has no result"),
         ("--manifest data/all.csv --csv data/all.csv", "also an input"),

@@ -150,7 +150,7 @@ def test_what_a_solver_returns_beside_its_answer_is_neither_guessed_nor_passed_o
         cwaudit.stress(solver=f"loose:{name}", family="chain", budget=1) for name in ("extra", "square")
     )
     assert extra.verdict == "undecided" and "gap was not judged" in " ".join(str(extra).split())
-    assert square.verdict == "fail" and "ambiguous" in str(square)
+    assert square.verdict == "fail" and "--history" in str(square)
 
 
 @pytest.mark.thorough

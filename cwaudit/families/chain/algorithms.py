@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Generic, NamedTuple
 
 import numpy as np
@@ -200,9 +201,7 @@ class Uniformisation(_Method):
         if self.returns != ("transient",):
             rates = chain.rates
             is_open = chain.may_hit & ~chain.target
-            self.chain = Chain(
-                rates.where(is_open[rates.rows]), chain.is_discrete, chain.literal, chain.question
-            )
+            self.chain = replace(chain, rates=rates.where(is_open[rates.rows]))
         outflow = self.chain.rates @ ones(FLOAT64, chain.n)
         self.speed = 1.0 if chain.is_discrete else float(1.02 * outflow.max()) or 1.0
         if not self.speed * max(chain.at) <= MAX_UNIFORMISED_STEPS:

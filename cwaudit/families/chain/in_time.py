@@ -17,24 +17,19 @@ from cwaudit.kernel.graphs import reaching
 from cwaudit.kernel.sojourns import indicator
 
 Times: TypeAlias = Sequence[Fraction]
-# Doubles that leave less than this of 1 were meant to leave nothing.
-ROUNDING_NOISE = 2.0**-40
 
 
 def flow(chain: Chain, kind: M, states: Mask) -> Flow[M]:
-    """In discrete time, a row that leaves no room for a diagonal has none, and is divided by its sum."""
+    """The generator among these states; or in discrete time the step matrix, with each state's chance to stay."""
     rates = chain.rates
     outflow = rates @ indicator(kind, np.ones(chain.n, dtype=bool))
     if not chain.is_discrete:
         return Flow(rates.among(states), -outflow[states, :])
-    if chain.literal or rates.values.dtype == object:
-        sums = rates.exact_rowsums()
-        stay, total = (like(kind, part).T for part in (np.maximum(1 - sums, 0), np.maximum(sums, 1)))
-    else:
-        is_full = (np.bincount(rates.rows, rates.values, chain.n) > 1 - ROUNDING_NOISE)[:, None]
-        stay = masked(like(kind, 1) - outflow, ~is_full)
-        total = masked(outflow, is_full) + masked(like(kind, 1), ~is_full)
-    return Flow(rates.among(states), stay[states, :], total[states, :])
+    stay = like(kind, 1) - outflow
+    if chain.is_full is not None:
+        is_full = (chain.is_full & (np.diff(rates.starts) > 0))[:, None]
+        stay = masked(stay, ~is_full) + masked(like(kind, chain.stays).T, is_full)
+    return Flow(rates.among(states), stay[states, :], like(kind, 1))
 
 
 def require_steps(chain: Chain, times: Times) -> None:
@@ -45,16 +40,15 @@ def require_steps(chain: Chain, times: Times) -> None:
             )
 
 
-def _during(e: Evaluation[M], states: Mask, times: Times, collect: Callable[[M, M], M]) -> Moment[M]:
-    """While the chain stays in `states`. `collect` gets the times spent, and the same as factors of the moves."""
+def _during(e: Evaluation[M], states: Mask, times: Times, collect: Callable[[M], M]) -> Moment[M]:
+    """While the chain stays in `states`. `collect` gets the times spent."""
     chain = e.model
     require_steps(chain, times)
     live = chain.reached_within(states)
     inside = flow(chain, e.kind, live)
 
     def collected(spent: M) -> M:
-        moving = spent if inside.total is None else spent / inside.total
-        return collect(spread(spent, live, chain.n), spread(moving, live, chain.n))
+        return collect(spread(spent, live, chain.n))
 
     law, gathered = evolve(inside, start(chain, e.kind)[live, :], times, collected, e.width)
     return Moment(spread(law, live, chain.n), gathered)
@@ -64,7 +58,7 @@ def transient(e: Evaluation[M], times: Times) -> M:
     chain = e.model
     final = np.diff(chain.rates.starts) == 0
     arriving = chain.rates.where(final[chain.rates.columns]).T
-    law, arrived = _during(e, ~final, times, lambda _, moving: (arriving @ moving)[final, :])
+    law, arrived = _during(e, ~final, times, lambda spent: (arriving @ spent)[final, :])
     return (law + spread(arrived + start(chain, law)[final, :], final, chain.n)).T
 
 
@@ -81,7 +75,7 @@ def _reached_or_not(e: Evaluation[M], times: Times) -> M:
     chain = e.model
     ends = block([[indicator(e.kind, chain.target), indicator(e.kind, ~chain.may_hit)]])
     exits = (chain.rates @ ends).T
-    law, ended = _during(e, chain.may_hit & ~chain.target, times, lambda _, moving: exits @ moving)
+    law, ended = _during(e, chain.may_hit & ~chain.target, times, lambda spent: exits @ spent)
     ended = ended + ends.T @ start(chain, law)
     return block([[ended[:1, :]], [ended[1:, :] + rowsums(law.T).T]])
 
@@ -97,4 +91,4 @@ def hitting_tail(e: Evaluation[M], times: Times) -> M:
 def cumulative_reward(e: Evaluation[M], times: Times) -> M:
     chain, earned = e.model, like(e.kind, by_sign(e.model.question.reward)).T
     may_earn = reaching(chain.rates, chain.question.reward != 0)
-    return net(_during(e, may_earn, times, lambda spent, _: earned @ spent).spent.T).T
+    return net(_during(e, may_earn, times, lambda spent: earned @ spent).spent.T).T

@@ -29,12 +29,16 @@ class Chain:
     # The positive entries off the diagonal, whether time is discrete or continuous.
     rates: SparseMatrix
     is_discrete: bool = False
-    literal: bool = False
     question: Question = field(default_factory=Question)
     at: tuple[Fraction, ...] | None = None
     names: tuple[str, ...] = ()
     # Why its law at a time is not settled by what was given, if it is not.
     doubt_about_time: str | None = None
+    # In discrete time: the states whose chance to stay is not computed as 1 minus the others, and its exact values.
+    is_full: Mask | None = None
+    stays: Exact | None = None
+    # What the first state is called, if they have no names.
+    base: int = 0
     regime = POSITIVE_RECURRENT
 
     @property
@@ -76,4 +80,4 @@ class Chain:
         return reaching(self.rates.T, states & (self.question.initial != 0), states)
 
     def name_of(self, state: int) -> str:
-        return self.names[state] if self.names else str(state)
+        return self.names[state] if self.names else str(state + self.base)

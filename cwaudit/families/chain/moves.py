@@ -1,4 +1,4 @@
-"""From a matrix, a table of percent or a list of transitions to the moves of a chain."""
+"""From a matrix, a table of percent or counts, or a list of transitions, to the moves of a chain."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,170 +8,226 @@ import numpy as np
 
 from cwaudit._errors import InputError
 from cwaudit.arithmetic import Floats
-from cwaudit.arithmetic.exact import compact, exact_rowsums, nearest_doubles, rationals
-from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
+from cwaudit.arithmetic.exact import compact, nearest_doubles
 from cwaudit.arithmetic.sparse import SparseMatrix
+from cwaudit.arithmetic.tabulated import tabulated
+from cwaudit.families.chain.loops import divided_by_sums
 from cwaudit.files import Array, Precision
-from cwaudit.files.chains.edge_list import listed
-from cwaudit.files.contents import rearranged
-from cwaudit.models.inputs import Inputs, ModelReading, Table, edge_list_hint
-from cwaudit.models.reading import read_generator
-from cwaudit.models.rowsums import TOTALS, Rounding, Rows, rounding_of
+from cwaudit.files.chains.edge_list import HOW
+from cwaudit.files.labels import SUM, agrees_with_sum
+from cwaudit.files.origin import quoted
+from cwaudit.models.inputs import Inputs, ModelReading, Table
+from cwaudit.models.rowsums import NEARLY, TOTALS, Rounding, Rows, explained, rounding_of
 
-_MAKES_PROBABILITIES = "--row-sums normalise makes probabilities, so time cannot be continuous"
+_TIMES = {"rate": "continuous", "probability": "discrete", "count": "discrete"}
+_PERCENT = "The rows sum to about 100, so the entries are read as percent."
 
 
 class Moves(NamedTuple):
-    rates: SparseMatrix
-    # As it was given.
-    diagonal: Floats
+    # With the diagonal as it was given, and one entry in each place.
+    whole: SparseMatrix
     time: str
     rounding: Rounding
-    # The array, with the states' names; and how it was read, if not simply as it stands.
-    array: Array
+    # How it was read, if not simply as it stands.
     remarks: list[str]
+    # Whether its rows are known to sum to exactly 1 or 0.
+    is_exact: bool
     is_time_guessed: bool = False
 
 
 def read_moves(inputs: Inputs) -> Moves:
-    name, remarks = "P" if "P" in inputs else "Q", []
-    array = inputs.arrays[name]
-    if array.listing is None and array.values.shape != (3, 3) and edge_list_hint(array.values):
-        numbers, ends = np.unique(array.values[:, :2].astype(np.intp), return_inverse=True)
-        array = listed(rearranged(array, lambda part: part[:, 2]), ends.reshape(-1, 2), [*map(str, numbers)])
-        remarks.append("Each row of the table is read as an edge: from, to, and a rate or probability.")
-    if array.listing:
-        remarks += _lookalike_names(array.row_names)
-        return _from_listing(array, inputs, name, remarks)
-    if missing := _missing_rows(array):
-        array = _with_absorbing_rows(array)
-        remarks.append(f"The table has no row for {', '.join(missing)}, so the chain stays there for ever.")
-    table, reading = replace(inputs, arrays={name: array}).matrix(name), inputs.reading
+    array = inputs.arrays[name := "P" if "P" in inputs else "Q"]
+    moves = (_from_listing if array.listing else _from_matrix)(inputs, name)
+    whole, reading = moves.whole, inputs.reading
+    if moves.time == "discrete" and not reading.lenient:
+        numbers, is_loop = nearest_doubles(whole.values), whole.rows == whole.columns
+        sums = np.bincount(whole.rows, numbers * ~is_loop, whole.n)
+        is_negative = np.bincount(whole.rows, is_loop & (whole.values < 0), whole.n) > 0
+        for row in np.flatnonzero(
+            (sums > 1 + NEARLY) * (reading.row_sums is not None) | is_negative * reading.literal
+        )[:1]:
+            raise InputError(
+                f"{array.place}: the probabilities of leaving {inputs.name_of(row)} sum to {sums[row]:.12g}, which is "
+                "more than 1; if they are rates, use --time continuous, and if counts, --row-sums normalise"
+            )
+    return moves._replace(whole=whole.where(whole.values > 0))
+
+
+def _from_matrix(inputs: Inputs, name: str) -> Moves:
+    array, reading, remarks = inputs.arrays[name], inputs.reading, list[str]()
+    table = inputs.matrix(name)
+    if reading.row_sums in ("normalise", "implied"):
+        _refuse_stale_sums(array)
     if reading.row_sums == "normalise":
-        table, reading = _normalised(table, reading), replace(reading, row_sums=None, time="discrete")
-    elif reading.time != "continuous" and _is_in_percent(table):
-        table = _as_shares(table)
-        remarks.append("The rows sum to about 100, so the entries are read as percent.")
-    time = Rows([table]).time(reading.time, by_name="discrete" if name == "P" else "continuous")
-    chain, rounding = read_generator(table, reading, time)
+        table.require_nonnegative()
+        return _normalised(SparseMatrix.from_dense(table.values), table, inputs, remarks)
+    numbers = nearest_doubles(table.values)
+    with np.errstate(over="ignore"):
+        sums = numbers.sum(axis=1)[numbers.any(axis=1)]
+    if (
+        reading.time != "continuous"
+        and numbers.diagonal().any()
+        and numbers.min() >= 0
+        and _are_percent(sums)
+    ):
+        table, remarks = _as_shares(table, sums), [_PERCENT]
+    rows = Rows([table], is_chain=True)
+    time = rows.time(reading.time, by_name="discrete" if name == "P" else "continuous")
+    for row in np.flatnonzero(rows.deficits(time, reading) != 0)[:1]:
+        raise InputError(
+            f"{table.place}: taken literally, row {table.index(row)} does not sum to exactly {TOTALS[time]}, so the "
+            "chain has no stationary law" + "; use --row-sums implied" * rows.is_nearly_balanced(TOTALS[time])
+        )
+    rounding = rows.rounding(time, reading)
     if table.precision.name.endswith("percent"):
         rounding = replace(rounding, in_percent=100 * table.precision.absolute)
-    if not chain.is_conservative:
-        raise InputError(
-            f"{table.place}: taken literally, row {np.flatnonzero(chain.deficits != 0)[0]} does not sum to "
-            f"exactly {TOTALS[time]}, so the chain has no stationary law"
-            + ("; use --row-sums implied" if Rows([table]).is_nearly_balanced(TOTALS[time]) else "")
-        )
-    diagonal = nearest_doubles(table.values.diagonal())
-    return Moves(SparseMatrix.from_dense(compact(chain.rates)), diagonal, time, rounding, array, remarks)
+    return Moves(SparseMatrix.from_dense(table.values), time, rounding, remarks, reading.literal)
 
 
-def _lookalike_names(names: Sequence[str]) -> list[str]:
-    """In a list of edges a slip in a name makes a new state. But aa and Aa can be meant to differ."""
-    seen: dict[str, str] = {}
-    for name in names:
-        if (first := seen.setdefault(name.casefold().strip(".,:;"), name)) != name:
-            return [f"{first} and {name} are taken for different states."]
-    return []
+def _refuse_stale_sums(array: Array) -> None:
+    """Where the row sums are not checked, nothing else would show that a state is none."""
+    for axis, names in enumerate((array.row_names, array.column_names)):
+        for k in (k for k, name in enumerate(names) if SUM.fullmatch(name)):
+            given, across = (np.take(array.values, k, axis=each) for each in (axis, 1 - axis))
+            is_sum = agrees_with_sum(array, axis, k)[given != 0]
+            if (2 * is_sum.sum() > len(is_sum) > 2) or (is_sum.size and not np.delete(across, k).any()):
+                raise InputError(
+                    f"{array.place}: the {('row', 'column')[axis]} {quoted(names[k])} is not the sum of the others; "
+                    "correct or remove it, or if it is a state, give it another name"
+                )
 
 
-def _missing_rows(array: Array) -> list[str]:
-    """Rating tables leave out the row of default, and that of withdrawn ratings."""
-    rows, columns = array.row_names, array.column_names
-    is_part = bool(rows) and [name for name in columns if name in rows] == list(rows)
-    return [name for name in columns if name not in rows] if is_part and array.values.min() >= 0 else []
+def _are_percent(sums: Floats) -> bool:
+    return bool(len(sums) and np.abs(sums - 100).max() < 1)
 
 
-def _with_absorbing_rows(array: Array) -> Array:
-    is_given = np.isin(array.column_names, array.row_names)
-    total = 100 if np.abs(array.values.sum(axis=1) - 100).max() < 1 else 1
-
-    def completed(part: Floats) -> Floats:
-        whole = (np.eye(len(is_given)) * total * (part is not array.imaginary)).astype(part.dtype)
-        whole[is_given] = part
-        return whole
-
-    return replace(rearranged(array, completed), row_names=array.column_names)
-
-
-@np.errstate(over="ignore")
-def _is_in_percent(table: Table) -> bool:
-    numbers = nearest_doubles(table.values)
-    return bool(
-        numbers.diagonal().any() and numbers.min() >= 0 and np.abs(numbers.sum(axis=1) - 100).max() < 1
-    )
-
-
-def _as_shares(table: Table) -> Table:
+def _as_shares(table: Table, sums: Floats) -> Table:
     numbers, precision = nearest_doubles(table.values), table.precision
     places = next((k for k in range(1, 5) if (numbers.round(k) == numbers).all()), None)
-    if places and np.abs(numbers.sum(axis=1) - 100).max() > 1e-9:
+    if places and np.abs(sums - 100).max() > 1e-9:
         precision = Precision(f"{places} printed decimals of percent", absolute=0.5 * 10.0**-places)
-    shares = compact(rationals(table.values) / 100)
-    return Table(shares, table.place, replace(precision, absolute=precision.absolute / 100))
+    precision = replace(precision, absolute=precision.absolute / 100)
+    return replace(table, values=compact(tabulated(table.values) / 100), precision=precision)
 
 
-def _normalised(table: Table, reading: ModelReading) -> Table:
+def _normalised(whole: SparseMatrix, table: Table, inputs: Inputs, remarks: list[str]) -> Moves:
     """Counts, percent or rounded probabilities, with each row divided exactly by its sum."""
-    if reading.time == "continuous":
-        raise InputError(_MAKES_PROBABILITIES)
-    table.require_nonnegative()
-    totals = exact_rowsums(table.values)
-    for row in np.flatnonzero(totals == 0):
-        raise InputError(f"{table.place}: row {row} is all zero, so it cannot be divided by its sum")
-    return replace(table, values=compact(rationals(table.values) / totals[:, None]))
+    if inputs.reading.time == "continuous":
+        raise InputError("--row-sums normalise makes probabilities, so time cannot be continuous")
+    has_moves = np.diff(whole.starts) > 0
+    if not has_moves.all() and table.values.ndim == 2:
+        empty = ", ".join(map(inputs.name_of, np.flatnonzero(~has_moves)[:12]))
+        remarks.append(f"A row of zeros is a state that is never left: {empty}.")
+    whole = divided_by_sums(whole, has_moves, whole.exact_rowsums())
+    return Moves(whole, "discrete", rounding_of(table), remarks, is_exact=True)
 
 
-def _from_listing(array: Array, inputs: Inputs, name: str, remarks: list[str]) -> Moves:
-    listing, reading, table = array.listing, inputs.reading, inputs.entries(array)
+def _from_listing(inputs: Inputs, name: str) -> Moves:
+    array, reading = inputs.arrays[name], inputs.reading
+    listing, table = array.listing, inputs.entries(array)
     assert listing
     n, ends = listing.n, (listing.rows, listing.columns)[:: -1 if reading.transpose else 1]
-    whole, time = SparseMatrix.of(n, ends[0], ends[1], table.values), reading.time or listing.time
-    if listing.time not in (None, time):
-        raise InputError(f"--time {time}: {array.place} says that its time is {listing.time}")
-
-    def state(index: int) -> str:
-        return array.row_names[index] if array.row_names else str(index)
-
-    is_balanced = not listing.lists_moves and reading.row_sums != "normalise"
-    is_loop = whole.rows == whole.columns
-    for k in np.flatnonzero((whole.values < 0) & ~(is_loop & (reading.row_sums != "normalise")))[:1]:
-        move = f"from {state(whole.rows[k])} to {state(whole.columns[k])}"
+    time, is_counted = (
+        _stated_time(array, reading),
+        listing.holds == "count" or reading.row_sums == "normalise",
+    )
+    whole = SparseMatrix.of(n, ends[0], ends[1], table.values)
+    for k in np.flatnonzero((whole.values < 0) & ((whole.rows != whole.columns) | is_counted))[:1]:
+        move = f"from {inputs.name_of(whole.rows[k])} to {inputs.name_of(whole.columns[k])}"
         raise InputError(f"{array.place}: the entry {move} is negative, and a rate or probability cannot be")
-    if reading.row_sums == "normalise":
-        if time == "continuous":
-            raise InputError(_MAKES_PROBABILITIES)
-        whole, time = whole.where(whole.values != 0), "discrete"
-        whole = replace(whole, values=compact(rationals(whole.values) / whole.exact_rowsums()[whole.rows]))
-        is_loop = whole.rows == whole.columns
-    numbers, counts = nearest_doubles(whole.values), np.diff(whole.starts)
+    remarks = ["Each row of the table is read as an edge: from, to, and a rate or probability."] * (
+        array.how == HOW
+    )
+    remarks += _lookalike_names(array, whole)
+    if is_counted:
+        remarks += ["Each count is divided by the sum of its state's."] * (listing.holds == "count")
+        return _normalised(whole.where(whole.values != 0).merged(), table, inputs, remarks)
+    counts = np.diff(whole.starts)
+    sums = np.bincount(whole.rows, nearest_doubles(whole.values), n)[counts > 0].astype(float)
+    if listing.holds == "probability" and _are_percent(sums):
+        table, remarks = _as_shares(table, sums), [*remarks, _PERCENT]
+        whole = SparseMatrix.of(n, ends[0], ends[1], table.values)
+
+    numbers, is_loop = nearest_doubles(whole.values), whole.rows == whole.columns
     diagonal, others = (
         np.bincount(whole.rows, numbers * keep, n).astype(float) for keep in (is_loop, ~is_loop)
     )
     # A list of transitions has no diagonal of rates, and may have no line for a state that is never left.
-    is_balanced |= bool((diagonal < 0).any())
+    is_balanced = not listing.lists_moves or bool((diagonal < 0).any())
     is_listed = (counts > 0) | is_balanced
-    share = array.precision.relative + (counts + 2) * max(
-        UNIT_ROUNDOFF, array.precision.relative * array.precision.name.startswith("float")
-    )
-    slack = share * (others + np.abs(diagonal)) + counts * array.precision.absolute
     misses = {key: np.where(is_listed, others + diagonal - total, 0) for key, total in TOTALS.items()}
-    is_stochastic = bool((np.abs(misses["discrete"]) <= np.maximum(slack, 2e-3)).all())
+    is_stochastic = bool((np.abs(misses["discrete"][counts > 0]) <= NEARLY).all())
     is_guessed = time is None and is_stochastic and name != "P" and not is_balanced and not diagonal.any()
     is_discrete = is_stochastic or (diagonal.min() >= 0 and (diagonal.any() or name == "P"))
     time = time or ("discrete" if is_discrete else "continuous")
     if (is_balanced or time == "discrete") and reading.row_sums is None and not reading.lenient:
+        slack = explained(table.precision, numbers, whole.rows, counts, misses[time], reading)
         for row in np.flatnonzero(~(np.abs(misses[time]) <= slack))[:1]:
-            remedy = "--row-sums implied takes the diagonal from the other entries"
-            if np.abs(misses[time]).max() > 2e-3 * (others + np.abs(diagonal)).max():
-                remedy = "if they are counts, use --row-sums normalise; if rates, --time continuous"
-                remedy = "check the entries, and whether --transpose is needed" if is_balanced else remedy
             total = f"{TOTALS[time] + misses[time][row]:.12g}, not {TOTALS[time]}"
-            raise InputError(f"{array.place}: the row of state {state(row)} sums to {total}; {remedy}")
+            is_near = np.abs(misses[time][counts > 0]).max() <= NEARLY * (others + np.abs(diagonal)).max()
+            remedy = _remedy(listing.holds, time, is_near, is_balanced, bool((others <= 1).all()))
+            raise InputError(
+                f"{array.place}: the row of state {inputs.name_of(row)} sums to {total}; {remedy}"
+            )
     if reading.literal and (is_balanced or time == "discrete"):
         for row in np.flatnonzero((whole.exact_rowsums() != TOTALS[time]) & is_listed)[:1]:
             raise InputError(
-                f"{array.place}: taken literally, the row of state {state(row)} does not sum to exactly {TOTALS[time]}"
+                f"{array.place}: taken literally, the row of state {inputs.name_of(row)} does not sum to exactly "
+                f"{TOTALS[time]}"
             )
-    rates = whole.where(~is_loop & (numbers != 0 if whole.values.dtype != object else whole.values != 0))
-    return Moves(rates, diagonal, time, rounding_of(table), array, remarks, is_guessed)
+    return Moves(whole.merged(), time, rounding_of(table), remarks, reading.literal, is_guessed)
+
+
+def _stated_time(array: Array, reading: ModelReading) -> str | None:
+    assert array.listing
+    holds, flags = array.listing.holds, "--time continuous for rates, --time discrete for probabilities"
+    if holds is None and array.titles and not (reading.time or reading.row_sums == "normalise"):
+        raise InputError(
+            f"{array.place}: {quoted(array.titles[0])} says none of rate, probability and count; head the numbers "
+            f"with that word, or use {flags}, or --row-sums normalise for counts"
+        )
+    time = _TIMES.get(str(holds))
+    if time and reading.time not in (None, time):
+        raise InputError(
+            f"--time {reading.time}: {array.place} says that its time is {time}, as each number is a {holds}"
+        )
+    if reading.row_sums == "normalise" and holds == "rate":
+        raise InputError(
+            f"--row-sums normalise makes probabilities, so time cannot be continuous, as in {array.place}"
+        )
+    if holds == "count" and reading.row_sums not in (None, "normalise"):
+        raise InputError(f"--row-sums {reading.row_sums} cannot apply: {array.place} holds counts")
+    return reading.time or time
+
+
+def _remedy(holds: str | None, time: str, is_near: bool, is_balanced: bool, has_room: bool) -> str:
+    implied = "--row-sums implied takes the diagonal from the other entries"
+    if time == "discrete" and (is_near or holds):
+        return "--row-sums normalise divides each row by its sum" + f", and {implied}" * bool(
+            is_near or has_room
+        )
+    if is_near:
+        return implied
+    if is_balanced:
+        return "check the entries, and whether --transpose is needed"
+    return "if they are counts, use --row-sums normalise; if rates, --time continuous"
+
+
+def _lookalike_names(array: Array, whole: SparseMatrix) -> Sequence[str]:
+    """In a list of edges a slip in a name makes a new state. But aa and Aa can be meant to differ."""
+    names, alike = array.row_names, dict[str, list[int]]()
+    for state, name in enumerate(names):
+        alike.setdefault(name.casefold().strip(".,:;") or name, []).append(state)
+    groups = [states for states in alike.values() if len(states) > 1]
+    moves = whole.where(whole.rows != whole.columns) if groups else whole
+    is_left, is_entered = (np.bincount(ends, minlength=whole.n) > 0 for ends in (moves.rows, moves.columns))
+    for states in groups:
+        ends, starts = ([k for k in states if not has[k]] for has in (is_left, is_entered))
+        for end, start in ((end, start) for end in ends for start in starts if end != start):
+            raise InputError(
+                f"{array.place}: {names[end]} is never left and {names[start]} is never entered, so they look like "
+                "one state; spell them alike, or if they are two, less alike"
+            )
+    return [
+        f"{names[states[0]]} and {names[states[1]]} are taken for different states." for states in groups[:1]
+    ]

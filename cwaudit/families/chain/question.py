@@ -1,25 +1,28 @@
 """A chain's target, start and reward, from flags, from arrays or from its file."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from difflib import get_close_matches
-from functools import reduce
-from operator import mul
+from itertools import chain
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
 from cwaudit._errors import InputError
-from cwaudit.arithmetic import Exact, Indices, Mask
-from cwaudit.arithmetic.exact import compact, nearest_doubles, rationals
+from cwaudit.arithmetic import Exact, Mask
+from cwaudit.arithmetic.exact import compact, nearest_doubles
+from cwaudit.arithmetic.sparse import SparseMatrix
+from cwaudit.arithmetic.tabulated import distinct, tabulated
 from cwaudit.families.chain.model import Question
-from cwaudit.files import read
-from cwaudit.files.array import Listing
-from cwaudit.files.labels import in_order_of
+from cwaudit.files import Array, read
+from cwaudit.files.labels import counts
 from cwaudit.files.origin import quoted
+from cwaudit.models.choice import Misfit
 from cwaudit.models.inputs import Inputs, Table
+from cwaudit.models.labels import in_order_of
 
 PARTS = "target", "avoid", "initial", "reward"
 _TOKEN = re.compile(r'"[^"]*"|[!&|,()]|[^!&|,()"\s](?:[^!&|,()"]*[^!&|,()"\s])?|"')
@@ -28,11 +31,19 @@ _TOKEN = re.compile(r'"[^"]*"|[!&|,()]|[^!&|,()"\s](?:[^!&|,()"]*[^!&|,()"\s])?|
 class States:
     """The states of one chain, by number, by name and by label."""
 
-    def __init__(self, n: int, names: Sequence[str], labels: Mapping[str, Indices]) -> None:
-        self.n, self.names, self.labels = n, names, labels
+    def __init__(self, n: int, names: Sequence[str], array: Array, base: int) -> None:
+        self.n, self.names, self.base, self.listing = n, names, base, array.listing
+        self.labels = array.listing.labels if array.listing else {}
+        # Rows and columns may call the states differently, as 1, 2 and up, down.
+        others = (x for x in (array.row_names, array.column_names or array.titles) if len({*x}) == n)
+        self.spellings = (
+            [names] if array.listing else [names, *(x for x in others if not counts(x, [0]) or not names)]
+        )
+        self.remarks: list[str] = []
 
     def described(self, text: str, flag: str) -> Mask:
-        if text in self.labels or text in self.names:
+        text = normalize("NFC", text)
+        if text in self.labels or any(text in names for names in self.spellings):
             return self._named(text, flag)
         tokens = _TOKEN.findall(text)[::-1]
 
@@ -72,16 +83,19 @@ class States:
     def _named(self, name: str, flag: str) -> Mask:
         found = np.zeros(self.n, dtype=bool)
         # Where states are called 1, 2, 3, a number is a name and never a place.
-        has_places = not any(name.isdigit() for name in self.names)
+        spellings = [names for names in self.spellings if name in names]
+        has_places = not (
+            spellings or any(re.fullmatch(r"-?[0-9.]*[0-9]", x) for x in chain(*self.spellings))
+        )
         if name in self.labels:
             found[self.labels[name]] = True
-        elif name in self.names:
-            found[self.names.index(name)] = True
-        elif has_places and re.fullmatch("[0-9]{1,18}", name) and int(name) < self.n:
-            found[int(name)] = True
+        elif spellings:
+            found[spellings[0].index(name)] = True
+        elif has_places and re.fullmatch("[0-9]{1,18}", name) and 0 <= int(name) - self.base < self.n:
+            found[int(name) - self.base] = True
         else:
-            known = [*self.labels, *self.names[:10_000]]
-            offers = [f"the numbers 0 to {self.n - 1}"] * has_places
+            known = [*dict.fromkeys([*self.labels, *(x for names in self.spellings for x in names[:10_000])])]
+            offers = [f"the numbers {self.base} to {self.n - 1 + self.base}"] * has_places
             offers += (get_close_matches(name, known) if len(known) > 8 else []) or known[:8]
             raise InputError(
                 f"{flag}: no state or label is called {quoted(name)}; there are {', '.join(offers)}"
@@ -89,13 +103,13 @@ class States:
         return found
 
 
-def read_question(inputs: Inputs, states: States, listing: Listing | None) -> Question:
+def read_question(inputs: Inputs, states: States) -> Question:
     found: dict[str, Any] = {}
     for part, given in _given(inputs, states):
         if isinstance(given, Table):
             found[part] = _from_numbers(part, given)
         elif part == "reward":
-            found[part] = _named_reward(given, inputs, states, listing)
+            found[part] = _named_reward(given, inputs, states)
         else:
             mask = states.described(given, f"--{part}")
             found[part] = mask * 1.0 if part == "initial" else mask
@@ -125,7 +139,7 @@ def _given(inputs: Inputs, states: States) -> Iterator[tuple[str, str | Table]]:
                 raise InputError(f"--{part} is neither a set of states nor a vector")
         if array is not None:
             if part != "reward" and array.values.size != states.n:
-                raise InputError(
+                raise Misfit(
                     f"{array.place} must have a number for each of the {states.n:,} states, since indices may "
                     f"count from 0 or from 1; or leave it out, and name the states with --{part}"
                 )
@@ -176,8 +190,8 @@ def _from_numbers(part: str, table: Table) -> Exact:
     return values
 
 
-def _named_reward(name: str, inputs: Inputs, every: States, listing: Listing | None) -> Exact:
-    rewards = listing.rewards if listing else {}
+def _named_reward(name: str, inputs: Inputs, every: States) -> Exact:
+    rewards = every.listing.rewards if every.listing else {}
     if not rewards:
         with suppress(InputError):
             return every.described(name, "--reward") * 1.0
@@ -188,14 +202,29 @@ def _named_reward(name: str, inputs: Inputs, every: States, listing: Listing | N
             else "give a set of states, or an array reward with a rate for each"
         )
         raise InputError(f"--reward {name}: the model has no reward structure of that name; {held}")
-    total: Exact = np.zeros(every.n)
+    if name.isdecimal() and (others := [x for x in rewards if not x.isdecimal()]):
+        every.remarks.append(
+            f"--reward {name} is the reward structure without a name, and not {' or '.join(others)}."
+        )
+    terms = []
     for states, arrays in rewards[name]():
         factors = [inputs.entries(array).values for array in arrays]
-        if not (earning := factors[0] != 0).any():
-            continue
-        if len(factors) == 1 and factors[0].dtype != object and not total.any():
-            total[states] = factors[0]
-        else:
-            total = rationals(total)
-            np.add.at(total, states[earning], reduce(mul, (rationals(factor[earning]) for factor in factors)))
-    return compact(total)
+        if (earning := factors[0] != 0).any():
+            amounts = [factor[earning] for factor in factors]
+            terms.append((states[earning], _product(*amounts) if amounts[1:] else amounts[0]))
+    if not terms:
+        return np.zeros(every.n)
+    rows, earned = (np.concatenate(part) for part in zip(*terms, strict=True))
+    if len(terms) > 1 or len(np.unique(rows)) < len(rows):
+        return compact(SparseMatrix.of(every.n, rows, rows, earned).exact_rowsums())
+    places = np.zeros(every.n, dtype=np.intp)
+    places[rows] = np.arange(1, len(rows) + 1)
+    return compact(np.append(0, earned)[places])
+
+
+def _product(amounts: Exact, rates: Exact) -> Any:
+    """Exactly. A structure has few different amounts."""
+    table = tabulated(amounts)
+    places, factor_of = distinct(table.places)
+    sizes = tabulated(rates).times([*abs(table.table.fractions(places))], factor_of)
+    return np.where(amounts > 0, sizes, -sizes)

@@ -3,20 +3,21 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
-from cwaudit._errors import InputError
 from cwaudit.arithmetic import Exact, Floats, Indices
-from cwaudit.arithmetic.exact import is_finite, nearest_doubles, rationals
-from cwaudit.arithmetic.sparse import SparseMatrix
+from cwaudit.arithmetic.exact import compact, is_finite, nearest_doubles, rationals
 from cwaudit.families.base import Stated
-from cwaudit.families.chain.in_time import ROUNDING_NOISE
+from cwaudit.families.chain.loops import ROUNDING_NOISE, Steps, steps_of
 from cwaudit.families.chain.model import Chain
 from cwaudit.families.chain.moves import Moves, read_moves
 from cwaudit.families.chain.question import PARTS, States, read_question
+from cwaudit.files.labels import counts
 from cwaudit.kernel.quantity import Request
 from cwaudit.kernel.verdict import Finding
+from cwaudit.models.choice import Misfit
 from cwaudit.models.inputs import Inputs
 from cwaudit.models.reading import read_times
 from cwaudit.models.rowsums import TOTALS
@@ -27,27 +28,43 @@ MAX_STATED_WHOLE = 300
 
 
 def read_chain(inputs: Inputs) -> Stated:
-    moves, literal = read_moves(inputs), inputs.reading.literal
-    listing, time = moves.array.listing, moves.time
-    is_whole = listing is None or moves.rates.n <= MAX_STATED_WHOLE
-    if listing and is_whole:  # so that it is the same chain as its matrix, to the last bit
-        moves = moves._replace(rates=SparseMatrix.from_dense(moves.rates.dense()))
-    names = moves.array.row_names or moves.array.column_names
-    states = States(moves.rates.n, names, listing.labels if listing else {})
-    question, times = read_question(inputs, states, listing), read_times(inputs)
-    chain = Chain(moves.rates, time == "discrete", literal, question, times, names)
-    chain = replace(chain, doubt_about_time=_doubt_about_time(chain, moves))
-
-    if is_whole:
-        arrays = {"P" if chain.is_discrete else "Q": chain.generator.stated(literal, TOTALS[time])}
+    moves, reading, array = read_moves(inputs), inputs.reading, inputs.arrays["P" if "P" in inputs else "Q"]
+    whole, time, literal = moves.whole, moves.time, reading.literal
+    # Labels that only count as the indices do are not worth showing.
+    names = () if counts(inputs.names, [reading.base]) else inputs.names
+    states = States(whole.n, names, array, reading.base)
+    question, times, remarks = (
+        read_question(inputs, states),
+        read_times(inputs),
+        [*inputs.remarks, *moves.remarks],
+    )
+    stated = rates = whole.where(whole.rows != whole.columns)
+    chain, arrays = (
+        Chain(rates, time == "discrete", question, times, names, base=reading.base),
+        dict[str, Any](),
+    )
+    if moves.is_time_guessed:
+        chain = replace(
+            chain,
+            doubt_about_time="the list may hold probabilities, or rates that sum to 1; say which with --time",
+        )
+    if chain.is_discrete:
+        steps = steps_of(whole, is_implied=reading.row_sums == "implied", is_exact=moves.is_exact)
+        if reading.as_certified:
+            chain = replace(chain, doubt_about_time=chain.doubt_about_time or _dropped_loop(chain, steps))
+        else:
+            chain, stated = (
+                replace(chain, rates=steps.rates, is_full=steps.is_full, stays=steps.stays),
+                steps.stated,
+            )
+            arrays = {} if steps.divided is None or literal else {"divided": steps.divided * 1.0}
+            remarks += _divided_rows(chain, steps, moves)
+    name = "P" if chain.is_discrete else "Q"
+    if array.listing and whole.n > MAX_STATED_WHOLE:
+        arrays[name] = stated
     else:
-        rates = chain.rates
-        arrays = {
-            "n": np.array([chain.n * 1.0]),
-            "from": rates.rows,
-            "to": rates.columns,
-            "rate": rates.values,
-        }
+        arrays[name] = chain.generator.stated(literal, TOTALS[time]) if literal else stated.dense()
+    remarks += states.remarks
     arrays |= {
         part: x * 1.0 if x.dtype == bool else x
         for part in PARTS
@@ -61,8 +78,29 @@ def read_chain(inputs: Inputs) -> Stated:
             else (f"Qx + b = 0 for a mean until the target, and π(t) = π(0)·exp(Qt); {equation}")
         )
     asked = tuple(part for part in PARTS if part in inputs or part in inputs.reading.question)
-    statement, derivation = Statement("chain", time, literal, arrays), " ".join(moves.remarks) or None
+    statement, derivation = Statement("chain", time, literal, arrays), " ".join(remarks) or None
     return Stated(chain, statement, moves.rounding, equation, derivation, asked, names, _question_text(chain))
+
+
+def _divided_rows(chain: Chain, steps: Steps, moves: Moves) -> list[str]:
+    """Float64's own rounding is not worth a word."""
+    misses = np.abs(np.bincount(moves.whole.rows, nearest_doubles(moves.whole.values), chain.n) - 1)
+    if steps.divided is None or not len(rows := np.flatnonzero(steps.divided & (misses > 1e-14))):
+        return []
+    return [
+        f"Rounding gives no state a loop, so the rows of {_set_text(chain, rows)}, which miss 1 by up to "
+        f"{misses[rows].max():.2g}, are divided by their sums."
+    ]
+
+
+def _dropped_loop(chain: Chain, steps: Steps) -> str | None:
+    """A certificate that does not say which rows are divided has no loop where doubles leave almost no room."""
+    rates = chain.rates
+    sums = np.bincount(rates.rows, nearest_doubles(rates.values), chain.n)
+    has_no_room = sums >= (1 - ROUNDING_NOISE if compact(rates.values).dtype != object else 1)
+    for state in np.flatnonzero(has_no_room & (steps.stays > 0))[:1]:
+        return f"the certificate gives {chain.name_of(state)} no chance to stay, and the file does"
+    return None
 
 
 def _question_text(chain: Chain) -> str | None:
@@ -77,23 +115,6 @@ def _question_text(chain: Chain) -> str | None:
     return ", ".join(parts) or None
 
 
-def _doubt_about_time(chain: Chain, moves: Moves) -> str | None:
-    if moves.is_time_guessed:
-        return "the list may hold probabilities, or rates that sum to 1; say which with --time"
-    if not chain.is_discrete or (chain.literal and moves.diagonal.min() >= 0):
-        return None
-    sums = np.bincount(chain.rates.rows, nearest_doubles(chain.rates.values), chain.n)
-    for state in np.flatnonzero((sums > 1.002) | (chain.literal & (moves.diagonal < 0)))[:1]:
-        return f"the probabilities of leaving {chain.name_of(state)} sum to {sums[state]:.6g}"
-    is_lost = (sums > 1 - ROUNDING_NOISE) & (moves.diagonal > 0) & (chain.rates.values.dtype != object)
-    for state in np.flatnonzero(is_lost)[:1]:
-        return (
-            f"the probability of staying in {chain.name_of(state)} is too small to be implied by its row's sum; "
-            "--row-sums normalise keeps it"
-        )
-    return None
-
-
 def row_order(chain: Chain, name: str, laws: Floats) -> Indices | None:
     """For each closed class, the row that holds its law: their order means nothing."""
     if name != "pi" or laws.shape != (len(chain.classes), chain.n):
@@ -106,7 +127,7 @@ def fitted(chain: Chain, name: str, given: Exact, request: Request) -> Request:
     """One number is the value from the start. One law of several closed classes is judged by its own weights."""
     if name in ("hitting", "passage_time", "total_reward") and given.size == 1 < chain.n:
         if chain.question.initial is None:
-            raise InputError(f"one number for {name} is its value from the start: give --initial")
+            raise Misfit(f"one number for {name} is its value from the start: give --initial")
         return replace(request, from_initial=True)
     if name != "pi" or (count := len(chain.classes)) == 1:
         return request

@@ -1,5 +1,7 @@
 """From checked arrays to the fluid queue that they state."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cwaudit.arithmetic import Exact
@@ -95,7 +97,7 @@ def _nonnegative_rates(inputs: Inputs, name: str, n: int) -> Table:
 def _net_rates(inputs: Inputs, n: int) -> Table:
     inflow, outflow = (_nonnegative_rates(inputs, name, n) for name in ("Rin", "Rout"))
     net = rationals(inflow.values) - rationals(outflow.values)
-    return Table(compact(net), inflow.place, inflow.precision)
+    return replace(inflow, values=compact(net))
 
 
 def _rounding_of_difference(own: Rounding, inflow: Exact, outflow: Exact) -> Rounding:
@@ -113,5 +115,5 @@ def _from_unit_rate_blocks(inputs: Inputs) -> tuple[Table, Table]:
     blocks = [[rising, inputs.matrix(down, (p, q))], [inputs.matrix(up, (q, p)), falling]]
     place = f"{inputs.arrays['Fpp'].source}, the generator [[Fpp, Fpm], [Fmp, Fmm]]"
     precision = max((b.precision for row in blocks for b in row), key=lambda each: each.relative)
-    T = Table(np.block([[b.values for b in row] for row in blocks]), place, precision)
+    T = Table(np.block([[b.values for b in row] for row in blocks]), place, precision, inputs.reading.base)
     return T, Table(np.repeat([1.0, -1.0], [p, q]), place, precision)

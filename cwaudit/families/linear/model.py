@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from cwaudit.arithmetic import (
     Exact,
     M,
@@ -14,7 +12,7 @@ from cwaudit.arithmetic import (
     m_matrix_inverse,
     unless_negative,
 )
-from cwaudit.arithmetic.exact import compact, rationals
+from cwaudit.arithmetic.exact import with_exact_diagonal
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +33,7 @@ class LinearSystem:
 
     @property
     def matrix(self) -> Exact:
-        return compact(np.diag(rationals(self.d)) - rationals(self.N))
+        return with_exact_diagonal(0 - self.N, self.d)
 
     def inverse(self, kind: M) -> M:
         """A⁻¹, from the triplet if there is one. Otherwise it is NaN unless proved nonnegative."""

@@ -1,5 +1,7 @@
 """From checked arrays to the system that they state."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cwaudit._errors import InputError
@@ -49,7 +51,7 @@ def _right_side(inputs: Inputs, n: int) -> Table:
         n,
     ) != ((), 1):
         raise InputError(f"{array.place} is {shape_text(shape)}, but the matrix has {n} rows")
-    return Table(table.values.reshape(n, -1), table.place, table.precision)
+    return replace(table, values=table.values.reshape(n, -1))
 
 
 def _from_triplet(table: Table, others: Exact, v: Table, w: Table, b: Exact | None) -> LinearSystem:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cwaudit.arithmetic import Exact
-from cwaudit.arithmetic.exact import compact, exact_rowsums, rationals
+from cwaudit.arithmetic.exact import compact, exact_rowsums, rationals, with_exact_diagonal
 from cwaudit.families.fluid.model import FluidQueue
 from cwaudit.kernel.phases import KILLED, Generator, PhaseClass
 
@@ -68,8 +68,7 @@ class Riccati:
         """A, B, C and D, with this diagonal or with none."""
         q, M = self.q, 0 - self.rates
         if diagonal is not None:
-            M = M.astype(np.result_type(M, diagonal))
-            np.fill_diagonal(M, diagonal)
+            M = with_exact_diagonal(M, diagonal)
         return {"A": M[q:, q:], "B": self.rates[q:, :q], "C": self.rates[:q, q:], "D": M[:q, :q]}
 
     def full_diagonal(self) -> Exact:

@@ -73,7 +73,7 @@ def read_first_level(inputs: Inputs, name: str, n: int) -> FirstLevel | None:
     length = m + max(array.values.size // m - m, 0) // n * n
     whole = inputs.matrix("B", (m, length) if is_row else (length, m))
     parts = np.split(whole.values, range(m, length, n), axis=int(is_row))
-    local, *jumps = (Table(part, f"{whole.place}({k})", whole.precision) for k, part in enumerate(parts))
+    local, *jumps = (replace(whole, values=part, place=f"{whole.place}({k})") for k, part in enumerate(parts))
     return FirstLevel(local, jumps, step, name)
 
 
@@ -91,7 +91,7 @@ def with_first_level(
         rounding |= level.rounding(statement.time, reading)
     nothing = np.zeros((m, n) if first.name == "down1" else (n, m))
     jumps, implied = (
-        np.array([table.values for table in first.jumps] or [nothing]),
+        np.stack([table.values for table in first.jumps] or [nothing]),
         None if reading.literal else 0,
     )
     stated = {first.name: first.step.values} if first.step else {}
@@ -112,11 +112,12 @@ def _blocks(inputs: Inputs, name: str, first: int, may_be_tall: bool = False) ->
         part = replace(
             array,
             name=f"{array.name}({i})",
+            row_names=(),
             values=array.values.ravel()[place],
             imaginary=None if array.imaginary is None else array.imaginary.ravel()[place],
             exact=None if array.exact is None else array.exact.ravel()[place],
         )
-        tables.append(Inputs({name: part}, inputs.reading).matrix(name))
+        tables.append(replace(inputs, arrays={name: part}).matrix(name))
     return tables
 
 
@@ -163,7 +164,7 @@ def _places_in_cube(array: Array, places: Exact, transposed: bool) -> Exact:
 
 def _stacked(tables: list[Table], implied: int | None) -> Exact:
     """One array, with zeros on the diagonal of the block `implied`."""
-    blocks = np.array([table.values for table in tables])
+    blocks = np.stack([table.values for table in tables])
     if implied is not None:
         np.fill_diagonal(blocks[implied], 0)
     return blocks

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from cwaudit.arithmetic import Exact
-from cwaudit.arithmetic.exact import compact, nearest_double, rationals
+from cwaudit.arithmetic.exact import compact, nearest_double, rationals, with_exact_diagonal
 from cwaudit.arithmetic.matrix import Indices, Mask
+from cwaudit.arithmetic.tabulated import tabulated
 from cwaudit.families.qbd.model import Qbd
 from cwaudit.kernel import graphs
 from cwaudit.kernel.phases import Generator, PhaseClass
@@ -93,10 +95,12 @@ class Motion:
         """
         s, rises = self.scale, self.can_rise[:, None]
         Q, (down, up) = _divided(self.phases.rates, s), self.rates(s)
-        steps_up = np.where(rises, Q, 0).astype(object)
-        np.fill_diagonal(steps_up, up / s)
+        steps_up = with_exact_diagonal(np.where(rises, Q, 0), up / s)
         return Qbd(
-            np.diag(compact(down / s)), np.where(rises, 0, Q), steps_up, rationals(self.phases.deficits) / s
+            np.diag(compact(tabulated(down / s))),
+            np.where(rises, 0, Q),
+            steps_up,
+            rationals(self.phases.deficits) / s,
         )
 
     @cached_property
@@ -123,4 +127,4 @@ def _divided(values: Exact, power_of_two: Fraction) -> Exact:
         scale = nearest_double(power_of_two)
         if ((quotients := values / scale) * scale == values).all():
             return quotients
-    return np.asarray(rationals(values) / power_of_two)
+    return cast(Exact, tabulated(values) / power_of_two)

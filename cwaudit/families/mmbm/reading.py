@@ -35,8 +35,8 @@ def read_motion(inputs: Inputs) -> Stated:
     for states in phases.classes:
         if motion.is_still[states].all():
             raise InputError(
-                f"{Q.place}: the closed class of state {states[0]} has neither drift nor variance, so the level "
-                "stops there for ever and the equation has no least solution"
+                f"{Q.place}: the closed class of state {Q.index(states[0])} has neither drift nor variance, so "
+                "the level stops there for ever and the equation has no least solution"
             )
     statement = Statement("mmbm", "continuous", reading.literal, arrays)
     return Stated(motion, statement, rounding | rounding_of(d, spread), _EQUATION)

@@ -7,12 +7,11 @@ import numpy as np
 
 from cwaudit._errors import InputError
 from cwaudit.arithmetic import Exact
-from cwaudit.arithmetic.exact import compact, exact_rowsums, nearest_double, nearest_doubles, rationals
-from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF, Floats
+from cwaudit.arithmetic.exact import compact, exact_rowsums, rationals
 from cwaudit.families.qbd.model import Boundary, Process, Qbd, side_by_side
-from cwaudit.kernel import graphs
 from cwaudit.kernel.phases import Generator
-from cwaudit.models.inputs import Inputs, Table
+from cwaudit.models.inputs import Inputs
+from cwaudit.models.phase_type import read_phase_type
 from cwaudit.models.reading import require_continuous_time
 from cwaudit.models.rowsums import Rounding, Rows, rounding_of
 from cwaudit.models.statement import Statement
@@ -98,33 +97,6 @@ def _read_map(inputs: Inputs, silent_name: str, marked_name: str) -> _StatedProc
 
 
 def _read_phase_type(inputs: Inputs, start_name: str, generator_name: str) -> _StatedProcess:
-    """The renewal process of a phase-type law. Here the diagonal counts: it alone gives the exit rates."""
-    generator = inputs.matrix(generator_name)
-    start = inputs.vector(start_name, len(generator.values))
-    generator.require_nonnegative(diagonal=False)
-    start.require_nonnegative()
-    total = rationals(start.values).sum()
-    if abs(total - 1) > _slack(start).item():
-        raise InputError(
-            f"{start.place} sums to {nearest_double(total):.16g}, but initial probabilities sum to 1"
-        )
-
-    exits, silent = -exact_rowsums(generator.values), Generator.conservative(generator.values).rates
-    for row in np.flatnonzero(exits < -_slack(generator)):
-        raise InputError(
-            f"{generator.place}: row {row} sums to {nearest_double(-exits[row]):.6g}, but no row of a "
-            "phase-type generator can sum to more than 0"
-        )
-    exits = np.where(exits > 0, exits, 0)
-    for row in np.flatnonzero(~graphs.reachability(silent != 0)[:, exits > 0].any(axis=1)):
-        raise InputError(f"{generator.place}: from phase {row} the time never ends, as it leads to no exit")
-    marked = np.outer(exits, rationals(start.values) / total)
-    return _StatedProcess(silent, marked, np.zeros(len(silent)), rounding_of(generator, start))
-
-
-def _slack(table: Table) -> Floats:
-    """What rounding each number, and summing them, can do to the sum of each row."""
-    sizes, precision = np.atleast_2d(np.abs(nearest_doubles(table.values))), table.precision
-    terms = sizes.shape[1] + 1
-    share = max(precision.relative, UNIT_ROUNDOFF) + terms * UNIT_ROUNDOFF
-    return np.asarray((share * sizes).sum(axis=1) + terms * precision.absolute)
+    """The renewal process of a phase-type law."""
+    law = read_phase_type(inputs, start_name, generator_name, is_alone=False)
+    return _StatedProcess(law.rates, np.outer(law.exits, law.start), np.zeros(len(law.rates)), law.rounding)

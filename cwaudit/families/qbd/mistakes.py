@@ -8,7 +8,8 @@ from functools import partial
 import numpy as np
 
 from cwaudit.arithmetic import Balls, Exact, identity
-from cwaudit.arithmetic.exact import exact_rowsums, nearest_double, rationals
+from cwaudit.arithmetic.exact import exact_rowsums, nearest_double, nearest_doubles, rationals
+from cwaudit.arithmetic.tabulated import tabulated
 from cwaudit.families.base import Lookalike
 from cwaudit.families.qbd import formulas
 from cwaudit.families.qbd.model import Boundary, Qbd
@@ -103,7 +104,7 @@ def busier(qbd: Qbd, factor: Fraction | float) -> Qbd:
     assert qbd.boundary
 
     def faster(rates: Exact) -> Exact:
-        return rates * factor if isinstance(factor, float) else rationals(rates) * factor
+        return nearest_doubles(rates) * factor if isinstance(factor, float) else tabulated(rates) * factor
 
     further = tuple((local, faster(up), down) for local, up, down in qbd.boundary.further)
     boundary = replace(qbd.boundary, up0=faster(qbd.boundary.up0), further=further)

@@ -10,6 +10,7 @@ import numpy as np
 from cwaudit.arithmetic import Exact
 from cwaudit.arithmetic.exact import compact, exact_rowsums, rationals
 from cwaudit.arithmetic.matrix import Indices, Mask
+from cwaudit.arithmetic.tabulated import tabulated
 from cwaudit.kernel import graphs
 from cwaudit.kernel.censored_levels import stacked
 from cwaudit.kernel.phases import (
@@ -64,18 +65,17 @@ def side_by_side(arrivals: Process, services: Process) -> tuple[Exact, Exact, Ex
     k, m = len(arrivals.silent), len(services.silent)
     up, local0 = (_spread(x, m, is_outer=True) for x in (arrivals.marked, arrivals.silent))
     down, serving = (_spread(x, k, is_outer=False) for x in (services.marked, services.silent))
-    return (
-        down,
-        compact(np.where(local0 != 0, local0, serving)),
-        up,
-        local0,
-    )  # the two have no entry in common
+    local = compact(np.where(local0 != 0, local0, serving))  # the two have no entry in common
+    return down, local, up, local0
 
 
 def _spread(rates: Exact, copies: int, *, is_outer: bool) -> Exact:
     """rates⊗I, or I⊗rates. Entries are only moved, which is quick for Fractions too."""
     places, I = np.arange(1, rates.size + 1).reshape(rates.shape), np.eye(copies, dtype=int)
-    return np.asarray(np.append(0.0, compact(rates))[np.kron(places, I) if is_outer else np.kron(I, places)])
+    spread: Exact = np.append(0.0, compact(tabulated(rates)))[
+        np.kron(places, I) if is_outer else np.kron(I, places)
+    ]
+    return spread
 
 
 @dataclass(frozen=True, eq=False)

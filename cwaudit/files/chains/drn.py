@@ -1,148 +1,120 @@
 """Storm's direct encoding, which holds the transitions, the labels and the rewards."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import IO
+from operator import itemgetter
 
 import numpy as np
 
 from cwaudit._errors import InputError
-from cwaudit.arithmetic.matrix import Indices
+from cwaudit.arithmetic.matrix import Indices, Mask
 from cwaudit.files.array import Array, Listing, Term
-from cwaudit.files.chains.columns import PIECE, Numerals, indices, require_count
-from cwaudit.files.chains.prism import time_of
+from cwaudit.files.cells import SPACE, Cells, split
+from cwaudit.files.chains.prism import numbers_of
 from cwaudit.files.contents import rearranged
-from cwaudit.files.limits import check_chain
+from cwaudit.files.limits import check_chain, require_count
 from cwaudit.files.origin import Origin, quoted
 
-_STATE = re.compile(r"\s*state (\d+)(?: !(\S+))?(?: \[([^]]*)\])?(.*)")
-_ACTION = re.compile(r"\s*action \S+(?: \[([^]]*)\])?\s*")
-_LABEL = re.compile(r'"([^"]*)"|(\S+)')
+
+def is_drn(text: str) -> bool:
+    return bool(re.match(r"(?:\s*(?://|#).*\n)*\s*@type", text))
 
 
-def is_drn(lines: list[str]) -> bool:
-    return bool(lines) and lines[0].startswith("@type")
-
-
-def read_drn(stream: IO[str], origin: Origin) -> Array:
-    line, header = _header(stream, origin)
-    time = time_of(header.get("type", "").strip(), origin)
+def read_drn(text: str, origin: Origin) -> Array:
+    if not (end := re.search(r"(?m)^[ \t]*@model[ \t]*$", text)):
+        raise InputError(f"{origin} has no line @model: it is cut short or damaged.")
+    head = re.sub(r"(?m)^//.*", "", text[: end.start()])
+    header = {key: value.replace("\n", "") for key, value in re.findall(r"(?m)^@(\w+)[: ]*([^@]*)", head)}
+    holds = numbers_of(header.get("type", "").strip(), origin)
     if header.get("parameters", "").strip() or "interval" in header.get("value_type", "").lower():
         raise InputError(f"{origin} has parameters or intervals, and only a chain of numbers can be judged.")
     if not re.fullmatch(r"\s*0*[1-9][0-9]{0,17}\s*", header.get("nr_states", "")):
         raise InputError(f"{origin} does not declare its number of states under @nr_states.")
     check_chain(n := int(header["nr_states"]), 0, origin)
-    # A reward structure without a name leaves only a space.
-    names = [name or "1" for name in header.get("reward_models", "").split(" ")]
-    body = _Body(n, names[:-1] if names[-1] == "1" else names, origin)
-    while lines := stream.readlines(PIECE):
-        body.read(lines, line)
-        line += len(lines)
-    return body.array(time)
+
+    body = re.sub(
+        r"\n[ \t]*//.*|,(?=[^\s\"]*\])", lambda x: ", " if x[0] == "," else "\n", text[end.end() :]
+    ).replace(" : ", " ")
+    cells = split(body, SPACE, origin, head.count("\n") + 1, wrapping="[],!")
+    first = cells.codes[cells.starts[:-1]]
+    is_state, is_action = (cells.matching(re.compile(f"{word}$"), first) for word in ("state", "action"))
+    states, actions, moves = map(np.flatnonzero, (is_state, is_action, ~is_state & ~is_action))
+    if (np.diff(is_state.cumsum()[actions]) == 0).any():
+        numbers_of("MDP", origin)
+    numbers = cells.numbers.doubles[cells.grid(states, 2)[:, 1]]
+    is_in_order = np.append(is_action[1:], True)[states] & (numbers == np.arange(len(states))) & is_state[:1]
+    for row in states[~is_in_order][:1]:
+        raise cells.fault(row, "each state must follow the one before, and its one action")
+    require_count(min(len(states), len(actions)), n, "states", origin)
+    (columns,), rates = cells.entries(moves, [n], 0)
+    rows = is_state.cumsum()[moves] - 1
+    for state in np.flatnonzero(np.bincount(rows, minlength=n) == 0)[:1]:
+        raise InputError(f"{origin}: state {state} has no transition, so the file is cut short or damaged.")
+
+    # After its number a state may have an exit rate, then rewards, then labels.
+    places, ends = cells.starts[states] + 2, cells.starts[states + 1]
+    if (
+        has_total := cells.matching(re.compile("!"), cells.codes[places], of_numbers=True) & (places < ends)
+    ).any():
+        require_count(has_total.sum(), n, "states with exit rates", origin)
+        totals, places = cells.array(cells.codes[places], states, [2]).values, places + 1
+        # Storm has printed as few as six digits.
+        for state in np.flatnonzero(~np.isclose(np.bincount(rows, rates.values), totals, 2e-5, 0))[:1]:
+            raise InputError(f"{origin}: the rates of state {state} do not sum to its {totals[state]}.")
+    # Storm puts a space after each name, which may be empty. PRISM may leave out the last space.
+    names = header.get("reward_models", "").split(" ")
+    of_states, of_actions = (
+        _rewarded(cells, states, places),
+        _rewarded(cells, actions, cells.starts[actions] + 2),
+    )
+    count = max(of_states.max(), of_actions.max())
+    names = names[:-1] if not names[-1] and len(names) != count else names
+    terms = []
+    for lines, starts, counts in (
+        (states, places, of_states),
+        (actions, cells.starts[actions] + 2, of_actions),
+    ):
+        for row in lines[(counts != 0) & (counts != len(names))][:1]:
+            raise cells.fault(row, f"{len(names)} reward structures are declared")
+        codes = cells.codes[starts[counts > 0, None] + np.arange(len(names))]
+        terms.append((counts > 0, cells.array(codes, lines[counts > 0], range(2, 2 + len(names)))))
+    for row in actions[cells.lengths[actions] != 2 + of_actions][:1]:
+        raise cells.fault(row, f"{quoted(' '.join(cells.row(row)))} is no state, action or transition")
+    rewards = {
+        name or str(names[: k + 1].count("")): partial(_reward, k, terms, rows, rates, holds)
+        for k, name in enumerate(names)
+    }
+    labels = _labels(cells, places + of_states, ends)
+    return replace(rates, listing=Listing(n, rows, columns, True, holds, labels, rewards))
 
 
-def _header(stream: IO[str], origin: Origin) -> tuple[int, dict[str, str]]:
-    fields: dict[str, str] = {}
-    key = ""
-    for line in range(1, 10_000):
-        text = stream.readline(PIECE).rstrip("\n")
-        if text.strip() == "@model":
-            return line, fields
-        if text.startswith("@"):
-            key, _, fields[key] = text[1:].strip().partition(":")
-        elif key and not text.startswith("//"):
-            fields[key] += text
-    raise InputError(f"{origin} has no line @model: it is cut short or damaged.")
+def _rewarded(cells: Cells, rows: Indices, places: Indices) -> Indices:
+    """How many amounts stand in the brackets that open at each of these places, if any do."""
+    opens = cells.matching(re.compile(r"\["), cells.codes.take(places, mode="clip"), of_numbers=True)
+    closing = np.flatnonzero(cells.matching(re.compile(r".*\]$"), cells.codes, of_numbers=True))
+    ends = np.append(closing, len(cells.codes))[np.searchsorted(closing, places)]
+    return np.asarray((ends + 1 - places) * (opens & (places < cells.starts[rows + 1])))
 
 
-class _Body:
-    def __init__(self, n: int, reward_names: list[str], origin: Origin) -> None:
-        self.n, self.reward_names, self.origin = n, reward_names, origin
-        self.rates, self.totals, self.of_states, self.of_actions = (Numerals(origin) for _ in range(4))
-        self.labels: dict[str, list[int]] = defaultdict(list)
-        self.columns: list[Indices] = [np.zeros(0, dtype=np.intp)]
-        # Where each state's transitions start.
-        self.starts: list[int] = []
-        self.count = self.actions = 0
+def _labels(cells: Cells, starts: Indices, ends: Indices) -> dict[str, Indices]:
+    states = np.repeat(np.arange(len(starts)), ends - starts)
+    codes = cells.codes[np.arange(len(states)) + (ends - (ends - starts).cumsum())[states]]
+    return {cells.texts[code]: states[codes == code] for code in np.unique(codes).tolist()}
 
-    def read(self, lines: list[str], before: int) -> None:
-        targets, rates, numbers = [], [], []
-        others: dict[Numerals, list[tuple[int, str]]] = {
-            self.totals: [],
-            self.of_states: [],
-            self.of_actions: [],
-        }
-        for number, text in enumerate(lines, before + 1):
-            fields = text.split()
-            if len(fields) == 3 and fields[1] == ":" and self.actions == len(self.starts) > 0:
-                targets.append(fields[0])
-                rates.append(fields[2])
-                numbers.append(number)
-            elif fields and not fields[0].startswith("//"):
-                self._read_heading(text, number, self.count + len(targets), others)
-        if targets:
-            self.columns.append(indices(targets, self.n, self.origin, numbers.__getitem__))
-            self.rates.add(rates, numbers.__getitem__)
-            self.count += len(targets)
-        for numerals, entries in others.items():
-            numerals.add([text for _, text in entries], [number for number, _ in entries].__getitem__)
 
-    def _read_heading(
-        self, text: str, number: int, count: int, others: dict[Numerals, list[tuple[int, str]]]
-    ) -> None:
-        if state := _STATE.match(text):
-            if state[1] != str(len(self.starts)) or self.actions != len(self.starts):
-                raise self.origin.fault(number, "each state must follow the one before, and its one action")
-            for in_quotes, bare in _LABEL.findall(state[4]):
-                self.labels[in_quotes or bare].append(len(self.starts))
-            self.starts.append(count)
-            others[self.totals] += [(number, state[2])] if state[2] else []
-            numerals, rewards = self.of_states, state[3]
-        elif action := _ACTION.fullmatch(text):
-            self.actions += 1
-            if self.actions > len(self.starts):
-                time_of("MDP", self.origin)
-            numerals, rewards = self.of_actions, action[1]
-        else:
-            raise self.origin.fault(number, f"{quoted(text.strip())} is no state, action or transition")
-        if rewards or self.reward_names:
-            amounts = rewards.split(",") if rewards else ["0"] * len(self.reward_names)
-            if len(amounts) != len(self.reward_names):
-                raise self.origin.fault(number, f"{len(self.reward_names)} reward structures are declared")
-            others[numerals] += [(number, amount.strip()) for amount in amounts]
-
-    def array(self, time: str) -> Array:
-        require_count(min(len(self.starts), self.actions), self.n, "states", self.origin)
-        rates, counts = self.rates.array(), np.diff([*self.starts, self.count])
-        rows, totals = np.repeat(np.arange(self.n), counts), self.totals.array().values
-        for state in np.flatnonzero(counts == 0)[:1]:
-            raise InputError(
-                f"{self.origin}: state {state} has no transition, so the file is cut short or damaged."
+def _reward(
+    k: int, terms: list[tuple[Mask, Array]], rows: Indices, rates: Array, holds: str
+) -> Iterator[Term]:
+    """An action's reward is earned at each jump."""
+    for is_of_actions, (is_given, amounts) in enumerate(terms):
+        if is_of_actions and holds == "rate":
+            moves, places = is_given[rows], (is_given.cumsum() - 1)[rows]
+            factors = (
+                rearranged(amounts, itemgetter((places[moves], k))),
+                rearranged(rates, itemgetter(moves)),
             )
-        if len(totals):
-            require_count(len(totals), self.n, "states with exit rates", self.origin)
-            # Storm has printed as few as six digits.
-            for state in np.flatnonzero(~np.isclose(np.bincount(rows, rates.values), totals, 2e-5, 0))[:1]:
-                raise InputError(
-                    f"{self.origin}: the rates of state {state} do not sum to its {totals[state]}."
-                )
-        rewards = {
-            name: partial(self._reward, k, rows, rates, time) for k, name in enumerate(self.reward_names)
-        }
-        labels = {name: np.array(states) for name, states in self.labels.items()}
-        return replace(
-            rates, listing=Listing(self.n, rows, np.hstack(self.columns), True, time, labels, rewards)
-        )
-
-    def _reward(self, k: int, rows: Indices, rates: Array, time: str) -> Iterator[Term]:
-        """An action's reward is earned at each jump."""
-        states, step = np.arange(self.n), len(self.reward_names)
-        yield Term(states, (rearranged(self.of_states.array(), lambda part: part[k::step]),))
-        actions = rearranged(self.of_actions.array(), lambda part: part[k::step])
-        if time == "discrete":
-            yield Term(states, (actions,))
+            yield Term(rows[moves], factors)
         else:
-            yield Term(rows, (rearranged(actions, lambda part: part[rows]), rates))
+            yield Term(np.flatnonzero(is_given), (rearranged(amounts, itemgetter((slice(None), k))),))

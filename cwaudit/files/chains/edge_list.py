@@ -1,104 +1,140 @@
-"""Lines of a state, a state and a rate, under a header that says so or with the states' names."""
+"""Rows of a state, a state and a number, and what their header says that the numbers are."""
 
-import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain, islice
-from typing import IO
-from unicodedata import normalize
 
 import numpy as np
 
-from cwaudit.arithmetic.matrix import Indices
+from cwaudit.arithmetic.matrix import Floats, Indices
 from cwaudit.files.array import Array, Listing
-from cwaudit.files.chains.columns import Numerals
-from cwaudit.files.labels import is_word
+from cwaudit.files.cells import Cells
+from cwaudit.files.labels import WORD
 from cwaudit.files.limits import check_chain
-from cwaudit.files.origin import Origin
-from cwaudit.files.spellings import is_number
+from cwaudit.files.origin import quoted
+from cwaudit.files.rows import Header, Rows
 
-_FROM = re.compile(r"(?:from|source|src|origin)(?:[_ .]?state)?|i", re.IGNORECASE)
-_TO = re.compile(r"(?:to|target|dst|dest|destination|next)(?:[_ .]?state)?|j", re.IGNORECASE)
-_COMMA_DECIMAL = re.compile(r"[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?")
+HOW = "as a list of edges"
+_ENDS = [
+    re.compile(rf"(?:(?:state|node)[_ .]?)?(?:{words})(?:[_ .]?(?:state|node))?", re.IGNORECASE)
+    for words in ("from|source|src|origin|current|start|i", "to|target|dst|dest|destination|next|end|j")
+]
+_MEANINGS = {
+    "probability": r"prob|probs|probabilit(?:y|ies)|^pr?$|^p_?ij$|^p\(.*|chance|percent(?:age)?",
+    "rate": r"rates?|intensit(?:y|ies)|^q$|^q_?ij$|^lambda$",
+    "count": r"counts?|^n$|^n_?ij$|^freq(?:uency)?$",
+}
+# With one of these the numbers are only a function of what the title names.
+_DERIVED = re.compile(
+    r"\b(?:log\d*|ln|logit|inverse|inv|reciprocal|cum|cumulative|std|se|error)\b|1 ?/ ?(?:rate|prob)"
+)
+# These leave open what the numbers are, so that a flag may say it.
+_NEUTRAL = re.compile(r"weights?|values?|val|data|entry|[vwx]", re.IGNORECASE)
 
 
-def _rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    for number, line in enumerate(lines, 1):
-        if (text := line.strip(" \n")) and not text.startswith(("#", "%", "//", "sep=")):
-            if '"' in text:
-                cells = next(csv.reader([text[:100_000]], delimiter=delimiter, skipinitialspace=True))
-            else:
-                cells = text.split(None if delimiter == " " else delimiter)
-            cells = [cell.strip() for cell in cells]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield number, cells
+def ends_of(titles: Sequence[str]) -> list[int]:
+    """The columns called from and to, or the like, if there is one of each and another beside them."""
+    found = [[k for k, title in enumerate(titles) if kind.fullmatch(title.lstrip("#%"))] for kind in _ENDS]
+    return [k for (k,) in found] if [*map(len, found)] == [1, 1] and len(titles) > 2 else []
 
 
-def _columns(titles: list[str]) -> list[int] | None:
-    """The places of from, to and all else, if this is a header. pandas and R number the rows under no title."""
-    ends = [[k for k, title in enumerate(titles) if kind.fullmatch(title)] for kind in (_FROM, _TO)]
-    if any(len(places) != 1 for places in ends) or len(titles) < 3:
+def meaning(title: str) -> str | None:
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_(?!ij)", " ", title).lower()
+    found = [kind for kind, pattern in _MEANINGS.items() if re.search(rf"\b(?:{pattern})(?!\w)", words)]
+    return found[0] if len(found) == 1 and not _DERIVED.search(words) else None
+
+
+def named_edges(table: Rows, header: Header | None) -> Array | None:
+    """The list, if a header says that the rows are edges, or two columns of names come before the numbers."""
+    cells, left = table.cells, table.left
+    for each in table.headers:
+        if (ends := ends_of(each.titles)) and max(ends) < table.width and not each.lacks_corner:
+            states = table.grid[table.under(each)][:, ends]
+            if (
+                any(map(meaning, each.titles))
+                or (cells.numbers.is_whole | ~cells.numbers.is_finite)[states].all()
+            ):
+                return _edges(table, each, *ends)
+    grid = table.grid[table.under(header), left:]
+    has_numbers = np.asarray(cells.numbers.is_number[grid[:, 2:]].any(axis=0))
+    if not (has_numbers[:1].any() and grid[:, :2].all()) or (has_numbers[1:].any() and not header):
         return None
-    (source,), (target,) = ends
-    return [
-        source,
-        target,
-        *(k for k, title in enumerate(titles) if k not in (source, target) and (title or k)),
-    ]
-
-
-def delimiter_of(lines: list[str]) -> str | None:
-    for delimiter in ";\t, ":
-        rows = [cells for _, cells in _rows(lines, delimiter)]
-        are_named = (len(x) == 3 and is_word(x[0]) and is_word(x[1]) and is_number(x[2]) for x in rows)
-        if len(rows) > 1 and (_header(rows) is not None or all(are_named)):
-            return delimiter
-    return None
-
-
-def _header(rows: list[list[str]]) -> int | None:
-    """Its place, under titles of one cell each. The row after it must be as wide."""
-    first = next((k for k, cells in enumerate(rows[:-1]) if len(cells) > 1), None)
-    return (
-        first
-        if first is not None and _columns(rows[first]) and len(rows[first + 1]) == len(rows[first])
-        else None
+    is_name = cells.matching(WORD, grid[:, :2]) | cells.numbers.is_complex[grid[:, :2]]
+    is_text = is_name | ~cells.numbers.is_number[grid[:, :2]]
+    is_said = header is not None and bool(meaning(header.titles[left + 2]))
+    are_names = is_name.all() or (is_text.any(axis=0).all() and np.isin(grid[:, 1], grid[:, 0]).any())
+    if not (are_names or (is_said and grid.shape[1] == 3 and cells.numbers.is_whole[grid[:, :2]].all())):
+        return None
+    is_title = header and (
+        table.is_comment[header.row] or cells.lines[header.row] + 1 < cells.lines[table.body[0]]
+    )
+    return _edges(
+        table, None if header and is_title and not (is_said or header.is_plain) else header, left, left + 1
     )
 
 
-def read_edge_list(stream: IO[str], delimiter: str, origin: Origin) -> Array:
-    rows, rates = _rows(stream, delimiter), Numerals(origin)
-    head, width, places = list(islice(rows, 6)), 3, [0, 1, 2]
-    if (top := _header([cells for _, cells in head])) is not None:
-        (line, titles), head = head[top], head[top + 1 :]
-        width, places = len(titles), _columns(titles) or []
-        if len(places) != 3:
-            raise origin.fault(
-                line, "an edge list has one column of numbers beside from and to; remove the others"
-            )
-    numbers: dict[str, int] = {}
-    ends: list[Indices] = []
-    edges = chain(head, rows)
-    while piece := list(islice(edges, 50_000)):
-        for line, cells in piece:
-            if len(cells) != width or not all(cells[k] for k in places):
-                raise origin.fault(line, "an edge is a state, a state and a number")
-        texts = [cells[places[2]] for _, cells in piece]
-        if delimiter == ";":
-            texts = [text.replace(",", ".") if _COMMA_DECIMAL.fullmatch(text) else text for text in texts]
-        rates.add(texts, [line for line, _ in piece].__getitem__)
-        names = [normalize("NFC", cells[k]) for _, cells in piece for k in places[:2]]
-        ends.append(np.reshape([numbers.setdefault(name, len(numbers)) for name in names], (-1, 2)))
-        check_chain(len(numbers), 0, origin)
-    # Names are taken in the order in which they first appear, and numbers in their own.
-    names = sorted(numbers, key=int) if all(re.fullmatch("[0-9]{1,18}", x) for x in numbers) else [*numbers]
-    return listed(rates.array(), np.argsort([numbers[name] for name in names])[np.vstack(ends)], names)
+def numbered_edges(table: Rows) -> list[Array]:
+    """Three columns of numbers, unless they make a square."""
+    numbers, grid = table.cells.numbers, table.grid[:, table.left :]
+    if len(grid) == 3 or not (numbers.is_number[grid].all() and could_be_edges(numbers.doubles[grid])):
+        return []
+    return [
+        replace(
+            _listed(table.cells, table.body, grid, table.left + 2, ""),
+            how=HOW,
+            is_fallback=not table.fractions[table.body].any(),
+        )
+    ]
 
 
-def listed(rates: Array, ends: Indices, names: list[str]) -> Array:
-    are_indices = all(name == str(i) for i, name in enumerate(names))
-    listing = Listing(len(names), ends[:, 0].copy(), ends[:, 1].copy(), lists_moves=True)
-    return replace(rates, listing=listing, row_names=() if are_indices else tuple(names))
+def _edges(table: Rows, header: Header | None, source: int, target: int) -> Array:
+    """Rates or probabilities come before the counts that they were made from."""
+    cells, rows, grid = table.cells, table.body[table.under(header)], table.grid[table.under(header)]
+    titles, top = (header.titles, header.row) if header else ([""] * table.width, rows[0])
+    others = [j for j in range(table.width) if j not in (source, target) and grid[:, j].any()]
+    others = [j for j in others if not (header and cells.is_index(grid[:, j], titles[j]) and others[1:])]
+    numeric = [j for j in others if cells.numbers.is_number[grid[:, j]].any()]
+    said = [j for j in others if meaning(titles[j])]
+    if len(found := [j for j in said if meaning(titles[j]) != "count"] or said or numeric) != 1:
+        several = f", but has {' and '.join(quoted(titles[j]) for j in found)}" * bool(found)
+        raise cells.fault(top, f"an edge list has one column of rates, probabilities or counts{several}")
+    if (title := titles[value := found[0]]) and not (said or _NEUTRAL.fullmatch(title)):
+        cause = f"{quoted(title)} says none of rate, probability and count"
+        raise cells.fault(top, f"{cause}; make the numbers one of those, and head them with that word")
+    array = _listed(cells, rows, grid[:, [source, target, value]], value, title)
+    for j in {*others} - {value}:
+        cells.origin.leave_out(titles[j] or f"column-{j + 1}", "is a column that an edge list does not use")
+    table.account_for_prose(header, {*array.row_names}, is_complete=False)
+    return array
+
+
+def could_be_edges(values: Floats) -> bool:
+    """Whether rows of three numbers could each be another edge, between states that are not far beyond their number."""
+    if values.ndim != 2 or values.shape[1] != 3 or not (np.isfinite(values) & (values >= 0)).all():
+        return False
+    ends, n = values[:, :2], len(values)
+    return bool(not (ends % 1).any() and ends.max(initial=0) <= n == len(np.unique(ends @ [n + 1, 1])))
+
+
+def _listed(cells: Cells, rows: Indices, grid: Indices, column: int, title: str) -> Array:
+    """`grid` has the codes of from, to and the number. Names come as they first appear, and numbers by size."""
+    for row in rows[~grid.all(axis=1)][:1]:
+        raise cells.fault(row, "an edge is a state, a state and a number")
+    numbers, first = cells.numbers, np.full(len(cells.texts), grid.size)
+    np.minimum.at(first, grid[:, :2].ravel(), np.arange(2 * len(grid)))
+    codes = np.flatnonzero(first < grid.size)
+    are_numbered = numbers.is_whole[codes].all()
+    codes = codes[np.argsort((numbers.doubles if are_numbered else first)[codes], kind="stable")]
+    names = [cells.texts[code] for code in codes.tolist()]
+    if are_numbered:  # 1.0 is the state 1, but 01 is not
+        names = [
+            x if x.isdecimal() else f"{y:.0f}" for x, y in zip(names, numbers.doubles[codes], strict=True)
+        ]
+    places: dict[str, int] = {}
+    first[codes] = [places.setdefault(name, len(places)) for name in names]
+    check_chain(len(places), len(rows), cells.origin)
+    listing = Listing(
+        len(places), first[grid[:, 0]], first[grid[:, 1]], lists_moves=True, holds=meaning(title)
+    )
+    array = cells.array(grid[:, 2], rows, [column])
+    return replace(array, listing=listing, row_names=tuple(places), titles=(title,) * bool(title))

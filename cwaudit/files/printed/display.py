@@ -4,31 +4,35 @@ import math
 import re
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from unicodedata import normalize
 
 import numpy as np
 
+from cwaudit.arithmetic.exact import nearest_double, nearest_doubles
+from cwaudit.arithmetic.tabulated import tabulated
 from cwaudit.files.array import Array, Precision
 from cwaudit.files.contents import rearranged, stacked
 from cwaudit.files.delimited import read_delimited
-from cwaudit.files.numerals import array_of
+from cwaudit.files.labels import is_whole
+from cwaudit.files.limits import MAX_SIDE
 from cwaudit.files.origin import NoDataError, Origin, quoted
 from cwaudit.files.printed.brackets import OPENING, read_brackets
 from cwaudit.files.printed.frames import read_frame, read_series
 from cwaudit.files.printed.grid import entries_of, read_grid
 from cwaudit.files.printed.sparse import read_sparse
 from cwaudit.files.printed.wrapped import read_column_ranges, read_named_vector, read_r_vector
+from cwaudit.files.rows import FACTOR
 from cwaudit.files.spellings import is_number
-from cwaudit.files.table import holds_numbers
-from cwaudit.files.text import Line
+from cwaudit.files.text import COMMENT, MARK, Line
 
 _SIZE = r"\d{1,9}"
 _HEADINGS = [
     re.compile(pattern)
     for pattern in (
         # Julia, MATLAB, R's Matrix package, Octave and SciPy.
-        rf"(?P<shape>{_SIZE}(?:×{_SIZE})+|{_SIZE}(?=-element))\S* \w+[{{(].*?"
+        rf"(?P<shape>{_SIZE}(?:×{_SIZE})+|{_SIZE}(?=-element))\S* [\w.]+[{{(].*?"
         rf"(?:with (?P<stored>{_SIZE}) stored entr\w+)?:",
-        rf"(?P<shape>{_SIZE}(?:[×x]{_SIZE})+) (?:\w+ ){{1,4}}(?:matrix|vector|array)"
+        rf"(?P<shape>{_SIZE}(?: ?[×x] ?{_SIZE})+)(?: (?:\w+ ){{0,3}}(?:matrix|vector|array|double|single|complex))?"
         rf"(?: \((?P<stored>{_SIZE}) nonzeros?\))?",
         rf'(?P<shape>{_SIZE} x {_SIZE}) (?:\w+ )?Matrix of class "\w+"',
         rf"Compressed Column Sparse \((?P<shape>rows = {_SIZE}, cols = {_SIZE}), nnz = (?P<stored>{_SIZE}).*",
@@ -36,7 +40,9 @@ _HEADINGS = [
         rf"with (?P<stored>{_SIZE}) stored elements.* and shape \((?P<shape>{_SIZE}, {_SIZE})\)>",
     )
 ]
-_SCALE = re.compile(r"1(?:\.0*)?e([-+]\d{1,3})\s+\*")
+# 1.0e+03 *, 10^3 × and × 10³. Copied from MATLAB's Live Editor, the last is 103 ×.
+_POWER = r"1(?:\.0*)?[eE]([-+]?\d{1,3})|10(?:\^|\*\*)[({]?([-+]?\d{1,3})[)}]?|10([⁻⁺]?[⁰¹²³⁴-⁹]{1,3})"
+_SCALE = re.compile(rf"(?:{_POWER}|10(-?[1-9]\d?)(?= ×))\s*[*×x·]|\(?[*×x·]\s*(?:{_POWER})\)?")
 _FRAME_FOOTER = re.compile(rf"\[({_SIZE}) rows x ({_SIZE}) columns\]")
 _SERIES_FOOTER = re.compile(r"(?:(?:Name|Length|Freq): .*, )?dtype: \w+")
 # MATLAB and Octave, Julia, R.
@@ -60,24 +66,52 @@ class _Declared:
     is_bare: bool = False
 
 
-def read_display(lines: list[Line], origin: Origin, is_named: bool = False) -> Array:
+def read_display(whole: list[Line], origin: Origin, is_named: bool = False) -> Array:
     """The array on these lines. What is no program's printed form is read as a table."""
-    if not lines:
+    if not any(line.text.strip() for line in whole):
         raise NoDataError(origin, "is empty")
+    lines, array = _without_comments(whole), None
     _refuse_incomplete(lines, origin)
-    array = None
     # Titles may stand above any form, but a header looks like one.
     has_empty_row = any(not line.text.strip() for line in lines)
     for start, line in enumerate([] if has_empty_row else lines[: _MAX_TITLES + 1]):
         array = _read_printed(lines[start:], origin, _Declared(is_bare=is_named and not start))
-        if array or holds_numbers(re.split(r"[\s,;|]+", line.text.strip())[:50]):
+        if array or _holds_numbers(line.text):
             break
     if array is None:
-        return read_delimited(lines, origin)
+        return _as_table(whole, origin)
+    for number, text in (line for line in lines[:start] if FACTOR.search(line.text)):
+        origin.leave_out(f"line-{number}", f"is taken for a note: {quoted(text.strip())}")
     is_single = any(_SINGLE.search(line.text) for line in (lines[0], lines[-1]))
     if is_single and array.precision.relative + array.precision.absolute < 2.0**-24:
         return replace(array, precision=Precision("float32", 2.0**-24))
     return array
+
+
+def _as_table(lines: list[Line], origin: Origin) -> Array:
+    gaps = np.diff([line.number for line in lines], prepend=lines[0].number)
+    text = "".join("\n" * gap + line.text for gap, line in zip(gaps, lines, strict=True))
+    return read_delimited(text, origin, lines[0].number)
+
+
+def _without_comments(lines: list[Line]) -> list[Line]:
+    """A mark starts a label if the rest of a row follows at once, or if an indented header has that label too."""
+    marked = [text.strip() for _, text in lines if MARK.match(text) and is_number(text.split()[-1])]
+    header = " ".join(text for _, text in lines if text.startswith("  ")) if marked else ""
+    heads = {re.split(r"\s\s|\s-?[0-9]*\.[0-9]", text)[0] for text in marked[:MAX_SIDE]}
+    labels = tuple(x for x in heads if not COMMENT.match(x) or (x[1:] and f" {x}" in header))
+    return [line for line in lines if not MARK.match(line.text) or line.text.lstrip().startswith(labels)]
+
+
+def _holds_numbers(text: str) -> bool:
+    """Data, sound or damaged, rather than prose that mentions a number."""
+    first, *others = words = re.split(r"[\s,;|]+", text[:1000].strip())
+    is_labelled = bool(others) and is_number(others[-1]) and (len(others) > 1 or not is_whole(others[0]))
+    return (
+        is_labelled
+        or (is_number(first) and not is_whole(first))
+        or 2 * sum(map(is_number, words)) > len(words)
+    )
 
 
 def _refuse_incomplete(lines: list[Line], origin: Origin) -> None:
@@ -117,12 +151,16 @@ def _read_printed(lines: list[Line], origin: Origin, declared: _Declared) -> Arr
     return array
 
 
+def is_heading(text: str) -> bool:
+    return any(heading.fullmatch(text) for heading in (*_HEADINGS, _SCALE))
+
+
 def _take_heading(lines: list[Line], declared: _Declared) -> list[Line]:
     """The lines under the heading, whose statements go into `declared`."""
     for start, line in enumerate(lines):
         text = line.text.strip()
-        if (scale := _SCALE.fullmatch(text)) and not declared.power:
-            declared.power = int(scale[1])
+        if (scale := _SCALE.fullmatch(text.replace("−", "-"))) and not declared.power:
+            declared.power = int(normalize("NFKC", scale[scale.lastindex or 0]).replace("−", "-"))
         elif match := next(filter(None, (heading.fullmatch(text) for heading in _HEADINGS)), None):
             if shape := match.groupdict().get("shape"):
                 declared.shape = tuple(map(int, re.findall(r"\d+", shape)))
@@ -151,6 +189,8 @@ def _read_entries(lines: list[Line], origin: Origin, declared: _Declared) -> Arr
         array = array or read(lines, origin)
     if array or not declared.is_bare:
         return array
+    if (declared.shape or declared.power) and not is_number((lines[-1].text.split() or [""])[0].rstrip(",;")):
+        return _as_table(lines, origin)
     rows = [entries_of(line) for line in lines]
     is_plain = all(len(row) == len(rows[0]) and all(is_number(text) for _, text in row) for row in rows)
     return read_grid(rows, origin) if is_plain or declared.shape or declared.power else None
@@ -160,16 +200,15 @@ def _scaled(array: Array, power: int, origin: Origin) -> Array:
     """The digits printed still tell the precision, in units of the common factor."""
     if not power:
         return array
-    exact = array.values if array.exact is None else array.exact
-    factor = Fraction(10) ** power
-    entries = [Fraction(x) * factor if abs(x) < math.inf else x for x in exact.ravel().tolist()]
-    whole = array_of([*entries, factor], (len(entries) + 1,), origin)
-    unit = float(whole.values[-1])
+    unit = Fraction(10) ** power
+    exact = tabulated(array.values if array.exact is None else array.exact) * unit
     return replace(
-        rearranged(whole, lambda part: part[:-1].reshape(array.values.shape)),
-        precision=replace(array.precision, absolute=array.precision.absolute * unit),
-        imaginary=None if array.imaginary is None else array.imaginary * unit,
-        beyond_double=array.beyond_double,
+        array,
+        others=(),
+        values=nearest_doubles(exact),
+        exact=exact,
+        precision=replace(array.precision, absolute=array.precision.absolute * nearest_double(unit)),
+        imaginary=None if array.imaginary is None else array.imaginary * nearest_double(unit),
     )
 
 

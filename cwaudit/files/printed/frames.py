@@ -1,11 +1,13 @@
 """Labelled rows under labelled columns, as pandas and R print them, wrapped or not."""
 
 import re
+from itertools import pairwise
 
 from cwaudit.files.array import Array
-from cwaudit.files.labels import counts, is_numbering, is_word, why_disordered, with_names
+from cwaudit.files.labels import counts, is_numbering, is_word, with_names
 from cwaudit.files.origin import Origin
 from cwaudit.files.printed.grid import read_grid
+from cwaudit.files.spellings import is_number
 from cwaudit.files.text import Entry, Line
 
 _R_COLUMNS = re.compile(r"(?:\s*\[,\d+\])+\s*")
@@ -21,16 +23,11 @@ def read_series(lines: list[Line], origin: Origin) -> Array:
     """What stands above the footer of a pandas Series: a label and an entry on each line."""
     if len(lines) > 1 and all(map(is_word, lines[0].text.split())):
         lines = lines[1:]  # The name of the index.
-    words = [line.text.split() for line in lines]
-    for line, own in zip(lines, words, strict=True):
-        is_aligned = len(line.text.rstrip()) == len(lines[0].text.rstrip())
-        if len(own) < 2 or not (is_aligned or len(own) == len(words[0])):
-            raise origin.fault(line.number, "this line of a Series is not a label and an entry")
-    index = [" ".join(own[:-1]) for own in words]
-    if why := why_disordered(index, []):
-        raise origin.fault(lines[0].number, why)
-    rows = [[(line.number, own[-1])] for line, own in zip(lines, words, strict=True)]
-    return with_names(read_grid(rows, origin), index, [])
+    rows = [text.rsplit(maxsplit=1) for _, text in lines]
+    for line in (line for line, row in zip(lines, rows, strict=True) if len(row) < 2):
+        raise origin.fault(line.number, "this line of a Series is not a label and an entry")
+    array = read_grid([[(line.number, row[1])] for line, row in zip(lines, rows, strict=True)], origin)
+    return with_names(array, [row[0].strip() for row in rows], [])
 
 
 def read_frame(lines: list[Line], origin: Origin) -> Array | None:
@@ -47,7 +44,7 @@ def read_frame(lines: list[Line], origin: Origin) -> Array | None:
     columns, index = [label for panel in panels for label in panel[0]], panels[0][1]
     if not all(map(is_word, columns)):
         is_indexed = is_numbering(index) or all(map(is_word, index))
-        if not (sorted(columns) == sorted(index) or (counts(columns) and is_indexed)):
+        if not (2 * len({*columns} & {*index}) > len(columns) or (counts(columns) and is_indexed)):
             return None
     for start, (own, labels, _) in zip(starts[1:], panels[1:], strict=True):
         if labels != index or own == panels[0][0]:
@@ -57,9 +54,9 @@ def read_frame(lines: list[Line], origin: Origin) -> Array | None:
     for marks, first in (columns, "[,"), (index, "["):
         if marks[0].startswith(first) and not counts([mark.strip("[,]") for mark in marks], starts=[1]):
             raise origin.fault(lines[0].number, "R's numbers show that a row or a column is missing")
-    if why := why_disordered(index, columns):
-        raise origin.fault(lines[0].number, why)
     rows = [[x for panel in panels for x in panel[2][i]] for i in range(len(index))]
+    if not all(is_number(text) for _, text in rows[-1]) and len(panels) == 1 and index[0][0] != "[":
+        return None  # A column of words is for the reader of tables.
     index, columns = ([] if labels[0].startswith("[") else labels for labels in (index, columns))
     return with_names(read_grid(rows, origin), index, columns)
 
@@ -113,4 +110,7 @@ def _panel(header: Line, lines: list[Line], origin: Origin) -> Panel | None:
             raise origin.fault(number, f"there are {len(entries)} entries for {len(titles)} columns")
         index.append(text[: entries[0].start()].strip())
         rows.append([(number, word[0]) for word in entries])
+    if len(titles) != len(entries):  # A title may have spaces in it.
+        bounds = [0, *(word.end() for word in entries)]
+        return [header.text[start:end].strip() for start, end in pairwise(bounds)], index, rows
     return [title[0] for title in titles], index, rows

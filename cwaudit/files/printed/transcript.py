@@ -1,15 +1,18 @@
 """Text that may hold several printed arrays, with their names and the prompts between them."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
+from cwaudit._errors import InputError
 from cwaudit.files.array import Array
 from cwaudit.files.contents import Node, Skipped, struct_of
+from cwaudit.files.delimited import read_delimited, read_equations
 from cwaudit.files.origin import NoDataError, Origin
 from cwaudit.files.printed.brackets import OPENING
-from cwaudit.files.printed.display import PAGE, read_display
+from cwaudit.files.printed.display import PAGE, is_heading, read_display
 from cwaudit.files.spellings import is_number, join_complex
-from cwaudit.files.text import Line
+from cwaudit.files.text import Line, numbered_lines, require_few_fields, without_end_comments
 
 _NAME = r"(?:[^\W\d]\w*\.)*([^\W\d]\w*)"
 _PROMPT = re.compile(r"\s*(?:>{1,3}|(?:julia|octave(?::\d+)?)>|In ?\[\d+\]:=?)(?: +(.*)|$)")
@@ -17,6 +20,11 @@ _OUTPUT = re.compile(r"Out\[\d+\](?://\w+)?[:=]")
 _SHOWN = re.compile(rf"(?:(?:print|println|disp|display)\()?{_NAME}\)?(?: *(?:=|<-) .*)?")
 _ASSIGNMENT = re.compile(rf"\s*{_NAME} *(=|<-|:)(.*)")
 _R_FIELD = re.compile(rf"\${_NAME}\s*")
+# Every printed form has one of these within so many characters of its ends.
+_ENDS = 2**14
+_MAY_BE_PRINTED = re.compile(
+    r"^(?:[>$&(]| .*[^\W\deE]| +[0-9]+ +[0-9]+ )|=(?:\s|$)|[\[{×*]|:\s|<-|\.\.|Matrix|Column", re.M
+)
 
 
 @dataclass
@@ -28,7 +36,27 @@ class _Block:
     is_assigned: bool = False
 
 
-def read_transcript(lines: list[Line], origin: Origin) -> Node:
+def read_transcript(text: str, origin: Origin) -> Node:
+    text = without_end_comments(text)
+    if vector := read_equations(text, origin):
+        return vector
+    if len(text) > 2 * _ENDS and not _MAY_BE_PRINTED.search(
+        f"{text[:_ENDS]}\n{text[-_ENDS:].partition(chr(10))[2]}"
+    ):
+        return read_delimited(text, origin)  # It would come to that, after a look at every line.
+    require_few_fields(text, origin)
+    try:
+        return _read_blocks([Line(*line) for line in numbered_lines(text) if line[1].strip(" ")], origin)
+    except InputError:
+        # A label such as [2] or (0,1) looks like the start of a printed form.
+        with suppress(InputError):
+            table = read_delimited(text, alone := replace(origin, left_out={}))
+            if (table.listing or {*table.row_names} & {*table.column_names}) and not alone.left_out:
+                return table
+        raise
+
+
+def _read_blocks(lines: list[Line], origin: Origin) -> Node:
     found = [(block, _read(block, origin)) for block in _blocks(_without_namelist(lines))]
     found = [(block, node) for block, node in found if block.is_assigned or isinstance(node, Array)]
     if not found:
@@ -86,9 +114,9 @@ def _blocks(lines: list[Line]) -> list[_Block]:
         elif assignment := _assignment(text):
             name, value = assignment
             blocks.append(_Block(name, number, [Line(number, value)] if value else [], is_assigned=True))
-            if value and not OPENING.match(value) and not _is_row(value):
+            if value and not OPENING.match(value) and not (_is_row(value) or is_heading(value)):
                 blocks.append(_Block("", number + 1))
-        elif text.strip() or (text and blocks[-1].lines):
+        elif text.strip() or "\t" in text:
             if not blocks[-1].lines and not blocks[-1].name and (page := re.match(r"\s*(\w+)\(", text)):
                 blocks[-1].name = page[1] if PAGE.fullmatch(text) else ""
             elif PAGE.fullmatch(text) and (page := re.match(r"\s*(\w+)\(:,:,1\)", text)) and blocks[-1].lines:

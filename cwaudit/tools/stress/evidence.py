@@ -93,5 +93,5 @@ def write_failure(bench: Bench, attempt: Attempt, paths: Paths, shrunk_from: int
 def _with_all_digits(array: Array) -> Any:
     if array.imaginary is not None:
         return np.vectorize(complex, otypes=[complex])(array.values, array.imaginary)
-    values = array.judged(False)
+    values = np.asarray(array.judged if array.beyond_double else array.values)
     return values.astype(str) if values.dtype == object else values
