@@ -1,8 +1,10 @@
 import ast
+import inspect
 import re
 import runpy
 from collections import Counter
 from functools import partial
+from importlib import import_module
 from itertools import chain
 from pathlib import Path
 from types import FunctionType
@@ -151,6 +153,23 @@ def test_all_that_a_quantity_computes_lies_within_the_fence():
         for quantity in family.quantities:
             modules = {f.__module__ for trait in vars(quantity).values() for f in functions(trait)}
             assert modules <= trusted, (family.name, quantity.name)
+
+
+def test_each_public_function_and_class_of_the_fence_says_what_it_claims():
+    """A method may inherit its claim, and a property may be described with its class."""
+
+    def public(owner):
+        kinds = ast.FunctionDef | ast.ClassDef
+        return [node for node in owner.body if isinstance(node, kinds) and not node.name.startswith("_")]
+
+    silent = []
+    for path in trusted_files():
+        for node in public(ast.parse(path.read_text(encoding="utf-8"))):
+            silent += [node.name] * (not ast.get_docstring(node))
+            for method in public(node) if isinstance(node, ast.ClassDef) else ():
+                member = getattr(getattr(import_module(dotted(path)), node.name), method.name)
+                silent += [f"{node.name}.{method.name}"] * (callable(member) and not inspect.getdoc(member))
+    assert not silent, " ".join(silent)
 
 
 def test_only_the_arithmetics_know_flint_and_mpmath():

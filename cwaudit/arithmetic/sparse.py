@@ -16,7 +16,11 @@ from cwaudit.arithmetic.twin import Twin
 
 @dataclass(frozen=True, eq=False)
 class SparseMatrix:
-    """The entries are sorted by row. Those in one place add up, without being rounded first."""
+    """The n × n matrix with values[k] at (rows[k], columns[k]). The entries must be sorted by row.
+
+    Entries in one place add up, without being rounded first. Row i has those from starts[i] up to starts[i + 1]. `M @
+    X` holds the product, in the arithmetic of X.
+    """
 
     n: int
     rows: Indices
@@ -25,11 +29,13 @@ class SparseMatrix:
 
     @staticmethod
     def of(n: int, rows: Indices, columns: Indices, values: Exact) -> "SparseMatrix":
+        """From entries in any order."""
         order = np.argsort(rows, kind="stable") if (rows[1:] < rows[:-1]).any() else slice(None)
         return SparseMatrix(n, rows[order], columns[order], values[order])
 
     @staticmethod
     def from_dense(values: Exact) -> "SparseMatrix":
+        """The nonzeros of a square matrix."""
         rows, columns = np.nonzero(values != 0)
         return SparseMatrix(len(values), rows, np.ascontiguousarray(columns), values[rows, columns])
 
@@ -46,6 +52,7 @@ class SparseMatrix:
         return np.append(0, np.bincount(self.rows, minlength=self.n).cumsum())
 
     def where(self, keep: Mask) -> "SparseMatrix":
+        """The matrix of only those entries k with keep[k]."""
         return SparseMatrix(self.n, self.rows[keep], self.columns[keep], self.values[keep])
 
     def among(self, states: Mask) -> "SparseMatrix":
@@ -54,11 +61,13 @@ class SparseMatrix:
         return SparseMatrix(int(states.sum()), numbers[part.rows], numbers[part.columns], part.values)
 
     def exact_rowsums(self) -> Exact:
+        """The sum of each row, as a vector of exact numbers."""
         is_filled = np.diff(self.starts) > 0
         sums = np.append(0.0, sums_of_runs(self.values, self.starts[:-1][is_filled]))
         return cast(Exact, sums[is_filled.cumsum() * is_filled])
 
     def pattern(self) -> Mask:
+        """The places that have an entry. It is where the matrix is not zero, if the values are positive."""
         pattern = np.zeros((self.n, self.n), dtype=bool)
         pattern[self.rows, self.columns] = True
         return pattern
@@ -79,6 +88,7 @@ class SparseMatrix:
         return SparseMatrix(self.n, self.rows[order[is_first]], self.columns[order[is_first]], values)
 
     def dense(self) -> Exact:
+        """The whole matrix, in exact numbers."""
         whole, places = self.merged(), np.zeros((self.n, self.n), dtype=np.intp)
         places[whole.rows, whole.columns] = np.arange(1, len(whole.rows) + 1)
         return np.append(0, compact(whole.values))[places]

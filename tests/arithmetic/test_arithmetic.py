@@ -177,11 +177,15 @@ def test_a_series_cut_far_above_the_rounding_is_still_an_enclosure(monkeypatch):
         truth = [Fraction(mpmath.nstr(x, 70)) for x in mpmath.expm(mpmath.matrix(Q) * 0.75)]
     enclosed = exponential_of(FlintBalls.kind(200).of(Q), Fraction(3, 4))
     assert holds(enclosed, truth) and 2 < enclosed.width_bits() < 60
-    Q[0, 1] = -1
+
+
+@pytest.mark.parametrize("bits", [4, 20, 36])
+@pytest.mark.parametrize("x", [-0.75, 0.75])
+def test_a_series_with_both_signs_is_enclosed_wherever_it_is_cut(monkeypatch, x, bits):
+    monkeypatch.setattr(exponential, "working_bits", lambda _: bits)
     with mpmath.workdps(80):
-        truth = [Fraction(mpmath.nstr(x, 70)) for x in mpmath.expm(mpmath.matrix(Q))]
-    enclosed = exponential.matrix_exponential(FlintBalls.kind(200).of(Q))
-    assert holds(enclosed, truth) and enclosed.width_bits() < 60
+        truth = Fraction(mpmath.nstr(mpmath.exp(x), 70))
+    assert holds(exponential.matrix_exponential(FlintBalls.kind(200).of(x)), [truth])
 
 
 @given(st.fractions().filter(bool), st.integers(-400, 400), st.integers(1, 40))

@@ -2,6 +2,9 @@
 
 import json
 from fractions import Fraction
+from functools import reduce
+from operator import add
+from types import SimpleNamespace
 
 import mpmath
 import numpy as np
@@ -9,7 +12,9 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from cwaudit import InputError, check, recheck, solve, verify
-from cwaudit.arithmetic import in_flint
+from cwaudit.arithmetic import FlintBalls, in_flint
+from cwaudit.families.fluid.buffer import FluidBufferLaw
+from cwaudit.families.fluid.censoring import censor
 from cwaudit.families.gallery import build
 from cwaudit.guess import witnesses
 from cwaudit.kernel.evaluator import Evaluation
@@ -340,3 +345,13 @@ def test_a_layer_s_series_cut_far_above_the_rounding_is_still_an_enclosure(monke
     cut = problem(model).enclose(name, request, 100).values
     assert holds(cut, narrow)
     assert cut.is_positive().all()
+
+
+@pytest.mark.parametrize("bits", [1, 6, 12])
+def test_the_series_across_a_layer_cut_far_above_the_rounding_holds_its_exponential(monkeypatch, bits):
+    monkeypatch.setattr("cwaudit.kernel.exponential.working_bits", lambda _: bits)
+    layer, kind = SimpleNamespace(_width=Fraction(1, 64)), FlintBalls.kind(200)
+    series = FluidBufferLaw._across_a_layer(layer, censor(problem(two_states(2, 1)).model, kind))
+    with mpmath.workdps(80):
+        truth = [Fraction(mpmath.nstr(x, 70)) for x in mpmath.expm(mpmath.matrix([[-2, -2], [1, 1]]) / 64)]
+    assert holds(reduce(add, series.terms(kind.of(np.eye(2)))), truth)

@@ -227,7 +227,11 @@ def test_what_is_out_of_reach_is_said():
 
 @pytest.mark.parametrize(
     ("name", "value", "objection"),
-    [("mu", "0", "nobody is served"), ("servers", "2.5", "no count"), ("abandon_rate", "-1", "is negative")],
+    [
+        ("mu", "0", "nobody is served"),
+        ("servers", "2.5", "no count"),
+        ("abandon_rate", "-1", "abandon_rate is negative"),
+    ],
 )
 def test_a_certificate_with_no_such_queue_is_refused(tmp_path, name, value, objection):
     queue = {"lambda": 3, "mu": 1, "servers": 2, "abandon_rate": 1, "capacity": 4}

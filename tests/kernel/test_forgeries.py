@@ -134,11 +134,12 @@ def test_a_guesser_can_change_nothing_that_the_check_relies_on():
     ):
         with pytest.raises(ValueError, match="read-only"):
             array[...] = -1
-    assert at.margin(0 * X, D, 1) < np.inf
-    X[...] = 1
-    assert unknown.check(DOUBLE_DOUBLE, Correction(X, 0 * X, D, 1)) is None
-    at = unknown.on_blas.about(X)
-    assert at.margin(0 * X, D, 1) == np.inf and at.step(D).image > 0
+    zero = at.step(0 * X).E
+    assert at.margin(zero, step.E, 1) < np.inf == at.margin(zero, -D, 1)
+    X[...], D[...] = 1, -1
+    assert holds(unknown.check(DOUBLE_DOUBLE, Correction(at.X, zero, step.E, 1)), [0.5])
+    unknown.on_blas.about(X / 2)
+    assert unknown.check(DOUBLE_DOUBLE, Correction(X, zero, step.E, 1)) is None
 
 
 def forging(forge):

@@ -20,7 +20,7 @@ Times: TypeAlias = Sequence[Fraction]
 
 
 def flow(chain: Chain, kind: M, states: Mask) -> Flow[M]:
-    """The generator among these states; or in discrete time the step matrix, with each state's chance to stay."""
+    """Q, or in discrete time P, among these states. What leaves them is lost, so its rows sum to at most 0, or 1."""
     rates = chain.rates
     outflow = rates @ indicator(kind, np.ones(chain.n, dtype=bool))
     if not chain.is_discrete:
@@ -33,6 +33,7 @@ def flow(chain: Chain, kind: M, states: Mask) -> Flow[M]:
 
 
 def require_steps(chain: Chain, times: Times) -> None:
+    """Raises InputError if time is discrete and a time is not whole."""
     for time in times if chain.is_discrete else ():
         if time.denominator != 1:
             raise InputError(
@@ -55,6 +56,11 @@ def _during(e: Evaluation[M], states: Mask, times: Times, collect: Callable[[M],
 
 
 def transient(e: Evaluation[M], times: Times) -> M:
+    """The law at each time, from the start: a row for each.
+
+    A state that is never left has its share of the start, plus the time spent in each other state times the rate from
+    there.
+    """
     chain = e.model
     final = np.diff(chain.rates.starts) == 0
     arriving = chain.rates.where(final[chain.rates.columns]).T
@@ -63,6 +69,7 @@ def transient(e: Evaluation[M], times: Times) -> M:
 
 
 def transition(e: Evaluation[M], times: Times) -> M:
+    """exp(Qt) or Pᵗ for each time t, one below the other."""
     chain = e.model
     require_steps(chain, times)
     K = flow(chain, e.kind, np.ones(chain.n, dtype=bool)).matrix()
@@ -81,14 +88,24 @@ def _reached_or_not(e: Evaluation[M], times: Times) -> M:
 
 
 def hitting_cdf(e: Evaluation[M], times: Times) -> M:
+    """For each time, the chance of having reached the target by then, and no avoided state before.
+
+    It is the start's share of the target, plus the time spent in each state that may still hit, times its rate into
+    the target.
+    """
     return cast(M, e.known(_reached_or_not, times).value[:1, :])
 
 
 def hitting_tail(e: Evaluation[M], times: Times) -> M:
+    """1 less the `hitting_cdf`: the chance of having lost the way to the target, plus that of still being on it."""
     return cast(M, e.known(_reached_or_not, times).value[1:, :])
 
 
 def cumulative_reward(e: Evaluation[M], times: Times) -> M:
+    """For each time t, the reward of each state times the time spent in it before t, or the steps 0 to t − 1.
+
+    The states that can reach no reward are left out, as they add nothing.
+    """
     chain, earned = e.model, like(e.kind, by_sign(e.model.question.reward)).T
     may_earn = reaching(chain.rates, chain.question.reward != 0)
     return net(_during(e, may_earn, times, lambda spent: earned @ spent).spent.T).T

@@ -14,6 +14,8 @@ from cwaudit.kernel.phases import POSITIVE_RECURRENT, Generator, PhaseClass
 
 @dataclass(frozen=True, eq=False)
 class Question:
+    """What is asked of a chain. Each part is a vector over the states, or is not given."""
+
     target: Mask | None = None
     # No state is in both: one that was named for both counts as reached.
     avoid: Mask | None = None
@@ -26,6 +28,13 @@ class Question:
 
 @dataclass(frozen=True, eq=False)
 class Chain:
+    """A chain, by its rates or its probabilities off the diagonal. Each row's sum implies the diagonal.
+
+    The generator Q, or P − I in discrete time, has zero row sums, so all that does not depend on a time is the same
+    formula in both. In discrete time no row of `rates` may sum to more than 1, and where `is_full`, `stays` must be
+    exactly what it leaves of 1.
+    """
+
     # The positive entries off the diagonal, whether time is discrete or continuous.
     rates: SparseMatrix
     is_discrete: bool = False
@@ -51,6 +60,7 @@ class Chain:
 
     @cached_property
     def class_numbers(self) -> Indices:
+        """The closed class of each state, ordered by their first states; −1 for a transient state."""
         return class_numbers(self.rates)
 
     @cached_property
@@ -67,11 +77,16 @@ class Chain:
 
     @cached_property
     def may_hit(self) -> Mask:
+        """The states with a path to the target that meets no avoided state first."""
         avoid = self.question.avoid
         return reaching(self.rates, self.target, None if avoid is None else ~avoid)
 
     @cached_property
     def may_miss(self) -> Mask:
+        """The states with a path to one that cannot hit the target, which does not meet the target first.
+
+        In a finite chain, all others hit it with probability 1.
+        """
         return reaching(self.rates, ~self.may_hit, ~self.target) if not self.may_hit.all() else ~self.may_hit
 
     def reached_within(self, states: Mask) -> Mask:
@@ -80,4 +95,5 @@ class Chain:
         return reaching(self.rates.T, states & (self.question.initial != 0), states)
 
     def name_of(self, state: int) -> str:
+        """The state, as the user calls it."""
         return self.names[state] if self.names else str(state + self.base)
