@@ -38,12 +38,12 @@ class Quantity:
         not enclosed, or was submitted in the wrong shape, has the single value nan, between -inf and inf.
     error : (float, float) or None
         Proved bounds on the largest relative error of an entry of the result or the algorithm.
-        None if nothing was measured, as in `solve`.
+        None in `solve`.
     digits : int
         The digits proved correct in the worst entry: of the result or the algorithm, or in `solve` of
         the enclosure before it was rounded to float64.
     verdict : {"pass", "fail", "undecided"} or None
-        None if the quantity was measured, but is no part of the verdict.
+        None if the quantity was only derived from an algorithm's result, and is no part of the verdict.
     """
 
     value: NDArray[np.float64]
@@ -133,12 +133,12 @@ class Result:
     def __repr__(self) -> str:
         from cwaudit.reporting.terminal import plain_summary
 
-        return plain_summary(self._summary)
+        return plain_summary(self._summary, verbose=self._audit.task.options.verbose)
 
     def _print(self) -> None:
         from cwaudit.reporting.terminal import print_summary
 
-        print_summary(self._summary)
+        print_summary(self._summary, verbose=self._audit.task.options.verbose)
 
     def _repr_html_(self) -> str:
         from cwaudit.reporting import notebook_html

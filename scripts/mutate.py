@@ -43,7 +43,7 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
         ("a change made out of sight", "(held := self.tape.values[ids]).tobytes() != values.tobytes()", "False"),
     ]),
     "shadow/replay.py": ("shadow/test_following.py", [
-        ("constants that are no doubles", ".exact.get(number,", ".exact.get(-1,"),
+        ("constants that are no doubles", "numbers.get(number,", "numbers.get(-1,"),
     ]),
     "kernel/expansion.py": ("kernel/test_expansion.py kernel/test_forgeries.py", [
         ("R(X) = 0 off the support", "residual.is_zero()[off].all() and ", ""),

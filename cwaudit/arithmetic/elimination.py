@@ -27,7 +27,7 @@ def blocked() -> Iterator[None]:
         _is_blocked.reset(token)
 
 
-def _factor(N: Floats, v: Floats, w: Floats) -> tuple[Floats, Floats]:
+def factors_of_triplet(N: Floats, v: Floats, w: Floats) -> tuple[Floats, Floats]:
     """−L below the diagonal and −U above it, in one matrix, and U's diagonal."""
     LU, w, pivots = N.copy(), w.copy(), np.empty(len(N))
     loops = _compiled_steps(LU, w)
@@ -55,7 +55,7 @@ def solve_triplet(N: Floats, v: Floats, w: Floats, B: Floats, transposed: bool) 
     if _is_blocked.get():
         inverse = v * inverse_by_blocks(N * v.T, w)
         return (inverse.T if transposed else inverse) @ B
-    LU, pivots = _factor(N, v[:, 0], w[:, 0])
+    LU, pivots = factors_of_triplet(N, v[:, 0], w[:, 0])
     X, units = B.copy(), np.ones(len(N))
     factors, lower, upper = (LU.T, pivots, units) if transposed else (LU, units, pivots)
     for k in range(len(N)):
@@ -71,7 +71,7 @@ def left_kernel(N: Floats) -> Floats:
     if _is_blocked.get():
         row = np.append(N[-1, :-1] @ inverse_by_blocks(N[:-1, :-1], N[:-1, -1:]), 1)
         return np.atleast_2d(row / row.sum())
-    LU, _ = _factor(N, np.ones(n), np.zeros(n))
+    LU, _ = factors_of_triplet(N, np.ones(n), np.zeros(n))
     x = np.ones(n)
     for k in reversed(range(n - 1)):
         x[k] = x[k + 1 :] @ LU[k + 1 :, k]

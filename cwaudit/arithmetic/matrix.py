@@ -1,5 +1,7 @@
 """What an algorithm may assume of a matrix. numpy's arrays satisfy it as they are."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
@@ -35,6 +37,19 @@ class Matrix(Protocol):
     def __mul__(self, other: Self, /) -> Self: ...
     def __truediv__(self, other: Self, /) -> Self: ...
     def __matmul__(self, other: Self, /) -> Self: ...
+
+
+class Recorded(ABC):
+    """Float64 whose operations are written down. No proof rests on it."""
+
+    @abstractmethod
+    def floats(self) -> Floats: ...
+    @abstractmethod
+    def of(self, constant: Any) -> Any: ...
+    @abstractmethod
+    def moved(self, move: Callable[..., Any], *operands: Any) -> Any: ...
+    @abstractmethod
+    def through(self, name: str, *operands: Any, **keywords: Any) -> Any: ...
 
 
 M = TypeVar("M", bound=Matrix)

@@ -6,8 +6,8 @@ otherwise mentioned only stands for its arithmetic.
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any, cast
+from functools import partial, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -16,12 +16,28 @@ from cwaudit.arithmetic import elimination
 from cwaudit.arithmetic.balls import Balls
 from cwaudit.arithmetic.exact import nearest_doubles
 from cwaudit.arithmetic.flint_balls import FlintBalls
-from cwaudit.arithmetic.matrix import Floats, Indices, M, Mask, Matrix
+from cwaudit.arithmetic.matrix import Floats, Indices, M, Mask, Matrix, Recorded
 from cwaudit.arithmetic.tabulated import Tabulated
 from cwaudit.arithmetic.twin import Twin
 
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _computes(function: Function) -> Function:
+    """A recorded matrix takes such a function by its name. All others only move its entries."""
+
+    @wraps(function)
+    def dispatched(*operands: Any, **keywords: Any) -> Any:
+        if operands and isinstance(operands[0], Recorded):
+            return operands[0].through(function.__name__, *operands, **keywords)
+        return function(*operands, **keywords)
+
+    return cast(Function, dispatched)
+
 
 def _dispatch(in_floats: Callable[..., Floats], in_balls: Callable[..., Balls], *operands: M) -> M:
+    if isinstance(operands[0], Recorded):
+        return cast(M, operands[0].moved(in_floats, *operands))
     if isinstance(operands[0], Twin):
         return cast(M, Twin.apply(in_floats, in_balls, *cast(Sequence[Twin], operands)))
     return cast(M, (in_balls if isinstance(operands[0], Balls) else in_floats)(*operands))
@@ -50,7 +66,7 @@ def like(X: M, constant: Any) -> M:
     """Exact numbers in the arithmetic of X: the only way in. A scalar becomes 1×1 and a vector a row."""
     if isinstance(X, Twin):
         return cast(M, Twin.of(like(X.floats, constant), like(X.balls, constant)))
-    if isinstance(X, Balls):
+    if isinstance(X, Balls | Recorded):
         return cast(M, X.of(constant))
     if isinstance(constant, Balls):
         return cast(M, constant.floats())
@@ -62,7 +78,7 @@ def floats(X: Matrix) -> Floats:
     """The only way out, for decisions. A twin shows its float half alone."""
     if isinstance(X, Twin):
         return X.floats
-    return X.floats() if isinstance(X, Balls) else cast(Floats, X)
+    return X.floats() if isinstance(X, Balls | Recorded) else cast(Floats, X)
 
 
 def nonzero(X: Matrix) -> Mask:
@@ -133,6 +149,7 @@ def reshaped(X: M, shape: tuple[int, ...]) -> M:
     return _rearrange(lambda x: x.reshape(shape), X)
 
 
+@_computes
 def solve(A: M, B: M) -> M:
     """A⁻¹B by elimination with partial pivoting; not finite if A is singular."""
 
@@ -145,6 +162,7 @@ def solve(A: M, B: M) -> M:
     return _dispatch(in_floats, lambda A, B: A.solve(B), A, B)
 
 
+@_computes
 def gth(N: M, w: M, B: M, v: M | None = None, *, transposed: bool = False) -> M:
     """A⁻¹B, or A⁻ᵀB, for the A with Aᵢⱼ = −Nᵢⱼ off the diagonal and Av = w. By default v = 1.
 
@@ -161,6 +179,7 @@ def gth(N: M, w: M, B: M, v: M | None = None, *, transposed: bool = False) -> M:
     return _eliminate(in_floats, in_balls, N, ones(N, N.shape[0]) if v is None else v, w, B)
 
 
+@_computes
 def gth_kernel(N: M) -> M:
     """The stationary law, as a row, of the chain with the rates N ≥ 0 off the diagonal. N's diagonal is not read.
 
@@ -207,6 +226,7 @@ def masked(X: M, keep: Mask) -> M:
     return _rearrange(lambda x, zero: np.where(keep, x, zero), X, like(X, 0))
 
 
+@_computes
 def rowsums(X: M) -> M:
     """X·1, a column."""
     return _dispatch(lambda x: x @ np.ones((x.shape[1], 1)), lambda x: x.rowsums(), X)

@@ -18,15 +18,18 @@ from cwaudit.audit.measure import Measurement, Solved
 from cwaudit.audit.requirements import Outcome, Sizing
 from cwaudit.audit.run import Run, Step
 from cwaudit.audit.task import Task
+from cwaudit.audit.worst_case import Worst
 from cwaudit.families.problem import Problem
 from cwaudit.kernel.quantity import PROBABILITIES, Request
-from cwaudit.kernel.verdict import FAIL, UNDECIDED, Finding
+from cwaudit.kernel.verdict import FAIL, PASS, UNDECIDED, Finding
 from cwaudit.ledger import Kind, enter_idle_ignores
 from cwaudit.options import listed
 from cwaudit.solvers.base import Answer
 
 # The fields of a request that ask for quantities.
 AXES = "at", "times", "quantile", "moments", "levels"
+# A pass is lucky if the worst case of its rounding is over so many times the tolerance.
+LUCKY = 1000
 
 
 @dataclass
@@ -81,10 +84,23 @@ class Audit:
         failed = [found for found in judged if self.verdicts[found.name] == FAIL]
         is_all = not (self.misshapen or self.sizing)
         typed = as_doubles(self.problem, self.task.request, failed, self.requirements, self.nonexistent)
-        return [
-            *(typed if is_all else ()),
-            *(f for x in judged for f in diagnose(self.problem, x, foreign=foreign)),
-        ]
+        findings = [f for found in judged for f in diagnose(self.problem, found, foreign=foreign)]
+        # The exact run knows better than the result's looks whether it stopped early, or read the diagonal.
+        if self.subject and self.subject.answer and self.subject.run and self.subject.run.causes:
+            findings = [
+                finding for finding in findings if finding.code not in ("early-stop", "ill-conditioned")
+            ]
+        return [*(typed if is_all else ()), *findings]
+
+    def luck(self) -> Iterator[Finding]:
+        run, rtol = self.subject.run if self.subject else None, self.task.options.rtol
+        worst = run.worst_case if run and self.verdicts.get(run.name) == PASS else None
+        if run and isinstance(worst, Worst) and worst.value > LUCKY * rtol:
+            message = (
+                f"{run.name} passes, but other roundings of the same operations could put it off by "
+                f"{rounded_up(worst.value)}, to first order. A model that differs in its last digits may fail."
+            )
+            yield Finding("lucky", message, run.name)
 
     @contextmanager
     def trying(self, name: str, *, judged: bool = True) -> Iterator[None]:

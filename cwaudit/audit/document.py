@@ -19,6 +19,7 @@ from cwaudit.audit.precisions import estimating
 from cwaudit.audit.requirements import Outcome
 from cwaudit.audit.residual import residual_of
 from cwaudit.audit.run import VACUOUS, Run, Step
+from cwaudit.audit.worst_case import Worst
 from cwaudit.document.audit import (
     FORMAT,
     AlgorithmPart,
@@ -110,7 +111,7 @@ def document(
         **cast(AuditDocument, basis),
         "references": sorted({*cited, *filter(None, (claim.reference for claim in audit.claims))}),
         "declined": audit.declined,
-        "findings": [*map(_finding, (*audit.diagnoses, *audit.findings, *audit.omissions()))],
+        "findings": [*map(_finding, (*audit.diagnoses, *audit.findings, *audit.luck(), *audit.omissions()))],
         "certificate": certificate,
         "provenance": provenance,
     }
@@ -121,10 +122,13 @@ def document(
     if audit.sizing and audit.sizing.conflict:
         found["conflict"] = [*audit.sizing.conflict]
     if subject:
-        found["algorithm"], found["steps"] = _algorithm(subject, audit.problem), []
+        found["algorithm"], found["steps"] = _algorithm(subject, audit), []
         found["claims"] = [cast(ClaimPart, asdict(claim)) for claim in audit.claims]
     if subject and subject.run:
         found["steps"], found["steps_of"] = _steps(subject.run.steps), subject.run.name
+        worst = subject.run.worst_case
+        for step in (x for x in found["steps"] if not isinstance(worst, str) and x["k"] in worst.by_step):
+            step["worst_case"] = cast(Worst, worst).by_step[step["k"]]
     elif audit.histories:
         found["steps_of"], steps = next(iter(audit.histories.items()))
         found["steps"] = _steps(steps)
@@ -298,8 +302,8 @@ def _entry(found: Measurement, flat: int, conditions: Floats) -> EntryPart:
     return part
 
 
-def _algorithm(subject: Subject, problem: Problem) -> AlgorithmPart:
-    run = subject.run
+def _algorithm(subject: Subject, audit: Audit) -> AlgorithmPart:
+    run, problem = subject.run, audit.problem
     about: AlgorithmPart = {
         "name": subject.name,
         "steps": run.steps[-1].k if run else None,
@@ -312,13 +316,23 @@ def _algorithm(subject: Subject, problem: Problem) -> AlgorithmPart:
         return about
     bits = run.balls.bits if run.balls else None
     about.update({"converged": run.converged, "precision_bits": bits, "out_of_range_step": run.out_of_range})
-    return {**about, "constants": dict(run.constants), **run.details}
+    if isinstance(worst := run.worst_case, str):
+        about["worst_case"], about["no_worst_case"] = None, worst
+    else:
+        place = found.index(worst.entry) if (found := audit.quantities.get(run.name)) else [worst.entry]
+        about["worst_case"] = {
+            "value": worst.value,
+            "entry": place,
+            "quantity": run.name,
+            "of_all_entries": worst.of_all_entries,
+        }
+    return {**about, "constants": dict(run.constants), "causes": run.causes, **run.details}
 
 
 def _bound(run: Run, bound: Bound) -> BoundPart:
     status, step = run.outcome(bound)
     reading = step.bounds[bound.name] if step else None
-    reasons = [f"it does not hold that {h.statement}" for h in bound.hypotheses if not h.holds]
+    reasons = [f"it assumes that {h.statement}" for h in bound.hypotheses if not h.holds]
     if not reasons:
         vacuous = [
             s.k for s in run.steps if bound.name in s.bounds and s.bounds[bound.name].status == VACUOUS

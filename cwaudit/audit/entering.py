@@ -1,6 +1,7 @@
 """One solver or algorithm on one model. `verify`, `compare` and `stress` all come through here."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from cwaudit._errors import InputError
@@ -8,7 +9,9 @@ from cwaudit.audit.audit import Audit
 from cwaudit.audit.request import selection
 from cwaudit.audit.solver import call_of, verify_solver
 from cwaudit.audit.task import Task
+from cwaudit.audit.theorem import require_known_arguments
 from cwaudit.audit.verifying import verify_algorithm
+from cwaudit.solvers.binding import as_given
 from cwaudit.solvers.entrants import Entrant
 
 
@@ -21,10 +24,15 @@ def default_algorithm(task: Task) -> str:
 def prepared(task: Task, entrant: Entrant, *, twin: bool) -> Callable[[], Audit]:
     """What makes the audit. Raises InputError at once if the entrant cannot run on this model.
 
-    Without `twin`, a solver is only called plainly, unless there is a bound to test. The verdict is the same.
+    Without `twin` no worst case is sought, and a solver is only called plainly unless there is a bound to test.
+    The verdict is the same.
     """
     if entrant.solver:
         return partial(verify_solver, call_of(task, entrant), twin=twin)
     algorithm, settings = task.problem.algorithm(entrant.algorithm, entrant.settings, task.only)
+    if entrant.theorem:
+        require_known_arguments(entrant.theorem, task, as_given(task.problem, task.request))
     selection(task.problem, task.request, task.only)
+    if not twin and task.options.worst_case is None:
+        task = replace(task, options=replace(task.options, worst_case=False))
     return partial(verify_algorithm, task, entrant, algorithm, settings.used)

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from cwaudit.arithmetic import Balls, Floats, Indices
-from cwaudit.arithmetic.errors import Approximation, Interval, entry_errors
+from cwaudit.arithmetic.errors import Approximation, EntryErrors, Interval, entry_errors
 from cwaudit.audit.precisions import replay_kinds
 from cwaudit.families.problem import Problem
 from cwaudit.shadow.recording import LAST_OPERATIONS, Recording
@@ -33,17 +33,26 @@ class Followed:
     def cells(self, key: Key) -> Indices:
         return self.recording.outputs[key[0]].cells[key[1]]
 
-    def rounding(self, key: Key, floor: float = 0) -> Interval:
+    def errors(self, key: Key, floor: float = 0) -> EntryErrors:
         """An infinity that the solver wrote itself is no rounding error."""
         values, balls = self.program.values[self.cells(key)].reshape(1, -1), self.balls[key]
         counted = ~(np.isinf(values) & (values == balls.floats()))
-        if not balls.is_finite()[counted].all():
-            return Interval(0.0, np.inf)
-        return entry_errors(Approximation(values[counted][None]), balls.where(counted), floor).largest()
+        lower, upper, known = (
+            np.zeros(values.shape),
+            np.where(counted, np.inf, 0),
+            counted & balls.is_finite(),
+        )
+        found = entry_errors(Approximation(values[known][None]), balls.where(known), floor)
+        lower[known], upper[known] = found.lower[0], found.upper[0]
+        return EntryErrors(lower, upper)
+
+    @cached_property
+    def made(self) -> dict[Key, EntryErrors]:
+        return {key: self.errors(key) for key in self.balls}
 
     @cached_property
     def roundings(self) -> dict[Key, Interval]:
-        return {key: self.rounding(key) for key in self.balls}
+        return {key: errors.largest() for key, errors in self.made.items()}
 
     @property
     def is_narrow(self) -> bool:

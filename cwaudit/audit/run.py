@@ -1,15 +1,17 @@
 """What a twin run found at each step, whether of an algorithm of ours or of the user's solver."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Final
 
 import numpy as np
 
 from cwaudit.algorithms.base import Bound, Claim, State
 from cwaudit.arithmetic import Balls
-from cwaudit.arithmetic.errors import Approximation, Interval, entry_errors
-from cwaudit.document.audit import CodeDetails, Status
+from cwaudit.arithmetic.errors import Approximation, EntryErrors, Interval, entry_errors
+from cwaudit.audit.worst_case import Worst
+from cwaudit.document.audit import Cause, CodeDetails, Status
 from cwaudit.kernel.verdict import UNDECIDED, Tolerance
 
 HOLDS: Final = "holds"
@@ -51,6 +53,8 @@ class Step:
     restarted_at: int | None = None
     # If not, the exact run went on from the floats of calls that the balls could not follow.
     is_followed: bool = True
+    # The flat index of the entry with the largest rounding error.
+    worst_entry: int = 0
 
 
 @dataclass
@@ -69,6 +73,14 @@ class Run:
     out_of_range: int | None = None
     claims: Sequence[Claim] = ()
     details: CodeDetails = field(default_factory=lambda: CodeDetails())
+    causes: list[Cause] = field(default_factory=list)
+    # It gives the worst case, or the reason why there is none. No verdict waits for it.
+    find_worst_case: Callable[[], Worst | str] = lambda: "the run's operations were not followed"
+
+    @cached_property
+    def worst_case(self) -> Worst | str:
+        find, self.find_worst_case = self.find_worst_case, str  # that frees the tape
+        return find()
 
     def outcome(self, bound: Bound) -> tuple[Status, Step | None]:
         """The bound's status over the whole run, and the step that shows it."""
@@ -92,3 +104,7 @@ def truncation(exact: Balls, judged: Approximation, truth: Balls, tolerance: Tol
     return entry_errors(
         replace(judged, real=near, enclosure=exact), truth, tolerance.floor, tolerance.zero_tol
     ).largest()
+
+
+def worst_entry(errors: EntryErrors) -> int:
+    return int(errors.upper.argmax()) if errors.upper.size else 0

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,19 +15,20 @@ from cwaudit.arithmetic.memory import TooLarge
 from cwaudit.audit import source, theorem
 from cwaudit.audit.audit import Audit, Subject
 from cwaudit.audit.checking import judge
+from cwaudit.audit.explanation import explain
 from cwaudit.audit.following import Followed, Key, follow
 from cwaudit.audit.measure import errors_against
-from cwaudit.audit.run import Run, Step, truncation
+from cwaudit.audit.run import Run, Step, truncation, worst_entry
 from cwaudit.audit.task import Task
 from cwaudit.audit.verifying import run_findings
+from cwaudit.audit.worst_case import COSTLY, worst_case
+from cwaudit.document.audit import AUTHORS_BOUND
 from cwaudit.families.recognition import POINTS
 from cwaudit.files import Contents
 from cwaudit.kernel.verdict import Finding
 from cwaudit.ledger import Kind, Ledger
 from cwaudit.matching import Pairing, Submission
-from cwaudit.shadow.blame import blame
 from cwaudit.shadow.recording import Output, Recording
-from cwaudit.shadow.replay import Program
 from cwaudit.solvers import binding
 from cwaudit.solvers.base import Answer, Order, Solver
 from cwaudit.solvers.entrants import Entrant
@@ -90,7 +92,7 @@ def verify_solver(call: Call, *, twin: bool) -> Audit:
                 file = lack.file and source.file_name(lack.file)
                 audit.findings.append(Finding(code, f"{lack.reason} {_PLAIN}", None, file, lack.line))
                 run.bounds = (
-                    [theorem.stated(entrant.theorem, theorem.NAME, run.name)] if entrant.theorem else []
+                    [theorem.stated(entrant.theorem, AUTHORS_BOUND, run.name)] if entrant.theorem else []
                 )
         audit.findings += run_findings(run, call.order.max_steps)
     return audit
@@ -164,7 +166,7 @@ def _as_steps(recording: Recording, judged: list[Submission]) -> Recording:
         ids, floats = last.cells[each.array.name], np.stack([x.floats() for x in each.iterates])
         layouts = ids, np.moveaxis(ids, -1, 0)
         for cells, part in zip(
-            steps, next((x for x in layouts if _holds(recording, x, floats)), ()), strict=False
+            steps, next((x for x in layouts if recording.holds(x, floats)), ()), strict=False
         ):
             cells[each.array.name] = part
     ends = [
@@ -179,11 +181,6 @@ def _as_steps(recording: Recording, judged: list[Submission]) -> Recording:
         outputs=dict(enumerate(outputs)),
         restarted=frozenset(range(count) if recording.restarted else ()),
     )
-
-
-def _holds(recording: Recording, ids: Indices, floats: np.ndarray) -> bool:
-    """Whether these cells are the entries that were judged, in their order."""
-    return np.array_equal(recording.tape.values[ids].ravel(), floats.ravel(), equal_nan=True)
 
 
 def _add_twin_run(
@@ -230,7 +227,15 @@ def _add_twin_run(
             x.name for x in [*audit.ledger.left(Kind.RESULT_ARRAY)] if x.name not in task.problem.quantities
         )
         audit.ledger.tick(Kind.RESULT_ARRAY, [x for x in blocks if is_read or (last, x) in claimed.values])
-    _explain(audit, run, followed, results)
+    explain(audit, run, call.offer, recording, followed, results)
+    made = {step.k: step.worst_entry for step in run.steps}
+    if followed.program.gaps or recording.restarted or (last, label) not in results:
+        run.find_worst_case = lambda: "the balls followed only a part of the run"
+    elif task.options.worst_case is False:
+        run.find_worst_case = lambda: COSTLY
+    else:
+        is_asked = bool(task.options.worst_case)
+        run.find_worst_case = partial(worst_case, recording, label, made, task.tolerance, is_asked=is_asked)
 
 
 def _followed_step(
@@ -242,7 +247,7 @@ def _followed_step(
     if (
         judged.imaginary is None
         and not judged.enclosure
-        and _holds(followed.recording, followed.cells(key), judged.floats())
+        and followed.recording.holds(followed.cells(key), judged.floats())
     ):
         exact = followed.balls[key].rearranged(lambda row: row.reshape(judged.real.shape))
         truth = followed.kind.of(in_flint(audit.quantities[run.name].truth.values))
@@ -250,25 +255,10 @@ def _followed_step(
     restart = max(step.k - 1, 0) if step.k in followed.recording.restarted else None
     is_followed = not followed.program.gaps
     return replace(
-        step, rounding=followed.roundings[key], truncation=left, restarted_at=restart, is_followed=is_followed
+        step,
+        rounding=followed.roundings[key],
+        truncation=left,
+        restarted_at=restart,
+        is_followed=is_followed,
+        worst_entry=worst_entry(followed.made[key]),
     )
-
-
-def _explain(audit: Audit, run: Run, followed: Followed, results: dict[Key, str]) -> None:
-    """Blame the result with the largest rounding error, and name what the balls could not follow."""
-    key, recording = max(reversed(results), key=lambda key: followed.roundings[key].lower), followed.recording
-    cells, gaps, idle = followed.cells(key), followed.program.gaps, followed.idle_gaps()
-    program = Program(recording.tape, [cells]) if len(followed.balls) > 1 else followed.program
-    found = blame(program, followed.exact, cells, audit.task.tolerance)
-    audit.findings += source.cancellations(found, results[key])
-    audit.findings += source.not_followed(gaps, idle)
-    if any(x.lower <= 1 and not x.quotable for x in map(followed.roundings.__getitem__, results)):
-        message = (
-            f"At {followed.kind.bits:,} bits the balls are still too wide to tell the rounding error: without "
-            "rounding, the run may divide by zero."
-        )
-        audit.findings.append(Finding("wide-balls", message))
-    run.details["not_followed"] = [source.gap_part(gap) for gap in (*gaps, *idle)]
-    run.details["source"] = source.source_part(found, gaps, results[key])
-    if recording.restarted and len(recording.outputs) == 1:
-        run.details["last_operations"] = sum(bool(step.primitive) for _, step in program.steps)

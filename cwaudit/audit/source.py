@@ -34,7 +34,8 @@ def _source(place: Place) -> str:
     return text if len(text) <= MAX_WIDTH else text[: MAX_WIDTH - 1] + "…"
 
 
-def cancellations(blame: Blame, name: str) -> Iterator[Finding]:
+def cancellations(blame: Blame, name: str, left: float) -> Iterator[Finding]:
+    """`left` is the error of the exact run."""
     if blame.magnified:
         place, times = blame.magnified
         message = (
@@ -46,7 +47,7 @@ def cancellations(blame: Blame, name: str) -> Iterator[Finding]:
         first = culprit.places[0]
         lead = "More digits" if number else "The digits"
         causes = "; and in ".join(_cause(blame, place) for place in culprit.places)
-        message = f"{lead} of {name} are lost in {causes}. {_experiment(culprit, bool(number))}"
+        message = f"{lead} of {name} are lost in {causes}. {_experiment(culprit, bool(number), left)}"
         yield Finding("cancellation", message, name, file_name(first.file), first.line)
 
 
@@ -61,16 +62,23 @@ def _cause(blame: Blame, place: Place) -> str:
     return f"{_quoted(place)}: {loss.operation} costs {loss.digits:.1f} digits{often}"
 
 
-def _experiment(culprit: Culprit, is_later: bool) -> str:
+def _experiment(culprit: Culprit, is_later: bool, left: float) -> str:
+    """No repair can bring back more than the exact run has."""
     before, after, worst = (
-        min(correct_digits(x), 16) for x in (culprit.before, culprit.after, culprit.worst_after)
+        min(correct_digits(max(x, left)), 16) for x in (culprit.before, culprit.after, culprit.worst_after)
     )
-    lines = "those lines'" if culprit.places[1:] else "that line's"
+    lines, they = ("those lines", "their") if culprit.places[1:] else ("that line", "its")
     rest = f", and the next worst {worst}" if worst < after - 2 else ""
-    kept = after if rest else worst
+    if (kept := after if rest else worst) <= before:
+        return f"Mending {lines} alone gains no digit{', since the exact run is wrong too' * (left > culprit.after)}."
+    if culprit.is_residual:
+        return (
+            f"In a replay where that line worked in twice the precision, the worst entry kept {count(kept, 'digit')} "
+            f"instead of {before}{rest}."
+        )
     return (
-        f"With {lines} results correctly rounded{' too' * is_later}, the worst entry keeps "
-        f"{count(kept, 'digit')} of the exact run instead of {before}{rest}."
+        f"In a replay where {lines}{' too' * is_later} took {they} results from the exact run, the worst entry kept "
+        f"{count(kept, 'digit')} instead of {before}{rest}. That takes a formula which does not cancel."
     )
 
 

@@ -15,12 +15,12 @@ from cwaudit.audit.measure import solve_to
 from cwaudit.audit.run import BoundAtStep, Run
 from cwaudit.audit.task import Task
 from cwaudit.audit.twin_run import twin_run
+from cwaudit.document.audit import AUTHORS_BOUND
 from cwaudit.matching.needs import missing_input
 from cwaudit.shadow.recording import Recording
 from cwaudit.solvers.base import REQUIRED, Theorem
 from cwaudit.solvers.binding import Offer
 
-NAME = "the author's bound"
 # The constants of our own bounds, by the names that a bound may take, and as the JSON has them.
 CONSTANTS = {"delta": "1 − δ", "gap": "1 − δ", "K0": "K̃₀", "K1": "K₁", "K2": "K₂", "S": "S", "psi": "ψ(n)"}
 # No rounding bound covers underflow, so an entry within 1/u of that is measured against this.
@@ -108,7 +108,7 @@ class Claimed:
     def hold(self, run: Run, followed: Followed) -> None:
         """Add the bounds to the run. One is undecided wherever the balls have not followed all that came before."""
         labels = [*dict.fromkeys(label for _, label in self.values)] or [self._label]
-        names = {x: NAME if x == self._label else f"{NAME} on {x}" for x in labels}
+        names = {x: AUTHORS_BOUND if x == self._label else f"{AUTHORS_BOUND} on {x}" for x in labels}
         run.bounds = [
             *run.bounds,
             *(
@@ -119,7 +119,7 @@ class Claimed:
         readings: dict[int, dict[str, BoundAtStep]] = {}
         for (k, label), value in self.values.items():
             is_whole = not (followed.program.gaps or k in followed.recording.restarted)
-            measured = followed.rounding((k, label), FLOOR) if is_whole else Interval(0.0, math.inf)
+            measured = followed.errors((k, label), FLOOR).largest() if is_whole else Interval(0.0, math.inf)
             readings.setdefault(k, {})[names[label]] = BoundAtStep.of(Interval(value, value), measured, True)
         run.steps = [replace(step, bounds={**step.bounds, **readings.get(step.k, {})}) for step in run.steps]
 

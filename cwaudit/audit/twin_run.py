@@ -13,7 +13,7 @@ from cwaudit.arithmetic import FLOAT64, Balls, Floats, Twin
 from cwaudit.arithmetic.errors import Approximation, Interval, entry_errors
 from cwaudit.audit.measure import errors_against
 from cwaudit.audit.precisions import EFFORTS, START_BITS, may_compile, refusing, twin_kinds, twin_truth
-from cwaudit.audit.run import BoundAtStep, Run, Step, truncation
+from cwaudit.audit.run import BoundAtStep, Run, Step, truncation, worst_entry
 from cwaudit.families.problem import Problem
 from cwaudit.kernel.quantity import Request
 from cwaudit.kernel.verdict import UNDECIDED, Tolerance
@@ -82,11 +82,21 @@ def _sampled_run(
         approximation = Approximation(algorithm.iterate(state, name))
         judged = as_judged(problem, algorithm, name, approximation.real)
         error = errors_against(limit, judged, tolerance).largest()
-        rounding = entry_errors(approximation, exact := algorithm.iterate(twin, name).balls).largest()
+        made = entry_errors(approximation, exact := algorithm.iterate(twin, name).balls)
+        rounding = made.largest()
         if kind.is_fast and not rounding.quotable:
             return None
         left = truncation(exact, judged, limit.values, tolerance)
-        steps.append(Step(k, error, rounding, left, restarted_at=k - 1 if k >= followed else None))
+        steps.append(
+            Step(
+                k,
+                error,
+                rounding,
+                left,
+                restarted_at=k - 1 if k >= followed else None,
+                worst_entry=worst_entry(made),
+            )
+        )
     last = samples[-1].state
     converged = has_converged(algorithm, last)
     claims = _claims(problem, algorithm, [(k, state) for k, state, _ in samples], kind)
@@ -138,7 +148,7 @@ def _attempt(
             out_of_range = k
         iterate = algorithm.iterate(state, name)
         approximation = Approximation(iterate.floats)
-        rounding = entry_errors(approximation, iterate.balls).largest()
+        rounding = (made := entry_errors(approximation, iterate.balls)).largest()
         found = watcher.compare(k, state) if watcher else {}
         readings = {
             b.name: BoundAtStep.of(
@@ -152,7 +162,14 @@ def _attempt(
         judged = as_judged(problem, algorithm, name, iterate.floats)
         error = errors_against(limit, judged, tolerance).largest()
         steps.append(
-            Step(k, error, rounding, truncation(iterate.balls, judged, limit.values, tolerance), readings)
+            Step(
+                k,
+                error,
+                rounding,
+                truncation(iterate.balls, judged, limit.values, tolerance),
+                readings,
+                worst_entry=worst_entry(made),
+            )
         )
     last = state._make(part.floats for part in state)
     converged = has_converged(algorithm, last)

@@ -1,21 +1,32 @@
 """`verify` of an algorithm of ours: how accurate is it, and does it keep its bounds?"""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
+from cwaudit._errors import InputError
 from cwaudit._text import rounded_down, rounded_up
 from cwaudit.algorithms.base import Algorithm
 from cwaudit.arithmetic import Floats
+from cwaudit.arithmetic.memory import TooLarge
 from cwaudit.audit.audit import Audit, Subject
+from cwaudit.audit.causes import MINOR
+from cwaudit.audit.following import follow
 from cwaudit.audit.measure import measure
 from cwaudit.audit.request import selection
 from cwaudit.audit.run import VIOLATED, Run
 from cwaudit.audit.task import Task
+from cwaudit.audit.theorem import Claimed, stated
 from cwaudit.audit.twin_run import as_judged, twin_run
+from cwaudit.audit.worst_case import COSTLY, MAX_STATES, MAX_STEPS, Worst, recorded, worst_case
+from cwaudit.document.audit import AUTHORS_BOUND, Cause
 from cwaudit.families.problem import Problem
 from cwaudit.kernel.quantity import Request
 from cwaudit.kernel.verdict import UNDECIDED, Finding, Tolerance
+from cwaudit.shadow.tape import TooLong
+from cwaudit.solvers.binding import as_given
 from cwaudit.solvers.entrants import Entrant
 
 
@@ -41,8 +52,10 @@ def verify_algorithm(
         audit.findings.append(Finding("empty", message))
     with audit.trying(algorithm.returns[0]):
         subject.run = run = twin_run(problem, algorithm, task.options.max_steps, tolerance)
+        _add_bounds_and_worst_case(task, entrant, algorithm, run)
         audit.findings += run_findings(run, task.options.max_steps)
         audit.findings += _stopped_early(problem, algorithm, run, tolerance)
+        run.causes = _causes(run, tolerance)
         audit.claims += run.claims
         if algorithm.float_only:
             message = (
@@ -66,11 +79,62 @@ def verify_algorithm(
     return audit
 
 
+def _add_bounds_and_worst_case(task: Task, entrant: Entrant, algorithm: Algorithm, run: Run) -> None:
+    """Both the user's bound and the worst case need the run on a tape."""
+    options, made = task.options, {step.k: step.worst_entry for step in run.steps}
+    recording = cache(partial(recorded, algorithm, made))
+
+    def find() -> Worst | str:
+        if algorithm.float_only:
+            return "it is built on routines whose operations cannot be followed"
+        if not options.worst_case and (
+            options.worst_case is False or task.problem.n > MAX_STATES or max(made) > MAX_STEPS
+        ):
+            return COSTLY
+        try:
+            return worst_case(recording(), run.name, made, task.tolerance, is_asked=bool(options.worst_case))
+        except (TooLong, MemoryError):
+            return "the run is too long to be recorded"
+
+    run.find_worst_case = find
+    if entrant.theorem:
+        try:
+            if algorithm.float_only:
+                raise TooLong
+            claimed = Claimed(
+                entrant.theorem, task, as_given(task.problem, task.request), recording(), run.name, run.name
+            )
+            claimed.hold(run, follow(task.problem, recording(), claimed.values))
+        except (TooLong, TooLarge, MemoryError):
+            run.bounds = [*run.bounds, stated(entrant.theorem, AUTHORS_BOUND, run.name)]
+    elif options.bound:
+        if not (chosen := [bound for bound in run.bounds if bound.name == options.bound]):
+            names = "; ".join(bound.name for bound in run.bounds) or "none"
+            raise InputError(
+                f"--bound {options.bound}: name a function as MODULE:NAME, or a bound of {entrant.name} ({names})"
+            )
+        run.bounds = chosen
+        run.steps = [
+            replace(x, bounds={k: v for k, v in x.bounds.items() if k == options.bound}) for x in run.steps
+        ]
+
+
 def _computed(problem: Problem, algorithm: Algorithm, run: Run, name: str, request: Request) -> Floats | None:
     with np.errstate(all="ignore"):
         if name in algorithm.returns:
             return np.asarray(algorithm.iterates(run.last)[name])
         return problem.derive(name, request, algorithm, run.last) if algorithm.derives else None
+
+
+def _causes(run: Run, tolerance: Tolerance) -> list[Cause]:
+    """Where the balls set out from the floats, earlier rounding cannot be told from an early stop."""
+    last = run.steps[-1]
+    if not (last.rounding and last.truncation) or last.error.upper <= tolerance.rtol:
+        return []
+    if last.restarted_at is not None:
+        return [] if run.converged else ["early-stop"]
+    sizes: dict[Cause, float] = {"rounding": last.rounding.lower, "early-stop": last.truncation.lower}
+    return [cause for cause, size in sizes.items() if size * MINOR >= max(sizes.values()) > 0]
 
 
 def _stopped_early(
@@ -97,13 +161,13 @@ def run_findings(run: Run, max_steps: int) -> Iterator[Finding]:
         )
         yield Finding("not-converged", f"The iteration {cause}; its iterate at step {last} is judged.")
     for bound in run.bounds:
-        status, step = run.outcome(bound)
+        (status, step), name = run.outcome(bound), bound.name[0].upper() + bound.name[1:]
         if status == VIOLATED and step:
             reading = step.bounds[bound.name]
             yield Finding(
                 "bound-violated",
-                f"{bound.name} is violated at step {step.k}: the error is at least "
+                f"{name} is violated at step {step.k}: the error is at least "
                 f"{rounded_down(reading.measured.lower)}, and the bound {rounded_up(reading.value)}.",
             )
         elif status == UNDECIDED:
-            yield Finding("undecided", f"{bound.name} could not be evaluated closely enough to test it.")
+            yield Finding("undecided", f"{name} could not be evaluated closely enough to test it.")

@@ -5,9 +5,12 @@ from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
 Verdict: TypeAlias = Literal["pass", "fail", "undecided"]
 Status: TypeAlias = Literal["holds", "violated", "undecided", "vacuous", "not-applicable"]
 BreakdownKind: TypeAlias = Literal["crash", "hang", "unreadable", "not-finite"]
+Cause: TypeAlias = Literal["rounding", "diagonal", "model-rounding", "early-stop", "wrong-formula"]
 # Strict JSON has no numbers for these three.
 Number: TypeAlias = float | Literal["inf", "-inf", "nan"]
 FORMAT: Literal[1] = 1
+# The name of the bound that the user states. One on another array than the first adds " on" and that array.
+AUTHORS_BOUND = "the author's bound"
 
 
 class Ends(TypedDict):
@@ -168,7 +171,7 @@ class RunDetails(CodeDetails, total=False):
     precision_bits: int | None
     constants: dict[str, Number]
     out_of_range_step: int | None
-    causes: list[Literal["rounding", "early-stop", "wrong-formula", "diagonal"]]
+    causes: list[Cause]
     worst_case: WorstCasePart | None
     no_worst_case: str
 

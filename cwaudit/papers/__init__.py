@@ -14,7 +14,7 @@ from cwaudit.options import public
 from cwaudit.options.commands import Reproduce
 from cwaudit.output import write_unnamed
 from cwaudit.output.ownership import require_replaceable
-from cwaudit.papers import brownian, embeddings, fluid, misprints, relaxation, shift, tightness
+from cwaudit.papers import brownian, embeddings, fluid, misprints, relaxation, search, shift, tightness
 from cwaudit.papers.page import Page
 from cwaudit.reporting.render import rendered
 from cwaudit.reporting.render.markdown import Markdown
@@ -29,8 +29,11 @@ PAGES: dict[str, Callable[[], Page]] = {
     "tightness": tightness.page,
     "misprints": misprints.page,
 }
-# Runs of millions of steps, made only when named.
-LONG_PAGES: dict[str, Callable[[], Page]] = {"relaxation-long": partial(relaxation.page, math.inf)}
+# These take many minutes, and are made only when named.
+LONG_PAGES: dict[str, Callable[[], Page]] = {
+    "relaxation-long": partial(relaxation.page, math.inf),
+    "search": search.page,
+}
 INDEX = "README.md"
 _PREFACE = (
     "# The papers, reproduced\n\n"
@@ -38,7 +41,10 @@ _PREFACE = (
     "on the processor and on BLAS, so another machine gives somewhat different figures.\n\n"
     "| name | subject | what was found |\n| --- | --- | --- |\n"
 )
-_LONG = "\n[relaxation-long](relaxation-long.md) has the whole of that paper’s Table 1. It is made only when named.\n"
+_LONG = {
+    "relaxation-long": "has the whole of that paper’s Table 1",
+    "search": "shows how near a search for counterexamples gets to the bounds",
+}
 
 
 @public(Reproduce)
@@ -46,7 +52,7 @@ def reproduce(call: Reproduce) -> Reports:
     """Rerun the papers' experiments, and write each beside its published figures, as Markdown.
 
     The pages are "fluid", "brownian", "relaxation", "shift", "embeddings", "tightness" and "misprints"; and only
-    when it is named, "relaxation-long", which runs millions of steps.
+    when they are named, "relaxation-long" and "search", which take many minutes.
 
     Returns
     -------
@@ -77,14 +83,19 @@ def reproduce(call: Reproduce) -> Reports:
         pages[each] = known[each]()
         text, figures = rendered(pages[each].outline(), path)
         write_unnamed({**figures, path: text})
-    write_unnamed({path: _index(pages, (folder / "relaxation-long.md").exists()) for path in index})
+    write_unnamed({path: _index(pages, folder) for path in index})
     return Reports(tuple(map(str, (*paths.values(), *index))))
 
 
-def _index(pages: Mapping[str, Page], has_long: bool) -> str:
+def _index(pages: Mapping[str, Page], folder: Path) -> str:
     text = Markdown().text
     rows = (
         f"| [{name}]({name}.md) | {text(page.title)} | {text(page.summary)} |\n"
         for name, page in pages.items()
     )
-    return _PREFACE + "".join(rows) + _LONG * has_long
+    others = (
+        f"\n[{name}]({name}.md) {text}. It is made only when named.\n"
+        for name, text in _LONG.items()
+        if (folder / f"{name}.md").exists()
+    )
+    return "".join([_PREFACE, *rows, *others])

@@ -6,7 +6,7 @@ from itertools import islice
 
 from cwaudit._text import entry
 from cwaudit.document.audit import AuditDocument, QuantityPart
-from cwaudit.reporting import claims, tables, wording
+from cwaudit.reporting import claims, rounding, tables, wording
 from cwaudit.reporting.numerals import given, tidy
 from cwaudit.reporting.outline import (
     Block,
@@ -19,12 +19,13 @@ from cwaudit.reporting.outline import (
     Paragraph,
     Quotation,
     Section,
+    Strong,
     Text,
     Verdict,
     legend,
 )
 from cwaudit.reporting.references import bibtex
-from cwaudit.reporting.source import losses, twin_run, with_code
+from cwaudit.reporting.source import losses, with_code
 from cwaudit.reporting.wording import listing
 
 GLANCE_FIGURES = 2
@@ -32,7 +33,10 @@ GLANCE_FIGURES = 2
 
 def certification(document: AuditDocument) -> Outline:
     sections = {
-        "": _overview,
+        "": _opening,
+        "Inputs": _inputs,
+        "Answer": _answer,
+        "Rechecking": _rechecking,
         "Findings": _findings,
         "Where the digits are lost": losses,
         "Figures": _figures,
@@ -41,7 +45,6 @@ def certification(document: AuditDocument) -> Outline:
         "Rounding bounds": _bounds,
         "What the papers claim": tables.claims,
         "Steps": tables.steps,
-        "Rechecking": _rechecking,
         "Provenance": _provenance,
         "For a paper": _for_a_paper,
     }
@@ -50,7 +53,7 @@ def certification(document: AuditDocument) -> Outline:
 
 def glance(document: AuditDocument) -> list[Section]:
     """As much as the terminal shows, and the first figures."""
-    blocks = [*_overview(document), *_findings(document), *losses(document)]
+    blocks = [*_opening(document), *_answer(document), *_findings(document), *losses(document)]
     # A solution that is no curve has only the map of its sizes, which is not worth loading matplotlib for.
     if (
         "tolerance" in document
@@ -62,9 +65,7 @@ def glance(document: AuditDocument) -> list[Section]:
         blocks += _entries(document)
     elif document["verdict"] == "fail":
         blocks += tables.worst_entries(document)
-    if document.get("bounds"):
-        blocks += [tables.bounds(document), *_bound_remarks(document)]
-    return [Section("", [*blocks, *tables.claims(document)])]
+    return [Section("", blocks)]
 
 
 def _title(document: AuditDocument) -> str:
@@ -75,7 +76,7 @@ def _title(document: AuditDocument) -> str:
     return f"{'Accuracy of a result' if 'tolerance' in document else 'Proved solution'}: {model}"
 
 
-def _overview(document: AuditDocument) -> Iterator[Block]:
+def _opening(document: AuditDocument) -> Iterator[Block]:
     # No certificate covers the bounds, a requirement, or a question left open.
     on_errors_alone = (
         document["verdict"] != "undecided"
@@ -83,9 +84,29 @@ def _overview(document: AuditDocument) -> Iterator[Block]:
         and not any(bound["status"] in ("holds", "violated") for bound in document.get("bounds", ()))
     )
     mark = claims.evidence(document, wording.judged(document) if on_errors_alone else ())
+    yield Paragraph((Strong("Question. "), claims.question(document)))
     yield Verdict(wording.verdict_word(document), Marked(wording.headline(document), mark))
-    yield Facts([*_key_facts(document)])
+
+
+def _inputs(document: AuditDocument) -> Iterator[Block]:
+    facts: list[tuple[str, Text]] = [
+        (role.capitalize(), "Arrays from Python" if source["path"] is None else Code(source["path"]))
+        for role, source in document["provenance"]["inputs"].items()
+    ]
+    facts += [
+        ("Problem", Marked(f"{wording.problem(document)}.", Mark.BALLS)),
+        ("Equation", document["model"]["equation"]),
+    ]
+    yield Facts(facts)
+    if arrays := document["model"].get("arrays"):
+        yield Listing([line for name, rows in arrays.items() for line in wording.array_lines(name, rows)])
+
+
+def _answer(document: AuditDocument) -> Iterator[Block]:
+    if facts := [*_key_facts(document)]:
+        yield Facts(facts)
     yield from tables.quantities(document)
+    yield from tables.rounding_errors(document)
     yield from map(Paragraph, (Marked(sentence, Mark.BALLS) for sentence in wording.complements(document)))
     yield legend(*Mark)
 
@@ -102,11 +123,20 @@ def _key_facts(document: AuditDocument) -> Iterator[tuple[str, Text]]:
                 document, quantity, found["index"]
             )
             yield "Worst entry", (f"{place} is ", computed, "; the true value is ", true, ".")
-    yield "Claim tested", claims.claim(document)
-    yield "Problem", Marked(f"{wording.problem(document)}.", Mark.BALLS)
-    yield "Equation", document["model"]["equation"]
-    for role, source in document["provenance"]["inputs"].items():
-        yield role.capitalize(), "Arrays from Python" if source["path"] is None else Code(source["path"])
+    if cause := rounding.cause(document):
+        yield "Cause", Marked(cause, Mark.OBSERVED)
+    for name, quantity in wording.judged(document).items():
+        if "tolerance" not in document and (figure := _lone_figure(quantity)):
+            yield name, (Marked(figure, claims.evidence(document, [name])), f" ({quantity['meaning']})")
+
+
+def _lone_figure(quantity: QuantityPart) -> str | None:
+    if quantity["verdict"] != "pass":
+        return None
+    if start := quantity.get("from_initial"):
+        return f"{start['value']} from the start"
+    values = [value for row in quantity["sample"] for value in row]
+    return values[0] if wording.entry_count(quantity) == 1 else None
 
 
 def _states(document: AuditDocument, quantity: QuantityPart, index: list[int]) -> str:
@@ -150,8 +180,8 @@ def _algorithm(document: AuditDocument) -> Iterator[Block]:
     if algorithm["steps"]:
         ending = "converged" if algorithm["converged"] else "not converged"
         facts.append(("Steps", (Marked(str(algorithm["steps"]), Mark.OBSERVED), f", {ending}")))
-    if text := twin_run(document):
-        facts.append(("Twin run", Marked(text, Mark.BALLS)))
+    if algorithm.get("same_bits"):
+        facts.append(("Recording", "The recorded call gave the same result as the plain call, bit for bit."))
     if constants := algorithm.get("constants"):
         shown = (
             f"{k} = {v}" if isinstance(v, int) else f"{k} ≈ {tidy(f'{float(v):.4g}')}"
@@ -167,8 +197,6 @@ def _bounds(document: AuditDocument) -> Iterator[Block]:
         yield from _bound_remarks(document)
         yield tables.formulas(document)
         yield from tables.hypotheses(document)
-    elif wording.has_run(document) and not twin_run(document):
-        yield Paragraph(wording.NO_BOUND)
 
 
 def _bound_remarks(document: AuditDocument) -> Iterator[Block]:
@@ -178,6 +206,7 @@ def _bound_remarks(document: AuditDocument) -> Iterator[Block]:
 def _rechecking(document: AuditDocument) -> Iterator[Block]:
     if not (certificate := document.get("certificate")):
         yield Paragraph(_no_certificate(document))
+        yield Listing([shlex.join(document["provenance"]["command"])])
         return
     covered = listing(certificate["covers"]) or "only the weaker claims that it states"
     yield Paragraph(
@@ -203,20 +232,20 @@ def _argument(path: str) -> str:
 def _no_certificate(document: AuditDocument) -> Text:
     possible = [name for name, quantity in wording.judged(document).items() if quantity["certifiable"]]
     if not possible or any(finding["code"] == "no-certificate" for finding in document["findings"]):
-        return "No certificate was written. To recheck the audit, repeat the command below."
-    advice = f" to the command below for one that covers {listing(possible)}; "
+        return "This command repeats the audit:"
     return (
-        "No certificate was written. Add ",
+        "The command below repeats the audit. With ",
         Code("--certificate FILE"),
-        advice,
+        f" it also writes a proof for {listing(possible)}, which ",
         Code("cwaudit recheck FILE"),
-        " rechecks it.",
+        " checks independently.",
     )
 
 
 def _provenance(document: AuditDocument) -> Iterator[Block]:
     provenance = document["provenance"]
-    yield Listing([shlex.join(provenance["command"])])
+    if document.get("certificate"):
+        yield Listing([shlex.join(provenance["command"])])
     facts: list[tuple[str, Text]] = [("Exact model", ("SHA-256 ", Code(document["model"]["sha256"])))]
     for role, source in provenance["inputs"].items():
         if source["sha256"]:

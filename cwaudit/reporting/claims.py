@@ -12,6 +12,8 @@ from cwaudit.reporting.wording import listing
 
 # A bound on a relative error that is this large promises no digit.
 VACUOUS = 0.1
+# The meanings of more quantities are left to a table.
+MAX_EXPLAINED = 3
 
 
 def is_covered(document: AuditDocument, name: str) -> bool:
@@ -28,17 +30,34 @@ def evidence(document: AuditDocument, names: Iterable[str]) -> Mark:
     return Mark.CERTIFICATE if covered and all(covered) else Mark.BALLS
 
 
-def claim(document: AuditDocument) -> str:
-    """What a pass means."""
-    names = listing(wording.judged(document)) or "the quantities asked for"
-    if "requirements" in document:
-        return f"Every entry keeps {listing(x['requirement'] for x in document['requirements'])}."
-    if "tolerance" not in document:
-        return f"Each entry of {names} is enclosed to a relative width of at most 1e-{document['digits']}."
-    parts = [f"Each entry of {names} has a relative error of at most {given(document['tolerance']['rtol'])}"]
-    parts += wording.relaxations(document)
-    parts += ["no applicable rounding bound is violated"] if document.get("bounds") else []
-    return "; ".join(parts) + "."
+def question(document: AuditDocument) -> str:
+    """What the verdict answers."""
+    judged = wording.judged(document)
+    names = listing(judged) or "the quantities asked for"
+    if requirements := listing(x["requirement"] for x in document.get("requirements", ())):
+        varied = next(iter(document.get("sized", ())), None)
+        least = {"servers": "are the fewest servers", "capacity": "is the least capacity"}
+        asked = (
+            f"What {least[varied]} with {requirements}?" if varied else f"Does the model have {requirements}?"
+        )
+        judged = {
+            x["quantity"]: judged[x["quantity"]] for x in document["requirements"] if x["quantity"] in judged
+        }
+    elif "tolerance" not in document:
+        asked = f"What {'are' if len(judged) > 1 else 'is'} {names}, to {count(document['digits'], 'digit')}?"
+    else:
+        source = (
+            f"that {document['algorithm']['name']} computes" if "algorithm" in document else "in the result"
+        )
+        relaxed = "".join(f" ({x})" for x in [listing(wording.relaxations(document))] if x)
+        asked = (
+            f"Is every entry of {names} {source} within a relative error of "
+            f"{given(document['tolerance']['rtol'])} of the true value{relaxed}"
+            + ", and do the rounding bounds hold" * bool(document.get("bounds"))
+            + "?"
+        )
+    meanings = "; ".join(f"{name} is {q['meaning']}" for name, q in judged.items())
+    return f"{asked} Here {meanings}." if 0 < len(judged) <= MAX_EXPLAINED else asked
 
 
 def paper_paragraph(document: AuditDocument) -> str:
@@ -100,7 +119,7 @@ def _bounds(document: AuditDocument) -> Iterator[str]:
             f"of {bound['name']}."
         )
     for bound in wording.with_status(document, "violated"):
-        yield f"The first-order bound of {bound['name']} is violated at step {bound['step']}."
+        yield f"At step {bound['step']}, {bound['name']} is violated."
 
 
 def _sources(document: AuditDocument) -> Iterator[str]:

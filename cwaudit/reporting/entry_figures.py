@@ -19,22 +19,30 @@ MAX_CELLS_A_SIDE = 32
 MAX_NUMBERED_A_SIDE = 12
 SCATTER_GRID = 48, 32
 DOUBLE_DIGITS = 16
+# A figure says nothing if all entries are right or equally wrong, or are few, or are of one size.
+ALL_RIGHT, LEAST_ENTRIES, LEAST_DECADES = 15, 4, 2
 # Not white, which dark mode would swap while the cell under it stays dark.
 OFF_WHITE = "#fafafa"
 
 
 def entry_figures(document: AuditDocument) -> Iterator[Figure]:
-    """For the judged quantities with the largest errors, or for the first one solved."""
+    """For the judged quantities with the largest errors, or for one that was solved."""
     arrays = [(name, q) for name, q in wording.judged(document).items() if _has_entries(q)]
     if "tolerance" not in document:
-        yield from (
-            _size_map(name, quantity) for name, quantity in arrays[:1] if wording.entry_count(quantity) > 1
-        )
+        yield from [_size_map(name, q) for name, q in arrays if _has_many_sizes(q) and "at" not in q][:1]
         return
     arrays.sort(key=lambda item: -float(item[1]["error"]["upper"]))
     for name, quantity in arrays[:MAX_QUANTITIES]:
-        yield _digit_map(name, quantity)
-        yield from _error_by_size(name, quantity, document["tolerance"]["rtol"])
+        if _matrix(quantity, "digits").min() < _matrix(quantity, "digits").clip(max=ALL_RIGHT).max() - 1:
+            yield _digit_map(name, quantity)
+        if _has_many_sizes(quantity):
+            yield from _error_by_size(name, quantity, document["tolerance"]["rtol"])
+
+
+def _has_many_sizes(quantity: QuantityPart) -> bool:
+    sizes = _matrix(quantity, "log10_size")
+    sizes = sizes[np.isfinite(sizes)]
+    return len(sizes) >= LEAST_ENTRIES and float(np.ptp(sizes)) >= LEAST_DECADES
 
 
 def _has_entries(quantity: QuantityPart) -> bool:

@@ -20,6 +20,7 @@ _STATUS_COLOURS = {
     "vacuous": _YELLOW,
 }
 _INDENT = _GAP = "  "
+_LEAST_PROSE = 24
 
 
 def _shown(text: str) -> str:
@@ -70,8 +71,16 @@ class Screen:
     def note(self, text: str, lead: str = "") -> None:
         self.paragraph(text, lead, indent=_INDENT)
 
-    def table(self, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-        """Columns that do not fit continue below, beside the first column again."""
+    def table(self, header: Sequence[str], rows: Sequence[Sequence[str]], *, wraps: bool = False) -> None:
+        """Columns that do not fit continue below, beside the first column again. If it `wraps`, the last is prose."""
+        if wraps:
+            used = sum(len(_GAP) + max(map(len, cells)) for cells in [*zip(header, *rows, strict=True)][:-1])
+            room = max(self._width - used - len(_GAP), _LEAST_PROSE)
+            rows = [
+                [*([""] * len(cells) if number else cells), line]
+                for *cells, prose in rows
+                for number, line in enumerate(textwrap.wrap(prose, room, break_on_hyphens=False) or [""])
+            ]
         label, *columns = ([_shown(cell) for cell in cells] for cells in zip(header, *rows, strict=True))
         part = [label]
         for column in columns:

@@ -4,19 +4,7 @@ import re
 from collections.abc import Iterator
 
 from cwaudit.document.audit import AuditDocument, FindingPart, LinePart
-from cwaudit.reporting.numerals import interval
 from cwaudit.reporting.outline import Block, Code, Listing, Mark, Marked, Paragraph, Text
-
-
-def twin_run(document: AuditDocument) -> str | None:
-    """Of the user's solver, if its twin run gave the plain call's result."""
-    if not (document["algorithm"].get("same_bits") and (last := document["steps"][-1]).get("rounding")):
-        return None
-    name, error = document["steps_of"], interval(last["rounding"])
-    found = f"Against the same run without rounding, the error of {name} is {error}"
-    if not last.get("followed", True):
-        found = f"The balls followed only a part of the run, so the rounding error of {name} is unknown"
-    return f"The floats have the plain call's bits. {found}."
 
 
 def with_code(document: AuditDocument, finding: FindingPart) -> Text:

@@ -5,13 +5,12 @@ from itertools import islice, product
 from typing import Any
 
 from cwaudit._text import entry
-from cwaudit.document.audit import AuditDocument, EntryPart, QuantityPart
-from cwaudit.reporting import wording
+from cwaudit.document.audit import AuditDocument, QuantityPart
+from cwaudit.reporting import rounding, wording
 from cwaudit.reporting.claims import evidence
 from cwaudit.reporting.numerals import (
     ABSENT,
     error_bound,
-    estimate,
     given,
     interval,
     shortened,
@@ -36,10 +35,6 @@ def _proved(text: str) -> Text:
     return _marked(text, Mark.BALLS)
 
 
-def _condition(part: QuantityPart | EntryPart) -> Text:
-    return _marked(estimate(part.get("condition")), Mark.FIRST_ORDER)
-
-
 def quantities(document: AuditDocument) -> Iterator[Table]:
     if document["quantities"]:
         yield _errors(document) if "tolerance" in document else _solved(document)
@@ -48,9 +43,9 @@ def quantities(document: AuditDocument) -> Iterator[Table]:
 def _errors(document: AuditDocument) -> Table:
     caption = "The largest relative error of any entry lies in the interval shown. "
     caption += f"The normwise error is an upper bound, in the {wording.norm_name(document)}."
-    if len(wording.judged(document)) < len(document["quantities"]):
-        caption += " Quantities that are only measured are no part of the verdict."
-    header = "Quantity", "Verdict", "Digits", "Componentwise error", "Normwise", "Worst at", "Condition"
+    if not all(quantity["verdict"] for quantity in document["quantities"].values()):
+        caption += f" {wording.DERIVED}"
+    header = "Quantity", "Verdict", "Digits", "Componentwise error", "Normwise", "Worst at"
     rows = [
         (
             name,
@@ -59,7 +54,6 @@ def _errors(document: AuditDocument) -> Table:
             Marked(interval(quantity["error"]), evidence(document, [name])),
             _proved(error_bound(quantity.get("normwise_error"))),
             wording.worst_place("", quantity),
-            _condition(quantity),
         )
         for name, quantity in document["quantities"].items()
     ]
@@ -74,13 +68,15 @@ def _solved(document: AuditDocument) -> Table:
             Marked(str(document["digits"]), evidence(document, [name]))
             if q["verdict"] == "pass"
             else "undecided",
-            _condition(q),
             q["meaning"],
         )
         for name, q in document["quantities"].items()
     ]
     return Table(
-        "The quantities enclosed.", ("Quantity", "Size", "Digits", "Condition", "Meaning"), rows, [4]
+        "The quantities, and the digits proved in every entry.",
+        ("Quantity", "Size", "Digits", "Meaning"),
+        rows,
+        [3],
     )
 
 
@@ -109,14 +105,14 @@ def worst_entries(document: AuditDocument) -> Iterator[Table]:
             Marked(tidy(found["value"]), Mark.OBSERVED),
             _proved(found["truth"]),
             _proved(interval(found["error"])),
-            _condition(found),
         )
         for name, quantity in judged.items()
         for found in quantity.get("worst_entries", ())[: max(1, MAX_WORST_ENTRIES // len(judged))]
     ]
-    caption = "The worst entries. Indices start at 0, and true values are rounded to nearest."
+    base = document["model"].get("base", 0)
+    caption = f"The worst entries. Indices start at {base}, and true values are rounded to nearest."
     if rows:
-        yield Table(caption, ("Entry", "Computed", "True", "Relative error", "Condition"), rows)
+        yield Table(caption, ("Entry", "Computed", "True", "Relative error"), rows)
 
 
 def spread(document: AuditDocument) -> Iterator[Table]:
@@ -166,6 +162,15 @@ def _at(nested: Any, index: Sequence[int]) -> Any:
     return _at(nested[index[0]], index[1:]) if index else nested
 
 
+def rounding_errors(document: AuditDocument) -> Iterator[Table]:
+    if wording.has_run(document) and (lines := rounding.lines(document, rounding.principal_bounds(document))):
+        rows = [
+            (x.name, _marked(x.size, x.mark), x.status * (x.status != x.mark.word), x.remark) for x in lines
+        ]
+        caption = f"The componentwise rounding error of {document['steps_of']}."
+        yield Table(caption, ("", "Error", "Status", "Meaning"), rows, [3])
+
+
 def bounds(document: AuditDocument) -> Table:
     rows = [
         (
@@ -182,7 +187,7 @@ def bounds(document: AuditDocument) -> Table:
         "Each bound at the step that shows its status, beside the error that it bounds. The slack is their "
         "ratio. A bound that is vacuous or not applicable is no evidence."
     )
-    return Table(caption, ("Bound", "Status", "Step", "Value", "Measured", "Slack"), rows)
+    return Table(caption, ("Name", "Status", "Step", "Bound", "Error", "Slack"), rows)
 
 
 def formulas(document: AuditDocument) -> Table:
@@ -215,7 +220,7 @@ def steps(document: AuditDocument) -> Iterator[Table]:
     if len(every := document.get("steps", ())) < 2:
         return
     shown = [every[i] for i in sorted({i * (len(every) - 1) // (MAX_STEPS - 1) for i in range(MAX_STEPS)})]
-    columns = {"error against the limit": [step["error"] for step in shown]} | wording.step_errors(shown)
+    columns = {"error against the truth": [step["error"] for step in shown]} | wording.step_errors(shown)
     rows = [
         (str(step["k"]), *(_proved(interval(x[i])) for x in columns.values())) for i, step in enumerate(shown)
     ]

@@ -1,56 +1,84 @@
-"""The summary shown in a terminal."""
+"""The summary shown in a terminal: is it right, if not why, and what to do next."""
+
+from math import inf
 
 from cwaudit._text import count, entry
-from cwaudit.document.audit import AuditDocument, BoundPart, QuantityPart
-from cwaudit.reporting import wording
-from cwaudit.reporting.numerals import ABSENT, error_bound, estimate, interval, slack, tidy, upper
+from cwaudit.document.audit import AuditDocument, ClaimPart, QuantityPart
+from cwaudit.reporting import rounding, wording
+from cwaudit.reporting.numerals import error_bound, interval, tidy
 from cwaudit.reporting.screen import Screen
-from cwaudit.reporting.source import twin_run
 
 WIDEST = 100
 WORST_ENTRIES = 3
-# From this many states on, the arithmetic is what explains the time taken.
-LARGE_MODEL = 48
 SHOWN_ROWS, SHOWN_COLUMNS = 8, 6
 
 
-def plain_summary(document: AuditDocument) -> str:
-    return _summary(document, Screen(WIDEST, colour=False))
+def plain_summary(document: AuditDocument, *, verbose: bool = False) -> str:
+    return _summary(document, Screen(WIDEST, colour=False), verbose)
 
 
-def print_summary(document: AuditDocument) -> None:
-    print(_summary(document, Screen.of_standard_output(WIDEST, WIDEST)))
+def print_summary(document: AuditDocument, *, verbose: bool = False) -> None:
+    print(_summary(document, Screen.of_standard_output(WIDEST, WIDEST), verbose))
 
 
-def _summary(document: AuditDocument, screen: Screen) -> str:
+def _summary(document: AuditDocument, screen: Screen, verbose: bool) -> str:
     screen.paragraph(wording.headline(document), wording.verdict_word(document).upper() + ":")
     screen.paragraph("; ".join([wording.problem(document), *wording.relaxations(document)]) + ".", "Problem:")
-    if document["model"]["n"] >= LARGE_MODEL and (arithmetics := wording.arithmetics(document)):
+    if cause := rounding.cause(document):
+        screen.paragraph(cause, "Cause:")
+    if verbose and (arithmetics := wording.arithmetics(document)):
         screen.paragraph(arithmetics + ".", "Arithmetic:")
+    quantities = document["quantities"] if verbose else _telling(document)
     if "tolerance" in document:
-        _errors(document, screen)
+        _errors(document, quantities, screen)
         _worst_entries(document, screen)
     else:
-        for name, quantity in document["quantities"].items():
+        for name, quantity in quantities.items():
             _values(name, quantity, screen)
     if wording.has_run(document):
-        _bounds(document, screen)
-    _claims(document, screen)
+        _rounding(document, screen, verbose)
+    _claims(
+        [x for x in document.get("claims", ()) if verbose or x["status"] not in ("noted", "holds")], screen
+    )
     if document["findings"]:
         screen.blank()
     for finding in document["findings"]:
         screen.paragraph(finding["message"], finding["code"] + ":")
     if certificate := document.get("certificate"):
         screen.blank()
-        screen.paragraph(
-            f"{certificate['path']} covers {wording.listing(certificate['covers']) or 'no quantity in full'}.",
-            "Certificate:",
-        )
+        covered = wording.listing(certificate["covers"]) or "no quantity in full"
+        screen.paragraph(f"{certificate['path']} covers {covered}.", "Certificate:")
+    if advice := _next_step(document, verbose):
+        screen.paragraph(advice, "Next:")
     screen.command(wording.remedy(document["verdict"], [document]))
     return str(screen)
 
 
-def _errors(document: AuditDocument, screen: Screen) -> None:
+def _telling(document: AuditDocument) -> dict[str, QuantityPart]:
+    """Those in the verdict; and beside a pass, any derived one that would have failed."""
+    judged = wording.judged(document)
+    rtol = document["tolerance"]["rtol"] if "tolerance" in document and document["verdict"] == "pass" else inf
+    return {
+        name: q
+        for name, q in document["quantities"].items()
+        if name in judged or (not q["verdict"] and float(q["error"]["upper"]) > rtol)
+    }
+
+
+def _next_step(document: AuditDocument, verbose: bool) -> str | None:
+    if wording.with_verdict(document, "fail"):
+        if document["command"] == "check":
+            return "`cwaudit solve` gives the true values; `cwaudit verify --solver` finds the line at fault."
+        if "source" in document.get("algorithm", {}):
+            return "--report FILE.html shows the source, with the digits that each line loses."
+        return "`cwaudit solve` gives the true values; `cwaudit compare` tries the other algorithms."
+    more = len(document.get("bounds", ())) - len(rounding.principal_bounds(document))
+    if more and not verbose and wording.with_status(document, "holds"):
+        return f"--verbose shows {count(more, 'more bound')}, and --report FILE.html every step."
+    return None
+
+
+def _errors(document: AuditDocument, quantities: dict[str, QuantityPart], screen: Screen) -> None:
     rows = [
         (
             name,
@@ -59,16 +87,15 @@ def _errors(document: AuditDocument, screen: Screen) -> None:
             interval(quantity["error"]),
             error_bound(quantity.get("normwise_error")),
             wording.worst_place("", quantity),
-            estimate(quantity.get("condition")),
         )
-        for name, quantity in document["quantities"].items()
+        for name, quantity in quantities.items()
     ]
     if not rows:
         return
     screen.blank()
-    screen.table(("", "verdict", "digits", "componentwise error", "normwise", "worst at", "condition"), rows)
-    if len(wording.judged(document)) < len(rows):
-        screen.note("A quantity that is only measured is no part of the verdict; --only judges it.")
+    screen.table(("", "verdict", "digits", "componentwise error", "normwise", "worst at"), rows)
+    if not all(quantity["verdict"] for quantity in quantities.values()):
+        screen.note(wording.DERIVED)
     for sentence in wording.complements(document):
         screen.note(sentence)
 
@@ -90,37 +117,26 @@ def _worst_entries(document: AuditDocument, screen: Screen) -> None:
         screen.table(("worst entries", "computed", "true", "error"), rows)
 
 
-def _bounds(document: AuditDocument, screen: Screen) -> None:
-    screen.blank()
-    if not document["bounds"]:
-        screen.paragraph(*((text, "Twin run:") if (text := twin_run(document)) else (wording.NO_BOUND,)))
-        return
-    inapplicable = wording.with_status(document, "not-applicable")
-    applicable = [bound for bound in document["bounds"] if bound not in inapplicable]
-    if applicable:
-        header = "first-order bound", "status", "step", "value", "measured", "slack"
-        screen.table(header, [_bound_row(bound) for bound in applicable])
-    for remark in wording.bound_remarks(applicable, document["bounds"]):
-        screen.note(remark)
-    for remark in wording.bound_remarks(inapplicable, document["bounds"]):
-        screen.paragraph(remark, "Not applicable.")
-
-
-def _claims(document: AuditDocument, screen: Screen) -> None:
-    if document.get("claims"):
+def _rounding(document: AuditDocument, screen: Screen, verbose: bool) -> None:
+    bounds = document["bounds"] if verbose else rounding.principal_bounds(document)
+    if lines := rounding.lines(document, bounds):
         screen.blank()
-    for claim in document.get("claims") or ():
+        screen.table(
+            (f"rounding of {document['steps_of']}", "error", "", ""), [x[:4] for x in lines], wraps=True
+        )
+    for remark in wording.bound_remarks([x for x in bounds if x["status"] == "holds"], document["bounds"]):
+        screen.note(remark)
+
+
+def _claims(claims: list[ClaimPart], screen: Screen) -> None:
+    if claims:
+        screen.blank()
+    for claim in claims:
         evidence = "proved" if claim["proved"] else "only observed"
         labels = {"noted": evidence, "holds": f"holds, {evidence}", "fails": f"fails, {evidence}"}
         screen.paragraph(
             claim["statement"], f"{claim['name']} ({labels.get(claim['status'], claim['status'])}):"
         )
-
-
-def _bound_row(bound: BoundPart) -> tuple[str, ...]:
-    step = ABSENT if bound["step"] is None else str(bound["step"])
-    measured = error_bound(bound["measured"])
-    return bound["name"], bound["status"], step, upper(bound["value"]), measured, slack(bound)
 
 
 def _values(name: str, quantity: QuantityPart, screen: Screen) -> None:

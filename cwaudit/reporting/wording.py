@@ -27,7 +27,7 @@ _ROW_SUMS = {
     "literal": "row sums literal, every number as given",
 }
 _WITH_PHASES = "qbd", "mg1", "gm1", "servers", "phase"
-NO_BOUND = "No rounding bound is published for this algorithm; its errors are proved all the same."
+DERIVED = "A derived quantity is computed from the algorithm's result. It is in the verdict only with --only."
 
 
 def restarts(steps: Iterable[StepPart]) -> str:
@@ -74,7 +74,11 @@ def with_verdict(document: AuditDocument, *verdicts: str) -> dict[str, QuantityP
 
 
 def judged(document: AuditDocument) -> dict[str, QuantityPart]:
-    return with_verdict(document, *_VERDICTS)
+    """Without those that have no entries, unless that is all."""
+    every = with_verdict(document, *_VERDICTS)
+    return {
+        name: q for name, q in every.items() if 0 not in q.get("shape", ()) or q["verdict"] != "pass"
+    } or every
 
 
 def certified(document: AuditDocument) -> list[str]:
@@ -94,7 +98,7 @@ def worst_place(name: str, quantity: QuantityPart) -> str:
 
 
 def role(quantity: QuantityPart) -> str:
-    return str(quantity["verdict"] or "measured")
+    return str(quantity["verdict"] or "derived")
 
 
 def size(quantity: QuantityPart) -> str:
@@ -238,7 +242,7 @@ def _failed(document: AuditDocument) -> str:
         if others := [other for other in failures if other != name]:
             reasons.append(f"{listing(others)} {'fail' if others[1:] else 'fails'} too")
     if violated := [bound["name"] for bound in with_status(document, "violated")]:
-        reasons.append(f"the bound of {'; '.join(violated)} is violated")
+        reasons.append(f"{' and '.join(violated)} {'are' if violated[1:] else 'is'} violated")
     return ", and ".join(reasons) or "no cause of the failure is recorded"
 
 
@@ -320,6 +324,14 @@ def bound_remarks(bounds: Iterable[BoundPart], every: Sequence[BoundPart]) -> It
             groups.setdefault(bound["reason"], []).append(bound["name"])
     for reason, names in groups.items():
         yield f"{f'All {len(names)} bounds' if len(names) == len(every) > 2 else '; '.join(names)}: {reason}."
+
+
+def array_lines(name: str, rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    """A small array, with its columns lined up."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for number, row in enumerate(rows):
+        lead = " " * len(f"{name} =") if number else f"{name} ="
+        yield f"{lead} {'  '.join(map(str.ljust, row, widths))}".rstrip()
 
 
 def sample_table(quantity: QuantityPart, height: int, width: int) -> tuple[list[str], list[list[str]]]:

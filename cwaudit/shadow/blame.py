@@ -1,4 +1,4 @@
-"""Which lines lose the digits of a result. It is evidence in float64, not proof; docs/own-algorithm.md explains it."""
+"""Which lines lose the digits of a result. It is evidence in float64, not proof; docs/solvers.md explains it."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from cwaudit._progress import progress
-from cwaudit.arithmetic import Floats, Indices
+from cwaudit.arithmetic import Balls, Floats, Indices
 from cwaudit.arithmetic.matrix import SMALLEST_NORMAL, UNIT_ROUNDOFF
 from cwaudit.kernel.verdict import Tolerance
 from cwaudit.shadow.losses import ALL_DIGITS, Influence, Loss, influences, losses_of
@@ -29,6 +29,8 @@ class Culprit:
     before: float
     after: float
     worst_after: float
+    # Whether the repair was to evaluate the line in twice the precision, and not to take the exact run's results.
+    is_residual: bool = False
 
 
 @dataclass
@@ -50,7 +52,15 @@ def digits_lost(error: float) -> float:
 
 
 @np.errstate(all="ignore")
-def blame(program: Program, exact: Floats, result: Indices, tolerance: Tolerance) -> Blame:
+def blame(
+    program: Program,
+    exact: Floats,
+    result: Indices,
+    tolerance: Tolerance,
+    kind: Balls,
+    *,
+    seeks_culprits: bool,
+) -> Blame:
     """After each repair the worst entry may be another, spoilt by another line."""
     found = Blame({step.place: Loss() for _, step in program.steps if step.primitive}, [])
     if not result.size:
@@ -64,17 +74,23 @@ def blame(program: Program, exact: Floats, result: Indices, tolerance: Tolerance
         for place, loss in losses.items():
             if min(loss.digits, lost) > found.losses[place].digits:
                 found.losses[place] = replace(loss, digits=min(loss.digits, lost))
-        if error <= serious_error(tolerance):
+        if error <= serious_error(tolerance) or not seeks_culprits:
             break
-        if (places := _confirmed(losses, lost, case.is_helped_by)) is None:
+        places = _confirmed(losses, lost, case.is_helped_by)
+        if places is None and is_first and (culprit := _residual(case, losses, kind)):
+            loss = found.losses[culprit.places[0]]
+            loss.digits, loss.times = lost - digits_lost(culprit.after), 1
+            loss.by_operation["a residual that cancels"] = math.inf
+            found.culprits.append(culprit)
+            break
+        if places is None:
             found.magnified = _magnified(losses, lost) if is_first else None
             break
         repaired = (*case.repaired, *places)
         values = case.with_repaired(repaired)
         found.culprits.append(Culprit(places, error, case.error(values), float(case.errors(values).max())))
-        if (
-            len(places) == 1
-        ):  # each small loss may be magnified later, so their sum can be less than they cost
+        # Each small loss may be magnified later, so their sum can be less than they cost.
+        if len(places) == 1:
             loss = found.losses[places[0]]
             loss.digits = max(loss.digits, lost - digits_lost(case.error(values)))
         # A solve that was handed a spoilt matrix shares the loss of the line that spoilt it, until that is repaired.
@@ -141,13 +157,29 @@ class _Case:
         return self.program.repaired(self.exact, places, late)
 
     def is_helped_by(self, places: Places) -> bool:
-        left = digits_lost(self.error(self.with_repaired((*self.repaired, *places))))
-        return left <= max(digits_lost(self.error(self.values)) / 2, 1.3)
+        return self.is_mended_in(self.with_repaired((*self.repaired, *places)))
+
+    def is_mended_in(self, values: Floats) -> bool:
+        return digits_lost(self.error(values)) <= max(digits_lost(self.error(self.values)) / 2, 1.3)
 
 
 def _magnified(losses: dict[Place, Loss], lost: float) -> tuple[Place, float] | None:
     times, place = max(((loss.magnification, place) for place, loss in losses.items()), default=(0, None))
     return (place, times) if place and 10 ** (lost / 2) < times < math.inf else None
+
+
+def _residual(case: _Case, losses: dict[Place, Loss], kind: Balls) -> Culprit | None:
+    """An iteration comes to rest where its residual rounds to zero. That is then exact, but its terms are not.
+
+    Results from the exact run would keep such an iteration from correcting itself, so they are no test of it.
+    """
+    times, place = max(((loss.residual, place) for place, loss in losses.items()), default=(0, None))
+    error = case.error(case.values)
+    if not place or times <= 10 ** (digits_lost(error) / 2):
+        return None
+    values = case.program.in_double_precision(kind, place)
+    found = Culprit((place,), error, case.error(values), float(case.errors(values).max()), is_residual=True)
+    return found if case.is_mended_in(values) else None
 
 
 def _confirmed(losses: dict[Place, Loss], lost: float, helps: Callable[[Places], bool]) -> Places | None:

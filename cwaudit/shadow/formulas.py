@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from cwaudit.shadow.primitives import FUNCTIONS, POWER, ROW_SUMS
+from cwaudit.shadow.primitives import FUNCTIONS, POWER, ROW_SUMS, RUNNING_SUMS
 from cwaudit.shadow.tape import Cells, cells, is_whole, joined
 
 Formula = Callable[..., Any]
@@ -90,6 +90,10 @@ smallest, product = partial(reduction, Cells.minimum), partial(reduction, operat
 
 def accumulation(combine: Combination, a: Any, axis: int | None = None) -> Cells:
     x = cells(a).reshape(-1) if axis is None else cells(a).moved(np.moveaxis, axis, 0)
+    if combine is operator.add and x.ids.size:
+        return (
+            x.reshape(x.shape[0], -1).through(RUNNING_SUMS).reshape(x.shape).moved(np.moveaxis, 0, axis or 0)
+        )
     for reach in (2**k for k in range(max(x.shape[0] - 1, 0).bit_length())):
         x = joined(np.concatenate, [x[:reach], combine(x[:-reach], x[reach:])])
     return x.moved(np.moveaxis, 0, axis or 0)

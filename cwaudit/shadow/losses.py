@@ -10,7 +10,7 @@ import numpy as np
 
 from cwaudit.arithmetic import Floats
 from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
-from cwaudit.shadow.primitives import AS_COMPUTED, MAXIMUM, NEGATE, SOLVE, SUBSTITUTE
+from cwaudit.shadow.primitives import ADD, AS_COMPUTED, MAXIMUM, NEGATE, SOLVE, SUBSTITUTE, SUBTRACT
 from cwaudit.shadow.replay import Program
 from cwaudit.shadow.tape import Operation, Place
 
@@ -28,6 +28,8 @@ class Loss:
     leverage: float = 0.0
     # The same, for the results of its operations that were rounded.
     magnification: float = 0.0
+    # The same, for the terms of a sum that cancels to nothing, as the residual of an iteration comes to do.
+    residual: float = 0.0
     by_operation: dict[str, float] = field(default_factory=lambda: defaultdict(float))
 
     @property
@@ -99,6 +101,9 @@ def losses_of(program: Program, values: Floats, sweep: Iterable[Influence]) -> d
         most = 4 * each.weighted(computed - z) / UNIT_ROUNDOFF
         if primitive not in (NEGATE, MAXIMUM, AS_COMPUTED):
             loss.magnification += float(np.fmin(each.size, most))
+        if primitive.terms and primitive.name in (ADD.name, SUBTRACT.name):
+            sizes = primitive.terms(d, z, *inputs)
+            loss.residual += float(sizes.sum(where=abs(d * z) < 1e-12 * sizes))
         if primitive is AS_COMPUTED:
             terms += each.weighted(computed - values[operands[0]]) / UNIT_ROUNDOFF
         elif primitive.terms:

@@ -11,16 +11,24 @@ import numpy as np
 from cwaudit import arithmetic
 from cwaudit.arithmetic import Balls, Floats
 from cwaudit.arithmetic.elementary import entrywise, maximum
+from cwaudit.arithmetic.elimination import inverse_by_blocks
 from cwaudit.kernel.exponential import matrix_exponential
+from cwaudit.shadow import roundings
 
 
 @dataclass(frozen=True, eq=False)
 class Primitive:
+    """Each function but the first two gets the result and the operands in float64, after any other argument."""
+
     in_floats: Callable[..., Any]
     in_balls: Callable[..., Balls]
-    # From a number's derivatives by the result, the result and the operands: its derivatives by each operand.
+    # From a number's derivatives by the result, or a stack of them: its derivatives by each operand.
     pulled_back: Callable[..., Sequence[Any]]
-    # From the same: the sizes of the terms that were added up, weighted by those derivatives. None if none can cancel.
+    # From small changes of the operands: that of the result.
+    pushed: Callable[..., Any]
+    # The most that rounding can do, in units of u: as errors in the result, and perhaps in each operand.
+    rounding: Callable[..., Sequence[Any]]
+    # From the same derivatives: the sizes of the terms that were added up, weighted by them. None if none can cancel.
     terms: Callable[..., Any] | None = None
     # For the finding.
     name: str = ""
@@ -35,37 +43,58 @@ def _numbered(number: int) -> Primitive:
     return ALL[number]
 
 
-def _entrywise(operation: Callable[..., Any], pulled_back: Callable[..., Any], name: str = "") -> Primitive:
-    terms = (lambda d, _, x, y: abs(d) * (abs(x) + abs(y))) if name else None
-    return Primitive(operation, operation, pulled_back, terms, name, is_entrywise=True)
+def _entrywise(
+    operation: Callable[..., Any],
+    pulled_back: Callable[..., Any],
+    rounding: Callable[..., Any],
+    **traits: Any,
+) -> Primitive:
+    def pushed(changes: Sequence[Floats], *values: Floats) -> Any:
+        slopes = pulled_back(np.float64(1), *values)
+        return sum(
+            np.where(change != 0, slope * change, 0) for slope, change in zip(slopes, changes, strict=True)
+        )
+
+    in_balls = traits.pop("in_balls", operation)
+    return Primitive(operation, in_balls, pulled_back, pushed, rounding, **traits, is_entrywise=True)
 
 
-ADD = _entrywise(operator.add, lambda d, *_: (d, d), "a sum")
-SUBTRACT = _entrywise(operator.sub, lambda d, *_: (d, -d), "a subtraction")
+def _of_sum(d: Floats, _: Floats, x: Floats, y: Floats) -> Floats:
+    return np.asarray(abs(d) * (abs(x) + abs(y)))
+
+
+ADD = _entrywise(operator.add, lambda d, *_: (d, d), roundings.of_sum, terms=_of_sum, name="a sum")
+SUBTRACT = _entrywise(
+    operator.sub, lambda d, *_: (d, -d), roundings.of_sum, terms=_of_sum, name="a subtraction"
+)
 # The same within a library's factorisation, where the user sees no subtraction.
 ELIMINATE = replace(SUBTRACT, name="an elimination")
-MULTIPLY = _entrywise(operator.mul, lambda d, _, x, y: (d * y, d * x))
-DIVIDE = _entrywise(operator.truediv, lambda d, z, _, y: (d / y, -d * z / y))
-NEGATE = _entrywise(operator.neg, lambda d, *_: (-d,))
-MAXIMUM = Primitive(np.maximum, maximum, lambda d, _, x, y: (d * (x >= y), d * (x < y)), is_entrywise=True)
-POWER = Primitive(
+MULTIPLY = _entrywise(operator.mul, lambda d, _, x, y: (d * y, d * x), roundings.of_factors)
+DIVIDE = _entrywise(operator.truediv, lambda d, z, _, y: (d / y, -d * z / y), roundings.of_factors)
+NEGATE = _entrywise(operator.neg, lambda d, *_: (-d,), roundings.none)
+MAXIMUM = _entrywise(
+    np.maximum, lambda d, _, x, y: (d * (x >= y), d * (x < y)), roundings.none, in_balls=maximum
+)
+POWER = _entrywise(
     np.power,
-    partial(entrywise, "__pow__"),
     lambda d, z, x, y: (d * y * x ** (y - 1), d * z * np.log(abs(x))),
-    is_entrywise=True,
+    roundings.of_function,
+    in_balls=partial(entrywise, "__pow__"),
 )
 # A library's result, beside the value of our formula for it. The two differ by rounding alone.
-AS_COMPUTED = Primitive(np.copy, lambda X: X, lambda d, *_: (d,), name="a library routine", is_entrywise=True)
+AS_COMPUTED = _entrywise(
+    np.copy, lambda d, *_: (d,), roundings.as_seen, in_balls=lambda X: X, name="a library routine"
+)
 
 
 def _function(name: str, in_floats: Callable[..., Any], derivative: Any) -> Primitive:
-    return Primitive(
+    return _entrywise(
         in_floats,
-        partial(entrywise, name),
         lambda d, _, x: (d * derivative(x),),
-        lambda d, _, x: abs(d * x * derivative(x)),
-        f"the function {name}",
-        is_entrywise=True,
+        roundings.of_factors if name == "sqrt" else roundings.of_function,
+        in_balls=partial(entrywise, name),
+        terms=lambda d, _, x: abs(d * x * derivative(x)),
+        name=f"the function {name}",
     )
 
 
@@ -99,33 +128,59 @@ FUNCTIONS = {
 ROW_SUMS = Primitive(
     lambda X: X.sum(axis=1, keepdims=True),
     lambda X: X.rowsums(),
-    lambda d, _, X: (np.broadcast_to(d, X.shape),),
+    lambda d, _, X: (np.broadcast_to(d, d.shape[:-2] + X.shape),),
+    lambda changes, *_: changes[0].sum(axis=1, keepdims=True),
+    roundings.of_row_sums,
     lambda d, _, X: abs(d * X).sum(axis=1, keepdims=True),
+    "a sum",
+)
+
+
+def _running_sums(X: Balls) -> Balls:
+    for reach in (2**k for k in range((X.shape[0] - 1).bit_length())):
+        X = arithmetic.block([[X[:reach, :]], [X[:-reach, :] + X[reach:, :]]])
+    return X
+
+
+# Down each column, one term after the other.
+RUNNING_SUMS = Primitive(
+    lambda X: X.cumsum(axis=0),
+    _running_sums,
+    lambda d, *_: (d[..., ::-1, :].cumsum(axis=-2)[..., ::-1, :],),
+    lambda changes, *_: changes[0].cumsum(axis=0),
+    roundings.of_running_sums,
+    lambda d, _, X: abs(d) * abs(X).cumsum(axis=0),
     "a sum",
 )
 PRODUCT = Primitive(
     operator.matmul,
     operator.matmul,
     lambda d, _, A, B: (d @ B.T, A.T @ d),
+    lambda changes, _, A, B: changes[0] @ B + A @ changes[1],
+    roundings.of_product,
     lambda d, _, A, B: abs(d) * (abs(A) @ abs(B)),
     "a product",
 )
 
 
-def _by_solve(solve: Callable[[Floats, Floats], Floats]) -> Callable[..., Any]:
-    def pulled_back(d: Floats, X: Floats, A: Floats, _: Floats) -> tuple[Floats, Floats]:
-        by_B = solve(A.T, d)
-        return -by_B @ X.T, by_B
+def _solver(
+    solve: Callable[[Floats, Floats], Floats], terms: Callable[..., Any], factor: int, name: str
+) -> Primitive:
+    """With n unknowns, it errs as if the right side were off by factor·n·u times its `terms`."""
 
-    return pulled_back
+    def by_right_side(d: Floats, A: Floats) -> Floats:
+        side_by_side = np.moveaxis(d, -2, 0)
+        return np.moveaxis(solve(A.T, side_by_side.reshape(len(A), -1)).reshape(side_by_side.shape), 0, -2)
 
-
-def _terms_of_elimination(d: Floats, X: Floats, A: Floats, _: Floats) -> Floats:
-    """Elimination solves a system whose matrix is off by about u|L||U|."""
-    from scipy.linalg import lu
-
-    L, U = lu(A, permute_l=True, check_finite=False)
-    return np.asarray(abs(arithmetic.solve(A.T, d)) * (abs(L) @ abs(U) @ abs(X)))
+    return Primitive(
+        solve,
+        arithmetic.solve,
+        lambda d, X, A, _: (-(by_B := by_right_side(d, A)) @ X.T, by_B),
+        lambda changes, X, A, _: solve(A, changes[1] - changes[0] @ X),
+        lambda X, A, _: (0, 0, factor * len(A) * terms(A, X)),
+        lambda d, X, A, _: abs(by_right_side(d, A)) * terms(A, X),
+        name,
+    )
 
 
 def _substitute(A: Floats, B: Floats) -> Any:
@@ -136,25 +191,25 @@ def _substitute(A: Floats, B: Floats) -> Any:
     return solve_triangular(A, B, lower=not np.triu(A, 1).any(), check_finite=False)
 
 
-SOLVE = Primitive(
-    arithmetic.solve, arithmetic.solve, _by_solve(arithmetic.solve), _terms_of_elimination, "an elimination"
-)
-SUBSTITUTE = Primitive(
-    _substitute,
-    arithmetic.solve,
-    _by_solve(_substitute),
-    lambda d, X, A, _: abs(_substitute(A.T, d)) * (abs(A) @ abs(X)),
-    "a substitution",
-)
+SOLVE = _solver(arithmetic.solve, roundings.factors_times, 3, "an elimination")
+SUBSTITUTE = _solver(_substitute, lambda A, X: abs(A) @ abs(X), 1, "a substitution")
 
 
-def _by_triplet(d: Floats, X: Floats, N: Floats, w: Floats, _: Floats) -> tuple[Floats, ...]:
-    by_B = arithmetic.gth(N, w, d, transposed=True)
-    by_w = -(by_B * X).sum(axis=1, keepdims=True)
-    return arithmetic.offdiag(by_B @ X.T + by_w), by_w, by_B
+def _by_triplet(d: Floats, X: Floats, N: Floats, w: Floats, B: Floats) -> tuple[Floats, ...]:
+    by_B = (inverse := inverse_by_blocks(N, w)).T @ d
+    by_w = -(by_B * X).sum(axis=-1, keepdims=True)
+    # The difference below may be all noise. But by the matrix-tree theorem, a relative change of one rate changes
+    # no entry of the inverse by more, relatively.
+    most = (abs(d) * (inverse @ abs(B))).sum(axis=(-2, -1), keepdims=True) / abs(N)
+    return np.clip(by_B @ X.T + by_w, -most, most) * (1 - np.eye(len(N))), by_w, by_B
 
 
-GTH = Primitive(arithmetic.gth, arithmetic.gth, _by_triplet)
+def _through_triplet(changes: Sequence[Floats], X: Floats, N: Floats, w: Floats, _: Floats) -> Any:
+    of_N, of_w, of_B = arithmetic.offdiag(changes[0]), *changes[1:]
+    return inverse_by_blocks(N, w) @ (of_B + of_N @ X - (of_w + of_N.sum(axis=1, keepdims=True)) * X)
+
+
+GTH = Primitive(arithmetic.gth, arithmetic.gth, _by_triplet, _through_triplet, roundings.of_triplet)
 
 
 def _expm(A: Floats) -> Any:
@@ -163,19 +218,22 @@ def _expm(A: Floats) -> Any:
     return expm(A)
 
 
-def _by_exponent(d: Floats, _: Floats, A: Floats) -> tuple[Floats]:
+def _change_of_exponential(A: Floats, change: Floats) -> Floats:
     from scipy.linalg import expm_frechet
 
-    scale = abs(d).max()
-    return (scale * expm_frechet(A.T, d / scale, compute_expm=False, check_finite=False),)
+    if change.ndim > 2:
+        return np.array([_change_of_exponential(A, each) for each in change])
+    scale = abs(change).max() or 1
+    return np.asarray(scale * expm_frechet(A, change / scale, compute_expm=False, check_finite=False))
 
 
 EXPONENTIAL = Primitive(
     _expm,
     matrix_exponential,
-    _by_exponent,
-    # A Padé approximant is accurate in norm only.
-    lambda d, X, A: abs(d) * abs(X).max() * max(1, abs(A).sum(axis=1).max()),
+    lambda d, _, A: (_change_of_exponential(A.T, d),),
+    lambda changes, _, A: _change_of_exponential(A, changes[0]),
+    lambda X, A: (8 * len(A) * roundings.of_exponential(X, A),),
+    lambda d, X, A: abs(d) * roundings.of_exponential(X, A),
     "the matrix exponential",
 )
 # Two sound methods for these can differ by any amount.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cwaudit.arithmetic import Indices
+from cwaudit.arithmetic import Floats, Indices
 from cwaudit.shadow.tape import Gap, Tape
 
 # A long run is followed through so many steps, and then one step at a time. One without steps, through its end.
@@ -29,6 +29,10 @@ class Recording:
     ended: Gap | None = None
     # The steps that set out from the floats before them, as if those were exact.
     restarted: frozenset[int] = frozenset()
+
+    def holds(self, cells: Indices, floats: Floats) -> bool:
+        """Whether these cells hold these entries, in their order."""
+        return np.array_equal(self.tape.values[cells].ravel(), floats.ravel(), equal_nan=True)
 
     def in_excerpts(self) -> "Recording":
         """The first steps as they are; and by itself each later one, or the end of a run that has no steps."""

@@ -1,7 +1,7 @@
-"""A tape run again: in balls, or in float64 with some lines' results correctly rounded."""
+"""A tape run again: in balls, or in float64 with some lines repaired."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -68,11 +68,21 @@ class Program:
             for cells in self._ends.get(number, ()):
                 free[cells.stop - cells.start].append(int(self._slots[cells.start]))
 
-    def in_balls(self, kind: Balls, *, gives_up: bool = False) -> tuple[list[Balls], Floats]:
+    def in_balls(
+        self,
+        kind: Balls,
+        *,
+        gives_up: bool = False,
+        as_estimate: bool = False,
+        constants: Mapping[int, Any] | None = None,
+    ) -> tuple[list[Balls], Floats]:
         """Each output as one row of balls; and every cell's exact value, rounded.
 
         If it `gives_up`, it raises Overflowed once the balls dwarf every float that they were made from.
+        `as_estimate` drops each radius, so that nothing widens and nothing is proved.
+        `constants` has other numbers for some operations that bring numbers in.
         """
+        numbers = {**self.tape.exact, **(constants or {})}
         store = kind.of(0.0).rearranged(lambda zero: np.repeat(zero, max(self._room, 1), axis=1))
         exact, slots = self.values.copy(), self._slots
 
@@ -88,11 +98,12 @@ class Program:
                 progress(f"twin run in {kind.name} balls", done, len(self.steps))
             if operation.primitive:
                 found = operation.primitive.in_balls(*map(gathered, operation.operands))
+                found = found.midpoints() if as_estimate else found
                 exact[operation.cells] = found.floats().ravel()
                 if gives_up and done % 16 == 0 and self._is_lost(operation, found):
                     raise Overflowed((done + 1) / len(self.steps))
             else:
-                found = kind.of(self.tape.exact.get(number, self.values[operation.cells]))
+                found = kind.of(numbers.get(number, self.values[operation.cells]))
             start = slots[operation.cells.start]
             store.rearranged(stored, found)
         return [gathered(ids.reshape(1, -1)) for ids in self.outputs], exact
@@ -104,18 +115,41 @@ class Program:
         )
         return bool(0 < size < np.inf and not (found.sizes()[1] < 2.0**64 * size).any())
 
-    def repaired(self, exact: Floats, places: Collection[Place], others: Collection[int]) -> Floats:
-        """Every cell in float64, had those lines and other operations given their exact results, rounded."""
-        before, values = self.values, self.values.copy()
-        for number, (primitive, operands, cells, _, place, _) in self.steps:
-            if not primitive:
-                continue
-            if place in places or number in others:
-                values[cells] = exact[cells]
-                continue
-            now = [values[ids] for ids in operands]
-            if any(x.tobytes() != before[ids].tobytes() for x, ids in zip(now, operands, strict=True)):
-                # A library's routine keeps the error that it made beyond our formula's.
-                own = before[cells] - before[operands[0]] if primitive is AS_COMPUTED else 0
-                values[cells] = (primitive.in_floats(*now) + own).ravel()
+    def in_double_precision(self, kind: Balls, place: Place) -> Floats:
+        """Every cell in float64, had this line worked with pairs of doubles, and rounded only what it hands on."""
+        values, remainders, held = self.values.copy(), np.zeros(len(self.values)), 0
+        for _, step in self.steps:
+            if step.primitive and step.place == place:
+                found = step.primitive.in_balls(
+                    *(
+                        kind.of(values[ids]) + kind.of(remainders[ids] * (ids >= held))
+                        for ids in step.operands
+                    )
+                )
+                values[step.cells] = (nearest := found.floats()).ravel()
+                remainders[step.cells] = (found - kind.of(nearest)).floats().ravel()
+            elif step.primitive:
+                self._recompute(step, values)
+                held = step.cells.stop
         return values
+
+    def repaired(self, exact: Floats, places: Collection[Place], others: Collection[int]) -> Floats:
+        """Every cell in float64, had those lines and other operations taken their results from the exact run."""
+        values = self.values.copy()
+        for number, step in self.steps:
+            if step.primitive and (step.place in places or number in others):
+                values[step.cells] = exact[step.cells]
+            elif step.primitive:
+                self._recompute(step, values)
+        return values
+
+    def _recompute(self, step: Operation, values: Floats) -> None:
+        before, now = self.values, [values[ids] for ids in step.operands]
+        if step.primitive and any(
+            x.tobytes() != before[ids].tobytes() for x, ids in zip(now, step.operands, strict=True)
+        ):
+            # A library's routine keeps the error that it made beyond our formula's.
+            own = (
+                before[step.cells] - before[step.operands[0]].ravel() if step.primitive is AS_COMPUTED else 0
+            )
+            values[step.cells] = step.primitive.in_floats(*now).ravel() + own

@@ -51,6 +51,12 @@ class Answer:
     def last(self) -> Contents:
         return self.iterates[max(self.iterates)]
 
+    @property
+    def is_long_iteration(self) -> bool:
+        """Whether it yielded so much that a record of all its steps would take hundreds of megabytes."""
+        steps = max(self.iterates)
+        return steps > 1000 and steps * sum(x.values.size for x in self.last.arrays.values()) > 1e6
+
     def has_bits_of(self, other: "Answer") -> bool:
         return _bits(self) == _bits(other)
 

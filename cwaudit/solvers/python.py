@@ -75,7 +75,7 @@ class PythonSolver(Solver):
         try:
             if (plain.seconds or 0) > SHORT_SECONDS:
                 reports = self._plain.call("reports", order, timeout=timeout)
-            if reports <= tape.MAX_OPERATIONS:
+            if reports <= tape.MAX_OPERATIONS and not plain.is_long_iteration:
                 found: tuple[Answer, Recording] = self._recorded.call("recording", order, timeout=timeout)
                 if not found[1].ended:
                     return found

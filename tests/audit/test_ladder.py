@@ -103,9 +103,11 @@ def test_what_compiled_balls_cannot_decide_goes_to_flint_and_says_so(large):
 
 def test_the_summary_and_the_report_name_the_arithmetic(tmp_path):
     model = models.chain(48)
-    assert "Arithmetic: compiled balls for pi." in str(cwaudit.solve(model, report=tmp_path / "report.md"))
+    assert "Arithmetic: compiled balls for pi." in str(
+        cwaudit.solve(model, report=tmp_path / "report.md", verbose=True)
+    )
     assert "compiled balls for pi" in (tmp_path / "report.md").read_text()
-    assert "Arithmetic: flint for pi." in str(cwaudit.solve(model, balls="flint"))
+    assert "Arithmetic: flint for pi." in str(cwaudit.solve(model, balls="flint", verbose=True))
 
 
 @pytest.mark.thorough

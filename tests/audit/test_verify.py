@@ -86,7 +86,7 @@ def test_the_bounds_are_those_computed_independently():
     expected = {
         "Theorem 4.4": (k + K1 + 2 * (K1 + K2) * n * K0 / (1 - delta)) * u,
         "Theorem 4.4, repaired": (k + K1 + 8 * (K1 + K2) * n * K0 / (1 - delta)) * u,
-        "Theorem 4.4, sharpened": (k + K1 + n * (K1 + K2) * S) * u,
+        "Theorem 4.4, sharpened": (k + K1 + 2 * n * (K1 + K2) * S) * u,
         "Theorem B.12": n * 2**k * (K1 + K2) * u,
         "Theorem B.12, repaired": 2 * n * 2**k * (K1 + K2) * u,
         "Theorem B.13": (k + K1 + 2 * (K1 + 220 + 36 + 9) * n * K0 / (1 - delta)) * u,
@@ -257,7 +257,7 @@ def test_a_planted_dropped_triplet_update_in_the_elimination_is_caught(monkeypat
             LU[k + 1 :, k + 1 :] += np.outer(LU[k + 1 :, k], LU[k, k + 1 :])
         return LU, pivots
 
-    monkeypatch.setattr(elimination, "_factor", stale)
+    monkeypatch.setattr(elimination, "factors_of_triplet", stale)
     audit = cwaudit.verify(WEAK, max_steps=30)
     assert audit.verdict == "fail" and statuses(audit)["Theorem 4.4"] == "violated"
 

@@ -9,7 +9,7 @@ import cwaudit
 from cwaudit import papers
 from cwaudit.families.mg1.claims import Linearised, theorem_7
 from cwaudit.kernel.quantity import Request
-from cwaudit.papers import brownian, embeddings, fluid, misprints, relaxation, shift, tightness
+from cwaudit.papers import brownian, embeddings, fluid, misprints, relaxation, search, shift, tightness
 from cwaudit.papers.iteration_counts import COLUMNS, iteration_count, plain_count
 from cwaudit.papers.page import agreement, problem_of, tally
 from cwaudit.reporting.outline import Table, plain
@@ -27,6 +27,17 @@ def tables(page):
 def test_each_counterexample_refutes_its_misprint(misprint):
     refutes, how = misprint.counterexample()
     assert refutes, how
+
+
+@pytest.mark.thorough
+def test_the_search_s_ratio_is_its_error_over_its_bound(monkeypatch):
+    monkeypatch.setattr(search, "BOUNDS", {name: search.BOUNDS[name] for name in ("Theorem 4.4", "Lemma 18")})
+    page = search.page(budget=1)
+    assert "violates no bound" in page.summary
+    for row in tables(page)[0]:
+        assert float(row["Largest ratio"]) == pytest.approx(
+            float(row["Error"]) / float(row["Value of the bound"]), rel=0.2
+        )
 
 
 def test_a_counterexample_that_fails_is_not_hidden(monkeypatch):

@@ -29,7 +29,7 @@ def test_only_what_the_certificate_proves_is_marked_so():
     document = sample("verify")
     marks = error_marks(document)
     assert (marks["Psi"], marks["mass"]) == (Mark.CERTIFICATE, Mark.BALLS)
-    assert certification(document).sections[0].blocks[0].reason.mark == Mark.BALLS  # it speaks of bounds
+    assert certification(document).sections[0].blocks[1].reason.mark == Mark.BALLS  # it speaks of bounds
     assert set(error_marks(document | {"certificate": None}).values()) == {Mark.BALLS}
 
 
@@ -82,7 +82,7 @@ def test_the_paragraph_keeps_every_caveat():
     document["findings"] = [{"code": "underflow", "message": ""}]
     document["algorithm"]["converged"] = False
     document["bounds"][1]["status"] = "violated"
-    for caveat in ("relative to 1e-5", "below 2⁻¹⁰²²", "did not converge", "is violated at step"):
+    for caveat in ("relative to 1e-5", "below 2⁻¹⁰²²", "did not converge", "Theorem 4.4 is violated"):
         assert caveat in claims.paper_paragraph(document)
 
 
@@ -97,9 +97,20 @@ def test_the_printed_recheck_command_succeeds(quantity, tmp_path, monkeypatch):
 
 def test_the_figures_of_a_verification():
     captions = " ".join(plain(figure.caption) for figure in blocks(sample("verify"), Figure))
-    for subject in ("By step", "Correct digits", "against its size", "The true density", "The true tail"):
+    for subject in ("By step", "against its size", "The true density", "The true tail"):
         assert subject in captions
-    assert "drawn for comparison" in plain(blocks(sample("baseline"), Figure)[0].caption)
+    assert "the worst case of rounding" in captions and "its bound" in captions
+    assert "its bound" not in plain(blocks(sample("baseline"), Figure)[0].caption)
+
+
+def test_a_figure_that_would_say_nothing_is_left_out():
+    even = {"Q": [[-1, 1], [1, -1]]}
+    for audit in (
+        cwaudit.solve(even),
+        cwaudit.check(even, {"pi": [0.5, 0.5]}),
+        cwaudit.check(even, {"pi": [0.4, 0.6]}),
+    ):
+        assert blocks(audit.to_json(), Figure) == []
 
 
 def test_thinning_keeps_the_worst_entry():

@@ -5,6 +5,7 @@ import sys
 import pytest
 from report_samples import NAMES, hostile, result, sample
 
+import cwaudit
 from cwaudit.reporting import numerals
 from cwaudit.reporting.terminal import plain_summary, print_summary
 
@@ -55,14 +56,14 @@ def test_names_are_never_control_codes():
     [
         ("verify", "every applicable bound holds"),
         ("verify", "6 states, continuous time, positive recurrent, drift -0.0005; diagonal implied"),
-        ("verify", "Theorem 4.4 holds"),
-        ("verify", "K measured"),
-        ("baseline", "Not applicable. All"),
+        ("verify", "worst case 5.6e-14 first order"),
+        ("verify", "Theorem 4.4 2.3e-9 holds"),
+        ("baseline", "Theorem 4.4 – not applicable it assumes that"),
+        ("baseline", "Cause: The error comes from rounding."),
         ("check", "worst entries computed true error Psi[2, 2]"),
         ("not-finite", "(error infinite;"),
         ("misshapen", "Psi has the wrong shape"),
         ("undecided", "No proof either way was completed for Psi."),
-        ("unbounded", "No rounding bound is published"),
         ("solve", "0.195004848533648"),
     ],
 )
@@ -70,10 +71,28 @@ def test_what_a_summary_says(name, phrase):
     assert phrase in flowed(sample(name))
 
 
+def test_the_summary_of_a_pass_is_short_and_verbose_adds_the_rest():
+    short, full = (str(cwaudit.verify(cwaudit.example("weakly-connected"), verbose=x)) for x in (False, True))
+    assert len(short.splitlines()) <= 16
+    for rest in "Theorem B.12, repaired", "missing mass", "derived":
+        assert rest in full and rest not in short
+
+
+def test_a_bound_that_fails_is_shown_unasked():
+    document = sample("verify")
+    document["bounds"][4]["status"] = "violated"
+    assert re.search(r"Theorem B.12, repaired \S+ violated", flowed(document))
+
+
+def test_a_quantity_without_entries_is_no_headline():
+    summary = str(cwaudit.solve({"T": [[-1, 1], [1, -1]], "c": [-1, -2]}))
+    assert "mass" in summary and "Psi" not in summary
+
+
 def test_a_violated_bound_is_the_reason_for_failing():
     document = sample("verify") | {"verdict": "fail"}
     document["bounds"][0]["status"] = "violated"
-    assert "the bound of Theorem 4.4 is violated" in flowed(document)
+    assert "Theorem 4.4 is violated" in flowed(document)
 
 
 def test_complements_and_relaxed_tolerances_are_stated():

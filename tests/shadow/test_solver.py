@@ -190,7 +190,7 @@ def test_a_call_that_is_not_followed_is_named_and_qualifies_the_rounding_error_o
     audit = cwaudit.verify(chain, solver=eigenvector)
     assert audit.verdict == "pass" and "numpy.linalg.eig in " in message(audit, "not-followed")
     assert "np.linalg.eig(" in blamed(audit, "not-followed")
-    assert last_step(audit)["followed"] is False and "is unknown" in str(audit)
+    assert last_step(audit)["followed"] is False and "followed only a part" in str(audit)
     audit = cwaudit.verify(chain, solver=checked)
     assert "eigvals" in message(audit, "not-followed") and "followed" not in last_step(audit)
 
@@ -385,3 +385,11 @@ def test_the_tutorial_s_first_solver_fails_at_the_line_quoted_and_its_second_pas
     )
     last = cwaudit.verify(model, solver=f"{tmp_path}/triplets.py:sda", rtol=1e-14)
     assert last.verdict == "pass" and not last.findings
+    stated = cwaudit.verify(
+        model, solver=f"{tmp_path}/triplets.py:sda", bound=f"{tmp_path}/theorem.py:bound"
+    ).to_json()
+    ours = {step["k"]: step["bounds"]["Theorem 4.4"] for step in cwaudit.verify(model).to_json()["steps"]}
+    assert stated["bounds"][0]["status"] == "holds"
+    assert stated["bounds"][0]["value"] == pytest.approx(
+        ours[stated["algorithm"]["steps"] + 1], rel=1e-9, abs=0
+    )

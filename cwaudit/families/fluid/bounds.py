@@ -77,7 +77,7 @@ class DoublingBounds(Watcher):
             return Comparison(roundoffs(k + first) + roundoffs(n * factor) * spread, on_G)
 
         found = {
-            "Theorem 4.4, sharpened": on_Psi(K1_repaired, K1_repaired + K2, self.S),
+            "Theorem 4.4, sharpened": on_Psi(K1_repaired, 2 * (K1_repaired + K2), self.S),
             "Theorem B.12": Comparison(roundoffs(n * 2**k * (K1 + K2)), on_P),
             "Theorem B.12, repaired": Comparison(roundoffs(2 * n * 2**k * (K1_repaired + K2)), on_P),
         }
@@ -128,7 +128,7 @@ def _bounds(queue: FluidQueue, run: Run) -> list[Bound]:
         Bound(
             "Theorem 4.4, repaired", "(k + K₁ + 8n(K₁ + K₂)K̃₀/(1 − δ))·u", _ON_G, decaying, published=False
         ),
-        Bound("Theorem 4.4, sharpened", "(k + K₁ + n(K₁ + K₂)S)·u", _ON_G, standing, published=False),
+        Bound("Theorem 4.4, sharpened", "(k + K₁ + 2n(K₁ + K₂)S)·u", _ON_G, standing, published=False),
         Bound("Theorem B.12", "n·2ᵏ(K₁ + K₂)·u", _ON_P, standing),
         Bound("Theorem B.12, repaired", "2n·2ᵏ(K₁ + K₂)·u", _ON_P, standing, published=False),
         Bound("Theorem B.13", "(k + K₁ + 2n(K₁ + K̃₂)K̃₀/(1 − δ))·u", _ON_G, (*decaying, smallest)),

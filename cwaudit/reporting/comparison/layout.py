@@ -9,6 +9,8 @@ from cwaudit.reporting.notation import from_dollars, parameter_symbol
 # With their headings. All but the last are a solver's.
 COLUMNS = {
     "error": "error",
+    "worst-case": "worst case",
+    "bound": "bound",
     "digits": "digits",
     "normwise": "normwise",
     "residual": "residual",

@@ -65,7 +65,7 @@ def _overview(document: ComparisonDocument) -> Iterator[Block]:
     yield from tables.accuracy(document)
     relaxed = wording.listing(wording.relaxations(document))
     yield Paragraph(
-        f"{tables.LEGEND} The norm is the {wording.norm_name(document)}."
+        f"{tables.legend([*tables.accuracy(document)])} The norm is the {wording.norm_name(document)}."
         + (f" In the componentwise error, {relaxed}." if relaxed else "")
     )
     yield legend(Mark.CERTIFICATE, Mark.BALLS, Mark.OBSERVED)

@@ -7,10 +7,19 @@ from dataclasses import dataclass
 from typing import Literal, TypeVar, cast
 
 from cwaudit._text import count
-from cwaudit.document.audit import AuditDocument, Ends, FindingPart, Number, QuantityPart
+from cwaudit.document.audit import (
+    AUTHORS_BOUND,
+    AuditDocument,
+    BoundPart,
+    Ends,
+    FindingPart,
+    Number,
+    QuantityPart,
+)
 from cwaudit.document.many import ComparisonDocument, RunPart
 from cwaudit.reporting import wording
 from cwaudit.reporting.numerals import given, tidy
+from cwaudit.reporting.rounding import principal_bounds
 
 Key = TypeVar("Key", bound=Hashable)
 Item = TypeVar("Item")
@@ -64,6 +73,22 @@ class Row:
     @property
     def is_certified(self) -> bool:
         return self.name in wording.certified(self.audit)
+
+    @property
+    def worst_case(self) -> Number | None:
+        found = self.audit.get("algorithm", {}).get("worst_case")
+        return found["value"] if found and found["quantity"] == self.name else None
+
+    @property
+    def bound(self) -> BoundPart | None:
+        """The author's, or else the paper's, on this quantity's rounding error."""
+        bounds = principal_bounds(self.audit) if self.audit.get("steps_of") == self.name else []
+        bounds = [x for x in bounds if x["value"] is not None and x["status"] != "not-applicable"]
+        return min(bounds, key=lambda x: (x["name"] != AUTHORS_BOUND, not x["published"]), default=None)
+
+    @property
+    def bound_value(self) -> Number | None:
+        return self.bound["value"] if self.bound else None
 
     def interval(self, measure: str) -> Ends | None:
         kind, _, residual = measure.partition("_")

@@ -16,24 +16,33 @@ from cwaudit.reporting.comparison.rows import (
     swept_value,
     value_of,
 )
-from cwaudit.reporting.numerals import ABSENT, upper
+from cwaudit.reporting.numerals import ABSENT, estimate, upper
 from cwaudit.reporting.outline import Code, Mark, Marked, Table, Text
 
 # LaTeX cannot break a table across pages.
 MAX_ROWS = 40
 _HEADINGS = "Normwise", "Componentwise", "Residual", "Worst residual"
-LEGEND = (
-    "Normwise and componentwise: upper bounds on the relative error. Residual and worst residual: upper bounds on "
-    "the relative residual, in norm and in its worst entry. Time: the float64 run alone, only observed."
-)
+# By the first of the columns that each explains.
+_LEGENDS = {
+    "Componentwise": "Normwise and componentwise: upper bounds on the relative error.",
+    "Residual": "Residual and worst residual: upper bounds on the relative residual, in norm and in its worst entry.",
+    "Worst case": "Worst case: the largest rounding error that the run could have had, to first order.",
+    "Time (ms)": "Time: the float64 run alone, only observed.",
+}
 
 
-def accuracy(document: ComparisonDocument) -> Iterator[Table]:
+def legend(tables: Sequence[Table]) -> str:
+    return " ".join(text for heading, text in _LEGENDS.items() if any(heading in x.header for x in tables))
+
+
+def accuracy(document: ComparisonDocument, *, residuals: bool = True) -> Iterator[Table]:
     for name, group in by_quantity(document).items():
         caption = f"Accuracy of {name}" if name else "Nothing was judged"
         if len(models := {row.run["model"] for row in group}) == 1:
             caption += f" on {models.pop()}"
-        columns = _columns(document, group)
+        columns = {
+            key: x for key, x in _columns(document, group).items() if residuals or key not in _HEADINGS[2:]
+        }
         yield from paged(f"{caption}.", [*columns], [*zip(*columns.values(), strict=True)])
 
 
@@ -58,6 +67,8 @@ def _columns(document: ComparisonDocument, group: Sequence[Row]) -> dict[str, Se
         heading: [bound(row, measure) for row in group]
         for heading, measure in zip(_HEADINGS, MEASURES, strict=True)
     }
+    numbers["Worst case"] = [_first_order(estimate(row.worst_case)) for row in group]
+    numbers["Bound"] = [_first_order(upper(row.bound_value)) for row in group]
     numbers["Steps"] = [_observed(row.steps and str(row.steps)) for row in group]
     numbers["Time (ms)"] = [_observed(milliseconds(row.run["seconds"])) for row in group]
     return columns | {heading: cells for heading, cells in numbers.items() if set(cells) != {ABSENT}}
@@ -72,6 +83,10 @@ def bound(row: Row, measure: str) -> Text:
 
 def milliseconds(seconds: float | None) -> str | None:
     return None if seconds is None else f"{1000 * seconds:.{(seconds < 1e-2) + (seconds < 1e-3)}f}"
+
+
+def _first_order(text: str) -> Text:
+    return text if text == ABSENT else Marked(text, Mark.FIRST_ORDER)
 
 
 def _observed(text: Any) -> Text:
@@ -99,7 +114,7 @@ def spreadsheet(document: ComparisonDocument) -> Table:
     """Every number with all its digits; an empty cell has none."""
     header = ["model", "parameter", "value", "solver", "quantity", "verdict"]
     header += [f"{measure}_{end}" for measure in MEASURES for end in ("lower", "upper")]
-    header += ["steps", "seconds", "certificate", "breakdown"]
+    header += ["steps", "seconds", "certificate", "breakdown", "worst_case", "bound"]
     lines = []
     for row in rows(document):
         values = [
@@ -116,6 +131,8 @@ def spreadsheet(document: ComparisonDocument) -> Table:
             row.run["seconds"],
             proof["path"] if row.is_certified and (proof := row.audit["certificate"]) else None,
             row.run["breakdown"] if row.has_broken_down else None,
+            row.worst_case,
+            row.bound_value,
         ]
         lines.append(["" if value is None else str(value) for value in values])
     return Table("", header, lines)

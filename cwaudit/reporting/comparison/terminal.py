@@ -3,20 +3,24 @@
 from cwaudit.document.many import ComparisonDocument
 from cwaudit.reporting import wording
 from cwaudit.reporting.comparison import tables
-from cwaudit.reporting.comparison.rows import headline, remarks, tally
+from cwaudit.reporting.comparison.rows import headline, remarks, rows, tally
 from cwaudit.reporting.outline import plain
 from cwaudit.reporting.screen import Screen
 
 
 def summarise(document: ComparisonDocument, screen: Screen) -> None:
     screen.paragraph(headline(document))
-    for table in tables.accuracy(document):
+    # Beside the worst case and the bound, a line has no room for the residuals.
+    shown = [
+        *tables.accuracy(document, residuals=not any(row.worst_case or row.bound for row in rows(document)))
+    ]
+    for table in shown:
         screen.blank()
         screen.paragraph(plain(table.caption))
         screen.table([name.lower() for name in table.header], [[*map(plain, row)] for row in table.rows])
     screen.blank()
     screen.paragraph(tally(document))
-    screen.paragraph(tables.LEGEND)
+    screen.paragraph(tables.legend(shown))
     if relaxed := wording.relaxations(document):
         screen.paragraph(f"{wording.listing(relaxed)}.", "Relaxed:")
     for who, message in remarks(document):

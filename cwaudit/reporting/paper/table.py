@@ -21,8 +21,8 @@ from cwaudit.reporting.paper.floats import floating, markup
 from cwaudit.reporting.render.latex_text import escape, number
 from cwaudit.reporting.wording import printable
 
-# In points, at a body size of 10: the column of LaTeX's article, and the least gap between two cells.
-WIDTH, GAP = 229, 4
+# In points, at a body size of 10: the line of LaTeX's article in two columns and in one, and the least gap.
+NARROW, WIDE, GAP = 229, 345, 4
 WIDEST_NAME = 75
 # Of one float, which cannot break across pages.
 MAX_LINES = 36
@@ -31,6 +31,11 @@ _BROKEN = {"hang": "timeout", "not-finite": "NaN"}
 # A subject, which a label replaces, and what is said of it.
 _MEANINGS = {
     "error": ("the error", "is a proved upper bound on the largest relative error of an entry"),
+    "worst-case": (
+        "the worst case",
+        "is, to first order, the largest error that any roundings could have caused",
+    ),
+    "bound": ("the bound", "is the value of {bounds} at the last step that it covers"),
     "digits": ("the number of digits", "is that proved correct in every entry"),
     "normwise": ("the normwise error", "is a proved upper bound on the relative error in the {norm}"),
     "residual": ("the residual", "is a proved upper bound on the relative residual in the {norm}"),
@@ -38,7 +43,7 @@ _MEANINGS = {
     "time": ("the time", "is in milliseconds"),
     "verdict": ("the verdict", "is at a tolerance of {rtol} in every entry"),
 }
-_UNFINISHED = "†"
+_UNFINISHED, _VIOLATED = "†", "‡"
 _WIDTHS = (
     dict.fromkeys("ijlI.,:;'!|[] ", 3.0) | dict.fromkeys("frst()-", 4.0) | dict.fromkeys("mwMW−+=%@∞", 8.5)
 )
@@ -63,16 +68,34 @@ class _Column:
 def table_file(
     document: ComparisonDocument, name: str, rows: Sequence[Row], layout: Layout, label: str
 ) -> str:
+    """TeX chooses between two layouts by the width of the line."""
+    narrow, wide = (_floats(document, name, rows, layout, label, width) for width in (NARROW, WIDE))
+    either = f"\\ifdim\\linewidth<{WIDE}pt\\relax\n{narrow}\\else\n{wide}\\fi\n"
+    return "% Made by cwaudit compare --paper. It needs the package booktabs.\n" + (
+        wide if wide == narrow else either
+    )
+
+
+def _floats(
+    document: ComparisonDocument, name: str, rows: Sequence[Row], layout: Layout, label: str, width: int
+) -> str:
     lines = [*grouped(rows, lambda row: place(row.run)).values()]
     stub = [*_about_models(document, [line[0].run for line in lines], layout)]
     columns = [column for column in layout.columns if column != "drift"]
     if not columns:
-        both = _panels(stub, _groups(lines, ["error", "steps"], layout))
-        alone = _panels(stub, _groups(lines, ["error"], layout))
-        columns = (
-            ["error", "steps"] if len(both) == len(alone) and any(row.steps for row in rows) else ["error"]
+        columns = [
+            "error",
+            *(
+                x
+                for x in ("worst-case", "bound")
+                if any(row.name and _cell(row, x) != ABSENT for row in rows)
+            ),
+        ]
+        with_steps, without = (
+            len(_panels(stub, _groups(lines, x, layout), width)) for x in ([*columns, "steps"], columns)
         )
-    panels = _panels(stub, _groups(lines, columns, layout))
+        columns += ["steps"] * (with_steps == without and any(row.steps for row in rows))
+    panels = _panels(stub, _groups(lines, columns, layout), width)
     # A name that is broken takes more lines.
     heading = _HEADING_LINES + max(
         _lines(group[0].group, _group_width(group)) for panel in panels for group in panel
@@ -87,10 +110,10 @@ def table_file(
     per_float = max(1, MAX_LINES // (tall * min(len(lines), most) + heading))
     caption, floats = _caption(document, name, rows, columns, layout), list[str]()
     for first in range(0, len(parts), per_float):
-        body = _fitted([_tabular(stub, *part) for part in parts[first : first + per_float]])
+        body = _fitted([_tabular(stub, *part, width) for part in parts[first : first + per_float]])
         suffix = f"-{len(floats) + 1}" * bool(floats)
         floats.append(floating("table", body, "Continued." if floats else caption, label + suffix))
-    return "% Made by cwaudit compare --paper. It needs the package booktabs.\n" + "".join(floats)
+    return "".join(floats)
 
 
 def _about_models(document: ComparisonDocument, runs: Sequence[RunPart], layout: Layout) -> Iterator[_Column]:
@@ -150,12 +173,18 @@ def _cell(row: Row, column: str) -> str:
     if column in OF_COLUMN:
         return upper(row.end(OF_COLUMN[column])).replace("inf", "∞")
     cells = {
+        "worst-case": estimate(row.worst_case).replace("inf", "∞"),
+        "bound": upper(row.bound_value).replace("inf", "∞") + _VIOLATED * _is_violated(row),
         "digits": str(row.quantity["correct_digits"]),
         "steps": row.steps and f"{row.steps}{_UNFINISHED * row.is_unfinished}",
         "time": milliseconds(row.run["seconds"]),
         "verdict": row.verdict,
     }
     return str(cells[column] or ABSENT)
+
+
+def _is_violated(row: Row) -> bool:
+    return bool(row.bound and row.bound["status"] == "violated")
 
 
 def _width(text: str) -> float:
@@ -176,9 +205,11 @@ def _group_width(group: Sequence[_Column]) -> float:
     return max(sum(x.width + GAP for x in group) - GAP, *words, *map(_width, group[0].notes))
 
 
-def _panels(stub: Sequence[_Column], groups: Sequence[list[_Column]]) -> list[list[list[_Column]]]:
+def _panels(
+    stub: Sequence[_Column], groups: Sequence[list[_Column]], width: int
+) -> list[list[list[_Column]]]:
     """As few as fit, and as even as they can be."""
-    room = WIDTH - sum(column.width for column in stub) - GAP * (len(stub) - 1)
+    room = width - sum(column.width for column in stub) - GAP * (len(stub) - 1)
     parts: list[list[_Column]] = []
     for group in groups:
         parts.append([])
@@ -199,9 +230,11 @@ def _panels(stub: Sequence[_Column], groups: Sequence[list[_Column]]) -> list[li
     return min(map(packed, range(1, len(parts) + 1)), key=len)
 
 
-def _tabular(stub: Sequence[_Column], groups: Sequence[Sequence[_Column]], shown: range) -> tuple[str, int]:
+def _tabular(
+    stub: Sequence[_Column], groups: Sequence[Sequence[_Column]], shown: range, width: int
+) -> tuple[str, int]:
     """Also how many gaps it has."""
-    spare = WIDTH - sum(x.width + GAP for x in stub) - sum(_group_width(x) + GAP for x in groups)
+    spare = width - sum(x.width + GAP for x in stub) - sum(_group_width(x) + GAP for x in groups)
     # Names are broken only if the gaps would otherwise be narrow.
     excess = sum(max(0, _width(group[0].group) - _group_width(group)) for group in groups)
     columns = [*stub, *(column for group in groups for column in group)]
@@ -232,13 +265,14 @@ def _tabular(stub: Sequence[_Column], groups: Sequence[Sequence[_Column]], shown
 
 def _aligned(cell: str, column: Sequence[str]) -> str:
     """In a box as wide as its column's widest: powers of ten line up on their first digit, and counts on their last."""
-    widest = max((x.rstrip(_UNFINISHED) for x in column), key=_width)
-    bare, dagger = cell.rstrip(_UNFINISHED), r"\rlap{$^\dagger$}" * cell.endswith(_UNFINISHED)
+    widest = max((x.rstrip(_UNFINISHED + _VIOLATED) for x in column), key=_width)
+    bare = cell.rstrip(_UNFINISHED + _VIOLATED)
+    dagger = {_UNFINISHED: r"\rlap{$^\dagger$}", _VIOLATED: r"\rlap{$^\ddagger$}"}.get(cell[-1:], "")
     if _width(bare) == _width(widest) or not NUMERAL.fullmatch(bare):
         return _number(bare) + dagger
     room = rf"\hphantom{{{_number(widest)}}}"
     if any("e" in x for x in column):
-        return rf"\leavevmode\rlap{{{_number(bare)}}}{room}"
+        return rf"\leavevmode\rlap{{{_number(bare)}{dagger}}}{room}"
     return rf"\leavevmode{room}\llap{{{_number(bare)}}}{dagger}"
 
 
@@ -299,7 +333,12 @@ def _caption(
     on = "".join(
         f" on {layout.name(model)}" for model in models if len(models) == 1 and model in layout.labels
     )
-    facts = {"norm": wording.norm_name(document), "rtol": given(document["tolerance"]["rtol"])}
+    bounds = " or ".join(dict.fromkeys(row.bound["name"] for row in rows if row.bound)) or "the theorem"
+    facts = {
+        "bounds": bounds,
+        "norm": wording.norm_name(document),
+        "rtol": given(document["tolerance"]["rtol"]),
+    }
     meanings = [
         f"{layout.name(column, subject)} {rest.format(**facts)}"
         for column in columns
@@ -312,6 +351,8 @@ def _caption(
     sentences = [f"Accuracy of {layout.name(name) or 'the solvers'}{on}", *meanings]
     if "steps" in columns and any(row.is_unfinished for row in rows):
         sentences.append(f"{_UNFINISHED} marks a run that was stopped before it converged")
+    if "bound" in columns and any(map(_is_violated, rows)):
+        sentences.append(f"{_VIOLATED} marks a bound that is violated, with its value at the first such step")
     if relaxed := wording.listing(wording.relaxations(document)):
         sentences.append(f"In the error, {relaxed}")
     notes = {_note(row) for row in rows if row.has_broken_down}

@@ -16,7 +16,8 @@ _TEXT = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
-    '"': r"\textquotedbl{}",
+    # LaTeX's default encoding has a straight double quote in its typewriter font alone.
+    '"': r"{\ttfamily\char34}",
     "`": r"\textasciigrave{}",
     "'": r"\textquotesingle{}",
     "’": "'{}",

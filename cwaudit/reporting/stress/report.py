@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from functools import partial
 
 from cwaudit._text import count
-from cwaudit.document.many import FailurePart, StressDocument
+from cwaudit.document.many import FailurePart, StressDocument, TightestPart
 from cwaudit.reporting import wording
-from cwaudit.reporting.numerals import estimate, given, interval
+from cwaudit.reporting.numerals import error_bound, estimate, given, interval, upper
 from cwaudit.reporting.outline import (
     Block,
     Code,
@@ -64,6 +64,7 @@ def outline(document: StressDocument) -> Outline:
         [
             Section("", top),
             Section("The smallest failing model", [*_smallest(document["smallest"], document["family"])]),
+            Section("How tight the bounds get", [*_tightest(document)]),
             Section("Digits kept", figures),
             Section("The worst trials", [_worst_trials(document)]),
             Section("To run it again", [Listing([shlex.join(document["provenance"]["command"])])]),
@@ -74,6 +75,13 @@ def outline(document: StressDocument) -> Outline:
 def _remarks(document: StressDocument) -> Iterator[str]:
     if all(trial["outcome"] in ("crash", "hang", "unreadable") for trial in document["trials"]):
         yield "It answered on no model at all, so the fault may lie in how it is called."
+    if tightest := document.get("tightest"):
+        yield (
+            f"The largest ratio of error to bound in {count(tightest['models'], 'model')} is "
+            f"{estimate(tightest['ratio'])}: on one with {wording.extent(tightest['n'], document['family'])}, "
+            f"{tightest['bound']} is {upper(tightest['value'])} at step {tightest['step']}, where the error is "
+            f"{error_bound(tightest['measured'])}."
+        )
     if document["untried"]:
         yield f"The search ended early, with {count(document['untried'], 'model')} untried."
 
@@ -83,7 +91,7 @@ def _whereabouts(smallest: FailurePart, family: str) -> str:
     return f"The smallest failing model found has {size}, and is in {smallest['path']}."
 
 
-def _arrays(smallest: FailurePart) -> list[str]:
+def _arrays(smallest: FailurePart | TightestPart) -> list[str]:
     def text(array: object) -> str:
         return f"[{', '.join(map(text, array))}]" if isinstance(array, list) else given(array)
 
@@ -107,6 +115,15 @@ def _smallest(smallest: FailurePart | None, family: str) -> Iterator[Block]:
     yield from map(Paragraph, _diagnosis(smallest))
     if smallest["confirm"]:
         yield from (Paragraph("To confirm it:"), Listing([shlex.join(smallest["confirm"])]))
+
+
+def _tightest(document: StressDocument) -> Iterator[Block]:
+    if not (tightest := document.get("tightest")):
+        return
+    rows = [(name, Marked(estimate(x), Mark.OBSERVED)) for name, x in tightest["by_bound"].items()]
+    yield Table("The largest ratio of error to bound that was found.", ("Bound", "Ratio"), rows)
+    if arrays := _arrays(tightest):
+        yield from (Paragraph(f"The model on which {tightest['bound']} is tightest:"), Listing(arrays))
 
 
 def _worst_trials(document: StressDocument) -> Table:

@@ -98,7 +98,7 @@ class Bench:
         except InputError:
             return None
         try:
-            work = prepared(task, self.entrant, twin=False)
+            work = prepared(task, self.entrant, twin=bool(options.worst_case))
         except InputError as reason:
             raise Unfit(f"{reason}; --family chooses other models") from None
         flags = options.words(options.given() | {"rtol": options.rtol} | flag_values([self.entrant], options))

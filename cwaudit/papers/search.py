@@ -1,0 +1,78 @@
+"""How near a search for a counterexample gets to the papers' rounding bounds."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import cast
+
+from cwaudit.document.many import StressDocument, TightestPart
+from cwaudit.papers.page import Page, proved
+from cwaudit.reporting.numerals import estimate, given, upper
+from cwaudit.reporting.outline import Listing, Mark, Marked, Paragraph, Section, Table
+from cwaudit.reporting.wording import array_lines, listing
+from cwaudit.tools.stress import stress
+
+# Each bound with its family and its algorithm.
+BOUNDS = {
+    "Theorem 4.4": ("fluid", "sda"),
+    "Theorem 4.4, sharpened": ("fluid", "sda"),
+    "Theorem B.12": ("fluid", "sda"),
+    "Lemma 17": ("qbd", "cr"),
+    "Lemma 18": ("qbd", "cr"),
+}
+
+
+def page(budget: int = 150) -> Page:
+    found = {name: _tightest(name, budget) for name in BOUNDS}
+    violated = [name for name, x in found.items() if float(x["ratio"]) > 1]
+    ratios = listing(f"{estimate(found[name]['ratio'])} of {name}" for name in ("Theorem 4.4", "Lemma 18"))
+    summary = f"The search violates {listing(violated) or 'no bound'}. The error reaches {ratios}."
+    rows = [
+        (
+            name,
+            f"{x['models']:,}",
+            Marked(estimate(x["ratio"]), Mark.OBSERVED),
+            str(x["n"]),
+            str(x["step"]),
+            proved(x["measured"]["upper"]),
+            Marked(upper(x["value"]), Mark.FIRST_ORDER),
+        )
+        for name, x in found.items()
+    ]
+    header = "Bound", "Models tried", "Largest ratio", "n", "Step", "Error", "Value of the bound"
+    method = (
+        f"Each row is one run of cwaudit stress with --budget {budget}, for sda on fluid queues or cr on QBDs, and "
+        "the bound's name for --bound. A search can show that a bound is nearly attained, but not that it is true."
+    )
+    table = Table("The largest ratio of a proved rounding error to its bound.", header, rows)
+    models = (Section(f"Where {name} is tightest", [_arrays(x)]) for name, x in found.items())
+    sections = [Section("The ratios", [Paragraph(method), table]), *models]
+    return Page(
+        "A search for counterexamples", summary, sections, (Mark.BALLS, Mark.FIRST_ORDER, Mark.OBSERVED)
+    )
+
+
+def _tightest(bound: str, budget: int) -> TightestPart:
+    family, algorithm = BOUNDS[bound]
+    with TemporaryDirectory() as folder:
+        search = stress(
+            family=family,
+            algorithm=algorithm,
+            bound=bound,
+            budget=budget,
+            worst_case=False,
+            output=Path(folder, "model.npz"),
+        )
+    tightest = cast(StressDocument, search.to_json())["tightest"]
+    assert tightest
+    return tightest
+
+
+def _arrays(tightest: TightestPart) -> Listing:
+    matrices = {name: x if isinstance(x[0], list) else [x] for name, x in tightest["arrays"].items()}
+    return Listing(
+        [
+            line
+            for name, x in matrices.items()
+            for line in array_lines(name, [[*map(given, row)] for row in x])
+        ]
+    )

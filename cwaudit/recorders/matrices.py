@@ -1,0 +1,84 @@
+"""The recorder of our own algorithms, which are written for any arithmetic: here is one that writes on a tape."""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cwaudit import arithmetic
+from cwaudit.arithmetic import Balls, Floats
+from cwaudit.arithmetic.matrix import Recorded
+from cwaudit.shadow import formulas, linear_algebra
+from cwaudit.shadow.tape import Cells, reader
+
+_FORMULAS: dict[str, Callable[..., Cells]] = {
+    "solve": linear_algebra.solve,
+    "gth": linear_algebra.gth,
+    "gth_kernel": linear_algebra.gth_kernel,
+    "rowsums": lambda X: formulas.total(X, 1)[:, None],
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Taped(Recorded):
+    cells: Cells
+
+    __array_ufunc__ = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.cells.shape
+
+    @property
+    def T(self) -> "Taped":
+        return Taped(self.cells.T)
+
+    def __getitem__(self, index: Any) -> "Taped":
+        return Taped(self.cells[index])
+
+    def __neg__(self) -> "Taped":
+        return Taped(-self.cells)
+
+    def __add__(self, other: "Taped") -> "Taped":
+        return Taped(self.cells + other.cells)
+
+    def __sub__(self, other: "Taped") -> "Taped":
+        return Taped(self.cells - other.cells)
+
+    def __mul__(self, other: "Taped") -> "Taped":
+        return Taped(self.cells * other.cells)
+
+    def __truediv__(self, other: "Taped") -> "Taped":
+        return Taped(self.cells / other.cells)
+
+    def __matmul__(self, other: "Taped") -> "Taped":
+        return Taped(operator.matmul(self.cells, other.cells))
+
+    def floats(self) -> Floats:
+        return self.cells.floats()
+
+    def of(self, constant: Any) -> "Taped":
+        return Taped(
+            self.cells.tape.constant(
+                constant.floats() if isinstance(constant, Balls) else np.atleast_2d(constant)
+            )
+        )
+
+    def moved(self, move: Callable[..., Any], *operands: "Taped") -> "Taped":
+        return Taped(Cells(self.cells.tape, np.asarray(move(*(x.cells.ids for x in operands)))))
+
+    def through(self, name: str, *operands: "Taped | None", **keywords: Any) -> "Taped":
+        """Our formula's cells, with the floats that the function itself gives."""
+        tape, given = self.cells.tape, [x for x in (*operands, keywords.pop("v", None)) if x]
+        since, token = len(tape.operations), reader.set(tape.constant)
+        try:
+            found = _FORMULAS[name](*(x.cells for x in given), **keywords)
+        finally:
+            reader.reset(token)
+        if name == "gth_kernel" or given[3:] or any(keywords.values()):
+            found = tape.as_computed(
+                found, getattr(arithmetic, name)(*(x.floats() for x in given), **keywords), since
+            )
+        return Taped(found)
