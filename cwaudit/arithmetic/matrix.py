@@ -43,13 +43,20 @@ class Recorded(ABC):
     """Float64 whose operations are written down. No proof rests on it."""
 
     @abstractmethod
-    def floats(self) -> Floats: ...
+    def floats(self) -> Floats:
+        """Its values."""
+
     @abstractmethod
-    def of(self, constant: Any) -> Any: ...
+    def of(self, constant: Any) -> Any:
+        """`constant` as a matrix on the same record."""
+
     @abstractmethod
-    def moved(self, move: Callable[..., Any], *operands: Any) -> Any: ...
+    def moved(self, move: Callable[..., Any], *operands: Any) -> Any:
+        """What `move`, a NumPy function that only moves entries, makes of the `operands`."""
+
     @abstractmethod
-    def through(self, name: str, *operands: Any, **keywords: Any) -> Any: ...
+    def through(self, name: str, *operands: Any, **keywords: Any) -> Any:
+        """The operation of `cwaudit.arithmetic` that is called `name`, applied to the `operands` and written down."""
 
 
 M = TypeVar("M", bound=Matrix)

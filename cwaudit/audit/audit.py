@@ -83,7 +83,8 @@ class Audit:
         foreign = self.subject.is_foreign if self.subject else self.command == "check"
         failed = [found for found in judged if self.verdicts[found.name] == FAIL]
         is_all = not (self.misshapen or self.sizing)
-        typed = as_doubles(self.problem, self.task.request, failed, self.requirements, self.nonexistent)
+        invented = [name for name in self.nonexistent if self.verdicts[name] == FAIL]
+        typed = as_doubles(self.problem, self.task.request, failed, self.requirements, invented)
         findings = [f for found in judged for f in diagnose(self.problem, found, foreign=foreign)]
         # The exact run knows better than the result's looks whether it stopped early, or read the diagonal.
         if self.subject and self.subject.answer and self.subject.run and self.subject.run.causes:
@@ -188,6 +189,6 @@ def neighbours(problem: Problem, solved: Solved) -> str | None:
         return None
     lower, upper = (ends.ravel() for ends in solved.truth.values.float_bounds())
     for i in np.flatnonzero((np.abs(upper - lower - 1) < 1e-3) & (np.abs(lower - lower.round()) < 1e-3)):
-        low, place = round(lower[i]), entry(solved.name, [int(i)])
+        low, place = round(lower[i]), entry(solved.name, solved.place(int(i)))
         return f"{place} is {low} or {low + 1}: the tail at {low} cannot be told from the probability."
     return None

@@ -53,6 +53,12 @@ def judge(audit: Audit, pairing: Pairing) -> None:
         )
         audit.nonexistent.append(name)
         audit.verdicts[name] = FAIL
+    for name, reason in pairing.rightly_absent.items():
+        audit.findings.append(
+            Finding("does-not-exist", f"The result is right to have no numbers for {name}: {reason}.", name)
+        )
+        audit.nonexistent.append(name)
+        audit.verdicts[name] = PASS
     audit.declined |= pairing.left_out
     audit.account()
 

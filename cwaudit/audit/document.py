@@ -46,13 +46,16 @@ from cwaudit.families.certificate import is_certifiable
 from cwaudit.families.problem import Problem
 from cwaudit.files.limits import MAX_SIDE
 from cwaudit.kernel.phases import PhaseClass
-from cwaudit.kernel.quantity import FROM_INITIAL, POINTS, PROBABILITIES, TIMES
+from cwaudit.kernel.quantity import FROM_INITIAL, POINTS, PROBABILITIES, TIMES, Request
 from cwaudit.kernel.verdict import UNDECIDED, Finding, Tolerance
+from cwaudit.solvers.binding import as_given
 
 WORST_ENTRIES, SAMPLED = 5, 12
 MAX_STEPS = 200
 # Of a large chain only so many classes are listed, and so many states of each.
 MAX_LISTED = 100
+# A model within these is given in full.
+MAX_SHOWN_STATES, MAX_SHOWN_NUMBERS = 12, 300
 # Printed beyond those proved, so that rounding outward costs none of them.
 GUARD_DIGITS = 3
 
@@ -60,14 +63,14 @@ GUARD_DIGITS = 3
 def grounds(audit: Audit) -> Grounds:
     """The keys that the verdict rests on. They cost next to nothing."""
     problem, subject = audit.problem, audit.subject
-    failed = (*audit.misshapen, *audit.nonexistent)
+    unmeasured = (*audit.misshapen, *audit.nonexistent)
     quantities = {
         name: QuantityPart(
             meaning=problem.quantities[name].meaning,
             verdict=cast(Verdict | None, audit.verdicts.get(name)),
-            certifiable=name not in failed and is_certifiable(problem, name),
+            certifiable=name not in unmeasured and is_certifiable(problem, name),
         )
-        for name in (*audit.quantities, *failed)
+        for name in (*audit.quantities, *unmeasured)
     }
     unproved = [name for name, verdict in audit.verdicts.items() if verdict == UNDECIDED]
     found = cast(Grounds, {"quantities": quantities, **audit.ledger.omissions()})
@@ -100,7 +103,10 @@ def document(
         if name in audit.quantities:
             _add_details(part, audit, audit.quantities[name], entries)
         else:
-            part.update({"error": ends(INFINITE), "worst_entry": None, "correct_digits": 0})
+            error = Interval(0.0, 0.0) if part["verdict"] == "pass" else INFINITE
+            part.update(
+                {"error": ends(error), "worst_entry": None, "correct_digits": correct_digits(error.upper)}
+            )
             part.update({"exists": False} if name in audit.nonexistent else {})
     cited = (*audit.problem.definition.references, *(subject.references if subject else ()))
     found: AuditDocument = {
@@ -182,6 +188,14 @@ def model_part(problem: Problem) -> ModelPart:
         part["states"] = [*problem.names]
     if hangs_on_an_ulp(problem):
         part["near_critical"] = True
+    if base := problem.inputs.reading.base:
+        part["base"] = base
+    if (
+        problem.n <= MAX_SHOWN_STATES
+        and sum(x.values.size for x in problem.inputs.arrays.values()) <= MAX_SHOWN_NUMBERS
+    ):
+        given = as_given(problem, Request())
+        part["arrays"] = {name: given.values[name].tolist() for name in given.usual}
     if problem.question:
         part["question"] = problem.question
     return part
@@ -297,7 +311,7 @@ def _entry(found: Measurement, flat: int, conditions: Floats) -> EntryPart:
         "digits": correct_digits(error.upper, found.most_digits),
         "condition": _short(conditions.flat[flat]),
     }
-    if found.truth.names:
+    if found.truth.names or found.base:
         part["place"] = found.place(flat)
     return part
 

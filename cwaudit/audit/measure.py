@@ -25,13 +25,18 @@ class Solved:
     request: Request
     shape: tuple[int, ...]
     truth: Enclosure
+    # What messages call the first row.
+    base: int
 
     def index(self, flat: int) -> list[int]:
         return [int(i) for i in np.unravel_index(flat, self.shape)]
 
     def place(self, flat: int) -> list[int | str]:
-        """The index, with the states' names if they have any."""
-        return [names[i] if names else i for i, names in zip_longest(self.index(flat), self.truth.names)]
+        """The index as the user counts, with the states' names if they have any."""
+        return [
+            names[i] if names else i + self.base
+            for i, names in zip_longest(self.index(flat), self.truth.names)
+        ]
 
     def laid_out(self, entries: Entries, infinity: object) -> Entries:
         """A new array of the quantity's shape, with its infinite entries."""
@@ -45,7 +50,7 @@ def solve_to(problem: Problem, name: str, request: Request, digits: int) -> tupl
     """The quantity, and whether it has the digits asked for. They must survive being printed outward."""
     needed = (max(digits, DOUBLE_DIGITS - 1) + 0.1) * math.log2(10)
     for truth in enclosures(problem, name, request, bits_for(digits)):
-        solved = Solved(name, request, problem.shape(name, request), truth)
+        solved = Solved(name, request, problem.shape(name, request), truth, problem.inputs.reading.base)
         if truth.values.width_bits() >= needed:
             return solved, True
     return solved, False
@@ -108,13 +113,13 @@ def measure(
 ) -> Measurement:
     """Precision rises until the verdict is certain and the error narrow enough to quote."""
     digits = max(_digits_of(precision), -math.log10(tolerance.rtol) if tolerance.rtol else 0)
-    shape, found = problem.shape(name, request), None
+    shape, base, found = problem.shape(name, request), problem.inputs.reading.base, None
     try:
         for truth in enclosures(problem, name, request, bits_for(digits - 1), approximation.floats()):
             entries = errors_against(truth, approximation, tolerance)
             normwise = normwise_error(approximation, truth.exact or truth.values, tolerance.norm)
             found = Measurement(
-                name, request, shape, truth, approximation, precision, tolerance, entries, normwise
+                name, request, shape, truth, base, approximation, precision, tolerance, entries, normwise
             )
             if _is_settled(found):
                 break

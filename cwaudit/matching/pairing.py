@@ -40,6 +40,8 @@ class Pairing:
     left_out: dict[str, str] = field(default_factory=dict)
     # Quantity → why it does not exist, where the result has numbers for it all the same.
     nonexistent: dict[str, str] = field(default_factory=dict)
+    # The same, where the result rightly has only NaN or infinity.
+    rightly_absent: dict[str, str] = field(default_factory=dict)
     # Arrays of points that no quantity took.
     unused: list[str] = field(default_factory=list)
     # How arrays were converted before they were paired.

@@ -111,6 +111,8 @@ def _add(
     reason = problem.why_undefined(name) or missing_input(problem, name, request, in_result=True)
     if isinstance(reason, Nonexistent) and _claims_numbers(array):
         pairing.nonexistent[name] = reason
+    elif isinstance(reason, Nonexistent) and array.values.size and not np.isfinite(array.values).any():
+        pairing.rightly_absent[name] = reason
     elif reason:
         pairing.left_out[label or name] = reason
     elif submission := fitted(problem, name, array, request):
@@ -247,9 +249,8 @@ def _with_points(problem: Problem, name: str, result: Contents, reading: ResultR
 
 
 def _require_something(problem: Problem, result: Contents, reading: ResultReading, pairing: Pairing) -> None:
-    found = {s.name for s in (*pairing.submissions, *(s for s, _ in pairing.sideways))} | {
-        *pairing.nonexistent
-    }
+    found = {s.name for s in (*pairing.submissions, *(s for s, _ in pairing.sideways))}
+    found |= {*pairing.nonexistent, *pairing.rightly_absent}
     for name in reading.only:
         if name not in found and f"{name}_by_state" not in found:
             reason = pairing.left_out.get(name, "it holds no array of that name")

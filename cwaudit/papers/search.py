@@ -6,7 +6,7 @@ from typing import cast
 
 from cwaudit.document.many import StressDocument, TightestPart
 from cwaudit.papers.page import Page, proved
-from cwaudit.reporting.numerals import estimate, given, upper
+from cwaudit.reporting.numerals import estimate, upper
 from cwaudit.reporting.outline import Listing, Mark, Marked, Paragraph, Section, Table
 from cwaudit.reporting.wording import array_lines, listing
 from cwaudit.tools.stress import stress
@@ -68,11 +68,4 @@ def _tightest(bound: str, budget: int) -> TightestPart:
 
 
 def _arrays(tightest: TightestPart) -> Listing:
-    matrices = {name: x if isinstance(x[0], list) else [x] for name, x in tightest["arrays"].items()}
-    return Listing(
-        [
-            line
-            for name, x in matrices.items()
-            for line in array_lines(name, [[*map(given, row)] for row in x])
-        ]
-    )
+    return Listing([line for name, x in tightest["arrays"].items() for line in array_lines(name, x)])

@@ -99,7 +99,7 @@ def _inputs(document: AuditDocument) -> Iterator[Block]:
     ]
     yield Facts(facts)
     if arrays := document["model"].get("arrays"):
-        yield Listing([line for name, rows in arrays.items() for line in wording.array_lines(name, rows)])
+        yield Listing([line for name, x in arrays.items() for line in wording.array_lines(name, x)])
 
 
 def _answer(document: AuditDocument) -> Iterator[Block]:
@@ -112,7 +112,8 @@ def _answer(document: AuditDocument) -> Iterator[Block]:
 
 
 def _key_facts(document: AuditDocument) -> Iterator[tuple[str, Text]]:
-    if "tolerance" in document and (judged := wording.judged(document)):
+    judged = {name: q for name, q in wording.judged(document).items() if q.get("exists", True)}
+    if "tolerance" in document and judged:
         name, quantity = wording.worst(judged)
         digits = min(q["correct_digits"] for q in judged.values())
         proved = Marked(f"At least {digits}" if digits else "None", claims.evidence(document, judged))
@@ -140,10 +141,11 @@ def _lone_figure(quantity: QuantityPart) -> str | None:
 
 
 def _states(document: AuditDocument, quantity: QuantityPart, index: list[int]) -> str:
-    if "rows" not in quantity or len(index) != 2:
+    if "rows" not in quantity or "names" in quantity or len(index) != 2:
         return ""
     noun = wording.state_noun(document["model"]["family"])
-    return f" ({noun}s {quantity['rows'][index[0]]} and {quantity['columns'][index[1]]})"
+    base = document["model"].get("base", 0)
+    return f" ({noun}s {quantity['rows'][index[0]] + base} and {quantity['columns'][index[1]] + base})"
 
 
 def _findings(document: AuditDocument) -> Iterator[Block]:
@@ -167,7 +169,7 @@ def _entries(document: AuditDocument) -> Iterator[Block]:
         yield from tables.meanings(document)
     else:
         for name, quantity in document["quantities"].items():
-            yield from tables.values(name, quantity)
+            yield from tables.values(name, quantity, document["model"].get("base", 0))
 
 
 def _algorithm(document: AuditDocument) -> Iterator[Block]:
@@ -210,7 +212,7 @@ def _rechecking(document: AuditDocument) -> Iterator[Block]:
         return
     covered = listing(certificate["covers"]) or "only the weaker claims that it states"
     yield Paragraph(
-        f"The certificate covers {covered}, but no step and no rounding bound. "
+        f"The certificate covers {covered}{', but no step and no rounding bound' * ('algorithm' in document)}. "
         "This command rechecks it, checks that it is about these inputs, and prints its claim:"
     )
     words = ["cwaudit", "recheck", _argument(certificate["path"])]
@@ -220,9 +222,12 @@ def _rechecking(document: AuditDocument) -> Iterator[Block]:
             words += [f"--{role}", _argument(source["path"]), *(certificate.get("flags") or {}).get(role, ())]
     yield Listing([shlex.join(words)])
     yield Paragraph(
-        ("To trust nothing else of cwaudit, read its file ", Code("checker.py"), ", which needs only Python:")
+        (
+            "To trust nothing else of cwaudit, copy its file ",
+            Code("checker.py"),
+            ", read it, and run it on the certificate. It needs only Python.",
+        )
     )
-    yield Listing([shlex.join(["python", "-I", "checker.py", _argument(certificate["path"])])])
 
 
 def _argument(path: str) -> str:

@@ -56,8 +56,8 @@ def question(document: AuditDocument) -> str:
             + ", and do the rounding bounds hold" * bool(document.get("bounds"))
             + "?"
         )
-    meanings = "; ".join(f"{name} is {q['meaning']}" for name, q in judged.items())
-    return f"{asked} Here {meanings}." if 0 < len(judged) <= MAX_EXPLAINED else asked
+    meanings = "; ".join(f"{name}: {q['meaning']}" for name, q in judged.items())
+    return f"{asked} ({meanings}.)" if 0 < len(judged) <= MAX_EXPLAINED else asked
 
 
 def paper_paragraph(document: AuditDocument) -> str:
@@ -91,7 +91,9 @@ def _accuracy(document: AuditDocument) -> Iterator[str]:
             yield f"In this measure, {listing(relaxed)}."
         if failed := listing(wording.with_verdict(document, "fail")):
             yield f"For {failed} it exceeds the tolerance {given(document['tolerance']['rtol'])}."
-    if wrong_shape := [name for name, q in document["quantities"].items() if "shape" not in q]:
+    if wrong_shape := [
+        name for name, q in document["quantities"].items() if "shape" not in q and "exists" not in q
+    ]:
         yield f"The result has the wrong shape for {listing(wrong_shape)}."
     if document["verdict"] == "undecided":
         yield f"The audit as a whole is undecided: {wording.open_questions(document)}."

@@ -128,7 +128,7 @@ def spread(document: AuditDocument) -> Iterator[Table]:
             yield Table(caption, ("Correct digits", "Entries", "Share"), rows)
 
 
-def values(name: str, quantity: QuantityPart) -> Iterator[Table]:
+def values(name: str, quantity: QuantityPart, base: int) -> Iterator[Table]:
     """The first entries: both ends of each, or in a quick document its rounded value."""
     shape, points = quantity["shape"], quantity.get("at")
     if "lower" in quantity:
@@ -143,7 +143,9 @@ def values(name: str, quantity: QuantityPart) -> Iterator[Table]:
     names = quantity.get("names") or [[]] * len(shape)
     rows = [
         (
-            entry(name, [axis[i] if i < len(axis) else i for axis, i in zip(names, index, strict=True)]),
+            entry(
+                name, [axis[i] if i < len(axis) else base + i for axis, i in zip(names, index, strict=True)]
+            ),
             *([given(points[index[0]])] if points else []),
             *(_proved(shortened(_at(array, index), LONGEST_VALUE, way)) for array, way in columns.values()),
         )
@@ -165,10 +167,15 @@ def _at(nested: Any, index: Sequence[int]) -> Any:
 def rounding_errors(document: AuditDocument) -> Iterator[Table]:
     if wording.has_run(document) and (lines := rounding.lines(document, rounding.principal_bounds(document))):
         rows = [
-            (x.name, _marked(x.size, x.mark), x.status * (x.status != x.mark.word), x.remark) for x in lines
+            (
+                x.name,
+                _marked(x.size, x.mark),
+                x.remark if x.status == x.mark.word else f"{x.status}: {x.remark}",
+            )
+            for x in lines
         ]
         caption = f"The componentwise rounding error of {document['steps_of']}."
-        yield Table(caption, ("", "Error", "Status", "Meaning"), rows, [3])
+        yield Table(caption, ("Rounding", "Error", "Meaning"), rows, [2])
 
 
 def bounds(document: AuditDocument) -> Table:

@@ -34,7 +34,7 @@ def _summary(document: AuditDocument, screen: Screen, verbose: bool) -> str:
         _worst_entries(document, screen)
     else:
         for name, quantity in quantities.items():
-            _values(name, quantity, screen)
+            _values(name, quantity, screen, document["model"].get("base", 0))
     if wording.has_run(document):
         _rounding(document, screen, verbose)
     _claims(
@@ -139,13 +139,16 @@ def _claims(claims: list[ClaimPart], screen: Screen) -> None:
         )
 
 
-def _values(name: str, quantity: QuantityPart, screen: Screen) -> None:
+def _values(name: str, quantity: QuantityPart, screen: Screen, base: int) -> None:
     screen.blank()
     unproved = "" if quantity["verdict"] == "pass" else "; not every digit shown is proved"
+    if wording.entry_count(quantity) == 1 and not quantity.keys() & {"at", "from_initial"}:
+        screen.paragraph(f"= {quantity['sample'][0][0]} ({quantity['meaning']}{unproved})", name)
+        return
     screen.paragraph(f"({wording.size(quantity)}) {quantity['meaning']}{unproved}", name)
     if start := quantity.get("from_initial"):
         screen.note(f"From the start: {start['value']}")
-    header, rows = wording.sample_table(quantity, SHOWN_ROWS, SHOWN_COLUMNS)
+    header, rows = wording.sample_table(quantity, SHOWN_ROWS, SHOWN_COLUMNS, base)
     if rows:
         screen.table(header, rows)
     if (hidden := wording.entry_count(quantity) - sum(len(row) - 1 for row in rows)) > 0:

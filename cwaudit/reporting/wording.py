@@ -206,7 +206,14 @@ def _last_iterates(document: AuditDocument) -> Iterator[str]:
 
 
 def _passed(document: AuditDocument) -> str:
-    quantities = judged(document)
+    quantities = {name: q for name, q in judged(document).items() if q.get("exists", True)}
+    absent = [
+        f"{name} does not exist, as the result says" for name in judged(document) if name not in quantities
+    ]
+    return "; ".join([*([_right_digits(document, quantities)] if quantities else []), *absent])
+
+
+def _right_digits(document: AuditDocument, quantities: Mapping[str, QuantityPart]) -> str:
     names = listing(quantities)
     if "tolerance" not in document:
         return f"every entry of {names} is proved to {count(document['digits'], 'digit')}"
@@ -326,30 +333,40 @@ def bound_remarks(bounds: Iterable[BoundPart], every: Sequence[BoundPart]) -> It
         yield f"{f'All {len(names)} bounds' if len(names) == len(every) > 2 else '; '.join(names)}: {reason}."
 
 
-def array_lines(name: str, rows: Sequence[Sequence[str]]) -> Iterator[str]:
-    """A small array, with its columns lined up."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for number, row in enumerate(rows):
+def array_lines(name: str, array: Any) -> Iterator[str]:
+    """Of a number or of nested lists, with the columns lined up."""
+    rows = array if isinstance(array, list) else [array]
+    rows = rows if rows and isinstance(rows[0], list) else [rows]
+    if rows[0] and isinstance(rows[0][0], list):
+        yield from (line for k, page in enumerate(rows) for line in array_lines(f"{name}[{k}]", page))
+        return
+    cells = [[*map(given, row)] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for number, row in enumerate(cells):
         lead = " " * len(f"{name} =") if number else f"{name} ="
-        yield f"{lead} {'  '.join(map(str.ljust, row, widths))}".rstrip()
+        yield f"{lead} {'  '.join(map(str.rjust, row, widths))}"
 
 
-def sample_table(quantity: QuantityPart, height: int, width: int) -> tuple[list[str], list[list[str]]]:
+def sample_table(
+    quantity: QuantityPart, height: int, width: int, base: int
+) -> tuple[list[str], list[list[str]]]:
     """The header and the rows of a solved quantity's top left corner."""
     sample, points, shape = quantity["sample"], quantity.get("at"), quantity["shape"]
     names = quantity.get("names") or [[]] * len(shape)
     if len(shape) < 2:  # a vector reads best downward
         sample = [[value] for row in sample for value in row]
     sample = [row[:width] for row in sample[:height] if row]
-    labels = [*map(given, points)] if points else names[0] or [*map(str, range(height))]
+    labels = [*map(given, points)] if points else names[0] or [*map(str, range(base, base + height))]
     if len(shape) == 3:
         labels = [
-            f"{x}, from {names[1][i] if names[1] else i}"
+            f"{x}, from {names[1][i] if names[1] else base + i}"
             for x in labels[:height]
             for i in range(min(shape[1], height))
         ]
     columns = (
-        (names[-1] or [*map(str, range(width))])[: len(sample[0])] if sample and shape[1:] else ["value"]
+        (names[-1] or [*map(str, range(base, base + width))])[: len(sample[0])]
+        if sample and shape[1:]
+        else ["value"]
     )
     return ["at" if points else "", *columns], [
         [label, *row] for label, row in zip(labels, sample, strict=False)

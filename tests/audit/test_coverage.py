@@ -93,7 +93,6 @@ def test_numbers_for_what_does_not_exist_fail(model, result, tmp_path):
     ("model", "mass"),
     [
         (TRANSIENT, [0, 0]),
-        (TRANSIENT, [np.nan, np.nan]),
         # Held at level 0, this queue does have a stationary law.
         (TRANSIENT | {"T0": [[-1, 1], [0, 0]]}, [0, 1]),
     ],
@@ -404,3 +403,24 @@ def test_a_table_holds_a_quantity_in_each_column(tmp_path):
     assert "does not cover other." in str(
         cwaudit.recheck(tmp_path / "proof.json", model=queue, result=table, **options)
     )
+
+
+UNSTABLE = {"down": [[1]], "local": [[-3]], "up": [[2]], "local0": [[-2]]}
+
+
+@pytest.mark.parametrize("nothing", [math.inf, math.nan])
+def test_no_number_for_what_does_not_exist_is_a_right_answer(nothing, tmp_path):
+    for result in {"mean_sojourn": nothing}, {"mean_sojourn": nothing, "G": [[0.5]]}:
+        audit = check(UNSTABLE, result, report=tmp_path / "report.md")
+        assert audit.verdict == "pass" and "mean_sojourn does not exist, as the result says" in " ".join(
+            str(audit).split()
+        )
+    assert check(UNSTABLE, {"mean_sojourn": 0, "G": [[0.5]]}).verdict == "undecided"
+    assert check(UNSTABLE, {"mean_sojourn": 2, "G": [[0.5]]}).verdict == "fail"
+    assert check(UNSTABLE | {"down": [[4]], "local": [[-6]]}, {"mean_sojourn": nothing}).verdict == "fail"
+
+
+def test_entries_are_counted_from_the_base():
+    chain = {"Q": [[-1, 1], [3, -3]]}
+    assert "pi[2]" in str(check(chain, {"pi": [0.75, 0.2]}, base=1))
+    assert "2 0.25" in " ".join(str(solve(chain, base=1)).split())

@@ -202,6 +202,8 @@ class TestBundle:
     @pytest.mark.parametrize(
         ("changes", "kind", "reason"),
         [
+            ({"rows.0.cells.0.error": "1e-14"}, Rejected, "Row 1.*G may be far below the table's"),
+            ({"rows.0.cells.0.error": "inf"}, Rejected, "Row 1.*G may be far below the table's"),
             ({"rows.1.cells.0.error": "1e-16"}, Rejected, "Row 2.*G may exceed the table's"),
             ({"rows.1.cells.0.verdict": "fail"}, Rejected, "verdict on G is not proved"),
             ({"rows.1.cells.0.quantity": "loss"}, Rejected, "does not cover"),

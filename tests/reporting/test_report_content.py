@@ -82,7 +82,12 @@ def test_the_paragraph_keeps_every_caveat():
     document["findings"] = [{"code": "underflow", "message": ""}]
     document["algorithm"]["converged"] = False
     document["bounds"][1]["status"] = "violated"
-    for caveat in ("relative to 1e-5", "below 2⁻¹⁰²²", "did not converge", "Theorem 4.4 is violated"):
+    for caveat in (
+        "relative to 1e-5",
+        "below 2⁻¹⁰²²",
+        "did not converge",
+        "Theorem 4.4, repaired is violated",
+    ):
         assert caveat in claims.paper_paragraph(document)
 
 
@@ -92,7 +97,24 @@ def test_the_printed_recheck_command_succeeds(quantity, tmp_path, monkeypatch):
     cwaudit.example("weakly-connected", output="my model.npz")
     cwaudit.solve("my model.npz", only=[quantity], output="result.npz")
     document = cwaudit.check("my model.npz", "result.npz", certificate="-proof.json").to_json()
-    assert main(shlex.split(blocks(document, Listing)[0].lines[0])[1:]) == 0
+    assert main(shlex.split(blocks(document, Listing)[1].lines[0])[1:]) == 0
+
+
+@pytest.mark.parametrize("certificate", [None, "proof.json"])
+def test_a_sizing_opens_with_its_question_its_model_and_a_command_that_works(
+    certificate, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "desk.json").write_text('{"lambda": 2.5, "mu": 1, "servers": 3}')
+    document = cwaudit.solve(
+        "desk.json", require="wait_probability <= 0.1", vary="servers", certificate=certificate
+    ).to_json()
+    opening = plain(certification(document).sections[0].blocks[0].text)
+    assert "What are the fewest servers with wait_probability" in opening
+    model, command, *_ = blocks(document, Listing)
+    assert any(line.endswith("= 2.5") for line in model.lines)
+    assert main(shlex.split(command.lines[0])[1:]) == 0
+    assert "at each value of servers tried" in plain(blocks(document, Figure)[0].caption)
 
 
 def test_the_figures_of_a_verification():

@@ -177,14 +177,14 @@ _LEAST = _MATRIX | {"least_solution": True}
 QUANTITIES = [
     between(
         "Psi",
-        "first returns from above: rows c > 0, columns c < 0",
+        "the probabilities of first return to a level, from a state with c > 0 to one with c < 0",
         Psi,
         lambda q: (q.rising, q.falling),
         **_LEAST,
     ),
     between(
         "Psi_hat",
-        "first returns from below: rows c < 0, columns c > 0",
+        "the probabilities of first return to a level, from a state with c < 0 to one with c > 0",
         Psi_hat,
         lambda q: (q.falling, q.rising),
         **_LEAST,

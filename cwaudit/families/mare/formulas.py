@@ -37,7 +37,7 @@ QUANTITIES = [
     ),
     Quantity(
         "X_hat",
-        "that of the dual equation",
+        "the least nonnegative solution of the dual equation",
         partial(_solution, fluid.Psi_hat),
         lambda m: (m.q, m.n - m.q),
         **_LEAST,

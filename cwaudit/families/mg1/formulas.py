@@ -173,7 +173,7 @@ def _why_no_law(chain: Mg1) -> str | None:
 QUANTITIES = [
     Quantity(
         "G",
-        "the phase at the first passage one level down",
+        "the law of the phase at the first passage one level down",
         G,
         square,
         least_solution=True,

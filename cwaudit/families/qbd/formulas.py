@@ -243,7 +243,9 @@ def _is_queue(qbd: Qbd) -> bool:
 _LEVELS = Axis("levels", lambda qbd: min(DEFAULT_LEVELS, int(qbd.capacity or DEFAULT_LEVELS) + 1))
 _LEAST: dict[str, Any] = {"least_solution": True}
 QUANTITIES = [
-    Quantity("G", "the phase at the first passage one level down", G, square, on_blas=True, **_LEAST),
+    Quantity(
+        "G", "the law of the phase at the first passage one level down", G, square, on_blas=True, **_LEAST
+    ),
     Quantity("R", "the rate matrix, with π(k + 1) = π(k)·R", R, square, why_undefined=why_no_R, **_LEAST),
     Quantity("U", "local + up·G", U, square),
     Quantity(

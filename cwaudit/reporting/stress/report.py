@@ -7,7 +7,7 @@ from functools import partial
 from cwaudit._text import count
 from cwaudit.document.many import FailurePart, StressDocument, TightestPart
 from cwaudit.reporting import wording
-from cwaudit.reporting.numerals import error_bound, estimate, given, interval, upper
+from cwaudit.reporting.numerals import error_bound, estimate, interval, upper
 from cwaudit.reporting.outline import (
     Block,
     Code,
@@ -42,7 +42,9 @@ def summarise(document: StressDocument, screen: Screen) -> None:
     if smallest := document["smallest"]:
         screen.blank()
         screen.paragraph(_whereabouts(smallest, document["family"]))
-        for line in (*_arrays(smallest), *_diagnosis(smallest)):
+        for line in _arrays(smallest):
+            screen.command(f"  {line}")
+        for line in _diagnosis(smallest):
             screen.note(line)
         if smallest["confirm"]:
             screen.paragraph("To confirm it:")
@@ -92,11 +94,8 @@ def _whereabouts(smallest: FailurePart, family: str) -> str:
 
 
 def _arrays(smallest: FailurePart | TightestPart) -> list[str]:
-    def text(array: object) -> str:
-        return f"[{', '.join(map(text, array))}]" if isinstance(array, list) else given(array)
-
     shown = smallest["arrays"] if smallest["n"] <= MAX_STATES_SHOWN else {}
-    return [f"{name} = {text(array)}" for name, array in shown.items()]
+    return [line for name, array in shown.items() for line in wording.array_lines(name, array)]
 
 
 def _diagnosis(smallest: FailurePart) -> list[str]:

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -68,5 +69,9 @@ def _cell(row: Row, claimed: dict[str, str], tolerance: Tolerance) -> dict[str, 
         "error": max(printed, upper(proved), key=float),
         "verdict": verdict_of(claimed, tolerance),
     }
-    is_same = (cell["error"], cell["verdict"]) == (printed, row.verdict)
+    lower, upper_end = checker.error_interval({row.name: claimed}, row.name)
+    size = checker.INFINITE if printed == "inf" else checker.Size(False, Fraction(printed))
+    is_same = (cell["error"], cell["verdict"]) == (printed, row.verdict) and checker.is_sharp(
+        lower, upper_end, size
+    )
     return cell if is_same else cell | {"table": f"{printed}, {row.verdict}"}
