@@ -38,7 +38,8 @@ def verify(call: Verify) -> Result:
     >>> audit.verdict, audit["Psi"].digits >= 14
     ('pass', True)
     """
-    options = Options.of(call)
+    # The identities are claims, and the short summary leaves out those that hold.
+    options = replace(Options.of(call), verbose=call.verbose or call.identities)
     with safe_outputs(options, [call.model, *code_of(options)]):
         task = load(call.model, options)
         if not (options.solver or options.command or options.algorithm):

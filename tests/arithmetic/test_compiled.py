@@ -118,7 +118,7 @@ def test_compiled_steps_of_elimination_change_no_bit_and_hide_no_underflow(decad
     def results():
         flags = []
         with np.errstate(under="call", call=lambda *_: flags.append(True)):
-            factors = elimination._factor(N, v[:, 0], w[:, 0])
+            factors = elimination.factors_of_triplet(N, v[:, 0], w[:, 0])
         assert any(flags) == underflows
         return (
             *factors,
