@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import os
 import re
-from math import ceil
+from fractions import Fraction
+from math import ceil, floor
 
 from .certificate import prove, read_claim, verified_words
 from .claims import error_interval, tolerance_words, written
 from .errors import INFINITE, Size, Tolerances, nonnegative
 from .model import digest
-from .reading import Json, Malformed, Rejected, expect, load, member, only, quoted, require
+from .reading import ONE, Json, Malformed, Rejected, expect, load, member, only, quoted, require
 
 INDEX = "index.json"
 PLAIN_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]*")
@@ -19,6 +20,18 @@ CANNOT_KNOW = (
     "solvers' names are the author's word. Compare the hashes with those of your own models. Normwise errors, "
     "residuals, steps and times are not checked."
 )
+
+
+def is_sharp(lower: Size, upper: Size, printed: Size) -> bool:
+    """Whether a table may print `printed` for an error in [`lower`, `upper`] without making it look much worse.
+
+    Rounding `upper` up to two digits adds a tenth at most, and the interval may span a factor of about 2. An error
+    below 10⁻¹⁷, a tenth of a double's rounding, is allowed to be 0.
+    """
+    if printed.infinite:
+        return lower >= Size(False, ONE)
+    is_near = 100 * printed.value <= 111 * upper.value and 10 * upper.value <= 21 * lower.value
+    return is_near or printed.value <= Fraction(11, 10**18)
 
 
 def confirmed_cells(folder: str, row: Json, given: Tolerances, verified: str | None) -> list[str]:
@@ -34,14 +47,16 @@ def confirmed_cells(folder: str, row: Json, given: Tolerances, verified: str | N
         require(name in claim.errors, f"its certificate does not cover {quoted(name)}")
         require(claim.tolerances == given, "its certificate has other tolerances than the index")
         printed = INFINITE if cell.get("error") == "inf" else Size(False, nonnegative(cell, "error"))
+        lower, upper = error_interval(claim.errors, name)
+        require(upper <= printed, f"the error of {name} may exceed the table's")
         require(
-            error_interval(claim.errors, name)[1] <= printed, f"the error of {name} may exceed the table's"
+            "table" in cell or is_sharp(lower, upper, printed),
+            f"the error of {name} may be far below the table's",
         )
         verdict = member(cell, "verdict", str)
         require(verdict in ("undecided", claim.verdict_on(name)), f"the verdict on {name} is not proved")
-        words.append(
-            f"the error of {name}{claim.points(name)} is at most {written(printed, ceil)}: {verdict}"
-        )
+        ends = f"at least {written(lower, floor)} and at most {written(printed, ceil)}"
+        words.append(f"the error of {name}{claim.points(name)} is {ends}: {verdict}")
         if "table" in cell:
             words[-1] += f" (the table says {quoted(member(cell, 'table', str))}, which is not confirmed)"
     return words

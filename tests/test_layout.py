@@ -4,6 +4,7 @@ import re
 import runpy
 from collections import Counter
 from functools import partial
+from graphlib import TopologicalSorter
 from importlib import import_module
 from itertools import chain
 from pathlib import Path
@@ -95,6 +96,21 @@ def test_every_module_has_its_layer():
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_downward(layer):
     assert layers_used(layer) <= set(LAYERS[: LAYERS.index(layer) + 1])
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    """Imports inside functions count, and those for type checking too."""
+    paths = {
+        ".".join(x.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): x
+        for x in (ROOT / "cwaudit").rglob("*.py")
+    }
+    graph = {
+        name: {x if x in paths else x.rpartition(".")[0] for x in imports(path)} & paths.keys() - {name}
+        for name, path in paths.items()
+        if name != "cwaudit"
+    }
+    TopologicalSorter(graph).prepare()
+    assert len(graph) > 300
 
 
 def test_reports_read_only_the_json():

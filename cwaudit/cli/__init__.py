@@ -1,6 +1,6 @@
 """Arguments in, exit status out. Imports wait until Ctrl-C can be answered without a traceback."""
 
-INTERNAL_ERROR, INTERRUPTED = 4, 130
+from cwaudit.cli.statuses import INTERNAL_ERROR, INTERRUPTED
 
 
 def main(argv: "list[str] | tuple[str, ...] | None" = None) -> int:

@@ -12,12 +12,9 @@ from typing import Any
 import cwaudit
 from cwaudit._errors import InputError, Undecided
 from cwaudit._streams import printing, readable
-from cwaudit.cli import INTERNAL_ERROR, INTERRUPTED
 from cwaudit.cli.arguments import parser
+from cwaudit.cli.statuses import BAD_INPUT, INTERNAL_ERROR, INTERRUPTED, OF_VERDICT
 from cwaudit.reporting.progress import progress_bar
-
-EXIT_STATUS = {"pass": 0, "fail": 1, "error": 2, "undecided": 3}
-BAD_INPUT = 2
 
 
 def run(argv: Sequence[str] | None) -> int:
@@ -33,7 +30,7 @@ def run(argv: Sequence[str] | None) -> int:
         return BAD_INPUT
     except Undecided as reason:
         _complain(f"nothing is proved, as {reason}")
-        return EXIT_STATUS["undecided"]
+        return OF_VERDICT["undecided"]
     except KeyboardInterrupt:
         _complain("interrupted")
         return INTERRUPTED
@@ -64,7 +61,7 @@ def _run(subcommand: str, **options: Any) -> int:
             _show(subcommand, options, outcome)
     for message in getattr(outcome, "_unwritten", ()):
         raise InputError(message)
-    return EXIT_STATUS[getattr(outcome, "verdict", "pass")]
+    return OF_VERDICT[getattr(outcome, "verdict", "pass")]
 
 
 def _show(command: str, options: dict[str, Any], outcome: Any) -> None:
