@@ -240,3 +240,11 @@ def test_a_cut_is_taken_only_if_it_bounds_the_mass_above(monkeypatch, cut, is_ta
     with suppress(Undecided):
         found = queue.enclose("moments", Request(moments=1), 60).values
     assert assert_sound(found, [5]) == is_taken
+
+
+def test_a_cut_is_refused_below_the_servers_and_where_more_arrive_than_leave():
+    def shares(arrivals, level):
+        queue = problem({"lambda": arrivals, "mu": 1, "servers": 4, "abandon_rate": 0.125})
+        return queue.model.rates.shares(Cut(level))
+
+    assert shares(1, 4) == (Fraction(8, 33),) * 2 and shares(1, 0) is None and shares(5, 4) is None
