@@ -119,6 +119,7 @@ class BufferLaw(Law[M]):
         return found
 
 
+@np.errstate(over="ignore")
 def end_weights(stay_low: M, climb: M, fall: M, stay_high: M, recurrent: Indices) -> tuple[M, M]:
     """The stationary weights of the two ends, of the chain with these rates within and between them.
 

@@ -204,6 +204,7 @@ MOTION = {"Q": [[0, 1], [1, 0]], "d": [-1, -1], "v": [1, 0]}
         ("mmbm", MOTION | {"row_sums": "literal", "Q": [[-2, 1], [1, -1]]}, "mass", "rows of Q"),
         ("chain", {"row_sums": "literal", "Q": [[-2, 1], [1, -1]]}, "pi", "rows of the chain"),
         ("chain", {"Q": [[0, 1], [1, 0]]}, "hitting", "needs the array target"),
+        ("chain", {"time": "discrete", "P": [[0, 2], [1, 0]], "divided": [0, 1]}, "pi", "row of P is no law"),
         ("linear", {"row_sums": "literal", "A": [[1]]}, "x", "needs the array b"),
         ("qbd", NO_BOUNDARY | {"capacity": [3]}, "decay_rate", "without a capacity"),
         ("qbd", NO_BOUNDARY | {"row_sums": "literal", "local": [[-4]]}, "decay_rate", "rows of down . local . up"),

@@ -72,9 +72,13 @@ def test_no_rounding_lets_a_false_bracket_pass(blocks, truth, digits):
 
 
 def test_the_missing_mass_is_rounded_up():
-    """Z lacks 0.999, which in two digits lies between 0.99 and 1."""
+    """The first row of Z lacks 0.999, which two digits cannot hold, and all of that belongs to its first entry."""
+    blocks, Z = (
+        ([[F(999, 1000), F(1, 1000)], [0, 1]], np.zeros((2, 2)), np.zeros((2, 2))),
+        [[0, 0.001], [0, 0]],
+    )
     with pytest.raises(Rejected, match="too little room"):
-        least(Machine(2, None), (F(1, 2), 0, F(1, 2)), lower="0.001", slope="0.5", upper="0.9995")
+        least(Machine(2, None), blocks, lower=Z, slope=np.ones((2, 2)), upper=[[0.995, 1], [1, 1]])
 
 
 def test_each_side_of_a_product_is_kept_apart():
