@@ -67,7 +67,7 @@ def solve(call: Solve) -> Result:
         task.decline_result_map()
         limits = read_requirements(task.problem, listed(call.require))
         if not limits:
-            call.decline("it finds the least number that meets --require, and there is none", "vary")
+            call.decline("it finds the least size that meets --require, and no requirement is given", "vary")
         if call.output is not None:
             names = (
                 {*task.only, *(x.name for x in limits)}

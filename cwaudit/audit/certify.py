@@ -73,10 +73,13 @@ def certificate(audit: Audit, reading: Json) -> Certificate:
     covers = [name for name in proved if name not in best.loose or (name in tied and not measured)]
     shortfalls = {name: "it proves less than the audit" for name in proved if name in best.loose}
     shortfalls |= dict.fromkeys(
-        tied, "a tail equals its probability, and it leaves two neighbouring levels open"
+        tied,
+        "a tail equals the probability asked for, so it proves only that the quantile is one of two levels",
     )
     for name in (name for name, found in measured.items() if found.approximation.enclosure):
-        shortfalls.setdefault(name, "it holds the values of the pair, and not the pair itself")
+        shortfalls.setdefault(
+            name, "it holds the law's values at the points, and not the pair (alpha, A) that defines them"
+        )
     for name in (name for name in lacking if name in audit.quantities):
         shortfalls[name] = best.refused.get(name, "the checker has no formula for it")
     return Certificate(document, covers, shortfalls)

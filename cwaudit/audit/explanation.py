@@ -94,8 +94,8 @@ def explain(
     audit.findings += source.not_followed(gaps, idle)
     if any(x.lower <= 1 and not x.quotable for x in map(followed.roundings.__getitem__, results)):
         message = (
-            f"At {followed.kind.bits:,} bits the balls are still too wide to tell the rounding error: without "
-            "rounding, the run may divide by zero."
+            f"Even {followed.kind.bits:,} bits do not suffice to tell the rounding error. Without rounding, the run "
+            "may divide by zero."
         )
         audit.findings.append(Finding("wide-balls", message))
     run.details["not_followed"] = [source.gap_part(gap) for gap in (*gaps, *idle)]

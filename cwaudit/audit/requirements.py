@@ -99,7 +99,7 @@ def _outcome(problem: Problem, request: Request, requirement: Requirement) -> Ou
 
 def with_size(problem: Problem, varied: str, size: int) -> Problem:
     if not any(varied in spelling.optional for spelling in problem.definition.spellings):
-        raise InputError(f"--vary {varied}: a {problem.family} model has none")
+        raise InputError(f"--vary {varied}: a {problem.family} model has no {varied}")
     array = Array(varied, "--vary", np.array(float(size)), Precision(evident=False))
     inputs = replace(problem.inputs, arrays={**problem.inputs.arrays, varied: array})
     return Problem(problem.definition, inputs, problem.named_balls, problem.unused)

@@ -33,7 +33,7 @@ from cwaudit.solvers import binding
 from cwaudit.solvers.base import Answer, Order, Solver
 from cwaudit.solvers.entrants import Entrant
 
-_PLAIN = "The plain call's result is judged, and no rounding error is given."
+_PLAIN = "The result is judged all the same, but its rounding error is not known."
 
 
 @dataclass(frozen=True)
@@ -151,11 +151,9 @@ def _recording(call: Call, plain: Answer, run: Run) -> Recording:
     with suppress(Breakdown):
         if plain.has_bits_of(call.solver.answer(call.order)):
             raise NotRecorded(
-                "The twin run's floats differ from the plain call's, though two plain calls agree bit for bit."
+                "The solver gives other bits when its operations are recorded, although two plain calls agree."
             )
-    raise NotRecorded(
-        "The solver is not deterministic: the twin run and two plain calls do not give the same bits."
-    )
+    raise NotRecorded("The solver is not deterministic: two calls on the same model give different bits.")
 
 
 def _as_steps(recording: Recording, judged: list[Submission]) -> Recording:
@@ -206,7 +204,7 @@ def _add_twin_run(
             if gap
             else "the result, which is no real array"
         )
-        raise NotRecorded(f"The balls could not follow {cause}.")
+        raise NotRecorded(f"The exact run could not follow {cause}.")
     stated = call.entrant.theorem
     claimed = stated and theorem.Claimed(stated, task, call.offer, recording, label, run.name)
     steps: list[Key] = [(k, label) for k in iterates if label in recording.outputs[k].cells]
@@ -215,7 +213,7 @@ def _add_twin_run(
             task.problem, recording, dict.fromkeys([*steps, *results, *(claimed.values if claimed else ())])
         )
     except (TooLarge, MemoryError) as reason:
-        raise NotRecorded(f"There is no room for the balls: {reason}.") from None
+        raise NotRecorded(f"There is no memory for the exact run: {reason}.") from None
     run.balls, run.steps = (
         followed.kind,
         [_followed_step(audit, run, x, label, iterates[x.k], followed) for x in run.steps],
@@ -230,7 +228,7 @@ def _add_twin_run(
     explain(audit, run, call.offer, recording, followed, results)
     made = {step.k: step.worst_entry for step in run.steps}
     if followed.program.gaps or recording.restarted or (last, label) not in results:
-        run.find_worst_case = lambda: "the balls followed only a part of the run"
+        run.find_worst_case = lambda: "only a part of the run could be followed"
     elif task.options.worst_case is False:
         run.find_worst_case = lambda: COSTLY
     else:

@@ -92,12 +92,12 @@ def not_followed(feeding: Sequence[Gap], others: Sequence[Gap]) -> Iterator[Find
             f"{name} in {f'line {place.line}' if place.file == before.place.file else place_text(place)}"
         )
     effect = (
-        "They went on from the floats, so the rounding error covers only what came after. "
+        "It went on from the computed values, so the rounding error of the whole run is not known. "
         "The error against the true solution is proved all the same."
         if feeding
         else "No number from there feeds the result, so its rounding error is proved all the same."
     )
-    message, (file, line) = f"The balls could not follow {'; '.join(named)}. {effect}", gaps[0].place
+    message, (file, line) = f"The exact run could not follow {'; '.join(named)}. {effect}", gaps[0].place
     yield Finding("not-followed", message, None, file_name(file), line)
 
 

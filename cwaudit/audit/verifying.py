@@ -47,7 +47,7 @@ def verify_algorithm(
     if not any(np.prod(problem.shape(name, request)) for name in only or algorithm.returns if name in names):
         judged = names
         message = (
-            f"{' and '.join(only or algorithm.returns)}: no entries in this model, so all else is judged."
+            f"{' and '.join(only or algorithm.returns)} would have no entries here, so the rest is judged."
         )
         audit.findings.append(Finding("empty", message))
     with audit.trying(algorithm.returns[0]):
@@ -58,9 +58,7 @@ def verify_algorithm(
         run.causes = _causes(run, tolerance)
         audit.claims += run.claims
         if algorithm.float_only:
-            message = (
-                f"{subject.name} runs in float64 only: it is measured against the certified solution alone."
-            )
+            message = f"{subject.name} runs in float64 only: its error is proved, but not how much of that is rounding."
             audit.findings.append(Finding("float-only", message))
         for name in names:
             values = _computed(problem, algorithm, run, name, request)
@@ -148,7 +146,7 @@ def _stopped_early(
         yield Finding(
             "early-stop",
             f"The stopping rule was met at step {last.k}, where the error is still at least "
-            f"{rounded_down(last.error.lower)}: a small step is no measure of the error.",
+            f"{rounded_down(last.error.lower)}: a small last step does not mean a small error.",
             name,
         )
 

@@ -20,7 +20,7 @@ CHEAP, BEARABLE = 1e6, 3e7
 MAX_STEPS_SHOWN = 40
 # Unasked, one of our algorithms is recorded only within these, as it would else add over half to the time.
 MAX_STATES, MAX_STEPS = 47, 100
-COSTLY = "--worst-case finds it, which here takes a good part of the time"
+COSTLY = "add --worst-case, which would take much longer here"
 
 
 @dataclass(frozen=True)

@@ -163,7 +163,7 @@ class Hints(LinearHints):
         try:
             D = system.newton_step(Z.midpoints(), (system.pull * Z).midpoints())
         except TooCoarse:
-            raise Undecided("no slope was found for a null recurrent class") from None
+            raise Undecided("no proof was found for a null recurrent class") from None
         shrink = 2 * _log2_ratio(masked(D, inside), Z) + 8
         V, margin = Z + kind.power_of_two(-shrink) * D, max(margin, shrink + spread)
         first = self._written(

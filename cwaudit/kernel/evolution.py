@@ -132,7 +132,7 @@ class _Stepper(Generic[M]):
         stay = (self.uniform if flow.total is None else flow).diagonal
         self._is_monotone = not isinstance(stay, Balls) or stay.is_nonnegative().all()
         if flow.total is None and not self._is_monotone:
-            raise Undecided("the rates are too wide to uniformise")
+            raise Undecided("the rates span too wide a range to be uniformised")
 
     def at(self, times: Sequence[Fraction]) -> Moment[M]:
         found, growth, last = {}, None, max(times)

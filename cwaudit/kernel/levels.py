@@ -25,7 +25,7 @@ from cwaudit.kernel.quantity import (
 )
 
 NO_CAPACITY = "the buffer is infinite: give the array capacity"
-HAS_CAPACITY = "only an infinite buffer has that, and this one has a capacity"
+HAS_CAPACITY = "only an infinite buffer has that quantity, and this one has a capacity"
 NO_ARRIVALS = "nothing enters the queue in the long run"
 
 WhyUndefined: TypeAlias = Callable[[Any], str | None]

@@ -108,7 +108,7 @@ def _bracketed(
         support = graphs.product(graphs.reachability(N.pattern()), nonzero(gains(e.kind))[states])
         unknown = LeastSolution(dense, support)
     else:
-        raise Undecided("sparse guesses are made in doubles alone")
+        raise Undecided("the sparse method works only in doubles")
     return spread(e.solve(unknown), states, len(states))
 
 

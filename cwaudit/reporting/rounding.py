@@ -56,11 +56,11 @@ def _of_run(document: AuditDocument) -> Iterator[Line]:
         return
     algorithm = document["algorithm"]
     if not last.get("followed", True):
-        yield Line("in this run", ABSENT, "unknown", "the balls followed only a part of the run", Mark.BALLS)
+        yield Line("in this run", ABSENT, "unknown", "only a part of the run could be followed", Mark.BALLS)
         return
     if "restarted_at" in last:
         part = count(algorithm["last_operations"], "operation") if "last_operations" in algorithm else "step"
-        remark = "the run is too long for the balls to follow it whole"
+        remark = "the run is too long to be followed whole"
         yield Line(f"in the last {part}", interval(last["rounding"]), "proved", remark, Mark.BALLS)
         return
     remark = "against the same run without rounding"

@@ -31,7 +31,7 @@ def losses(document: AuditDocument) -> Iterator[Block]:
             ),
             ". A dot is a line that computes for the result and loses nothing."
             + " An arrow marks a line whose repair brings digits back." * any(x["guilty"] for x in lines)
-            + " A question mark is where the balls could not follow."
+            + " A question mark is a line that the exact run could not follow."
             * (not all(x["followed"] for x in lines)),
         )
     )

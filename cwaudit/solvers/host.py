@@ -129,7 +129,7 @@ class Host:
         """What it prints or warns of is dropped, as the plain call has shown that."""
         if not rewriting.IS_SUPPORTED:
             raise NotRecorded(
-                f"The twin run needs CPython {'.'.join(map(str, rewriting.NEWEST_PYTHON))} or older."
+                f"Recording a solver needs CPython {'.'.join(map(str, rewriting.NEWEST_PYTHON))} or older."
             )
         arguments, since = deepcopy(dict(order.arguments)), 1
 
@@ -156,7 +156,8 @@ class Host:
         except (Exception, SystemExit) as fault:
             what = fault if isinstance(fault, Breakdown) else raised(fault)
             raise NotRecorded(
-                f"The twin run {what}, and the plain call did not.", *place_of(fault) or ()
+                f"When its operations were recorded, the solver {what}, which it had not done before.",
+                *place_of(fault) or (),
             ) from None
         if not _has_standard_floats():
             raise NotRecorded(

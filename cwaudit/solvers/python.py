@@ -88,7 +88,9 @@ class PythonSolver(Solver):
             elif reports > tape.MAX_OPERATIONS:
                 found = self._recorded.call("recording", order, timeout=timeout)
         except Breakdown as fault:
-            raise NotRecorded(f"The twin run {fault}, and the plain call did not.") from None
+            raise NotRecorded(
+                f"When its operations were recorded, the solver {fault}, which it had not done before."
+            ) from None
         return found
 
     def close(self) -> None:

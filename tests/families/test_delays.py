@@ -167,7 +167,7 @@ def test_an_overloaded_queue_has_no_capacity_that_would_do(tmp_path):
         (MM1, {"require": "loss<=1"}, "the buffer is infinite"),
         (MM1, {"require": "waiting_tail<=1"}, "from --times"),
         (MM1, {"vary": "capacity"}, "meets --require"),
-        ({"Q": [[0]]}, {"require": "pi<=1", "vary": "capacity"}, "a chain model has none"),
+        ({"Q": [[0]]}, {"require": "pi<=1", "vary": "capacity"}, "a chain model has no capacity"),
         ({"T": [[0]], "c": [-1]}, {"require": "Psi<=1"}, "has no entries"),
     ],
 )

@@ -134,7 +134,7 @@ def test_a_long_chain_of_waiting_customers_is_followed_in_compiled_balls(time):
 
 def test_fractions_give_up_on_a_cut_before_the_first_level(monkeypatch):
     monkeypatch.delattr(law, "Side")
-    with pytest.raises(Undecided, match="above a cut"):
+    with pytest.raises(Undecided, match="no exact solution"):
         problem(BURSTY | {"mu": 1, "abandon_rate": 1}).enclose("moments", Request(), 72, RATIONALS)
 
 

@@ -56,7 +56,7 @@ def test_a_pair_with_the_right_moments_can_fail_in_its_tail(tmp_path):
     audit = cwaudit.check(MM1, tmp_path / "r.mat", times=80, moments=2, certificate=tmp_path / "c.json")
     assert [audit[name].verdict for name in ("sojourn_moments", "sojourn_tail")] == ["pass", "fail"]
     assert error(audit, "sojourn_tail") == pytest.approx([2.0**-60 * math.exp(40)] * 2)
-    assert "not the pair itself" in message(audit, "certificate-short")
+    assert "not the pair (alpha, A)" in message(audit, "certificate-short")
     assert cwaudit.recheck(tmp_path / "c.json", result=tmp_path / "r.mat").verdict == "pass"
     assert cwaudit.recheck(tmp_path / "c.json", result={"stDistrPH": (ALPHA, A)}).verdict == "fail"
 
@@ -218,7 +218,7 @@ def test_their_conventions(run):
         (PARTS | {"A2": np.eye(2)}, {"names": "butools"}, "A2 is 2×2, unlike A0"),
         (FLUFLU, {}, "also needs the array srv0stop"),
         (FLUFLU | {"srv0stop": 2}, {}, "neither 0 nor 1"),
-        (ON_OFF | {"capacity": 1}, {"only": "sojourn_moments"}, "not offered with a capacity"),
+        (ON_OFF | {"capacity": 1}, {"only": "sojourn_moments"}, "not offered for a finite"),
         (ON_OFF | {"capacity": 1}, {"only": "cdf_by_state", "at": 1}, "only an infinite buffer"),
     ],
 )

@@ -190,7 +190,7 @@ def test_a_call_that_is_not_followed_is_named_and_qualifies_the_rounding_error_o
     audit = cwaudit.verify(chain, solver=eigenvector)
     assert audit.verdict == "pass" and "numpy.linalg.eig in " in message(audit, "not-followed")
     assert "np.linalg.eig(" in blamed(audit, "not-followed")
-    assert last_step(audit)["followed"] is False and "followed only a part" in str(audit)
+    assert last_step(audit)["followed"] is False and "only a part of the run" in str(audit)
     audit = cwaudit.verify(chain, solver=checked)
     assert "eigvals" in message(audit, "not-followed") and "followed" not in last_step(audit)
 

@@ -226,7 +226,7 @@ def _lookalike_names(array: Array, whole: SparseMatrix) -> Sequence[str]:
         for end, start in ((end, start) for end in ends for start in starts if end != start):
             raise InputError(
                 f"{array.place}: {names[end]} is never left and {names[start]} is never entered, so they look like "
-                "one state; spell them alike, or if they are two, less alike"
+                "one state; spell them alike, or if they are two states, give them names that differ in more than case"
             )
     return [
         f"{names[states[0]]} and {names[states[1]]} are taken for different states." for states in groups[:1]

@@ -88,7 +88,7 @@ def _divided_rows(chain: Chain, steps: Steps, moves: Moves) -> list[str]:
     if steps.divided is None or not len(rows := np.flatnonzero(steps.divided & (misses > 1e-14))):
         return []
     return [
-        f"Rounding gives no state a loop, so the rows of {_set_text(chain, rows)}, which miss 1 by up to "
+        f"The file gives no chance to stay, so the rows of {_set_text(chain, rows)}, which miss 1 by up to "
         f"{misses[rows].max():.2g}, are divided by their sums."
     ]
 

@@ -50,7 +50,7 @@ def _why_no_delay(queue: FluidQueue) -> str | None:
     if reason := why_no_sojourn(queue):
         return reason
     if queue.capacity:
-        return "for fluid its law is not offered with a capacity; mean_sojourn is"
+        return "the law of the sojourn time is not offered for a finite fluid buffer; ask for mean_sojourn"
     if (groups := len(queue.serving[2])) > 1 and groups * len(queue.rising) > MAX_ENTRIES:
         return (
             f"the rising states, times the groups of states that serve alike, are more than {MAX_ENTRIES:,}"

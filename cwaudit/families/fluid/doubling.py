@@ -177,9 +177,8 @@ def meaning(k: int, last: Doubling[Floats], Psi: Balls) -> Iterator[Claim]:
     missing = Interval.of_size(norm(rowsums(Psi - Psi.of(G)))).upper
     yield Claim(
         "missing mass",
-        f"At step {k}, E and G hold the chances of climbing 2^{k} levels of the embedded QBD first or of "
-        "returning first, and F and H the same downward; G lacks only the returns from beyond that height, "
-        f"and with rounding its row sums are within {rounded_up(missing)} of Ψ's.",
+        f"After {k} steps, G counts the returns that stay below 2^{k} levels of the embedded QBD. With rounding, "
+        f"its row sums are within {rounded_up(missing)} of those of Ψ.",
         proved=True,
         values={"missing_upper": missing},
     )

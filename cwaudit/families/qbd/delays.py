@@ -144,7 +144,7 @@ def sojourn(e: Evaluation[M]) -> Any:
 def why_no_delays(qbd: Qbd) -> str | None:
     """None if the sojourn is defined, no service depends on who arrives later, and the work is within limits."""
     if qbd.depth > 1:
-        return "beyond level 0 a boundary does not show who is served first; mean_sojourn is offered"
+        return "a boundary beyond level 0 does not show who is served first; ask for mean_sojourn"
     if qbd.capacity and qbd.capacity * qbd.n > MAX_STAGES:
         return f"its law is offered while the capacity times the phases is at most {MAX_STAGES:,}"
     if not (qbd.processes or qbd.capacity) and qbd.n > MAX_PHASES:

@@ -84,7 +84,7 @@ def _weights(e: Evaluation[M]) -> tuple[list[M], M, M]:
     """
     queue: ManyServers = e.model
     if queue.is_cut and isinstance(e.kind, Rationals):
-        raise Undecided("fractions cannot hold what lies above a cut")
+        raise Undecided("an infinite queue with abandonment has no exact solution in fractions")
     cut = cut_off(queue.rates, e.width) if queue.is_cut else None
     top = cut.level if cut else queue.capacity or queue.servers
     if isinstance(e.kind, Balls):
@@ -103,7 +103,7 @@ def _weights(e: Evaluation[M]) -> tuple[list[M], M, M]:
     totals = rowsums(block([[rowsums(part) for part in by_top_state]]))
     rows = [_between_rows(part / totals) * below.factor for part in by_top_state]
     if not (shares := queue.rates.shares(cut)):
-        raise Undecided("the mass above the cut is not bounded")
+        raise Undecided("the probability of a longer queue than was computed could not be bounded")
     first, ratio = (like(I, share) for share in shares)
     return rows, plus_up_to(zeros(I, 1, queue.n), first * rowsums(rows[-1]) * ones(I, 1, queue.n)), ratio * I
 
