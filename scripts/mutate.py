@@ -106,7 +106,8 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
     ]),
     "arithmetic/error_free.py": ("kernel/test_bracket.py -k nothing_is_proved", [
         ("subnormals", 'if struct.pack("<d", smallest + smallest) != ', "if False and "),
-        ("rounding down or to zero", "(one + nudge == one).all() and (one + 3 * nudge != one).all()", "True"),
+        ("rounding up", "1 + nudge == 1 != ", "1 != "),
+        ("rounding down or to zero", " != 1 + 3 * nudge", ""),
     ]),
     "arithmetic/double_double.py": ("arithmetic/test_double_double.py arithmetic/test_compiled.py", [
         ("the length of a row sum", "0 < terms <= MAX_TERMS", "0 < terms"),

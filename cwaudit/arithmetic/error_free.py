@@ -20,8 +20,8 @@ def require_standard_floats() -> None:
             "this process flushes subnormal numbers to zero (a library built with -ffast-math does that "
             "when imported), so no proof can be trusted in it: run cwaudit in a fresh process"
         )
-    one, nudge = np.array([1.0, -1.0]), np.array([1, -1]) * math.ldexp(1, -54)
-    if not ((one + nudge == one).all() and (one + 3 * nudge != one).all()):
+    nudge = math.ldexp(1, -54)  # a call, which Python cannot fold into the sums below
+    if not 1 + nudge == 1 != 1 + 3 * nudge:
         raise InputError(
             "this process does not round to nearest (some code has called fesetround), so no proof can be "
             "trusted in it: restore the rounding mode, or run cwaudit in a fresh process"

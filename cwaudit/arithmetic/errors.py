@@ -12,7 +12,6 @@ from cwaudit.arithmetic.exact import is_finite, nearest_doubles
 from cwaudit.arithmetic.flint_balls import FlintBalls, in_flint
 from cwaudit.arithmetic.matrix import SMALLEST_NORMAL, Exact, Floats, Mask
 
-NORMS = ("inf", "1", "fro")
 NEGLIGIBLE = 1e-17
 
 

@@ -84,7 +84,6 @@ class Evaluation(Generic[M]):
     def solve(self, unknown: Unknown) -> M:
         """Balls that hold the unknown, from the first witness that its check accepts; or else Undecided."""
         assert isinstance(self.kind, Balls)
-        require_standard_floats()
         for witness in self.guess(unknown, self.kind, self.width):
             if (enclosure := unknown.check(self.kind, witness)) is not None:
                 self.witnesses.append((unknown, witness))

@@ -70,7 +70,7 @@ class Taylor(Generic[M]):
 
         For any coefficients c₀ ≥ c₁ ≥ … ≥ 0, Σ cₘTₘ over m ≥ k lies in cₖ times that ball. For let
         P = tᵏ·rows·Sᵏ/k!. Then |Tₖ₊ⱼ| ≤ PSʲ, and these sum to P(I − S)⁻¹. If A ≥ 0 the ball starts at 0.
-        k is the first at which P is negligible in every entry, or exceeds `most`. Floats take the rest to be 0.
+        The series is cut once P is negligible in every entry, or k exceeds `most`. Floats take the rest to be 0.
         """
         return (term for term, _ in self._steps(rows, t, most))
 
@@ -86,13 +86,16 @@ class Taylor(Generic[M]):
             return (term @ A if t is None else term @ A * t) / like(rows, m)
 
         term = size = total = rows
-        bits, is_signed = working_bits(rows), self._S is not self._A
+        bits, is_signed, next_test = working_bits(rows), self._S is not self._A, 1.0
         # An entry first shows after as many terms as its path is long.
         for m in range(1, int(min(most, rows.shape[1] + bits)) + 2):
             yield term, total
             size = following(size, self._S, m)
-            if largest_ratio(size, total) < -bits:
-                break
+            if m >= next_test:
+                if (ratio := largest_ratio(size, total)) < -bits:
+                    break
+                # A test costs as much as a term of a small matrix, so none is made while many bits are lacking.
+                next_test = m + (min(ratio, 0) + bits) // max(16, -2 * ratio / m)
             term, total = following(term, self._A, m) if is_signed else size, total + size
         rest = plus_up_to(zeros(rows, *rows.shape), size @ self._geometric_sum)
         yield rest - rest if is_signed else rest, total + rest
