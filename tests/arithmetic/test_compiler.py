@@ -1,5 +1,6 @@
 """Compiled code is used only while it is that of the source, and cwaudit works without it."""
 
+import json
 import os
 import subprocess
 import sys
@@ -58,13 +59,14 @@ def test_the_switch_that_turns_numba_off_is_left_to_the_user_s_code(build, monke
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(("trouble", "arithmetic"), [("switched off", "compiled balls"), ("broken", "flint")])
+@pytest.mark.parametrize(("trouble", "arithmetic"), [("switched off", "compiled"), ("broken", "flint")])
 def test_a_large_chain_is_solved_whatever_is_wrong_with_numba(tmp_path, trouble, arithmetic):
     np.savez(tmp_path / "chain.npz", **birth_death(80, 1, 2))
     changes = {"NUMBA_DISABLE_JIT": "1", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     if trouble == "broken":
         (tmp_path / "numba.py").write_text("raise ImportError('Numba needs NumPy 1.0 or less')")
     changes["PYTHONPATH"] = os.pathsep.join([str(tmp_path), str(Path(cwaudit.__file__).parent.parent)])
-    words = [sys.executable, "-m", "cwaudit", "solve", tmp_path / "chain.npz"]
+    words = [sys.executable, "-m", "cwaudit", "solve", tmp_path / "chain.npz", "--json", "-"]
     done = subprocess.run(words, env=os.environ | changes, capture_output=True, text=True)
-    assert done.returncode == 0 and f"{arithmetic} for pi" in done.stdout, done.stderr
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["quantities"]["pi"]["arithmetic"] == arithmetic
