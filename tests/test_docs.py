@@ -35,7 +35,9 @@ def test_the_examples_run(run, page):
             exec(text, names)
             continue
         for line in text.replace("\\\n", "").splitlines():
-            if line.startswith("cwaudit "):
+            if echo := re.fullmatch(r"echo '(.*)' > (\S+)", line):
+                Path(echo[2]).write_text(echo[1])
+            elif line.startswith("cwaudit "):
                 status, _, err = run(*shlex.split(line, comments=True)[1:])
                 assert status == int((re.findall(r"# .*exits (\d)", line) or [0])[0]), (line, err)
 

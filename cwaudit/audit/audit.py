@@ -98,8 +98,8 @@ class Audit:
         worst = run.worst_case if run and self.verdicts.get(run.name) == PASS else None
         if run and isinstance(worst, Worst) and worst.value > LUCKY * rtol:
             message = (
-                f"{run.name} passes, but other roundings of the same operations could put it off by "
-                f"{rounded_up(worst.value)}, to first order. A model that differs in its last digits may fail."
+                f"{run.name} passes by luck. To first order, other roundings of the same operations could put it off "
+                f"by over {LUCKY:,.0f} times the tolerance. A model that differs in its last digits may fail."
             )
             yield Finding("lucky", message, run.name)
 

@@ -32,7 +32,7 @@ PAPERS = {
     "nguyen-poloni-brownian": Paper(
         ("Nguyen, Giang T.", "Poloni, Federico"),
         "Componentwise accurate {Brownian} motion computations using {Cyclic Reduction}",
-        {"howpublished": "Preprint", "year": "2016"},
+        {"howpublished": "arXiv:1605.01482", "year": "2016"},
     ),
     "bean-nguyen-poloni": Paper(
         ("Bean, Nigel", "Nguyen, Giang T.", "Poloni, Federico"),

@@ -30,8 +30,8 @@ def cause(document: AuditDocument) -> str | None:
     causes = document.get("algorithm", {}).get("causes")
     if not causes or document["verdict"] != "fail":
         return None
-    text = f"The error comes from {wording.listing(_CAUSES[x] for x in causes)}"
-    return f"{text}." if "rounding" in causes else f"{text}, and not from the arithmetic's rounding."
+    text = f"The error comes {wording.listing(f'from {_CAUSES[x]}' for x in causes)}"
+    return f"{text}." if "rounding" in causes else f"{text}, and not from the solver's rounding."
 
 
 def principal_bounds(document: AuditDocument) -> list[BoundPart]:

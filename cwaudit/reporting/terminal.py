@@ -70,11 +70,12 @@ def _next_step(document: AuditDocument, verbose: bool) -> str | None:
         if document["command"] == "check":
             return "`cwaudit solve` gives the true values; `cwaudit verify --solver` finds the line at fault."
         if "source" in document.get("algorithm", {}):
-            return "--report FILE.html shows the source, with the digits that each line loses."
+            lead = "The report" if "--report" in document["provenance"]["command"] else "--report FILE.html"
+            return f"{lead} shows the source, with the digits that each line loses."
         return "`cwaudit solve` gives the true values; `cwaudit compare` tries the other algorithms."
     more = len(document.get("bounds", ())) - len(rounding.principal_bounds(document))
     if more and not verbose and wording.with_status(document, "holds"):
-        return f"--verbose shows {count(more, 'more bound')}, and --report FILE.html every step."
+        return f"--verbose shows {count(more, 'more bound')}, and what else follows from the result."
     return None
 
 
