@@ -71,7 +71,7 @@ def _line(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=[*DENSE, "certificate", "ctmc", "dtmc"])
-    parser.add_argument("--states", type=int, nargs="+", default=[20, 200, 1000])
+    parser.add_argument("--states", type=int, nargs="+", default=[20, 200, 600])
     parser.add_argument("--sparse-states", type=int, default=1_000_000)
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()

@@ -19,7 +19,7 @@ ROOT = Path(__file__).resolve().parent.parent
 CHECKER_TESTS = (
     "checker/test_machine.py checker/test_rounding_and_tails.py checker/test_builders.py "
     "checker/test_claims.py checker/test_format_1.py families/test_servers.py families/test_delays.py "
-    "families/test_chain.py -m not(thorough)"
+    "families/test_chain.py models/test_decimals.py -m not(thorough)"
 )
 # By file: the nearest tests, and for each term its description, its text, and that text without it.
 TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
@@ -124,7 +124,18 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
         ("the radius of a conversion", "np.maximum(-lower, upper)", "0 * upper"),
         ("the hull", "radius=gap", "radius=0 * gap"),
     ]),
-    "arithmetic/loops.py": ("kernel/test_sparse.py arithmetic/test_compiled.py -k not(fused)", [
+    "arithmetic/tabulated.py": ("arithmetic/test_tabulated.py", [
+        ("the low part of a long numerator", " + kind.of(low) if low.any() else kind.of(high)", ""),
+        ("a double has no odd denominator", "(rest == 0) & ", ""),
+        ("a double has 53 bits", " & (quotient <= (2**53 - 1) // above)", ""),
+        ("a double is in range", "self.fractions(extreme) == self.doubles[extreme]", "True"),
+        ("a common denominator that overflows", "(np.abs(self.numerators) <= (2**62 - 1) // capped).all()", "True"),
+    ]),
+    "arithmetic/loops.py": ("kernel/test_sparse.py arithmetic/test_tabulated.py "
+                            "arithmetic/test_compiled.py -k not(fused)", [
+        ("the tails of a typed matrix", "low + of_tails", "low"),
+        ("the radii of a typed matrix", "fma(a_radius, abs(head) + radius, carried)", "carried"),
+        ("the exponents of a typed matrix", "is_plain &= a_exponent == 0", "pass"),
         ("the radii of a sparse product", "(carried + rounding) * UPWARD, 0.0", "rounding * UPWARD, 0.0"),
         ("the rounding of a sparse product", "4 * count * (count + 3) * 2.0**-106 * size", "0.0"),
         ("the exponents in a sparse product", "exponent == 0 and 2.0**-256 <= abs(a)", "2.0**-256 <= abs(a)"),

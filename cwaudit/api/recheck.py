@@ -150,19 +150,15 @@ def _same_model(document: dict[str, Any], model: Source, options: Options, state
             if reason := problem.why_undefined(name):
                 raise checker.Rejected(f"its {name} is not that of the model in {source}: {reason}")
         how = _read_with(options, [*_OF_MODEL, "names", "exact_decimals"], problem.inputs.reading.map)
-        decimals = (
-            "as typed, so that 0.1 is one tenth" if problem.inputs.is_typed else "as the nearest doubles"
-        )
+        way = "as typed, so that 0.1 is one tenth" if problem.inputs.is_typed else "as the nearest doubles"
         statements.append(f"That is the model in {source}{how}.")
-        statements += [f"Its decimals are read {decimals}."] * problem.inputs.has_decimals
+        statements += [f"Its decimals are read {way}."] * problem.inputs.has_decimals
         statements += ["Each diagonal is implied, even where the file has no loop."] * as_certified
         statements += filter(None, [problem.derivation])
         return task
-    raise (
-        faults[0]
-        if faults
-        else checker.Rejected(f"the certificate is about another model than the one in {source}")
-    )
+    if faults:
+        raise faults[0]
+    raise checker.Rejected(f"the certificate is about another model than the one in {source}")
 
 
 def _sized(task: Task) -> Task:

@@ -76,9 +76,8 @@ def as_doubles(
         if all(_passes(other, found) for found in failed) and all(
             each.verdict == PASS for each in outcomes(other, _in_doubles(request), refuted)
         ):
-            outcome = (
-                f"the model is {other.model.regime.replace('-', ' ')}" if has_numbers else "this would pass"
-            )
+            regime = other.model.regime.replace("-", " ")
+            outcome = f"the model is {regime}" if has_numbers else "this would pass"
             yield Finding(
                 "typed-decimals",
                 f"Decimals are read as typed, so that 0.1 is one tenth. With {_FLAG} they are the nearest doubles, "

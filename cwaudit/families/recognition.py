@@ -110,11 +110,8 @@ def _recognised(contents: Contents, reading: ModelReading, balls: Balls | None) 
 def _refuse_lost_columns(array: Array, reading: ModelReading) -> None:
     """Only the row sums can tell a table that has lost its last columns from one whose last states are starts."""
     rows, columns = array.row_names, array.column_names
-    if (
-        reading.row_sums in ("normalise", "implied")
-        and 0 < len(columns) < len(rows)
-        and rows[: len(columns)] == columns
-    ):
+    is_cut_short = 0 < len(columns) < len(rows) and rows[: len(columns)] == columns
+    if is_cut_short and reading.row_sums in ("normalise", "implied"):
         raise InputError(
             f"{array.place} has a row for {rows[len(columns)]} but no column, so it may have lost its last one; if "
             "that state is never entered, give it a column of zeros"

@@ -96,10 +96,8 @@ def check_boundary(problem: Problem, given: Contents) -> None:
     """The lower block of a QBD's Boundary must be the one that follows from the others, or the model is another."""
     if (boundary := given.arrays.get("Boundary")) is None or not boundary.values.size or "B2" in given.arrays:
         return
-    lower, U = (
-        boundary.values.reshape(-1, problem.n)[-problem.n :],
-        problem.enclose("U", Request(), 30).values.floats(),
-    )
+    lower = boundary.values.reshape(-1, problem.n)[-problem.n :]
+    U = problem.enclose("U", Request(), 30).values.floats()
     if not np.allclose(lower, U, rtol=0, atol=1e-4 * np.abs(U).max() + 2 * boundary.precision.absolute):
         raise InputError(
             f"{boundary.place}: its last {problem.n} rows are not A1 + R·A0; give only the rows above them, as B2, "

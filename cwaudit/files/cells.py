@@ -2,10 +2,11 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain, islice
+from itertools import islice, repeat
+from operator import eq
 from typing import TypeAlias
 
 import numpy as np
@@ -24,7 +25,7 @@ from cwaudit.files.vocabulary import Codes, Vocabulary
 SPACE, NONE = " ", "\n"
 # Those that cannot be part of a number or a label come first.
 _DELIMITERS = ";", "\t", "|", ",", SPACE, NONE
-_COMPLEX = re.compile(r"[(j]|[iI]m?\b")
+_COMPLEX = re.compile(r"[(jiI](?:(?<=[(j])|m?\b)")
 _SAMPLE_LINES, _SAMPLE_LENGTH = 100, 1_000
 _COMMA_DECIMAL = re.compile(r"[-+−]?[0-9]+,[0-9]+(?:[eEdD][-+]?[0-9]+| ?%)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9][0-9]{0,2},[0-9]{3}")
@@ -34,7 +35,7 @@ _RUN = re.compile(r"[-+0-9.eE/%]*[0-9.%][\s,;|][-+0-9.eE/%\s,;|]*")
 _REPEAT = re.compile(r"([1-9][0-9]{0,8})\*(?!10\^)([^*^]+)")
 
 # Each is the number of a line, and the rows from there on.
-Batches: TypeAlias = Iterable[tuple[int, Sequence[Sequence[str]]]]
+Batches: TypeAlias = Iterable[tuple[int, Iterable[Sequence[str]]]]
 
 
 class Cells:
@@ -45,25 +46,34 @@ class Cells:
         known, nothing, count = Codes(), np.zeros(0, dtype=np.intp), 0
         codes, lengths, lines = [nothing], [nothing], [nothing]
         for first, rows in batches:
-            codes.append(known.of(map(str.strip, chain.from_iterable(rows))))
-            require_within(count := count + len(codes[-1]), MAX_CELLS, "cells", origin)
-            sizes = np.fromiter(map(len, rows), np.intp)
-            lengths.append(sizes[sizes > 0])
-            lines.append(first + np.flatnonzero(sizes))
+            flat, sizes = list[str](), []
+            for row in rows:  # Rows that outlived this loop would keep the garbage collector busy.
+                flat += row
+                sizes.append(len(row))
+            require_within(count := count + len(flat), MAX_CELLS, "cells", origin)
+            codes.append(known.of(flat if delimiter == SPACE else map(str.strip, flat)))
+            lines.append(first + (filled := np.flatnonzero(sizes)))
+            lengths.append(np.array(sizes, np.intp)[filled])
         self.origin, self.delimiter, self.wrapping, self.texts = origin, delimiter, wrapping, list[str](known)
         self.codes, self.lengths, self.lines = map(np.concatenate, (codes, lengths, lines))
         self.starts = np.append(0, self.lengths.cumsum())
+        self._has_commas = not wrapping and "," in "".join(self.texts)
 
     @cached_property
     def numbers(self) -> Vocabulary:
-        texts = (text.strip(self.wrapping) for text in self.texts) if self.wrapping else self.texts
-        return Vocabulary([_with_point(text) if "," in text else text for text in texts], self.origin)
+        bare = map(str.strip, self.texts, repeat(self.wrapping))
+        return Vocabulary([*(map(_with_point, bare) if self._has_commas else bare)], self.origin)
 
-    def matching(self, pattern: re.Pattern[str], codes: Indices, *, of_numbers: bool = False) -> Mask:
-        """Which of these texts start so. Numbers do not, unless asked."""
+    @cached_property
+    def _is_bare_number(self) -> Mask:
+        is_bare = not self.wrapping or np.fromiter(map(eq, self.texts, self.numbers.entries), bool)
+        return self.numbers.is_number & is_bare
+
+    def matching(self, pattern: re.Pattern[str], codes: Indices) -> Mask:
+        """Which of these texts start so. A bare number never does."""
         found, asked = np.zeros((2, len(self.texts)), dtype=bool)
         asked[codes] = True
-        words = np.flatnonzero(asked & (of_numbers | ~self.numbers.is_number))
+        words = np.flatnonzero(asked & ~self._is_bare_number)
         found[words] = [*map(bool, map(pattern.match, self.texts_of(words)))]
         return np.asarray(found[codes])
 
@@ -107,7 +117,7 @@ class Cells:
             i, j = divmod(error.index, len(columns))
             cause = why_no_number(self.texts[codes.flat[error.index]], f"column {columns[j] + 1}")
             raise self.fault(rows[i], cause) from None
-        if any("," in text for text in self.texts) and not self.wrapping:
+        if self._has_commas:
             self._check_commas(codes, rows)
         return array
 
@@ -117,10 +127,8 @@ class Cells:
             return
         row, shown = rows[np.nonzero(codes == self.texts.index(commas[0]))[0][0]], quoted(commas[0])
         if any("." in text for text in texts):
-            cause = (
-                f"{shown} has a comma while other numbers have a decimal point; write them all with a point"
-            )
-            raise self.fault(row, f"{cause} and no thousands separator")
+            cause = f"{shown} has a comma while other numbers have a decimal point"
+            raise self.fault(row, f"{cause}; write them all with a point and no thousands separator")
         # Semicolons are what spreadsheets use when the comma is the decimal mark.
         if self.delimiter != ";" and all(map(_MAYBE_THOUSANDS.fullmatch, commas)):
             cause = f"the comma in {shown} may mark decimals or thousands"
@@ -137,44 +145,34 @@ class Cells:
         for codes, size in zip(grid.T, sizes, strict=False):
             found = self.numbers.doubles[codes] - base
             for k in np.flatnonzero(~(self.numbers.is_whole[codes] & (found >= 0) & (found < size)))[:1]:
-                raise self.fault(
-                    rows[k], f"{quoted(self.texts[codes[k]])} is no index from {base} to {size + base - 1}"
-                )
+                text = quoted(self.texts[codes[k]])
+                raise self.fault(rows[k], f"{text} is no index from {base} to {size + base - 1}")
             places.append(found.astype(np.intp))
-        real, *imaginary = [self.array(grid[:, j], rows, [j]) for j in range(len(sizes), width)] or [
-            Array(self.origin.name, self.origin.source, np.ones(len(rows)))
-        ]
+        ones = Array(self.origin.name, self.origin.source, np.ones(0 if parts else len(rows)))
+        real, *imaginary = [self.array(grid[:, j], rows, [j]) for j in range(len(sizes), width)] or [ones]
         return places, replace(real, imaginary=imaginary[0].values) if imaginary else real
 
 
 def split(text: str, delimiter: str, origin: Origin, first_line: int = 1, wrapping: str = "") -> Cells:
-    def batches() -> Iterator[tuple[int, list[list[str]]]]:
-        for line, piece in pieces(text, first_line):
-            lines = piece.split("\n")
-            if (
-                delimiter == NONE
-                or '"' in piece
-                or "*" in piece
-                or (delimiter == SPACE and _COMPLEX.search(piece))
-            ):
-                yield line, [_repeated(cells_of(x, delimiter), origin) for x in _joined(lines)]
-            elif delimiter == SPACE:
-                yield line, [*map(str.split, lines)]
-            else:
-                yield line, [x.split(delimiter) if delimiter in x or x.strip() else [] for x in lines]
+    def rows(piece: str) -> Iterable[list[str]]:
+        lines, may_be_complex = piece.split("\n"), delimiter == SPACE and _COMPLEX.search(piece)
+        if delimiter == NONE or '"' in piece or "*" in piece or may_be_complex:
+            return (_repeated(cells_of(x, delimiter), origin) for x in _joined(lines))
+        if delimiter == SPACE:
+            return map(str.split, lines)
+        return (x.split(delimiter) if delimiter in x or x.strip() else [] for x in lines)
 
-    return Cells(batches(), origin, delimiter, wrapping)
+    return Cells(
+        ((line, rows(piece)) for line, piece in pieces(text, first_line)), origin, delimiter, wrapping
+    )
 
 
 def _joined(lines: list[str]) -> list[str]:
     """A cell in quotes may run on over a few lines, which are then left blank."""
     for k in [k for k, line in enumerate(lines) if line.count('"') % 2]:
         closing = (j for j in range(k + 1, min(k + 5, len(lines))) if '"' in lines[j])
-        if (
-            re.search(r'(?:^|[,;\t])"[^"]*$', lines[k])
-            and (j := next(closing, 0))
-            and lines[j].count('"') % 2
-        ):
+        opens = re.search(r'(?:^|[,;\t])"[^"]*$', lines[k])
+        if opens and (j := next(closing, 0)) and lines[j].count('"') % 2:
             lines[k : j + 1] = [" ".join(lines[k : j + 1])] + [""] * (j - k)
     return lines
 
@@ -187,7 +185,7 @@ def cells_of(line: str, delimiter: str) -> list[str]:
     if '"' not in line:
         return line.split(delimiter)
     try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        return [*map(str.strip, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)))]
     except csv.Error:
         return [line]
 
@@ -209,13 +207,15 @@ def _with_point(cell: str) -> str:
     return cell.replace(",", ".") if _COMMA_DECIMAL.fullmatch(cell) else cell
 
 
+def is_numeral(cell: str) -> bool:
+    return is_number(_with_point(cell))
+
+
 def delimiter_of(text: str, has_numbers: bool = True) -> str:
     """The first that parts most lines into cells, among them a number and no run of numbers."""
     lines = (line[:_SAMPLE_LENGTH] for _, line in numbered_lines(text) if not COMMENT.match(line))
-    sample = [
-        re.sub(r"(?<![^\s,])[0-9]+\*(?=[-+.0-9])", "", x)
-        for x in islice(filter(str.strip, lines), _SAMPLE_LINES)
-    ]
+    first = islice(filter(str.strip, lines), _SAMPLE_LINES)
+    sample = [re.sub(r"(?<![^\s,])[0-9]+\*(?=[-+.0-9])", "", line) for line in first]
 
     def fits(line: str, delimiter: str, is_strict: bool) -> bool:
         cells = [_with_point(cell.strip()) for cell in cells_of(line, delimiter)]

@@ -37,25 +37,25 @@ class Skipped:
 # so that every header of a file is checked before its first array is allocated.
 Node: TypeAlias = "Array | Skipped | dict[str, Node] | list[Node] | Callable[[], Node]"
 
-TEXT = Skipped("is text")
+TEXT, NULL = Skipped("is text"), Skipped("is null, not an array of numbers")
 # Text under such a name is no part of a model or a result.
 _PROSE = re.compile(r"_*(?:title|name|description|comment|author|source|date|unit)s?", re.I)
 
 
 def flatten(root: Node, source: str) -> Contents:
     """Name each leaf by its own name, or by its dotted path where names collide."""
-    leaves = [
-        (path, x) for path, x in _leaves(root, ()) if not (x is TEXT and path and _PROSE.fullmatch(path[-1]))
-    ]
+    leaves = [(at, x) for at, x in _leaves(root, ()) if not (at and _is_prose(at[-1], x))]
     uses = Counter(path[-1:] for path, _ in leaves)
-    named = struct_of(
-        ((".".join(path if uses[path[-1:]] > 1 else path[-1:]), leaf) for path, leaf in leaves), source
-    )
+    named = struct_of(((".".join(at if uses[at[-1:]] > 1 else at[-1:]), x) for at, x in leaves), source)
     skipped = {name: leaf.reason for name, leaf in named.items() if isinstance(leaf, Skipped)}
     if "" in skipped:
         raise NoDataError(source, skipped[""])
     arrays = {name: replace(leaf, name=name) for name, leaf in named.items() if isinstance(leaf, Array)}
     return Contents(source, arrays, skipped)
+
+
+def _is_prose(name: str, leaf: Array | Skipped) -> bool:
+    return (leaf is TEXT or leaf is NULL) and bool(_PROSE.fullmatch(name))
 
 
 def struct_of(fields: Iterable[tuple[str, T]], place: object) -> dict[str, T]:
@@ -112,9 +112,7 @@ def _leaves(node: Node, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...]
         members = [dict(_leaves(member, path)).get(path, Skipped("is a struct")) for member in node]
         if _is_pair(members):
             stem = "".join(f"{name}." for name in path[-1:])
-            yield from (
-                ((*path[:-1], stem + part), x) for part, x in zip(("alpha", "A"), members, strict=True)
-            )
+            yield from zip([(*path[:-1], stem + part) for part in ("alpha", "A")], members, strict=True)
         else:
             yield path, _stack(members)
     else:
@@ -166,9 +164,7 @@ def stacked(blocks: Sequence[Array]) -> Array:
         values=np.stack([block.values for block in blocks]),
         precision=_common_precision([block.precision for block in blocks]),
         imaginary=np.stack([_imaginary_part(block) for block in blocks]) if is_complex else None,
-        exact=np.stack([tabulated(x.values if x.exact is None else x.exact) for x in blocks])
-        if is_inexact
-        else None,
+        exact=np.stack([tabulated(block.judged) for block in blocks]) if is_inexact else None,
         others=(),
         prints_doubles=any(block.prints_doubles for block in blocks),
         beyond_double=any(block.beyond_double for block in blocks),

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 
@@ -15,30 +14,26 @@ from cwaudit.files.contents import Skipped, rearranged
 from cwaudit.files.labels import with_names
 from cwaudit.files.origin import Origin
 from cwaudit.files.table import read_table
+from cwaudit.files.text import normalised
 
 BY_COLUMNS = "with the outer keys as columns, as pandas writes a data frame by default"
+_BINARY: dict[str, Any] = {"exact": None, "precision": Precision()}
 
 
-def from_rows(
-    index: Sequence[Any] | None, titles: Sequence[Any], rows: Any, origin: Origin
-) -> Array | Skipped:
+def from_rows(index: Sequence[Any] | None, titles: Any, rows: Any, origin: Origin) -> Array | Skipped:
     """A table under these titles. Floats stay the doubles that they are."""
     table = [[*titles], *([*row] for row in rows)]
     is_binary = any(isinstance(x, float | np.floating) for row in table[1:] for x in row)
     if index is not None:
         table = [[label, *row] for label, row in zip(["", *index], table, strict=False)]
-    texts = [
-        [normalize("NFC", str(x)) if x is not None and str(x) != "nan" else "" for x in row] for row in table
-    ]
+    texts = [["" if x is None or str(x) == "nan" else normalised(str(x)) for x in row] for row in table]
     try:
         if len(texts) < 2 or len({*map(len, texts)}) > 1 or (index is not None and len(index) != len(rows)):
             return Skipped("is an empty or ragged table")
         array = read_table(Cells([(0, texts)], origin), has_header=True)
     except InputError as error:
         return Skipped(f"is no table of numbers ({str(error).removeprefix(str(origin)).strip(', .')})")
-    first, *others = (
-        replace(x, exact=None, precision=Precision()) if is_binary else x for x in array.readings()
-    )
+    first, *others = (replace(x, **_BINARY) if is_binary else x for x in array.readings())
     return first.or_else(*others)
 
 

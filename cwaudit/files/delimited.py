@@ -30,9 +30,11 @@ def read_delimited(text: str, origin: Origin, first_line: int = 1) -> Array:
     column = read_table(split(text, NONE, origin, first_line))
     if any(len(digits) > 1 and digits[0] == "0" for digits in fractions):  # No one writes the integer 05.
         return column
+    is_plausible = all(digits[-1] != "0" or digits == "0" for digits in fractions)
+    if is_plausible and len(fractions) < max(len(x.values) for x in column.readings()):
+        return column  # Its whole numbers would be short rows.
     column = replace(column, how="with decimal commas", is_fallback=True)
-    columns = read_table(split(text, ",", origin, first_line))
-    return columns.or_else(*(column.readings() if all(x[-1] != "0" or x == "0" for x in fractions) else ()))
+    return read_table(split(text, ",", origin, first_line)).or_else(*column.readings() * is_plausible)
 
 
 def _without_row_marks(text: str) -> str:
@@ -46,9 +48,8 @@ def _without_row_marks(text: str) -> str:
 
 def read_equations(text: str, origin: Origin) -> Array | None:
     """A vector with a line for each state. Lines such as mu = 2 alone are arrays, and are not read here."""
-    lines = [
-        x for _, x in islice(numbered_lines(text), 50) if x.strip() and not COMMENT.match(x) and len(x) < 999
-    ]
+    first = (line for _, line in islice(numbered_lines(text), 50))
+    lines = [line for line in first if line.strip() and not COMMENT.match(line) and len(line) < 999]
     found = [x for x in map(_EQUATION.fullmatch, lines) if x and is_number(x["value"].replace(",", "."))]
     if 2 * len(found) <= len(lines) or all(x["sign"] == "=" and _is_name(x["label"]) for x in found):
         return None
@@ -57,9 +58,7 @@ def read_equations(text: str, origin: Origin) -> Array | None:
         if (parts := _EQUATION.fullmatch(line)) and not COMMENT.match(line):
             names.add(parts["name"] or "")
             if len(names) > 1:
-                raise origin.fault(
-                    number, f"{quoted(line.strip())} starts a second array; save each on its own"
-                )
+                raise origin.fault(number, f"{quoted(line.strip())} starts a second array; save each alone")
             line = f"{parts['key'] or parts['index'] or parts['label']}\t{parts['value']}"
         rows.append(line)
     return replace(read_table(split("\n".join(rows), "\t", origin), has_labels=True), caption=names.pop())

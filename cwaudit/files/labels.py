@@ -64,7 +64,6 @@ def agrees_with_sum(array: Array, axis: int, k: int) -> np.ndarray:
     values = np.moveaxis(array.values, axis, 0)
     places = next((d for d in range(16) if np.allclose(values.round(d), values, 1e-15, 0, True)), 16)
     rounding = len(values) * 0.5 * 10.0**-places if places else 0
-    slack = rounding + (array.precision.relative * array.precision.evident + 1e-13) * np.nansum(
-        abs(values), axis=0
-    )
+    relative = array.precision.relative * array.precision.evident + 1e-13
+    slack = rounding + relative * np.nansum(abs(values), axis=0)
     return np.asarray(~(np.abs(np.delete(values, k, axis=0).sum(axis=0) - values[k]) > slack))

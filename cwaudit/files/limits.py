@@ -1,8 +1,6 @@
 """The most that is read from one file, folder or dict. Readers ask here before they allocate."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from cwaudit._errors import InputError
 from cwaudit.arithmetic.memory import TooLarge, require_room
@@ -61,28 +59,3 @@ def require_count(found: int, declared: int, what: str, place: object) -> None:
 
 def stays_sparse(shape: Sequence[int]) -> bool:
     return len(shape) == 2 and shape[0] == shape[1] > MAX_SIDE
-
-
-@dataclass
-class Budget:
-    """What one source has declared so far."""
-
-    entries: int = 0
-    members: int = 0
-    unpacked: int = 0
-
-    def add_array(self, shape: Sequence[int], place: object) -> None:
-        check_shape(shape, place)
-        self.add_entries(math.prod(shape), place)
-
-    def add_entries(self, count: int, place: object) -> None:
-        self.entries += count
-        require_within(self.entries, MAX_ENTRIES, "entries in all", place)
-
-    def add_members(self, count: int, place: object) -> None:
-        self.members += count
-        require_within(self.members, MAX_MEMBERS, "variables, fields and cells in all", place)
-
-    def add_bytes(self, count: int, place: object) -> None:
-        self.unpacked += count
-        require_within(self.unpacked, MAX_BYTES, "bytes unpacked", place)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -12,6 +13,8 @@ from cwaudit.files.origin import Origin
 from cwaudit.files.text import decode
 
 COLUMNS = ("model", "result", "solver")
+# Only a header that is so plain may have titles above it.
+_HEADER = re.compile(r'(?im)^(?:"?(?:model|result|solver)"? *(?:[,;\t] *|$)){2}')
 # No larger file is opened only to see whether it is a manifest.
 _MAX_BYTES = 2**26
 
@@ -42,14 +45,20 @@ def is_manifest(path: str | os.PathLike[str]) -> bool:
 
 
 def _rows(name: str, length: int | None = None) -> list[tuple[str, list[str]]]:
-    """Those that have cells in so long a start of the file, each after its place. Our titles may have any case."""
+    """From the header on, each after its place, in so long a start of the file. Our titles may have any case."""
     with opened(origin := Origin(name)) as file:
         text = decode(file, origin)[:length]
-    cells = split(text, delimiter_of(text, has_numbers=False), origin)
+    header = _HEADER.search(text, 0, 2000)
+    start = header.start() if header else 0
+    delimiter = delimiter_of(text[start:], has_numbers=False)
+    cells = split(text[start:], delimiter, origin, 1 + text.count("\n", 0, start))
     rows = [(f"{name}, {cells.place(k)}", cells.row(k)) for k in range(len(cells.lines))]
     rows = [(place, row) for place, row in rows if any(row) and not row[0].startswith("sep=")]
-    for _, header in rows[:1]:
-        header[:] = [title.lower() if title.lower() in COLUMNS else title for title in header]
+    for _, row in rows:
+        while not row[-1]:
+            row.pop()
+    for _, titles in rows[:1]:
+        titles[:] = [title.lower() if title.lower() in COLUMNS else title for title in titles]
     return rows
 
 

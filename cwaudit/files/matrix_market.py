@@ -27,9 +27,8 @@ def is_matrix_market(text: str) -> bool:
 
 def read_matrix_market(text: str, origin: Origin) -> Array:
     if not (banner := _BANNER.match(text[:4096].lower())):
-        raise origin.fault(
-            1, "this is not a Matrix Market banner such as '%%MatrixMarket matrix array real general'"
-        )
+        example = "'%%MatrixMarket matrix array real general'"
+        raise origin.fault(1, f"this is not a Matrix Market banner such as {example}")
     is_sparse, parts, mirror = banner[1] == "coordinate", _PARTS[banner[2]], _MIRRORS[banner[3]]
     cells = split(text, SPACE, origin)
     if not len(lines := cells.unmarked()):
@@ -51,11 +50,8 @@ def read_matrix_market(text: str, origin: Origin) -> Array:
             raise cells.fault(line, f"this entry of a {banner[3]} matrix is given with its mirror")
         imaginary = array.imaginary
         array = rearranged(array, lambda part: np.append(part, mirror[0] * part[off]))
-        array = (
-            array
-            if imaginary is None
-            else replace(array, imaginary=np.append(imaginary, mirror[1] * imaginary[off]))
-        )
+        if imaginary is not None:
+            array = replace(array, imaginary=np.append(imaginary, mirror[1] * imaginary[off]))
         rows, columns = np.append(rows, columns[off]), np.append(columns, rows[off])
     if not stays_sparse(shape):
         return scattered(array, np.column_stack([rows, columns]), shape)

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import chain
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cwaudit.files.array import Array, Listing, Precision
 from cwaudit.files.chains.edge_list import ends_of
-from cwaudit.files.contents import TEXT, Node, Skipped, struct_of
+from cwaudit.files.contents import NULL, TEXT, Node, Skipped, struct_of
 from cwaudit.files.data_frames import from_layout, from_rows
 from cwaudit.files.labels import with_names
 from cwaudit.files.limits import check_chain, check_shape, stays_sparse
@@ -56,14 +56,14 @@ def _with_states(struct: dict[str, Node], value: Mapping[Any, Any]) -> dict[str,
     names = value.get("states")
     if not (isinstance(names, list | tuple) and names and all(isinstance(name, str) for name in names)):
         return struct
-    for key, array in struct.items():
-        if key != "states" and isinstance(array, Array) and array.values.ndim < 3 and not array.row_names:
-            axes = [names * (length == len(names)) for length in (*array.values.shape, 0, 0)[:2]]
-            struct[key] = with_names(array, *axes) if any(axes) else array
-    is_used = any(
-        isinstance(x, Array) and len(names) in x.values.shape for key, x in struct.items() if key != "states"
-    )
-    return {key: x for key, x in struct.items() if key != "states" or not is_used}
+    arrays = {key: x for key, x in struct.items() if key != "states" and isinstance(x, Array)}
+    arrays = {key: x for key, x in arrays.items() if len(names) in x.values.shape}
+    for key, array in arrays.items():
+        if array.values.ndim < 3 and not array.row_names:
+            struct[key] = with_names(
+                array, *(names * (n == len(names)) for n in (*array.values.shape, 0)[:2])
+            )
+    return {key: x for key, x in struct.items() if key != "states" or not arrays}
 
 
 def from_sparse(matrix: Any, origin: Origin) -> Array | Skipped:
@@ -135,21 +135,16 @@ def _from_lists(value: Any, origin: Origin) -> Node:
 
 def _is_pair(value: Any) -> bool:
     """Whether the lists are a vector and a matrix of its order, which together would be ragged."""
-    if not (
-        isinstance(value, _LISTS) and len(value) == 2 and all(isinstance(x, _LISTS) and x for x in value)
-    ):
+    if not isinstance(value, _LISTS) or [isinstance(x, _LISTS) and bool(x) for x in value[:3]] != [True] * 2:
         return False
-    first: Any = value[0]
-    rows: Any = value[1]
+    first, rows = cast(Any, value)
     is_row = len(first) == 1 < len(rows) and isinstance(first[0], _LISTS)
     vector = first[0] if is_row else first
     return len(vector) == len(rows) and isinstance(rows[0], _LISTS) and not isinstance(vector[0], _LISTS)
 
 
 def _is_matrix(kind: type) -> bool:
-    return not issubclass(kind, np.generic) and any(
-        hasattr(kind, way) for way in ("tolist", "toarray", "iloc")
-    )
+    return not issubclass(kind, np.generic) and any(hasattr(kind, x) for x in ("tolist", "toarray", "iloc"))
 
 
 def _from_entries(entries: list[Any], shape: tuple[int, ...], origin: Origin) -> Array | Skipped:
@@ -159,7 +154,7 @@ def _from_entries(entries: list[Any], shape: tuple[int, ...], origin: Origin) ->
         if all(isinstance(entry, str) and not is_number(entry) for entry in entries):
             return TEXT
         if not shape:
-            return Skipped(f"is {error.shown}, not an array of numbers")
+            return NULL if entries[0] is None else Skipped(f"is {error.shown}, not an array of numbers")
         where = f"{'row' if len(shape) == 1 else 'entry'} {_position(error.index, shape)}"
         return Skipped(f"has {error.shown} in {where}, which is not a number")
 

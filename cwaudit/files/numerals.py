@@ -60,10 +60,8 @@ def why_no_number(text: str, place: str = "") -> str:
     if not text:
         return f"{place or 'an entry'} is empty; write 0 where zero is meant"
     if text.startswith("="):
-        return (
-            f"the formula{where} has no stored value; open the workbook in a spreadsheet program "
-            "and save it again"
-        )
+        advice = "open the workbook in a spreadsheet program and save it again"
+        return f"the formula{where} has no stored value; {advice}"
     if text.startswith(("**", "###")) or text == "*":
         return f"{quoted(text)}{where} stands for a number that overflowed its field; print it in a wider one"
     return f"{quoted(text)}{where} is not a number"
@@ -110,10 +108,8 @@ def _from_text(text: str, origin: Origin) -> Real:
         require_within(len(head) - head.count("."), MAX_DIGITS, "digits in a number", origin)
     if "/" in text:
         # By way of Decimal, because int() refuses more than 4,300 digits.
-        numerator, *_, denominator = text.split("/")
-        return _meant(Fraction(int(Decimal(numerator)), int(Decimal(denominator))))._replace(
-            meant_exactly=False
-        )
+        numerator, *_, denominator = (int(Decimal(part or 0)) for part in text.split("/"))
+        return _meant(Fraction(numerator, denominator))._replace(meant_exactly=False)
     text = text.replace("d", "e")
     mantissa, _, exponent = text.partition("e")
     significant = mantissa.replace(".", "").lstrip("+-0")
@@ -130,10 +126,8 @@ def _from_text(text: str, origin: Origin) -> Real:
         return real
     if decimals == 0:
         return _meant(real)
-    is_rounded, is_shortest = (
-        exact == Decimal(f"{nearest:.{spelling.digits - 1}e}"),
-        exact == Decimal(repr(nearest)),
-    )
+    is_rounded = exact == Decimal(f"{nearest:.{spelling.digits - 1}e}")
+    is_shortest = exact == Decimal(repr(nearest))
     # 0.10000000000000000000 is no printing of a double, yet holds no more than one.
     is_printing = is_rounded or (is_shortest and not spelling.trailing_zeros)
     return real._replace(prints_double=is_long and is_printing, beyond_double=not (is_rounded or is_shortest))

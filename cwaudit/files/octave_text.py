@@ -52,11 +52,9 @@ def _count(lines: Lines, key: str) -> int:
 
 
 def _shape(lines: Lines, origin: Origin) -> tuple[int, ...]:
-    if _is_next(lines, "ndims"):
-        shape = tuple(map(lines.count, lines.fields(_count(lines, "ndims"))))
-    else:
-        shape = _count(lines, "rows"), _count(lines, "columns")
-    origin.admit(shape)
+    if not _is_next(lines, "ndims"):
+        return _matrix_shape(lines, origin)
+    origin.admit(shape := tuple(map(lines.count, lines.fields(_count(lines, "ndims")))))
     return shape
 
 
@@ -126,9 +124,15 @@ def _diagonal(kind: str, lines: Lines, origin: Origin) -> Node:
 
 
 def _matrix_shape(lines: Lines, origin: Origin) -> tuple[int, int]:
-    shape = _count(lines, "rows"), _count(lines, "columns")
-    origin.admit(shape)
+    origin.admit(shape := (_count(lines, "rows"), _count(lines, "columns")))
     return shape
+
+
+def _position(lines: Lines, row: str, column: str, shape: tuple[int, int]) -> tuple[int, int]:
+    i, j = lines.count(row), lines.count(column)
+    if not (1 <= i <= shape[0] and 1 <= j <= shape[1]):
+        raise lines.error(f"entry ({i}, {j}) lies outside the {shape[0]}×{shape[1]} matrix")
+    return i - 1, j - 1
 
 
 def _sparse(lines: Lines, origin: Origin) -> Node:
@@ -137,22 +141,17 @@ def _sparse(lines: Lines, origin: Origin) -> Node:
     entries: dict[tuple[int, int], tuple[int, str]] = {}
     for _ in range(count):
         row, column, value = lines.fields(3)
-        position = lines.position(row, column, shape)
-        if position in entries:
+        if (position := _position(lines, row, column, shape)) in entries:
             raise lines.error(f"entry ({row}, {column}) is given twice")
         entries[position] = lines.number, value
     return lambda: scattered(parse_entries(list(entries.values()), origin), list(entries), shape)
 
 
 def _permutation(lines: Lines, origin: Origin) -> Node:
-    size = _count(lines, "size")
-    origin.admit((size, size))
-    is_by_columns = _header(lines, "orient") == "c"
-    positions = [lines.position(lines.take(), str(j + 1), (size, size)) for j in range(size)]
-    ones = Array(origin.name, origin.source, np.ones(size))
-    return lambda: scattered(
-        ones, positions if is_by_columns else [(j, i) for i, j in positions], (size, size)
-    )
+    origin.admit(shape := (size := _count(lines, "size"), size))
+    order = 1 if _header(lines, "orient") == "c" else -1
+    positions = [_position(lines, lines.take(), str(j + 1), shape)[::order] for j in range(size)]
+    return lambda: scattered(Array(origin.name, origin.source, np.ones(size)), positions, shape)
 
 
 def _range(lines: Lines, origin: Origin) -> Node:

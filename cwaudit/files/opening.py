@@ -27,10 +27,9 @@ def opened(origin: Origin) -> Iterator[IO[bytes]]:
                     file = _copied(packed, stack.enter_context(tempfile.TemporaryFile()), origin)
             if _head(file)[257:263] in (b"ustar\0", b"ustar "):  # as Storm compresses a .drn
                 with origin.decoding("tar archive"), tarfile.open(fileobj=file, mode="r:") as archive:
-                    if len(members := [member for member in archive if member.isfile()]) != 1:
-                        raise NoDataError(
-                            origin, f"is a tar archive of {len(members)} files; unpack it first"
-                        )
+                    members = [member for member in archive if member.isfile()]
+                    if (count := len(members)) != 1:
+                        raise NoDataError(origin, f"is a tar archive of {count} files; unpack it first")
                     inner = archive.extractfile(members[0])
                     file = _copied(inner, stack.enter_context(tempfile.TemporaryFile()), origin)
             yield file

@@ -1,12 +1,14 @@
 """Where a reader is, for its messages and its limits."""
 
+import math
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from cwaudit._errors import InputError
-from cwaudit.files.limits import MAX_NESTING, Budget, check_chain, require_within, stays_sparse
+from cwaudit.files import limits
 
 
 class NoDataError(InputError):
@@ -25,7 +27,8 @@ class Origin:
     source: str
     name: str = ""
     depth: int = 0
-    budget: Budget = field(default_factory=Budget)
+    # How much the source has declared so far, by unit.
+    declared: Counter[str] = field(default_factory=Counter)
     # What the readers passed over although it may have been meant as data, and why.
     left_out: dict[str, str] = field(default_factory=dict)
 
@@ -35,7 +38,7 @@ class Origin:
     def inside(self, name: str | None = None) -> "Origin":
         """One level down: in the field `name`, or in a cell of this array."""
         inner = replace(self, name=self.name if name is None else name, depth=self.depth + 1)
-        require_within(inner.depth, MAX_NESTING, "levels of nesting", inner)
+        limits.require_within(inner.depth, limits.MAX_NESTING, "levels of nesting", inner)
         return inner
 
     def fault(self, line: int, cause: str) -> InputError:
@@ -45,19 +48,24 @@ class Origin:
         self.left_out[f"{self.name}.{part}" if self.name else part] = reason
 
     def admit(self, shape: Sequence[int]) -> None:
-        self.budget.add_array(shape, self)
+        limits.check_shape(shape, self)
+        self._add(math.prod(shape), limits.MAX_ENTRIES, "entries in all")
 
     def admit_sparse(self, shape: Sequence[int]) -> None:
-        if stays_sparse(shape):
-            check_chain(shape[0], 0, self)
+        if limits.stays_sparse(shape):
+            limits.check_chain(shape[0], 0, self)
         else:
             self.admit(shape)
 
     def admit_members(self, count: int) -> None:
-        self.budget.add_members(count, self)
+        self._add(count, limits.MAX_MEMBERS, "variables, fields and cells in all")
 
     def admit_bytes(self, count: int) -> None:
-        self.budget.add_bytes(count, self)
+        self._add(count, limits.MAX_BYTES, "bytes unpacked")
+
+    def _add(self, count: int, limit: int, unit: str) -> None:
+        self.declared[unit] += count
+        limits.require_within(self.declared[unit], limit, unit, self)
 
     @contextmanager
     def decoding(self, kind: str) -> Iterator[None]:

@@ -28,12 +28,11 @@ def read(source: object, label: str = "the model") -> Contents:
             raise InputError(f"{path!r}, given for {label}, is not a file name.")
         origin = Origin(path)
         contents = read_folder(origin) if os.path.isdir(path) else read_file(origin)
-        return replace(contents, skipped=contents.skipped | origin.left_out)
-    origin = Origin(label)
-    if isinstance(source, NpzFile):
+    elif isinstance(source, NpzFile):
         # Its own lookup would allocate before any check, and might unpickle.
         if source.zip is None:
             raise InputError(f"The .npz file given for {label} is already closed.")
-        return flatten(read_npz(source.zip, origin), label)
-    contents = flatten(from_object(source, origin), label)
+        contents = flatten(read_npz(source.zip, origin := Origin(label)), label)
+    else:
+        contents = flatten(from_object(source, origin := Origin(label)), label)
     return replace(contents, skipped=contents.skipped | origin.left_out)

@@ -10,17 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cwaudit.arithmetic.matrix import Indices, Mask
-from cwaudit.files.cells import SPACE, Cells
-from cwaudit.files.labels import WORD, is_whole, is_word
+from cwaudit.files.cells import SPACE, Cells, is_numeral
+from cwaudit.files.labels import PLACEHOLDER, WORD, is_whole, is_word
 from cwaudit.files.limits import check_shape
 from cwaudit.files.origin import NoDataError, quoted
-from cwaudit.files.spellings import is_number
 from cwaudit.files.text import COMMENT, MARK
 
 # So many rows above the numbers may be the header, which units or the name of an axis may follow.
 _HEADER_ROWS = 3
 _RULE = re.compile(r"(?:[-=_:+]{3,}|:-|-:)$")
 _ONE_WORD = re.compile(r"[^\s:]+$")
+_NAME, _SPOILT = re.compile(r"\w"), re.compile(rf"(?![-—–])(?:{PLACEHOLDER.pattern})|.*\d[., ]\d")
 _BARE_MARK = re.compile(r"[#%/]+$")
 FACTOR = re.compile(
     r"\b10(?:\^|[⁻⁰¹²³⁴-⁹])|(?<![\w.])1(?:\.0*)?e[-+]?[0-9]|[×*] ?10+\b|per (?:1,?0|thou|mill)"
@@ -43,9 +43,7 @@ class Rows:
         self.cells, codes, numbers, starts = cells, cells.codes, cells.numbers, cells.starts[:-1]
         if not codes.any():
             raise NoDataError(cells.origin, "is empty")
-        columns = np.arange(1, len(codes) + 1, dtype=np.int32) - np.repeat(
-            starts.astype(np.int32), cells.lengths
-        )
+        columns = np.arange(1, len(codes) + 1, dtype=np.int32) - starts.astype(np.int32).repeat(cells.lengths)
 
         def each(reduction: Any, values: Any) -> Indices:
             return np.asarray(reduction.reduceat(values, starts, dtype=np.int32))
@@ -60,10 +58,8 @@ class Rows:
         self.is_comment = cells.matching(MARK, codes[starts]) & (not has_header)
         self.body = np.arange(1, len(starts)) if has_header else self._body(self._has_shape_of_row())
         others = np.flatnonzero(~self.is_blank)
-        self.above, self.below = (
-            others[others < self.body[0]].tolist(),
-            others[others > self.body[-1]].tolist(),
-        )
+        self.above = others[others < self.body[0]].tolist()
+        self.below = others[others > self.body[-1]].tolist()
 
         self.width = int(self.end[self.body].max())
         if cells.delimiter == SPACE:  # Then the words of a remark are cells of their own.
@@ -77,12 +73,10 @@ class Rows:
     def _has_shape_of_row(self) -> Mask:
         """Sound or damaged. The pattern is the fullest of the rows whose numbers end where most do."""
         cells, count, filled, numbers = self.cells, self.count, self.filled, self.cells.numbers
-        weights = (
-            (count + self.fractions) * count / np.maximum(filled, 1) * np.where(self.is_comment, 1e-9, 1)
-        )
-        weights *= np.where(self.is_comment & cells.matching(COMMENT, self.first), 1e-9, 1) * (
-            1 + np.arange(len(count)) * 1e-12
-        )
+        is_prose = self.is_comment & cells.matching(COMMENT, self.first)
+        weights = (count + self.fractions) * count / np.maximum(filled, 1)
+        # Comments count only where nothing else does, and of equal rows the later one wins.
+        weights *= 1e-9**self.is_comment * 1e-9**is_prose * (1 + np.arange(len(count)) * 1e-12)
         k = int((weights * (self.reach == np.bincount(self.reach, weights).argmax())).argmax())
         is_as_full = (cells.lengths == cells.lengths[k]) & (filled >= filled[k])
         is_like = (self.reach == self.reach[k]) & ((count >= count[k]) | is_as_full)
@@ -95,31 +89,36 @@ class Rows:
         # Right under a row, even one of words alone has lost its numbers.
         is_next = np.append(False, is_row[:-1] & (np.diff(cells.lines) == 1)) & (np.arange(len(count)) > k)
         self._sort_out_comments(is_row, k)
-        is_lone = (
-            (filled == 1) & (filled[k] > count[k]) & cells.matching(_ONE_WORD, self.first, of_numbers=True)
-        )
+        is_single = numbers.is_number[self.first] | cells.matching(_ONE_WORD, self.first)
+        is_lone = (filled == 1) & (filled[k] > count[k]) & is_single
         is_lost = (is_as_full & (filled > 1)) | (is_lone & (cells.lengths == cells.lengths[k]))
-        return np.asarray(is_row | (is_next & is_lost & (cells.delimiter != SPACE)))
+        is_lost = (is_next & is_lost) | (np.roll(is_row, -1) & self._is_spoilt_first(k))
+        return np.asarray(is_row | (is_lost & (cells.delimiter != SPACE)))
+
+    def _is_spoilt_first(self, pattern: int) -> Mask:
+        """Right under a full header, a name and then what is left of a number, where a row of units has words."""
+        cells, width = self.cells, self.cells.lengths[pattern]
+        is_header = np.append(False, ((self.filled == width) & (self.count == 0))[:-1])
+        is_named = cells.matching(_NAME, cells.codes[cells.starts[:-1]] * is_header) & (
+            cells.lengths == width
+        )
+        last = cells.codes.take(cells.starts[:-1] + self.reach[pattern] - 1, mode="clip") * is_named
+        return np.asarray(is_named & ((last == 0) | cells.matching(_SPOILT, last)))
 
     def _sort_out_comments(self, is_row: Mask, pattern: int) -> None:
         """A mark starts a label if a header or an edge has that label too, or if the rest of a row follows at once."""
         cells, marked = self.cells, np.flatnonzero(self.is_comment & is_row & (self.count > 0))
         is_other = np.ones(len(cells.codes), dtype=bool)
         # A header may have the shape of a row too, but then has words where those have numbers.
-        is_full = (
-            is_row
-            & (self.count >= self.count[pattern] - 1)
-            & (self.fractions >= self.fractions[pattern] // 2)
-        )
-        is_other[cells.starts[:-1][self.is_comment & (is_full | cells.matching(_BARE_MARK, self.first))]] = (
-            False
-        )
+        is_full = (self.count >= self.count[pattern] - 1) & (self.fractions >= self.fractions[pattern] // 2)
+        is_in_doubt = self.is_comment & ((is_row & is_full) | cells.matching(_BARE_MARK, self.first))
+        is_other[cells.starts[:-1][is_in_doubt]] = False
         used = {*cells.texts_of(np.unique(cells.codes[is_other]))} if len(marked) else set()
         for row in marked.tolist():
             bare = (label := cells.texts[self.first[row]]).lstrip("#%/")
             if label in used or COMMENT.match(label) or self.reach[row] != self.reach[pattern]:
                 self.is_comment[row] = label not in used
-            elif cells.numbers.is_number[self.first[pattern]] if is_number(bare) else bare in used:
+            elif cells.numbers.is_number[self.first[pattern]] if is_numeral(bare) else bare in used:
                 self.leave_out(row, "is taken for a row that was commented out")
             else:
                 self.is_comment[row] = False
@@ -130,25 +129,20 @@ class Rows:
             raise NoDataError(self.cells.origin, "holds no table of numbers")
         kept = kept[rows[0] : rows[-1] + 1]
         # Details such as "year,2024" may stand above the header.
-        are_details = np.logical_and.accumulate(
-            (self.count <= 1)[kept] & ~self.cells.numbers.is_number[self.first[kept]]
-        )
+        is_detail = (self.count <= 1) & ~self.cells.numbers.is_number[self.first]
+        are_details = np.logical_and.accumulate(is_detail[kept])
         return kept[np.flatnonzero(are_details & ~is_row[kept]).max(initial=-1) + 1 :]
 
     def _header(self, row: int) -> Header | None:
         titles, is_spaced = self.cells.row(row)[: self.end[row]], self.cells.delimiter == SPACE
-        if is_comment := bool(
-            self.is_comment[row] and COMMENT.match(titles[0]) and self.first[row] not in self.grid
-        ):
+        is_comment = bool(self.is_comment[row] and COMMENT.match(titles[0]))
+        if is_comment := is_comment and self.first[row] not in self.grid:
             titles = [*filter(None, [titles[0].lstrip("#%/ ")]), *titles[1:]]
         if is_spaced and (extra := len(titles) - self.width) > 0:  # A corner may be several words.
             titles[: extra + 1] = [" ".join(titles[: extra + 1])]
         is_prose = any(re.search(r"\s[^\W\d]{3}", title) for title in titles[self.width :] and titles)
-        if (
-            is_prose
-            or len(titles) < self.width - 1
-            or sum(map(bool, titles)) < min(2, self.width - self.left - 1)
-        ):
+        is_sparse = sum(map(bool, titles)) < min(2, self.width - self.left - 1)
+        if is_prose or is_sparse or len(titles) < self.width - 1:
             return None
         lacks_corner = len(titles) < self.width and self.cells.lengths[row] - is_comment < self.width
         titles = [""] * int(lacks_corner) + titles + [""] * (self.width - len(titles) - int(lacks_corner))
@@ -170,20 +164,18 @@ class Rows:
         for row in sorted({*self.above, *np.flatnonzero(self.is_comment).tolist(), *self.below} - own):
             words, label = " ".join(cells.row(row)).split(), cells.texts[self.first[row]]
             # Between spaces, a label of two words is two cells.
-            is_lost = label in lost or (
-                lost and self.fractions[row] and set() < {*filter(is_word, words)} <= headings
-            )
-            if row > top and is_lost and (self.count[row] or len(words) == 1 or not self.is_comment[row]):
+            is_parted = lost and self.fractions[row] and set() < {*filter(is_word, words)} <= headings
+            may_be_row = row > top and (self.count[row] or len(words) == 1 or not self.is_comment[row])
+            if may_be_row and (label in lost or is_parted):
                 raise cells.fault(row, f"the row of {quoted(label)} lacks entries")
-            has_fraction = any(is_number(word) and not is_whole(word) for word in words)
+            has_fraction = any(is_numeral(word) and not is_whole(word) for word in words)
             is_short, is_note = len(words) <= self.filled[last] + 1, words[0].endswith(":")
             if row < last:
                 is_next = header is None and [row] == self.above[-1:]
                 is_doubtful = FACTOR.search(" ".join(words)) or (is_next and is_short and has_fraction)
             else:
                 is_next = cells.lines[row] == cells.lines[last] + 1 and not is_complete
-                is_doubtful = not is_note and (
-                    is_next or not self.has_word[row] or (has_fraction and is_short)
-                )
+                is_like_row = not self.has_word[row] or (has_fraction and is_short)
+                is_doubtful = not is_note and (is_next or is_like_row)
             if is_doubtful and not self.is_comment[row]:
                 self.leave_out(row, "is taken for a note")

@@ -16,13 +16,12 @@ import numpy as np
 from cwaudit._errors import InputError
 from cwaudit.arithmetic.matrix import Indices
 from cwaudit.files.array import Array
-from cwaudit.files.cells import SPACE, Cells
+from cwaudit.files.cells import SPACE, Cells, is_numeral
 from cwaudit.files.chains.edge_list import ends_of, named_edges, numbered_edges
 from cwaudit.files.contents import rearranged
 from cwaudit.files.labels import INDEX_TITLE, PLACEHOLDER, WORD, counts, with_names
 from cwaudit.files.limits import MAX_SIDE
 from cwaudit.files.rows import Header, Rows
-from cwaudit.files.spellings import is_number
 
 
 class Roles(NamedTuple):
@@ -57,19 +56,16 @@ def _repeated_labels(table: Rows) -> list[Roles]:
     for header, j in product(headers, dict.fromkeys([table.left, *with_words[:4], table.width - 1])):
         labels = [*map(_key, filter(None, table.cells.texts_of(table.grid[table.under(header), j])))]
         titles = [_key(x) for k, x in enumerate(header.titles) if x and k != j and k not in with_words]
-        common, could_be_data = (
-            {*labels} & {*titles},
-            header.row == table.body[0] and all(map(is_number, titles)),
-        )
+        common = {*labels} & {*titles}
+        could_be_data = header.row == table.body[0] and all(map(is_numeral, titles))
         is_enough = len(common) > best and 2 * len(common) >= min(len(labels), len(titles))
-        is_doubtful = all(map(is_number, common)) or len(with_words) > 1 or is_list
-        is_chance = (
-            len(common) < 2 or len({*labels}) < len(labels) or (could_be_data and is_number(header.titles[j]))
-        )
         is_enough &= not is_list or bool(ends_of(header.titles))
+        is_doubtful = all(map(is_numeral, common)) or len(with_words) > 1 or is_list
+        is_chance = len(common) < 2 or len({*labels}) < len(labels)
+        is_chance |= could_be_data and is_numeral(header.titles[j])
         if is_enough and not (j and header.lacks_corner) and not (is_doubtful and is_chance):
             best, found = len(common), [Roles(header, j, "under a header")]
-            if could_be_data and sum(not is_number(label) for label in labels) > 1:
+            if could_be_data and sum(not is_numeral(label) for label in labels) > 1:
                 found.append(Roles(None, j, "without a header"))
     return found
 
@@ -87,9 +83,8 @@ def _likely_header(table: Rows) -> Header | None:
         if header.row != table.body[0]:
             return header
         has_corner = INDEX_TITLE.fullmatch(header.titles[left]) and table.width > left + 1
-        if not table.fractions[header.row] and (
-            has_titles or (has_corner and _are_labels(table, table.grid[1:, left], True))
-        ):
+        is_header = has_titles or (has_corner and _are_labels(table, table.grid[1:, left], True))
+        if is_header and not table.fractions[header.row]:
             return header
     return None
 
@@ -106,9 +101,8 @@ def _are_labels(table: Rows, codes: Indices, is_titled: bool) -> bool:
 
 def _text_columns(table: Rows, grid: Indices) -> list[int]:
     """Those that hold more words than anything else."""
-    return [
-        *map(int, np.flatnonzero(2 * table.cells.matching(WORD, grid).sum(axis=0) > (grid != 0).sum(axis=0)))
-    ]
+    words = table.cells.matching(WORD, grid).sum(axis=0)
+    return [*map(int, np.flatnonzero(2 * words > (grid != 0).sum(axis=0)))]
 
 
 def _possible_roles(table: Rows, likely: Header | None) -> Iterator[Roles]:
@@ -119,22 +113,18 @@ def _possible_roles(table: Rows, likely: Header | None) -> Iterator[Roles]:
         titles = first.titles[left:]
         # pandas puts 0 above a lone column, and writes every float with a point.
         is_lone = titles == ["0"] and cells.numbers.has_point[table.grid[1:, left]].all()
-        has_corner = len(titles) > 2 and counts(titles[1:]) and not is_number(titles[0])
-        options += [(first, True)] * bool(is_lone or has_corner or (is_wide and counts(titles)))
+        has_corner = len(titles) > 2 and counts(titles[1:]) and not is_numeral(titles[0])
+        may_name = counts(titles) or (not is_whole and _are_numbers_of_states(titles))
+        options += [(first, True)] * bool(is_lone or has_corner or (is_wide and may_name))
     for header, is_numbered in options:
         grid, titles = table.grid[table.under(header)], header.titles if header else []
-        roles = Roles(header, left, "without its first row, which numbers the columns", is_whole)
+        is_unlikely = is_whole or not (counts(titles[left:]) or counts(titles[left + 1 :]))
+        roles = Roles(header, left, "without its first row, which numbers the columns", is_unlikely)
         roles = roles if is_numbered else Roles(header, left)
-        is_titled = (
-            header is not None
-            and (header.row == table.body[0] or (header.is_plain and not header.lacks_corner))
-            and bool(INDEX_TITLE.fullmatch(titles[left]))
-        )
-        for j in (
-            _text_columns(table, grid)
-            if len(grid) > 1 and not _are_labels(table, grid[:, left], False)
-            else ()
-        ):
+        is_sure = header and (header.row == table.body[0] or (header.is_plain and not header.lacks_corner))
+        is_titled = bool(is_sure and INDEX_TITLE.fullmatch(titles[left]))
+        may_be_elsewhere = len(grid) > 1 and not _are_labels(table, grid[:, left], False)
+        for j in _text_columns(table, grid) if may_be_elsewhere else ():
             is_last = not header and j == table.width - 1 and cells.delimiter != SPACE
             is_beside = j == left + 1 and (table.width == left + 2 or cells.is_numbering(grid[:, left]))
             if grid[:, j].all() and (is_last or is_beside or (header and INDEX_TITLE.fullmatch(titles[j]))):
@@ -144,11 +134,16 @@ def _possible_roles(table: Rows, likely: Header | None) -> Iterator[Roles]:
             yield roles
             continue
         yield roles._replace(header=None if header and header.lacks_corner else header, labels=None)
-        if is_wide and (len(grid) > 1 or header) and cells.is_numbering(grid[:, left]):
-            is_unlikely = is_whole or (header is not None and not header.lacks_corner)
-            yield roles._replace(
-                how="without its first column, which numbers the rows", is_fallback=is_unlikely
-            )
+        if not (is_wide and (len(grid) > 1 or header)):
+            continue
+        is_counting = cells.is_numbering(grid[:, left])
+        if is_counting or (not is_whole and _are_numbers_of_states(cells.texts_of(grid[:, left]))):
+            is_unlikely = is_whole or not is_counting or (header is not None and not header.lacks_corner)
+            yield Roles(header, left, "without its first column, which numbers the rows", is_unlikely)
+
+
+def _are_numbers_of_states(texts: list[str]) -> bool:
+    return all(map(str.isdecimal, texts)) and len({*texts}) == len(texts) > 1
 
 
 def _readings(table: Rows, roles: Roles, is_first: bool) -> list[Array]:
@@ -168,9 +163,8 @@ def _readings(table: Rows, roles: Roles, is_first: bool) -> list[Array]:
 
     def read(rows: Indices, columns: Indices) -> list[Array]:
         shown = [titles[j] for j in columns] if header else []
-        array = replace(
-            _numbers(cells, rows, columns), titles=tuple(shown), how=roles.how, is_fallback=roles.is_fallback
-        )
+        array = replace(_numbers(cells, rows, columns), how=roles.how, is_fallback=roles.is_fallback)
+        array = replace(array, titles=tuple(shown))
         return with_names(array, names, shown * bool(header and (header.is_plain or names))).readings()
 
     found = read(rows, filled)
@@ -198,9 +192,8 @@ def _numbers(cells: Cells, rows: Indices, columns: Indices) -> Array:
     """The empty cells that end a row are NaNs, as pandas writes them. A line that stops short is refused."""
     codes = cells.grid(rows, columns[-1] + 1)[:, columns]
     is_missing = np.logical_and.accumulate(codes[:, ::-1] == 0, axis=1)[:, ::-1]
-    array = cells.array(
-        np.where(is_missing, codes.flat[cells.numbers.is_number[codes].argmax()], codes), rows, columns
-    )
+    any_number = codes.flat[cells.numbers.is_number[codes].argmax()]
+    array = cells.array(np.where(is_missing, any_number, codes), rows, columns)
     is_short = (cells.lengths[rows] <= columns[-1]) & bool(cells.delimiter)
     if is_short.all():
         raise cells.fault(rows[0], f"column {columns[-1] + 1} has a title, but no entry")

@@ -1,4 +1,4 @@
-"""What the text formats share: bytes to text, comments, and a cursor over lines."""
+"""What the text formats share: bytes to text, comments, a cursor over lines, and entries with their lines."""
 
 import io
 import math
@@ -10,9 +10,11 @@ from unicodedata import normalize
 
 from cwaudit._errors import InputError
 from cwaudit.files.array import Array
+from cwaudit.files.contents import rearranged
 from cwaudit.files.limits import MAX_TEXT_BYTES, MAX_TEXT_FIELDS, require_memory, require_within
 from cwaudit.files.numerals import NotANumberError, why_no_number
 from cwaudit.files.origin import NoDataError, Origin, quoted
+from cwaudit.files.spellings import join_complex
 from cwaudit.files.vocabulary import array_of
 
 SPREADSHEET_ERROR = r"#[¡¿]?[A-ZÀ-Þ/0]+[!?]|#N/?[A-Z]\b"
@@ -58,10 +60,12 @@ def decode(file: IO[bytes], origin: Origin) -> str:
     )
     if "\0" in (text := str(found.best())):
         raise NoDataError(origin, "is a binary file in no known format")
-    if not text.isascii():
-        text = normalize("NFC", _WIDE.sub(lambda wide: normalize("NFKC", wide[0]), text))
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = normalised(text).replace("\r\n", "\n").replace("\r", "\n")
     return _DRESSING.sub("", text) if any(sign in text for sign in "\x1b`\x1a") else text
+
+
+def normalised(text: str) -> str:
+    return text if text.isascii() else normalize("NFC", _WIDE.sub(lambda x: normalize("NFKC", x[0]), text))
 
 
 def without_end_comments(text: str) -> str:
@@ -134,13 +138,6 @@ class Lines:
             raise self.error(f"{quoted(text)} is not a size or an index")
         return int(text)
 
-    def position(self, row: str, column: str, shape: Sequence[int]) -> tuple[int, int]:
-        """From 1-based text to a 0-based position."""
-        i, j = self.count(row), self.count(column)
-        if not (1 <= i <= shape[0] and 1 <= j <= shape[1]):
-            raise self.error(f"entry ({i}, {j}) lies outside the {shape[0]}×{shape[1]} matrix")
-        return i - 1, j - 1
-
 
 def parse_entries(entries: Sequence[Entry], origin: Origin) -> Array:
     """The flat array of these texts, each given with its line."""
@@ -149,3 +146,18 @@ def parse_entries(entries: Sequence[Entry], origin: Origin) -> Array:
     except NotANumberError as error:
         line, text = entries[error.index]
         raise InputError(f"{origin}, line {line}: {why_no_number(text)}.") from None
+
+
+def entries_of(line: Line) -> list[Entry]:
+    return [(line.number, word) for word in join_complex(line.text).split()]
+
+
+def read_grid(rows: Sequence[Sequence[Entry]], origin: Origin) -> Array:
+    """The matrix with these rows, none of which is empty."""
+    width = len(rows[0])
+    origin.admit((len(rows), width))
+    flat = parse_entries([entry for row in rows for entry in row], origin)
+    for row in rows:
+        if len(row) != width:
+            raise origin.fault(row[0][0], f"this row has length {len(row)}, but the first has {width}")
+    return rearranged(flat, lambda part: part.reshape(len(rows), width))

@@ -95,10 +95,8 @@ class Vocabulary:
         powers = powers * (-1 if b"-" in parts[0][1:] else 1) - len(parts[2])
         fits &= np.abs(powers) < _MAX_EXPONENT
         codes, sizes, powers, digits = codes[fits], sizes[fits], powers[fits], digits[fits]
-        numerators, length = (
-            sizes * (-1 if parts[0][:1] == b"-" else 1),
-            np.searchsorted(_POWERS, sizes, "right"),
-        )
+        numerators = -sizes if parts[0][:1] == b"-" else sizes
+        length = np.searchsorted(_POWERS, sizes, "right")
         found, scale_of = distinct(powers + _MAX_EXPONENT)
         scales = [Fraction(10) ** (power - _MAX_EXPONENT) for power in found.tolist()]
         doubles = np.fromiter(map(float, map(self.entries.__getitem__, codes.tolist())), np.float64)
@@ -110,9 +108,8 @@ class Vocabulary:
             # Clearly the printing of a double, or else left to the reader of single numbers.
             head, tail = products(numerators[long], scale_of[long], scales)
             is_printing = np.abs(head - doubles[long] + tail) < 0.499 * 10.0 ** powers[long]
-            self.is_number[codes[long]] = self._is_long[codes[long]] = is_printing & bool(
-                parts[2] or parts[3]
-            )
+            is_printing &= bool(parts[2] or parts[3])
+            self.is_number[codes[long]] = self._is_long[codes[long]] = is_printing
 
     def array(self, codes: Indices, origin: Origin) -> Array:
         """Of the entries with these codes, in any shape. Raises NotANumberError."""
@@ -131,15 +128,14 @@ class Vocabulary:
         if self.is_complex[used].any():
             imaginary = np.zeros(len(self.entries))
             imaginary[[*self._imaginary]] = [*self._imaginary.values()]
+        is_inexact = compact(self._exact[used]).dtype == object
         return Array(
             origin.name,
             origin.source,
             values=np.asarray(self.doubles[codes]),
             precision=precision_of(spellings, is_beyond),
             imaginary=None if imaginary is None else np.asarray(imaginary[codes]),
-            exact=self._exact.at(np.asarray(codes + 1))
-            if compact(self._exact[used]).dtype == object
-            else None,
+            exact=self._exact.at(np.asarray(codes + 1)) if is_inexact else None,
             prints_doubles=bool(self._is_long[used].any()),
             beyond_double=is_beyond,
             meant_exactly=bool(self._is_meant[used].any()),

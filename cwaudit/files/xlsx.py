@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from itertools import zip_longest
 from typing import IO, Any
-from unicodedata import normalize
 from zipfile import ZipFile
 
 from cwaudit._errors import InputError
@@ -14,6 +14,7 @@ from cwaudit.files.limits import MAX_LENGTH, MAX_MARKUP_BYTES, MAX_TEXT_FIELDS, 
 from cwaudit.files.npy import check_archive
 from cwaudit.files.origin import NoDataError, Origin
 from cwaudit.files.table import read_table
+from cwaudit.files.text import normalised
 
 _DEFAULT_TITLE = re.compile(
     r"(sheet|tabelle|feuille|feuil|foglio|hoja|planilha|folha|blad|ark|arkusz|list|лист|工作表|シート) ?\d*",
@@ -34,17 +35,10 @@ def read_xlsx(archive: ZipFile, file: IO[bytes], origin: Origin) -> Node:
     require_within(markup, MAX_MARKUP_BYTES, "bytes of text", origin)
     with origin.decoding(".xlsx workbook"):
         # A formula without a stored value reads as an empty cell: only the other view tells them apart.
-        values, formulas = (
-            load_workbook(file, read_only=True, data_only=data_only, keep_links=False).worksheets
-            for data_only in (True, False)
-        )
-        sheets = struct_of(
-            (
-                (sheet.title.strip(), Cells(_rows(sheet, twin, origin), origin.inside(sheet.title.strip())))
-                for sheet, twin in zip(values, formulas, strict=True)
-            ),
-            origin,
-        )
+        load = partial(load_workbook, file, read_only=True, keep_links=False)
+        views = [load(data_only=data_only).worksheets for data_only in (True, False)]
+        pairs = [(one.title.strip(), _rows(one, twin, origin)) for one, twin in zip(*views, strict=True)]
+        sheets = struct_of(((title, Cells(rows, origin.inside(title))) for title, rows in pairs), origin)
     if not (filled := sum(cells.codes.any() for cells in sheets.values())):
         raise NoDataError(origin, "is empty")
     tables = {title: table for title, cells in sheets.items() if (table := _table(cells, filled == 1))}
@@ -62,10 +56,8 @@ def _table(cells: Cells, is_alone: bool) -> "Node | None":
     try:
         return read_table(cells)
     except NoDataError as error:
-        is_prose = (is_notes or _DEFAULT_TITLE.fullmatch(origin.name)) and not (
-            is_alone and cells.codes.any()
-        )
-        return None if is_prose else Skipped(error.reason)
+        may_be_prose = is_notes or _DEFAULT_TITLE.fullmatch(origin.name)
+        return None if may_be_prose and not (is_alone and cells.codes.any()) else Skipped(error.reason)
     except InputError as error:
         is_mostly_numbers = 2 * cells.numbers.is_number[cells.codes].sum() > (cells.codes != 0).sum()
         if is_alone or (is_mostly_numbers and not is_notes):
@@ -95,7 +87,7 @@ def _rows(sheet: Any, twin: Any, workbook: Origin) -> Iterator[tuple[int, list[l
 def _text(cell: Any, source: object) -> str | None:
     """None for a cell that was never filled, and "" for the empty text that pandas writes for NaN."""
     if cell is not None and cell.value is not None:
-        return normalize("NFC", str(cell.value))
+        return normalised(str(cell.value))
     if source is not None:
         return f"=({source})"
     return "" if cell is not None and cell.data_type in ("s", "inlineStr") else None

@@ -12,6 +12,7 @@ from cwaudit.arithmetic.exact import MAX_PLAIN_SIZE, is_finite
 from cwaudit.families.problem import Problem
 from cwaudit.families.recognition import NAMELESS, POINTS
 from cwaudit.files import Array, Contents
+from cwaudit.files.labels import is_numbering
 from cwaudit.kernel.quantity import Nonexistent, Request
 from cwaudit.matching.names import by_quantity, caption_of, quantity_called, why_unpaired
 from cwaudit.matching.needs import missing_input
@@ -20,7 +21,7 @@ from cwaudit.matching.pairs import Law, Pair, is_whole, law_called, law_with, pa
 from cwaudit.matching.shapes import could_be, fitted, misfit
 from cwaudit.matching.tables import by_columns, by_states
 from cwaudit.matching.toolboxes import result_in_our_names
-from cwaudit.models.choice import Misfit, are_typed, shape_text, the_fitting_one
+from cwaudit.models.choice import Misfit, are_typed, described, shape_text, the_fitting_one
 from cwaudit.models.labels import in_order_of
 from cwaudit.models.points import points
 
@@ -83,9 +84,8 @@ def _as_judged(problem: Problem, result: Contents, exact_decimals: bool | None) 
     Digits that no double holds always count. Points are read as the model is, since a law may jump at its capacity.
     """
     arrays, is_typed = {}, are_typed(result.arrays.values(), exact_decimals)
-    has_typed_model = problem.inputs.is_typed and any(
-        x.exact is not None for x in problem.inputs.arrays.values()
-    )
+    inputs = problem.inputs
+    has_typed_model = inputs.is_typed and any(x.exact is not None for x in inputs.arrays.values())
     for label, array in result.arrays.items():
         is_typed_point = label in POINTS and has_typed_model and are_typed([array], exact_decimals)
         exact = array.exact if is_typed or is_typed_point or array.beyond_double else None
@@ -98,15 +98,15 @@ def _as_judged(problem: Problem, result: Contents, exact_decimals: bool | None) 
 def _add(
     pairing: Pairing, problem: Problem, name: str, label: str, result: Contents, reading: ResultReading
 ) -> None:
-    array, request, quantity = (
-        result.arrays[label],
-        _with_points(problem, name, result, reading),
-        problem.quantities[name],
-    )
+    array, quantity = result.arrays[label], problem.quantities[name]
+    request, is_column = _with_points(problem, name, result, reading), array.values.shape[1:] == (1,)
     array.require_dense()
-    has_steps = (quantity.needs or request.history) and (
-        array.values.shape[1:] != (1,) or not quantity.by_state
-    )
+    for labels in (array.row_names, array.column_names) if array.is_fallback else ():
+        if all(map(str.isdecimal, labels)) and not (
+            is_numbering(labels) or {*labels} <= {*problem.inputs.names}
+        ):
+            raise Misfit(f"{described(array)}, which are no states")
+    has_steps = (quantity.needs or request.history) and not (is_column and quantity.by_state)
     array = in_order_of(problem.inputs.names, array, rows_are_states=not has_steps)
     reason = problem.why_undefined(name) or missing_input(problem, name, request, in_result=True)
     if isinstance(reason, Nonexistent) and _claims_numbers(array):

@@ -46,11 +46,16 @@ def by_columns(problem: Problem, result: Contents, renamed: Mapping[str, str], i
 
 
 def by_states(problem: Problem, result: Contents) -> Contents:
-    """Single numbers that are named after all the states are a vector, which goes by their struct's name."""
+    """Single numbers that are named after all the states are a vector, which goes by their struct's name.
+
+    So is a field that each state's struct has.
+    """
     states, groups = {*problem.inputs.names}, defaultdict[str, dict[str, str]](dict)
     for label, array in result.arrays.items():
-        if array.values.size == 1 and (state := label.removeprefix(f"{array.owner}.")) in states:
-            groups[array.owner][state] = label
+        field = label.removeprefix(f"{array.owner}.")
+        if array.values.size == 1 and not states.isdisjoint((field, array.owner)):
+            name, state = (array.owner, field) if field in states else (field, array.owner)
+            groups[name][state] = label
     arrays = dict(result.arrays)
     for owner, labels in groups.items():
         if len(labels) == len(states) > 1 and owner not in arrays:

@@ -63,6 +63,5 @@ def shape_text(shape: tuple[int, ...]) -> str:
 def described(array: Array) -> str:
     """Its place and shape, with the labels that may be why it has no more columns."""
     labels = ", ".join(array.row_names[:3]) + ", …" * (len(array.row_names) > 3)
-    return f"{array.place} is {shape_text(array.values.shape)}" + f" beside the labels {labels}" * bool(
-        labels
-    )
+    beside = f" beside the labels {labels}" if labels else ""
+    return f"{array.place} is {shape_text(array.values.shape)}{beside}"

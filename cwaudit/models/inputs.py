@@ -66,11 +66,8 @@ class Table:
 
     def index(self, k: int) -> str:
         """A row or a column, as messages call it."""
-        return (
-            self.names[k]
-            if all(length == len(self.names) for length in self.values.shape)
-            else str(k + self.base)
-        )
+        is_named = all(length == len(self.names) for length in self.values.shape)
+        return self.names[k] if is_named else str(k + self.base)
 
     def refuse(self, where: Mask, complaint: str) -> None:
         """Raise at the first entry in `where`; `complaint` has {} for its value."""

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
-from operator import eq
 from typing import Any
 
 import numpy as np
@@ -28,9 +27,8 @@ def _as_r_does(name: str) -> str:
 def _without_affixes(labels: Sequence[str]) -> list[str]:
     """Of "to up" and "to down", or of "P(up)" and "P(down)"."""
     for _ in "start", "end":
-        shared = "".join(
-            x for x, _ in takewhile(lambda xy: eq(*xy), zip(min(labels), max(labels), strict=False))
-        )
+        pairs = zip(min(labels), max(labels), strict=False)
+        shared = "".join(x for x, _ in takewhile(lambda pair: pair[0] == pair[1], pairs))
         common = re.match(r".*[\W_]|[^\W\d]+$", shared, re.DOTALL)
         affix = common[0] if common else ""
         is_cut = not affix[-1:].isalpha() or all(label[len(affix) :].isdecimal() for label in labels)
@@ -67,11 +65,8 @@ def _require_distinct(labels: Sequence[str], array: Array) -> None:
     seen = {""}
     for label in labels:
         if label in seen:
-            fault = (
-                f"two rows or columns are labelled {quoted(label)}"
-                if label
-                else "a row or a column has no label"
-            )
+            fault = f"two rows or columns are labelled {quoted(label)}"
+            fault = fault if label else "a row or a column has no label"
             raise InputError(f"{array.place}: {fault}, so the labels do not say which state it is")
         seen.add(label)
 
@@ -121,9 +116,8 @@ def by_label(array: Array, may_grow: bool) -> tuple[Array, list[str]]:
         return in_order_of((), array), []
     _require_distinct(rows, array)
     _require_distinct(columns, array)
-    starts, ends = (
-        sorted({*own} - {*other}, key=own.index) for own, other in ((rows, columns), (columns, rows))
-    )
+    starts = sorted({*rows} - {*columns}, key=rows.index)
+    ends = sorted({*columns} - {*rows}, key=columns.index)
     if not (starts or ends):
         places = {label: k for k, label in enumerate(columns)}
         return array if rows == columns else _taken(array, 1, [places[label] for label in rows]), []
@@ -171,9 +165,8 @@ def _completed(array: Array, starts: Sequence[str], ends: Sequence[str]) -> tupl
         array, lambda part: np.append([0, stay * (part is not array.imaginary)], part.ravel())[sources]
     )
     remarks = [f"The table has no row for {', '.join(ends)}, so the chain stays there for ever."] * bool(ends)
-    remarks += [f"The table has no column for {', '.join(starts)}, so the chain never goes there."] * bool(
-        starts
-    )
+    if starts:
+        remarks.append(f"The table has no column for {', '.join(starts)}, so the chain never goes there.")
     return replace(whole, row_names=names, column_names=names), remarks
 
 

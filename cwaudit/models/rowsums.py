@@ -64,9 +64,8 @@ def explained(
     arithmetic = max(precision.relative * precision.name.startswith("float"), UNIT_ROUNDOFF)
     # A number that is printed as 1 may have been up to ten times as far above 1 as below it.
     sizes *= np.where(numbers * misses[rows] > 0, 1 - 1e-15, 1 + 1e-15)
-    printed = (
-        precision.relative * sizes if reading.as_certified else precision.reach(sizes) - precision.absolute
-    )
+    printed = precision.reach(sizes) - precision.absolute
+    printed = precision.relative * sizes if reading.as_certified else printed
     summed = (terms + 2) * (np.bincount(rows, arithmetic * sizes, n) + 5e-324)
     return np.asarray(
         np.bincount(rows, printed, n) + summed + (terms + reading.as_certified) * precision.absolute
@@ -109,10 +108,7 @@ class Rows:
             raise InputError(
                 f"--row-sums normalise is for the matrix P of a finite chain, not for {self.place}"
             )
-        if (
-            is_checked
-            and (off := self._off(total, self.precision) | self._beyond_places(total, reading)).any()
-        ):
+        if is_checked and (off := self._is_unexplained(total, reading)).any():
             worst = int(np.where(off, np.abs(self._misses(total)), 0).argmax())
             raise InputError(self._complaint(worst, total, reading.transpose))
         if time == "discrete" and is_checked:
@@ -153,16 +149,15 @@ class Rows:
     def _off(self, total: int, precision: Precision) -> Mask:
         return ~(np.abs(self._misses(total)) <= self._tolerance(self._others, precision))
 
-    def _beyond_places(self, total: int, reading: ModelReading) -> Mask:
-        """Where text misses by more than the last places of its own numbers explain."""
-        misses, found = self._misses(total), np.zeros(len(self._diagonal), dtype=bool)
-        if "printed" in self.precision.name and len(
-            doubtful := np.flatnonzero(self._off(total, Precision()))
-        ):
+    def _is_unexplained(self, total: int, reading: ModelReading) -> Mask:
+        """Text may miss by no more than the last places of its own numbers explain, either."""
+        misses, found = self._misses(total), self._off(total, self.precision)
+        doubtful = np.flatnonzero(self._off(total, Precision()))
+        if "printed" in self.precision.name and len(doubtful):
             numbers = np.hstack([nearest_doubles(b.values[doubtful]) for b in self.blocks])
             rows, terms = np.nonzero(numbers)[0], numbers.shape[1]
             slack = explained(self.precision, numbers[numbers != 0], rows, terms, misses[doubtful], reading)
-            found[doubtful] = np.abs(misses[doubtful]) > slack
+            found[doubtful] |= np.abs(misses[doubtful]) > slack
         return found
 
     def _tolerance(self, others: Floats, precision: Precision) -> Floats:
@@ -209,7 +204,7 @@ class Rows:
             return hint
         if not self._diagonal.any():
             return "; its diagonal is zero: if that was only left out, --row-sums implied fills it in"
-        if (numbers >= 0).all() and not (numbers % 1).any():
+        if (numbers >= 0).all() and (not (numbers % 1).any() or (self.is_chain and np.median(sums) > 2)):
             return f"; the entries look like counts: {divide}"
         if (self._misses(total) <= self._tolerance(self._others, self.precision)).all():
             if self.is_chain:
@@ -237,10 +232,8 @@ class Rows:
         doubles = np.hstack([nearest_doubles(b.values) for b in self.blocks])
         with np.errstate(all="ignore"):
             singles = doubles.astype(np.float32)
-            if (
-                "printed" not in self.precision.name
-                or self.precision.relative + self.precision.absolute > 1e-7
-            ):
+            is_coarse = self.precision.relative + self.precision.absolute > 1e-7
+            if is_coarse or "printed" not in self.precision.name:
                 return bool((singles == doubles).all())
             # Text may be the shortest printing of a single, or one with all of the file's digits.
             is_shortest = singles.astype(str).astype(np.float64) == doubles

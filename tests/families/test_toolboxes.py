@@ -157,6 +157,7 @@ def test_a_cdf_may_come_by_state():
 
 BLOCKS = {"down": [[0, 0], [3, 4]], "local": [[-6, 5], [3, -12]], "up": [[1, 0], [2, 0]]}
 SMC = dict(zip(("A0", "A1", "A2"), BLOCKS.values(), strict=True))
+LONE = {"A0": 2, "A1": -3, "A2": 1, "B0": 2, "B1": -0.5}
 PARTS = {"A0": 0.5, "A1": 0.25, "A2": 0.125, "A3": 0.125}
 JOINED = {"A": [*PARTS.values()]}
 ERLANG = {"sigma": [1, 0], "S": [[-4, 4], [0, -4]]}
@@ -179,6 +180,12 @@ ERLANG = {"sigma": [1, 0], "S": [[-4, 4], [0, -4]]}
             {"names": "smcsolver"},
             BLOCKS | {"down1": [[0], [7]], "local0": -1, "up0": [[1, 0]]},
         ),
+        (
+            LONE | {"Boundary": [[0.5], [-2]]},  # R is ½, so A1 + R·A0 = −3 + 1
+            {"names": "smcsolver"},
+            {"down": 2, "local": -3, "up": 1, "down1": 2, "local0": -0.5, "up0": 0.5},
+        ),
+        (PARTS | {"B": np.zeros((0, 0))}, {"names": "smcsolver"}, JOINED | {"B": JOINED["A"]}),
         ({"C0": -1, "C1": 1, "D0": -2, "D1": 2}, {"names": "qmam"}, MM1),
         ({"D0": -1, "D1": 1, "mu": 2, "c": 3}, {"names": "qmam"}, {"lambda": 1, "mu": 2, "servers": 3}),
         ({"alpha": 1, "T": -1, "beta": [1, 0], "S": ERLANG["S"]}, {"names": "qmam"}, {"lambda": 1} | ERLANG),
@@ -213,6 +220,8 @@ def test_their_conventions(run):
         (MM1, {"names": "matlab"}, "butools, smcsolver, qmam"),
         ({"D": [[[-2]], [[1]], [[1]]], "mu": 3}, {}, "several classes are not offered"),
         (MM1 | {"MAP": [[[-1]], [[1]]]}, {}, r"D0 and MAP\(0\) both stand for D0"),
+        (LONE | {"Boundary": [[0.5], [-1]]}, {"names": "smcsolver"}, "last 1 rows are not A1"),
+        (LONE | {"Boundary": 0.5}, {"names": "smcsolver"}, "is 2×1"),
         (SMC | {"down": 1}, {"names": "smcsolver"}, "both stand for down"),
         (SMC | {"A4": np.eye(2)}, {"names": "smcsolver"}, "does not follow on"),
         (PARTS | {"A2": np.eye(2)}, {"names": "butools"}, "A2 is 2×2, unlike A0"),

@@ -145,7 +145,7 @@ def test_containers() -> None:
     ("value", "reason"),
     [
         ("fluid", "is text"),
-        (None, "is 'None', not an array of numbers"),
+        (None, "is null, not an array of numbers"),
         ([[1, 2], [3]], "is ragged: row 1 has 1 entries, but the first has 2"),
         ([np.eye(2), np.eye(3)], "is a cell array of matrices of different sizes"),
         ([np.eye(2), {"a": 1}], "is a cell array whose element 1 is a struct"),

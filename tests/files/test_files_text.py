@@ -160,7 +160,9 @@ def test_what_may_have_been_data_is_reported(read_text: Reader, text: str, part:
     assert contents.arrays[""].values[-1].tolist() == [0.5, 0.25, 0.25] and list(contents.skipped) == [part]
 
 
-@pytest.mark.parametrize("start", ["model;result\n", "sep=;\r\nmodel;result\r\n", "Model\tRESULT\n"])
+@pytest.mark.parametrize(
+    "start", ["Runs, 2024\n\nmodel;result;\n", "sep=;\r\nmodel;result\r\n", "Model\tRESULT\n"]
+)
 def test_manifest_with_another_delimiter(tmp_path: Path, start: str) -> None:
     path = tmp_path / "list.csv"
     path.write_text(start + ("a,1.mat\tb.mat\n" if "\t" in start else "a,1.mat;b.mat\n"))

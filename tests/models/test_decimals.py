@@ -208,3 +208,16 @@ def test_the_checker_divides_the_rows_that_it_is_told_to(tmp_path, row, divided,
         return
     with pytest.raises((checker.Rejected, checker.Malformed), match=fault):
         checker.recheck(checker.load(path))
+
+
+@pytest.mark.parametrize(
+    ("point", "words"),
+    [
+        (Fraction("9.9999999999999999999"), "9.9999999999999999999"),
+        (Fraction(0.1), "the double nearest 1.0000000000000001e-1"),
+        (Fraction(1, 3), "1/3"),
+        (1 - Fraction(1, 10**30), f"a number between 0.{'9' * 25} and 1"),
+    ],
+)
+def test_the_checker_rounds_no_point_without_a_word(point, words):
+    assert checker.exact_words(point) == words

@@ -41,6 +41,8 @@ def table(header, rows):
         ("0,1,2", "", 1, {"base": 1}),
         ("", "1 2 3", 2, {}),
         ("x,30,10,20", "30 10 20", 10, {"base": 1}),
+        ("30,10,20", "", 10, {}),
+        ("", "30 10 20", 10, {}),
         (",1.0,2.0,3.0", "1 2 3", 2, {}),
         (",a,b,c", "a b c", 1, {}),
         (",a,b,c", "a b c", 2, {"base": 1}),
@@ -93,6 +95,9 @@ def test_a_start_needs_no_column_and_an_end_no_row(unit, flags, transpose):
         (",a,b,Total\na,1,2,3\nb,3,4,9\n", {"row_sums": "normalise"}, "'Total' is not the sum"),
         (",a,b,All\na,1,2,3\nb,3,4,9\nAll,4,5,9\n", {"row_sums": "normalise"}, "'All' is not the sum"),
         ("1,2,3\n0.5,0.5,0\n0,0.5,0.5\n0.5,0,0.25\n", {}, "row 3 sums to 0.75, not 1; a state may"),
+        ("from,to,rate\na,b,n/a\nb,a,1\nb,c,2\n", {}, "line 2: 'n/a' in column 3 is not a number"),
+        ("from,to,rate\na,b,nan\nb,a,1\n", {}, "line 2: an edge is a state, a state and a finite number"),
+        ("from,to,rate\na,b,2\nb,a,1\nTotal,,4\n", {}, "line 4: an edge is"),
         ("0 1 2\n1 0 0\n0 0 1\n1 1 1\n", {"row_sums": "normalise"}, "each fits"),
         (
             "0 1 0.5\n1 0 0.25\n",
@@ -147,6 +152,7 @@ A, B, C = (repr(float(x)) for x in PI)
         f"pi(b) = {B}\npi(c) = {C}\npi(a) = {A}\n",
         f"b = {B}\nc = {C}\na = {A}\n",
         f'{{"pi": {{"c": {C}, "b": {B}, "a": {A}}}}}',
+        f'{{"c": {{"pi": {C}}}, "b": {{"pi": {B}}}, "a": {{"pi": {A}}}}}',
         f'{{"states": ["c", "b", "a"], "pi": [{C}, {B}, {A}]}}',
     ],
 )
@@ -156,6 +162,36 @@ def test_a_result_goes_by_its_labels(text):
     first, second = (x[2:] for x in (A, B))
     swapped = text.replace(first, "@").replace(second, first).replace("@", second)
     assert cwaudit.check(model, saved(swapped, "pi.txt")).verdict == "fail"
+
+
+def test_numbers_beside_a_result_are_its_labels_only_if_they_are_states():
+    model = table(",30,10,20", "30 10 20")
+    assert cwaudit.check(model, saved(f"10,{B}\n20,{C}\n30,{A}\n", "pi.csv")).verdict == "pass"
+    with pytest.raises(InputError, match="is 3×2"):
+        cwaudit.check(model, saved(f"5,{A}\n6,{B}\n7,{C}\n", "pi.csv"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,25;0,75\n0,75;0,25\n",
+        "0,25\t0,75\n0,75\t0,25\n",
+        "from,to,p\na,a,0.25\na,b,0.75\nb,a,0.75\nb,b,0.25\nTotal,,2\n",
+        '{"title": null, "P": [[0.25, 0.75], [0.75, 0.25]]}',
+        "@type: DTMC \n@reward_models \ncost  \n@nr_states \n2 \n@model \n"
+        + "".join(f"state {k} [1] \naction 0 \n{k} : 0.25 \n{1 - k} : 0.75 \n" for k in (0, 1)),
+    ],
+)
+def test_what_a_spreadsheet_or_an_editor_adds_changes_nothing(text):
+    solved = cwaudit.solve(saved(text))
+    assert solved.verdict == "pass"
+    assert (
+        solved.to_json()["model"]["sha256"] == problem({"P": [[0.25, 0.75], [0.75, 0.25]]}).statement.sha256
+    )
+
+
+def test_a_column_with_decimal_commas_may_hold_whole_numbers():
+    assert cwaudit.check({"P": [[0, 1, 0], [1, 0, 0], [1, 0, 0]]}, saved("0,5\n0,5\n0\n")).verdict == "pass"
 
 
 def test_a_column_of_times_is_the_points_and_numbered_rows_are_no_states():

@@ -64,10 +64,8 @@ def steps_of(whole: SparseMatrix, *, is_implied: bool, is_exact: bool) -> Steps:
         # Without the word "implied" they were checked to miss 1 by no more than rounding explains.
         is_noise = others >= (1 if is_implied and not are_doubles else 1 - ROUNDING_NOISE)
         is_full = is_asked & (is_noise | _is_one(sums) | (~has_loop & (not is_implied)))
-        if (
-            is_implied
-            and (is_ignored := is_full & has_loop & (abs(nearest_doubles(sums) - 1) > ROUNDING_NOISE)).any()
-        ):
+        is_ignored = is_full & has_loop & (abs(nearest_doubles(sums) - 1) > ROUNDING_NOISE)
+        if is_implied and is_ignored.any():
             return steps_of(whole.where(~(is_loop & is_ignored[whole.rows])), is_implied=True, is_exact=False)
         divided = is_full & ~_is_one(sums)
     stated = whole.where(~is_loop | divided[whole.rows])

@@ -20,6 +20,7 @@ from cwaudit.models.inputs import Inputs, ModelReading, Table
 from cwaudit.models.rowsums import NEARLY, TOTALS, Rounding, Rows, explained, rounding_of
 
 _TIMES = {"rate": "continuous", "probability": "discrete", "count": "discrete"}
+_EDGES = "Each row of the table is read as an edge: from, to, and a rate or probability."
 _PERCENT = "The rows sum to about 100, so the entries are read as percent."
 
 
@@ -43,9 +44,8 @@ def read_moves(inputs: Inputs) -> Moves:
         numbers, is_loop = nearest_doubles(whole.values), whole.rows == whole.columns
         sums = np.bincount(whole.rows, numbers * ~is_loop, whole.n)
         is_negative = np.bincount(whole.rows, is_loop & (whole.values < 0), whole.n) > 0
-        for row in np.flatnonzero(
-            (sums > 1 + NEARLY) * (reading.row_sums is not None) | is_negative * reading.literal
-        )[:1]:
+        is_overfull = (sums > 1 + NEARLY) & (reading.row_sums is not None)
+        for row in np.flatnonzero(is_overfull | (is_negative & reading.literal))[:1]:
             raise InputError(
                 f"{array.place}: the probabilities of leaving {inputs.name_of(row)} sum to {sums[row]:.12g}, which is "
                 "more than 1; if they are rates, use --time continuous, and if counts, --row-sums normalise"
@@ -64,12 +64,8 @@ def _from_matrix(inputs: Inputs, name: str) -> Moves:
     numbers = nearest_doubles(table.values)
     with np.errstate(over="ignore"):
         sums = numbers.sum(axis=1)[numbers.any(axis=1)]
-    if (
-        reading.time != "continuous"
-        and numbers.diagonal().any()
-        and numbers.min() >= 0
-        and _are_percent(sums)
-    ):
+    may_be_shares = reading.time != "continuous" and numbers.diagonal().any() and numbers.min() >= 0
+    if may_be_shares and _are_percent(sums):
         table, remarks = _as_shares(table, sums), [_PERCENT]
     rows = Rows([table], is_chain=True)
     time = rows.time(reading.time, by_name="discrete" if name == "P" else "continuous")
@@ -127,18 +123,13 @@ def _from_listing(inputs: Inputs, name: str) -> Moves:
     listing, table = array.listing, inputs.entries(array)
     assert listing
     n, ends = listing.n, (listing.rows, listing.columns)[:: -1 if reading.transpose else 1]
-    time, is_counted = (
-        _stated_time(array, reading),
-        listing.holds == "count" or reading.row_sums == "normalise",
-    )
+    time = _stated_time(array, reading)
+    is_counted = listing.holds == "count" or reading.row_sums == "normalise"
     whole = SparseMatrix.of(n, ends[0], ends[1], table.values)
     for k in np.flatnonzero((whole.values < 0) & ((whole.rows != whole.columns) | is_counted))[:1]:
         move = f"from {inputs.name_of(whole.rows[k])} to {inputs.name_of(whole.columns[k])}"
         raise InputError(f"{array.place}: the entry {move} is negative, and a rate or probability cannot be")
-    remarks = ["Each row of the table is read as an edge: from, to, and a rate or probability."] * (
-        array.how == HOW
-    )
-    remarks += _lookalike_names(array, whole)
+    remarks = [*[_EDGES] * (array.how == HOW), *_lookalike_names(array, whole)]
     if is_counted:
         remarks += ["Each count is divided by the sum of its state's."] * (listing.holds == "count")
         return _normalised(whole.where(whole.values != 0).merged(), table, inputs, remarks)
@@ -203,9 +194,8 @@ def _stated_time(array: Array, reading: ModelReading) -> str | None:
 def _remedy(holds: str | None, time: str, is_near: bool, is_balanced: bool, has_room: bool) -> str:
     implied = "--row-sums implied takes the diagonal from the other entries"
     if time == "discrete" and (is_near or holds):
-        return "--row-sums normalise divides each row by its sum" + f", and {implied}" * bool(
-            is_near or has_room
-        )
+        other = f", and {implied}" if is_near or has_room else ""
+        return f"--row-sums normalise divides each row by its sum{other}"
     if is_near:
         return implied
     if is_balanced:

@@ -35,10 +35,8 @@ class States:
         self.n, self.names, self.base, self.listing = n, names, base, array.listing
         self.labels = array.listing.labels if array.listing else {}
         # Rows and columns may call the states differently, as 1, 2 and up, down.
-        others = (x for x in (array.row_names, array.column_names or array.titles) if len({*x}) == n)
-        self.spellings = (
-            [names] if array.listing else [names, *(x for x in others if not counts(x, [0]) or not names)]
-        )
+        others = () if array.listing else (array.row_names, array.column_names or array.titles)
+        self.spellings = [names, *(x for x in others if len({*x}) == n and not (names and counts(x, [0])))]
         self.remarks: list[str] = []
 
     def described(self, text: str, flag: str) -> Mask:

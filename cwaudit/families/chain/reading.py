@@ -33,30 +33,20 @@ def read_chain(inputs: Inputs) -> Stated:
     # Labels that only count as the indices do are not worth showing.
     names = () if counts(inputs.names, [reading.base]) else inputs.names
     states = States(whole.n, names, array, reading.base)
-    question, times, remarks = (
-        read_question(inputs, states),
-        read_times(inputs),
-        [*inputs.remarks, *moves.remarks],
-    )
+    question, times = read_question(inputs, states), read_times(inputs)
+    remarks, arrays = [*inputs.remarks, *moves.remarks], dict[str, Any]()
     stated = rates = whole.where(whole.rows != whole.columns)
-    chain, arrays = (
-        Chain(rates, time == "discrete", question, times, names, base=reading.base),
-        dict[str, Any](),
-    )
+    chain = Chain(rates, time == "discrete", question, times, names, base=reading.base)
     if moves.is_time_guessed:
-        chain = replace(
-            chain,
-            doubt_about_time="the list may hold probabilities, or rates that sum to 1; say which with --time",
-        )
+        doubt = "the list may hold probabilities, or rates that sum to 1; say which with --time"
+        chain = replace(chain, doubt_about_time=doubt)
     if chain.is_discrete:
         steps = steps_of(whole, is_implied=reading.row_sums == "implied", is_exact=moves.is_exact)
         if reading.as_certified:
             chain = replace(chain, doubt_about_time=chain.doubt_about_time or _dropped_loop(chain, steps))
         else:
-            chain, stated = (
-                replace(chain, rates=steps.rates, is_full=steps.is_full, stays=steps.stays),
-                steps.stated,
-            )
+            chain = replace(chain, rates=steps.rates, is_full=steps.is_full, stays=steps.stays)
+            stated = steps.stated
             arrays = {} if steps.divided is None or literal else {"divided": steps.divided * 1.0}
             remarks += _divided_rows(chain, steps, moves)
     name = "P" if chain.is_discrete else "Q"

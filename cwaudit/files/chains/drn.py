@@ -34,9 +34,8 @@ def read_drn(text: str, origin: Origin) -> Array:
         raise InputError(f"{origin} does not declare its number of states under @nr_states.")
     check_chain(n := int(header["nr_states"]), 0, origin)
 
-    body = re.sub(
-        r"\n[ \t]*//.*|,(?=[^\s\"]*\])", lambda x: ", " if x[0] == "," else "\n", text[end.end() :]
-    ).replace(" : ", " ")
+    body = re.sub(r"\n[ \t]*+//.*", "\n", text[end.end() :])
+    body = re.sub(r",(?=[^\s\"]*\])", ", ", body).replace(" : ", " ")
     cells = split(body, SPACE, origin, head.count("\n") + 1, wrapping="[],!")
     first = cells.codes[cells.starts[:-1]]
     is_state, is_action = (cells.matching(re.compile(f"{word}$"), first) for word in ("state", "action"))
@@ -55,9 +54,7 @@ def read_drn(text: str, origin: Origin) -> Array:
 
     # After its number a state may have an exit rate, then rewards, then labels.
     places, ends = cells.starts[states] + 2, cells.starts[states + 1]
-    if (
-        has_total := cells.matching(re.compile("!"), cells.codes[places], of_numbers=True) & (places < ends)
-    ).any():
+    if (has_total := cells.matching(re.compile("!"), cells.codes[places]) & (places < ends)).any():
         require_count(has_total.sum(), n, "states with exit rates", origin)
         totals, places = cells.array(cells.codes[places], states, [2]).values, places + 1
         # Storm has printed as few as six digits.
@@ -65,17 +62,13 @@ def read_drn(text: str, origin: Origin) -> Array:
             raise InputError(f"{origin}: the rates of state {state} do not sum to its {totals[state]}.")
     # Storm puts a space after each name, which may be empty. PRISM may leave out the last space.
     names = header.get("reward_models", "").split(" ")
-    of_states, of_actions = (
-        _rewarded(cells, states, places),
-        _rewarded(cells, actions, cells.starts[actions] + 2),
-    )
+    after_actions = cells.starts[actions] + 2
+    of_states, of_actions = _rewarded(cells, states, places), _rewarded(cells, actions, after_actions)
     count = max(of_states.max(), of_actions.max())
-    names = names[:-1] if not names[-1] and len(names) != count else names
+    while len(names) > count and not names[-1]:
+        names.pop()
     terms = []
-    for lines, starts, counts in (
-        (states, places, of_states),
-        (actions, cells.starts[actions] + 2, of_actions),
-    ):
+    for lines, starts, counts in (states, places, of_states), (actions, after_actions, of_actions):
         for row in lines[(counts != 0) & (counts != len(names))][:1]:
             raise cells.fault(row, f"{len(names)} reward structures are declared")
         codes = cells.codes[starts[counts > 0, None] + np.arange(len(names))]
@@ -92,8 +85,8 @@ def read_drn(text: str, origin: Origin) -> Array:
 
 def _rewarded(cells: Cells, rows: Indices, places: Indices) -> Indices:
     """How many amounts stand in the brackets that open at each of these places, if any do."""
-    opens = cells.matching(re.compile(r"\["), cells.codes.take(places, mode="clip"), of_numbers=True)
-    closing = np.flatnonzero(cells.matching(re.compile(r".*\]$"), cells.codes, of_numbers=True))
+    opens = cells.matching(re.compile(r"\["), cells.codes.take(places, mode="clip"))
+    closing = np.flatnonzero(cells.matching(re.compile(r".*\]$"), cells.codes))
     ends = np.append(closing, len(cells.codes))[np.searchsorted(closing, places)]
     return np.asarray((ends + 1 - places) * (opens & (places < cells.starts[rows + 1])))
 
@@ -101,7 +94,9 @@ def _rewarded(cells: Cells, rows: Indices, places: Indices) -> Indices:
 def _labels(cells: Cells, starts: Indices, ends: Indices) -> dict[str, Indices]:
     states = np.repeat(np.arange(len(starts)), ends - starts)
     codes = cells.codes[np.arange(len(states)) + (ends - (ends - starts).cumsum())[states]]
-    return {cells.texts[code]: states[codes == code] for code in np.unique(codes).tolist()}
+    order = np.argsort(codes, kind="stable")
+    found, firsts = np.unique(codes[order], return_index=True)
+    return dict(zip(cells.texts_of(found), np.split(states[order], firsts)[1:], strict=True))
 
 
 def _reward(
@@ -111,10 +106,7 @@ def _reward(
     for is_of_actions, (is_given, amounts) in enumerate(terms):
         if is_of_actions and holds == "rate":
             moves, places = is_given[rows], (is_given.cumsum() - 1)[rows]
-            factors = (
-                rearranged(amounts, itemgetter((places[moves], k))),
-                rearranged(rates, itemgetter(moves)),
-            )
-            yield Term(rows[moves], factors)
+            own = rearranged(amounts, itemgetter((places[moves], k)))
+            yield Term(rows[moves], (own, rearranged(rates, itemgetter(moves))))
         else:
             yield Term(np.flatnonzero(is_given), (rearranged(amounts, itemgetter((slice(None), k))),))

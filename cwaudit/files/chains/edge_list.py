@@ -9,7 +9,7 @@ import numpy as np
 from cwaudit.arithmetic.matrix import Floats, Indices
 from cwaudit.files.array import Array, Listing
 from cwaudit.files.cells import Cells
-from cwaudit.files.labels import WORD
+from cwaudit.files.labels import SUM, WORD, agrees_with_sum
 from cwaudit.files.limits import check_chain
 from cwaudit.files.origin import quoted
 from cwaudit.files.rows import Header, Rows
@@ -50,10 +50,8 @@ def named_edges(table: Rows, header: Header | None) -> Array | None:
     for each in table.headers:
         if (ends := ends_of(each.titles)) and max(ends) < table.width and not each.lacks_corner:
             states = table.grid[table.under(each)][:, ends]
-            if (
-                any(map(meaning, each.titles))
-                or (cells.numbers.is_whole | ~cells.numbers.is_finite)[states].all()
-            ):
+            are_states = (cells.numbers.is_whole | ~cells.numbers.is_finite)[states].all()
+            if are_states or any(map(meaning, each.titles)):
                 return _edges(table, each, *ends)
     grid = table.grid[table.under(header), left:]
     has_numbers = np.asarray(cells.numbers.is_number[grid[:, 2:]].any(axis=0))
@@ -65,12 +63,10 @@ def named_edges(table: Rows, header: Header | None) -> Array | None:
     are_names = is_name.all() or (is_text.any(axis=0).all() and np.isin(grid[:, 1], grid[:, 0]).any())
     if not (are_names or (is_said and grid.shape[1] == 3 and cells.numbers.is_whole[grid[:, :2]].all())):
         return None
-    is_title = header and (
-        table.is_comment[header.row] or cells.lines[header.row] + 1 < cells.lines[table.body[0]]
-    )
-    return _edges(
-        table, None if header and is_title and not (is_said or header.is_plain) else header, left, left + 1
-    )
+    if header and not (is_said or header.is_plain):
+        is_apart = cells.lines[header.row] + 1 < cells.lines[table.body[0]]
+        header = None if table.is_comment[header.row] or is_apart else header
+    return _edges(table, header, left, left + 1)
 
 
 def numbered_edges(table: Rows) -> list[Array]:
@@ -78,13 +74,8 @@ def numbered_edges(table: Rows) -> list[Array]:
     numbers, grid = table.cells.numbers, table.grid[:, table.left :]
     if len(grid) == 3 or not (numbers.is_number[grid].all() and could_be_edges(numbers.doubles[grid])):
         return []
-    return [
-        replace(
-            _listed(table.cells, table.body, grid, table.left + 2, ""),
-            how=HOW,
-            is_fallback=not table.fractions[table.body].any(),
-        )
-    ]
+    array = _listed(table.cells, table.body, grid, table.left + 2, "")
+    return [replace(array, how=HOW, is_fallback=not table.fractions[table.body].any())]
 
 
 def _edges(table: Rows, header: Header | None, source: int, target: int) -> Array:
@@ -101,7 +92,11 @@ def _edges(table: Rows, header: Header | None, source: int, target: int) -> Arra
     if (title := titles[value := found[0]]) and not (said or _NEUTRAL.fullmatch(title)):
         cause = f"{quoted(title)} says none of rate, probability and count"
         raise cells.fault(top, f"{cause}; make the numbers one of those, and head them with that word")
-    array = _listed(cells, rows, grid[:, [source, target, value]], value, title)
+    edges = grid[:, [source, target, value]]
+    if SUM.fullmatch("".join(cells.texts_of(edges[-1, :2]))) and not edges[-1].all():
+        is_sum = agrees_with_sum(cells.array(edges[:, 2:], rows, [value]), 0, len(rows) - 1).all()
+        rows, edges = (rows[:-1], edges[:-1]) if is_sum and len(rows) > 1 else (rows, edges)
+    array = _listed(cells, rows, edges, value, title)
     for j in {*others} - {value}:
         cells.origin.leave_out(titles[j] or f"column-{j + 1}", "is a column that an edge list does not use")
     table.account_for_prose(header, {*array.row_names}, is_complete=False)
@@ -118,8 +113,8 @@ def could_be_edges(values: Floats) -> bool:
 
 def _listed(cells: Cells, rows: Indices, grid: Indices, column: int, title: str) -> Array:
     """`grid` has the codes of from, to and the number. Names come as they first appear, and numbers by size."""
-    for row in rows[~grid.all(axis=1)][:1]:
-        raise cells.fault(row, "an edge is a state, a state and a number")
+    for row in rows[~grid.all(axis=1) | (cells.numbers.is_number & ~cells.numbers.is_finite)[grid[:, 2]]][:1]:
+        raise cells.fault(row, "an edge is a state, a state and a finite number")
     numbers, first = cells.numbers, np.full(len(cells.texts), grid.size)
     np.minimum.at(first, grid[:, :2].ravel(), np.arange(2 * len(grid)))
     codes = np.flatnonzero(first < grid.size)
@@ -127,14 +122,10 @@ def _listed(cells: Cells, rows: Indices, grid: Indices, column: int, title: str)
     codes = codes[np.argsort((numbers.doubles if are_numbered else first)[codes], kind="stable")]
     names = [cells.texts[code] for code in codes.tolist()]
     if are_numbered:  # 1.0 is the state 1, but 01 is not
-        names = [
-            x if x.isdecimal() else f"{y:.0f}" for x, y in zip(names, numbers.doubles[codes], strict=True)
-        ]
+        names = [x if x.isdecimal() else f"{numbers.doubles[codes[k]]:.0f}" for k, x in enumerate(names)]
     places: dict[str, int] = {}
     first[codes] = [places.setdefault(name, len(places)) for name in names]
     check_chain(len(places), len(rows), cells.origin)
-    listing = Listing(
-        len(places), first[grid[:, 0]], first[grid[:, 1]], lists_moves=True, holds=meaning(title)
-    )
+    listing = Listing(len(places), first[grid[:, 0]], first[grid[:, 1]], True, meaning(title))
     array = cells.array(grid[:, 2], rows, [column])
     return replace(array, listing=listing, row_names=tuple(places), titles=(title,) * bool(title))

@@ -48,11 +48,10 @@ def is_tra(text: str, origin: Origin) -> bool:
     if origin.source.lower().endswith((".tra", ".tra.gz")) or _TYPE.search(text, 0, 500):
         return True
     header, *lines = _first_lines(text) or [""]
-    if header.split() == ["3", "3"]:  # as likely the size of the matrix below
+    if re.fullmatch(r"3\s+3|[01]\s+[12]", header):  # as likely the size of the matrix below, or its header
         return False
-    return bool(lines and (_SIZES.fullmatch(header) or header.lower() in _NUMBERS)) and all(
-        map(_TRANSITION.fullmatch, lines)
-    )
+    has_header = _SIZES.fullmatch(header) or header.lower() in _NUMBERS
+    return bool(lines and has_header) and all(map(_TRANSITION.fullmatch, lines))
 
 
 def read_tra(text: str, origin: Origin) -> Array:
@@ -87,9 +86,8 @@ def companions(source: str) -> list[Path]:
     alike = [p for p in path.parent.glob("*") if re.fullmatch(re.escape(stem[1]) + _COMPANION, p.name)]
     models = [_stem(p) for p in path.parent.glob("*") if re.search(r"\.tra(?:\.gz)?$", p.name, re.IGNORECASE)]
     # model21.srew is a reward of model.tra, unless there is a model2.tra or a model21.tra.
-    return sorted(
-        p for p in alike if max(filter(_stem(p).startswith, [stem[1], *models]), key=len) == stem[1]
-    )
+    owners = {p: max(filter(_stem(p).startswith, [stem[1], *models]), key=len) for p in alike}
+    return sorted(p for p in alike if owners[p] == stem[1])
 
 
 def _stem(path: Path) -> str:
@@ -117,9 +115,7 @@ def _labels(text: str, n: int, origin: Origin) -> dict[str, Indices]:
     lines = ((number, line) for number, line in numbered_lines(text) if line.partition("#")[0].strip())
     line, header = next(lines, (1, ""))
     is_storms = "#DECLARATION" in text[:1000]
-    names = (
-        {name: name for name in header.split()} if is_storms else dict(re.findall(r'(\d+)="([^"]*)"', header))
-    )
+    names = {x: x for x in header.split()} if is_storms else dict(re.findall(r'(\d+)="([^"]*)"', header))
     if not names or (not is_storms and len(names) != header.count('="')):
         raise origin.fault(line, 'the labels are not declared, as in 0="init" 1="deadlock"')
     members: dict[str, list[int]] = {key: [] for key in names}
@@ -169,8 +165,6 @@ def _rates_at(chain: Array, keys: Indices, origin: Origin) -> Array:
     order = np.argsort(moves)
     first, last = (np.searchsorted(moves[order], keys, side) for side in ("left", "right"))
     for key in keys[last - first != 1][:1]:
-        source, target = divmod(int(key), chain.listing.n)
-        raise InputError(
-            f"{origin} rewards the move from {source} to {target}, which the chain must list once."
-        )
+        move = "the move from {} to {}".format(*divmod(int(key), chain.listing.n))
+        raise InputError(f"{origin} rewards {move}, which the chain must list once.")
     return rearranged(replace(chain, listing=None), lambda part: part[order[first]])

@@ -8,9 +8,8 @@ from cwaudit.files.array import Array
 from cwaudit.files.contents import rearranged
 from cwaudit.files.limits import MAX_NESTING, require_within
 from cwaudit.files.origin import Origin, quoted
-from cwaudit.files.printed.grid import read_grid
 from cwaudit.files.spellings import is_number, join_complex
-from cwaudit.files.text import Entry, Line, parse_entries
+from cwaudit.files.text import Entry, Line, parse_entries, read_grid
 
 _CALL = r"(?:\w+\.)?(?:array|[mM]atrix|tensor|Array|single|double|structure)\("
 # Julia puts the type of the entries before the bracket.
@@ -111,11 +110,8 @@ def _parse(lines: list[Line], origin: Origin) -> list[_List]:
             separator = token
         elif token == current.closing:
             ends_column = separator == ";" and set(current.separators) == {";"}
-            if (
-                not current.items
-                or ends_column
-                or (separator == "," and isinstance(current.items[-1], tuple))
-            ):
+            ends_row = separator == "," and isinstance(current.items[-1], tuple)
+            if not current.items or ends_column or ends_row:
                 raise origin.fault(number, f"an entry is missing before {quoted(token)}")
             open_lists.pop()
             separator = " "
@@ -157,11 +153,8 @@ def _rows(flat: _List, lines: list[Line], origin: Origin) -> list[list[Entry]]:
     if not (is_full and is_even and len(rows[-1]) == len(rows[0])):
         return rows
     if len(rows) == len(rows[0]):
-        raise origin.fault(
-            flat.line,
-            "this may be a square matrix or a vector that NumPy wrapped; "
-            "end each row of a matrix with a semicolon, or put a vector on one line",
-        )
+        advice = "end each row of a matrix with a semicolon, or put a vector on one line"
+        raise origin.fault(flat.line, f"this may be a square matrix or a vector that NumPy wrapped; {advice}")
     return [entries]
 
 

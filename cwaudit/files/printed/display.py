@@ -18,12 +18,11 @@ from cwaudit.files.limits import MAX_SIDE
 from cwaudit.files.origin import NoDataError, Origin, quoted
 from cwaudit.files.printed.brackets import OPENING, read_brackets
 from cwaudit.files.printed.frames import read_frame, read_series
-from cwaudit.files.printed.grid import entries_of, read_grid
 from cwaudit.files.printed.sparse import read_sparse
 from cwaudit.files.printed.wrapped import read_column_ranges, read_named_vector, read_r_vector
 from cwaudit.files.rows import FACTOR
 from cwaudit.files.spellings import is_number
-from cwaudit.files.text import COMMENT, MARK, Line
+from cwaudit.files.text import COMMENT, MARK, Line, entries_of, read_grid
 
 _SIZE = r"\d{1,9}"
 _HEADINGS = [
@@ -107,11 +106,8 @@ def _holds_numbers(text: str) -> bool:
     """Data, sound or damaged, rather than prose that mentions a number."""
     first, *others = words = re.split(r"[\s,;|]+", text[:1000].strip())
     is_labelled = bool(others) and is_number(others[-1]) and (len(others) > 1 or not is_whole(others[0]))
-    return (
-        is_labelled
-        or (is_number(first) and not is_whole(first))
-        or 2 * sum(map(is_number, words)) > len(words)
-    )
+    is_fraction = is_number(first) and not is_whole(first)
+    return is_labelled or is_fraction or 2 * sum(map(is_number, words)) > len(words)
 
 
 def _refuse_incomplete(lines: list[Line], origin: Origin) -> None:
@@ -124,11 +120,8 @@ def _refuse_incomplete(lines: list[Line], origin: Origin) -> None:
         has_mark = any(mark in text for mark in ("..", "…", "⋮", "⋱", "<<", ":", "max"))
         is_prose = has_mark and re.search(r"[^\W\d]{4} *(?:\.{2,3}|…)", text)
         if has_mark and not is_prose and (elision := _ELISION.search(text)):
-            raise origin.fault(
-                number,
-                f"{quoted(elision[0].strip())} stands for entries that were not printed; "
-                "print them all, or save the array to a file",
-            )
+            cause = f"{quoted(elision[0].strip())} stands for entries that were not printed"
+            raise origin.fault(number, f"{cause}; print them all, or save the array to a file")
 
 
 def _read_printed(lines: list[Line], origin: Origin, declared: _Declared) -> Array | None:
@@ -168,13 +161,9 @@ def _take_heading(lines: list[Line], declared: _Declared) -> list[Line]:
                 declared.stored = int(stored)
         elif declared.shape:
             rows = [Line(number, _STRUCTURAL_ZERO.sub("0", text)) for number, text in lines[start:]]
-            # R's Matrix package numbers the rows but not the columns.
-            is_from_r = text.startswith("[1,]")
-            return (
-                [Line(number, text.partition(",]")[2].strip() or text) for number, text in rows]
-                if is_from_r
-                else rows
-            )
+            if text.startswith("[1,]"):  # R's Matrix package numbers the rows but not the columns.
+                return [Line(number, text.partition(",]")[2].strip() or text) for number, text in rows]
+            return rows
         else:
             return lines[start:]
         declared.is_bare = True
@@ -201,7 +190,7 @@ def _scaled(array: Array, power: int, origin: Origin) -> Array:
     if not power:
         return array
     unit = Fraction(10) ** power
-    exact = tabulated(array.values if array.exact is None else array.exact) * unit
+    exact = tabulated(array.judged) * unit
     return replace(
         array,
         others=(),
@@ -226,6 +215,5 @@ def _read_pages(lines: list[Line], origin: Origin) -> Array:
     blocks = [read_display(page, origin, is_named=True) for page in pages]
     if any(block.values.shape != blocks[0].values.shape for block in blocks):
         raise origin.fault(lines[0].number, "the pages of this array differ in size")
-    return replace(
-        rearranged(stacked(blocks), lambda part: np.moveaxis(part, 0, -1).copy()), stacking="pages"
-    )
+    array = rearranged(stacked(blocks), lambda part: np.moveaxis(part, 0, -1).copy())
+    return replace(array, stacking="pages")

@@ -6,9 +6,8 @@ from itertools import pairwise
 from cwaudit.files.array import Array
 from cwaudit.files.labels import counts, is_numbering, is_word, with_names
 from cwaudit.files.origin import Origin
-from cwaudit.files.printed.grid import read_grid
 from cwaudit.files.spellings import is_number
-from cwaudit.files.text import Entry, Line
+from cwaudit.files.text import Entry, Line, read_grid
 
 _R_COLUMNS = re.compile(r"(?:\s*\[,\d+\])+\s*")
 _R_ROW = re.compile(r"\s*\[\d+,\]")

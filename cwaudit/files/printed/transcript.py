@@ -40,9 +40,8 @@ def read_transcript(text: str, origin: Origin) -> Node:
     text = without_end_comments(text)
     if vector := read_equations(text, origin):
         return vector
-    if len(text) > 2 * _ENDS and not _MAY_BE_PRINTED.search(
-        f"{text[:_ENDS]}\n{text[-_ENDS:].partition(chr(10))[2]}"
-    ):
+    ends = text[:_ENDS] + "\n" + text[-_ENDS:].partition("\n")[2]
+    if len(text) > 2 * _ENDS and not _MAY_BE_PRINTED.search(ends):
         return read_delimited(text, origin)  # It would come to that, after a look at every line.
     require_few_fields(text, origin)
     try:
@@ -71,10 +70,8 @@ def _read_blocks(lines: list[Line], origin: Origin) -> Node:
         return struct_of(((block.name, node) for block, node in found), origin)
     for block, node in found:
         if block is not nameless[0] and isinstance(node, Array) and not _is_setting(block, node):
-            raise origin.fault(
-                max(block.line, nameless[0].line),
-                "a second array starts here; put a line such as 'T =' above each, or save each on its own",
-            )
+            advice = "put a line such as 'T =' above each, or save each on its own"
+            raise origin.fault(max(block.line, nameless[0].line), f"a second array starts here; {advice}")
     note = Skipped("is taken for a note beside the table")
     return {block.name: note if block.name else node for block, node in found}
 
@@ -87,10 +84,9 @@ def _is_setting(block: _Block, array: Array) -> bool:
 
 def _read(block: _Block, origin: Origin) -> Array | Skipped:
     origin.admit_members(1)
+    own = origin.inside(block.name) if block.name else origin
     try:
-        return read_display(
-            block.lines, origin.inside(block.name) if block.name else origin, block.is_assigned
-        )
+        return read_display(block.lines, own, block.is_assigned)
     except NoDataError as fault:
         return Skipped(fault.reason)
 

@@ -5,9 +5,8 @@ import re
 from cwaudit.files.array import Array
 from cwaudit.files.labels import counts, is_whole, is_word, with_names
 from cwaudit.files.origin import Origin, quoted
-from cwaudit.files.printed.grid import entries_of, read_grid
 from cwaudit.files.spellings import is_number
-from cwaudit.files.text import Entry, Line
+from cwaudit.files.text import Entry, Line, entries_of, read_grid
 
 _COLUMNS = re.compile(r"\s*Columns? (\d{1,9})(?: (?:through|and|to) (\d{1,9}))?:?\s*")
 _R_POSITION = re.compile(r"\s*\[(\d{1,9})\](?:\s+(.*)|$)")
@@ -51,10 +50,8 @@ def read_r_vector(lines: list[Line], origin: Origin) -> Array | None:
         if match is None or not match[2]:
             raise origin.fault(number, f"{quoted(text.strip())} does not continue R's vector")
         if int(match[1]) != len(entries) + 1:
-            raise origin.fault(
-                number,
-                f"entry [{len(entries) + 1}] should come next, so one is missing or a second vector starts",
-            )
+            cause = f"entry [{len(entries) + 1}] should come next"
+            raise origin.fault(number, f"{cause}, so one is missing or a second vector starts")
         entries += entries_of(Line(number, match[2]))
     return read_grid([entries], origin)
 
