@@ -24,9 +24,10 @@ WITH_EXAMPLES = [page for page in PAGES if blocks(page, "(?:sh|python)") and pag
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
-def test_the_examples_run(run, page):
+def test_the_examples_run(run, page, monkeypatch):
     """A command that is meant to exit with another status says so, as in `# exits 1`; a file starts with its name."""
     names = {}
+    monkeypatch.syspath_prepend(Path.cwd())  # as at Python's prompt
     for language, text in re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), flags=re.M | re.S):
         if file := re.match(r"# (\w+\.py)\n", text):
             Path(file[1]).write_text(text)

@@ -43,7 +43,7 @@ def files(run):
         ("solve m.npz -o hard.npz", "also an input"),
         ("solve hard.npz -o soft.npz", "also an input"),
         ("check m.npz alias --json c.json", "also an input"),
-        ("verify m.npz --report r.md", "also an input"),
+        ("verify m.npz --report r.md", "r-figure-1.svg would be overwritten"),
         ("verify m.npz --algorithm mine:f --json mine.py", "also an input"),
         ("compare --manifest list.csv --csv dir/c.csv", "also an input"),
         ("batch list.csv --json c.json", "also an input"),
@@ -51,7 +51,7 @@ def files(run):
         ("report audit.json -o audit.html", "also an input"),
         ("solve dir -o hard.npz --json m.npz", "another output"),
         ("solve dir --json new.json --certificate dangling.json", "another output"),
-        ("reproduce -o .", "README.md is not from"),
+        ("reproduce -o .", "README.md would be overwritten"),
     ],
 )
 def test_nothing_is_overwritten(run, files, words, complaint):

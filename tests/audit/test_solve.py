@@ -48,7 +48,9 @@ def test_any_small_queue_is_enclosed(model):
 def test_two_states_agree_with_the_closed_form_in_every_regime(b, regime):
     solved = cwaudit.solve(two_states(1, b, 3, 3), digits=60, at=[2.5])
     truth = closed_forms.two_state(1, float(b), 3, 3, 2.5)
-    assert solved.verdict == "pass" and solved.to_json()["model"]["regime"] == regime
+    # Without a stationary law, --at asks for nothing that exists.
+    assert solved.verdict == ("pass" if regime == "positive-recurrent" else "undecided")
+    assert solved.to_json()["model"]["regime"] == regime and solved["Psi"].verdict == "pass"
     assert (
         ("mass" in solved.quantities) == (regime == "positive-recurrent") == ("declined" not in codes(solved))
     )

@@ -61,7 +61,7 @@ def exact_iterates(model, alpha, beta, count):
 @pytest.mark.parametrize("algorithm", ["sda", "adda", "sda-ss", "glx-sda"])
 def test_each_step_s_errors_are_those_found_independently(algorithm):
     document = cwaudit.verify(WEAK, algorithm=algorithm).to_json()
-    runnable = problem(WEAK).algorithm(algorithm, {})[1]
+    runnable = problem(WEAK).algorithm(algorithm, {})[0]
     with mpmath.workdps(80), np.errstate(under="ignore"):
         Psi = np.array(fluid.solve(**WEAK, digits=40)["Psi"], dtype=object)
         exact = exact_iterates(WEAK, *document["algorithm"]["parameters"].values(), len(document["steps"]))
@@ -192,7 +192,9 @@ def test_a_breakdown_reaches_the_derived_vectors_too():
 def test_derived_quantities_are_judged_only_when_asked():
     model = two_states(1, 1 - 1e-9)
     assert error(cwaudit.verify(model, at=[1], rtol=1e-14), "density")[0] > 1e-14
-    assert cwaudit.verify(model, at=[1], rtol=1e-14).verdict == "pass"
+    assert cwaudit.verify(model, at=[1], rtol=1e-14).verdict == "fail"
+    unasked = cwaudit.verify(model, rtol=1e-14)
+    assert unasked.verdict == "pass" and unasked["mass"].error[0] > 1e-14 and "derived" in str(unasked)
     assert cwaudit.verify(model, at=[1], rtol=1e-14, only="density").verdict == "fail"
     assert cwaudit.verify(model, quantile=[0.1], only="quantile").verdict == "undecided"
 

@@ -120,7 +120,11 @@ def test_accurate_reduction_passes_on_every_kind_of_motion(algorithm):
     falling = motion([[0, 1], [2, 0]], [-1, 0], [0, 0])
     for model in (MIXED, SMOOTH, TRANSIENT, NULL, REDUCIBLE, killed, falling, motion([[0]], [-1], [3])):
         result = cwaudit.verify(
-            model, algorithm=algorithm, at=[0, 2], row_sums="literal" if model is killed else None
+            model,
+            algorithm=algorithm,
+            at=[0, 2],
+            strict=False,
+            row_sums="literal" if model is killed else None,
         )
         assert result.verdict == "pass"
         assert all(error(result, name)[1] < 1e-13 for name in result.quantities)

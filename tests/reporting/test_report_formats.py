@@ -159,7 +159,7 @@ def test_a_page_in_a_browser(browser, name, width, scheme, media):
 
     assert not events
     assert page.evaluate("document.documentElement.scrollWidth") <= width
-    assert page.locator("dd").nth(1).bounding_box()["y"] < 740  # the worst entry is on the first screen
+    assert page.locator(".verdict").first.bounding_box()["y"] < 600  # the answer is on the first screen
     assert page.locator("svg").first.bounding_box()["width"] > 280
     assert is_dark("html", "backgroundColor") == (scheme == "dark" and media == "screen")
     assert is_dark("html", "backgroundColor") != is_dark("svg [id*='text_'] > g", "fill")

@@ -225,7 +225,7 @@ def test_killing(run, inline, victim):
             eventually(lambda: [*Path("cwaudit-batch/audits").glob("*.json")])
             (worker,) = children(parent.pid)
             family = [worker, *children(worker)]
-            scratch = Path(Path(f"/proc/{worker}/cmdline").read_text().split("\0")[3])
+            scratch = Path(Path(f"/proc/{worker}/cmdline").read_text().split("\0")[4])
             eventually(lambda: [*scratch.glob("*/*/b.npz")])
             status, _, err = run("batch", "in/a.npz")
             assert status == 2 and "another batch is running" in err

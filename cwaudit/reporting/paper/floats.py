@@ -13,5 +13,5 @@ def floating(kind: str, body: str, caption: str, label: str) -> str:
     heading = rf"\caption{{{markup(caption)}}}\label{{{kind[:3]}:{label}}}"
     # The standard classes leave no room under a caption.
     parts = [heading + r"\medskip", r"\cwauditbody"] if kind == "table" else [r"\cwauditbody", heading]
-    lines = [r"\def\cwauditbody{{%", body + "}}%", r"\ifcsname @captype\endcsname\cwauditbody\else"]
+    lines = [r"\def\cwauditbody{{%", body + "}}%", r"\ifcsname @captype\endcsname\cwauditbody\par\else"]
     return "\n".join([*lines, rf"\begin{{{kind}}}[tbp]\centering", *parts, rf"\end{{{kind}}}%", r"\fi", ""])

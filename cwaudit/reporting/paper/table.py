@@ -82,19 +82,7 @@ def _floats(
     lines = [*grouped(rows, lambda row: place(row.run)).values()]
     stub = [*_about_models(document, [line[0].run for line in lines], layout)]
     columns = [column for column in layout.columns if column != "drift"]
-    if not columns:
-        columns = [
-            "error",
-            *(
-                x
-                for x in ("worst-case", "bound")
-                if any(row.name and _cell(row, x) != ABSENT for row in rows)
-            ),
-        ]
-        with_steps, without = (
-            len(_panels(stub, _groups(lines, x, layout), width)) for x in ([*columns, "steps"], columns)
-        )
-        columns += ["steps"] * (with_steps == without and any(row.steps for row in rows))
+    columns = columns or _usual_columns(stub, lines, layout, width)
     panels = _panels(stub, _groups(lines, columns, layout), width)
     # A name that is broken takes more lines.
     heading = _HEADING_LINES + max(
@@ -114,6 +102,23 @@ def _floats(
         suffix = f"-{len(floats) + 1}" * bool(floats)
         floats.append(floating("table", body, "Continued." if floats else caption, label + suffix))
     return "".join(floats)
+
+
+def _usual_columns(
+    stub: Sequence[_Column], lines: Sequence[Sequence[Row]], layout: Layout, width: int
+) -> list[str]:
+    """The worst case and the bound too, unless only our algorithms have them and they would fill a page."""
+
+    def panels(columns: Sequence[str]) -> int:
+        return len(_panels(stub, _groups(lines, columns, layout), width))
+
+    rows = [row for line in lines for row in line if row.name]
+    columns = ["error", *(x for x in ("worst-case", "bound") if any(_cell(row, x) != ABSENT for row in rows))]
+    is_long = panels(columns) * (len(lines) + _HEADING_LINES + 1) > MAX_LINES
+    columns = ["error"] if is_long and not any(row.run.get("source") for row in rows) else columns
+    return columns + ["steps"] * (
+        panels([*columns, "steps"]) == panels(columns) and any(row.steps for row in rows)
+    )
 
 
 def _about_models(document: ComparisonDocument, runs: Sequence[RunPart], layout: Layout) -> Iterator[_Column]:
