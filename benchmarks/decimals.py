@@ -30,20 +30,19 @@ def write_json(path: Path, name: str, n: int) -> dict[str, Any]:
 
 
 def write_drn(path: Path, is_discrete: bool, n: int) -> dict[str, Any]:
-    """Each state leads to four that are a little further on, at random rates, and the last two are never left."""
+    """Each state leads to four that are a little further on, at random rates, and the last four are never left."""
     random = np.random.default_rng(0)
     rates, reach = random.uniform(0.1, 1, (n, 4)), n // 50
     rates /= rates.sum(axis=1, keepdims=True) if is_discrete else 1
     steps = random.integers(1, reach, (n, 4)) + reach * np.arange(4)
-    ends = np.where((ahead := np.arange(n)[:, None] + steps) < n, ahead, n - 1 - ahead % 2)
+    ends = np.where((ahead := np.arange(n)[:, None] + steps) < n - 4, ahead, n - 1 - np.arange(4))
     with open(path, "w") as file:
         file.write(f"@type: {'DTMC' if is_discrete else 'CTMC'}\n@nr_states\n{n}\n@model\n")
-        for state, (targets, own) in enumerate(zip(ends.tolist()[:-2], rates.tolist(), strict=False)):
+        for state, (targets, own) in enumerate(zip(ends.tolist()[:-4], rates.tolist(), strict=False)):
             moves = "".join(f"\t\t{target} : {rate:.6g}\n" for target, rate in zip(targets, own, strict=True))
             file.write(f"state {state}{' init' * (state == 0)}\n\taction 0\n{moves}")
-        file.write(
-            f"state {n - 2}\n\taction 0\n\t\t{n - 2} : 1\nstate {n - 1} goal\n\taction 0\n\t\t{n - 1} : 1\n"
-        )
+        for state in range(n - 4, n):
+            file.write(f"state {state}{' goal' * (state == n - 1)}\n\taction 0\n\t\t{state} : 1\n")
     return {"target": "goal", "only": "hitting"}
 
 

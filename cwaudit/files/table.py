@@ -4,7 +4,6 @@ Labels that repeat the header settle the roles. Where the cells leave a choice, 
 the model or the quantity needs picks one.
 """
 
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -71,7 +70,9 @@ def _repeated_labels(table: Rows) -> list[Roles]:
 
 
 def _key(label: str) -> str:
-    return re.sub(r"^([0-9]+)\.0+$", r"\1", label).casefold()
+    with suppress(ValueError):
+        return repr(float(label))
+    return label.casefold()
 
 
 def _likely_header(table: Rows) -> Header | None:

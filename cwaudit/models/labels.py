@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
@@ -37,9 +38,13 @@ def _without_affixes(labels: Sequence[str]) -> list[str]:
 
 
 def respelt(labels: Names, names: Sequence[str]) -> Names:
-    """The labels as `names` spell them, where they differ throughout in case or by an affix, or as R alters them."""
+    """The labels as `names` spell them, where only a number's form, the case, an affix or R's changes differ."""
     if {*labels} <= (known := {*names}) or (known <= {*labels}) or is_numbering(labels):
         return labels
+    with suppress(ValueError):
+        numbered = {float(name): name for name in names}
+        if len(numbered) == len(known) and numbered.keys() >= {*map(float, labels)}:
+            return tuple(numbered[float(label)] for label in labels)
     shared = [label for label in labels if label in known and label.upper() != label.lower()]
     changes: list[Callable[[str], str]] = [str.upper, str.lower, str.title, str.capitalize] * (not shared)
     for change in *changes, _as_r_does:
