@@ -10,7 +10,7 @@ import numpy as np
 from cwaudit._errors import Undecided
 from cwaudit.arithmetic.errors import Approximation, EntryErrors, Interval, entry_errors, normwise_error
 from cwaudit.arithmetic.matrix import Entries
-from cwaudit.audit.precisions import START_BITS, bits_for, enclosures
+from cwaudit.audit.precisions import START_BITS, bits_for, enclosures, rough_enclosure
 from cwaudit.families.problem import Enclosure, Problem
 from cwaudit.files import Precision
 from cwaudit.kernel.quantity import Request
@@ -111,17 +111,24 @@ def measure(
     tolerance: Tolerance,
     precision: Precision = Precision(),  # noqa: B008 (frozen)
 ) -> Measurement:
-    """Precision rises until the verdict is certain and the error narrow enough to quote."""
+    """Precision rises until the verdict is certain and, unless that is costly, the error narrow enough to quote."""
     digits = max(_digits_of(precision), -math.log10(tolerance.rtol) if tolerance.rtol else 0)
     shape, base, found = problem.shape(name, request), problem.inputs.reading.base, None
+
+    def against(truth: Enclosure) -> Measurement:
+        entries = errors_against(truth, approximation, tolerance)
+        normwise = normwise_error(approximation, truth.exact or truth.values, tolerance.norm)
+        return Measurement(
+            name, request, shape, truth, base, approximation, precision, tolerance, entries, normwise
+        )
+
+    if rough := rough_enclosure(problem, name, request, tolerance.rtol):
+        found = against(rough)
+    if found and found.verdict != UNDECIDED:
+        return found
     try:
         for truth in enclosures(problem, name, request, bits_for(digits - 1), approximation.floats()):
-            entries = errors_against(truth, approximation, tolerance)
-            normwise = normwise_error(approximation, truth.exact or truth.values, tolerance.norm)
-            found = Measurement(
-                name, request, shape, truth, base, approximation, precision, tolerance, entries, normwise
-            )
-            if _is_settled(found):
+            if _is_settled(found := against(truth)):
                 break
     except Undecided:  # a verdict stands, even if its error cannot be made any narrower
         if found is None or found.verdict == UNDECIDED:

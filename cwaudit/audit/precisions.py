@@ -3,6 +3,7 @@
 | job | first | then | last |
 |---|---|---|---|
 | `enclosures` of a quantity | the rows of `FAST` | flint, with more and more bits | fractions, once, for a tie |
+| a check of a long run through time | a `rough_enclosure` | the `enclosures` | |
 | `rough_evaluations`, to compare | the rows of `FAST` | flint | |
 | a twin run: `twin_kinds` | compiled balls | flint, with each of the `EFFORTS` | |
 | the user's code: `replay_kinds` | compiled balls | flint, with each of the `REPLAY_BITS` | |
@@ -42,6 +43,8 @@ MAX_EXTRA_BITS = 4096
 # A model with fewer states takes less time in flint than Numba takes to load.
 MIN_COMPILED_STATES = 48
 MAX_EXACT_STATES = 40
+# From so many terms on, a check first steps through time with only so many more bits than its tolerance has.
+MUCH_STEPPING, ROUGH_SPARE_BITS = 1e9, 8
 EFFORTS = 1, 2, 4, 16
 # The later ones are for balls that widen at every step, while cells times bits is at most the limit.
 REPLAY_BITS, MAX_REPLAY_WORK = (192, 512, 1536, 4096, 16384), 4e9
@@ -51,7 +54,7 @@ CHECKER_BITS = 0, 64, 256, 1024, MAX_EXTRA_BITS
 class Row(NamedTuple):
     kind: Balls
     # Each is tried only if the one before gave an enclosure.
-    widths: Callable[[Problem, Quantity], tuple[int, ...]]
+    widths: Callable[[Problem, Quantity, Request], tuple[int, ...]]
     applies: Callable[[Problem, Quantity, Request], bool]
 
 
@@ -68,9 +71,27 @@ def _is_for_compiled(problem: Problem, quantity: Quantity, request: Request) -> 
     )
 
 
-def _compiled_widths(problem: Problem, quantity: Quantity) -> tuple[int, ...]:
-    """A greater width moves a cut up, which a far tail needs more than it needs bits."""
-    return tuple(COMPILED_WIDTH * 3**k for k in range(4 if quantity.is_cut(problem.model) else 1))
+def _stepping(problem: Problem, quantity: Quantity, request: Request) -> float:
+    return quantity.stepping(problem.model, *quantity.arguments(problem.model, request))
+
+
+def _compiled_widths(problem: Problem, quantity: Quantity, request: Request) -> tuple[int, ...]:
+    """A greater width moves a cut up, which a far tail needs more than bits; and it steps without underflow."""
+    count = 4 if quantity.is_cut(problem.model) else 2 if _stepping(problem, quantity, request) else 1
+    return tuple(COMPILED_WIDTH * 3**k for k in range(count))
+
+
+def rough_enclosure(problem: Problem, name: str, request: Request, rtol: float) -> Enclosure | None:
+    """One that is only narrow enough for this tolerance, where 16 digits would take seconds longer."""
+    quantity, width = problem.quantities[name], math.ceil(-math.log2(rtol or 2.0**-99)) + ROUGH_SPARE_BITS
+    if (
+        width >= BLAS_WIDTHS[0]
+        or _stepping(problem, quantity, request) < MUCH_STEPPING
+        or not may_compile(problem)
+    ):
+        return None
+    with refusing(name):
+        return _fast_enclosure(problem, name, request, max(width, ROUGH_SPARE_BITS), COMPILED)
 
 
 FAST = (
@@ -133,7 +154,7 @@ def _ladder(
     hint = hint if quantity.least_solution else None
     progress(f"enclosing {name}")
     for row in _fast_rows(problem, quantity, request) if width == START_BITS else ():
-        for asked in row.widths(problem, quantity):
+        for asked in row.widths(problem, quantity, request):
             if not (found := _fast_enclosure(problem, name, request, asked, row.kind, hint)):
                 break
             yield found
@@ -158,7 +179,7 @@ def _ladder(
 def rough_evaluations(problem: Problem, quantity: Quantity, request: Request) -> Iterator[Evaluation[Any]]:
     """For a formula like the quantity's, of which any one enclosure will do."""
     for row in _fast_rows(problem, quantity, request):
-        yield problem.evaluation(row.widths(problem, quantity)[0], row.kind)
+        yield problem.evaluation(row.widths(problem, quantity, request)[0], row.kind)
     yield problem.evaluation(START_BITS)
 
 

@@ -29,6 +29,7 @@ from cwaudit.arithmetic.sparse import SparseMatrix
 from cwaudit.kernel.evolution import MAX_FAST_WORK, MAX_SLOW_WORK, MAX_SQUARED_STATES
 from cwaudit.kernel.exponential import Exponential
 from cwaudit.kernel.laws import Law
+from cwaudit.kernel.poisson import poisson_weights
 from cwaudit.kernel.reduction import eliminate
 
 # So many take less time than the series of one exponential, summed for each step of a search.
@@ -161,29 +162,10 @@ class AbsorptionLaw(Law[M]):
             return self._remaining(self._exponential.apply(self.start, [time]))
         if work > (MAX_FAST_WORK if is_fast(self.start) else MAX_SLOW_WORK):
             raise Undecided(f"a time so long takes {steps:,} steps of a chain with {n:,} states")
-        weights, rest = _poisson_weights(self.start, mean, steps)
+        weights, rest = poisson_weights(self.start, mean, steps)
         total = plus_up_to(rowsums(weights), rest)
         while self._left.shape[0] <= steps:
             progress("stepping through time", self._left.shape[0], steps)
             self._advance()
         later = rest * self._left[steps : steps + 1, :1] * like(rest, np.array([1, self._speed]))
         return plus_up_to(weights @ self._left[: steps + 1, :], later) / total
-
-
-def _poisson_weights(kind: M, mean: Fraction, last: int) -> tuple[M, M]:
-    """A row of c·meanᵏ/k! for k from 0 to `last`, with some c > 0; and a bound on the sum of all further terms.
-
-    It needs last + 1 > mean > 0. Each further term is at most r = mean/(last + 1) times the one before, so they sum
-    to at most r/(1 − r) times the last.
-    """
-    mode, scale = math.floor(mean), like(kind, mean)
-    falling = _running_products(like(kind, np.arange(mode, 0, -1.0)) / scale)
-    rising = _running_products(scale / like(kind, np.arange(mode + 1.0, last + 1)))
-    weights = block([[falling[:, ::-1], like(kind, 1), rising]])
-    return weights, weights[:, -1:] * like(kind, mean / (last + 1 - mean))
-
-
-def _running_products(row: M) -> M:
-    for bit in range(row.shape[1].bit_length()):
-        row = block([[row[:, : 2**bit], row[:, 2**bit :] * row[:, : -(2**bit)]]])
-    return row

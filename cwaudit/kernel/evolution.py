@@ -8,6 +8,8 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, Generic, NamedTuple
 
+import numpy as np
+
 from cwaudit._errors import Undecided
 from cwaudit._progress import progress
 from cwaudit.arithmetic import (
@@ -25,14 +27,20 @@ from cwaudit.arithmetic import (
     working_bits,
     zeros,
 )
+from cwaudit.arithmetic.compiled import Compiled
 from cwaudit.arithmetic.sparse import SparseMatrix
+from cwaudit.arithmetic.walk import Walk
 from cwaudit.kernel.exponential import Exponential, Powers
+from cwaudit.kernel.poisson import poisson_weights
 
 # Up to the first size a matrix is squared at once, and up to the second if stepping would take too long.
 SQUARED_STATES, MAX_SQUARED_STATES = 100, 1_500
 # The products that stepping may take, in doubles and in Python's objects: about two minutes.
 MAX_FAST_WORK, MAX_SLOW_WORK = 8_000_000_000, 40_000_000
 FIRST_STEPS = 512
+# Up to this width compiled balls step by a `Walk`, which is about so many times faster but loses what underflows.
+WALK_WIDTH, WALK_SPEED = 80, 8
+TAIL_BITS = 880
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +71,15 @@ class Flow(Generic[M]):
         total = like(self.diagonal, speed)
         return Flow(self.N, self.diagonal + total, total)
 
+    def walk(self: "Flow[Compiled]", start: Compiled, width: int, steps: float) -> Walk:
+        """The `Walk` by Pᵀ from `start`."""
+        into, states = self.N.T, np.arange(self.N.n)
+        rows, columns = (np.append(part, states) for part in (into.rows, into.columns))
+        step = SparseMatrix.of(into.n, rows, columns, np.arange(into.size + into.n))
+        entries = block([[start.of(into.values).T], [self.diagonal]])[step.values, :]
+        shares = (self._share + zeros(start, into.n))[step.columns, :]
+        return Walk(step.starts, step.columns, entries * shares, start, width, steps)
+
     def matrix(self) -> M:
         """Q or P, dense."""
         K = like(self.diagonal, self.N.dense()) + diag(self.diagonal)
@@ -80,10 +97,11 @@ class Moment(NamedTuple, Generic[M]):
 def evolve(
     flow: Flow[M], start: M, times: Sequence[Fraction], collect: Callable[[M], M], width: int
 ) -> Moment[M]:
-    """For each time t: the law v·exp(Qt) or vPᵗ, for v = `start` ≥ 0; and `collect` of the times spent.
+    """For each time t: the law v·exp(Qt) or vPᵗ, for v = `start`; and `collect` of the times spent.
 
     That time is the law's integral over [0, t], or its sum over the steps 0 to t − 1. In discrete time t must be
-    whole. `collect` must be linear and nonnegative. Stepping ends only if every state can be reached from `start`.
+    whole. `start` must be nonnegative with a sum of at most 1, and `collect` linear and nonnegative. Stepping ends only
+    if every state can be reached from `start`.
     `width` says only how narrow the balls should be. Raises Undecided if there is too much work.
     """
     n, is_discrete = flow.N.n, flow.total is not None
@@ -93,7 +111,9 @@ def evolve(
         # Squaring costs some forty dense products, so stepping must not be let cost more.
         can_square = n <= MAX_SQUARED_STATES
         with suppress(*[Undecided] * can_square):
-            law, spent = _Stepper(flow, start, width, 4 * n**3 if can_square else math.inf).at(times)
+            law, spent = _Stepper(flow, start, width, max(times), 4 * n**3 if can_square else math.inf).at(
+                times
+            )
             return Moment(law, collect(spent))
     return _by_squaring(flow.matrix(), is_discrete, start, times, collect(identity(start, n)).T)
 
@@ -106,18 +126,23 @@ def powers(K: M, is_discrete: bool, rows: M, times: Sequence[Fraction]) -> M:
 
 
 def _by_squaring(K: M, is_discrete: bool, start: M, times: Sequence[Fraction], gains: M) -> Moment[M]:
-    """The same as `evolve`. More states keep the gains: [[K, gains], [0, I]], with 0 for I in a generator."""
-    n, k = gains.shape
+    """The same as `evolve`. More states keep the gains: [[K, gains], [0, I]], with 0 for I in a generator.
+
+    The gains are first scaled to the size of K, so that the unit of time does not change the number of squarings.
+    """
+    (n, k), one = gains.shape, like(K, 1)
+    order = largest_ratio(K, one) - largest_ratio(gains, one)
+    scale = like(K, Fraction(2) ** int(order) if math.isfinite(order) else 1)
     keep = identity(K, k) if is_discrete else zeros(K, k, k)
     rows = block([[start.T, zeros(K, 1, k)]] * len(times))
-    found = powers(block([[K, gains], [zeros(K, k, n), keep]]), is_discrete, rows, times).T
-    return Moment(found[:n, :], found[n:, :])
+    found = powers(block([[K, gains * scale], [zeros(K, k, n), keep]]), is_discrete, rows, times).T
+    return Moment(found[:n, :], found[n:, :] / scale)
 
 
 class _Stepper(Generic[M]):
     """Advances by products with the sparse matrix, until the law changes only by a common factor."""
 
-    def __init__(self, flow: Flow[M], start: M, width: int, most_work: float) -> None:
+    def __init__(self, flow: Flow[M], start: M, width: int, last: Fraction, most_work: float) -> None:
         self.flow, self.now, self.clock = flow, Moment(start, zeros(start, flow.N.n)), Fraction(0)
         self.width, self.taken = min(width, 58) if is_fast(start) else width, 0
         work = min(most_work, MAX_FAST_WORK if is_fast(start) else MAX_SLOW_WORK)
@@ -133,6 +158,14 @@ class _Stepper(Generic[M]):
         self._is_monotone = not isinstance(stay, Balls) or stay.is_nonnegative().all()
         if flow.total is None and not self._is_monotone:
             raise Undecided("the rates span too wide a range to be uniformised")
+        self._walk = None
+        if isinstance(start, Compiled) and self._is_monotone and width <= WALK_WIDTH:
+            step: Any = self.uniform if flow.total is None else flow
+            steps = min(2 * last * self.speed, Fraction(WALK_SPEED * self.most_steps)) + FIRST_STEPS
+            walk = step.walk(start, self.width, float(steps))
+            # A chance to stay that is a difference of nearly equal numbers has too few digits for it.
+            if walk.drift_per_step < 2.0 ** -(self.width + 10):
+                self._walk, self.most_steps = walk, WALK_SPEED * work / (len(flow.N.rows) + 6 * flow.N.n)
 
     def at(self, times: Sequence[Fraction]) -> Moment[M]:
         found, growth, last = {}, None, max(times)
@@ -140,13 +173,20 @@ class _Stepper(Generic[M]):
             while self.clock < time and (growth := growth or self._growth(last - self.clock)) is None:
                 stride = max(FIRST_STEPS, self.taken // 2) / self.speed
                 span = stride if time - self.clock > 2 * stride else time - self.clock
-                law, spent = self._uniformised(span) if self.flow.total is None else self._stepped(span)
+                advance = (
+                    self._walked
+                    if self._walk
+                    else self._stepped
+                    if self.flow.total is not None
+                    else self._uniformised
+                )
+                law, spent = advance(span)
                 self.now, self.clock = Moment(law, self.now.spent + spent), self.clock + span
-            found[time] = self._extrapolated(growth[0], time - self.clock) if growth else self.now
+            found[time] = self._extrapolated(*growth, time - self.clock) if growth else self.now
         return Moment(*(block([[found[time][part] for time in times]]) for part in (0, 1)))
 
-    def _count_step(self) -> None:
-        self.taken += 1
+    def _count_step(self, count: int = 1) -> None:
+        self.taken += count
         progress("stepping through time", self.taken)
         if self.taken > self.most_steps:
             raise Undecided(
@@ -159,6 +199,23 @@ class _Stepper(Generic[M]):
             self._count_step()
             law, spent = self.flow.applied(law), spent + law
         return Moment(law, spent)
+
+    def _walked(self, span: Fraction) -> Moment[Any]:
+        """The same as `_stepped` or `_uniformised`, whose bounds on the terms left out hold here too."""
+        assert self._walk
+        kind: Any = self.now.law
+        mean, rest = span * self.speed, 0.0
+        if self.flow.total is not None:
+            weights = kind.of(1.0 * (np.arange(int(span) + 1) == span))
+        else:
+            # From there on, the weights are below about 2^−TAIL_BITS.
+            last = math.ceil(mean + math.sqrt(1.4 * TAIL_BITS * mean)) + TAIL_BITS // 4
+            weights, beyond = poisson_weights(kind, mean, last)
+            total = plus_up_to(rowsums(weights), beyond)
+            weights, rest = weights / total, (beyond / total).sizes()[1].item()
+        moment = 2 * (weights.shape[1] + float(mean)) * rest
+        law, spent = self._walk.mixed(weights.T, rest, moment, self._count_step)
+        return Moment(law, spent / kind.of(self.speed))
 
     def _uniformised(self, span: Fraction) -> Moment[M]:
         """The law after the `span`, and the times spent in it, as a Poisson mixture of the steps vⱼ = vPʲ.
@@ -186,24 +243,33 @@ class _Stepper(Generic[M]):
             plus_up_to(law, tail) / weights, plus_up_to(spent, tail) / (weights * like(v, self.speed))
         )
 
-    def _growth(self, span: Fraction) -> tuple[M] | None:
-        """A ball [a, b] with av ≤ vQ ≤ bv for the present law v > 0, if it is narrow enough to last for the span.
+    def _growth(self, span: Fraction) -> tuple[M, M] | None:
+        """If they are narrow enough to last for the span: balls [c, d]·v that hold the present law, for an exact v > 0;
+        and a ball [a, b] with av ≤ vQ ≤ bv.
 
-        As exp(Qt) ≥ 0 commutes with Q, exp(at)·v ≤ v·exp(Qt) ≤ exp(bt)·v at all later times. Likewise for the powers
-        of P.
+        As exp(Qt) ≥ 0 commutes with Q, the law lies between c·exp(at)·v and d·exp(bt)·v at all later times. Likewise
+        for the powers of P.
         """
-        v: Any = self.now.law
-        if not (isinstance(v, Balls) and v.is_positive().all() and self._is_monotone):
+        law: Any = self.now.law
+        if not (isinstance(law, Balls) and law.is_positive().all() and self._is_monotone):
             return None
-        ratios: Any = self.flow.applied(self.now.law) / self.now.law
-        centre = ratios[:1, :].midpoints()
-        if not (bits := largest_ratio(ratios - centre, v.of(1))) < math.inf:
-            return None
-        reach = v.of(Fraction(2) ** math.ceil(max(bits, -4 * v.bits)))
-        scale = v.of(1 / span) * (v.of(1) if self.flow.total is None else centre)
-        return ((centre - reach).hull(centre + reach),) if largest_ratio(reach, scale) < -self.width else None
+        v: Any = law.midpoints()
+        ratios: Any = self.flow.applied(v) / v
+        one, centre = law.of(1), ratios[:1, :].midpoints()
+        level, growth = (_holding(x, middle) for x, middle in ((law / v, one), (ratios, centre)))
+        scale = law.of(1 / span) * (one if self.flow.total is None else centre)
+        is_narrow = largest_ratio(growth - centre, scale) < -self.width
+        return (v * level, growth) if is_narrow and level.width_bits() > self.width - 2 else None
 
-    def _extrapolated(self, growth: M, span: Fraction) -> Moment[M]:
+    def _extrapolated(self, law: M, growth: M, span: Fraction) -> Moment[M]:
         one = like(growth, 1)
         factor, integral = _by_squaring(growth, self.flow.total is not None, one, [span], one)
-        return Moment(self.now.law * factor, self.now.spent + self.now.law * integral)
+        return Moment(law * factor, self.now.spent + law * integral)
+
+
+def _holding(column: Any, centre: Any) -> Any:
+    """One ball around `centre` that holds every entry of the column."""
+    if not (bits := largest_ratio(column - centre, centre.of(1))) < math.inf:
+        return centre.of(math.nan)
+    reach = centre.of(Fraction(2) ** int(bits) if bits > -math.inf else 0)
+    return (centre - reach).hull(centre + reach)

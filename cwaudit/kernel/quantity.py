@@ -83,6 +83,8 @@ class Quantity:
     on_blas: bool = False
     # Whether it is much work even with few phases. It gets the model, the width and the axis's argument.
     is_long: Callable[..., bool] = lambda model, width, along=None: False
+    # About how many terms its steps through time may take, if it has any. It gets the same arguments as `shape`.
+    stepping: Callable[..., float] = lambda model, along=None: 0
     # Whether it rests on a cut through the levels, which rises with the width asked for.
     is_cut: Callable[[Any], bool] = never
     # Whether its entries sum to 1 in each row.

@@ -77,6 +77,46 @@ def test_stepping_holds_the_truth_wherever_it_stops(monkeypatch, time, stops_at,
     assert 0 < law.width_bits() < stops_at + 60
 
 
+@pytest.mark.parametrize("is_discrete", [False, True])
+@pytest.mark.parametrize(
+    ("time", "tail_bits", "width", "slow"),
+    [(3, 4, 80, 1), (300, 880, 80, 1), (300, 880, 20, 1), (9, 880, 80, 2**-940), (5000, 880, 3, 1)],
+)
+def test_stepping_by_a_walk_holds_the_truth(monkeypatch, is_discrete, time, tail_bits, width, slow):
+    """With a series that is cut early, in pairs and in plain doubles, with a flushed entry, and settled early."""
+    for name, value in {
+        "SQUARED_STATES": 0,
+        "MAX_SQUARED_STATES": 0,
+        "FIRST_STEPS": 8,
+        "TAIL_BITS": tail_bits,
+    }.items():
+        monkeypatch.setattr(evolution, name, value)
+    monkeypatch.setattr(evolution._Stepper, "_uniformised", None)
+    monkeypatch.setattr(evolution._Stepper, "_stepped", None)
+    rates = rationals(np.array([[0, 1, 0], [2, 0, slow], [0, 1, 0]])) / 7
+    outflow = rates.sum(axis=1) + np.array([0, Fraction(1, 1000), 0])
+    K = rates + np.diag(is_discrete - outflow)
+    flow = Flow(
+        SparseMatrix.from_dense(rates), COMPILED.of(K.diagonal()).T, COMPILED.of(1) if is_discrete else None
+    )
+    law, spent = evolve(
+        flow, COMPILED.of([Fraction(1, 3), 0.5, 0]).T, [Fraction(time)], lambda spent: spent, width
+    )
+    unit = np.eye(3, dtype=int)
+    whole = rationals(np.block([[K, unit], [0 * unit, is_discrete * unit]]))
+    with mpmath.workdps(400):
+        if is_discrete:
+            power = (
+                mpmath.matrix([[mpmath.mpf(x.numerator) / x.denominator for x in row] for row in whole])
+                ** time
+            ).tolist()
+        else:
+            power = finite.exponential(whole, time)
+        truth = [rational(power[0][j]) / 3 + rational(power[1][j]) / 2 for j in range(6)]
+    assert holds(law, truth[:3]) and holds(spent, truth[3:])
+    assert tail_bits < 880 or law[:2, :].width_bits() > min(width - 4, 55)
+
+
 def test_stepping_takes_no_short_cut_unless_the_step_is_nonnegative(monkeypatch):
     """Both entries first grow by about 1. But the step has the eigenvalue −3, whose share then takes over."""
     for name in "SQUARED_STATES", "MAX_SQUARED_STATES":

@@ -12,7 +12,7 @@ from cwaudit.arithmetic.sparse import spread
 from cwaudit.families.chain.formulas import by_sign, net, start
 from cwaudit.families.chain.model import Chain
 from cwaudit.kernel.evaluator import Evaluation
-from cwaudit.kernel.evolution import Flow, Moment, evolve, powers
+from cwaudit.kernel.evolution import SQUARED_STATES, Flow, Moment, evolve, powers
 from cwaudit.kernel.graphs import reaching
 from cwaudit.kernel.sojourns import indicator
 
@@ -39,6 +39,14 @@ def require_steps(chain: Chain, times: Times) -> None:
             raise InputError(
                 f"--times {float(time):g}: this chain's time is discrete, so it counts whole steps"
             )
+
+
+def work(chain: Chain, times: Times) -> float:
+    """About how many terms it takes to step through all these times. It is 0 for a chain that is squared instead."""
+    if chain.n <= SQUARED_STATES:
+        return 0
+    fastest = 1 if chain.is_discrete else chain.rates.rounded.sum(axis=1).max()
+    return (1 + float(fastest) * float(min(max(times), Fraction(1e308)))) * chain.rates.size
 
 
 def _during(e: Evaluation[M], states: Mask, times: Times, collect: Callable[[M], M]) -> Moment[M]:

@@ -31,7 +31,7 @@ def _needing(*parts: str, timed: bool = False) -> dict[str, Any]:
         "why_undefined": lambda chain: _lacking(chain, *parts) or (chain.doubt_about_time if timed else None),
         "is_default": lambda chain: not _lacking(chain, *parts),
         "uses": (*parts, "initial", *["avoid"] * ("target" in parts)),
-    }
+    } | ({"stepping": in_time.work} if timed else {})
 
 
 def _why_too_many(chain: Chain) -> str | None:
@@ -159,6 +159,7 @@ QUANTITIES = [
         normalised=True,
         by_state=(1,),
         why_undefined=lambda chain: _lacking(chain, "initial") or chain.doubt_about_time,
+        stepping=in_time.work,
         is_default=lambda chain: chain.n <= LARGE or chain.question.target is chain.question.reward is None,
         uses=("initial",),
     ),

@@ -1,0 +1,74 @@
+"""Many steps of a sparse chain's law in one compiled loop, with error bounds that are known in advance."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from cwaudit.arithmetic.compiled import COMPILED, Compiled
+from cwaudit.arithmetic.double_double import UPWARD
+from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF as U, Floats, Indices
+
+# All that underflow and flushing can cost one entry or one term, in one step.
+LOST = 2.0**-890
+# The terms that one call of the loop handles, between which Ctrl-C is heard.
+BATCH = 30_000_000
+
+
+class Walk:
+    """The law v under v ← Mv, for an M ≥ 0 whose columns sum to at most 1, and a `start` ≥ 0 whose sum is at most 1.
+
+    Row i of M has the `entries` p in the columns[p], for p from starts[i] up to starts[i + 1].
+
+    The walk holds pairs of doubles ṽ, with v = θ∘ṽ + e. Each |ln θᵢ| is at most `drift`, and Σ|eᵢ| at most `lost`. A
+    step keeps that form, as M is nonnegative and enlarges no sum: `drift` gains the relative errors of M's entries and
+    of the rounding, and `lost` what underflows. So entries below about 2⁻⁸⁰⁰ get wide balls, and no others.
+    Plain doubles are used if they keep `width` bits through so many `steps`.
+    """
+
+    def __init__(
+        self, starts: Indices, columns: Indices, entries: Compiled, start: Compiled, width: int, steps: float
+    ) -> None:
+        (self._M, of_entries), (self._v, self.drift) = _pairs(entries), _pairs(start)
+        self._places = starts.astype(np.uint32), columns.astype(np.uint32)
+        self.size, terms = len(columns) + len(starts), float(np.diff(starts).max())
+        self.lost, self._is_fine = self.size * LOST, not 2 * (terms + 2) * U * steps < 2.0 ** -(width + 2)
+        rounding = 8 * terms * (terms + 3) * U**2 if self._is_fine else 2 * (terms + 2) * U
+        # The three sums take a rounding each, and the factor 2 turns a relative error into a logarithm.
+        self.drift_per_step = 2 * (of_entries + rounding + 96 * U**2)
+        self.drift *= 2
+
+    def mixed(
+        self, weights: Compiled, rest: float, moment: float, count: Callable[[int], None]
+    ) -> tuple[Compiled, Compiled]:
+        """Balls that hold Σ wⱼvⱼ and Σ wⱼ(v₀ + … + vⱼ₋₁), where vⱼ = Mʲv. The first becomes the walk's law.
+
+        The wⱼ ≥ 0 must sum to 1. The column `weights` holds the first K of them. The others must sum to at most `rest`,
+        and to at most `moment` when each is multiplied by its j. `count` is told of the steps as they are taken.
+        """
+        from cwaudit.arithmetic.walk_loops import walk
+
+        (w, of_weights), vectors = _pairs(weights), np.zeros((5, len(self._v), 2))
+        vectors[0], K, batch = self._v, len(w), BATCH // self.size + 1
+        for first in range(0, K, batch):
+            count(len(w[first : first + batch]))
+            walk(*self._places, self._M, w[first : first + batch], self._is_fine, vectors)
+        self._v = vectors[1]
+        self.drift = (self.drift + K * self.drift_per_step + 2 * of_weights) * UPWARD
+        within = (self.lost + K * self.size * LOST) * UPWARD
+        self.lost = (within + rest) * UPWARD
+        return self._balls(self._v, self.lost), self._balls(vectors[2], K * within + moment)
+
+    def _balls(self, pairs: Floats, lost: float) -> Compiled:
+        """As e^drift ≤ 1 + 2·drift up to a drift of 1. The bounds on what is lost allow for a θ of up to 2."""
+        spread = 2 * self.drift if self.drift < 0.5 else math.nan
+        return COMPILED.packed(pairs[:, :1], pairs[:, 1:], (pairs[:, :1] * spread + lost) * UPWARD)
+
+
+@np.errstate(all="ignore")
+def _pairs(column: Compiled) -> tuple[Floats, float]:
+    """For balls of numbers x in [0, 1]: pairs x̃, and ρ with |x − x̃| ≤ ρ·x̃ + 2⁻⁹⁰⁰. ρ is not finite if none is found."""
+    is_kept, exponent = ~(column.sizes()[1][:, 0] <= 2.0**-900), column.exponent.astype(np.int32)
+    pairs = np.ldexp(np.hstack([column.head, column.tail]), exponent) * is_kept[:, None]
+    shares = np.where(column.head > 0, column.radius / column.head, np.inf)[is_kept]
+    return np.ascontiguousarray(pairs), float(shares.max(initial=0)) * UPWARD
