@@ -1,4 +1,4 @@
-"""The weights of a Poisson law, at any mean."""
+"""Running products, and the weights of a Poisson law at any mean."""
 
 import math
 from fractions import Fraction
@@ -15,13 +15,17 @@ def poisson_weights(kind: M, mean: Fraction, last: int) -> tuple[M, M]:
     to at most r/(1 − r) times the last.
     """
     mode, scale = math.floor(mean), like(kind, mean)
-    falling = _running_products(like(kind, np.arange(mode, 0, -1.0)) / scale)
-    rising = _running_products(scale / like(kind, np.arange(mode + 1.0, last + 1)))
+    falling = running_products(like(kind, np.arange(mode, 0, -1.0)) / scale)
+    rising = running_products(scale / like(kind, np.arange(mode + 1.0, last + 1)))
     weights = block([[falling[:, ::-1], like(kind, 1), rising]])
     return weights, weights[:, -1:] * like(kind, mean / (last + 1 - mean))
 
 
-def _running_products(row: M) -> M:
-    for bit in range(row.shape[1].bit_length()):
-        row = block([[row[:, : 2**bit], row[:, 2**bit :] * row[:, : -(2**bit)]]])
-    return row
+def running_products(row: M) -> M:
+    """x₀, x₀x₁, x₀x₁x₂, … of a row. Those at the odd places are the running products of the pairs."""
+    if (n := row.shape[1]) < 2:
+        return row
+    odd = running_products(row[:, : n - 1 : 2] * row[:, 1::2])
+    even = odd[:, : (n - 1) // 2] * row[:, 2::2]
+    places = np.arange(n)
+    return block([[row[:, :1], even, odd]])[:, places // 2 + places % 2 * ((n + 1) // 2)]

@@ -3,6 +3,7 @@
 Each round censors a set of states with no move between them, which takes only operations on whole vectors.
 """
 
+import math
 from typing import Generic, NamedTuple
 
 import numpy as np
@@ -38,20 +39,25 @@ class Moves(NamedTuple, Generic[M]):
         return sums_by_row(self.rates * X[self.columns, :], self.rows, X.shape[0])
 
 
-def eliminate(N: SparseMatrix, w: M, B: M, transposed: bool) -> M:
+def eliminate(N: SparseMatrix, w: M, B: M, transposed: bool, most_entries: float = math.inf) -> M:
     """A⁻¹B, or A⁻ᵀB, for the A with Aᵢⱼ = −Nᵢⱼ off the diagonal and the row sums w. N must have no diagonal.
 
     Let no move join two states of a set S. Then A is diagonal on S, with the pivots p = w + N·1. Its Schur complement
     on the other states has the rates Nᵢⱼ + Σ NᵢₛNₛⱼ/pₛ and the row sums wᵢ + Σ Nᵢₛwₛ/pₛ, over s in S. Its diagonal
     follows from those, so moves that lead straight back are dropped. The rounds end with `gth` on a small or full
-    matrix, and the solution on each S is substituted back. Raises Undecided if the matrix fills in too far.
+    matrix, and the solution on each S is substituted back. Raises Undecided if the matrix fills in too far, or
+    beyond `most_entries`.
     """
     moves, n = _merged([Moves(N.rows, N.columns, like(w, N.values).T)], N.n), N.n
     work, rounds = MAX_FAST_WORK if is_fast(w) else MAX_SLOW_WORK, []
     while n > 16 and 5 * len(moves.rows) < n * n:
         progress("eliminating states", N.n - n, N.n)
         gone, fill = _independent(moves, n)
-        if (work := work - len(moves.rows) - fill) < 0 or len(moves.rows) + fill > MAX_ENTRIES:
+        if (
+            (work := work - len(moves.rows) - fill) < 0
+            or len(moves.rows) + fill > MAX_ENTRIES
+            or len(moves.rows) > most_entries
+        ):
             raise Undecided("eliminating its states fills the matrix too far")
         out, into = moves.where(gone[moves.rows]), moves.where(gone[moves.columns])
         pivots = (w + sums_by_row(out.rates, out.rows, n))[gone, :]

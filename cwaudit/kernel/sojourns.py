@@ -1,5 +1,6 @@
 """What a chain gains until it leaves a set of states: the solution of one M-matrix system."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -67,20 +68,26 @@ class SparseSolution(LeastSolution):
 def gained(e: Evaluation[M], stay: Sojourn, gains: Gains, *, transposed: bool = False) -> M:
     """A⁻¹B, or A⁻ᵀB, on the states of the `stay`, and 0 elsewhere. A is the stay's, and B ≥ 0 the `gains`.
 
-    Three ways are tried in turn: a bracket of the least solution of B − AX = 0, which is the only solution; brackets
-    between pinned states, for a chain with wells; and elimination, which needs a matrix that fills in little.
+    Four ways are tried in turn: a bracket of the least solution of B − AX = 0, which is the only solution; elimination,
+    if the matrix never grows; brackets between pinned states, for a chain with wells; and elimination at any cost.
     """
     B = gains(e.kind)
     if not nonzero(B)[stay.states].any():
         return zeros(e.kind, *B.shape)
     with suppress(Undecided):
         return _bracketed(e, stay, gains, transposed)
+
+    def eliminated(most_entries: float) -> M:
+        X = eliminate(stay.N, stay.exits(e.kind), B[stay.states, :], transposed, most_entries)
+        return spread(X, stay.states, len(stay.states))
+
     if _is_for_sparse_guesses(e, stay):
+        with suppress(Undecided):
+            return eliminated(stay.N.size)
         for choice in (Frequent(stay.N), Wells(stay)):
             with suppress(Undecided):
                 return _by_renewal(e, stay, gains, transposed, choice)
-    X = eliminate(stay.N, stay.exits(e.kind), B[stay.states, :], transposed)
-    return spread(X, stay.states, len(stay.states))
+    return eliminated(math.inf)
 
 
 def _is_for_sparse_guesses(e: Evaluation[M], stay: Sojourn) -> bool:

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from cwaudit.arithmetic import M, block, identity, like, m_matrix_inverse, rowsums
+from cwaudit.arithmetic import Indices, M, block, identity, like, m_matrix_inverse, rowsums
 from cwaudit.arithmetic.sparse import sums_by_row
 from cwaudit.kernel.exponential import Powers
 from cwaudit.kernel.laws import Law
@@ -65,13 +65,13 @@ class HeadedLaw(Law[M]):
 
     is_whole = True
 
-    def __init__(self, rows: Sequence[M], first: M, R: M) -> None:
-        """`rows` and `first` may share any positive factor, which is divided out."""
-        self.above, self.top = GeometricLaw(block([rows]), first, R), len(rows) - 1
+    def __init__(self, rows: Sequence[M], first: M, R: M, sizes: Indices | None = None) -> None:
+        """`rows` and `first` may share any positive factor. With the `sizes` of the levels, the rows may be joined."""
+        self.sizes = np.array([row.shape[1] for row in rows]) if sizes is None else sizes
+        self.above, self.top = GeometricLaw(block([rows]), first, R), len(self.sizes) - 1
         self.R, self.first, self.head = R, self.above.first, self.above.empty
-        self.sizes = np.array([row.shape[1] for row in rows])
         self.empty = self.head[:, : self.sizes[0]]
-        self.masses = sums_by_row(self.head.T, np.repeat(np.arange(len(rows)), self.sizes), len(rows)).T
+        self.masses = sums_by_row(self.head.T, np.repeat(np.arange(self.top + 1), self.sizes), self.top + 1).T
 
     def levels(self, count: int) -> M:
         """Levels 0 to count − 1, in one row."""

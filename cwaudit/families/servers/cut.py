@@ -78,15 +78,15 @@ def cut_off(rates: Rates, width: int) -> Cut:
     cuts = [Cut(_by_extreme_rates(rates, width + SPARE_BITS))]
     if len(rates.D0) * len(rates.S0) > 1 and (cut := _by_phases(rates, width + SPARE_BITS)):
         cuts += [cut] * bool(rates.shares(cut))
-    if (best := min(cuts, key=lambda cut: cut.level)).level > MAX_LEVELS:
-        raise Undecided(f"abandonment is too slow to end the queue within {MAX_LEVELS:,} customers")
+    if (best := min(cuts, key=lambda cut: cut.level)).level > rates.servers + MAX_LEVELS:
+        raise Undecided(f"abandonment is too slow to end the queue within {MAX_LEVELS:,} waiting customers")
     return best
 
 
 def _by_extreme_rates(rates: Rates, bits: float) -> int:
     peak, slowest = rates.peak, rates.slowest(rates.servers)
     waiting = max(0, math.floor((peak - slowest) / rates.impatience))
-    while bits > 0 and rates.servers + waiting <= MAX_LEVELS:
+    while bits > 0 and waiting <= MAX_LEVELS:
         waiting += 1
         ratio = (slowest + waiting * rates.impatience) / peak
         bits -= math.log2(ratio.numerator) - math.log2(ratio.denominator)
@@ -98,7 +98,7 @@ def _by_phases(rates: Rates, bits: float) -> Cut | None:
     """From the level at which the pull for ρ turns positive, the mass falls by about ρ a level."""
     D0, D1, S0, S1 = map(nearest_doubles, (rates.D0, rates.D1, rates.S0, rates.S1))
     c, impatience = rates.servers, nearest_double(rates.impatience)
-    best, least, before = None, float(MAX_LEVELS), 0.0
+    best, least, before = None, float(c + MAX_LEVELS), 0.0
     try:
         for slope in 2.0 ** np.arange(-14, 6, 0.125):
             ratio = float(np.float32(2**-slope))

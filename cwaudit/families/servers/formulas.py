@@ -30,7 +30,8 @@ def _top(queue: ManyServers, width: int) -> int:
 
 
 def _has_many_states(queue: ManyServers, width: int, along: Any = None) -> bool:
-    return queue.n > 4 and _top(queue, width) * queue.n > MANY_STATES
+    states = _top(queue, width) * queue.n
+    return states > MANY_STATES and (queue.n > 4 or (queue.n == 1 and states > 10 * MANY_STATES))
 
 
 def _has_long_delay(queue: ManyServers, width: int, along: Any) -> bool:

@@ -30,6 +30,7 @@ from cwaudit.families.qbd.law import HeadedLaw
 from cwaudit.families.servers.cut import cut_off
 from cwaudit.families.servers.model import ManyServers
 from cwaudit.kernel.evaluator import Evaluation
+from cwaudit.kernel.poisson import running_products
 from cwaudit.kernel.tridiagonal import Level, Side
 
 
@@ -89,30 +90,47 @@ def _weights(e: Evaluation[M]) -> tuple[list[M], M, M]:
     top = cut.level if cut else queue.capacity or queue.servers
     if isinstance(e.kind, Balls):
         require_room(2 * top * queue.n**2 * e.kind.entry_bytes, f"eliminating {top:,} levels")
-    level = _Levels(queue, e.kind)
-    below, up = Side(level, top), level(top).up
-    I = identity(up, queue.n)
+    rows = [_births_and_deaths(queue, e.kind, top)] if queue.n == 1 else _by_elimination(e, top)
+    last, I = rows[-1][:, -queue.n :], identity(e.kind, queue.n)
     if queue.capacity:
-        rows = [row * below.factor for row in below.weights(gth_kernel(below.rates + up))]
         return rows, zeros(I, 1, queue.n), zeros(I, *I.shape)
     if not cut:
-        G, R = (e.of(queue.all_busy)[formula] for formula in (qbd.G, qbd.R))
-        rows = [row * below.factor for row in below.weights(gth_kernel(below.rates + up @ G))]
-        return rows, rows[-1] @ R, R
-    by_top_state = below.weights(I)
-    totals = rowsums(block([[rowsums(part) for part in by_top_state]]))
-    rows = [_between_rows(part / totals) * below.factor for part in by_top_state]
+        return rows, last @ (R := e.of(queue.all_busy)[qbd.R]), R
     if not (shares := queue.rates.shares(cut)):
         raise Undecided("the probability of a longer queue than was computed could not be bounded")
     first, ratio = (like(I, share) for share in shares)
-    return rows, plus_up_to(zeros(I, 1, queue.n), first * rowsums(rows[-1]) * ones(I, 1, queue.n)), ratio * I
+    return rows, plus_up_to(zeros(I, 1, queue.n), first * rowsums(last) * ones(I, 1, queue.n)), ratio * I
+
+
+def _births_and_deaths(queue: ManyServers, kind: M, top: int) -> M:
+    """With one state in each level, the flows across a level balance: π(k)·arrivals = π(k + 1)·departures(k + 1)."""
+    levels, (service, arrivals) = np.arange(1.0, top + 1), (queue.service.exits, queue.arrivals.marked)
+    served, waiting = (
+        like(kind, np.minimum(levels, queue.servers)),
+        like(kind, np.maximum(levels - queue.servers, 0)),
+    )
+    departures = served * like(kind, service) + waiting * like(kind, queue.abandon_rate)
+    return block([[like(kind, 1), running_products(like(kind, arrivals) / departures)]])
+
+
+def _by_elimination(e: Evaluation[M], top: int) -> list[M]:
+    queue: ManyServers = e.model
+    level = _Levels(queue, e.kind)
+    below, up = Side(level, top), level(top).up
+    if not queue.is_cut:
+        returns = up if queue.capacity else up @ e.of(queue.all_busy)[qbd.G]
+        return [row * below.factor for row in below.weights(gth_kernel(below.rates + returns))]
+    by_top_state = below.weights(identity(up, queue.n))
+    totals = rowsums(block([[rowsums(part) for part in by_top_state]]))
+    return [_between_rows(part / totals) * below.factor for part in by_top_state]
 
 
 class ManyServersLaw(HeadedLaw[M]):
     """The stationary law of the number of customers. The queue must be positive recurrent."""
 
     def __init__(self, e: Evaluation[M]) -> None:
-        super().__init__(*_weights(e))
+        rows, first, R = _weights(e)
+        super().__init__(rows, first, R, np.ones(rows[0].shape[1], dtype=int) if e.model.n == 1 else None)
         self.queue: ManyServers = e.model
         self.marked = like(self.R, self.queue.arrivals.marked)
 
