@@ -34,3 +34,9 @@ class NotRecorded(Exception):
     def __init__(self, reason: str, file: str | None = None, line: int | None = None) -> None:
         super().__init__(reason, file, line)
         self.reason, self.file, self.line = reason, file, line
+
+    @staticmethod
+    def after(fault: object, file: str | None = None, line: int | None = None) -> "NotRecorded":
+        """The `fault` reads on from the solver's name."""
+        reason = f"When its operations were recorded, the solver {fault}, which it had not done before."
+        return NotRecorded(reason, file, line)

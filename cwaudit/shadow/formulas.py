@@ -166,7 +166,7 @@ def convolve(a: Any, v: Any, mode: str = "full") -> Cells:
 def poly(roots: Any) -> Cells:
     ((count,), found) = cells(roots).shape, cells([1])
     for k in range(count):
-        found = convolve(found, [1, -cells(roots)[k]])
+        found = convolve(found, joined(np.hstack, [cells(1), -cells(roots)[k]]))
     return found
 
 

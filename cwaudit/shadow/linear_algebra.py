@@ -81,13 +81,18 @@ def pivoted(a: Any) -> tuple[Cells, Any]:
     return _factors(A[_order(swaps)]), swaps
 
 
+def factors_in_order(A: Cells, rows: Any) -> tuple[Cells, Cells]:
+    """L and U such that A = L[rows] @ U."""
+    both, is_below = _factors(A[np.argsort(rows)]), np.tri(len(rows), k=-1, dtype=bool)
+    return both.moved(partial(np.where, is_below), identity(A).ids), both.moved(np.triu)
+
+
 def lu(a: Any, permute_l: bool = False, *, p_indices: bool = False) -> tuple[Cells | None, ...]:
     from scipy import linalg
 
     # This routine has pivots of its own.
     rows = linalg.lu((A := cells(a)).floats(), p_indices=True, check_finite=False)[0]
-    both, is_below = _factors(A[np.argsort(rows)]), np.tri(len(rows), k=-1, dtype=bool)
-    L, U = both.moved(partial(np.where, is_below), identity(A).ids), both.moved(np.triu)
+    L, U = factors_in_order(A, rows)
     return (L[rows], U) if permute_l else (A.tape.constant(np.eye(len(rows))[rows]), L, U)
 
 

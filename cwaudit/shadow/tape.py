@@ -18,6 +18,7 @@ MAX_OPERATIONS, MAX_CELLS = 600_000, 50_000_000
 LARGE = 1024
 # Cell 0 holds an exact zero, so that NumPy's own padding is right. Cell 1 holds a NaN that equals no number's bits.
 ZERO, UNSEEN = 0, 1
+OUT_OF_SIGHT = "a value made out of sight"
 
 
 class TooLong(Exception):

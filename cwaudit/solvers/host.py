@@ -155,10 +155,7 @@ class Host:
             answer = answer_of(self._named({k: value for k, (value, _) in found.items()}, order))
         except (Exception, SystemExit) as fault:
             what = fault if isinstance(fault, Breakdown) else raised(fault)
-            raise NotRecorded(
-                f"When its operations were recorded, the solver {what}, which it had not done before.",
-                *place_of(fault) or (),
-            ) from None
+            raise NotRecorded.after(what, *place_of(fault) or ()) from None
         if not _has_standard_floats():
             raise NotRecorded(
                 "The solver changes how the processor rounds, so its operations cannot be followed."

@@ -13,10 +13,9 @@ import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
 from cwaudit.arithmetic import Floats
-from cwaudit.shadow.tape import MAX_OPERATIONS, UNSEEN, Cells, Gap, Tape, TooLong, is_whole
+from cwaudit.shadow.tape import MAX_OPERATIONS, OUT_OF_SIGHT, UNSEEN, Cells, Gap, Tape, TooLong, is_whole
 
 SCALARS, ARRAYS = (float, np.float64), (np.ndarray, np.matrix)
-OUT_OF_SIGHT = "a value made out of sight"
 _DOUBLE = np.dtype(np.float64)
 
 
