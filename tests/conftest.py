@@ -1,5 +1,6 @@
 import os
 import pickle
+import shutil
 import sys
 from contextlib import redirect_stdout
 
@@ -56,6 +57,29 @@ class _InThisProcess:
         return pickle.loads(pickle.dumps(answer))
 
     launch = close = lambda self: None
+
+
+@pytest.fixture(scope="session")
+def _octave_host(tmp_path_factory):
+    from cwaudit.solvers.octave_host import Host
+
+    if not shutil.which("octave-cli"):
+        pytest.skip("Octave is not installed")
+    return _InThisProcess(lambda: Host("octave-cli", tmp_path_factory.mktemp("octave")))
+
+
+@pytest.fixture
+def octave(_octave_host, monkeypatch, tmp_path):
+    """Writes files into the current folder, a scratch one. One Octave process runs them for all tests."""
+    monkeypatch.setattr("cwaudit.solvers.octave.Worker", lambda *_, **__: _octave_host)
+    monkeypatch.chdir(tmp_path)
+
+    def write(files):
+        for name, text in files.items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+
+    return write
 
 
 @pytest.fixture

@@ -47,6 +47,7 @@ class Subject:
     breakdown: Breakdown | None = None
     # Of a solver's plain call.
     answer: Answer | None = None
+    language: str = ""
 
 
 @dataclass

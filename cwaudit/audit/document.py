@@ -326,6 +326,8 @@ def _algorithm(subject: Subject, audit: Audit) -> AlgorithmPart:
         "parameters": dict(subject.parameters),
         "balls": (run.balls if run and run.balls else problem.balls).name,
     }
+    if subject.language:
+        about["language"] = subject.language
     if run is None:
         return about
     bits = run.balls.bits if run.balls else None

@@ -17,7 +17,7 @@ from cwaudit.audit.audit import Audit, Subject
 from cwaudit.audit.checking import judge
 from cwaudit.audit.explanation import explain
 from cwaudit.audit.following import Followed, Key, follow
-from cwaudit.audit.measure import errors_against
+from cwaudit.audit.measure import Measurement, errors_against
 from cwaudit.audit.run import Run, Step, truncation, worst_entry
 from cwaudit.audit.task import Task
 from cwaudit.audit.verifying import run_findings
@@ -53,16 +53,23 @@ def call_of(task: Task, entrant: Entrant) -> Call:
     solver, options = entrant.solver, task.options
     task.quantity_as()
     assert solver
-    offer = (binding.as_matrices if entrant.flag == "--algorithm" else binding.as_given)(
-        task.problem, task.request
-    )
-    arguments, settings = binding.bound(
-        f"{entrant.flag} {entrant.text}", solver.signature, offer, entrant.settings
-    )
+    title, signature = f"{entrant.flag} {entrant.text}", solver.signature
+    offered = binding.as_loaded if signature.outputs else binding.as_given
+    offer = (binding.as_matrices if entrant.flag == "--algorithm" else offered)(task.problem, task.request)
+    for new, old in task.argument_map.items():
+        if old not in signature.parameters:
+            raise InputError(f"--map {new}={old}: the model has no array {old}, and {title} no such argument")
+        if new not in offer.values:
+            raise InputError(f"--map {new}={old}: the model has no {new}, but only {', '.join(offer.usual)}")
+    offer = offer.also_as({old: new for new, old in task.argument_map.items()})
+    arguments, settings = binding.bound(title, signature, offer, entrant.settings)
     if entrant.theorem:
         theorem.require_known_arguments(entrant.theorem, task, offer)
     exact = {key: x for key, x in offer.exact.items() if key in arguments}
     order = Order(arguments, options.timeout, options.max_steps, task.parts, options.history, exact)
+    if signature.outputs:
+        outputs = binding.output_names(title, signature.outputs, task.parts, task.problem, task.result_map)
+        order = replace(order, outputs=outputs)
     return Call(task, entrant, solver, offer, order, settings)
 
 
@@ -70,16 +77,19 @@ def verify_solver(call: Call, *, twin: bool) -> Audit:
     """Without `twin` only the plain call is made, unless there is a bound to test."""
     entrant, description = call.entrant, call.solver.signature.description or "the user's own solver"
     subject = Subject(entrant.text, description, call.settings, is_foreign=entrant.flag != "--algorithm")
+    subject.language = call.solver.language
     audit = Audit("verify", call.task, subject=subject)
     try:
         progress("the plain call")
         answer = call.solver.answer(call.order)
         subject.answer = answer
+        _account_for_outputs(audit, call, answer.last)
         pairing = _judged(audit, answer.last)
     except Breakdown as fault:
         subject.breakdown = fault
         return Audit("verify", call.task, subject=subject)
     if judged := [each for each in pairing.submissions if each.name in audit.quantities]:
+        audit.findings += _guessed_output(audit, call, judged[0])
         iterates = dict(_iterates(audit, answer, judged[0]))
         truth, tolerance = audit.quantities[judged[0].name].truth, call.task.tolerance
         steps = [Step(k, errors_against(truth, x, tolerance).largest()) for k, x in iterates.items()]
@@ -96,6 +106,35 @@ def verify_solver(call: Call, *, twin: bool) -> Audit:
                 )
         audit.findings += run_findings(run, call.order.max_steps)
     return audit
+
+
+def _account_for_outputs(audit: Audit, call: Call, result: Contents) -> None:
+    """Those of a .m file. It is no fault of the solver's if their names mean nothing to us."""
+    task, asked = call.task, call.order.outputs
+    unasked = (x for x in call.solver.signature.outputs[len(asked) :] if x != "varargout")
+    audit.ledger.enter(Kind.BESIDE_RESULT, unasked, "--as does not ask for it", on_purpose=True)
+    labels = (*result.arrays, *result.skipped)
+    if (
+        asked[1:]
+        and not task.parts
+        and not any(binding.means_something(x, task.problem, task.result_map) for x in labels)
+    ):
+        first = next(iter(task.problem.quantities))
+        raise InputError(
+            f"{call.entrant.flag} {call.entrant.text} returns {', '.join(asked)}, and none is a quantity of a "
+            f"{task.problem.family} model: name them from the first on with --as, as in --as {first}"
+        )
+
+
+def _guessed_output(audit: Audit, call: Call, judged: Submission) -> Iterator[Finding]:
+    found, task = audit.quantities[judged.name], call.task
+    is_guessed = [*call.order.outputs] == [""] and not (task.parts or task.only or judged.array.name)
+    if is_guessed and isinstance(found, Measurement) and found.error.lower > 0.1:
+        message = (
+            f"No quantity is called {call.solver.signature.outputs[0]}, so that output was taken for {judged.name}. "
+            "If it is something else, say what with --as."
+        )
+        yield Finding("output-name", message, judged.name)
 
 
 def _matched(task: Task, result: Contents, ledger: Ledger) -> Pairing:

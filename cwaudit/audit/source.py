@@ -5,7 +5,9 @@ import math
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import pairwise
+from pathlib import Path
 
 from cwaudit._text import count
 from cwaudit.audit.measure import correct_digits
@@ -30,7 +32,13 @@ def place_text(place: Place) -> str:
 
 
 def _source(place: Place) -> str:
-    text = linecache.getline(*place).rstrip().expandtabs(4)
+    text = ""
+    # A .m file may be in any encoding, which linecache would refuse.
+    with suppress(OSError, IndexError):
+        is_matlab = place.file.endswith(".m")
+        lines = Path(place.file).read_bytes().splitlines() if is_matlab else ()
+        text = lines[place.line - 1].decode("utf-8-sig", "replace") if lines else linecache.getline(*place)
+    text = text.rstrip().expandtabs(4)
     return text if len(text) <= MAX_WIDTH else text[: MAX_WIDTH - 1] + "…"
 
 

@@ -35,6 +35,8 @@ class Task:
     only: list[str]
     # The part of --map that names arrays of the result.
     result_map: Mapping[str, str]
+    # The part that names a solver's arguments: the model has no arrays of those names.
+    argument_map: Mapping[str, str]
 
     @property
     def tolerance(self) -> Tolerance:
@@ -95,10 +97,18 @@ def load(model: Source, options: Options, *, as_certified: bool = False) -> Task
     contents = _without_ignored(everything, Kind.MODEL_ARRAY, listed(options.ignore), ledger)
     renames = pairs(options.map, "--map")
     result_map = _of_result(renames, contents)
+    argument_map = {
+        new: old
+        for new, old in renames.items()
+        if options.solver
+        and (new in contents.arrays or new not in result_map)
+        and old not in (*everything.arrays, *everything.skipped)
+    }
+    result_map = {new: old for new, old in result_map.items() if new not in argument_map}
     given = options.given()
     reading = ModelReading(
         family=options.family,
-        map={new: old for new, old in renames.items() if new not in result_map},
+        map={new: old for new, old in renames.items() if new not in result_map | argument_map},
         names=options.names,
         transpose=bool(options.transpose),
         time=options.time,
@@ -120,7 +130,9 @@ def load(model: Source, options: Options, *, as_certified: bool = False) -> Task
     )
     ledger.tick(Kind.MODEL_ARRAY, (key for key, array in contents.arrays.items() if array.name in taken))
     only = known(problem, listed(options.only), "--only")
-    return Task(problem, options, everything, ledger, _request(problem, options), only, result_map)
+    return Task(
+        problem, options, everything, ledger, _request(problem, options), only, result_map, argument_map
+    )
 
 
 def _without_ignored(contents: Contents, kind: Kind, ignored: Collection[str], ledger: Ledger) -> Contents:

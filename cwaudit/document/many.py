@@ -110,6 +110,7 @@ class StressDocument(Omissions):
     command: Literal["stress"]
     verdict: Verdict
     solver: str
+    language: NotRequired[str]
     family: str
     tolerance: TolerancePart
     trials: list[TrialPart]

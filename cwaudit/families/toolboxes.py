@@ -31,6 +31,11 @@ _MODELS = {
         ("alpha T beta S", {"T": "A", "beta": "sigma"}),
     ],
 }
+# What a toolbox's functions call the blocks of a QBD.
+ARGUMENT_NAMES = {
+    "butools": {"B": "down", "L": "local", "F": "up", "L0": "local0"},
+    "smcsolver": _MODELS["smcsolver"][0][1],
+}
 RESULT_NAMES = {
     "butools": {"x": "at", "points": "at", "y": "cdf"},
     "smcsolver": {"eta": "decay_rate", "tau": "decay_rate"},

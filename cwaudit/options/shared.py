@@ -169,10 +169,15 @@ class Solvers(Parameters):
     solver: Functions | None = option(
         None,
         "Your NumPy function, which runs unchanged. It takes the model's arrays by name, and returns an array or a "
-        "dict of them, or yields its iterates. From Python also the function itself.",
+        "dict of them, or yields its iterates. From Python also the function itself. "
+        "Or FILE.m, a MATLAB function, which is run in Octave.",
         "MODULE:NAME",
         takes="flags",
     )
+    path: Paths | None = option(
+        None, "A toolbox that a .m file needs, with the folders below it.", "DIR", takes="flags"
+    )
+    octave: Path | None = option(None, "GNU Octave, if it is not on the PATH.", "PROGRAM")
     command: Commands | None = option(
         None,
         "A program, run without a shell, on the file to read and the file to write.",
@@ -190,7 +195,7 @@ class Solvers(Parameters):
     )
     bound: Function | None = option(
         None,
-        "Your theorem: a function that bounds the rounding error. A violation fails the audit. "
+        "Your theorem: a function that bounds the rounding error, in Python or in FILE.m. A violation fails the audit. "
         "Or just one bound of our algorithm, such as 'Theorem 4.4'.",
         "MODULE:NAME",
         takes="once",

@@ -176,6 +176,7 @@ def _algorithm(document: AuditDocument) -> Iterator[Block]:
     if not (algorithm := document.get("algorithm")):
         return
     facts: list[tuple[str, Text]] = [("Name", (Code(algorithm["name"]), f": {algorithm['description']}"))]
+    facts += [("Language", sentence) for sentence in wording.languages([document])]
     for key in ("settings", "parameters"):
         if values := algorithm[key]:
             facts.append((key.capitalize(), ", ".join(f"{k} = {given(v)}" for k, v in values.items())))

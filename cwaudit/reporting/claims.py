@@ -72,6 +72,7 @@ def _setting(document: AuditDocument) -> Iterator[str]:
         unfinished = ", and did not converge" if algorithm.get("converged") is False else ""
         if algorithm["steps"] is not None:
             yield f"The algorithm {algorithm['name']} was run in double precision{steps}{unfinished}."
+    yield from wording.languages([document])
 
 
 def _accuracy(document: AuditDocument) -> Iterator[str]:

@@ -24,6 +24,8 @@ def print_summary(document: AuditDocument, *, verbose: bool = False) -> None:
 def _summary(document: AuditDocument, screen: Screen, verbose: bool) -> str:
     screen.paragraph(wording.headline(document), wording.verdict_word(document).upper() + ":")
     screen.paragraph("; ".join([wording.problem(document), *wording.relaxations(document)]) + ".", "Problem:")
+    for sentence in wording.languages([document]):
+        screen.paragraph(sentence, "Solver:")
     if cause := rounding.cause(document):
         screen.paragraph(cause, "Cause:")
     if verbose and (arithmetics := wording.arithmetics(document)):

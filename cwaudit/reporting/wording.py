@@ -319,6 +319,19 @@ def step_errors(steps: Sequence[StepPart]) -> dict[str, list[Ends | None]]:
     return {name: errors for name, errors in kinds.items() if any(errors)}
 
 
+def languages(audits: Iterable[AuditDocument | None]) -> list[str]:
+    """What must be said of the solvers that are .m files."""
+    named: dict[str, dict[str, None]] = {}
+    for algorithm in (x["algorithm"] for x in audits if x and "language" in x.get("algorithm", {})):
+        named.setdefault(algorithm["language"], {})[algorithm["name"]] = None
+    return [written_in([*names], language) for language, names in named.items()]
+
+
+def written_in(names: Sequence[str], language: str) -> str:
+    verb, subject = ("are", "They have") if names[1:] else ("is", "It has")
+    return f"{listing(names)} {verb} {language}. {subject} not been run in MATLAB."
+
+
 def has_run(document: AuditDocument) -> bool:
     return document.get("algorithm", {}).get("steps") is not None
 

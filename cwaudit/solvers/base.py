@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from cwaudit.shadow.recording import Recording
 
 REQUIRED = ...
+# A recorded call may take so many times the timeout.
+RECORDING_SLOWDOWN = 10
+# A plain call that is quicker cannot have made more operations than a tape holds.
+SHORT_SECONDS = 0.02
 
 
 class Signature(NamedTuple):
@@ -21,6 +25,9 @@ class Signature(NamedTuple):
     takes_any: bool
     # The first line of its documentation.
     description: str = ""
+    # Of a .m file: whether it takes any further --set in varargin, and the names of its outputs.
+    takes_settings: bool = False
+    outputs: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,8 @@ class Order:
     history: bool = False
     # The numbers of which some arguments are the nearest doubles, where the exact run is to start from those.
     exact: Mapping[str, Any] = field(default_factory=dict)
+    # What to call each of the outputs that a .m file is asked for; "" leaves it nameless.
+    outputs: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -120,6 +129,8 @@ class Solver(ABC):
     signature = Signature({}, takes_any=True)
     # The bound that it states about itself.
     theorem: Theorem | None = None
+    # What it is written in and what runs it, unless that is Python or a command.
+    language: str = ""
 
     @abstractmethod
     def answer(self, order: Order) -> Answer:

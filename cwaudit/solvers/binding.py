@@ -1,8 +1,8 @@
 """A solver's arguments, bound by name to the model's arrays, to the question and to --set."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,10 @@ from cwaudit.algorithms.base import Settings
 from cwaudit.arithmetic import Exact, Floats
 from cwaudit.arithmetic.exact import nearest_doubles
 from cwaudit.families.problem import Problem
+from cwaudit.families.toolboxes import ARGUMENT_NAMES, RESULT_NAMES
 from cwaudit.kernel.quantity import Request
+from cwaudit.matching.names import quantity_called
+from cwaudit.matching.pairs import law_called
 from cwaudit.solvers.base import REQUIRED, Signature
 
 
@@ -27,6 +30,13 @@ class Offer:
     names: Mapping[str, str]
     # The numbers of which some values are the nearest doubles, if the exact run is to start from those.
     exact: Mapping[str, Exact]
+
+    def also_as(self, aliases: Mapping[str, str]) -> "Offer":
+        """With further names for some of its arrays."""
+        values, names = (
+            {new: x[old] for new, old in aliases.items() if old in x} for x in (self.values, self.names)
+        )
+        return replace(self, values={**self.values, **values}, names={**self.names, **names})
 
 
 def as_given(problem: Problem, request: Request) -> Offer:
@@ -53,7 +63,52 @@ def as_given(problem: Problem, request: Request) -> Offer:
         )
         usual.append(matrix)
     asked = _question(problem, request)
-    return Offer(asked | arrays, (*usual, *asked), names, {})
+    theirs = ARGUMENT_NAMES.get(str(problem.inputs.reading.names), {})
+    offer = Offer(asked | arrays, (*usual, *asked), names, {})
+    return offer.also_as({new: old for new, old in theirs.items() if new not in arrays})
+
+
+def as_loaded(problem: Problem, request: Request) -> Offer:
+    """For a .m file: a column stays a column and a cell array a cell array, and a set of states is logical.
+
+    With --names, the blocks of a chain are laid out as that toolbox takes them.
+    """
+    offer, toolbox = as_given(problem, request), problem.inputs.reading.names
+    values = dict(offer.values)
+    for key, x in offer.values.items():
+        array = problem.inputs.arrays.get(offer.names.get(key, key))
+        if array and array.values.size == np.size(x):
+            x = np.reshape(x, shape := array.values.shape)
+            if x.ndim == 3 and (toolbox or array.stacking == "cells"):
+                are_pages = shape[0] == shape[1] and (array.stacking == "pages" or shape[1] != shape[2])
+                blocks = [*np.moveaxis(x, 2 * (are_pages and array.stacking != "cells"), 0)]
+                x = np.hstack(blocks) if toolbox == "smcsolver" else blocks
+        values[key] = x != 0 if key in ("target", "avoid") else x
+    return replace(offer, values=values)
+
+
+def output_names(
+    title: str, declared: Sequence[str], parts: Sequence[str], problem: Problem, mapped: Mapping[str, str]
+) -> list[str]:
+    """What to call each output that a .m file is asked for. A lone one is nameless, unless its name says what it is."""
+    named = [x for x in declared if x != "varargout"]
+    if not parts or (law_called(problem, parts[0]) and not parts[1:] and named[1:]):
+        return named if named[1:] or (named and means_something(named[0], problem, mapped)) else [""]
+    if len(parts) > len(named) == len(declared):
+        raise InputError(f"--as {','.join(parts)}: {title} has only the outputs {', '.join(named)}")
+    for left_out in {*parts} & {*named[len(parts) :]}:
+        raise InputError(
+            f"--as {','.join(parts)} names the outputs of {title} from the first on, which are {', '.join(named)}; "
+            f"to judge just {left_out}, say --only {left_out}"
+        )
+    return [*parts] if parts[1:] else [""]
+
+
+def means_something(label: str, problem: Problem, mapped: Mapping[str, str]) -> bool:
+    """Whether an output of this name would be taken for a quantity, or for a law."""
+    theirs = RESULT_NAMES.get(str(problem.inputs.reading.names), {}).get(label, label)
+    is_law = law_called(problem, label.removesuffix("alpha").rstrip("_."))
+    return bool(quantity_called(problem, theirs) or is_law or label in mapped.values())
 
 
 def _question(problem: Problem, request: Request) -> dict[str, Any]:
@@ -87,7 +142,10 @@ def bound(
     """The arguments, and the value of each parameter that --set could change. Raises InputError if it cannot run."""
     arguments = {key: offer.values[key] for key in offer.usual if signature.takes_any}
     settings = Settings(title, wanted)
-    for key, default in signature.parameters.items():
+    further = [
+        x for x in wanted if signature.takes_settings and x not in (*offer.values, *signature.parameters)
+    ]
+    for key, default in {**signature.parameters, **dict.fromkeys(further)}.items():
         if key in offer.values:
             arguments[key] = offer.values[key]
         elif key in wanted:
@@ -97,7 +155,10 @@ def bound(
                 arguments[key] if isinstance(arguments[key], int | float | str) else repr(wanted[key])
             )
         elif default is REQUIRED:
-            raise InputError(f"{title}: its argument {key} is none of the model's {', '.join(offer.usual)}")
+            raise InputError(
+                f"{title}: its argument {key} is none of the model's {', '.join(offer.usual)}; "
+                f"say which it is, as in --map {offer.usual[0]}={key}, or give it with --set {key}=VALUE"
+            )
         elif default is not None:
             settings.used[key] = default
     settings.refuse_unknown()

@@ -3,17 +3,21 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 from cwaudit._errors import InputError
 from cwaudit._signals import unwinding_on_termination
 from cwaudit.options import Options, listed, pairs
 from cwaudit.solvers.base import Solver, Theorem
-from cwaudit.solvers.importing import code_files, function_text
+from cwaudit.solvers.importing import code_files, function_text, is_m_file
 from cwaudit.solvers.words import command_words
+
+if TYPE_CHECKING:
+    from cwaudit.solvers.octave import Octave
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ def code_of(options: Options) -> Iterator[str]:
 
 def names_a_function(bound: Any) -> bool:
     """Otherwise it is one of our own algorithms or bounds."""
-    return bound is not None and (not isinstance(bound, str) or ":" in bound)
+    return bound is not None and (not isinstance(bound, str) or ":" in bound or is_m_file(bound))
 
 
 @contextmanager
@@ -75,14 +79,17 @@ def entrants(options: Options, *, alone: bool = False, recorded: bool = False) -
         options.decline("only a --command reads files", "format")
     if not named:
         options.decline("no solver or algorithm is named", "bound", "set")
+    if not any(map(is_m_file, (options.bound, *(_apart(given)[0] for _, _, given in named)))):
+        options.decline("no .m file is named", "path", "octave")
     with unwinding_on_termination(), ExitStack() as processes:
-        found = [_entrant(*each, options, processes, echo=recorded) for each in named]
+        make = _maker(options, processes, echo=recorded)
+        found = [_entrant(*each, options, make) for each in named]
         solvers = [each.solver for each in found if each.solver]
         if names_a_function(options.bound):
-            solvers.append(processes.enter_context(closing(_solver("--bound", options.bound, options))))
+            solvers.append(make("--bound", options.bound))
         elif options.bound and solvers:
             raise InputError(
-                f"--bound {options.bound}: for a solver of yours, name a function as MODULE:NAME"
+                f"--bound {options.bound}: for a solver of yours, name a function as MODULE:NAME or FILE.m"
             )
         if not solvers:
             options.decline("no solver of yours is run", "timeout")
@@ -103,7 +110,12 @@ def flag_values(named: Sequence[Entrant], options: Options) -> dict[str, Any]:
     texts = {
         key: [x.text for x in named if x.flag == f"--{key}"] for key in ("solver", "command", "algorithm")
     }
-    return {**texts, "bound": options.bound and function_text(options.bound)}
+    is_matlab = is_m_file(options.bound) or any(x.solver and x.solver.language for x in named)
+    return {
+        **texts,
+        "bound": options.bound and function_text(options.bound),
+        **{key: getattr(options, key) if is_matlab else None for key in ("path", "octave")},
+    }
 
 
 def _is_words(given: Any) -> bool:
@@ -132,7 +144,7 @@ def _apart(given: Any) -> tuple[Any, dict[str, Any]]:
 
 
 def _entrant(
-    flag: str, label: str | None, given: Any, options: Options, processes: ExitStack, echo: bool
+    flag: str, label: str | None, given: Any, options: Options, make: Callable[[str, Any], Solver]
 ) -> Entrant:
     function, own = (given, {}) if flag == "--command" else _apart(given)
     settings, suffix = (
@@ -141,18 +153,35 @@ def _entrant(
     )
     if flag == "--algorithm" and not names_a_function(function):
         return Entrant(label or given, flag, given, settings)
-    solver = processes.enter_context(closing(_solver(flag, function, options, echo)))
+    solver = make(flag, function)
     return Entrant(label or solver.name + suffix, flag, solver.text + suffix, settings, solver)
 
 
-def _solver(flag: str, given: Any, options: Options, echo: bool = False) -> Solver:
-    if flag == "--command":
-        from cwaudit.solvers.program import Program
+def _maker(options: Options, processes: ExitStack, *, echo: bool) -> Callable[[str, Any], Solver]:
+    """What makes a solver from a flag and its value. Each kind is imported only if it is named."""
 
-        return Program(given, options.format or "npz")
-    from cwaudit.solvers.python import PythonSolver
+    @cache
+    def octave() -> "Octave":
+        from cwaudit.solvers.octave import Octave
 
-    return PythonSolver(given, flag, echo=echo)
+        return processes.enter_context(closing(Octave(options, echo=echo)))
+
+    def solver(flag: str, given: Any) -> Solver:
+        if flag == "--command":
+            from cwaudit.solvers.program import Program
+
+            return Program(given, options.format or "npz")
+        if not is_m_file(given):
+            from cwaudit.solvers.python import PythonSolver
+
+            return PythonSolver(given, flag, echo=echo and flag != "--bound")
+        if flag == "--algorithm":
+            raise InputError(f"--algorithm {given}: give a .m file to --solver")
+        from cwaudit.solvers.octave import OctaveSolver
+
+        return OctaveSolver(os.fspath(given), flag, octave())
+
+    return lambda flag, given: processes.enter_context(closing(solver(flag, given)))
 
 
 def _numbered(found: list[Entrant]) -> Iterator[Entrant]:

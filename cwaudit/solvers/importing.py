@@ -21,6 +21,10 @@ def is_function_name(text: object) -> bool:
     return isinstance(text, str) and bool(re.fullmatch(r".+:\w+", text))
 
 
+def is_m_file(given: object) -> bool:
+    return isinstance(given, str | os.PathLike) and os.fsdecode(given).endswith(".m")
+
+
 def function_name(function: Any) -> str:
     inner = function.func if isinstance(function, partial) else function
     return (
@@ -37,7 +41,9 @@ def function_text(function: Any) -> str:
 
 
 def code_files(function: object) -> list[str]:
-    """The file that holds a function, which is given itself or as MODULE:NAME."""
+    """The file that holds a function, which is given itself, as MODULE:NAME or as FILE.m."""
+    if is_m_file(function):
+        return [str(function)]
     if not isinstance(function, str):
         return [code.co_filename] if (code := getattr(function, "__code__", None)) else []
     module = function.rpartition(":")[0]

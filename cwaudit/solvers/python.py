@@ -17,16 +17,12 @@ from cwaudit.arithmetic.error_free import require_standard_floats
 from cwaudit.recorders.python.own_code import LIBRARIES
 from cwaudit.shadow import tape
 from cwaudit.shadow.recording import FIRST_STEPS, Recording
-from cwaudit.solvers.base import Answer, Order, Signature, Solver, Theorem
+from cwaudit.solvers.base import RECORDING_SLOWDOWN, SHORT_SECONDS, Answer, Order, Signature, Solver, Theorem
 from cwaudit.solvers.host import Host
 from cwaudit.solvers.importing import function_name, function_text, is_function_name
 from cwaudit.workers import Worker
 from cwaudit.workers.worker import STARTING_SECONDS
 
-# A recorded call may take so many times the timeout.
-RECORDING_SLOWDOWN = 10
-# A plain call that is quicker cannot have made more operations than a tape holds.
-SHORT_SECONDS = 0.02
 _pickling = threading.Lock()
 
 
@@ -35,7 +31,9 @@ class PythonSolver(Solver):
 
     def __init__(self, function: Any, flag: str, *, echo: bool = False) -> None:
         if not (callable(function) or is_function_name(function)):
-            raise InputError(f"{flag} {function!s:.60}: give a function, or name one as MODULE:NAME")
+            raise InputError(
+                f"{flag} {function!s:.60}: give a function, or name one as MODULE:NAME or FILE.m"
+            )
         self.name, self.text = function_name(function), function_text(function)
         self._title = f"{flag} {self.text}"
         sent = _pickled(function) if callable(function) else function
@@ -88,9 +86,7 @@ class PythonSolver(Solver):
             elif reports > tape.MAX_OPERATIONS:
                 found = self._recorded.call("recording", order, timeout=timeout)
         except Breakdown as fault:
-            raise NotRecorded(
-                f"When its operations were recorded, the solver {fault}, which it had not done before."
-            ) from None
+            raise NotRecorded.after(fault) from None
         return found
 
     def close(self) -> None:

@@ -61,7 +61,7 @@ def _audits(document: ComparisonDocument) -> list[AuditDocument]:
 
 def _overview(document: ComparisonDocument) -> Iterator[Block]:
     yield Verdict("", Marked(headline(document), Mark.BALLS))
-    yield Paragraph(tally(document))
+    yield Paragraph(" ".join([tally(document), *wording.languages(_audits(document))]))
     yield from tables.accuracy(document)
     relaxed = wording.listing(wording.relaxations(document))
     yield Paragraph(

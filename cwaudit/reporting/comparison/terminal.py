@@ -23,6 +23,8 @@ def summarise(document: ComparisonDocument, screen: Screen) -> None:
     screen.paragraph(tables.legend(shown))
     if relaxed := wording.relaxations(document):
         screen.paragraph(f"{wording.listing(relaxed)}.", "Relaxed:")
+    for sentence in wording.languages(run["audit"] for run in document["runs"]):
+        screen.paragraph(sentence)
     for who, message in remarks(document):
         screen.paragraph(message, f"{who}:")
     screen.command(

@@ -84,6 +84,8 @@ def _remarks(document: StressDocument) -> Iterator[str]:
             f"{tightest['bound']} is {upper(tightest['value'])} at step {tightest['step']}, where the error is "
             f"{error_bound(tightest['measured'])}."
         )
+    if "language" in document:
+        yield wording.written_in([document["solver"]], document["language"])
     if document["untried"]:
         yield f"The search ended early, with {count(document['untried'], 'model')} untried."
 

@@ -60,7 +60,7 @@ def stress(call: Stress) -> results.Stress:
     form, paths = _form(family, options), failure_paths(call)
     if not (options.solver or options.command or options.algorithm):
         raise InputError(
-            "Name the solver with --solver MODULE:NAME, --command 'CMD {model} {result}' or --algorithm NAME."
+            "Name the solver with --solver MODULE:NAME or FILE.m, --command 'CMD {model} {result}' or --algorithm NAME."
         )
     # The models' own arrays tell their family and their time.
     options = replace(replace(options, family=None, time=None), **form.reading)
@@ -85,7 +85,7 @@ def stress(call: Stress) -> results.Stress:
             "format": FORMAT,
             "command": "stress",
             "verdict": "undecided",
-            **ledger.omissions(),
+            **ledger.omissions(),  # type: ignore[typeddict-item]
             "solver": entrant.text,
             "family": family,
             "tolerance": tolerance_part(tolerance_of(options)),
@@ -97,6 +97,8 @@ def stress(call: Stress) -> results.Stress:
             "tightest": tightest,
             "provenance": provenance(command_line("stress", {}, flags), {}),
         }
+        if entrant.solver and entrant.solver.language:
+            document["language"] = entrant.solver.language
         document["verdict"] = of_stress(document)
         if call.json is not None:
             write_json(call.json, document)

@@ -1,0 +1,146 @@
+"""A solver or a bound in the MATLAB language, named by its .m file and run in GNU Octave."""
+
+import os
+import re
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from cwaudit._errors import Breakdown, InputError, NotRecorded
+from cwaudit.options import Options, listed
+from cwaudit.recorders.octave.edited import Edited, read_source
+from cwaudit.shadow.recording import Recording
+from cwaudit.shadow.tape import Place
+from cwaudit.solvers.base import RECORDING_SLOWDOWN, REQUIRED, Answer, Order, Signature, Solver, Theorem
+from cwaudit.solvers.octave_host import Function, Host, refuse_what_octave_lacks
+from cwaudit.workers import Worker
+from cwaudit.workers.worker import STARTING_SECONDS
+
+_INSTALL = "`apt install octave`, `brew install octave`, or from https://octave.org/download"
+
+
+class Octave:
+    """The one process that serves all the .m files of a command. It is started again if it ends."""
+
+    def __init__(self, options: Options, *, echo: bool) -> None:
+        names = [os.fspath(options.octave)] if options.octave else ["octave-cli", "octave"]
+        if not (program := next(filter(None, map(shutil.which, names)), None)):
+            raise InputError(
+                f"--octave {names[0]}: there is no such program; install GNU Octave with {_INSTALL}"
+                if options.octave
+                else f"a .m file is run in GNU Octave, which is not on the PATH; install it with {_INSTALL}, "
+                "or name the program with --octave"
+            )
+        self.toolboxes = [folder for top in listed(options.path) for folder in _toolbox(os.fspath(top))]
+        self._worker = Worker(partial(Host, os.path.abspath(program)), echo=echo)
+
+    def version(self) -> str:
+        """It starts Octave if need be, which does not count toward a call's timeout."""
+        try:
+            return str(self._worker.call("version", timeout=STARTING_SECONDS))
+        except Breakdown as fault:
+            raise InputError(f"Octave {fault} while it was starting") from None
+
+    def call(self, method: str, *arguments: Any, timeout: float) -> Any:
+        self.version()
+        return self._worker.call(method, *arguments, timeout=timeout)
+
+    def close(self) -> None:
+        self._worker.close()
+
+
+def _toolbox(top: str) -> Iterator[str]:
+    """The folder, and those below it that hold code."""
+    if not os.path.isdir(top):
+        raise InputError(f"--path {top}: there is no such folder")
+    for folder, inner, files in os.walk(top := os.path.abspath(top)):
+        has_code = any(x.endswith((".m", ".mex", ".oct")) for x in files) or any(x[0] in "+@" for x in inner)
+        yield from [folder] * (has_code or folder == top)
+        inner[:] = sorted(x for x in inner if x != "private" and x[0] not in ".+@")
+
+
+class OctaveSolver(Solver, Theorem):
+    def __init__(self, file: str, flag: str, octave: Octave) -> None:
+        self.name = self.text = file
+        self._title, self._octave, path = f"{flag} {file}", octave, Path(os.path.abspath(file))
+        self.signature = _signature(path, self._title)
+        folder, name = path.parent, path.stem
+        while folder.name.startswith("+"):
+            folder, name = folder.parent, f"{folder.name[1:]}.{name}"
+        # The current folder comes before Octave's path. If it would hide the solver's files, the two change places.
+        folders = [Path.cwd(), folder]
+        if any(
+            (folders[0] / x.name).exists() for x in folder.glob("*") if x.suffix == ".m" or x.name[0] in "+@"
+        ):
+            folders.reverse()
+        current, *others = dict.fromkeys([*map(str, folders), *octave.toolboxes])
+        for unfit in (x for x in (current, *others) if os.pathsep in x):
+            raise InputError(
+                f"{self._title}: Octave cannot have {unfit} on its path, as it holds a {os.pathsep!r}"
+            )
+        self._function = Function(self._title, name, self.signature, current, others)
+
+    def start(self) -> None:
+        self.language = f"MATLAB-language code, run in GNU Octave {self._octave.version()}"
+
+    def answer(self, order: Order) -> Answer:
+        found: Answer = self._octave.call("answer", self._function, order, timeout=order.timeout)
+        return found
+
+    def recording(self, order: Order, plain: Answer) -> tuple[Answer, Recording]:
+        try:
+            found: tuple[Answer, Recording] = self._octave.call(
+                "recording", self._function, order, plain.seconds, timeout=RECORDING_SLOWDOWN * order.timeout
+            )
+        except Breakdown as fault:
+            raise NotRecorded.after(fault) from None
+        return found
+
+    def as_theorem(self) -> Theorem:
+        return self
+
+    def values(self, calls: Sequence[Mapping[str, Any]], timeout: float) -> list[Any]:
+        try:
+            return list(self._octave.call("values", self._function, calls, timeout=timeout))
+        except Breakdown as fault:
+            raise InputError(f"{self._title} {fault}") from None
+
+    def close(self) -> None:
+        """The process is shared, and ends with the command."""
+
+
+def _signature(path: Path, title: str) -> Signature:
+    """MATLAB has no defaults. So a function that never asks which arguments it got needs them all."""
+    try:
+        edited = Edited(source := read_source(str(path)), Place(str(path), 1))
+    except OSError as fault:
+        raise InputError(f"{title}: {str(fault.strerror).lower()}") from None
+    refuse_what_octave_lacks(title, str(path))
+    if not edited.header:
+        raise InputError(
+            f"{title} is a script or a class; it must start with a line such as `function G = {path.stem}(A)`"
+        )
+    if not re.fullmatch(r"[A-Za-z]\w*", path.stem, re.ASCII):
+        raise InputError(
+            f"{title}: Octave calls a function by its file's name, and {path.stem} cannot be one"
+        )
+    outputs, parameters, line = edited.header
+    if not outputs:
+        raise InputError(f"{title} returns nothing: its first line names no output")
+    may_ask = edited.names & {"nargin", "exist"}
+    named = [x.partition(" = ") for x in parameters if x != "varargin"]
+    comment = re.match(rf"[ \t]*[%#]+[ \t]*(?i:{path.stem}\b)?(.*)", "\n".join(source.split("\n")[line:]))
+    return Signature(
+        {
+            name: None if default or (may_ask and k) else REQUIRED
+            for k, (name, _, default) in enumerate(named)
+        },
+        takes_any=parameters == ["varargin"],
+        description=comment[1].encode("latin-1").decode(errors="replace").strip().rstrip(".")
+        if comment
+        else "",
+        takes_settings="varargin" in parameters[1:],
+        outputs=(*outputs,),
+    )
