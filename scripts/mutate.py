@@ -207,7 +207,7 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
         ("the rounding of a norm", "* 2.0**-50\n    return scale", "* 0\n    return scale"),
     ]),
     "families/servers/law.py": ("families/test_servers.py -k early_cut", [
-        ("the mass above the cut", "first * rowsums(rows[-1]) * ones(I, 1, queue.n)", "zeros(I, 1, queue.n)"),
+        ("the mass above the cut", "first * rowsums(last) * ones(I, 1, queue.n)", "zeros(I, 1, queue.n)"),
         ("the levels above the next", " ratio * I", " I - I"),
         ("the way back from above the cut", "_between_rows(part / totals)", "(part / totals)[:1, :]"),
     ]),

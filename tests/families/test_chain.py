@@ -160,12 +160,23 @@ def two_wells(steps, pull):
     return generator(np.diag(up * 1.0, 1) + np.diag(down, -1)), weights / weights.sum()
 
 
+def forbid_elimination(monkeypatch):
+    monkeypatch.setattr(sojourns, "eliminate", Mock(side_effect=Undecided("as if it filled in")))
+
+
+def test_a_narrow_chain_with_wells_is_eliminated_at_once(monkeypatch):
+    monkeypatch.delattr(wells, "pins")
+    Q, law = two_wells(300, 3)
+    assert_encloses(cwaudit.solve(Q).quantities["pi"], law, 16)
+
+
 def test_too_many_wells_are_left_to_elimination(monkeypatch):
     monkeypatch.setattr(wells, "MAX_PINS", 0)
     monkeypatch.setattr(sojourns, "eliminate", Mock(wraps=sojourns.eliminate))
-    Q, law = two_wells(300, 3)
-    assert_encloses(cwaudit.solve(Q).quantities["pi"], law, 16)
-    assert sojourns.eliminate.called
+    (Q, law), (other_Q, other_law) = two_wells(10, 2**12), two_wells(8, 2**14)
+    solved = cwaudit.solve(sparse.kronsum(other_Q, Q))
+    assert_encloses(solved.quantities["pi"], np.outer(law, other_law).ravel(), 16)
+    assert sojourns.eliminate.call_args.args[-1] == math.inf
 
 
 @pytest.mark.parametrize(("limit", "value"), [("MAX_PINS", 2), ("MAX_ENTRIES", 300)])
@@ -174,7 +185,7 @@ def test_of_too_many_shallow_wells_one_pins_a_factorisation(monkeypatch, limit, 
     monkeypatch.setattr(wells, limit, value)
     monkeypatch.setattr(sparse_guesses, "NARROW_CUT", 0)
     monkeypatch.setattr(sparse_guesses, "_krylov", lambda N, d: lambda *_: None)
-    monkeypatch.delattr(sojourns, "eliminate")
+    forbid_elimination(monkeypatch)
     search, found = wells.pins, []
     monkeypatch.setattr(wells, "pins", lambda *given: found.append(search(*given)) or found[-1])
     up = np.tile(np.repeat([4.0, 1.0], 12), 6)
@@ -188,7 +199,7 @@ def test_of_too_many_shallow_wells_one_pins_a_factorisation(monkeypatch, limit, 
 
 
 def test_each_of_four_wells_is_pinned(monkeypatch):
-    monkeypatch.delattr(sojourns, "eliminate")
+    forbid_elimination(monkeypatch)
     (Q, law), (other_Q, other_law) = two_wells(30, 64), two_wells(25, 200)
     solved = cwaudit.solve(sparse.kronsum(other_Q, Q))
     assert_encloses(solved.quantities["pi"], np.outer(law, other_law).ravel(), 16)
@@ -214,7 +225,7 @@ def test_any_pins_give_the_right_answer(monkeypatch, pins):
 
     monkeypatch.setattr(sojourns, "_bracketed", only_on_the_last_try)
     monkeypatch.setattr(wells, "pins", lambda *_: np.array(pins, dtype=int))
-    monkeypatch.delattr(sojourns, "eliminate")
+    forbid_elimination(monkeypatch)
     solved = cwaudit.solve(Q, target=n - 1, only=["pi", "passage_time"])
     assert_encloses(solved.quantities["pi"], cycle / cycle.sum(), 16)
     assert_encloses(solved.quantities["passage_time"], [*inverse.sum(axis=1), 0], 16)
@@ -467,7 +478,7 @@ def test_krylov_steps_alone_solve_a_chain_that_diffuses_or_underflows(monkeypatc
         "guess.sparse.FIRST_RESTARTS": 1,
     }.items():
         monkeypatch.setattr(f"cwaudit.{name}", value)
-    monkeypatch.setattr("cwaudit.kernel.sojourns.eliminate", None)
+    forbid_elimination(monkeypatch)
     side = walk(14, up, 1)
     solved = cwaudit.solve(
         sparse.kronsum(sparse.kronsum(side, side), side), target=14**3 - 1, only="long_run"

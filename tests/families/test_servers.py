@@ -1,6 +1,8 @@
 """Many servers, against Erlang's formulas and the single-server queue."""
 
 from fractions import Fraction
+from itertools import accumulate
+from operator import mul
 
 import mpmath
 import numpy as np
@@ -15,6 +17,7 @@ from cwaudit.families import certificate
 from cwaudit.families.certificate import model_part
 from cwaudit.families.servers import law
 from cwaudit.families.servers.cut import Cut, cut_off
+from cwaudit.kernel.poisson import running_products
 from cwaudit.kernel.quantity import Request
 from support import assert_encloses, codes, holds, message, problem
 
@@ -37,6 +40,13 @@ def test_erlang_b_far_below_the_range_of_doubles():
     solved = cwaudit.solve({"lambda": 1, "mu": 1, "servers": 300, "capacity": 300})
     assert_encloses(solved.quantities["loss"], [erlang_b(300, 1)], 16)
     assert solved["wait_probability"].value == 0
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 7, 16, 37])
+def test_running_products(count):
+    factors = [Fraction(k + 2, 3) for k in range(count)]
+    found = running_products(RATIONALS.of(rationals(np.array([factors], dtype=object))))
+    assert found.shape == (1, count) and holds(found, list(accumulate(factors, mul)))
 
 
 def test_erlang_c_and_its_wait():

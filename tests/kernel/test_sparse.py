@@ -117,6 +117,27 @@ def test_stepping_by_a_walk_holds_the_truth(monkeypatch, is_discrete, time, tail
     assert tail_bits < 880 or law[:2, :].width_bits() > min(width - 4, 55)
 
 
+def test_stepping_keeps_the_width_of_a_law_that_has_settled(monkeypatch):
+    """The middle of the start is stationary, but the start may be any law near it."""
+    for name in "SQUARED_STATES", "MAX_SQUARED_STATES":
+        monkeypatch.setattr(evolution, name, 0)
+    kind, most = FlintBalls.kind(200), Fraction(1, 2) + Fraction(1, 2**20)
+    flow = Flow(SparseMatrix.from_dense(np.array([[0, 1.0], [1, 0]])), kind.of([0, 0]).T, kind.of(1))
+    start = kind.of([most, most]).hull(kind.of([1 - most, 1 - most])).T
+    law, _ = evolve(flow, start, [Fraction(10**9)], lambda spent: spent, 10)
+    assert holds(law, [most, 1 - most])
+
+
+def test_stepping_by_a_walk_counts_what_only_the_weights_left_out_reach(monkeypatch):
+    """The last of these stages lies beyond the steps that are taken."""
+    for name, value in {"SQUARED_STATES": 0, "MAX_SQUARED_STATES": 0, "TAIL_BITS": 4}.items():
+        monkeypatch.setattr(evolution, name, value)
+    flow = Flow(SparseMatrix.from_dense(np.eye(12, k=1)), COMPILED.of(-np.ones(12)).T)
+    law, _ = evolve(flow, COMPILED.of(np.eye(12)[0]).T, [Fraction(1)], lambda spent: spent, 80)
+    with mpmath.workdps(60):
+        assert holds(law, [rational(mpmath.exp(-1) / mpmath.factorial(k)) for k in range(12)])
+
+
 def test_stepping_takes_no_short_cut_unless_the_step_is_nonnegative(monkeypatch):
     """Both entries first grow by about 1. But the step has the eigenvalue −3, whose share then takes over."""
     for name in "SQUARED_STATES", "MAX_SQUARED_STATES":
