@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from cwaudit._streams import readable
 from cwaudit.audit.audit import Audit
-from cwaudit.audit.document import document, verdict as verdict_of
+from cwaudit.audit.document import Detail, document, verdict as verdict_of
 from cwaudit.audit.measure import Measurement, correct_digits
 from cwaudit.document.audit import AuditDocument, CertificatePart, Provenance
 from cwaudit.document.many import Document
@@ -100,7 +100,7 @@ class Result:
     @property
     def findings(self) -> list[dict[str, str]]:
         """Each has a `code` and a `message`."""
-        return cast(list[dict[str, str]], list(self._summary["findings"]))
+        return cast(list[dict[str, str]], list(self._shown["findings"]))
 
     @property
     def quantities(self) -> dict[str, dict[str, Any]]:
@@ -120,11 +120,15 @@ class Result:
 
     @cached_property
     def _document(self) -> AuditDocument:
-        return document(self._audit, self._certificate, self._origin(), entries=True)
+        return document(self._audit, self._certificate, self._origin(), Detail.ENTRIES)
 
     @cached_property
     def _summary(self) -> AuditDocument:
-        return document(self._audit, self._certificate, self._origin(), entries=False)
+        return document(self._audit, self._certificate, self._origin(), Detail.RECORD)
+
+    @cached_property
+    def _shown(self) -> AuditDocument:
+        return document(self._audit, self._certificate, self._origin(), Detail.SCREEN)
 
     @property
     def _unwritten(self) -> list[str]:
@@ -133,12 +137,12 @@ class Result:
     def __repr__(self) -> str:
         from cwaudit.reporting.terminal import plain_summary
 
-        return plain_summary(self._summary, verbose=self._audit.task.options.verbose)
+        return plain_summary(self._shown, verbose=self._audit.task.options.verbose)
 
     def _print(self) -> None:
         from cwaudit.reporting.terminal import print_summary
 
-        print_summary(self._summary, verbose=self._audit.task.options.verbose)
+        print_summary(self._shown, verbose=self._audit.task.options.verbose)
 
     def _repr_html_(self) -> str:
         from cwaudit.reporting import notebook_html

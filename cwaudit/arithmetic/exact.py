@@ -35,8 +35,13 @@ def nearest_doubles(values: Exact) -> Floats:
 
 
 def split_doubles(values: Exact) -> tuple[Floats, Mask]:
-    """The entries of an array of objects that are floats or zeros, and where the others are: often they are few."""
-    flags = [type(x) is not float and (type(x) is not Fraction or bool(x)) for x in values.ravel().tolist()]
+    """The entries of an array of objects that are floats, zeros or small integers, and where the others are."""
+    flags = [
+        not -(2**53) < x < 2**53
+        if type(x) is int
+        else type(x) is not float and (type(x) is not Fraction or bool(x))
+        for x in values.ravel().tolist()
+    ]
     others = np.array(flags, dtype=bool).reshape(values.shape)
     return np.where(others, 0.0, values).astype(np.float64), others
 

@@ -32,6 +32,7 @@ def submitted(task: Task, result: Contents) -> tuple[Audit, Pairing]:
 def judge(audit: Audit, pairing: Pairing) -> None:
     problem, tolerance = audit.problem, audit.task.tolerance
     audit.findings += pairing.findings
+    problem.expected = [submission.name for submission in pairing.submissions]
     for submission, misfit in pairing.sideways:
         name = submission.name
         with audit.trying(name), np.errstate(all="ignore"):

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
+from enum import IntEnum
 from typing import Any, cast
 
 import numpy as np
 
 from cwaudit.algorithms.base import Bound
-from cwaudit.arithmetic import Balls, Floats, Mask, in_flint
+from cwaudit.arithmetic import Balls, Mask, in_flint
 from cwaudit.arithmetic.decimals import decimal, decimals
 from cwaudit.arithmetic.errors import INFINITE, Interval
 from cwaudit.audit.audit import Audit, Subject
@@ -50,7 +51,7 @@ from cwaudit.kernel.quantity import FROM_INITIAL, POINTS, PROBABILITIES, TIMES, 
 from cwaudit.kernel.verdict import UNDECIDED, Finding, Tolerance
 from cwaudit.solvers.binding import as_given
 
-WORST_ENTRIES, SAMPLED = 5, 12
+WORST_ENTRIES, SAMPLED, SHOWN = 5, 12, 8
 MAX_STEPS = 200
 # Of a large chain only so many classes are listed, and so many states of each.
 MAX_LISTED = 100
@@ -58,6 +59,16 @@ MAX_LISTED = 100
 MAX_SHOWN_STATES, MAX_SHOWN_NUMBERS = 12, 300
 # Printed beyond those proved, so that rounding outward costs none of them.
 GUARD_DIGITS = 3
+
+
+class Detail(IntEnum):
+    """How much a document holds. Each level has all that the one before has, and takes longer."""
+
+    # What the terminal shows.
+    SCREEN = 0
+    # Every key but those with a number for each entry.
+    RECORD = 1
+    ENTRIES = 2
 
 
 def grounds(audit: Audit) -> Grounds:
@@ -95,13 +106,12 @@ def verdict(audit: Audit) -> Verdict:
 
 
 def document(
-    audit: Audit, certificate: CertificatePart | None, provenance: Provenance, *, entries: bool
+    audit: Audit, certificate: CertificatePart | None, provenance: Provenance, detail: Detail
 ) -> AuditDocument:
-    """Without `entries` it leaves out all that has a number for each entry, and is quick."""
     basis, subject = grounds(audit), audit.subject
     for name, part in basis["quantities"].items():
         if name in audit.quantities:
-            _add_details(part, audit, audit.quantities[name], entries)
+            _add_details(part, audit, audit.quantities[name], detail)
         else:
             error = Interval(0.0, 0.0) if part["verdict"] == "pass" else INFINITE
             part.update(
@@ -206,10 +216,9 @@ def _class(each_class: PhaseClass, most: int | None) -> ClassPart:
     return {"states": each_class.states[:most].tolist(), "regime": each_class.regime, "drift": drift}
 
 
-def _add_details(part: QuantityPart, audit: Audit, solved: Solved, entries: bool) -> None:
+def _add_details(part: QuantityPart, audit: Audit, solved: Solved, detail: Detail) -> None:
     problem, name = audit.problem, solved.name
-    quantity, conditions = problem.quantities[name], condition(problem, solved)
-    part["shape"], part["condition"] = list(solved.shape), _short(conditions.max(initial=0))
+    quantity, part["shape"] = problem.quantities[name], list(solved.shape)
     part["arithmetic"], part["precision_bits"] = solved.truth.arithmetic, solved.truth.values.bits
     if quantity.states:
         part["rows"], part["columns"] = (indices.tolist() for indices in quantity.states(problem.model))
@@ -221,10 +230,18 @@ def _add_details(part: QuantityPart, audit: Audit, solved: Solved, entries: bool
         with estimating():
             part["from_initial"] = _from_initial(problem, solved, audit.digits or DOUBLE_DIGITS - 1)
     if isinstance(solved, Measurement):
-        _add_errors(part, audit, solved, conditions)
+        _add_errors(part, audit, solved)
     else:
-        part["sample"] = _sample(solved, audit.digits or DOUBLE_DIGITS)
-    if not entries:
+        part["sample"] = _sample(solved, audit.digits or DOUBLE_DIGITS, SAMPLED if detail else SHOWN)
+    if detail == Detail.SCREEN:
+        return
+    conditions = condition(problem, solved)
+    part["condition"] = _short(conditions.max(initial=0))
+    for entry in part.get("worst_entries", ()):
+        entry["condition"] = _short(conditions.reshape(solved.shape)[tuple(entry["index"])])
+    if isinstance(solved, Measurement) and (residual := residual_of(problem, solved)):
+        part["residual"] = {"normwise": ends(residual.normwise), "entrywise": ends(residual.entrywise)}
+    if detail == Detail.RECORD:
         return
     sizes = solved.laid_out(solved.truth.values.log10_sizes(), np.inf)
     part["entries"] = {"log10_size": _nested(solved, (round(x, 3) for x in sizes.ravel().tolist()))}
@@ -267,19 +284,19 @@ def printed_enclosure(
     }
 
 
-def _sample(solved: Solved, digits: int) -> list[list[str]]:
+def _sample(solved: Solved, digits: int, side: int) -> list[list[str]]:
     """The top left corner, for a glance."""
-    corner, infinite = np.s_[:SAMPLED, :SAMPLED], solved.truth.infinite
+    corner, infinite = np.s_[:side, :side], solved.truth.infinite
     shown = decimals(solved.truth.values[corner], digits)
     return list((shown if infinite is None else np.where(infinite[corner], "inf", shown)).tolist())
 
 
-def _add_errors(part: QuantityPart, audit: Audit, found: Measurement, conditions: Floats) -> None:
+def _add_errors(part: QuantityPart, audit: Audit, found: Measurement) -> None:
     worst = found.worst(WORST_ENTRIES)
     part["error"], part["normwise_error"] = ends(found.error), ends(found.normwise)
     part["correct_digits"] = correct_digits(found.error.upper, found.most_digits)
     part["worst_entry"] = found.index(worst[0]) if worst else None
-    part["worst_entries"] = [_entry(found, flat, conditions) for flat in worst]
+    part["worst_entries"] = [_entry(found, flat) for flat in worst]
     if audit.problem.n > MAX_SIDE:
         tops = np.array([float(f"1e-{digits}") for digits in range(found.most_digits, 0, -1)])
         part["entries_by_digits"] = np.bincount(
@@ -294,7 +311,7 @@ def _add_errors(part: QuantityPart, audit: Audit, found: Measurement, conditions
         part["steps"] = _steps(history)
 
 
-def _entry(found: Measurement, flat: int, conditions: Floats) -> EntryPart:
+def _entry(found: Measurement, flat: int) -> EntryPart:
     digits, given = min(found.most_digits, 40), found.approximation.real.flat[flat]
     value = (
         repr(float(given)) if isinstance(given, float) else decimal(in_flint(given, 4 * digits + 64), digits)
@@ -309,7 +326,6 @@ def _entry(found: Measurement, flat: int, conditions: Floats) -> EntryPart:
         "truth": "inf" if is_infinite else decimal(found.truth.values.entry(flat), digits),
         "error": ends(error),
         "digits": correct_digits(error.upper, found.most_digits),
-        "condition": _short(conditions.flat[flat]),
     }
     if found.truth.names or found.base:
         part["place"] = found.place(flat)

@@ -28,15 +28,15 @@ from cwaudit.arithmetic.compiled import COMPILED, load
 from cwaudit.arithmetic.double_double import DOUBLE_DOUBLE
 from cwaudit.arithmetic.memory import TooLarge
 from cwaudit.arithmetic.rationals import RATIONALS
-from cwaudit.families.problem import Enclosure, Problem
+from cwaudit.families.problem import SHARED_WIDTH, Enclosure, Problem
 from cwaudit.kernel.evaluator import Evaluation
 from cwaudit.kernel.quantity import Quantity, Request
 
 # Enough to quote an error of 1e-17, with some to spare for derived quantities.
 START_BITS = 72
 # On BLAS: enough for 16 digits, and for the errors of float64 results.
-BLAS_WIDTHS = 54, 70
-# In compiled balls fewer bits would cost as much.
+BLAS_WIDTHS = 54, SHARED_WIDTH
+# What compiled balls are asked for, if a least solution from BLAS is too wide for what follows from it.
 COMPILED_WIDTH = 80
 # Cancellation in a derived quantity can span float64's whole range, and then some.
 MAX_EXTRA_BITS = 4096
@@ -78,7 +78,13 @@ def _stepping(problem: Problem, quantity: Quantity, request: Request) -> float:
 def _compiled_widths(problem: Problem, quantity: Quantity, request: Request) -> tuple[int, ...]:
     """A greater width moves a cut up, which a far tail needs more than bits; and it steps without underflow."""
     count = 4 if quantity.is_cut(problem.model) else 2 if _stepping(problem, quantity, request) else 1
-    return tuple(COMPILED_WIDTH * 3**k for k in range(count))
+    return START_BITS, *(COMPILED_WIDTH * 3**k for k in range(count))
+
+
+def _blas_widths(problem: Problem, quantity: Quantity, _: Request) -> tuple[int, ...]:
+    """The family's first quantity is found only once, if others will be derived from it in other balls."""
+    is_shared = any(not problem.quantities[name].on_blas for name in problem.expected)
+    return BLAS_WIDTHS[is_shared and quantity.name == next(iter(problem.quantities)) :]
 
 
 def rough_enclosure(problem: Problem, name: str, request: Request, rtol: float) -> Enclosure | None:
@@ -95,7 +101,7 @@ def rough_enclosure(problem: Problem, name: str, request: Request, rtol: float) 
 
 
 FAST = (
-    Row(DOUBLE_DOUBLE, lambda *_: BLAS_WIDTHS, lambda _, quantity, __: quantity.on_blas),
+    Row(DOUBLE_DOUBLE, _blas_widths, lambda _, quantity, __: quantity.on_blas),
     Row(COMPILED, _compiled_widths, _is_for_compiled),
 )
 
@@ -154,7 +160,10 @@ def _ladder(
     hint = hint if quantity.least_solution else None
     progress(f"enclosing {name}")
     for row in _fast_rows(problem, quantity, request) if width == START_BITS else ():
+        found = None
         for asked in row.widths(problem, quantity, request):
+            if found and asked == COMPILED_WIDTH and not found.witnesses:  # it would come out the same
+                continue
             if not (found := _fast_enclosure(problem, name, request, asked, row.kind, hint)):
                 break
             yield found

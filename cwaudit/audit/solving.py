@@ -15,6 +15,7 @@ from cwaudit.kernel.verdict import PASS, UNDECIDED, Finding
 def solve(task: Task, digits: int) -> Audit:
     audit, problem, request = Audit("solve", task, digits), task.problem, task.request
     names, declined = selection(problem, request, task.only)
+    problem.expected = names
     for name in names:
         with audit.trying(name):
             solved, reached = solve_to(problem, name, request, digits)

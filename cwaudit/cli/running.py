@@ -55,7 +55,7 @@ def _run(subcommand: str, **options: Any) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     with progress_bar():
         outcome = getattr(cwaudit, subcommand)(**options)
-        getattr(outcome, "_summary", None)  # its findings and estimates can take long too
+        getattr(outcome, "_shown", None)  # its findings and estimates can take long too
     if options.get("json") != "-":
         with printing():
             _show(subcommand, options, outcome)

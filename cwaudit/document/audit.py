@@ -68,7 +68,7 @@ class EntryPart(TypedDict):
     truth: str
     error: Ends
     digits: int
-    condition: Number
+    condition: NotRequired[Number]
 
 
 class ComplementPart(TypedDict):

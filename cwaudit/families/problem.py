@@ -25,6 +25,8 @@ from cwaudit.models.inputs import Inputs
 
 # What an arithmetic carries beyond the width asked for.
 GUARD_BITS = 64
+# Up to the first width, every arithmetic takes its least solutions from BLAS, at the second.
+MAX_SHARING_WIDTH, SHARED_WIDTH = 72, 70
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +59,16 @@ class Problem:
         self.named_balls, self.balls = balls, balls or FlintBalls.kind(GUARD_BITS)
         self._cache: dict[Hashable, Known] = {}
         self._admitted: dict[str, int] = {}
+        # The quantities that are about to be enclosed, so that work for one can serve the others.
+        self.expected: Sequence[str] = ()
 
     def evaluation(self, width: int, kind: Any = None, hint: Floats | None = None) -> Evaluation[Any]:
         kind = self.balls.with_bits(width + GUARD_BITS) if kind is None else kind
         if isinstance(kind, Balls):
             self.require_room(kind)
-        return Evaluation(self.model, kind, width, partial(self._witnesses, hint), self._cache)
+        shares = width <= MAX_SHARING_WIDTH and self.named_balls is None and not isinstance(kind, Rationals)
+        guess = partial(self._witnesses, hint)
+        return Evaluation(self.model, kind, width, guess, self._cache, blas_width=SHARED_WIDTH * shares)
 
     def require_room(self, kind: Balls) -> None:
         """Raises TooLarge. What is in use once admitted is no longer free, so each precision is asked about once."""

@@ -5,11 +5,13 @@ its unknowns: for each of those it takes a witness from a guesser that nobody tr
 """
 
 from collections.abc import Callable, Hashable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, NamedTuple, Protocol, Self, TypeAlias, TypeVar, cast
 
 from cwaudit._errors import Undecided
 from cwaudit.arithmetic import Balls, M
+from cwaudit.arithmetic.double_double import DOUBLE_DOUBLE
 from cwaudit.arithmetic.error_free import require_standard_floats
 from cwaudit.arithmetic.memory import TooLarge
 from cwaudit.arithmetic.rationals import RATIONALS
@@ -55,6 +57,8 @@ class Evaluation(Generic[M]):
     guess: Guesser
     cache: dict[Hashable, Known] = field(default_factory=dict)
     witnesses: list[tuple[Any, Any]] = field(default_factory=list)
+    # If it is not 0, `least` first tries the balls on BLAS, at this width.
+    blas_width: int = 0
 
     def known(self, formula: Formula, *arguments: Hashable) -> Known:
         """formula(self, *arguments), with the witnesses that it rests on. Raises Undecided if it gives nothing."""
@@ -90,6 +94,14 @@ class Evaluation(Generic[M]):
                 return cast(M, enclosure)
         raise Undecided(f"no proof was found in the arithmetic {self.kind.name}")
 
+    def least(self, equation: Callable[[Any], Unknown]) -> M:
+        """Balls that hold the unknown `equation(model)`. Those of any arithmetic do, so a proof on BLAS is shared."""
+        if self.blas_width and isinstance(self.kind, Balls) and self.kind is not DOUBLE_DOUBLE:
+            with suppress(Undecided):
+                on_blas = replace(self, kind=DOUBLE_DOUBLE, width=self.blas_width)  # type: ignore[arg-type]
+                return cast(M, self.kind.of(on_blas.known(_solution, equation).value))
+        return cast(M, self.known(_solution, equation).value)
+
     def choose(self, choice: Any) -> Any:
         """A guess that is not checked. The caller must be right for every answer."""
         assert isinstance(self.kind, Balls)
@@ -102,3 +114,7 @@ class Evaluation(Generic[M]):
             return exact.known(formula, *arguments).value
         except Undecided:
             return None
+
+
+def _solution(e: Evaluation[M], equation: Callable[[Any], Unknown]) -> M:
+    return e.solve(equation(e.model))

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from collections import Counter
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -15,6 +16,7 @@ from cwaudit._progress import listening
 from cwaudit.arithmetic import gth_kernel, in_flint, memory
 from cwaudit.arithmetic.compiled import COMPILED
 from cwaudit.audit import precisions
+from cwaudit.families.problem import Problem
 from support import assert_encloses, generator, message, queue, statuses
 
 N = 14
@@ -212,9 +214,13 @@ def test_what_cannot_fit_in_memory_is_refused_by_cause(monkeypatch, command, mor
 
 
 def test_more_bits_that_cannot_fit_leave_a_quantity_undecided(large, monkeypatch):
+    def compiled_is_too_wide(problem, name, request, width, kind=None, hint=None, enclose=Problem.enclose):
+        found = enclose(problem, name, request, width, kind, hint)
+        return replace(found, values=found.values.hull(found.values * found.values.of(2))) if kind else found
+
     monkeypatch.setattr(memory, "SMALL_BYTES", 0)
     monkeypatch.setattr(memory, "free_bytes", iter([1e9, 0]).__next__)
-    monkeypatch.setattr("cwaudit.audit.precisions.COMPILED_WIDTH", 8)
+    monkeypatch.setattr("cwaudit.families.problem.Problem.enclose", compiled_is_too_wide)
     result = cwaudit.solve(models.fluid(4), only="mass")
     assert result.verdict == "undecided" and "of memory" in message(result, "undecided")
 

@@ -38,7 +38,7 @@ from cwaudit.kernel.quantity import Quantity, between
 
 def returns(e: Evaluation[M]) -> M:
     """The X of `return_equation`: Ψ, with a row for each zero rate too."""
-    return e.solve(return_equation(e.model))
+    return e.least(return_equation)
 
 
 def Psi(e: Evaluation[M]) -> M:

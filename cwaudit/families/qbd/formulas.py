@@ -75,7 +75,7 @@ def passage_equation(qbd: Qbd) -> LeastSolution:
 
 def G(e: Evaluation[M]) -> M:
     """The least solution of the `passage_equation`."""
-    return e.solve(passage_equation(e.model))
+    return e.least(passage_equation)
 
 
 def triplet(e: Evaluation[M]) -> Triplet[M]:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import accumulate
+from operator import matmul
 
 import numpy as np
 
@@ -32,6 +34,8 @@ class GeometricLaw(Law[M]):
     def levels(self, count: int) -> M:
         """Levels 0 to count − 1, in one row."""
         rows = self.first
+        if count < min(self.R.shape[0], 32):  # so many rows cost less than one square
+            return block([[self.empty, *accumulate([self.R] * (count - 2), matmul, initial=rows)][:count]])
         for bit in range(max(count - 2, 0).bit_length()):
             rows = block([[rows], [rows[: count - 1 - rows.shape[0], :] @ self._powers.square(bit)]])
         return block([[self.empty, *(rows[k : k + 1, :] for k in range(count - 1))]])
