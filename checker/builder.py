@@ -11,17 +11,26 @@ from itertools import chain as joined
 from math import prod
 from typing import Any, TypeVar
 
-from .algebra import as_column
+from .algebra import as_column, filled, row_totals, stationary_by_elimination
 from .decimals import NIL
 from .errors import Enclosure
-from .exact import Matrix
+from .exact import Matrix, closed_classes, drift_signs
 from .laws import Law
 from .machine import Box, Machine
 from .model import Model
-from .reading import MAX_BITS, Shape, expect, number_at, require
+from .reading import MAX_BITS, Shape, expect, member, number_at, require
 
 # No error of a result depends on how far below this the truth lies.
 NEGLIGIBLE = Decimal("1e-2000")
+# The forms of a quantity, and how a sentence says each.
+Form = bool | str
+FORMS: dict[Form, str] = {
+    False: "",
+    True: " from the start",
+    "transient": " of the transient states",
+    "returns": " with return times on its diagonal",
+    "overloaded": " in the long run of the overloaded queue",
+}
 Method = TypeVar("Method", bound=Callable[..., "Bounds"])
 
 
@@ -76,7 +85,7 @@ class Bounds:
 
 def quantity(axis: str | None = None) -> Callable[[Method], Method]:
     """Marks a builder's method as the quantity of its name. It gets the claim's argument, if it has an axis:
-    levels ("at"), "times", probabilities ("quantile"), a count ("moments", "levels"), or a Boolean ("from_initial")."""
+    levels ("at"), "times", probabilities ("quantile"), a count ("moments", "levels"), or one of `FORMS` ("form")."""
 
     def mark(method: Method) -> Method:
         method.__dict__["axis"] = axis
@@ -101,6 +110,12 @@ class Builder:
     def bounds(self, name: str) -> Bounds:
         found: Bounds = getattr(self, name)(*([self.arguments[name]] if name in self.arguments else []))
         return found
+
+
+def has_form(form: Form, other: Form) -> bool:
+    """For a quantity that has only one form beside the usual."""
+    expect(form in (False, other), "it has no such form")
+    return form == other
 
 
 def require_conservative(where: str, *blocks: Matrix) -> None:
@@ -199,6 +214,45 @@ class Delays(Sojourns):
     @cached_property
     def waiting(self) -> Law:
         return self.delay(must_wait=True)
+
+    def all_busy(self) -> list[Matrix]:
+        """down, local and up of a queue without limits, while no server is idle. The diagonal is not read."""
+        raise NotImplementedError
+
+    def figure(self, name: str) -> Box:
+        """One of the three below, from the stationary law."""
+        raise NotImplementedError
+
+    def of_work(self, name: str, form: Form) -> Bounds:
+        """If arrivals come at least as fast as busy servers finish, in the long run no server is idle."""
+        if not has_form(form, "overloaded"):
+            return Bounds.of([self.figure(name)])
+        m, (down, local, up) = self.m, self.all_busy()
+        moves = (down + local + up).off_diagonal()
+        states, *others = closed_classes(moves.rows)
+        require(
+            not others and any(any(up.rows[i]) for i in states), "the phases have not one class with arrivals"
+        )
+        Q, speeds = moves + -Matrix.diagonal(moves.row_sums()), (up + -down).row_sums()
+        hint = m.hint("potential", Q.block(states, states), [speeds[i] for i in states])
+        signs = drift_signs(Q, speeds, states, member(hint, "potential", list))
+        require(min(signs) >= 0, "the queue is not proved overloaded")
+        if name != "throughput":
+            return Bounds.of([filled(m, 1, 1)])
+        weights = stationary_by_elimination(m.constant(moves))
+        return Bounds.of([row_totals(weights @ m.constant(down)) / row_totals(weights)])
+
+    @quantity("form")
+    def wait_probability(self, form: Form) -> Bounds:
+        return self.of_work("wait_probability", form)
+
+    @quantity("form")
+    def utilisation(self, form: Form) -> Bounds:
+        return self.of_work("utilisation", form)
+
+    @quantity("form")
+    def throughput(self, form: Form) -> Bounds:
+        return self.of_work("throughput", form)
 
     @quantity("times")
     def waiting_tail(self, times: Sequence[Fraction]) -> Bounds:

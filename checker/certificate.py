@@ -10,7 +10,7 @@ from .chains import DelayBuilder
 from .claims import Claim
 from .decimals import MAX_DIGITS
 from .errors import Enclosure
-from .finite import ChainBuilder, LinearBuilder, PhaseBuilder, division_words
+from .finite import ChainBuilder, LinearBuilder, PhaseBuilder, division_words, question_words
 from .fluids import FluidBuilder, MotionBuilder, RiccatiBuilder
 from .format1 import FORMAT_1
 from .machine import Machine
@@ -129,6 +129,7 @@ def recheck(certificate: Json, verified: str | None = None) -> list[str]:
         if model.row_sums == "implied"
         else "Its row sums are literal: every entry is exact as given, the diagonal included.",
         *division_words(model, any(claim.axes[name] == "at" for name in claim.names)),
+        *question_words(model),
         *proved,
         *verified_words(verified),
         "Nothing else in the file has been checked.",

@@ -205,18 +205,24 @@ class QbdBuilder(BufferedQueue):
         every = range(len(self.levels))
         return Bounds.of([self.rising(every[-1:]) / self.rising(every)])
 
-    @quantity()
-    def mean_sojourn(self) -> Bounds:
+    def flow(self, with_mean: bool) -> Box:
+        """The rate of the steps up that are taken; or the mean level over that."""
         require(self.model.time == "continuous", "in discrete time the blocks do not show every arrival")
         law = self.law
         if self.is_deep:
-            admitted = self.rising(range(len(self.levels) - bool(self.capacity)))
-            return Bounds.of([law.moments(1)[0] / (admitted + row_totals(law.occupied @ self.levels[-1].up))])
-        if self.capacity:
-            return Bounds.of([law.moments(1)[0] / law.accepted])
-        occupied, weighted = law.sums(1)
-        arrivals = law.empty @ self.boundary[2] + occupied @ self.m.constant(self.blocks[2])
-        return Bounds.of([row_totals(weighted) / row_totals(arrivals)])
+            rate = self.rising(range(len(self.levels) - bool(self.capacity)))
+            rate += row_totals(law.occupied @ self.levels[-1].up)
+        elif self.capacity:
+            rate = law.accepted
+        else:
+            occupied, weighted = law.sums(1)
+            rate = row_totals(law.empty @ self.boundary[2] + occupied @ self.m.constant(self.blocks[2]))
+            return row_totals(weighted) / rate if with_mean else rate
+        return law.moments(1)[0] / rate if with_mean else rate
+
+    @quantity()
+    def mean_sojourn(self) -> Bounds:
+        return Bounds.of([self.flow(with_mean=True)])
 
 
 class DelayBuilder(QbdBuilder, Delays):
@@ -281,6 +287,14 @@ class DelayBuilder(QbdBuilder, Delays):
                 return serving
         return None
 
-    @quantity()
-    def wait_probability(self) -> Bounds:
-        return Bounds.of([self.waiting.tail(ZERO)])
+    def all_busy(self) -> list[Matrix]:
+        is_plain = not self.is_deep and not self.capacity and self.model.time == "continuous"
+        require(is_plain and self.serving is not None, "it is no MAP/MAP/1 queue without a capacity")
+        return self.blocks
+
+    def figure(self, name: str) -> Box:
+        if name == "throughput":
+            return self.flow(with_mean=False)
+        law: Law = self.law if name == "utilisation" else self.waiting
+        require(not self.is_deep, "a deep boundary does not show how many servers are busy")
+        return law.tail(ZERO)

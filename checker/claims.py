@@ -9,7 +9,7 @@ from fractions import Fraction
 from math import ceil, floor
 from typing import Any
 
-from .builder import Bounds
+from .builder import FORMS, Bounds, Form
 from .decimals import directed
 from .errors import (
     INFINITE,
@@ -92,10 +92,11 @@ def exact_words(x: Fraction) -> str:
     return f"a number between {decimal_words(lower, down)} and {decimal_words(upper, up)}"
 
 
-def read_argument(stored: Json, name: str, axis: str) -> int | list[Fraction]:
-    if axis == "from_initial":
-        expect(isinstance(stored.get(name), bool), f"{name} is from the start or not: true or false")
-        return bool(stored[name])
+def read_argument(stored: Json, name: str, axis: str) -> Form | int | list[Fraction]:
+    if axis == "form":
+        form: Form = stored.get(name, False)
+        expect(isinstance(form, Form) and form in FORMS, f"the form of {name} is unknown")
+        return form
     if axis in MAX_COUNTS:
         return whole_number(stored, name, 1, MAX_COUNTS[axis])
     texts = member(stored, name, list)
@@ -109,16 +110,19 @@ def read_argument(stored: Json, name: str, axis: str) -> int | list[Fraction]:
 
 
 def without_infinities(name: str, claimed: Json, truth: Enclosure | Bounds) -> Json:
-    """With 0 where both ends rightly say "inf". Only a vector has such entries."""
+    """With 0 where both ends rightly say "inf"."""
     if not truth.infinite:
         return claimed
     sides = {end: flatten(member(claimed, end, list), truth.shape, name) for end in ("lower", "upper")}
     require(
         all(x[k] == "inf" for x in sides.values() for k in truth.infinite), f"{name}: an entry is infinite"
     )
-    return {
-        end: ["0" if k in truth.infinite else x for k, x in enumerate(side)] for end, side in sides.items()
-    }
+    for end, side in sides.items():
+        side = ["0" if k in truth.infinite else x for k, x in enumerate(side)]
+        for length in truth.shape[:0:-1]:
+            side = [side[k : k + length] for k in range(0, len(side), length)]
+        sides[end] = side
+    return sides
 
 
 def check_enclosure(name: str, claimed: Json, truth: Enclosure | Bounds) -> Size:
@@ -184,7 +188,7 @@ class Claim:
             owner, key = (results, "real") if name in results else (enclosures, "lower")
             entries = member(member(owner, name, dict), key, list)
             expect(
-                len(entries) >= (count if isinstance(count, int) else len(count)),
+                axes[name] == "form" or len(entries) >= (count if isinstance(count, int) else len(count)),
                 f"{name} has too few entries",
             )
         return Claim(stated, results, errors, enclosures, arguments, list(dict.fromkeys(judged)), axes)
@@ -199,7 +203,7 @@ class Claim:
 
     def points(self, name: str) -> str:
         if not isinstance(points := self.arguments.get(name), list):
-            return " from the start" if points is True else ""
+            return FORMS[self.arguments[name]] if self.axes[name] == "form" else ""
         shown = [*map(exact_words, points[:SHOWN_POINTS])]
         shown += [f"and {len(points) - SHOWN_POINTS} more"] * (len(points) > SHOWN_POINTS)
         return f" at { {'at': 'x', 'times': 't'}.get(str(self.axes[name]), 'P') } = {', '.join(shown)}"

@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import permutations
 
 from .algebra import (
     as_column,
@@ -14,14 +15,16 @@ from .algebra import (
     eliminated,
     filled,
     from_blocks,
+    only_columns,
     placed,
     row_totals,
     rows_of,
     series_on,
     spread,
     stationary,
+    without_diagonal,
 )
-from .builder import Bounds, Builder, Queue, quantity, require_conservative
+from .builder import Bounds, Builder, Form, Queue, has_form, quantity, require_conservative
 from .exact import Matrix, closed_classes, power_of_two, reachable
 from .laws import ExponentialLaw, Law, within_reach
 from .machine import Box, Machine
@@ -78,6 +81,38 @@ def division_words(model: Model, is_at_a_time: bool) -> list[str]:
     return []
 
 
+def question_words(model: Model) -> list[str]:
+    words = {
+        "stationary": "The start is the stationary law, weighted by the array initial.",
+        "between": "For hitting_cdf and hitting_tail, a visit to the target counts from the time {} on.",
+    }
+    return [text.format(model.arrays[name][0]) for name, text in words.items() if name in model.arrays]
+
+
+def passages(N: Box, times: Box, paths: Sequence[int], states: range) -> Box:
+    """The mean time between each pair of the `states`, wherever the second cannot be missed from the first.
+
+    N has their rates off its diagonal, and each gains its entry of `times` in a unit of time. For the targets in one
+    half, the other is censored. There a state with no path into the half gets an exit, as no sure way meets it.
+    """
+    m, n = N.machine, len(states)
+    if n == 1:
+        return filled(m, 1, 1, 0)
+    found = filled(m, n, n, 0)
+    for half, rest in permutations([range(n // 2), range(n // 2, n)]):
+        inner = states[half.start : half.stop]
+        bits = sum(1 << j for j in inner)
+        stuck = as_column(m, [ZERO if paths[states[i]] & bits else ONE for i in rest])
+        stay = eliminated(N.take(rest, rest), row_totals(N.take(rest, half)) + stuck)
+        entrance, spent, away = stay @ N.take(rest, half), stay @ rows_of(times, rest), N.take(half, rest)
+        inside = passages(
+            N.take(half, half) + away @ entrance, rows_of(times, half) + away @ spent, paths, inner
+        )
+        outside = entrance @ inside + spent @ filled(m, 1, len(half))
+        found += placed(from_blocks([[inside], [outside]]), [*half, *rest], half, (n, n))
+    return found
+
+
 class ChainBuilder(Builder):
     @cached_property
     def rates(self) -> Matrix:
@@ -123,7 +158,14 @@ class ChainBuilder(Builder):
         weights = self.given("initial")
         require(min(weights) >= 0 < max(weights), "the start is no law")
         total = sum(weights, ZERO)
-        return as_column(self.m, [x / total for x in weights]).T
+        start = as_column(self.m, [x / total for x in weights]).T
+        if "stationary" not in self.model.arrays:
+            return start
+        require(
+            self.given("stationary") == [1] and len(self.classes) == 1, "there is not one stationary start"
+        )
+        require(all(not x or i in self.classes[0] for i, x in enumerate(weights)), "a start is transient")
+        return start * self.laws[0] / (start @ self.laws[0].T)
 
     @cached_property
     def earned(self) -> Box:
@@ -153,11 +195,16 @@ class ChainBuilder(Builder):
         return [spread(x / row_totals(x), states, self.rates.width) for x, states in pairs]
 
     @cached_property
+    def passing(self) -> list[int]:
+        """The transient states."""
+        return sorted(self.every.difference(*self.classes))
+
+    @cached_property
     def endings(self) -> Box:
         members = Matrix(
             [[int(i in k) for k in self.classes] for i in sorted(self.every)], len(self.classes), 1
         )
-        return self.entered(self.every.difference(*self.classes), self.m.constant(members))
+        return self.entered(self.passing, self.m.constant(members))
 
     @cached_property
     def final_law(self) -> Box:
@@ -170,19 +217,49 @@ class ChainBuilder(Builder):
         shape = len(self.laws), self.rates.width
         return Bounds.of(self.laws) if len(self.laws) == 1 else Bounds.of(self.laws, shape, self.classes)
 
+    @quantity("form")
+    def absorption(self, form: Form) -> Bounds:
+        return Bounds.of_matrix(
+            rows_of(self.endings, self.passing) if has_form(form, "transient") else self.endings
+        )
+
     @quantity()
-    def absorption(self) -> Bounds:
-        return Bounds.of_matrix(self.endings)
+    def fundamental(self) -> Bounds:
+        require(bool(states := self.passing), "no state is transient")
+        visits = self.gained(states, columns_of(as_diagonal(self.m, [ONE] * len(self.every)), states))
+        return Bounds.of_matrix(rows_of(visits, states))
+
+    @quantity("form")
+    def passage_matrix(self, form: Form) -> Bounds:
+        """A return takes one step, or in continuous time one stay, and then the passage from where that led."""
+        m, n, N, paths = self.m, self.rates.width, self.moves(), reachable(self.rates.rows)
+        found, infinite = without_diagonal(passages(N, filled(m, n, 1), paths, range(n))), set[int]()
+        for j in range(n):
+            if lost := [i for i in range(n) if not paths[i] >> j & 1]:
+                infinite |= {i * n + j for i in reaching(self.rates.only_rows(self.every - {j}), lost)}
+        if has_form(form, "returns"):
+            returns, endless = filled(m, n, 1) + row_totals(N * found.T), set(self.passing)
+            if self.model.time == "continuous":
+                endless |= {i for i, row in enumerate(self.rates.rows) if not any(row)}
+                returns /= row_totals(N) + self.indicator(endless)
+            found += as_diagonal(m, [ONE] * n) * (returns @ filled(m, 1, n))
+            infinite |= {i * (n + 1) for i in endless}
+        finite = Matrix([[int(i * n + j not in infinite) for j in range(n)] for i in range(n)], n, 1)
+        return replace(Bounds.of_matrix(found * m.constant(finite)), infinite=infinite)
 
     @quantity()
     def limit(self) -> Bounds:
         return Bounds.of([self.final_law])
 
+    def mean_reward(self, laws: Sequence[Box]) -> Bounds:
+        """Without a reward, the probability of the target."""
+        if "reward" in self.model.arrays:
+            return net([law @ self.earned for law in laws])
+        return Bounds.of([law @ self.indicator(self.states("target")) for law in laws])
+
     @quantity()
     def long_run(self) -> Bounds:
-        if "reward" in self.model.arrays:
-            return net([self.final_law @ self.earned])
-        return Bounds.of([self.final_law @ self.indicator(self.states("target"))])
+        return self.mean_reward([self.final_law])
 
     # Until the target.
 
@@ -201,34 +278,45 @@ class ChainBuilder(Builder):
         lost = self.every - self.open_states - self.states("target")
         return reaching(self.rates.only_rows(self.open_states), lost)
 
-    def mean_until_target(self, gains: Box, from_initial: bool) -> Bounds:
+    def listed(self, form: Form) -> list[int]:
+        """All states, or those that are transient once the target and the avoided states are never left."""
+        if not has_form(form, "transient"):
+            return sorted(self.every)
+        stopped = self.rates.only_rows(self.every - self.states("target") - self.avoided)
+        require(bool(found := self.every.difference(*closed_classes(stopped.rows))), "no state is transient")
+        return sorted(found)
+
+    def mean_until_target(self, gains: Box, form: Form) -> Bounds:
         """It is infinite where the target may be missed."""
         means = self.gained(self.open_states - self.may_miss, gains)
-        if not from_initial:
-            return replace(net([means]), infinite=self.may_miss)
+        if form is not True:
+            rows = self.listed(form)
+            return replace(
+                net([rows_of(means, rows)]), infinite={k for k, i in enumerate(rows) if i in self.may_miss}
+            )
         if any(self.given("initial")[i] for i in self.may_miss):
             return replace(net([self.start @ means * ZERO]), infinite={0})
         return net([self.start @ means])
 
-    @quantity("from_initial")
-    def hitting(self, from_initial: bool) -> Bounds:
+    @quantity("form")
+    def hitting(self, form: Form) -> Bounds:
         found = self.entered(self.open_states, self.indicator(self.states("target")))
-        return Bounds.of([self.start @ found if from_initial else found])
+        return Bounds.of([self.start @ found if form is True else rows_of(found, self.listed(form))])
 
-    @quantity("from_initial")
-    def passage_time(self, from_initial: bool) -> Bounds:
+    @quantity("form")
+    def passage_time(self, form: Form) -> Bounds:
         n = self.rates.width
-        return self.mean_until_target(by_sign(self.m, Matrix([[1]] * n, 1, 1)), from_initial)
+        return self.mean_until_target(by_sign(self.m, Matrix([[1]] * n, 1, 1)), form)
 
-    @quantity("from_initial")
-    def total_reward(self, from_initial: bool) -> Bounds:
+    @quantity("form")
+    def total_reward(self, form: Form) -> Bounds:
         """With a negative reward on the way, a miss is +∞ only if it is sure to end in endless gains."""
         reward, target = self.given("reward"), self.states("target")
         if any(reward[i] < 0 for i in self.may_miss):
             ends = ([reward[i] for i in states] for states in self.classes if target.isdisjoint(states))
             is_endless_gain = all(min(end) >= 0 < max(end) for end in ends)
             require(is_endless_gain and not self.avoided, "a missed target may be no gain")
-        return self.mean_until_target(self.earned, from_initial)
+        return self.mean_until_target(self.earned, form)
 
     # At a time.
 
@@ -259,9 +347,23 @@ class ChainBuilder(Builder):
         P, speed = self.step(rates)
         return [self.after(rows, P, speed * time) for time in times]
 
-    def stopped_in(self, states: Collection[int], times: Sequence[Fraction]) -> Bounds:
-        laws = self.laws_at(self.start, self.rates.only_rows(self.open_states), times)
-        return Bounds.of([law @ self.indicator(states) for law in laws])
+    def stopped(self, times: Sequence[Fraction], *, has_hit: bool) -> Bounds:
+        """Before the time `between` the target does not count, and any state of `avoid` is a miss."""
+        (since,), start, missed = (
+            self.model.arrays.get("between", [ZERO]),
+            self.start,
+            filled(self.m, 1, 1, 0),
+        )
+        require(0 <= since <= min(times), "the interval of time is empty, or starts before 0")
+        if since:
+            allowed = self.every - (self.states("avoid") if "avoid" in self.model.arrays else set())
+            step = ONE * (self.model.time == "discrete")
+            (early,) = self.laws_at(start, self.rates.only_rows(allowed), [since - step])
+            (start,) = self.laws_at(only_columns(early, allowed), self.rates, [step])
+            missed = missed if has_hit else early @ self.indicator(self.every - allowed)
+        laws = self.laws_at(start, self.rates.only_rows(self.open_states), [time - since for time in times])
+        counted = self.indicator(self.states("target") if has_hit else self.every - self.states("target"))
+        return Bounds.of([law @ counted + missed for law in laws])
 
     @quantity("at")
     def transient(self, times: Sequence[Fraction]) -> Bounds:
@@ -274,19 +376,31 @@ class ChainBuilder(Builder):
 
     @quantity("at")
     def hitting_cdf(self, times: Sequence[Fraction]) -> Bounds:
-        return self.stopped_in(self.states("target"), times)
+        return self.stopped(times, has_hit=True)
 
     @quantity("at")
     def hitting_tail(self, times: Sequence[Fraction]) -> Bounds:
-        return self.stopped_in(self.every - self.states("target"), times)
+        return self.stopped(times, has_hit=False)
+
+    @quantity("at")
+    def instant_reward(self, times: Sequence[Fraction]) -> Bounds:
+        return self.mean_reward(self.laws_at(self.start, self.rates, times))
+
+    def collected(self, gains: Box, largest: Fraction, times: Sequence[Fraction]) -> list[Box]:
+        """More states keep the gains, whose row sums are at most `largest`."""
+        m, (n, k), (P, speed) = self.m, gains.shape, self.step(self.rates)
+        keeping = from_blocks([[P, gains / speed], [filled(m, k, n, 0), as_diagonal(m, [ONE] * k)]])
+        start, size = spread(self.start, range(n), n + k), 1 + largest / speed
+        return [columns_of(self.after(start, keeping, speed * t, size), range(n, n + k)) for t in times]
 
     @quantity("at")
     def cumulative_reward(self, times: Sequence[Fraction]) -> Bounds:
-        """Two more states keep the gains and the losses."""
-        m, n, (P, speed) = self.m, self.rates.width, self.step(self.rates)
-        keeping = from_blocks([[P, self.earned / speed], [filled(m, 2, n, 0), as_diagonal(m, [ONE, ONE])]])
-        start, size = spread(self.start, range(n), n + 2), 1 + max(map(abs, self.given("reward"))) / speed
-        return net([columns_of(self.after(start, keeping, speed * t, size), [n, n + 1]) for t in times])
+        return net(self.collected(self.earned, max(map(abs, self.given("reward"))), times))
+
+    @quantity("at")
+    def occupancy(self, times: Sequence[Fraction]) -> Bounds:
+        n = self.rates.width
+        return Bounds.of(self.collected(as_diagonal(self.m, [ONE] * n), ONE, times), (len(times), n))
 
 
 class PhaseBuilder(Queue):

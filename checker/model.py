@@ -28,7 +28,18 @@ from .reading import (
 # The required and the optional arrays, with a letter for each axis. A chain in discrete time has P for Q.
 ARRAYS: dict[str, tuple[dict[str, str], dict[str, str]]] = {
     "fluid": ({"T": "nn", "c": "n"}, {"T0": "nn", "Rin": "n", "capacity": "1"}),
-    "chain": ({"Q": "nn"}, {"target": "n", "avoid": "n", "initial": "n", "reward": "n", "divided": "n"}),
+    "chain": (
+        {"Q": "nn"},
+        {
+            "target": "n",
+            "avoid": "n",
+            "initial": "n",
+            "reward": "n",
+            "divided": "n",
+            "stationary": "1",
+            "between": "1",
+        },
+    ),
     "servers": (
         {"D0": "nn", "D1": "nn", "servers": "1"},
         {"mu": "1", "sigma": "m", "S": "mm", "abandon_rate": "1", "capacity": "1"},

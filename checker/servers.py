@@ -292,11 +292,33 @@ class ServersBuilder(Delays):
             filled(m, 1, 1, 0), start, whole, rate, as_column(m, [ZERO] * n + phases.through)
         )
 
-    @quantity()
-    def wait_probability(self) -> Bounds:
-        return Bounds.of(
-            [self.quotient(lambda law: self.admitted(law, self.count("servers")), self.admitted)]
+    def all_busy(self) -> list[Matrix]:
+        require(
+            not (self.capacity or self.number("abandon_rate")), "a queue with a limit is never overloaded"
         )
+        return self.blocks_at(self.count("servers") + 1)
+
+    def figure(self, name: str) -> Box:
+        servers, endings = (
+            self.count("servers"),
+            [(i, None, x) for i, x in enumerate(self.service[1].through)],
+        )
+        if name == "wait_probability":
+            return self.quotient(lambda law: self.admitted(law, servers), self.admitted)
+
+        def worth(row: Box, busy: int) -> Box:
+            """The rate of the endings in these states, or their share of busy servers."""
+            if name == "utilisation":
+                return row_totals(row) * Fraction(busy, servers)
+            return row @ as_column(
+                self.m, self.changing(busy, endings, -1).row_sums() * self.model.shapes["D1"][0]
+            )
+
+        def mean(law: HeadedLaw) -> Box:
+            listed = (worth(law.row(k), min(k, servers)) for k in range(1, law.top + 1))
+            return reduce(add, listed, worth(law.occupied, min(law.top, servers)))
+
+        return self.quotient(mean)
 
     @quantity()
     def abandonment(self) -> Bounds:

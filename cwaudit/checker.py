@@ -38,7 +38,7 @@ from decimal import (
 )
 from fractions import Fraction
 from functools import cache, cached_property, reduce
-from itertools import accumulate, chain as joined, compress, pairwise
+from itertools import accumulate, chain as joined, compress, pairwise, permutations
 from math import ceil, comb, factorial, floor, isqrt, lcm, prod
 from operator import add, mul
 from typing import Any, NamedTuple, TypeVar
@@ -393,7 +393,18 @@ def drift_signs(Q: Matrix, speeds: Sequence[Fraction], states: list[int], potent
 # The required and the optional arrays, with a letter for each axis. A chain in discrete time has P for Q.
 ARRAYS: dict[str, tuple[dict[str, str], dict[str, str]]] = {
     "fluid": ({"T": "nn", "c": "n"}, {"T0": "nn", "Rin": "n", "capacity": "1"}),
-    "chain": ({"Q": "nn"}, {"target": "n", "avoid": "n", "initial": "n", "reward": "n", "divided": "n"}),
+    "chain": (
+        {"Q": "nn"},
+        {
+            "target": "n",
+            "avoid": "n",
+            "initial": "n",
+            "reward": "n",
+            "divided": "n",
+            "stationary": "1",
+            "between": "1",
+        },
+    ),
     "servers": (
         {"D0": "nn", "D1": "nn", "servers": "1"},
         {"mu": "1", "sigma": "m", "S": "mm", "abandon_rate": "1", "capacity": "1"},
@@ -2105,6 +2116,15 @@ def squared_error_range(
 
 # No error of a result depends on how far below this the truth lies.
 NEGLIGIBLE = Decimal("1e-2000")
+# The forms of a quantity, and how a sentence says each.
+Form = bool | str
+FORMS: dict[Form, str] = {
+    False: "",
+    True: " from the start",
+    "transient": " of the transient states",
+    "returns": " with return times on its diagonal",
+    "overloaded": " in the long run of the overloaded queue",
+}
 Method = TypeVar("Method", bound=Callable[..., "Bounds"])
 
 
@@ -2159,7 +2179,7 @@ class Bounds:
 
 def quantity(axis: str | None = None) -> Callable[[Method], Method]:
     """Marks a builder's method as the quantity of its name. It gets the claim's argument, if it has an axis:
-    levels ("at"), "times", probabilities ("quantile"), a count ("moments", "levels"), or a Boolean ("from_initial")."""
+    levels ("at"), "times", probabilities ("quantile"), a count ("moments", "levels"), or one of `FORMS` ("form")."""
 
     def mark(method: Method) -> Method:
         method.__dict__["axis"] = axis
@@ -2184,6 +2204,12 @@ class Builder:
     def bounds(self, name: str) -> Bounds:
         found: Bounds = getattr(self, name)(*([self.arguments[name]] if name in self.arguments else []))
         return found
+
+
+def has_form(form: Form, other: Form) -> bool:
+    """For a quantity that has only one form beside the usual."""
+    expect(form in (False, other), "it has no such form")
+    return form == other
 
 
 def require_conservative(where: str, *blocks: Matrix) -> None:
@@ -2282,6 +2308,45 @@ class Delays(Sojourns):
     @cached_property
     def waiting(self) -> Law:
         return self.delay(must_wait=True)
+
+    def all_busy(self) -> list[Matrix]:
+        """down, local and up of a queue without limits, while no server is idle. The diagonal is not read."""
+        raise NotImplementedError
+
+    def figure(self, name: str) -> Box:
+        """One of the three below, from the stationary law."""
+        raise NotImplementedError
+
+    def of_work(self, name: str, form: Form) -> Bounds:
+        """If arrivals come at least as fast as busy servers finish, in the long run no server is idle."""
+        if not has_form(form, "overloaded"):
+            return Bounds.of([self.figure(name)])
+        m, (down, local, up) = self.m, self.all_busy()
+        moves = (down + local + up).off_diagonal()
+        states, *others = closed_classes(moves.rows)
+        require(
+            not others and any(any(up.rows[i]) for i in states), "the phases have not one class with arrivals"
+        )
+        Q, speeds = moves + -Matrix.diagonal(moves.row_sums()), (up + -down).row_sums()
+        hint = m.hint("potential", Q.block(states, states), [speeds[i] for i in states])
+        signs = drift_signs(Q, speeds, states, member(hint, "potential", list))
+        require(min(signs) >= 0, "the queue is not proved overloaded")
+        if name != "throughput":
+            return Bounds.of([filled(m, 1, 1)])
+        weights = stationary_by_elimination(m.constant(moves))
+        return Bounds.of([row_totals(weights @ m.constant(down)) / row_totals(weights)])
+
+    @quantity("form")
+    def wait_probability(self, form: Form) -> Bounds:
+        return self.of_work("wait_probability", form)
+
+    @quantity("form")
+    def utilisation(self, form: Form) -> Bounds:
+        return self.of_work("utilisation", form)
+
+    @quantity("form")
+    def throughput(self, form: Form) -> Bounds:
+        return self.of_work("throughput", form)
 
     @quantity("times")
     def waiting_tail(self, times: Sequence[Fraction]) -> Bounds:
@@ -2395,6 +2460,38 @@ def division_words(model: Model, is_at_a_time: bool) -> list[str]:
     return []
 
 
+def question_words(model: Model) -> list[str]:
+    words = {
+        "stationary": "The start is the stationary law, weighted by the array initial.",
+        "between": "For hitting_cdf and hitting_tail, a visit to the target counts from the time {} on.",
+    }
+    return [text.format(model.arrays[name][0]) for name, text in words.items() if name in model.arrays]
+
+
+def passages(N: Box, times: Box, paths: Sequence[int], states: range) -> Box:
+    """The mean time between each pair of the `states`, wherever the second cannot be missed from the first.
+
+    N has their rates off its diagonal, and each gains its entry of `times` in a unit of time. For the targets in one
+    half, the other is censored. There a state with no path into the half gets an exit, as no sure way meets it.
+    """
+    m, n = N.machine, len(states)
+    if n == 1:
+        return filled(m, 1, 1, 0)
+    found = filled(m, n, n, 0)
+    for half, rest in permutations([range(n // 2), range(n // 2, n)]):
+        inner = states[half.start : half.stop]
+        bits = sum(1 << j for j in inner)
+        stuck = as_column(m, [ZERO if paths[states[i]] & bits else ONE for i in rest])
+        stay = eliminated(N.take(rest, rest), row_totals(N.take(rest, half)) + stuck)
+        entrance, spent, away = stay @ N.take(rest, half), stay @ rows_of(times, rest), N.take(half, rest)
+        inside = passages(
+            N.take(half, half) + away @ entrance, rows_of(times, half) + away @ spent, paths, inner
+        )
+        outside = entrance @ inside + spent @ filled(m, 1, len(half))
+        found += placed(from_blocks([[inside], [outside]]), [*half, *rest], half, (n, n))
+    return found
+
+
 class ChainBuilder(Builder):
     @cached_property
     def rates(self) -> Matrix:
@@ -2440,7 +2537,14 @@ class ChainBuilder(Builder):
         weights = self.given("initial")
         require(min(weights) >= 0 < max(weights), "the start is no law")
         total = sum(weights, ZERO)
-        return as_column(self.m, [x / total for x in weights]).T
+        start = as_column(self.m, [x / total for x in weights]).T
+        if "stationary" not in self.model.arrays:
+            return start
+        require(
+            self.given("stationary") == [1] and len(self.classes) == 1, "there is not one stationary start"
+        )
+        require(all(not x or i in self.classes[0] for i, x in enumerate(weights)), "a start is transient")
+        return start * self.laws[0] / (start @ self.laws[0].T)
 
     @cached_property
     def earned(self) -> Box:
@@ -2470,11 +2574,16 @@ class ChainBuilder(Builder):
         return [spread(x / row_totals(x), states, self.rates.width) for x, states in pairs]
 
     @cached_property
+    def passing(self) -> list[int]:
+        """The transient states."""
+        return sorted(self.every.difference(*self.classes))
+
+    @cached_property
     def endings(self) -> Box:
         members = Matrix(
             [[int(i in k) for k in self.classes] for i in sorted(self.every)], len(self.classes), 1
         )
-        return self.entered(self.every.difference(*self.classes), self.m.constant(members))
+        return self.entered(self.passing, self.m.constant(members))
 
     @cached_property
     def final_law(self) -> Box:
@@ -2487,19 +2596,49 @@ class ChainBuilder(Builder):
         shape = len(self.laws), self.rates.width
         return Bounds.of(self.laws) if len(self.laws) == 1 else Bounds.of(self.laws, shape, self.classes)
 
+    @quantity("form")
+    def absorption(self, form: Form) -> Bounds:
+        return Bounds.of_matrix(
+            rows_of(self.endings, self.passing) if has_form(form, "transient") else self.endings
+        )
+
     @quantity()
-    def absorption(self) -> Bounds:
-        return Bounds.of_matrix(self.endings)
+    def fundamental(self) -> Bounds:
+        require(bool(states := self.passing), "no state is transient")
+        visits = self.gained(states, columns_of(as_diagonal(self.m, [ONE] * len(self.every)), states))
+        return Bounds.of_matrix(rows_of(visits, states))
+
+    @quantity("form")
+    def passage_matrix(self, form: Form) -> Bounds:
+        """A return takes one step, or in continuous time one stay, and then the passage from where that led."""
+        m, n, N, paths = self.m, self.rates.width, self.moves(), reachable(self.rates.rows)
+        found, infinite = without_diagonal(passages(N, filled(m, n, 1), paths, range(n))), set[int]()
+        for j in range(n):
+            if lost := [i for i in range(n) if not paths[i] >> j & 1]:
+                infinite |= {i * n + j for i in reaching(self.rates.only_rows(self.every - {j}), lost)}
+        if has_form(form, "returns"):
+            returns, endless = filled(m, n, 1) + row_totals(N * found.T), set(self.passing)
+            if self.model.time == "continuous":
+                endless |= {i for i, row in enumerate(self.rates.rows) if not any(row)}
+                returns /= row_totals(N) + self.indicator(endless)
+            found += as_diagonal(m, [ONE] * n) * (returns @ filled(m, 1, n))
+            infinite |= {i * (n + 1) for i in endless}
+        finite = Matrix([[int(i * n + j not in infinite) for j in range(n)] for i in range(n)], n, 1)
+        return replace(Bounds.of_matrix(found * m.constant(finite)), infinite=infinite)
 
     @quantity()
     def limit(self) -> Bounds:
         return Bounds.of([self.final_law])
 
+    def mean_reward(self, laws: Sequence[Box]) -> Bounds:
+        """Without a reward, the probability of the target."""
+        if "reward" in self.model.arrays:
+            return net([law @ self.earned for law in laws])
+        return Bounds.of([law @ self.indicator(self.states("target")) for law in laws])
+
     @quantity()
     def long_run(self) -> Bounds:
-        if "reward" in self.model.arrays:
-            return net([self.final_law @ self.earned])
-        return Bounds.of([self.final_law @ self.indicator(self.states("target"))])
+        return self.mean_reward([self.final_law])
 
     # Until the target.
 
@@ -2518,34 +2657,45 @@ class ChainBuilder(Builder):
         lost = self.every - self.open_states - self.states("target")
         return reaching(self.rates.only_rows(self.open_states), lost)
 
-    def mean_until_target(self, gains: Box, from_initial: bool) -> Bounds:
+    def listed(self, form: Form) -> list[int]:
+        """All states, or those that are transient once the target and the avoided states are never left."""
+        if not has_form(form, "transient"):
+            return sorted(self.every)
+        stopped = self.rates.only_rows(self.every - self.states("target") - self.avoided)
+        require(bool(found := self.every.difference(*closed_classes(stopped.rows))), "no state is transient")
+        return sorted(found)
+
+    def mean_until_target(self, gains: Box, form: Form) -> Bounds:
         """It is infinite where the target may be missed."""
         means = self.gained(self.open_states - self.may_miss, gains)
-        if not from_initial:
-            return replace(net([means]), infinite=self.may_miss)
+        if form is not True:
+            rows = self.listed(form)
+            return replace(
+                net([rows_of(means, rows)]), infinite={k for k, i in enumerate(rows) if i in self.may_miss}
+            )
         if any(self.given("initial")[i] for i in self.may_miss):
             return replace(net([self.start @ means * ZERO]), infinite={0})
         return net([self.start @ means])
 
-    @quantity("from_initial")
-    def hitting(self, from_initial: bool) -> Bounds:
+    @quantity("form")
+    def hitting(self, form: Form) -> Bounds:
         found = self.entered(self.open_states, self.indicator(self.states("target")))
-        return Bounds.of([self.start @ found if from_initial else found])
+        return Bounds.of([self.start @ found if form is True else rows_of(found, self.listed(form))])
 
-    @quantity("from_initial")
-    def passage_time(self, from_initial: bool) -> Bounds:
+    @quantity("form")
+    def passage_time(self, form: Form) -> Bounds:
         n = self.rates.width
-        return self.mean_until_target(by_sign(self.m, Matrix([[1]] * n, 1, 1)), from_initial)
+        return self.mean_until_target(by_sign(self.m, Matrix([[1]] * n, 1, 1)), form)
 
-    @quantity("from_initial")
-    def total_reward(self, from_initial: bool) -> Bounds:
+    @quantity("form")
+    def total_reward(self, form: Form) -> Bounds:
         """With a negative reward on the way, a miss is +∞ only if it is sure to end in endless gains."""
         reward, target = self.given("reward"), self.states("target")
         if any(reward[i] < 0 for i in self.may_miss):
             ends = ([reward[i] for i in states] for states in self.classes if target.isdisjoint(states))
             is_endless_gain = all(min(end) >= 0 < max(end) for end in ends)
             require(is_endless_gain and not self.avoided, "a missed target may be no gain")
-        return self.mean_until_target(self.earned, from_initial)
+        return self.mean_until_target(self.earned, form)
 
     # At a time.
 
@@ -2576,9 +2726,23 @@ class ChainBuilder(Builder):
         P, speed = self.step(rates)
         return [self.after(rows, P, speed * time) for time in times]
 
-    def stopped_in(self, states: Collection[int], times: Sequence[Fraction]) -> Bounds:
-        laws = self.laws_at(self.start, self.rates.only_rows(self.open_states), times)
-        return Bounds.of([law @ self.indicator(states) for law in laws])
+    def stopped(self, times: Sequence[Fraction], *, has_hit: bool) -> Bounds:
+        """Before the time `between` the target does not count, and any state of `avoid` is a miss."""
+        (since,), start, missed = (
+            self.model.arrays.get("between", [ZERO]),
+            self.start,
+            filled(self.m, 1, 1, 0),
+        )
+        require(0 <= since <= min(times), "the interval of time is empty, or starts before 0")
+        if since:
+            allowed = self.every - (self.states("avoid") if "avoid" in self.model.arrays else set())
+            step = ONE * (self.model.time == "discrete")
+            (early,) = self.laws_at(start, self.rates.only_rows(allowed), [since - step])
+            (start,) = self.laws_at(only_columns(early, allowed), self.rates, [step])
+            missed = missed if has_hit else early @ self.indicator(self.every - allowed)
+        laws = self.laws_at(start, self.rates.only_rows(self.open_states), [time - since for time in times])
+        counted = self.indicator(self.states("target") if has_hit else self.every - self.states("target"))
+        return Bounds.of([law @ counted + missed for law in laws])
 
     @quantity("at")
     def transient(self, times: Sequence[Fraction]) -> Bounds:
@@ -2591,19 +2755,31 @@ class ChainBuilder(Builder):
 
     @quantity("at")
     def hitting_cdf(self, times: Sequence[Fraction]) -> Bounds:
-        return self.stopped_in(self.states("target"), times)
+        return self.stopped(times, has_hit=True)
 
     @quantity("at")
     def hitting_tail(self, times: Sequence[Fraction]) -> Bounds:
-        return self.stopped_in(self.every - self.states("target"), times)
+        return self.stopped(times, has_hit=False)
+
+    @quantity("at")
+    def instant_reward(self, times: Sequence[Fraction]) -> Bounds:
+        return self.mean_reward(self.laws_at(self.start, self.rates, times))
+
+    def collected(self, gains: Box, largest: Fraction, times: Sequence[Fraction]) -> list[Box]:
+        """More states keep the gains, whose row sums are at most `largest`."""
+        m, (n, k), (P, speed) = self.m, gains.shape, self.step(self.rates)
+        keeping = from_blocks([[P, gains / speed], [filled(m, k, n, 0), as_diagonal(m, [ONE] * k)]])
+        start, size = spread(self.start, range(n), n + k), 1 + largest / speed
+        return [columns_of(self.after(start, keeping, speed * t, size), range(n, n + k)) for t in times]
 
     @quantity("at")
     def cumulative_reward(self, times: Sequence[Fraction]) -> Bounds:
-        """Two more states keep the gains and the losses."""
-        m, n, (P, speed) = self.m, self.rates.width, self.step(self.rates)
-        keeping = from_blocks([[P, self.earned / speed], [filled(m, 2, n, 0), as_diagonal(m, [ONE, ONE])]])
-        start, size = spread(self.start, range(n), n + 2), 1 + max(map(abs, self.given("reward"))) / speed
-        return net([columns_of(self.after(start, keeping, speed * t, size), [n, n + 1]) for t in times])
+        return net(self.collected(self.earned, max(map(abs, self.given("reward"))), times))
+
+    @quantity("at")
+    def occupancy(self, times: Sequence[Fraction]) -> Bounds:
+        n = self.rates.width
+        return Bounds.of(self.collected(as_diagonal(self.m, [ONE] * n), ONE, times), (len(times), n))
 
 
 class PhaseBuilder(Queue):
@@ -2821,18 +2997,24 @@ class QbdBuilder(BufferedQueue):
         every = range(len(self.levels))
         return Bounds.of([self.rising(every[-1:]) / self.rising(every)])
 
-    @quantity()
-    def mean_sojourn(self) -> Bounds:
+    def flow(self, with_mean: bool) -> Box:
+        """The rate of the steps up that are taken; or the mean level over that."""
         require(self.model.time == "continuous", "in discrete time the blocks do not show every arrival")
         law = self.law
         if self.is_deep:
-            admitted = self.rising(range(len(self.levels) - bool(self.capacity)))
-            return Bounds.of([law.moments(1)[0] / (admitted + row_totals(law.occupied @ self.levels[-1].up))])
-        if self.capacity:
-            return Bounds.of([law.moments(1)[0] / law.accepted])
-        occupied, weighted = law.sums(1)
-        arrivals = law.empty @ self.boundary[2] + occupied @ self.m.constant(self.blocks[2])
-        return Bounds.of([row_totals(weighted) / row_totals(arrivals)])
+            rate = self.rising(range(len(self.levels) - bool(self.capacity)))
+            rate += row_totals(law.occupied @ self.levels[-1].up)
+        elif self.capacity:
+            rate = law.accepted
+        else:
+            occupied, weighted = law.sums(1)
+            rate = row_totals(law.empty @ self.boundary[2] + occupied @ self.m.constant(self.blocks[2]))
+            return row_totals(weighted) / rate if with_mean else rate
+        return law.moments(1)[0] / rate if with_mean else rate
+
+    @quantity()
+    def mean_sojourn(self) -> Bounds:
+        return Bounds.of([self.flow(with_mean=True)])
 
 
 class DelayBuilder(QbdBuilder, Delays):
@@ -2897,9 +3079,17 @@ class DelayBuilder(QbdBuilder, Delays):
                 return serving
         return None
 
-    @quantity()
-    def wait_probability(self) -> Bounds:
-        return Bounds.of([self.waiting.tail(ZERO)])
+    def all_busy(self) -> list[Matrix]:
+        is_plain = not self.is_deep and not self.capacity and self.model.time == "continuous"
+        require(is_plain and self.serving is not None, "it is no MAP/MAP/1 queue without a capacity")
+        return self.blocks
+
+    def figure(self, name: str) -> Box:
+        if name == "throughput":
+            return self.flow(with_mean=False)
+        law: Law = self.law if name == "utilisation" else self.waiting
+        require(not self.is_deep, "a deep boundary does not show how many servers are busy")
+        return law.tail(ZERO)
 
 
 # ============================================================================================================
@@ -3316,11 +3506,33 @@ class ServersBuilder(Delays):
             filled(m, 1, 1, 0), start, whole, rate, as_column(m, [ZERO] * n + phases.through)
         )
 
-    @quantity()
-    def wait_probability(self) -> Bounds:
-        return Bounds.of(
-            [self.quotient(lambda law: self.admitted(law, self.count("servers")), self.admitted)]
+    def all_busy(self) -> list[Matrix]:
+        require(
+            not (self.capacity or self.number("abandon_rate")), "a queue with a limit is never overloaded"
         )
+        return self.blocks_at(self.count("servers") + 1)
+
+    def figure(self, name: str) -> Box:
+        servers, endings = (
+            self.count("servers"),
+            [(i, None, x) for i, x in enumerate(self.service[1].through)],
+        )
+        if name == "wait_probability":
+            return self.quotient(lambda law: self.admitted(law, servers), self.admitted)
+
+        def worth(row: Box, busy: int) -> Box:
+            """The rate of the endings in these states, or their share of busy servers."""
+            if name == "utilisation":
+                return row_totals(row) * Fraction(busy, servers)
+            return row @ as_column(
+                self.m, self.changing(busy, endings, -1).row_sums() * self.model.shapes["D1"][0]
+            )
+
+        def mean(law: HeadedLaw) -> Box:
+            listed = (worth(law.row(k), min(k, servers)) for k in range(1, law.top + 1))
+            return reduce(add, listed, worth(law.occupied, min(law.top, servers)))
+
+        return self.quotient(mean)
 
     @quantity()
     def abandonment(self) -> Bounds:
@@ -3637,10 +3849,11 @@ def exact_words(x: Fraction) -> str:
     return f"a number between {decimal_words(lower, down)} and {decimal_words(upper, up)}"
 
 
-def read_argument(stored: Json, name: str, axis: str) -> int | list[Fraction]:
-    if axis == "from_initial":
-        expect(isinstance(stored.get(name), bool), f"{name} is from the start or not: true or false")
-        return bool(stored[name])
+def read_argument(stored: Json, name: str, axis: str) -> Form | int | list[Fraction]:
+    if axis == "form":
+        form: Form = stored.get(name, False)
+        expect(isinstance(form, Form) and form in FORMS, f"the form of {name} is unknown")
+        return form
     if axis in MAX_COUNTS:
         return whole_number(stored, name, 1, MAX_COUNTS[axis])
     texts = member(stored, name, list)
@@ -3654,16 +3867,19 @@ def read_argument(stored: Json, name: str, axis: str) -> int | list[Fraction]:
 
 
 def without_infinities(name: str, claimed: Json, truth: Enclosure | Bounds) -> Json:
-    """With 0 where both ends rightly say "inf". Only a vector has such entries."""
+    """With 0 where both ends rightly say "inf"."""
     if not truth.infinite:
         return claimed
     sides = {end: flatten(member(claimed, end, list), truth.shape, name) for end in ("lower", "upper")}
     require(
         all(x[k] == "inf" for x in sides.values() for k in truth.infinite), f"{name}: an entry is infinite"
     )
-    return {
-        end: ["0" if k in truth.infinite else x for k, x in enumerate(side)] for end, side in sides.items()
-    }
+    for end, side in sides.items():
+        side = ["0" if k in truth.infinite else x for k, x in enumerate(side)]
+        for length in truth.shape[:0:-1]:
+            side = [side[k : k + length] for k in range(0, len(side), length)]
+        sides[end] = side
+    return sides
 
 
 def check_enclosure(name: str, claimed: Json, truth: Enclosure | Bounds) -> Size:
@@ -3729,7 +3945,7 @@ class Claim:
             owner, key = (results, "real") if name in results else (enclosures, "lower")
             entries = member(member(owner, name, dict), key, list)
             expect(
-                len(entries) >= (count if isinstance(count, int) else len(count)),
+                axes[name] == "form" or len(entries) >= (count if isinstance(count, int) else len(count)),
                 f"{name} has too few entries",
             )
         return Claim(stated, results, errors, enclosures, arguments, list(dict.fromkeys(judged)), axes)
@@ -3744,7 +3960,7 @@ class Claim:
 
     def points(self, name: str) -> str:
         if not isinstance(points := self.arguments.get(name), list):
-            return " from the start" if points is True else ""
+            return FORMS[self.arguments[name]] if self.axes[name] == "form" else ""
         shown = [*map(exact_words, points[:SHOWN_POINTS])]
         shown += [f"and {len(points) - SHOWN_POINTS} more"] * (len(points) > SHOWN_POINTS)
         return f" at { {'at': 'x', 'times': 't'}.get(str(self.axes[name]), 'P') } = {', '.join(shown)}"
@@ -4335,6 +4551,7 @@ def recheck(certificate: Json, verified: str | None = None) -> list[str]:
         if model.row_sums == "implied"
         else "Its row sums are literal: every entry is exact as given, the diagonal included.",
         *division_words(model, any(claim.axes[name] == "at" for name in claim.names)),
+        *question_words(model),
         *proved,
         *verified_words(verified),
         "Nothing else in the file has been checked.",

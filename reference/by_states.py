@@ -152,6 +152,7 @@ def levels(
         }
         if admitted := sum(x for state, x in rising.items() if state[0] < top):
             found["mean_sojourn"] = found["moments"][0] / _real(admitted)
+            found["throughput"] = _real(admitted)
             found["loss"] = _real(
                 sum(x for state, x in rising.items() if state[0] == top) / sum(rising.values())
             )
@@ -248,5 +249,7 @@ def servers(model: Mapping[str, Any], top: int, count: int, *points: float) -> d
             "abandonment": impatience * sum(max(state[0] - c, 0) * x for state, x in law.items()) / admitted,
             "loss": sum(x for state, x in arriving.items() if state[0] == top) / sum(arriving.values()),
             "mean_sojourn": sum(state[0] * x for state, x in law.items()) / admitted,
+            "utilisation": sum(len(state[2]) * x for state, x in law.items()) / c,
+            "throughput": sum(x * exits[phase] for state, x in law.items() for phase in state[2]),
         }
         return found | _delays(parts, *points) | {name: _real(x) for name, x in shares.items()}

@@ -34,6 +34,22 @@ def _ending(Q: Array) -> tuple[list[Any], Array]:
     return classes, ends
 
 
+def _until(stopped: Array, target: Array, gains: Array) -> tuple[Array, Array]:
+    """The probability of the target; and where that is 1, the mean gains until then."""
+    ends, ending = _ending(stopped)
+    hitting = ending @ np.array([int(target[states[0]]) for states in ends])
+    sure, means = np.flatnonzero((hitting == 1) & ~target), gains * 0
+    means[sure] = inverse(-block(stopped, sure, sure)) @ gains[sure]
+    return hitting, means
+
+
+def passage_matrix(Q: Any) -> tuple[Array, Array]:
+    """By one system for each column. An infinite mean is given as 0, and is true in the second matrix."""
+    Q = generator(Q)
+    found = [_until(Q * ~x[:, None], x, exact(np.ones(len(Q)))) for x in np.eye(len(Q), dtype=bool)]
+    return np.column_stack([means for _, means in found]), np.column_stack([x != 1 for x, _ in found])
+
+
 def answers(
     Q: Any, target: Any, avoid: Any, initial: Any, reward: Any, time: Any, is_discrete: bool = False
 ) -> dict[str, Any]:
@@ -45,18 +61,20 @@ def answers(
     for law, states in zip(laws, classes, strict=True):
         law[states] = chains.stationary(block(Q, states, states))
     stopped = Q * ~(target | np.asarray(avoid, dtype=bool))[:, None]
-    ends, ending = _ending(stopped)
-    hitting = ending @ np.array([int(target[states[0]]) for states in ends])
-    sure, means = np.flatnonzero((hitting == 1) & ~target), exact(np.zeros((n, 2)))
-    means[sure] = inverse(-block(Q, sure, sure)) @ np.column_stack([r * 0 + 1, r])[sure]
+    hitting, means = _until(stopped, target, np.column_stack([r * 0 + 1, r]))
 
     def moved(A: Array) -> Array:
         return exponential(A + exact(np.eye(len(A))) * is_discrete, time, is_discrete)
 
     transition, before = moved(Q), start @ moved(stopped)
     earning = moved(np.vstack([np.column_stack([Q, r]), exact(np.zeros(n + 1))]))
-    limit = start @ absorption @ laws
+    limit, rest = start @ absorption @ laws, np.flatnonzero(~(laws != 0).any(axis=0))
+    staying = moved(np.block([[Q, exact(np.eye(n))], [exact(np.zeros((n, 2 * n)))]]))
     return {
+        "passage_matrix": passage_matrix(Q)[0],
+        "fundamental": inverse(-block(Q, rest, rest)),
+        "occupancy": start @ staying[:n, n:],
+        "instant_reward": [start @ transition @ r],
         "pi": laws,
         "hitting": hitting,
         "passage_time": means[:, 0],

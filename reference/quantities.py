@@ -84,7 +84,8 @@ def qbd(down: Any, local: Any, up: Any, capacity: Any = None, **boundary: Any) -
         )
         if not law:
             return found
-        weights = by_states.levels(blocks, capacity, LEVELS, AT, PROBABILITY)["law"]
+        listed = by_states.levels(blocks, capacity, LEVELS, AT, PROBABILITY)
+        weights, found["throughput"] = listed["law"], listed.get("throughput")
         found |= by_states.buffered_delays(down, local, up, weights, capacity, AT, PROBABILITY)
         return found | law | _by_level(np.reshape(law["pi"], (-1, len(up))))
     with suppress(ValueError):
@@ -95,7 +96,7 @@ def qbd(down: Any, local: Any, up: Any, capacity: Any = None, **boundary: Any) -
             "decay_rate": abscissa(first, R),
         }
         if arrivals := (empty + first @ _series(R)) @ rounded(exact(up).sum(axis=1)):
-            found["mean_sojourn"] = law["moments"][0] / arrivals
+            found |= {"mean_sojourn": law["moments"][0] / arrivals, "throughput": arrivals}
             found |= _delays(empty, R, *(rounded(exact(A)) for A in (down, local, up)))
     return found
 
@@ -161,6 +162,7 @@ def _by_level(pi: Array) -> Values:
     return {
         "pi": pi[:LEVELS],
         "pi0": pi[0],
+        "utilisation": tails[0],
         "pmf": pmf[:LEVELS],
         "tail": tails[int(AT)],
         "cdf": pmf[: int(AT) + 1].sum(),

@@ -19,7 +19,7 @@ ROOT = Path(__file__).resolve().parent.parent
 CHECKER_TESTS = (
     "checker/test_machine.py checker/test_rounding_and_tails.py checker/test_builders.py "
     "checker/test_claims.py checker/test_format_1.py families/test_servers.py families/test_delays.py "
-    "families/test_chain.py models/test_decimals.py -m not(thorough)"
+    "families/test_chain.py families/test_questions.py models/test_decimals.py -m not(thorough)"
 )
 # By file: the nearest tests, and for each term its description, its text, and that text without it.
 TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
@@ -205,6 +205,16 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
         ("the largest size's two ends", "scale)).sizes()]).span()", "scale)).sizes()])[:, :1]"),
         ("the imaginary part", "(x * x + y * y).sqrt()", "x"),
         ("the rounding of a norm", "* 2.0**-50\n    return scale", "* 0\n    return scale"),
+    ]),
+    "families/chain/formulas.py": ("families/test_questions.py", [
+        ("an exit where no path leads", " + indicator(N, paths[rest, half].sum(axis=1) == 0)", ""),
+        ("the time in the censored half", " + before[:, -1:]", ""),
+        ("no return to a transient state", "(chain.class_numbers < 0) | (", "("),
+        ("the stationary start", "e[laws].T if e.model.question.is_stationary else None", "None"),
+    ]),
+    "families/chain/in_time.py": ("families/test_questions.py -k interval", [
+        ("the misses before the interval", " + lost]", "]"),
+        ("a start that is avoided", "lost + avoided.T @ e[initial]", "lost"),
     ]),
     "families/servers/law.py": ("families/test_servers.py -k early_cut", [
         ("the mass above the cut", "first * rowsums(last) * ones(I, 1, queue.n)", "zeros(I, 1, queue.n)"),

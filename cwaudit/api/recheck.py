@@ -193,7 +193,8 @@ def _note_on_reading(document: dict[str, Any], options: Options) -> str:
 def _certified_model(document: dict[str, Any], options: Options) -> Task:
     """The certificate's own model, which gives the names and shapes of the result's quantities."""
     stated = document["model"]
-    arrays = {name: _numbers(values) for name, values in stated["arrays"].items() if name != "divided"}
+    kept = stated["arrays"].keys() - {"divided", "between", "stationary"}  # these change no shape
+    arrays = {name: _numbers(values) for name, values in stated["arrays"].items() if name in kept}
     reading = {key: stated[key] for key in ("family", "time", "row_sums")}
     equation = FAMILIES[stated["family"]].canonical_equation
     task = load(

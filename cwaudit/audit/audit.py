@@ -23,6 +23,7 @@ from cwaudit.families.problem import Problem
 from cwaudit.kernel.quantity import PROBABILITIES, Request
 from cwaudit.kernel.verdict import FAIL, PASS, UNDECIDED, Finding
 from cwaudit.ledger import Kind, enter_idle_ignores
+from cwaudit.matching.pairing import BY_STATE
 from cwaudit.options import listed
 from cwaudit.solvers.base import Answer
 
@@ -148,7 +149,7 @@ class Audit:
         ledger.enter(
             Kind.QUANTITY, [*self.task.only, *(name for name, q in reached.items() if q.needs in axes)]
         )
-        judged = [*self.verdicts, *(name.removesuffix("_by_state") for name in self.verdicts)]
+        judged = [*self.verdicts, *(name for name, wide in BY_STATE.items() if wide in self.verdicts)]
         ledger.tick(Kind.QUANTITY, [*judged, *(item.name for item in ledger.left(Kind.RESULT_ARRAY))])
 
         taken = {q.needs for q in reached.values()} | {

@@ -47,7 +47,7 @@ from cwaudit.families.certificate import is_certifiable
 from cwaudit.families.problem import Problem
 from cwaudit.files.limits import MAX_SIDE
 from cwaudit.kernel.phases import PhaseClass
-from cwaudit.kernel.quantity import FROM_INITIAL, POINTS, PROBABILITIES, TIMES, Request
+from cwaudit.kernel.quantity import FROM_INITIAL, FROM_START, POINTS, PROBABILITIES, TIMES, Request
 from cwaudit.kernel.verdict import UNDECIDED, Finding, Tolerance
 from cwaudit.solvers.binding import as_given
 
@@ -258,7 +258,7 @@ def _add_details(part: QuantityPart, audit: Audit, solved: Solved, detail: Detai
 
 
 def _from_initial(problem: Problem, solved: Solved, digits: int) -> dict[str, str]:
-    truth = solve_to(problem, solved.name, replace(solved.request, from_initial=True), digits)[0].truth
+    truth = solve_to(problem, solved.name, replace(solved.request, form=FROM_START), digits)[0].truth
     value = decimal(truth.values, digits) if truth.infinite is None else "inf"
     return {"value": value} | printed_enclosure(truth.values, (), digits, truth.infinite)
 

@@ -152,7 +152,9 @@ def _enclosure_claim(found: Solved, bounds: Bounds, digits: int) -> tuple[Json, 
     if not is_sharp or bounds.lower == bounds.upper:
         claim = _rounded_outward(bounds, digits + 3)
     if infinite is not None:
-        claim = {end: np.where(infinite.ravel(), "inf", side).tolist() for end, side in claim.items()}
+        claim = {
+            end: np.where(infinite.reshape(found.shape), "inf", side).tolist() for end, side in claim.items()
+        }
     return claim, is_sharp
 
 

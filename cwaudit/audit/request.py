@@ -38,7 +38,7 @@ def selection(problem: Problem, request: Request, only: Collection[str]) -> tupl
     wanted = wanted or ["moments"]  # a phase-type law has nothing else without points
     declined = {name: reason for name in wanted if (reason := problem.why_undefined(name))}
     if len(declined) == len(wanted):
-        raise InputError(f"--only {wanted[0]}: {declined[wanted[0]]}")
+        raise InputError(f"{'--only ' * bool(only)}{wanted[0]}: {declined[wanted[0]]}")
     return [name for name in wanted if name not in declined], declined
 
 

@@ -16,7 +16,7 @@ from cwaudit.audit.precisions import START_BITS, enclosures
 from cwaudit.audit.request import known
 from cwaudit.families.problem import Problem
 from cwaudit.files import Array, Precision
-from cwaudit.kernel.quantity import FROM_INITIAL, Nonexistent, Request
+from cwaudit.kernel.quantity import FROM_INITIAL, FROM_START, Nonexistent, Request
 from cwaudit.kernel.verdict import FAIL, PASS, UNDECIDED, Limit
 from cwaudit.matching.needs import missing_input
 
@@ -76,7 +76,7 @@ def _outcome(problem: Problem, request: Request, requirement: Requirement) -> Ou
     if reason := problem.why_undefined(name) or missing_input(problem, name, request):
         raise InputError(f"--require {requirement.text}: there is no {name}, as {reason}")
     if problem.quantities[name].axis is FROM_INITIAL and problem.model.question.initial is not None:
-        request = replace(request, from_initial=True)
+        request = replace(request, form=FROM_START)
     if not np.prod(problem.shape(name, request)):
         raise InputError(f"--require {requirement.text}: {name} has no entries in this model")
     try:
@@ -112,7 +112,8 @@ def least_size(problem: Problem, request: Request, limits: Sequence[Requirement]
 
     def is_stable(size: int) -> bool:
         """A queue that grows for ever keeps no limit."""
-        if grows := any(isinstance(sized(size).why_undefined(limit.name), Nonexistent) for limit in limits):
+        names = ["moments"] if varied == "servers" else [limit.name for limit in limits]
+        if grows := any(isinstance(sized(size).why_undefined(name), Nonexistent) for name in names):
             tried[size] = [Outcome(limit, FAIL, None) for limit in limits]
         return not grows
 

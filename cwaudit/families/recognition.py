@@ -83,6 +83,10 @@ def _recognised(contents: Contents, reading: ModelReading, balls: Balls | None) 
         raise InputError(
             f"--equation is for Riccati equations, and {contents.source} is a {match.family.name} model"
         )
+    if reading.row_sums == "leak" and not match.family.takes_sparse:
+        raise InputError(
+            f"--row-sums leak is for a finite chain, and {contents.source} is a {match.family.name} model"
+        )
     for part in (
         part
         for part in reading.question
@@ -111,7 +115,7 @@ def _refuse_lost_columns(array: Array, reading: ModelReading) -> None:
     """Only the row sums can tell a table that has lost its last columns from one whose last states are starts."""
     rows, columns = array.row_names, array.column_names
     is_cut_short = 0 < len(columns) < len(rows) and rows[: len(columns)] == columns
-    if is_cut_short and reading.row_sums in ("normalise", "implied"):
+    if is_cut_short and reading.row_sums in ("normalise", "implied", "leak"):
         raise InputError(
             f"{array.place} has a row for {rows[len(columns)]} but no column, so it may have lost its last one; if "
             "that state is never entered, give it a column of zeros"

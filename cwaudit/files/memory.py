@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from cwaudit.files.array import Array, Listing, Precision
 from cwaudit.files.chains.edge_list import ends_of
+from cwaudit.files.chains.storm import from_storm
 from cwaudit.files.contents import NULL, TEXT, Node, Skipped, struct_of
 from cwaudit.files.data_frames import from_layout, from_rows
 from cwaudit.files.labels import with_names
@@ -29,6 +30,8 @@ def from_object(value: Any, origin: Origin) -> Node:
         origin.admit_members(len(value))
         fields = ((str(name), from_object(field, origin.inside(str(name)))) for name, field in value.items())
         return _with_states(struct_of(fields, origin), value)
+    if hasattr(value, "model_type") and hasattr(value, "nr_transitions"):
+        return from_storm(value, origin)
     if hasattr(value, "toarray"):
         origin.admit_sparse(value.shape)
         return from_sparse(value, origin)

@@ -8,16 +8,19 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any, TypeAlias
 
-from cwaudit.arithmetic import Indices, M, block
+from cwaudit.arithmetic import Indices, M, block, like
 from cwaudit.kernel.evaluator import Evaluation, Formula
 from cwaudit.kernel.phases import NULL_RECURRENT, POSITIVE_RECURRENT, TRANSIENT
 from cwaudit.kernel.quantile import Quantile
 from cwaudit.kernel.quantity import (
     MOMENTS,
+    OVERLOADED,
     POINTS,
     PROBABILITIES,
     TIMES,
+    USUAL,
     Axis,
+    Form,
     Nonexistent,
     Quantity,
     always,
@@ -166,3 +169,39 @@ def exponential_form(law: Formula, why_undefined: WhyUndefined, K: str, closing:
             "clo", f"{closing} {where}", lambda e: e[law].closing, lambda m: (len(m.rising), m.n), **traits
         ),
     ]
+
+
+def of_work(
+    formulas: Mapping[str, Formula],
+    why_no_law: Callable[[Any], str | None],
+    is_overloaded: Callable[[Any], bool],
+    full_rate: Callable[[Any], Fraction],
+) -> list[Quantity]:
+    """The figures that a queue has also if it grows for ever. The `formulas` are for one with a stationary law.
+
+    Where it `is_overloaded`, the share of the time with an idle server must tend to 0. Then in the long run every
+    arrival waits, and services end at the `full_rate`.
+    """
+
+    def quantity(name: str, meaning: str) -> Quantity:
+        def formula(e: Evaluation[M], form: Form) -> Any:
+            if is_overloaded(e.model):
+                return like(e.kind, full_rate(e.model) if name == "throughput" else 1)
+            return formulas[name](e)
+
+        return Quantity(
+            name,
+            meaning,
+            formula,
+            lambda queue, form: (1,),
+            Axis("form", lambda queue: OVERLOADED if is_overloaded(queue) else USUAL, is_asked=False),
+            lambda queue: None if is_overloaded(queue) else why_no_law(queue),
+            never,
+        )
+
+    meanings = {
+        "wait_probability": "the share of the admitted who must wait",
+        "utilisation": "the mean share of the servers that are busy",
+        "throughput": "the rate at which services end",
+    }
+    return [quantity(name, meanings[name]) for name in formulas]

@@ -3,12 +3,22 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
 
 from cwaudit.arithmetic import Indices, Mask
 from cwaudit.kernel.evaluator import Formula
 
 DEFAULT_MOMENTS, DEFAULT_LEVELS = 2, 10
+# The forms of a quantity, as a certificate spells them: the usual one; its value from the start; for the transient
+# states alone; with return times on its diagonal; and of a queue that grows for ever.
+Form: TypeAlias = bool | str
+USUAL, FROM_START, TRANSIENT_ONLY, WITH_RETURNS, OVERLOADED = (
+    False,
+    True,
+    "transient",
+    "returns",
+    "overloaded",
+)
 
 
 @dataclass(frozen=True)
@@ -25,8 +35,8 @@ class Request:
     history: bool = False
     # A chain with several closed classes is judged against this mixture of their laws.
     mixture: tuple[Fraction, ...] | None = None
-    # Whether a quantity that has a value for each state is wanted only from the start.
-    from_initial: bool = False
+    # The form in which a result gives the quantity, if that is not the usual one.
+    form: Form | None = None
 
 
 @dataclass(frozen=True)
@@ -42,7 +52,8 @@ class Axis:
 
 POINTS, PROBABILITIES = Axis("at", lambda model: getattr(model, "at", None)), Axis("quantile")
 TIMES = Axis("times")
-FROM_INITIAL = Axis("from_initial", is_asked=False)
+# Only a quantity along the first has a value from the start.
+FROM_INITIAL, FORM = (Axis("form", lambda _: USUAL, is_asked=False) for _ in range(2))
 MOMENTS, LEVELS = Axis("moments", lambda _: DEFAULT_MOMENTS), Axis("levels", lambda _: DEFAULT_LEVELS)
 
 
@@ -98,6 +109,8 @@ class Quantity:
     uses: tuple[str, ...] = ()
     # The entries that are +∞, where the formula gives 0. It gets the same arguments as `shape`.
     infinite: Callable[..., Mask] | None = None
+    # The states that it has a row for in the form TRANSIENT_ONLY, if it has that form.
+    transient: Callable[[Any], Mask] | None = None
 
     @property
     def needs(self) -> str | None:

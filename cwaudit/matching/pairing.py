@@ -10,6 +10,9 @@ from cwaudit.kernel.quantity import Request
 from cwaudit.kernel.verdict import Finding
 from cwaudit.matching.pairs import Pair
 
+# What a result means by these names if it has a column for each state.
+BY_STATE = {"cdf": "cdf_by_state", "passage_time": "passage_matrix"}
+
 
 @dataclass(frozen=True, eq=False)
 class Submission:
@@ -62,4 +65,4 @@ class ResultReading:
     names: str | None = None
 
     def wants(self, name: str) -> bool:
-        return not self.only or not {name, name.removesuffix("_by_state")}.isdisjoint(self.only)
+        return not self.only or any(name in (each, BY_STATE.get(each)) for each in self.only)

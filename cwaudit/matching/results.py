@@ -16,9 +16,9 @@ from cwaudit.files.labels import is_numbering
 from cwaudit.kernel.quantity import Nonexistent, Request
 from cwaudit.matching.names import by_quantity, caption_of, quantity_called, why_unpaired
 from cwaudit.matching.needs import missing_input
-from cwaudit.matching.pairing import Pairing, ResultReading, Submission
+from cwaudit.matching.pairing import BY_STATE, Pairing, ResultReading, Submission
 from cwaudit.matching.pairs import Law, Pair, is_whole, law_called, law_with, pairs_in, quantities_of
-from cwaudit.matching.shapes import could_be, fitted, misfit
+from cwaudit.matching.shapes import could_be, fitted, misfit, require_own_states
 from cwaudit.matching.tables import by_columns, by_states
 from cwaudit.matching.toolboxes import result_in_our_names
 from cwaudit.models.choice import Misfit, are_typed, described, shape_text, the_fitting_one
@@ -107,7 +107,7 @@ def _add(
         ):
             raise Misfit(f"{described(array)}, which are no states")
     has_steps = (quantity.needs or request.history) and not (is_column and quantity.by_state)
-    array = in_order_of(problem.inputs.names, array, rows_are_states=not has_steps)
+    array = in_order_of(problem.names or problem.inputs.names, array, rows_are_states=not has_steps)
     reason = problem.why_undefined(name) or missing_input(problem, name, request, in_result=True)
     if isinstance(reason, Nonexistent) and _claims_numbers(array):
         pairing.nonexistent[name] = reason
@@ -118,6 +118,7 @@ def _add(
     elif submission := fitted(problem, name, array, request):
         if not (reading.as_ or request.history):
             _refuse_guess(problem, submission)
+        require_own_states(problem, submission)
         pairing.submissions.append(submission)
     else:
         sideways, fault = misfit(problem, name, array, request)
@@ -191,18 +192,20 @@ def _add_pair(
 def _with_states(
     problem: Problem, result: Contents, reading: ResultReading, named: dict[str, str]
 ) -> dict[str, str]:
-    """A cdf with a row for each point and a column for each state is the cdf by state."""
-    if (
-        "cdf" not in named
-        or "cdf_by_state" not in problem.quantities.keys() - named.keys()
-        or reading.request.history
-    ):
-        return named
-    at = _with_points(problem, "cdf", result, reading).at or ()
-    shape = result.arrays[named["cdf"]].values.shape
-    if problem.n == 1 or shape not in ((len(at), problem.n), *[(problem.n,)] * (len(at) == 1)):
-        return named
-    return {"cdf_by_state" if name == "cdf" else name: label for name, label in named.items()}
+    """With a column for each state, a cdf is the cdf by state, and passage times are those between all pairs."""
+    for plain, wide in BY_STATE.items():
+        if (
+            plain in named
+            and wide in problem.quantities.keys() - named.keys()
+            and not reading.request.history
+        ):
+            rows = (
+                len(_with_points(problem, plain, result, reading).at or ()) if plain == "cdf" else problem.n
+            )
+            shape = result.arrays[named[plain]].values.shape
+            if problem.n > 1 and shape in ((rows, problem.n), *[(problem.n,)] * (rows == 1)):
+                return {wide if name == plain else name: label for name, label in named.items()}
+    return named
 
 
 def _claims_numbers(array: Array) -> bool:
@@ -252,7 +255,7 @@ def _require_something(problem: Problem, result: Contents, reading: ResultReadin
     found = {s.name for s in (*pairing.submissions, *(s for s, _ in pairing.sideways))}
     found |= {*pairing.nonexistent, *pairing.rightly_absent}
     for name in reading.only:
-        if name not in found and f"{name}_by_state" not in found:
+        if found.isdisjoint({name, BY_STATE.get(name)}):
             reason = pairing.left_out.get(name, "it holds no array of that name")
             raise InputError(f"--only {name}: it cannot be judged in {result.source}: {reason}")
     if not found:

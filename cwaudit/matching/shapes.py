@@ -14,11 +14,13 @@ from cwaudit.families.problem import Problem
 from cwaudit.families.recognition import NAMELESS
 from cwaudit.files import Array
 from cwaudit.files.contents import rearranged
+from cwaudit.files.labels import is_numbering
 from cwaudit.files.limits import MAX_LENGTH, require_within
-from cwaudit.kernel.quantity import Request
+from cwaudit.kernel.quantity import TRANSIENT_ONLY, Request
 from cwaudit.matching.needs import missing_input
 from cwaudit.matching.pairing import Submission
 from cwaudit.models.choice import Misfit, described, shape_text
+from cwaudit.models.labels import respelt
 from cwaudit.options.shared import MAX_LEVELS, MAX_MOMENTS
 
 MAX_COUNTS = {"moments": MAX_MOMENTS, "levels": MAX_LEVELS}
@@ -35,6 +37,8 @@ def _candidates(
         problem, name, array, problem.definition.fitted(problem.model, name, array.judged, request)
     )
     yield request, problem.shape(name, request)
+    if (transient := problem.quantities[name].transient) and transient(problem.model).any():
+        yield (request := replace(request, form=TRANSIENT_ONLY)), problem.shape(name, request)
 
 
 def fitted(problem: Problem, name: str, array: Array, request: Request) -> Submission | None:
@@ -53,6 +57,21 @@ def fitted(problem: Problem, name: str, array: Array, request: Request) -> Submi
             if _fits(given, shape, is_levels):
                 return Submission(name, array, answered, _iterates(problem, name, layout, answered, shape, 1))
     return None
+
+
+def require_own_states(problem: Problem, found: Submission) -> None:
+    """Where a result is for the transient states alone, labels that name states must name those."""
+    quantity, names = problem.quantities[found.name], problem.inputs.names
+    if not (names and quantity.transient and (quantity.states or found.request.form == TRANSIENT_ONLY)):
+        return
+    own = [names[k] for k in np.flatnonzero(quantity.transient(problem.model))]
+    axes = (found.array.row_names, found.array.column_names)[: 1 if found.name == "absorption" else 2]
+    for labels in (respelt(labels, names) for labels in axes if len(labels) == len(own)):
+        if {*own} != {*labels} <= {*names} and not is_numbering(labels):
+            raise Misfit(
+                f"{found.array.place} is labelled {', '.join(labels[:6])}, but the transient states are "
+                f"{', '.join(own[:6])}"
+            )
 
 
 def misfit(problem: Problem, name: str, array: Array, request: Request) -> tuple[Submission | None, Misfit]:

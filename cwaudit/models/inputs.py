@@ -46,8 +46,8 @@ class ModelReading:
             raise InputError(f"--time is discrete or continuous, not {self.time!r}")
         if self.names not in (None, "butools", "smcsolver", "qmam"):
             raise InputError(f"--names is butools, smcsolver or qmam, not {self.names!r}")
-        if self.row_sums not in (None, "implied", "literal", "normalise"):
-            raise InputError(f"--row-sums is implied, literal or normalise, not {self.row_sums!r}")
+        if self.row_sums not in (None, "implied", "literal", "normalise", "leak"):
+            raise InputError(f"--row-sums is implied, literal, normalise or leak, not {self.row_sums!r}")
 
     @property
     def literal(self) -> bool:

@@ -208,7 +208,10 @@ class Rows:
             return f"; the entries look like counts: {divide}"
         if (self._misses(total) <= self._tolerance(self._others, self.precision)).all():
             if self.is_chain:
-                return "; a state may be missing. If only the diagonal is too small, use --row-sums implied"
+                return (
+                    "; a state may be missing, which --row-sums leak adds. If only the diagonal is too small, use "
+                    "--row-sums implied"
+                )
             return (
                 "; a block or a state may be missing, such as that of batches. If the process is meant to lose "
                 "mass, --row-sums literal takes every number as given"

@@ -84,7 +84,8 @@ class Question(Declared):
     )
     initial: States | None = option(
         None,
-        "Start uniformly on these states; by default on the label init. From Python also a law.",
+        "Start uniformly on these states; by default on the label init. The word stationary is the stationary law "
+        "outside the target. From Python also a law.",
         "SET",
         takes="states",
     )
@@ -93,6 +94,9 @@ class Question(Declared):
         "A reward structure of the model's file. From Python also each state's rate.",
         "NAME",
         takes="states",
+    )
+    between: Points | None = option(
+        None, "For hitting_cdf, count only a visit from this time on.", "S", takes="once"
     )
 
 
@@ -119,9 +123,10 @@ class Reading(Kind):
         None, "The toolbox whose names and conventions the model and the result follow."
     )
     transpose: bool = option(False, "The model's columns sum to zero or one, not its rows.")
-    row_sums: Literal["implied", "literal", "normalise"] | None = option(
+    row_sums: Literal["implied", "literal", "normalise", "leak"] | None = option(
         None,
-        "Take the diagonal from the row sums, or as it is given; or divide each row of a chain by its sum. "
+        "Take the diagonal from the row sums, or as it is given; or divide each row of a chain by its sum, "
+        "or send what it lacks to an added absorbing state. "
         "It must be said if a row is further off than rounding explains.",
     )
     exact_decimals: bool | None = option(

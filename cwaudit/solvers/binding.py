@@ -117,6 +117,8 @@ def _question(problem: Problem, request: Request) -> dict[str, Any]:
     asked: dict[str, Any] = {
         x: nearest_doubles(stated[x]) for x in problem.definition.question if x in stated
     }
+    if "stationary" in stated:
+        asked["initial"] = asked["initial"] * problem.enclose("pi", Request(), 60).values.floats().ravel()
     if "initial" in asked:
         asked["initial"] = asked["initial"] / asked["initial"].sum()
     asked |= {

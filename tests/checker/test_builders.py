@@ -124,7 +124,9 @@ def build(model, name, forged=None):
         return forged[kind](honest, *about) if kind in (forged or {}) else honest(kind, *about)
 
     axis = BUILDERS[model.family].axes()[name]
-    arguments = {name: [F(1, 2)] if axis in ("at", "quantile") else 1} if axis else {}
+    arguments = (
+        {name: [F(1, 2)] if axis in ("at", "quantile") else {"form": False}.get(axis, 1)} if axis else {}
+    )
     return BUILDERS[model.family](checker.Machine(40, hint), model, arguments).bounds(name)
 
 
@@ -370,7 +372,7 @@ def test_one_number_from_the_start(tmp_path, start, value, verdict):
             "1e99",
             "an entry is infinite",
         ),
-        (FORK | ASKED, "passage_time", "claim arguments passage_time", 0, "true or false"),
+        (FORK | ASKED, "passage_time", "claim arguments passage_time", 0, "form of passage_time is unknown"),
         (FORK | ASKED, "hitting", "model arrays target 0", "2", "zeros and ones"),
         (FORK | ASKED, "limit", "model arrays initial 0", "-1", "no law"),
         ({"P": ROUNDED} | ASKED, "transient", "claim arguments transient 0", "2.5", "whole number"),

@@ -33,7 +33,7 @@ ALL = [
     "transient",
     "transition",
 ]
-ALL += ["hitting_cdf", "hitting_tail", "cumulative_reward"]
+ALL += ["hitting_cdf", "hitting_tail", "cumulative_reward", "occupancy", "instant_reward"]
 
 
 @pytest.fixture(autouse=True, scope="module")

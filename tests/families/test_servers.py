@@ -78,7 +78,11 @@ def test_what_lies_above_an_early_cut_is_enclosed(monkeypatch, arrivals):
         monkeypatch.setattr(module, "cut_off", lambda *_: Cut(2))
     for name, truth in zip(names, truths, strict=True):
         assert holds(problem(queue).enclose(name, request, 60).values, truth), name
-        arguments = dict(zip([name], problem(queue).quantities[name].arguments(None, request), strict=False))
+        arguments = dict(
+            zip(
+                [name], problem(queue).quantities[name].arguments(problem(queue).model, request), strict=False
+            )
+        )
         bounds = checker.ServersBuilder(checker.Machine(30, certificate.Hints(30)), exact, arguments).bounds(
             name
         )

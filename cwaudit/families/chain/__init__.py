@@ -55,7 +55,7 @@ def _lookalikes(chain: Chain, quantity: Quantity) -> Iterator[Lookalike]:
             "convention",
             "1 − hitting, the probability of missing the target",
             chain,
-            lambda e, from_initial: e.kind.of(1) - quantity.formula(e, from_initial),
+            lambda e, form: e.kind.of(1) - quantity.formula(e, form),
         )
 
 
@@ -67,7 +67,7 @@ FAMILY = Family(
     algorithms=ALGORITHMS,
     compared=lambda chain: None if chain.at or chain.question.target is not None else ["gth"],
     examples=examples.EXAMPLES,
-    question=(*PARTS, "times"),
+    question=(*PARTS, "times", "between"),
     takes_sparse=True,
     entries=lambda chain: None if is_dense(chain.rates) else 2 * len(chain.rates.rows) + 16 * chain.n,
     operands=_operands,

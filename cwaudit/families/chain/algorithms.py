@@ -195,6 +195,8 @@ class Uniformisation(_Method):
     def __init__(self, chain: Chain, settings: Settings) -> None:
         if not chain.at:
             raise InputError("--algorithm uniformisation needs --times")
+        if chain.question.between or chain.question.is_stationary:
+            raise InputError("--algorithm uniformisation takes neither --between nor --initial stationary")
         super().__init__(chain, settings)
         require_steps(chain, chain.at)
         self.tolerance = settings.number("tol", 1e-6, lambda x: 0 < x < 1, "between 0 and 1")

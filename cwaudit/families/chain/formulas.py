@@ -5,18 +5,25 @@ from fractions import Fraction
 
 import numpy as np
 
-from cwaudit.arithmetic import Exact, M, Mask, like, masked, rowsums
+from cwaudit.arithmetic import Exact, M, Mask, block, diag, gth, identity, like, masked, ones, rowsums, zeros
 from cwaudit.arithmetic.sparse import spread, sums_by_row
 from cwaudit.families.chain.model import Chain
 from cwaudit.kernel.evaluator import Evaluation
 from cwaudit.kernel.graphs import SMALL
+from cwaudit.kernel.quantity import FROM_START, TRANSIENT_ONLY, WITH_RETURNS, Form
 from cwaudit.kernel.sojourns import Frequent, Sojourn, gained, indicator
 
 
-def start(chain: Chain, kind: M) -> M:
-    """The initial law, as a column: the question's weights over their sum."""
+def start(chain: Chain, kind: M, factors: M | None = None) -> M:
+    """A column: the question's weights, times the row of `factors` if there is one, over their sum."""
     weights = like(kind, chain.question.initial)
+    weights = weights if factors is None else weights * factors
     return (weights / rowsums(weights[:, chain.question.initial != 0])).T
+
+
+def initial(e: Evaluation[M]) -> M:
+    """The initial law, as a column."""
+    return start(e.model, e.kind, e[laws].T if e.model.question.is_stationary else None)
 
 
 def by_sign(reward: Exact) -> Exact:
@@ -90,16 +97,68 @@ def long_run(e: Evaluation[M]) -> M:
     return e[limit] @ like(e.kind, question.target * 1.0 if question.reward is None else question.reward).T
 
 
-def absorption(e: Evaluation[M]) -> M:
+def absorption(e: Evaluation[M], form: Form) -> M:
     """The chance of ending in each closed class, from each state. It is A⁻¹ times the rates into the class."""
     chain: Chain = e.model
     members = chain.class_numbers[:, None] == np.arange(len(chain.classes))
-    if len(chain.classes) == 1:
-        return like(e.kind, np.ones(members.shape))
     transient = Sojourn(chain.rates, chain.class_numbers < 0)
-    return gained(e, transient, lambda kind: chain.rates @ like(kind, members * 1.0)) + like(
-        e.kind, members * 1.0
+    if len(chain.classes) == 1:
+        found = like(e.kind, np.ones(members.shape))
+    else:
+        found = gained(e, transient, lambda kind: chain.rates @ like(kind, members * 1.0))
+        found = found + like(e.kind, members * 1.0)
+    return found[transient.states, :] if form == TRANSIENT_ONLY else found
+
+
+def fundamental(e: Evaluation[M]) -> M:
+    """A⁻¹ for the stay in the transient states."""
+    stay = Sojourn(e.model.rates, e.model.class_numbers < 0)
+    return gth(like(e.kind, stay.N.dense()), stay.exits(e.kind), identity(e.kind, stay.N.n))
+
+
+def _passages(N: M, times: M, paths: Mask) -> M:
+    """The mean time from i to j, wherever j cannot be missed from i; elsewhere a number that means nothing.
+
+    N has the rates off its diagonal, which is not read. State i gains times[i] in a unit of time, and `paths` says
+    where a path leads. For the targets in one half of the states, the other half is censored: `before` has the chance
+    of each entrance into the half, and the gain until then. A state with no path into the half is given an exit, to
+    keep the system regular. That changes no entry that counts, as such a state is never met on a sure way to j.
+    """
+    n, columns = N.shape[0], []
+    if n == 1:
+        return zeros(N, 1)
+    first, second = slice(n // 2), slice(n // 2, n)
+    for half, rest in (first, second), (second, first):
+        exits = rowsums(N[rest, half]) + indicator(N, paths[rest, half].sum(axis=1) == 0)
+        before = gth(N[rest, rest], exits, block([[N[rest, half], times[rest, :]]]))
+        censored = block([[N[half, half], times[half, :]]]) + N[half, rest] @ before
+        inside = _passages(censored[:, :-1], censored[:, -1:], paths[half, half])
+        outside = before[:, :-1] @ inside + before[:, -1:]
+        columns.append(block([[inside], [outside]] if half is first else [[outside], [inside]]))
+    return block([columns])
+
+
+def passage_matrix(e: Evaluation[M], form: Form) -> M:
+    """The mean times between all pairs, with 0 where they are infinite.
+
+    A return to j takes one step, or in continuous time one stay in j, and then the passage from where that led.
+    """
+    chain: Chain = e.model
+    N = like(e.kind, chain.rates.dense())
+    found = _passages(N, ones(N, chain.n), chain.paths)
+    if form == WITH_RETURNS:
+        returns = ones(N, chain.n) + rowsums(N * found.T)
+        outflow = rowsums(N) + indicator(N, np.diff(chain.rates.starts) == 0)
+        found = found + diag(returns if chain.is_discrete else returns / outflow)
+    return masked(found, ~never_passing(chain, form))
+
+
+def never_passing(chain: Chain, form: Form) -> Mask:
+    """Where `passage_matrix` is +∞. In continuous time, a state that is never left is never returned to."""
+    may_not_return = (chain.class_numbers < 0) | (
+        (np.diff(chain.rates.starts) == 0) & (not chain.is_discrete)
     )
+    return np.asarray(chain.misses | np.diag(may_not_return & (form == WITH_RETURNS)))
 
 
 class System:
@@ -134,25 +193,25 @@ def solved(e: Evaluation[M], name: str) -> M:
     return system.completed(gained(e, system.stay, system.gains)[system.stay.states, :])
 
 
-def until_target(name: str) -> Callable[[Evaluation[M], bool], M]:
+def until_target(name: str) -> Callable[[Evaluation[M], Form], M]:
     """The formula of that `System`, by state or from the start. Where the quantity is infinite, it gives 0."""
 
-    def formula(e: Evaluation[M], from_initial: bool) -> M:
+    def formula(e: Evaluation[M], form: Form) -> M:
         row: M = e.known(solved, name).value
         chain = e.model
-        if not from_initial:
-            return row
-        used, is_finite = chain.question.initial != 0, name == "hitting" or not infinite(chain, True).any()
-        return masked(row[:, used] @ start(chain, row)[used, :], np.array([[is_finite]]))
+        if form is not FROM_START:
+            return row[:, chain.on_the_way] if form == TRANSIENT_ONLY else row
+        used, is_finite = chain.question.initial != 0, name == "hitting" or not infinite(chain, form).any()
+        return masked(row[:, used] @ e[initial][used, :], np.array([[is_finite]]))
 
     return formula
 
 
-def infinite(chain: Chain, from_initial: bool) -> Mask:
+def infinite(chain: Chain, form: Form) -> Mask:
     """Where a mean until the target counts as +∞: wherever the target may be missed."""
-    if from_initial:
+    if form is FROM_START:
         return np.array([[chain.may_miss[chain.question.initial != 0].any()]])
-    return chain.may_miss[None]
+    return (chain.may_miss[chain.on_the_way] if form == TRANSIENT_ONLY else chain.may_miss)[None]
 
 
 def losing_state(chain: Chain) -> int | None:

@@ -7,9 +7,9 @@ from typing import TypeAlias, cast
 import numpy as np
 
 from cwaudit._errors import InputError
-from cwaudit.arithmetic import M, Mask, block, identity, like, masked, rowsums
+from cwaudit.arithmetic import M, Mask, block, identity, like, masked, nonzero, rowsums, zeros
 from cwaudit.arithmetic.sparse import spread
-from cwaudit.families.chain.formulas import by_sign, net, start
+from cwaudit.families.chain.formulas import by_sign, initial, net
 from cwaudit.families.chain.model import Chain
 from cwaudit.kernel.evaluator import Evaluation
 from cwaudit.kernel.evolution import SQUARED_STATES, Flow, Moment, evolve, powers
@@ -32,12 +32,12 @@ def flow(chain: Chain, kind: M, states: Mask) -> Flow[M]:
     return Flow(rates.among(states), stay[states, :], like(kind, 1))
 
 
-def require_steps(chain: Chain, times: Times) -> None:
+def require_steps(chain: Chain, times: Times, flag: str = "--times") -> None:
     """Raises InputError if time is discrete and a time is not whole."""
     for time in times if chain.is_discrete else ():
         if time.denominator != 1:
             raise InputError(
-                f"--times {float(time):g}: this chain's time is discrete, so it counts whole steps"
+                f"{flag} {float(time):g}: this chain's time is discrete, so it counts whole steps"
             )
 
 
@@ -49,17 +49,20 @@ def work(chain: Chain, times: Times) -> float:
     return (1 + float(fastest) * float(min(max(times), Fraction(1e308)))) * chain.rates.size
 
 
-def _during(e: Evaluation[M], states: Mask, times: Times, collect: Callable[[M], M]) -> Moment[M]:
-    """While the chain stays in `states`. `collect` gets the times spent."""
+def _during(
+    e: Evaluation[M], states: Mask, times: Times, collect: Callable[[M], M], start: M | None = None
+) -> Moment[M]:
+    """While the chain stays in `states`, by default from its own start. `collect` gets the times spent."""
     chain = e.model
     require_steps(chain, times)
-    live = chain.reached_within(states)
+    live = chain.reached_within(states, None if start is None else nonzero(start)[:, 0])
+    start = e[initial] if start is None else start
     inside = flow(chain, e.kind, live)
 
     def collected(spent: M) -> M:
         return collect(spread(spent, live, chain.n))
 
-    law, gathered = evolve(inside, start(chain, e.kind)[live, :], times, collected, e.width)
+    law, gathered = evolve(inside, start[live, :], times, collected, e.width)
     return Moment(spread(law, live, chain.n), gathered)
 
 
@@ -73,7 +76,7 @@ def transient(e: Evaluation[M], times: Times) -> M:
     final = np.diff(chain.rates.starts) == 0
     arriving = chain.rates.where(final[chain.rates.columns]).T
     law, arrived = _during(e, ~final, times, lambda spent: (arriving @ spent)[final, :])
-    return (law + spread(arrived + start(chain, law)[final, :], final, chain.n)).T
+    return (law + spread(arrived + e[initial][final, :], final, chain.n)).T
 
 
 def transition(e: Evaluation[M], times: Times) -> M:
@@ -85,14 +88,46 @@ def transition(e: Evaluation[M], times: Times) -> M:
     return powers(K, chain.is_discrete, rows, [time for time in times for _ in range(chain.n)])
 
 
+def occupancy(e: Evaluation[M], times: Times) -> M:
+    """For each time t, a row with the time spent in each state before t, or its visits at the steps 0 to t − 1."""
+    return _during(e, np.ones(e.model.n, dtype=bool), times, lambda spent: spent).spent.T
+
+
+def instant_reward(e: Evaluation[M], times: Times) -> M:
+    """For each time, the `transient` law's mean of the reward; without one, its probability of the target."""
+    question = e.model.question
+    earned = like(e.kind, by_sign(question.target * 1.0 if question.reward is None else question.reward))
+    law: M = e.known(transient, times).value
+    return net(law @ earned).T
+
+
+def _waited(e: Evaluation[M]) -> tuple[M, M]:
+    """The law at the time `between` of the paths that met no avoided state before it, and the chance of the others.
+
+    In discrete time "before" ends one step earlier, and that last step may lead anywhere.
+    """
+    chain, avoid = e.model, e.model.question.avoid
+    if not chain.question.between:
+        return e[initial], zeros(e.kind, 1)
+    allowed = np.ones(chain.n, dtype=bool) if avoid is None else ~avoid
+    avoided, last = indicator(e.kind, ~allowed), chain.question.between - chain.is_discrete
+    law, lost = _during(e, allowed, [last], lambda spent: (chain.rates @ avoided).T @ spent)
+    if chain.is_discrete:
+        law = flow(chain, e.kind, np.ones(chain.n, dtype=bool)).applied(law)
+    return law, lost + avoided.T @ e[initial]
+
+
 def _reached_or_not(e: Evaluation[M], times: Times) -> M:
     """Two rows. Each is a sum of probabilities, so that both keep their digits."""
-    chain = e.model
+    chain, since = e.model, e.model.question.between or 0
+    if min(times) < since:
+        raise InputError(f"--between {float(since):g} is later than the time {float(min(times)):g}")
+    (start, lost), spans = e[_waited], [time - since for time in times]
     ends = block([[indicator(e.kind, chain.target), indicator(e.kind, ~chain.may_hit)]])
     exits = (chain.rates @ ends).T
-    law, ended = _during(e, chain.may_hit & ~chain.target, times, lambda spent: exits @ spent)
-    ended = ended + ends.T @ start(chain, law)
-    return block([[ended[:1, :]], [ended[1:, :] + rowsums(law.T).T]])
+    law, ended = _during(e, chain.may_hit & ~chain.target, spans, lambda spent: exits @ spent, start)
+    ended = ended + ends.T @ start
+    return block([[ended[:1, :]], [ended[1:, :] + rowsums(law.T).T + lost]])
 
 
 def hitting_cdf(e: Evaluation[M], times: Times) -> M:

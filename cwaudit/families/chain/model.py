@@ -1,6 +1,6 @@
 """A finite Markov chain, and what is asked of it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from cwaudit.arithmetic import Exact, Indices, Mask
 from cwaudit.arithmetic.sparse import SparseMatrix
-from cwaudit.kernel.graphs import class_numbers, reaching
+from cwaudit.kernel.graphs import class_numbers, reachability, reaching
 from cwaudit.kernel.phases import POSITIVE_RECURRENT, Generator, PhaseClass
 
 
@@ -17,13 +17,17 @@ class Question:
     """What is asked of a chain. Each part is a vector over the states, or is not given."""
 
     target: Mask | None = None
-    # No state is in both: one that was named for both counts as reached.
+    # A state that is in both counts as reached, though not before the time `between`.
     avoid: Mask | None = None
     # Nonnegative weights, which stand for the law that they are proportional to.
     initial: Exact | None = None
     reward: Exact | None = None
     # False for a start that only a file's label gives.
     is_start_asked: bool = False
+    # Whether the weights are still to be multiplied by the one stationary law, which is positive where they are.
+    is_stationary: bool = False
+    # The positive time before which a visit to the target does not count for `hitting_cdf`.
+    between: Fraction | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,10 +93,29 @@ class Chain:
         """
         return reaching(self.rates, ~self.may_hit, ~self.target) if not self.may_hit.all() else ~self.may_hit
 
-    def reached_within(self, states: Mask) -> Mask:
-        """Those of the states that the chain can be in before it has left them."""
-        assert self.question.initial is not None
-        return reaching(self.rates.T, states & (self.question.initial != 0), states)
+    @cached_property
+    def on_the_way(self) -> Mask:
+        """The states that are transient once the target and the avoided states are never left."""
+        ends = self.target if self.question.avoid is None else self.target | self.question.avoid
+        return class_numbers(self.rates.where(~ends[self.rates.rows])) < 0
+
+    @cached_property
+    def paths(self) -> Mask:
+        """Entry (i, j) says whether a path leads from i to j."""
+        return reachability(self.rates.pattern())
+
+    @cached_property
+    def misses(self) -> Mask:
+        """Entry (i, j) says whether the chain may never get from i to j."""
+        found = ~self.paths
+        for j in np.flatnonzero(found.any(axis=0)):
+            found[:, j] = replace(self, question=Question(np.arange(self.n) == j)).may_miss
+        return found
+
+    def reached_within(self, states: Mask, starts: Mask | None = None) -> Mask:
+        """Those of the states that the chain can be in before it has left them, by default from its own start."""
+        starts = np.asarray(self.question.initial) != 0 if starts is None else starts
+        return reaching(self.rates.T, states & starts, states)
 
     def name_of(self, state: int) -> str:
         """The state, as the user calls it."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from cwaudit._errors import InputError
 from cwaudit.arithmetic import Floats
-from cwaudit.arithmetic.exact import compact, nearest_doubles
+from cwaudit.arithmetic.exact import compact, nearest_doubles, rationals
 from cwaudit.arithmetic.sparse import SparseMatrix
 from cwaudit.arithmetic.tabulated import tabulated
 from cwaudit.families.chain.loops import divided_by_sums
@@ -38,8 +38,11 @@ class Moves(NamedTuple):
 
 def read_moves(inputs: Inputs) -> Moves:
     array = inputs.arrays[name := "P" if "P" in inputs else "Q"]
-    moves = (_from_listing if array.listing else _from_matrix)(inputs, name)
-    whole, reading = moves.whole, inputs.reading
+    reading = inputs.reading
+    moves = (_leaking if reading.row_sums == "leak" else _from_listing if array.listing else _from_matrix)(
+        inputs, name
+    )
+    whole = moves.whole
     if moves.time == "discrete" and not reading.lenient:
         numbers, is_loop = nearest_doubles(whole.values), whole.rows == whole.columns
         sums = np.bincount(whole.rows, numbers * ~is_loop, whole.n)
@@ -80,6 +83,38 @@ def _from_matrix(inputs: Inputs, name: str) -> Moves:
     return Moves(SparseMatrix.from_dense(table.values), time, rounding, remarks, reading.literal)
 
 
+def _leaking(inputs: Inputs, name: str) -> Moves:
+    """With one more state, which gets what each row lacks. A row of doubles that lacks only their rounding is full."""
+    array, reading = inputs.arrays[name], inputs.reading
+    if array.listing:
+        table, time = inputs.entries(array), _stated_time(array, reading)
+        whole = _listed(inputs, array, table, is_counted=False).merged()
+    else:
+        _refuse_stale_sums(array)
+        (table := inputs.matrix(name)).require_nonnegative(diagonal=False)
+        whole, time = SparseMatrix.from_dense(table.values), reading.time
+    n, numbers, counts = whole.n, nearest_doubles(whole.values), np.diff(whole.starts)
+    time = time or ("continuous" if (numbers < 0).any() else "discrete")
+    if time == "discrete":
+        table.refuse(table.values < 0, "{} is negative, and a probability cannot be")
+    lacks = TOTALS[time] - rationals(whole.exact_rowsums())
+    misses = -nearest_doubles(lacks)
+    for row in np.flatnonzero(
+        misses > explained(table.precision, numbers, whole.rows, counts, misses, reading)
+    )[:1]:
+        raise InputError(
+            f"{array.place}: the row of state {inputs.name_of(row)} sums to {TOTALS[time] + misses[row]:.12g}, which "
+            f"is more than {TOTALS[time]}, so --row-sums leak cannot apply; check whether --transpose is needed"
+        )
+    binary = table.precision if table.precision.name.startswith("float") else Precision()
+    noise = explained(binary, numbers, whole.rows, counts, misses, reading) * (whole.values.dtype != object)
+    leaky = np.flatnonzero(lacks > noise)
+    rows, columns = np.append(whole.rows, leaky), np.append(whole.columns, np.full(len(leaky), n))
+    whole = SparseMatrix.of(n + 1, rows, columns, compact(np.append(rationals(whole.values), lacks[leaky])))
+    remark = f"What {len(leaky):,} of the rows lack goes to an added last state, which is never left."
+    return Moves(whole, time, rounding_of(table), [remark], is_exact=False)
+
+
 def _refuse_stale_sums(array: Array) -> None:
     """Where the row sums are not checked, nothing else would show that a state is none."""
     for axis, names in enumerate((array.row_names, array.column_names)):
@@ -118,17 +153,23 @@ def _normalised(whole: SparseMatrix, table: Table, inputs: Inputs, remarks: list
     return Moves(whole, "discrete", rounding_of(table), remarks, is_exact=True)
 
 
+def _listed(inputs: Inputs, array: Array, table: Table, is_counted: bool) -> SparseMatrix:
+    assert array.listing
+    ends = (array.listing.rows, array.listing.columns)[:: -1 if inputs.reading.transpose else 1]
+    whole = SparseMatrix.of(array.listing.n, ends[0], ends[1], table.values)
+    for k in np.flatnonzero((whole.values < 0) & ((whole.rows != whole.columns) | is_counted))[:1]:
+        move = f"from {inputs.name_of(whole.rows[k])} to {inputs.name_of(whole.columns[k])}"
+        raise InputError(f"{array.place}: the entry {move} is negative, and a rate or probability cannot be")
+    return whole
+
+
 def _from_listing(inputs: Inputs, name: str) -> Moves:
     array, reading = inputs.arrays[name], inputs.reading
     listing, table = array.listing, inputs.entries(array)
     assert listing
-    n, ends = listing.n, (listing.rows, listing.columns)[:: -1 if reading.transpose else 1]
-    time = _stated_time(array, reading)
+    n, time = listing.n, _stated_time(array, reading)
     is_counted = listing.holds == "count" or reading.row_sums == "normalise"
-    whole = SparseMatrix.of(n, ends[0], ends[1], table.values)
-    for k in np.flatnonzero((whole.values < 0) & ((whole.rows != whole.columns) | is_counted))[:1]:
-        move = f"from {inputs.name_of(whole.rows[k])} to {inputs.name_of(whole.columns[k])}"
-        raise InputError(f"{array.place}: the entry {move} is negative, and a rate or probability cannot be")
+    whole = _listed(inputs, array, table, is_counted)
     remarks = [*[_EDGES] * (array.how == HOW), *_lookalike_names(array, whole)]
     if is_counted:
         remarks += ["Each count is divided by the sum of its state's."] * (listing.holds == "count")
@@ -137,7 +178,7 @@ def _from_listing(inputs: Inputs, name: str) -> Moves:
     sums = np.bincount(whole.rows, nearest_doubles(whole.values), n)[counts > 0].astype(float)
     if listing.holds == "probability" and _are_percent(sums):
         table, remarks = _as_shares(table, sums), [*remarks, _PERCENT]
-        whole = SparseMatrix.of(n, ends[0], ends[1], table.values)
+        whole = _listed(inputs, array, table, is_counted)
 
     numbers, is_loop = nearest_doubles(whole.values), whole.rows == whole.columns
     diagonal, others = (

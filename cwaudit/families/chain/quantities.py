@@ -2,12 +2,27 @@
 
 from collections.abc import Callable
 from fractions import Fraction
+from operator import attrgetter
 from typing import Any
 
+import numpy as np
+
+from cwaudit.arithmetic import Mask
 from cwaudit.families.chain import formulas, in_time
 from cwaudit.families.chain.model import Chain
 from cwaudit.kernel.evolution import MAX_SQUARED_STATES
-from cwaudit.kernel.quantity import FROM_INITIAL, POINTS, Axis, Quantity, never
+from cwaudit.kernel.quantity import (
+    FORM,
+    FROM_INITIAL,
+    FROM_START,
+    POINTS,
+    TRANSIENT_ONLY,
+    Axis,
+    Form,
+    Quantity,
+    between,
+    never,
+)
 
 # Beyond so many states, a quantity is given only if it is asked for.
 LARGE = 5_000
@@ -30,7 +45,7 @@ def _needing(*parts: str, timed: bool = False) -> dict[str, Any]:
     return {
         "why_undefined": lambda chain: _lacking(chain, *parts) or (chain.doubt_about_time if timed else None),
         "is_default": lambda chain: not _lacking(chain, *parts),
-        "uses": (*parts, "initial", *["avoid"] * ("target" in parts)),
+        "uses": (*parts, "initial", *("avoid", *["between"] * timed) * ("target" in parts)),
     } | ({"stepping": in_time.work} if timed else {})
 
 
@@ -53,10 +68,12 @@ def _is_limit_wanted(chain: Chain) -> bool:
     return question.initial is not None and (len(chain.classes) > 1 or is_all_asked)
 
 
+def _why_nothing_earned(chain: Chain) -> str | None:
+    return _lacking(chain, "target") and _lacking(chain, "reward") and "it needs --reward or --target"
+
+
 def _why_no_long_run(chain: Chain) -> str | None:
-    if _lacking(chain, "target") and _lacking(chain, "reward"):
-        return "it needs --reward or --target"
-    return _why_no_limit(chain)
+    return _why_nothing_earned(chain) or _why_no_limit(chain)
 
 
 def _why_no_total(chain: Chain) -> str | None:
@@ -74,6 +91,31 @@ def _why_no_transition(chain: Chain) -> str | None:
     return chain.doubt_about_time
 
 
+def _transient(chain: Chain) -> Mask:
+    return chain.class_numbers < 0
+
+
+def _why_no_square(side: int) -> str | None:
+    return f"it would have {side:,}² entries; ask for passage_time" if side**2 > MAX_ENTRIES else None
+
+
+def _why_no_fundamental(chain: Chain) -> str | None:
+    count = int(_transient(chain).sum())
+    return _why_no_square(count) if count else "the chain has no transient state"
+
+
+def _why_no_instant(chain: Chain) -> str | None:
+    return _why_nothing_earned(chain) or _why_no_law(chain)
+
+
+def _why_no_law(chain: Chain) -> str | None:
+    return _lacking(chain, "initial") or chain.doubt_about_time
+
+
+def _count(chain: Chain, form: Form, transient: Callable[[Chain], Mask]) -> int:
+    return 1 if form is FROM_START else int(transient(chain).sum()) if form == TRANSIENT_ONLY else chain.n
+
+
 def _unless_large(is_wanted: Callable[[Chain], bool]) -> Callable[[Chain], bool]:
     """Of a large chain, whoever gives a target or times is not kept waiting for the long run."""
     return lambda chain: (
@@ -86,14 +128,16 @@ def _pi_shape(chain: Chain, mixture: tuple[Fraction, ...] | None) -> tuple[int, 
 
 
 def _until_target(name: str, meaning: str, *parts: str, **traits: Any) -> Quantity:
+    transient = attrgetter("on_the_way")
     return Quantity(
         name,
         meaning,
         formulas.until_target(name),
-        lambda chain, from_initial: (1 if from_initial else chain.n,),
+        lambda chain, form: (_count(chain, form, transient),),
         FROM_INITIAL,
         least_solution=True,
         by_state=(-1,),
+        transient=transient,
         **_needing("target", *parts) | traits,
     )
 
@@ -125,11 +169,34 @@ QUANTITIES = [
         "absorption",
         "the probability of ending in each closed class",
         formulas.absorption,
-        lambda chain: (chain.n, len(chain.classes)),
+        lambda chain, form: (_count(chain, form, _transient), len(chain.classes)),
+        FORM,
         why_undefined=_why_too_many,
         is_default=never,
         normalised=True,
         by_state=(0,),
+        transient=_transient,
+    ),
+    Quantity(
+        "passage_matrix",
+        "the mean time from each state to each",
+        formulas.passage_matrix,
+        lambda chain, form: (chain.n, chain.n),
+        FORM,
+        lambda chain: _why_no_square(chain.n),
+        never,
+        by_state=(0, 1),
+        infinite=formulas.never_passing,
+    ),
+    between(
+        "fundamental",
+        "the mean time in each transient state, from each",
+        formulas.fundamental,
+        lambda chain: (np.flatnonzero(_transient(chain)),) * 2,
+        why_undefined=_why_no_fundamental,
+        is_default=never,
+        by_state=(0, 1),
+        transient=_transient,
     ),
     Quantity(
         "limit",
@@ -158,10 +225,33 @@ QUANTITIES = [
         POINTS,
         normalised=True,
         by_state=(1,),
-        why_undefined=lambda chain: _lacking(chain, "initial") or chain.doubt_about_time,
+        why_undefined=_why_no_law,
         stepping=in_time.work,
         is_default=lambda chain: chain.n <= LARGE or chain.question.target is chain.question.reward is None,
         uses=("initial",),
+    ),
+    Quantity(
+        "occupancy",
+        "the mean time in each state up to each time",
+        in_time.occupancy,
+        lambda chain, times: (len(times), chain.n),
+        POINTS,
+        by_state=(1,),
+        why_undefined=_why_no_law,
+        is_default=never,
+        stepping=in_time.work,
+        uses=("initial",),
+    ),
+    Quantity(
+        "instant_reward",
+        "the mean reward at each time, or else the probability of being in the target",
+        in_time.instant_reward,
+        axis=POINTS,
+        why_undefined=_why_no_instant,
+        is_default=never,
+        stepping=in_time.work,
+        aliases=("availability",),
+        uses=("initial", "reward", "target"),
     ),
     Quantity(
         "transition",

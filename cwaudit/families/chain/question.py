@@ -20,28 +20,41 @@ from cwaudit.families.chain.model import Question
 from cwaudit.files import Array, read
 from cwaudit.files.labels import counts
 from cwaudit.files.origin import quoted
+from cwaudit.kernel.graphs import class_numbers
 from cwaudit.models.choice import Misfit
 from cwaudit.models.inputs import Inputs, Table
 from cwaudit.models.labels import in_order_of
+from cwaudit.models.points import points
 
 PARTS = "target", "avoid", "initial", "reward"
+LEAK = "leak"
 _TOKEN = re.compile(r'"[^"]*"|[!&|,()]|[^!&|,()"\s](?:[^!&|,()"]*[^!&|,()"\s])?|"')
 
 
 class States:
     """The states of one chain, by number, by name and by label."""
 
-    def __init__(self, n: int, names: Sequence[str], array: Array, base: int) -> None:
+    def __init__(self, n: int, names: Sequence[str], array: Array, base: int, has_leak: bool) -> None:
         self.n, self.names, self.base, self.listing = n, names, base, array.listing
-        self.labels = array.listing.labels if array.listing else {}
+        self.labels = {**(array.listing.labels if array.listing else {})}
+        # How many states the file has: its vectors say nothing of one that was added.
+        self.own = n - has_leak
         # Rows and columns may call the states differently, as 1, 2 and up, down.
         others = () if array.listing else (array.row_names, array.column_names or array.titles)
-        self.spellings = [names, *(x for x in others if len({*x}) == n and not (names and counts(x, [0])))]
+        self.spellings = [
+            names,
+            *(x for x in others if len({*x}) == self.own and not (names and counts(x, [0]))),
+        ]
         self.remarks: list[str] = []
+        if has_leak and not self.has(LEAK):
+            self.labels[LEAK] = np.array([self.own])
+
+    def has(self, name: str) -> bool:
+        return name in self.labels or any(name in names for names in self.spellings)
 
     def described(self, text: str, flag: str) -> Mask:
         text = normalize("NFC", text)
-        if text in self.labels or any(text in names for names in self.spellings):
+        if self.has(text):
             return self._named(text, flag)
         tokens = _TOKEN.findall(text)[::-1]
 
@@ -101,11 +114,14 @@ class States:
         return found
 
 
-def read_question(inputs: Inputs, states: States) -> Question:
+def read_question(inputs: Inputs, states: States, rates: SparseMatrix) -> Question:
     found: dict[str, Any] = {}
     for part, given in _given(inputs, states):
         if isinstance(given, Table):
-            found[part] = _from_numbers(part, given)
+            values = _from_numbers(part, given)
+            found[part] = values if len(values) == states.n else np.append(values, values.dtype.type(0))
+        elif (part, given) == ("initial", "stationary") and not states.has(given):
+            found |= {part: _recurrent(rates, found.get("target")) * 1.0, "is_stationary": True}
         elif part == "reward":
             found[part] = _named_reward(given, inputs, states)
         else:
@@ -116,11 +132,30 @@ def read_question(inputs: Inputs, states: States) -> Question:
     found["is_start_asked"] = "initial" in found
     if "initial" not in found and len(states.labels.get("init", ())):
         found["initial"] = states.described("init", "--initial") * 1.0
-    if "avoid" in found:
-        if "target" not in found:
-            raise InputError("--avoid says what must not come before the target: give --target too")
+    if "avoid" in found and "target" not in found:
+        raise InputError("--avoid says what must not come before the target: give --target too")
+    if (since := inputs.reading.question.get("between")) is not None:
+        times = points(since, "--between", exact=inputs.reading.exact_decimals)
+        if len(times) != 1:
+            raise InputError(
+                "--between is one time, the start of the interval; its ends are those of --times"
+            )
+        found["between"] = times[0] or None
+    if "avoid" in found and not found.get("between"):
         found["avoid"] &= ~found["target"]
     return Question(**found)
+
+
+def _recurrent(rates: SparseMatrix, target: Mask | None) -> Mask:
+    """The states outside the target where the chain's one stationary law is positive."""
+    numbers = class_numbers(rates)
+    if numbers.max() > 0:
+        raise InputError(
+            "--initial stationary: the chain has several closed classes, so that law is not unique"
+        )
+    if not (found := (numbers == 0) & (True if target is None else ~target)).any():
+        raise InputError("--initial stationary: the stationary law lies wholly in the target")
+    return np.asarray(found)
 
 
 def _given(inputs: Inputs, states: States) -> Iterator[tuple[str, str | Table]]:
@@ -129,23 +164,24 @@ def _given(inputs: Inputs, states: States) -> Iterator[tuple[str, str | Table]]:
         if array is not None and flagged is not None:
             raise InputError(f"--{part}: {array.place} says that already; leave out one or the other")
         if flagged is not None:
-            if (text := _as_text(flagged, part, states.n)) is not None:
+            if (text := _as_text(flagged, part, {states.own, states.n})) is not None:
                 yield part, text
                 continue
             contents = read({part: flagged}, f"--{part}")
             if (array := contents.arrays.get(part)) is None:
                 raise InputError(f"--{part} is neither a set of states nor a vector")
         if array is not None:
-            if part != "reward" and array.values.size != states.n:
+            count = states.own if array.values.size == states.own else states.n
+            if part != "reward" and array.values.size != count:
                 raise Misfit(
                     f"{array.place} must have a number for each of the {states.n:,} states, since indices may "
                     f"count from 0 or from 1; or leave it out, and name the states with --{part}"
                 )
             ordered = {part: in_order_of(states.names, array)}
-            yield part, replace(inputs, arrays=ordered).vector(part, states.n)
+            yield part, replace(inputs, arrays=ordered).vector(part, count)
 
 
-def _as_text(given: Any, part: str, n: int) -> str | None:
+def _as_text(given: Any, part: str, lengths: set[int]) -> str | None:
     """From Python, names and whole numbers list states, and Booleans or floats give a number for each."""
     if isinstance(given, str):
         return given
@@ -162,8 +198,8 @@ def _as_text(given: Any, part: str, n: int) -> str | None:
         isinstance(item, bool | np.bool_) or not isinstance(item, int | np.integer) for item in items
     ):
         return None
-    if len(items) == n and set(items) <= {0, 1} and np.ndim(given):
-        if len(set(items)) < n:
+    if len(items) in lengths and set(items) <= {0, 1} and np.ndim(given):
+        if len(set(items)) < len(items):
             return None
         raise InputError(
             f"--{part} {items} could list states or be a mask; use Booleans, or text such as '0,1'"

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,13 @@ import numpy as np
 from cwaudit.arithmetic import Exact, Floats, Indices
 from cwaudit.arithmetic.exact import compact, is_finite, nearest_doubles, rationals
 from cwaudit.families.base import Stated
+from cwaudit.families.chain.in_time import require_steps
 from cwaudit.families.chain.loops import ROUNDING_NOISE, Steps, steps_of
 from cwaudit.families.chain.model import Chain
 from cwaudit.families.chain.moves import Moves, read_moves
-from cwaudit.families.chain.question import PARTS, States, read_question
+from cwaudit.families.chain.question import LEAK, PARTS, States, read_question
 from cwaudit.files.labels import counts
-from cwaudit.kernel.quantity import Request
+from cwaudit.kernel.quantity import FROM_START, TRANSIENT_ONLY, WITH_RETURNS, Request
 from cwaudit.kernel.verdict import Finding
 from cwaudit.models.choice import Misfit
 from cwaudit.models.inputs import Inputs
@@ -32,10 +34,13 @@ def read_chain(inputs: Inputs) -> Stated:
     whole, time, literal = moves.whole, moves.time, reading.literal
     # Labels that only count as the indices do are not worth showing.
     names = () if counts(inputs.names, [reading.base]) else inputs.names
-    states = States(whole.n, names, array, reading.base)
-    question, times = read_question(inputs, states), read_times(inputs)
-    remarks, arrays = [*inputs.remarks, *moves.remarks], dict[str, Any]()
+    has_leak = reading.row_sums == "leak"
+    if names and has_leak:
+        names += (next(x for k in count() if (x := LEAK + "'" * k) not in names),)
+    states = States(whole.n, names, array, reading.base, has_leak)
     stated = rates = whole.where(whole.rows != whole.columns)
+    question, times = read_question(inputs, states, rates), read_times(inputs)
+    remarks, arrays = [*inputs.remarks, *moves.remarks], dict[str, Any]()
     chain = Chain(rates, time == "discrete", question, times, names, base=reading.base)
     if moves.is_time_guessed:
         doubt = "the list may hold probabilities, or rates that sum to 1; say which with --time"
@@ -60,6 +65,11 @@ def read_chain(inputs: Inputs) -> Stated:
         for part in PARTS
         if (x := getattr(question, part)) is not None
     }
+    if question.is_stationary:
+        arrays["stationary"] = np.ones(1)
+    if question.between:
+        require_steps(chain, [question.between], "--between")
+        arrays["between"] = compact(np.array([question.between]))
     equation = f"{'πP = π' if chain.is_discrete else 'πQ = 0'}, with π summing to 1"
     if question.target is not None or times:
         equation = (
@@ -67,7 +77,7 @@ def read_chain(inputs: Inputs) -> Stated:
             if chain.is_discrete
             else (f"Qx + b = 0 for a mean until the target, and π(t) = π(0)·exp(Qt); {equation}")
         )
-    asked = tuple(part for part in PARTS if part in inputs or part in inputs.reading.question)
+    asked = tuple(part for part in (*PARTS, "between") if part in inputs or part in inputs.reading.question)
     statement, derivation = Statement("chain", time, literal, arrays), " ".join(remarks) or None
     return Stated(chain, statement, moves.rounding, equation, derivation, asked, names, _question_text(chain))
 
@@ -97,11 +107,13 @@ def _question_text(chain: Chain) -> str | None:
     sets = {
         "target": chain.question.target,
         "avoiding": chain.question.avoid,
-        "start in": chain.question.initial,
+        "stationary start in" if chain.question.is_stationary else "start in": chain.question.initial,
     }
     parts = []
     for word, states in ((word, np.flatnonzero(x)) for word, x in sets.items() if x is not None):
         parts.append(f"{word} {_set_text(chain, states) if len(states) <= 4 else f'{len(states):,} states'}")
+    if since := chain.question.between:
+        parts.append(f"visits from time {float(since):g} on")
     return ", ".join(parts) or None
 
 
@@ -114,25 +126,36 @@ def row_order(chain: Chain, name: str, laws: Floats) -> Indices | None:
 
 
 def fitted(chain: Chain, name: str, given: Exact, request: Request) -> Request:
-    """One number is the value from the start. One law of several closed classes is judged by its own weights."""
+    """One number is the value from the start, and a diagonal that is mostly not 0 holds return times.
+
+    One law of several closed classes is judged by its own weights.
+    """
     if name in ("hitting", "passage_time", "total_reward") and given.size == 1 < chain.n:
-        if chain.question.initial is None:
+        if chain.question.initial is not None:
+            return replace(request, form=FROM_START)
+        if chain.on_the_way.sum() != 1:
             raise Misfit(f"one number for {name} is its value from the start: give --initial")
-        return replace(request, from_initial=True)
-    if name != "pi" or (count := len(chain.classes)) == 1:
+    if name == "passage_matrix" and given.size and not given.size % chain.n**2:
+        has_returns = (given.reshape(-1, chain.n**2)[-1, :: chain.n + 1] != 0).sum() > chain.n / 2
+        return replace(request, form=WITH_RETURNS) if has_returns else request
+    if name != "pi" or (classes := len(chain.classes)) == 1:
         return request
-    is_by_class = given.shape[-2:] == (count, chain.n) and not (request.history and given.ndim == 2)
+    is_by_class = given.shape[-2:] == (classes, chain.n) and not (request.history and given.ndim == 2)
     if is_by_class or given.size % chain.n or not given.size:
         return request
     last = given.reshape(-1, chain.n)[-1]
     last = np.where(is_finite(last), last, 0)
     weights = [max(rationals(last[k.states]).sum(), Fraction(0)) for k in chain.classes]
     total = sum(weights)
-    return replace(request, mixture=tuple(w / total if total else Fraction(1, count) for w in weights))
+    return replace(request, mixture=tuple(w / total if total else Fraction(1, classes) for w in weights))
 
 
 def notes(chain: Chain, request: Request, names: frozenset[str]) -> Iterator[Finding]:
-    if request.from_initial:
+    if request.form == TRANSIENT_ONLY:
+        yield Finding(
+            "transient-only", "The result is judged as that of the transient states alone, in their order."
+        )
+    if request.form is FROM_START:
         yield Finding(
             "from-initial", "One number is judged as the value from the start, not from each state."
         )

@@ -16,6 +16,7 @@ FAMILY = Family(
     with_capacity(
         replace(Spelling.own("down local up", "local0 up0 down1"), numbered=reading.BOUNDARY_NAMES),
         Spelling({"B": "down", "L": "local", "F": "up"}, {"L0": "local0"}),
+        Spelling({"A": "down", "B": "minus_local", "C": "up"}),
         # Beside whole processes, lambda and mu are only a script's other variables.
         *(
             Spelling.own(" ".join((*arrivals, *services)), distinctive=len(arrivals) == len(services) == 2)

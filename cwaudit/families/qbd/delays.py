@@ -6,6 +6,7 @@ M′ = M·(local + up) + R̂·M·down, and the sojourn has the density a·M(t)·
 """
 
 from fractions import Fraction
+from functools import partial
 from typing import Any, Generic, NamedTuple
 
 import numpy as np
@@ -26,13 +27,13 @@ from cwaudit.arithmetic import (
 )
 from cwaudit.arithmetic.exact import exact_rowsums, rationals
 from cwaudit.arithmetic.sparse import SparseMatrix
-from cwaudit.families.qbd.formulas import law, triplet, why_no_sojourn
+from cwaudit.families.qbd.formulas import law, throughput, triplet, why_no_sojourn
 from cwaudit.families.qbd.model import Qbd
 from cwaudit.kernel.absorption import AbsorptionLaw, Stages, is_long
 from cwaudit.kernel.evaluator import Evaluation
 from cwaudit.kernel.laws import ExponentialLaw
-from cwaudit.kernel.levels import of_delay
-from cwaudit.kernel.quantity import Quantity, never
+from cwaudit.kernel.levels import of_delay, of_work
+from cwaudit.kernel.phases import POSITIVE_RECURRENT
 
 # Of a QBD that is not stated as two processes: its delays take a matrix with the square of its phases.
 MAX_PHASES = 16
@@ -161,14 +162,25 @@ def _is_long(qbd: Qbd, width: int, along: Any) -> bool:
     return bool(qbd.capacity and is_long(int(qbd.capacity) * qbd.n, qbd.outflow.max(), along))
 
 
+def _why_no_utilisation(qbd: Qbd) -> str | None:
+    return (
+        "a boundary beyond level 0 does not show how many servers are busy"
+        if qbd.depth > 1
+        else why_no_sojourn(qbd)
+    )
+
+
+def _is_overloaded(qbd: Qbd) -> bool:
+    """Whether it is a MAP/MAP/1 queue with irreducible phases, whose arrivals come at least as fast as services end."""
+    is_whole = qbd.processes and qbd.boundary and qbd.boundary.is_conservative and qbd.phases.is_irreducible
+    return bool(is_whole and not qbd.capacity and qbd.regime != POSITIVE_RECURRENT and (qbd.up != 0).any())
+
+
+_of_work = partial(of_work, is_overloaded=_is_overloaded, full_rate=lambda qbd: qbd.processes[1].rate)
 QUANTITIES = [
     *of_delay("waiting", waiting, why_no_delays, _is_long),
     *of_delay("sojourn", sojourn, why_no_delays, _is_long, cdf="stDistr", moments="stMoms"),
-    Quantity(
-        "wait_probability",
-        "the share of the arrivals who must wait",
-        lambda e: e[waiting].tail([Fraction(0)]),
-        why_undefined=why_no_delays,
-        is_default=never,
-    ),
+    *_of_work({"wait_probability": lambda e: e[waiting].tail([Fraction(0)])}, why_no_delays),
+    *_of_work({"utilisation": lambda e: e[law].tail([Fraction(0)])}, _why_no_utilisation),
+    *_of_work({"throughput": throughput}, why_no_sojourn),
 ]

@@ -149,13 +149,18 @@ def pmf(e: Evaluation[M], count: int) -> Any:
     return block([[rowsums(flat[:, start:end]) for start, end in pairwise(e.model.offsets(count))]])
 
 
-def mean_sojourn(e: Evaluation[M]) -> Any:
-    """The mean level over the rate of the steps up that are taken, by Little's law."""
+def throughput(e: Evaluation[M]) -> Any:
+    """The rate of the steps up that are taken, which in the stationary law is that of the steps down."""
     qbd, found = e.model, e[law]
     if qbd.capacity or qbd.depth > 1:
-        return found.moments(1) / found.accepted
+        return found.accepted
     up0, up = (rowsums(like(found.R, x)) for x in (qbd.boundary.up0, qbd.up))
-    return found.moments(1) / (found.empty @ up0 + found.occupied() @ up)
+    return found.empty @ up0 + found.occupied() @ up
+
+
+def mean_sojourn(e: Evaluation[M]) -> Any:
+    """The mean level over the throughput, by Little's law."""
+    return e[law].moments(1) / e[throughput]
 
 
 def _known_tail(qbd: Qbd, level: Fraction) -> Fraction | None:

@@ -11,6 +11,7 @@ from cwaudit.arithmetic import Exact
 from cwaudit.families.base import Stated
 from cwaudit.families.qbd.map_queue import derivation, read_map_queue
 from cwaudit.families.qbd.model import Boundary, Qbd
+from cwaudit.files.contents import rearranged
 from cwaudit.kernel.tridiagonal import MAX_LEVELS
 from cwaudit.models.inputs import Inputs, Table, shape_text
 from cwaudit.models.reading import MAX_CAPACITY, read_capacity
@@ -18,6 +19,7 @@ from cwaudit.models.rowsums import Rounding, Rows
 from cwaudit.models.statement import Statement
 
 BOUNDARY_NAMES = r"(local|up)0|(local|up|down)[1-9]\d*"
+_FROM_PAPER = "A, B and C are read as in A − BX + CX² = 0: down = A, local = −B and up = C."
 _EQUATIONS = {
     "discrete": "G = down + local·G + up·G² and R = up + R·local + R²·down",
     "continuous": "down + local·G + up·G² = 0 and up + R·local + R²·down = 0",
@@ -30,6 +32,8 @@ def capacities(qbd: Qbd) -> tuple[int, int]:
 
 
 def read_qbd(inputs: Inputs) -> Stated:
+    if "minus_local" in inputs:
+        return replace(read_qbd(_with_local(inputs)), derivation=_FROM_PAPER)
     qbd, statement, rounding = (_read_blocks if "local" in inputs else read_map_queue)(inputs)
     capacity, time = read_capacity(inputs, whole=True), statement.time
     least, most = capacities(qbd)
@@ -43,6 +47,18 @@ def read_qbd(inputs: Inputs) -> Stated:
     return Stated(
         replace(qbd, capacity=capacity), statement.with_capacity(capacity), rounding, equation, derived
     )
+
+
+def _with_local(inputs: Inputs) -> Inputs:
+    arrays = dict(inputs.arrays)
+    B = arrays.pop("minus_local")
+    if B.values.ndim == 2 and (_offdiag(inputs.matrix("minus_local")) > 0).any():
+        raise InputError(
+            f"{B.place} has a positive entry off its diagonal, but in A − BX + CX² = 0 it is an M-matrix. A QBD's "
+            "own blocks are named with --map down=A,local=B,up=C, and a Riccati equation also needs the array D"
+        )
+    local = replace(rearranged(B, np.negative), name=f"(−{B.name})")
+    return replace(inputs, arrays=arrays | {"local": local})
 
 
 def _read_blocks(inputs: Inputs) -> tuple[Qbd, Statement, Rounding]:

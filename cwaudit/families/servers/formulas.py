@@ -1,6 +1,7 @@
 """The quantities of a queue with many servers."""
 
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from cwaudit._errors import Undecided
@@ -9,9 +10,9 @@ from cwaudit.families.servers.cut import cut_off
 from cwaudit.families.servers.delays import law, sojourn, waiting
 from cwaudit.families.servers.model import ManyServers
 from cwaudit.kernel.absorption import is_long
-from cwaudit.kernel.levels import NO_CAPACITY, of_delay, summaries, why_unstable
+from cwaudit.kernel.levels import NO_CAPACITY, of_delay, of_work, summaries, why_unstable
 from cwaudit.kernel.phases import POSITIVE_RECURRENT
-from cwaudit.kernel.quantity import LEVELS, Quantity, never
+from cwaudit.kernel.quantity import LEVELS, Quantity, always, never
 
 # In all levels together. From here on, compiled balls make up for the time that they take to load.
 MANY_STATES = 3_000
@@ -46,12 +47,26 @@ def _quantity(
     return Quantity(name, meaning, formula, why_undefined=why_undefined, **traits)
 
 
+def _full_rate(queue: ManyServers) -> Fraction:
+    each = queue.service.at_work(1).rate
+    assert each is not None
+    return queue.servers * each
+
+
+_WAITING, *_OF_WORK = of_work(
+    {
+        "wait_probability": lambda e: e[law].admitted(e.model.servers) / e[law].admitted(),
+        "utilisation": lambda e: e[law].utilisation(),
+        # By Little's law for the servers, as nobody abandons a service.
+        "throughput": lambda e: e[law].utilisation() * like(e.kind, _full_rate(e.model)),
+    },
+    why_no_law,
+    lambda queue: queue.regime != POSITIVE_RECURRENT,
+    _full_rate,
+)
 _OF_LEVEL = [
-    _quantity(
-        "wait_probability",
-        "the share of the admitted who find every server busy",
-        lambda e: e[law].admitted(e.model.servers) / e[law].admitted(),
-    ),
+    replace(_WAITING, is_default=always),
+    *_OF_WORK,
     _quantity(
         "abandonment",
         "the share of the admitted who leave unserved",

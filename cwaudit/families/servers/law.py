@@ -141,6 +141,11 @@ class ManyServersLaw(HeadedLaw[M]):
         places = np.repeat(np.arange(count * k), np.repeat(crews, k))
         return reshaped(sums_by_row(self.levels(count).T, places, count * k), (count, k))
 
+    def utilisation(self) -> M:
+        """The mean of min(level, servers)/servers. Any level above the top has every server busy."""
+        busy = like(self.R, np.minimum(np.arange(self.top + 1.0), self.queue.servers))
+        return self.masses @ busy.T / like(self.R, self.queue.servers) + rowsums(self.above.occupied())
+
     @cached_property
     def _arriving(self) -> M:
         return (self.by_arrival_phase(self.top + 1) @ rowsums(self.marked)).T
