@@ -295,6 +295,8 @@ class DelayBuilder(QbdBuilder, Delays):
     def figure(self, name: str) -> Box:
         if name == "throughput":
             return self.flow(with_mean=False)
-        law: Law = self.law if name == "utilisation" else self.waiting
+        if name == "wait_probability":
+            return self.waiting.tail(ZERO)
         require(not self.is_deep, "a deep boundary does not show how many servers are busy")
+        law: Law = self.law
         return law.tail(ZERO)
