@@ -44,6 +44,10 @@ class Balls(ABC):
         """The same balls at another precision, where the arithmetic has a choice."""
         return self
 
+    def shelved(self) -> Callable[[], Self]:
+        """Keeps these balls for a long time, in which they are seldom read. The function gives them back."""
+        return lambda: self
+
     @abstractmethod
     def rearranged(self, arrange: Callable[..., Any], *others: Self) -> Self:
         """Apply to this matrix and the others a numpy function that moves entries and computes nothing."""

@@ -1,9 +1,12 @@
 """Double-double balls with an exponent for each entry, in compiled loops. loops.py derives the radii."""
 
 import math
+import weakref
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from functools import cache
+from tempfile import TemporaryFile
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -23,6 +26,7 @@ from cwaudit.arithmetic.tabulated import Tabulated
 LEAF = 12
 # An inverse that is wider than this, and than its operands explain, is also computed by elimination.
 SHARP_BITS = 80
+SHELVED_BYTES = 2**24
 # To numpy, a ball is one opaque item.
 _BALL = np.dtype("V32")
 
@@ -92,6 +96,20 @@ class Compiled(HeadsAndTails):
         self._require_same_kind(*others)
         items = arrange(*(matrix.cells.view(_BALL)[..., 0] for matrix in (self, *others)))
         return type(self)(items[..., None].view(np.float64))
+
+    def shelved(self) -> Callable[[], Self]:
+        """Many go to a nameless temporary file, if there is room for one."""
+        kind, shape = type(self), self.cells.shape
+
+        def fetched() -> Any:
+            return kind(np.asarray(np.memmap(file, np.float64, "c", shape=shape)))
+
+        if self.cells.nbytes >= SHELVED_BYTES:
+            with suppress(OSError):
+                weakref.finalize(fetched, (file := TemporaryFile()).close)  # noqa: SIM115
+                np.ascontiguousarray(self.cells).tofile(file)
+                return fetched
+        return super().shelved()
 
     def _entrywise(self, operation: int, other: Self) -> Self:
         self._require_same_kind(other)

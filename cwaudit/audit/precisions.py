@@ -15,6 +15,7 @@ M-matrix, the values of a law that is given as a pair, and a paper's identities.
 """
 
 import math
+import sys
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
@@ -42,6 +43,8 @@ COMPILED_WIDTH = 80
 MAX_EXTRA_BITS = 4096
 # A model with fewer states takes less time in flint than Numba takes to load.
 MIN_COMPILED_STATES = 48
+# So does one with up to twice as many in these families, if it has no capacity and is asked about no points.
+QUICK_FAMILIES = "fluid", "qbd", "mmbm", "mg1", "mare", "chain", "linear"
 MAX_EXACT_STATES = 40
 # From so many terms on, a check first steps through time with only so many more bits than its tolerance has.
 MUCH_STEPPING, ROUGH_SPARE_BITS = 1e9, 8
@@ -66,8 +69,22 @@ def may_compile(problem: Problem, *, is_long: bool = False) -> bool:
 
 def _is_for_compiled(problem: Problem, quantity: Quantity, request: Request) -> bool:
     along = quantity.arguments(problem.model, request)
-    return may_compile(problem) or may_compile(
-        problem, is_long=quantity.is_long(problem.model, COMPILED_WIDTH, *along)
+    return (not _spares_numba(problem, request) and may_compile(problem)) or (
+        quantity.is_long(problem.model, COMPILED_WIDTH, *along) and may_compile(problem, is_long=True)
+    )
+
+
+_spared: dict[str, str] = {}
+
+
+def _spares_numba(problem: Problem, request: Request) -> bool:
+    """Only the first such model of a process does, since loading pays for itself from the second on."""
+    return (
+        MIN_COMPILED_STATES <= problem.n < 2 * MIN_COMPILED_STATES
+        and problem.family in QUICK_FAMILIES
+        and not ("capacity" in problem.statement.arrays or request.at or request.times or request.quantile)
+        and "numba" not in sys.modules
+        and _spared.setdefault("model", problem.statement.sha256) == problem.statement.sha256
     )
 
 
@@ -202,7 +219,7 @@ def twin_kinds(problem: Problem, lost_bits: Callable[[], int]) -> Iterator[tuple
 
 def twin_truth(problem: Problem, name: str, width: int, in_compiled: bool) -> Enclosure:
     """What a twin run is held against. Compiled balls serve if they come near the usual width, whatever is asked."""
-    found = _fast_enclosure(problem, name, Request(), COMPILED_WIDTH, COMPILED) if in_compiled else None
+    found = _fast_enclosure(problem, name, Request(), START_BITS, COMPILED) if in_compiled else None
     return found if found and found.values.width_bits() > 60 else problem.enclose(name, Request(), width)
 
 

@@ -45,8 +45,6 @@ MANY_ENTRIES = 400
 HINT_BITS = 26
 # Time scales this many bits apart leave doubling in float64 no digits to correct with.
 STIFF_BITS = 32
-# Up to this width, corrections in float64 near zero drift beat doubling in as many bits.
-MAX_CORRECTED_WIDTH = 1024
 
 
 class _Sides(NamedTuple):
@@ -154,7 +152,7 @@ def _sides(unknown: LeastSolution, width: int) -> Iterator[_Sides]:
         yield from _from_floats(unknown, width)
     with suppress(TooCoarse):
         curve = critical.Curve(unknown)
-        for caution in range(min(MAX_CORRECTED_WIDTH // width, 2)):
+        for caution in critical.cautions(curve, width):
             with suppress(TooCoarse):
                 yield _Sides(*critical.sides(unknown, curve, width, caution))
     bits = 2 * (width + 24) + GUARD_BITS if unknown.critical else width + 2 * GUARD_BITS

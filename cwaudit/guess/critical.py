@@ -16,6 +16,7 @@ import numpy as np
 from cwaudit._progress import progress
 from cwaudit.arithmetic import (
     FLOAT64,
+    Balls,
     FlintBalls,
     Floats,
     M,
@@ -31,6 +32,7 @@ from cwaudit.arithmetic import (
     rowsums,
     take,
 )
+from cwaudit.arithmetic.double_double import DOUBLE_DOUBLE
 from cwaudit.arithmetic.elimination import blocked
 from cwaudit.guess.doubling import QuadraticSolver, TooCoarse
 from cwaudit.guess.solvers import float_solution, linearised, solver
@@ -46,6 +48,10 @@ STIFF_BITS = 22
 # The bits of the parabola's curvature that are relied on.
 CURVATURE_BITS = 26
 MAX_ROUNDS = 60
+# From so many entries on, and up to this width, pairs of doubles are worth trying for the residuals.
+MANY_ENTRIES, MAX_QUICK_WIDTH = 400, 60
+# Up to this width, corrections in float64 beat doubling in as many bits.
+MAX_CORRECTED_WIDTH = 1024
 
 
 class Move(NamedTuple):
@@ -115,7 +121,16 @@ class Curve:
 class Point(NamedTuple):
     t: Fraction
     kappa: Fraction
-    X: FlintBalls
+    # From the curve's X.
+    shift: Balls
+
+
+def cautions(curve: Curve, width: int) -> range:
+    """At −1 only one residual is in flint. 1 resolves a smaller drift, and counts on less from each correction."""
+    may_hurry = (
+        width <= MAX_QUICK_WIDTH and curve.X.size >= MANY_ENTRIES and type(curve.system) is QuadraticSolver
+    )
+    return range(-may_hurry, min(MAX_CORRECTED_WIDTH // width, 2))
 
 
 @np.errstate(all="ignore")
@@ -123,17 +138,19 @@ class Point(NamedTuple):
 def sides(
     unknown: LeastSolution, curve: Curve, width: int, caution: int
 ) -> tuple[FlintBalls, FlintBalls, float]:
-    """Z, Y and log₂ κ. More `caution` resolves a smaller drift, and counts on less from each correction."""
+    """Z, Y and log₂ κ, at one of the `cautions`."""
     T, c = curve.tangent.X, Fraction(curve.bend.kappa)
     # Outside a null recurrent class the sides lie on the curve, one each way from the least solution.
     rise = upper_step(unknown, curve.system, curve.X, rowsums(T)) if unknown.critical else 2 * T
     if not (reach := curve.size(rise)) < 2.0**900:
         raise TooCoarse
-    shrink = (width + 1 + math.ceil(math.log2(max(reach, 1)))) << caution
+    shrink = (width + 1 + math.ceil(math.log2(max(reach, 1)))) << max(caution, 0)
     kind, delta = FlintBalls.kind(2 * shrink + 40), Fraction(1, 2**shrink)
-    moved = _mover(unknown, curve, kind, 30 if caution else 46)
-    accuracy = delta * (delta if caution else max(delta, Fraction(1, 2**60))) * c / 64
-    before = moved(Point(Fraction(0), Fraction(0), kind.of(curve.X)), Fraction(0), accuracy)
+    centre = kind.of(curve.X)
+    shifts: Balls = DOUBLE_DOUBLE.with_slices(2) if caution < 0 else kind
+    moved = _mover(_residuals(unknown, centre, shifts), curve, shifts, 30 if caution > 0 else 46)
+    accuracy = delta * (delta if caution > 0 else max(delta, Fraction(1, 2**60))) * c / 64
+    before = moved(Point(Fraction(0), Fraction(0), shifts.of(0 * curve.X)), Fraction(0), accuracy)
     last = moved(before, -max(Fraction(1, 2**54), _root(-before.kappa / c)), accuracy)
     for _ in range(MAX_ROUNDS):
         # The parabola through the last two points.
@@ -150,28 +167,39 @@ def sides(
             break
     if not (last.kappa > 0 and (unknown.critical or half_gap > delta)):
         raise TooCoarse
+    Z = (centre + kind.of(last.shift)).midpoints()
     if unknown.critical:
         # In a row that the tangent hardly moves, the missing mass is of second order.
-        missing = floats((kind.of(1) - rowsums(last.X)) / kind.of(delta))
+        missing = floats((kind.of(1) - rowsums(Z)) / kind.of(delta))
         rise = upper_step(unknown, curve.system, curve.X, missing)
-        return last.X, last.X + kind.of(delta) * kind.of(rise), _log2(last.kappa)
-    return last.X, moved(last, t + 2 * delta, margin / 8).X, _log2(last.kappa)
+        return Z, Z + kind.of(delta) * kind.of(rise), _log2(last.kappa)
+    return Z, centre + kind.of(moved(last, t + 2 * delta, margin / 8).shift), _log2(last.kappa)
+
+
+def _residuals(unknown: LeastSolution, centre: FlintBalls, shifts: Balls) -> Callable[[Any], Any]:
+    """R(centre + Δ). What a small Δ adds needs few digits, and for a quadratic R it is R′(centre + Δ/2)Δ."""
+    equation = unknown.build(centre)
+    if not shifts.is_fast:
+        return lambda shift: equation.residual(centre + shift)
+    first, X = shifts.of(equation.residual(centre).midpoints()), shifts.of(centre.floats())
+    system = solver(unknown.build(shifts))
+    return lambda shift: first + system.derivative(X + shift * shifts.of(0.5), shift)
 
 
 def _mover(
-    unknown: LeastSolution, curve: Curve, kind: FlintBalls, gain: int
+    residual_at: Callable[[Any], Any], curve: Curve, kind: Balls, gain: int
 ) -> Callable[[Point, Fraction, Fraction], Point]:
-    equation, terms = unknown.build(kind), kind.of(curve.terms)
+    terms = kind.of(curve.terms)
 
     def moved(start: Point, t: Fraction, accuracy: Fraction) -> Point:
         """The point at t, with its residual right to `accuracy` if each correction gains `gain` bits."""
-        X, kappa, size = start.X, start.kappa, abs(t - start.t) or Fraction(1)
+        X, kappa, size = start.shift, start.kappa, abs(t - start.t) or Fraction(1)
         if t != start.t:  # the tangent turns on the way from t = 0
             X += kind.of(t - start.t) * kind.of(curve.tangent.X + float(t + start.t) * curve.bend.X)
         while size >= accuracy:
             progress("following the critical curve")
             # Scaled, so that float64 can hold it.
-            residual = floats((equation.residual(X) - kind.of(kappa) * terms) * kind.of(1 / size))
+            residual = floats((residual_at(X) - kind.of(kappa) * terms) * kind.of(1 / size))
             step = curve.move(residual)
             if not (share := max(curve.size(step.X), abs(step.kappa))) < 1 / 16:
                 raise TooCoarse
@@ -213,6 +241,10 @@ def upper_step(unknown: LeastSolution, system: Any, Z: M, missing: M, residual: 
     step = midpoints(masked(like(Z, 2) * missing, inside[:, None] & held & unknown.support))
     if not math.isfinite(reached := largest_ratio(step, Z)):
         raise TooCoarse
+    # Where the entries are alike in size, each can take all of it, and then no residual matters.
+    everywhere = midpoints(masked(like(Z, 2) * missing, unknown.support))
+    if inside.all() and largest_ratio(everywhere, Z) < reached + 8:
+        return everywhere
     margin = like(Z, Fraction(2) ** math.ceil(reached)) * system.pull * Z
     margin = margin if residual is None else margin + residual
     for rows, free in ((inside, ~held), (~inside, np.ones_like(held))):

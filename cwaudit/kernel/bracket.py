@@ -108,12 +108,14 @@ def encloses(equation: Any, Z: Balls, Y: Balls, recurrent: list[RecurrentClass])
     """
     if not (Z.is_nonnegative() & (Y - Z).is_nonnegative() & equation.residual(Z).is_nonnegative()).all():
         return False
-    above = equation.residual(Y)
-    settled = above.is_negative() | (Y.is_zero() & above.is_nonpositive())
+    inside, has_room = np.zeros((Z.shape[0], 1), dtype=bool), np.zeros(Z.shape, dtype=bool)
     for each_class in recurrent:
         rows, outside = each_class.rows, np.setdiff1d(np.arange(Z.shape[1]), each_class.columns)
         slack = Z.of(1) - rowsums(Z[rows, :])
         if not (Z[rows, :][:, outside].is_zero().all() and slack.is_nonnegative().all()):
             return False
-        settled[rows] = above[rows, :].is_nonpositive() | (Y[rows, :] - Z[rows, :] - slack).is_nonnegative()
-    return bool(settled.all())
+        inside[rows], has_room[rows] = True, (Y[rows, :] - Z[rows, :] - slack).is_nonnegative()
+    if has_room.all():
+        return True
+    above = equation.residual(Y)
+    return bool((has_room | above.is_negative() | ((inside | Y.is_zero()) & above.is_nonpositive())).all())

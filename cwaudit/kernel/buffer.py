@@ -108,7 +108,7 @@ class BufferLaw(Law[M]):
                 found += [cell] * len(held)
                 continue
             lower, upper, to_joint = cell.run.parts
-            joint, height = block([[cell.low, cell.high]]) @ to_joint, cell.start + lower.length
+            joint, height = block([[cell.low, cell.high]]) @ to_joint(), cell.start + lower.length
             time, cut = joint @ self._level_time, bisect_left(held, height)
             if held[cut:]:
                 below = cell.below + lower.totals(cell.low, joint)[:, TIME] + time
@@ -126,14 +126,15 @@ def end_weights(stay_low: M, climb: M, fall: M, stay_high: M, recurrent: Indices
     Its states are those of the low end and then those of the high one, and `recurrent` must be its only closed class.
     Floats only choose the order of elimination.
     """
-    rates, m = block([[stay_low, climb], [fall, stay_high]]), climb.shape[0]
+    rates, m, n = block([[stay_low, climb], [fall, stay_high]]), *climb.shape
     # In float64 the way to a rare state may have underflowed, and GTH needs a last state that all others reach.
     low, high = recurrent[recurrent < m], recurrent[recurrent >= m]
     if floats(take(rates, low, high)).sum() < floats(take(rates, high, low)).sum():
         recurrent = recurrent[::-1]
     likely = graphs.closed_classes(floats(take(rates, recurrent, recurrent)) > 0)[-1]
     recurrent = np.concatenate([np.delete(recurrent, likely), recurrent[likely]])
-    weights = scatter(gth_kernel(take(rates, recurrent, recurrent)), recurrent, rates.shape[0])
+    rates = take(rates, recurrent, recurrent)
+    weights = scatter(gth_kernel(rates), recurrent, m + n)
     return weights[:, :m], weights[:, m:]
 
 

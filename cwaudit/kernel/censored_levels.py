@@ -13,7 +13,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from cwaudit._progress import progress
-from cwaudit.arithmetic import Exact, M, block, gth, like, rowsums
+from cwaudit.arithmetic import Balls, Exact, M, block, gth, like, rowsums
 
 # The columns of a run's totals: the inflow, then the time weighted by each power of the height, from 0.
 INFLOW, TIME, POWERS = slice(0, 1), slice(1, 2), slice(2, None)
@@ -34,8 +34,8 @@ class Inside(Generic[M]):
     # What accrues for a unit of weight on each state of either end.
     low_totals: M
     high_totals: M
-    # The two runs that were joined, and the matrix from the weights of both ends to those of the joint.
-    parts: "tuple[Inside[M], Inside[M], M] | None" = None
+    # The two runs that were joined, and what gives the matrix from the weights of both ends to those of the joint.
+    parts: "tuple[Inside[M], Inside[M], Callable[[], M]] | None" = None
 
     def totals(self, low: M, high: M) -> M:
         """The row of totals, if the ends have the weights `low` and `high`."""
@@ -62,8 +62,8 @@ def join(lower: CensoredLevels[M], upper: CensoredLevels[M], local: M, own_total
     the mean times in it, which `gth` gives. No mass may be lost, and each of its states must lead to an end.
     """
     exits = rowsums(lower.fall) + rowsums(upper.climb)
-    entries = block([[lower.climb], [upper.fall]])
-    joint = gth(lower.stay_high + local + upper.stay_low, exits, entries.T, transposed=True).T
+    within = lower.stay_high + local + upper.stay_low
+    joint = gth(within, exits, block([[lower.climb], [upper.fall]]).T, transposed=True).T
     return join_by(joint, lower, upper, own_totals)
 
 
@@ -76,17 +76,17 @@ def join_by(joint: M, lower: CensoredLevels[M], upper: CensoredLevels[M], own_to
     below, above, m = lower.inside, upper.inside, lower.climb.shape[0]
     shift = like(joint, _shift(below.length, own_totals.shape[1]))
     accrued = below.high_totals + (own_totals + above.low_totals) @ shift
-    down, up, totals = joint @ lower.fall, joint @ upper.climb, joint @ accrued
+    from_low, from_high, totals = joint[:m, :], joint[m:, :], joint @ accrued
     return CensoredLevels(
-        stay_low=lower.stay_low + down[:m, :],
-        climb=up[:m, :],
-        fall=down[m:, :],
-        stay_high=upper.stay_high + up[m:, :],
+        stay_low=lower.stay_low + from_low @ lower.fall,
+        climb=from_low @ upper.climb,
+        fall=from_high @ lower.fall,
+        stay_high=upper.stay_high + from_high @ upper.climb,
         inside=Inside(
             below.length + above.length,
             below.low_totals + totals[:m, :],
             above.high_totals @ shift + totals[m:, :],
-            (below, above, joint),
+            (below, above, joint.shelved() if isinstance(joint, Balls) else lambda: joint),
         ),
     )
 

@@ -17,6 +17,7 @@ from cwaudit.arithmetic import gth_kernel, in_flint, memory
 from cwaudit.arithmetic.compiled import COMPILED
 from cwaudit.audit import precisions
 from cwaudit.families.problem import Problem
+from cwaudit.kernel.equations import Quadratic
 from support import assert_encloses, generator, message, queue, statuses
 
 N = 14
@@ -153,8 +154,36 @@ def test_zero_drift_and_one_ulp_each_way_take_no_doubling_in_balls(monkeypatch, 
         model, name = models.nearly_critical(6, 2.0 * side) if side else models.exactly_critical(6), "Psi"
     result, seen = stages(model, only=name)
     assert seen["following the critical curve"] and seen["checking the bracket"] == 1
-    monkeypatch.setattr("cwaudit.guess.brackets.MAX_CORRECTED_WIDTH", 0)
+    monkeypatch.setattr("cwaudit.guess.critical.MAX_CORRECTED_WIDTH", 0)
     assert_agree(result, cwaudit.solve(model, only=name, digits=24))
+
+
+@pytest.mark.parametrize("side", [0, -1])
+def test_zero_drift_in_many_entries_takes_one_guessed_residual_in_flint(large, monkeypatch, side):
+    """The queue is recurrent, so each row of Ψ sums to 1."""
+    model, residual, kinds = (
+        models.nearly_critical(40, -2.0) if side else models.exactly_critical(40),
+        Quadratic.residual,
+        [],
+    )
+    monkeypatch.setattr(
+        Quadratic, "residual", lambda self, X: kinds.append(getattr(X, "name", "")) or residual(self, X)
+    )
+    Psi = cwaudit.solve(model, only="Psi").quantities["Psi"]
+    lower, upper = ([sum(map(Fraction, row)) for row in Psi[end]] for end in ("lower", "upper"))
+    assert max(lower) <= 1 <= min(upper) and max(upper) - min(lower) < 1e-15
+    assert kinds.count("FlintBalls") == 2 - side  # at zero drift the upper side needs none
+
+
+@pytest.mark.thorough
+def test_numba_is_loaded_for_the_second_model_of_middling_size():
+    program = (
+        "import sys, cwaudit; from benchmarks import models\n"
+        "for n in 60, 61: print(cwaudit.solve(models.fluid(n)).verdict, 'numba' in sys.modules)"
+    )
+    root = os.path.dirname(os.path.dirname(models.__file__))
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, cwd=root)
+    assert done.stdout.split() == ["pass", "False", "pass", "True"], done.stderr
 
 
 def test_zero_drift_with_a_pause_that_ends_at_once():
@@ -169,7 +198,7 @@ def test_zero_drift_with_time_scales_far_apart_takes_no_doubling_in_balls(monkey
     model["T"] *= 2.0 ** (-bits * np.array([[0], [2], [1], [0], [2], [1]]))
     result, seen = stages(model, only="Psi")
     assert seen["following the critical curve"] and seen["checking the bracket"] == 1 and seen["solving"] < 40
-    monkeypatch.setattr("cwaudit.guess.brackets.MAX_CORRECTED_WIDTH", 0)
+    monkeypatch.setattr("cwaudit.guess.critical.MAX_CORRECTED_WIDTH", 0)
     assert_agree(result, cwaudit.solve(model, only="Psi", digits=24))
 
 

@@ -5,14 +5,16 @@ from fractions import Fraction
 from functools import reduce
 from operator import add
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
+import cwaudit
 from cwaudit import InputError, check, recheck, solve, verify
-from cwaudit.arithmetic import FlintBalls, in_flint
+from cwaudit.arithmetic import FlintBalls, compiled, in_flint
 from cwaudit.families.fluid.buffer import FluidBufferLaw
 from cwaudit.families.fluid.censoring import censor
 from cwaudit.families.gallery import build
@@ -152,6 +154,19 @@ def test_finite_fluid_buffers_against_shooting(more):
         for name, truth in reference.finite_fluid(model, 0.7).items():
             if name != "mean_sojourn" or "Rin" in model:
                 assert_encloses(found[name], truth, 25)
+
+
+@pytest.mark.parametrize("has_room", [True, False])
+def test_the_joins_of_a_large_buffer_wait_in_temporary_files(monkeypatch, has_room):
+    """M/M/1/K has a geometric law."""
+    monkeypatch.setattr("cwaudit.audit.precisions.MIN_COMPILED_STATES", 0)
+    monkeypatch.setattr(compiled, "SHELVED_BYTES", 0)
+    files = Mock(wraps=compiled.TemporaryFile) if has_room else Mock(side_effect=OSError)
+    monkeypatch.setattr(compiled, "TemporaryFile", files)
+    queue = {"down": 2, "local": -3, "up": 1, "local0": -1, "capacity": 13}
+    solved = cwaudit.solve(queue, only="pmf", levels=14)
+    assert_encloses(solved.quantities["pmf"], [Fraction(2 ** (13 - k), 2**14 - 1) for k in range(14)], 16)
+    assert files.called
 
 
 @settings(max_examples=15)

@@ -1,5 +1,6 @@
 """Markov-modulated Brownian motion: in phase i the level has drift d[i] and variance 2·v[i]."""
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -68,13 +69,17 @@ class Motion:
         def suffices(s: Fraction) -> bool:
             return bool((s * (s * v + gain) >= 2 * (s * loss + outflow)).all())
 
-        s = Fraction(1)
-        if (loss + outflow != 0).any():
-            for factor in (2**64, 2**8, 2):
-                while not suffices(s):
-                    s *= factor
-                while suffices(s / factor):
-                    s /= factor
+        if not (loss + outflow != 0).any():
+            return Fraction(1)
+        # Each state's root, from logarithms: where s²v or s·gain first reaches what stands against it.
+        v2, gain2, loss2, outflow2 = (np.array([_log2(x) for x in part]) for part in (v, gain, loss, outflow))
+        with np.errstate(invalid="ignore"):
+            roots = np.fmax(loss2 - v2, np.fmin((outflow2 - v2) / 2, outflow2 - gain2))
+        s: Fraction = Fraction(2) ** math.floor(np.nanmax(roots) + 1)
+        while not suffices(s):
+            s *= 2
+        while suffices(s / 2):
+            s /= 2
         return s
 
     def rates(self, s: Fraction) -> tuple[Exact, Exact]:
@@ -128,3 +133,7 @@ def _divided(values: Exact, power_of_two: Fraction) -> Exact:
         if ((quotients := values / scale) * scale == values).all():
             return quotients
     return cast(Exact, tabulated(values) / power_of_two)
+
+
+def _log2(x: Fraction) -> float:
+    return math.log2(x.numerator) - math.log2(x.denominator) if x else -math.inf

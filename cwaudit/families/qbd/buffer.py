@@ -28,8 +28,8 @@ class QbdBufferLaw(BufferLaw[M]):
         down, local, up = (like(kind, x) for x in (qbd.down, qbd.local, qbd.up))
         local0, up0, down1 = (like(kind, x) for x in (boundary.local0, boundary.up0, boundary.down1))
         own = block([[rowsums(up), ones(kind, qbd.n), zeros(kind, qbd.n, moments)]])
-        first, link = _link(up0, down1, columns), _link(up, down, columns)
-        whole = stacked(first, link, int(qbd.capacity) - 1, partial(join, local=local, own_totals=own))
+        joined = partial(join, local=local, own_totals=own)
+        whole = stacked(_link(up0, down1, columns), _link(up, down, columns), int(qbd.capacity) - 1, joined)
         empty, full = end_weights(
             local0 + whole.stay_low,
             whole.climb,
