@@ -161,14 +161,9 @@ def test_zero_drift_and_one_ulp_each_way_take_no_doubling_in_balls(monkeypatch, 
 @pytest.mark.parametrize("side", [0, -1])
 def test_zero_drift_in_many_entries_takes_one_guessed_residual_in_flint(large, monkeypatch, side):
     """The queue is recurrent, so each row of Ψ sums to 1."""
-    model, residual, kinds = (
-        models.nearly_critical(40, -2.0) if side else models.exactly_critical(40),
-        Quadratic.residual,
-        [],
-    )
-    monkeypatch.setattr(
-        Quadratic, "residual", lambda self, X: kinds.append(getattr(X, "name", "")) or residual(self, X)
-    )
+    model, kinds = models.nearly_critical(40, -2.0) if side else models.exactly_critical(40), []
+    residual = Quadratic.residual
+    monkeypatch.setattr(Quadratic, "residual", lambda R, X: kinds.append(type(X).__name__) or residual(R, X))
     Psi = cwaudit.solve(model, only="Psi").quantities["Psi"]
     lower, upper = ([sum(map(Fraction, row)) for row in Psi[end]] for end in ("lower", "upper"))
     assert max(lower) <= 1 <= min(upper) and max(upper) - min(lower) < 1e-15
