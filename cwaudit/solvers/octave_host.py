@@ -236,7 +236,9 @@ class Host:
             raise NotRecorded.after(_raised(said[1], place), *place or ())
         if outcome == "full":
             return _Pass(None, int(reports), 0)
-        reading = Reading(mirror.place_of, has_restarted=first > 0)
+        reading = Reading(
+            mirror.place_of, has_restarted=first > 0, may_write=mirror.may_write(plain_name(function.name))
+        )
         try:
             reading.read(self._folder / "tape", order.arguments)
         except (TooLong, MemoryError):

@@ -1,11 +1,14 @@
 """What is known of each of Octave's functions. Any other is called on plain values, and its results are a gap."""
 
+import math
 import operator
+from collections.abc import Iterable
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
+from cwaudit.arithmetic import Floats
 from cwaudit.recorders.octave.edited import FUSED
 from cwaudit.shadow import formulas, linear_algebra
 from cwaudit.shadow.formulas import Formula, function
@@ -23,7 +26,7 @@ UNTOUCHED = _names(
     evalin print_usage mlock munlock dbstack onCleanup rethrow throw func2str deal struct setfield getfield isfield
     rmfield orderfields fieldnames struct2cell cell2struct substruct subsref subsasgn iscell iscellstr isstruct ischar
     isstring islogical isobject is_function_handle strcmp strcmpi strncmp strncmpi inputParser containers matlab
-    superiorto inferiorto end varargin varargout"""
+    optimset optimget superiorto inferiorto end varargin varargout"""
 )
 # They give sizes, truths or whole numbers. The exact run takes the decisions that the floats took.
 DECISIONS = _names(
@@ -31,27 +34,33 @@ DECISIONS = _names(
     size numel ndims length rows columns size_equal numfields isempty isscalar isvector isrow iscolumn ismatrix issquare
     isa class isnumeric isreal iscomplex isfloat isinteger issparse isnan isinf isfinite issorted isdiag istril istriu
     issymmetric zeros ones eye speye cell true false Inf inf NaN nan sub2ind ind2sub strfind strmatch findstr
-    disp display printf warning error"""
+    spalloc spones display printf"""
 )
+# The text that these make of a number can be read again.
+PRINTERS = _names("disp warning error")
 # They only move entries: those of their first argument, or of all.
 MOVES = _names(
     """transpose ctranspose uplus reshape repmat repelem permute ipermute squeeze diag tril triu fliplr flipud flip
-    flipdim rot90 circshift vec real conj full double num2cell mat2cell"""
+    flipdim rot90 circshift vec real conj full num2cell mat2cell"""
 )
 JOINS = _names("horzcat vertcat cat blkdiag toeplitz hankel common_size meshgrid ndgrid")
 # From small whole numbers these give whole numbers exactly, or fractions.
 COUNTING = _names(
-    """plus minus times rdivide abs max min sum cumsum prod cumprod diff mod rem sort sortrows unique setdiff union
+    """double plus minus times rdivide abs max min sum cumsum prod cumprod diff mod rem sort sortrows unique setdiff union
     intersect nchoosek factorial perms gcd lcm bitand bitor bitxor bitshift primes isprime"""
 )
 # Their results are exact, or are the solver's own choice, as its literals are.
 CONSTANTS = _names(
-    "eps realmin realmax flintmax rand randn randi randperm toc cputime clock time now etime fopen fclose fprintf"
+    "eps realmin realmax flintmax rand randn randi randperm toc cputime clock time now etime fopen fprintf"
 )
-# What these read is exact too, unless the run has turned numbers of its own into text or a file.
-READERS = _names("load dlmread csvread importdata fscanf fread textread textscan") | {
-    "a number in the text of eval"
-}
+# What these read is exact too, unless the solver has code that writes: an earlier run may have left its results.
+READERS = _names("load dlmread csvread importdata fscanf fread textread textscan")
+WRITERS = [
+    _names(x)
+    for x in "save, dlmwrite, csvwrite, fwrite, fputs, fdisp, fopen fprintf, diary, system, unix".split(",")
+]
+# It is exact, unless the run has turned numbers of its own into text.
+EVALUATED = "a number in the text of eval"
 # They are called from the user's folder, where relative names lead to the user's files.
 OF_FILES = _names(
     """fopen fileread dlmread csvread importdata textread dlmwrite csvwrite dir ls glob readdir pwd isfile isfolder
@@ -160,14 +169,58 @@ def _evenly(results: list[Any], first: Cells, last: Cells, _: Cells | None = Non
     return first + (last - first) * np.arange(steps + 1) / steps if steps else last
 
 
-def _factors(results: list[Any], A: Cells) -> tuple[Cells, ...]:
+def _factors(results: list[Any], A: Cells, _: str = "") -> tuple[Cells, ...]:
     """With Octave's pivots. Without P among the results, each row of L ends on the diagonal that it came from."""
     L, _, *P = results
-    if P and P[0].shape == A.shape:
-        (rows,) = [x.argmax(axis=0) for x in P]
+    if P:
+        rows = (P[0] if P[0].shape == A.shape else np.eye(len(L))[P[0].ravel().astype(int) - 1]).argmax(
+            axis=0
+        )
         return *linear_algebra.factors_in_order(A, rows), cells(P[0])
     lower, U = linear_algebra.factors_in_order(A, rows := len(L) - 1 - (L[:, ::-1] != 0).argmax(axis=1))
     return lower[rows], U
+
+
+def _orthogonal_factors(results: list[Any], A: Cells, *economy: Any) -> tuple[Cells, Cells]:
+    Q, R = linear_algebra.qr(bool(economy), A)
+    if (R.floats().diagonal() * results[1].diagonal() <= 0).any() or any(x.ids.any() for x in economy):
+        raise ValueError("it chose other signs, or was given a right-hand side")
+    return Q, R
+
+
+def _accumulated(results: list[Any], subscripts: Iterable[Floats], values: Cells) -> Cells:
+    """Each entry is the sum of the values that have its subscripts, which count from 1."""
+    *indices, ids = np.broadcast_arrays(*(x.ravel("F") for x in (*subscripts, values.ids)))
+    found = np.zeros(results[0].shape, np.int32)
+    places = np.ravel_multi_index([x.astype(int) - 1 for x in indices], found.shape[: len(indices)])
+    while places.size:
+        at, first = np.unique(places, return_index=True)
+        before, terms = (Cells(values.tape, x) for x in (found.flat[at], ids[first]))
+        found.flat[at] = (before + terms if before.ids.any() else terms).ids
+        places, ids = np.delete(places, first), np.delete(ids, first)
+    return Cells(values.tape, found)
+
+
+def _sparse(results: list[Any], *given: Cells) -> Cells:
+    if len(given) < 3:
+        return cells(results[0]) if given[1:] else given[0]
+    rows, columns, values, *sizes = given
+    if any(isinstance(x, str) for x in sizes):
+        raise ValueError("repeated entries may not be added")
+    return _accumulated(results, [rows.floats(), columns.floats()], values)
+
+
+def _banded(B: Cells, offsets: Cells, rows: Cells, columns: Cells) -> Cells:
+    m, n = (int(x.floats().item()) for x in (rows, columns))
+    found = np.zeros((m, n), np.int32)
+    for band, offset in zip(B.ids.T, offsets.floats().ravel().astype(int), strict=True):
+        i = np.arange(max(0, -offset), min(m, n - offset))
+        found[i, i + offset] = band[i + offset * (m >= n)]
+    return Cells(B.tape, found)
+
+
+def _binomial(n: Cells, k: Cells) -> Cells:
+    return cells(np.array(math.comb(_whole(n), _whole(k)), object))  # type: ignore[arg-type]
 
 
 def _gamma(x: Cells) -> Cells:
@@ -201,7 +254,10 @@ FORMULAS: dict[str, Formula] = {
     "gamma": _gamma,
     "factorial": lambda n: _gamma(n + 1),
     "imag": lambda x: x.moved(np.zeros_like),
-    "sparse": lambda x: x,
+    "double": lambda x: x,
+    "cast": lambda x, *_: x,
+    "nchoosek": _binomial,
+    "spdiags": _banded,
     "nonzeros": lambda x: x.T[x.T.floats() != 0],
     "sum": partial(_along, formulas.total),
     "sumsq": lambda x, *dimension: _along(formulas.total, x * x, *dimension),
@@ -233,4 +289,13 @@ FORMULAS: dict[str, Formula] = {
     "sylvester": linear_algebra.solve_sylvester,
 }
 # These first take the results' floats, from which they read Octave's decisions.
-FROM_RESULTS: dict[str, Formula] = {"colon": _range, "linspace": _evenly, "lu": _factors}
+FROM_RESULTS: dict[str, Formula] = {
+    "colon": _range,
+    "linspace": _evenly,
+    "lu": _factors,
+    "qr": _orthogonal_factors,
+    "sparse": _sparse,
+    "accumarray": lambda results, subscripts, values, size=None: _accumulated(
+        results, subscripts.floats().T, values
+    ),
+}

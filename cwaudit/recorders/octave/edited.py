@@ -59,6 +59,8 @@ class Code(NamedTuple):
     indexed: tuple[str, str] | None = None
     # Of `[a, b]` or `f(a, b)`.
     parts: tuple["Code", ...] = ()
+    # Of `a++` or `--a`, the operand and the sign.
+    stepped: "tuple[Code, str] | None" = None
 
 
 class Header(NamedTuple):
@@ -176,10 +178,17 @@ class Edited:
             return f"{keyword} {self._after(keyword)}"
         if lacking := self._sees(r"(arguments|spmd)(?=[ \t]*(\(\w+\))?[ \t]*[\n%])|import(?=[ \t]+\w)"):
             self.lacking.append((_LACKING[lacking[0]], self._line))
+        is_clearing, statement = self._sees(r"clear(?:vars)?\b"), self._action()
+        return f"cw_keep(); {statement}; cw_keep();" if is_clearing else statement
+
+    def _action(self) -> str:
         if command := self._take(_COMMAND):
             self.names.add(name := command.split()[0])
             return self._function(name) + command.removeprefix(name)
         target = self._decision()
+        if target.stepped:
+            operand, step = target.stepped
+            return _stored(operand, _operation(self._site, step[0], operand, Code("1")).text)
         if not (sign := self._take(_ASSIGNMENT)):
             return target.text
         value = self._assigned(target, sign)
@@ -272,9 +281,10 @@ class Edited:
     def _signed(self, *, is_exponent: bool = False) -> Code:
         if not (sign := self._take(r"(?:\+\+|--)(?=[A-Za-z_])|[-+]|[~!](?!\s*[,)\]])")):
             return self._postfix(is_exponent=is_exponent)
-        site, operand = self._site, self._signed(is_exponent=is_exponent).text
-        is_computed = sign == "-" and not operand.isdigit()
-        return Code(f"cw_negated({site}, {operand})" if is_computed else f"({sign}{operand})")
+        site, operand = self._site, self._signed(is_exponent=is_exponent)
+        if sign == "-" and not operand.text.isdigit():
+            return Code(f"cw_negated({site}, {operand.text})")
+        return Code(f"({sign}{operand.text})", stepped=(operand, sign) if sign[1:] else None)
 
     def _postfix(self, *, is_exponent: bool = False) -> Code:
         value = self._primary()
@@ -283,8 +293,10 @@ class Edited:
                 parts = self._arguments("}" if bracket == "{" else ")")
                 index = bracket + ", ".join(x.text for x in parts) + ("}" if bracket == "{" else ")")
                 value = Code(value.text + index, None, (value.text, index) if bracket == "(" else None, parts)
-            elif field := self._following(rf"[.@][ \t]*{_NAME}|(?:\+\+|--)(?=[ \t]*[;,)}}\]<>=\n%#])"):
+            elif field := self._following(rf"[.@][ \t]*{_NAME}"):
                 value = Code(value.text + field)
+            elif step := self._following(r"(?:\+\+|--)(?=[ \t]*[;,)}\]<>=\n%#])"):
+                value = Code(value.text + step, stepped=(value, step))
             elif not is_exponent and (sign := self._following(r"\.?'")):
                 value = Code(value.text + sign, (value.text, sign))
             elif not is_exponent and (sign := self._take(_POWER)):

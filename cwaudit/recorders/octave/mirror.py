@@ -10,13 +10,25 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from cwaudit.recorders.octave.catalogue import DECISIONS, JOINS, MOVES, OF_FILES, REFUSED, UNTOUCHED
+from cwaudit.recorders.octave.catalogue import (
+    DECISIONS,
+    JOINS,
+    MOVES,
+    OF_FILES,
+    PRINTERS,
+    REFUSED,
+    UNTOUCHED,
+    WRITERS,
+)
 from cwaudit.recorders.octave.edited import FUSED, Edited, plain_name, quoted, read_source
 from cwaudit.shadow.tape import Place
 
 RUNTIME = Path(__file__).with_name("runtime")
 _METHODS = {
     **dict.fromkeys(DECISIONS, "varargout = cw_decide('{}', nargout, varargin);"),
+    **dict.fromkeys(
+        PRINTERS, "cw_write('{0}', '', {{}}, {{}}, {{}}); varargout = cw_decide('{0}', nargout, varargin);"
+    ),
     **dict.fromkeys(MOVES, "varargout = cw_move('{}', nargout, varargin, 1);"),
     **dict.fromkeys(JOINS, "varargout = cw_move('{}', nargout, varargin, 1:nargin);"),
     "cat": "varargout = cw_move('{}', nargout, varargin, 2:nargin);",
@@ -33,6 +45,7 @@ _STAND_INS = {
         ("feval", "str2func", "cellfun", "arrayfun", "structfun", "bsxfun"),
         _TO_HANDLE + "varargout = cw_map('{}', nargout, varargin{{:}});",
     ),
+    "fclose": "varargout = {{cw_close(varargin{{:}})}}(1:nargout);",
     "cell2mat": "varargout = {{cw_cell2mat(varargin{{:}})}};",
     "eval": "[varargout{{1:nargout}}] = evalin('caller', cw_edited(varargin){{:}});",
     "evalc": "evalin('caller', cw_edited(varargin){{:}}); varargout = {{''}};",
@@ -81,6 +94,7 @@ class Mirror:
         self._own, self._packaged, self._copies = set[str](), set[str](), set[Path]()
         self._edited: list[tuple[Path, Path]] = []
         self._numbers: dict[bytes, int] = {}
+        self._mentions: dict[str, set[str]] = defaultdict(set)
         self.classes: list[str] = []
         seen: dict[object, Path] = {}
         for folder, mirrored in zip(map(Path, folders), self.folders, strict=True):
@@ -101,15 +115,24 @@ class Mirror:
                 self._copies.add(copy)
         for name in _METHODS.keys() - self._own:
             _define(root / "@traced", name, _METHODS[name].format(name))
+        # Octave's own containers call it. The user's code reaches a stand-in first, which notices single precision.
+        _define(root / "@traced", "double", "varargout = varargin;")
         for form, name in FUSED.items():
             _write(root / f"{name}.m", f"function c = {name}(a, b), c = {form}; end\n")
 
-    def reach(self, names: Iterable[str]) -> None:
-        """Copy the files of these names, and all that they mention."""
-        wanted = [*names]
+    def reach(self, names: Iterable[str]) -> set[str]:
+        """Copy the files of these names, and of all that they mention. It gives all those names."""
+        wanted, reached = {*names}, set[str]()
         while wanted:
-            for file, copy in self._waiting.pop(wanted.pop(), {}).items():
-                wanted += self._copy(file, copy)
+            reached.add(name := min(wanted))
+            for file, copy in self._waiting.pop(name, {}).items():
+                self._mentions[name] |= self._copy(file, copy)
+            wanted = (wanted | self._mentions[name]) - reached
+        return reached
+
+    def may_write(self, name: str) -> bool:
+        """Whether this function can reach code that writes a file."""
+        return any(map(self.reach([name]).issuperset, WRITERS))
 
     def _copy(self, file: Path, copy: Path) -> set[str]:
         if file.suffix != ".m":
@@ -135,7 +158,8 @@ class Mirror:
         private = copy.parent if copy.parent.name == "private" else copy.parent / "private"
         others = sorted(names - self._own - UNTOUCHED - _METHODS.keys(), reverse=True)
         wanted = (x for x in others if x.isidentifier() and private / f"{x}.m" not in self._copies)
-        return sum(_define(private, x, _STAND_INS.get(x, _COMPUTED).format(x)) for x in wanted) > 0
+        is_new = sum(_define(private, x, _STAND_INS.get(x, _COMPUTED).format(x)) for x in wanted) > 0
+        return is_new
 
     def evaluated(self, site: bytes, text: str) -> tuple[str, bool]:
         """The text of an `eval`, edited; and whether there are new files for Octave to see."""

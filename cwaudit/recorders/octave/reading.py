@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cwaudit.arithmetic import Floats, Indices
-from cwaudit.recorders.octave.catalogue import CONSTANTS, FORMULAS, FROM_RESULTS, READERS
+from cwaudit.recorders.octave.catalogue import CONSTANTS, EVALUATED, FORMULAS, FROM_RESULTS, READERS
 from cwaudit.shadow.tape import OUT_OF_SIGHT, Cells, Gap, Place, Tape, TooLong, reader
 
 TEXT = 1
 _KINDS = {2: "complex numbers", 4: "single precision"}
 _IN_WORDS = {
-    "mpower": "a power by eigenvalues",
+    "mpower": "a matrix power whose exponent may be no whole number",
     "mldivide": "a left division",
     "mrdivide": "a right division",
 }
@@ -51,11 +51,15 @@ def _records(path: Path) -> Iterator[tuple[bytes, list[Field], list[Field]]]:
 
 
 class Reading:
-    """If the recording `has_restarted` within the run, all that was computed before counts as exact."""
+    """If the recording `has_restarted` within the run, all that was computed before counts as exact.
 
-    def __init__(self, place_of: Callable[[bytes], Place], *, has_restarted: bool) -> None:
+    If the solver `may_write` files, what it reads from one is not taken for exact.
+    """
+
+    def __init__(self, place_of: Callable[[bytes], Place], *, has_restarted: bool, may_write: bool) -> None:
         self.tape, self.inputs, self.records = Tape(), dict[str, Indices](), 0
-        self._place_of, self._has_restarted, self._has_written = place_of, has_restarted, False
+        self._place_of, self._has_restarted, self._may_write = place_of, has_restarted, may_write
+        self._has_written = False
         # The tape's cell for each of the runtime's numbers.
         self._ours = np.zeros(1024, np.int32)
         self._constants: dict[tuple[bytes, tuple[int, ...]], Cells] = {}
@@ -106,9 +110,14 @@ class Reading:
         is_shown = name == "fprintf" and operands[0].kind == TEXT
         if (name == "fprintf" or not results) and not is_shown and name != "isequal":
             self._has_written = True
-        if name in CONSTANTS or (name in READERS and not self._has_written) or not any(map(np.size, values)):
+        is_read = not self._has_written if name == EVALUATED else name in READERS and not self._may_write
+        # Such as the sum of no terms.
+        is_empty = not any(map(np.size, values)) or (
+            name in FORMULAS and operands and not operands[0].values.size
+        )
+        if name in CONSTANTS or is_read or is_empty:
             return [*map(self._constant, values)]
-        gap = Gap(_IN_WORDS.get(name, name), tape.place, is_call=name not in READERS)
+        gap = Gap(_IN_WORDS.get(name, name), tape.place, is_call=name not in {*READERS, EVALUATED})
         other = next(
             (words for bit, words in _KINDS.items() for x in (*results, *operands) if x.kind & bit), ""
         )

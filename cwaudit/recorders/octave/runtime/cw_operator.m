@@ -18,6 +18,9 @@ function c = cw_operator(site, name, a, b)
     else
       is_counting = isfield(cw_tape.counting, name) && isa(c, 'double') && cw_is_small([a(:); b(:); c(:)]);
     end
-    if ~is_counting, c = cw_write(name, site, {c}, {a, b}, {zeros(size(a)), zeros(size(b))}){1}; end
+    if ~is_counting
+      [values, cells] = cw_split({a, b});
+      c = cw_write(name, site, {c}, values, cells){1};
+    end
   end
 end

@@ -8,6 +8,7 @@ function [values, cells] = cw_split(values)
       values{k} = x.value;
       cells{k} = x.cells;
     elseif nargout > 1
+      if numel(values{k}) > 1e6, cw_room(2 * numel(values{k})); end
       cells{k} = zeros(size(values{k}));
     end
   end

@@ -4,6 +4,7 @@ function results = cw_write(name, site, results, values, cells)
   count = numel(results);
   values = [results, values];
   cells = [results, cells];
+  cw_room(2 * sum(cellfun('prodofsize', values)));
   head = double([name, '|', site])';
   record = [numel(head); count; numel(values) - count; head];
   for k = 1:numel(values)
@@ -21,9 +22,5 @@ function results = cw_write(name, site, results, values, cells)
     record = [record; kind; ndims(x); size(x)'; full(real(double(x(:)))); cells{k}(:)];
   end
   cw_tape.room -= numel(record);
-  if cw_tape.room < 0 || cw_tape.reports > cw_tape.last
-    cw_tape.refusal = {'full'};
-    error('cwaudit:full', 'the tape is full');
-  end
   fwrite(cw_tape.file, record, 'double');
 end
