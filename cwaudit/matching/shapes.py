@@ -44,7 +44,7 @@ def _candidates(
 def fitted(problem: Problem, name: str, array: Array, request: Request) -> Submission | None:
     """A stack of matrices is a history of iterates; a vector or a table is one only if that was asked for."""
     is_levels = problem.quantities[name].needs == "levels"
-    for layout in _layouts(array):
+    for layout in _in_columns(problem, name, array, request) or _layouts(array):
         for answered, shape in _candidates(problem, name, layout, request):
             given = layout.values.shape
             may_be_many = layout.values.size > 0 and (len(given) > 2 or (request.history and bool(given)))
@@ -96,6 +96,15 @@ def could_be(problem: Problem, name: str, array: Array, request: Request) -> boo
         return False
     is_levels = problem.quantities[name].needs == "levels"
     return any(0 not in shape and _fits(array.values.shape, shape, is_levels) for shape in shapes)
+
+
+def _in_columns(problem: Problem, name: str, array: Array, request: Request) -> list[Array]:
+    """MATLAB's last axis holds the iterates of a vector too, if the length of that is known."""
+    is_table = request.history and array.stacking == "pages" and array.values.ndim == 2
+    if not is_table or problem.quantities[name].needs in MAX_COUNTS:
+        return []
+    fits = any(shape == array.values.shape[:1] for _, shape in _candidates(problem, name, array, request))
+    return [rearranged(array, np.transpose)] if fits else []
 
 
 def _layouts(array: Array) -> list[Array]:
