@@ -5,14 +5,13 @@ import math
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from itertools import pairwise
-from pathlib import Path
 
 from cwaudit._text import count
 from cwaudit.audit.measure import correct_digits
 from cwaudit.document.audit import GapPart, LinePart, SourcePart
 from cwaudit.kernel.verdict import Finding
+from cwaudit.recorders.octave.edited import legible_line
 from cwaudit.shadow.blame import Blame, Culprit
 from cwaudit.shadow.tape import Gap, Place
 
@@ -32,12 +31,7 @@ def place_text(place: Place) -> str:
 
 
 def _source(place: Place) -> str:
-    text = ""
-    # A .m file may be in any encoding, which linecache would refuse.
-    with suppress(OSError, IndexError):
-        is_matlab = place.file.endswith(".m")
-        lines = Path(place.file).read_bytes().splitlines() if is_matlab else ()
-        text = lines[place.line - 1].decode("utf-8-sig", "replace") if lines else linecache.getline(*place)
+    text = (legible_line if place.file.endswith(".m") else linecache.getline)(*place)
     text = text.rstrip().expandtabs(4)
     return text if len(text) <= MAX_WIDTH else text[: MAX_WIDTH - 1] + "…"
 

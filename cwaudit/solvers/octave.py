@@ -10,11 +10,12 @@ from typing import Any
 
 from cwaudit._errors import Breakdown, InputError, NotRecorded
 from cwaudit.options import Options, listed
-from cwaudit.recorders.octave.edited import Edited, read_source
+from cwaudit.recorders.octave.edited import Edited, legible_line, read_source
 from cwaudit.shadow.recording import Recording
 from cwaudit.shadow.tape import Place
 from cwaudit.solvers.base import RECORDING_SLOWDOWN, REQUIRED, Answer, Order, Signature, Solver, Theorem
-from cwaudit.solvers.octave_host import Function, Host, refuse_what_octave_lacks
+from cwaudit.solvers.octave_calls import Function, refuse_what_octave_lacks
+from cwaudit.solvers.octave_host import Host
 from cwaudit.workers import Worker
 from cwaudit.workers.worker import STARTING_SECONDS
 
@@ -114,7 +115,7 @@ class OctaveSolver(Solver, Theorem):
 def _signature(path: Path, title: str) -> Signature:
     """MATLAB has no defaults. So a function that never asks which arguments it got needs them all."""
     try:
-        edited = Edited(source := read_source(str(path)), Place(str(path), 1))
+        edited = Edited(read_source(str(path)), Place(str(path), 1))
     except OSError as fault:
         raise InputError(f"{title}: {str(fault.strerror).lower()}") from None
     refuse_what_octave_lacks(title, str(path))
@@ -131,16 +132,14 @@ def _signature(path: Path, title: str) -> Signature:
         raise InputError(f"{title} returns nothing: its first line names no output")
     may_ask = edited.names & {"nargin", "exist"}
     named = [x.partition(" = ") for x in parameters if x != "varargin"]
-    comment = re.match(rf"[ \t]*[%#]+[ \t]*(?i:{path.stem}\b)?(.*)", "\n".join(source.split("\n")[line:]))
+    comment = re.match(rf"[ \t]*[%#]+[ \t]*(?i:{path.stem}\b)?(.*)", legible_line(str(path), line + 1))
     return Signature(
         {
-            name: None if default or (may_ask and k) else REQUIRED
+            name: None if default or name == "~" or (may_ask and k) else REQUIRED
             for k, (name, _, default) in enumerate(named)
         },
         takes_any=parameters == ["varargin"],
-        description=comment[1].encode("latin-1").decode(errors="replace").strip().rstrip(".")
-        if comment
-        else "",
+        description=comment[1].strip().rstrip(".") if comment else "",
         takes_settings="varargin" in parameters[1:],
         outputs=(*outputs,),
     )

@@ -62,6 +62,8 @@ FOLLOWED = {
     "[~, ~, y] = find([0, 1 + eps*eps]);": "1 + mpf(2)**-104",
     "y = vec(1);": "1 + mpf(1e-30)",
     "y = [0:0.1:0.35, (1:2)*0.1, linspace(0, 1, 4)];": "[k*mpf(0.1) for k in (0, 1, 2, 3, 1, 2)] + [0, T, 2*T, 1]",
+    "y = x(1); y++; ++y; y(1)--;": "t + 1",
+    "y = sum([]) + prod(x([])) + x(1:0)*A(1:0, 1) + norm([]) + nchoosek(60, 30);": "1 + binomial(60, 30)",
     # Code that is made at run time.
     "y = eval('1 + eps*eps'); eval(['y(' num2str(2) ') = exp(-800);']);": "[1 + mpf(2)**-104, exp(-800)]",
     "eval y=sqrt(3);": "sqrt(3)",
@@ -96,7 +98,9 @@ FOLLOWED = {
     "y = 0; for z = A, y = y + z; end, for (z = {x(1)}) y = y + z{1}; end": "A*m([1, 1, 1]) + t",
     "for k = 1:Inf, if k > 3, break, end, end, switch x(1), case {2, 0.1}, y = k/3; end": "4*T",
     "k = 0; do k++; until k > 1, try, error('a:b', '%g', x(1)); catch fault, y = k/numel(fault.message); end": "2*T",
+    "z = x/3; clear -global\nfclose('all'); y = double(z)/3;": "x/9",
     # Files.
+    "f = fopen('table.txt'); y = fscanf(f, '%f', 1)/3; fclose(f);": "T/2",
     "y = load('data/table.txt') .* x + dlmread('./table.txt');": "[0.5*t + 0.5, 0.1*x[1] + 0.1, 3*x[2] + 3]",
     "load table.txt\ny = table(2)/3 + load([fileparts(mfilename('fullpath')) '/table.txt'])(3);": "mpf(0.1)/3 + 3",
     "y = hidden(2);": "sqrt(2) + exp(-99)",
@@ -110,6 +114,11 @@ FOLLOWED = {
     ),
     "y = A^3 + A^-1 + inv(A) + pinv(A) + expm(-A) + kron(x, x');": "A**3 + 3*A**-1 + expm(-A) + x.T*x",
     "[L, U, P] = lu(A); y = U\\(L\\(P*x')); [L, U] = lu(A); y = y + U\\(L\\x');": "2*A**-1*x.T",
+    "[L, U, p] = lu(A, 'vector'); [Q, R] = qr(A); y = U\\(L\\x(p)') + R\\(Q'*x');": "2*A**-1*x.T",
+    "y = full(sparse([1 2 1], [1 1 1], x/3, 2, 1) + sparse(2, 1)) + accumarray([2; 2], [1; 1e-30]);": (
+        "[(t + x[2])/3, x[1]/3 + 1 + 1e-30]"
+    ),
+    "y = full([spdiags(x'/3, 1, 2, 2); spdiags(x'/3, 1, 1, 2)]);": "[0, x[1]/3, 0, 0, 0, t/3]",
     "X = sylvester(A, A', A); y = A*X + X*A';": "A",
     "y = [det(A), trace(A), norm(A, 1), norm(A, 'fro'), norm(x), norm(A, Inf)];": (
         "[det(A), A[0, 0] + A[1, 1] + A[2, 2], mnorm(A, 1), mnorm(A, 'f'), norm(x), mnorm(A, inf)]"
@@ -125,6 +134,7 @@ FOLLOWED = {
         "[2*T + t, 0, 1, 1 + t + T]"
     ),
 }
+POWER = "a matrix power whose exponent may be no whole number"
 NAMED = {
     "y = pi;": "pi",
     "y = max(eig(A));": "eig",
@@ -132,18 +142,21 @@ NAMED = {
     "y = real(ifft(fft(x)));": "ifft",
     "y = real((x + 1i)*(x' - 2i));": "complex numbers",
     "y = double(zeros(1, 'single') + 1e-60);": "single precision",
-    "y = [x, zeros(1, 'single')]; y = double(y);": "a value made out of sight",
-    "y = (A*A')^0.5;": "a power by eigenvalues",
-    "y = A^(1 + eps*eps);": "a power by eigenvalues",
+    "y = zeros(1, 'single'); y(1) = 16777217; y = double(y);": "single precision",
+    "y = [x, zeros(1, 'single')];": "a value made out of sight",
+    "y = accumarray([1; 1], [1; 2 + 1e-30], [], @max);": "accumarray",
+    "y = (A*A')^0.5;": POWER,
+    "y = A^(1 + eps*eps);": POWER,
     "y = norm(A);": "norm",
     "y = max([x, NaN]);": "max",
     "y = builtin('plus', 1, 1e-30);": "builtin",
     "y = erf(10);": "erf",
     "y = str2num('1 + eps*eps');": "str2num",
     "y = fzero(@(z) z*z - x(1), [0 2]);": "fzero",
-    "y = accumarray([1; 1], [1; 1e-30]);": "accumarray",
+    "y = filter(1, [1, -1], [1, 1e-30]);": "filter",
     "y = eval(sprintf('%.17g', 1 + eps*eps));": "a number in the text of eval",
-    "y = 1 + eps*eps; save -v6 kept.mat y; clear y; load kept.mat": "load",
+    # The recorded call finds what the plain call has left.
+    "if exist('kept.mat', 'file'), load kept.mat, else, y = 1 + eps*eps; save -v6 kept.mat y, end": "load",
 }
 
 
@@ -189,6 +202,21 @@ def test_what_is_not_followed_is_named_with_its_line(octave):
     wanted = [[(name, f"s{k}.m", 2)] for k, name in enumerate(NAMED.values())]
     # A value that has changed is noticed where it is next read.
     assert found == [[(x[0][0], "every.m", 1)] if "sight" in x[0][0] else x for x in wanted]
+
+
+@pytest.mark.parametrize(
+    ("code", "name"),
+    [
+        (
+            "try, error('%g', 1 + 1e-30); catch fault, y = eval(fault.message); end",
+            "a number in the text of eval",
+        ),
+        ("f = fopen('a', 'w'); fprintf(f, '%g', 1 + 1e-30); fclose(f); y = dlmread('a');", "dlmread"),
+    ],
+)
+def test_a_number_that_comes_back_from_text_is_named(octave, code, name):
+    ((_, gaps),) = recorded(octave, [code], {})
+    assert [x.name for x in gaps] == [name]
 
 
 def test_compiled_code_is_named(octave):

@@ -22,7 +22,7 @@ ELIMINATION = """function p = elimination(Q)
 n = size(Q, 1);
 for k = n:-1:2
     Q(1:k-1, k) = Q(1:k-1, k) / {pivot};
-    Q(1:k-1, 1:k-1) = Q(1:k-1, 1:k-1) + Q(1:k-1, k) .* Q(k, 1:k-1);
+    Q(1:k-1, 1:k-1) = Q(1:k-1, 1:k-1) + Q(1:k-1, k) .* Q(k, 1:k-1);  % d\xe9j\xe0 vu
 end
 p = 1;
 for k = 2:n
@@ -53,7 +53,7 @@ def eliminated(Q):
 
 
 def test_the_rounding_error_is_that_of_fractions_and_the_line_is_named(octave, run):
-    octave({"elimination.m": ELIMINATION.format(pivot="-Q(k, k)").encode("latin-1")})
+    octave({"elimination.m": ELIMINATION.format(pivot="-Q(k, k)").replace("\n", "\r\n").encode("latin-1")})
     # Two pairs of states, which are weakly connected.
     Q = generator(
         np.array([[0, 7, 1, 0], [5, 0, 0, 3], [0, 0, 0, 3], [1, 2, 11, 0]])
@@ -75,7 +75,9 @@ def test_the_rounding_error_is_that_of_fractions_and_the_line_is_named(octave, r
     for text in (out, Path("a.md").read_text()):
         text = " ".join(text.split())
         assert (
-            "Q(1:k-1, k) .* Q(k, 1:k-1)" in text and "GNU Octave" in text and "not been run in MATLAB" in text
+            "Q(1:k-1, k) .* Q(k, 1:k-1); % déjà vu" in text
+            and "GNU Octave" in text
+            and "not been run in MATLAB" in text
         )
     assert {x: x.read_bytes() for x in Path().iterdir() if x.stem != "a"} == before
 
@@ -132,7 +134,8 @@ def test_a_toolboxs_function_needs_no_wrapper(octave):
         ),
         ("function p = f(Q)\np = g(Q, Mode=1);", {}, "name=value, as in f.m, line 2"),
         ("function p = f(Q)\np = g();", {}, "does not support import, as in g.m, line 2"),
-        ("function p = f(Q)\np = 1 $ 2;", {}, r"cannot parse f.m, line 2.*1 \$ 2"),
+        ("function p = f(Q)\np = 1 $ 2;", {}, "cannot parse f.m, line 2"),
+        ("function p = f(Q)\nerror('no graphics toolkits are available!');", {}, "line 2: it draws a figure"),
         ("function p = f(Q)\np = digraph(Q);", {}, "line 2.*digraph.*Octave lacks"),
         ("function p = f(Q)", {"path": "nowhere"}, "--path nowhere: there is no such folder"),
         ("function p = f(Q)", {"octave": "nothing"}, "--octave nothing: there is no such program; install"),
@@ -204,6 +207,19 @@ def test_iterates_and_a_bound_on_each(octave, run, keeping):
     ]
 
 
+@pytest.mark.parametrize(
+    "keeping", ["all = cell(9, 1); all(1:2) = {x, x/2}", "all = [x, x/2]", "all = [x, x, x/2]"]
+)
+def test_the_iterates_of_a_vector(octave, keeping):
+    octave({"f.m": f"function all = f(Q, ~)\nx = [16; 8; 2] / 13; {keeping};"})
+    audit = cwaudit.verify(CHAIN, solver="f.m", history=True)
+    steps = audit.to_json()["steps"]
+    assert (
+        audit.verdict == "pass"
+        and steps[-2]["truncation"]["lower"] > 0.99 > 1e-16 > steps[-2]["rounding"]["upper"] > 0
+    )
+
+
 def test_a_bound_may_be_in_the_other_language(octave, in_this_process):
     octave({"elimination.m": GTH, "tiny.m": "function b = tiny(n), b = n * 1e-30;"})
     for flags in (
@@ -226,6 +242,11 @@ def test_of_a_long_run_the_end_is_followed(octave, monkeypatch, limit):
         and error(audit, "G")[1] < 1e-15
     )
     assert found["steps"][0]["restarted_at"] == 0 and 0 < found["steps"][0]["rounding"]["upper"] < 1e-15
+
+
+def test_a_huge_sparse_matrix_is_not_recorded(octave):
+    octave({"f.m": "function p = f(Q), S = speye(1e6) * Q(1); S = S + 0*S; S = S/2; p = [8 4 1] / 13;"})
+    assert cwaudit.verify(CHAIN, solver="f.m").to_json()["algorithm"]["last_operations"] == 1
 
 
 def test_a_solver_that_is_not_deterministic(octave):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cwaudit.arithmetic import Floats
-from cwaudit.recorders.octave.edited import FUSED
+from cwaudit.recorders.octave.edited import FUSED, OPENS_TO_WRITE
 from cwaudit.shadow import formulas, linear_algebra
 from cwaudit.shadow.formulas import Formula, function
 from cwaudit.shadow.primitives import EXPONENTIAL, FUNCTIONS
@@ -46,8 +46,8 @@ MOVES = _names(
 JOINS = _names("horzcat vertcat cat blkdiag toeplitz hankel common_size meshgrid ndgrid")
 # From small whole numbers these give whole numbers exactly, or fractions.
 COUNTING = _names(
-    """double plus minus times rdivide abs max min sum cumsum prod cumprod diff mod rem sort sortrows unique setdiff union
-    intersect nchoosek factorial perms gcd lcm bitand bitor bitxor bitshift primes isprime"""
+    """double plus minus times rdivide abs max min sum cumsum prod cumprod diff mod rem sort sortrows unique setdiff
+    union intersect nchoosek factorial perms gcd lcm bitand bitor bitxor bitshift primes isprime"""
 )
 # Their results are exact, or are the solver's own choice, as its literals are.
 CONSTANTS = _names(
@@ -55,10 +55,7 @@ CONSTANTS = _names(
 )
 # What these read is exact too, unless the solver has code that writes: an earlier run may have left its results.
 READERS = _names("load dlmread csvread importdata fscanf fread textread textscan")
-WRITERS = [
-    _names(x)
-    for x in "save, dlmwrite, csvwrite, fwrite, fputs, fdisp, fopen fprintf, diary, system, unix".split(",")
-]
+WRITERS = _names("save dlmwrite csvwrite diary system unix") | {OPENS_TO_WRITE}
 # It is exact, unless the run has turned numbers of its own into text.
 EVALUATED = "a number in the text of eval"
 # They are called from the user's folder, where relative names lead to the user's files.

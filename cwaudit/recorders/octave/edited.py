@@ -4,10 +4,14 @@ import os
 import re
 from bisect import bisect_left
 from collections.abc import Container, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from io import BytesIO
 from itertools import accumulate
 from typing import NamedTuple
 
+from cwaudit._errors import InputError
+from cwaudit.files.origin import Origin
+from cwaudit.files.text import decode
 from cwaudit.shadow.tape import Place
 
 OPERATORS = {
@@ -32,6 +36,8 @@ FUSED = {
     for form, name in {"a'*b": "left_product", "a*b'": "right_product", "a'\\b": "left_solve"}.items()
     for sign, suffix in {"'": "", ".'": "_unconjugated"}.items()
 }
+# Stands among the names of a source, unless its every `fopen` plainly reads.
+OPENS_TO_WRITE = "fopen, to write"
 _NAME = r"[A-Za-z_]\w*"
 _BLANKS = r"(?:[ \t\f]|\.\.\..*\n(?:[ \t]*[%#].*\n)*|[%#].*)*"
 _NUMBER = r"0[xXbB]\w+|(?:\d[\d_]*(?:\.(?![*/\\^']|\.\.)\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?[ijIJ]?"
@@ -75,6 +81,13 @@ def read_source(path: str) -> str:
     """Each byte as one character, so that a copy has the same bytes in any encoding."""
     with open(path, encoding="latin-1") as file:
         return file.read().removeprefix("\xef\xbb\xbf")
+
+
+def legible_line(path: str, line: int) -> str:
+    """For a reader, in whatever encoding the file has."""
+    with suppress(OSError, IndexError, InputError):
+        return decode(BytesIO(read_source(path).split("\n")[line - 1].encode("latin-1")), Origin(path))
+    return ""
 
 
 def plain_name(dotted: str) -> str:
@@ -347,12 +360,14 @@ class Edited:
         return name
 
     def _function(self, name: str) -> str:
-        """These two depend on who calls them."""
+        """`mfilename` and `evalin` depend on who calls them."""
         if name == "mfilename":
             stem, form = os.path.splitext(self._origin.file)[0], self._take(r"\([^()]*\)") or ""
             return quoted(
                 self._origin.file if "ext" in form else stem if "full" in form else os.path.basename(stem)
             )
+        if name == "fopen" and not self._sees(r"""\((?:[^,()]|\([^()]*\))*(?:,\s*['"]r[tb]?['"]\s*)?\)"""):
+            self.names.add(OPENS_TO_WRITE)
         return "cw_refuse('evalin')" if name == "evalin" else name
 
     def _matrix(self, bracket: str) -> Code:

@@ -132,7 +132,7 @@ class Mirror:
 
     def may_write(self, name: str) -> bool:
         """Whether this function can reach code that writes a file."""
-        return any(map(self.reach([name]).issuperset, WRITERS))
+        return not WRITERS.isdisjoint(self.reach([name]))
 
     def _copy(self, file: Path, copy: Path) -> set[str]:
         if file.suffix != ".m":
@@ -158,8 +158,7 @@ class Mirror:
         private = copy.parent if copy.parent.name == "private" else copy.parent / "private"
         others = sorted(names - self._own - UNTOUCHED - _METHODS.keys(), reverse=True)
         wanted = (x for x in others if x.isidentifier() and private / f"{x}.m" not in self._copies)
-        is_new = sum(_define(private, x, _STAND_INS.get(x, _COMPUTED).format(x)) for x in wanted) > 0
-        return is_new
+        return sum(_define(private, x, _STAND_INS.get(x, _COMPUTED).format(x)) for x in wanted) > 0
 
     def evaluated(self, site: bytes, text: str) -> tuple[str, bool]:
         """The text of an `eval`, edited; and whether there are new files for Octave to see."""

@@ -7,6 +7,7 @@ function cw_serve()
             'legacy-function', 'deprecated-syntax', 'data-file-in-path', 'function-name-clash'}
     warning('off', ['Octave:', id{1}]);
   end
+  warning('off', 'octave:get_input:invalid_utf8');
   warning('off', 'backtrace');
   usual = path();
   reply = {'ready', version()};
@@ -68,11 +69,18 @@ function reply = served(request)
     started = tic();
     [results{:}] = feval(request.name, given{:});
     seconds += toc(started);
-    for k = 1:numel(wanted), outputs.(wanted{k}) = results{k}; end
+    for k = 1:numel(wanted), outputs.(wanted{k}) = filled(results{k}); end
   end
   store('result.mat', cw_each(@(x) as_saved(cw_split({x}){1}), outputs));
   if isfield(request, 'tape'), store('cells.mat', cw_each(@cells_of, outputs)); end
   reply = {'done', sprintf('%.17g', seconds), path(), __pathorig__()};
+end
+
+function x = filled(x)
+  % A cell array for the iterates is often made longer than the run turns out to be.
+  if iscell(x) && isvector(x)
+    while numel(x) > 1 && isempty(x{end}), x(end) = []; end
+  end
 end
 
 function x = as_given(x, name)
