@@ -28,7 +28,14 @@ def test_the_examples_run(run, page, monkeypatch):
     """A command that is meant to exit with another status says so, as in `# exits 1`; a file starts with its name."""
     names = {}
     monkeypatch.syspath_prepend(Path.cwd())  # as at Python's prompt
-    for language, text in re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), flags=re.M | re.S):
+    if re.search(r"--solver \w+\.m\b", "".join(blocks(page, "sh"))) and not shutil.which("octave-cli"):
+        pytest.skip("Octave is not installed")
+    for language, text in re.findall(
+        r"^```(sh|python|matlab)\n(.*?)^```", page.read_text(), flags=re.M | re.S
+    ):
+        if language == "matlab":
+            Path(re.search(r"(\w+)\(", text)[1] + ".m").write_text(text)
+            continue
         if file := re.match(r"# (\w+\.py)\n", text):
             Path(file[1]).write_text(text)
             continue
@@ -44,17 +51,29 @@ def test_the_examples_run(run, page, monkeypatch):
 
 
 @pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")
+@pytest.mark.thorough
 def test_the_round_trip_from_octave(tmp_path):
-    (script,) = blocks(ROOT / "docs" / "checking.md", "octave")
+    """The solver lies in a folder that only the prompt's path has."""
+    (solver,), (script,) = (blocks(ROOT / "docs" / "matlab.md", x) for x in ("matlab", "octave"))
+    (tmp_path / "my code").mkdir()
+    (tmp_path / "my code" / "sda.m").write_text(solver.replace("eye(", "unit("))
+    (tmp_path / "unit.m").write_text("function I = unit(n), I = eye(n);")
+    (tmp_path / "work").mkdir()
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    command = [
-        "octave-cli",
-        "--norc",
-        "--eval",
-        script + "cwaudit_check(struct('T', T), struct('Psi', Psi), '--as', 'it''s')",
-    ]
-    finished = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert finished.stdout.strip() == "pass" and "also needs the array c" in finished.stderr
+    code = (
+        f"addpath('..', '../my code'); {script} disp(result.verdict); disp(audit.algorithm.same_bits); "
+        "cwaudit_check(struct('T', T), struct('Psi', 1), '--as', 'it''s')"
+    )
+    finished = subprocess.run(
+        ["octave-cli", "--norc", "--eval", code],
+        cwd=tmp_path / "work",
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+    assert finished.stdout.split() == ["pass", "1"] and "also needs the array c" in finished.stderr, (
+        finished.stderr
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
