@@ -99,6 +99,7 @@ def tampered(document: dict, chance: random.Random) -> dict:
 def faults(program: str, scratch: Path, tally: dict[bool, int]) -> Iterator[str]:
     for name in EXAMPLES:
         model, path = cwaudit.example(name), scratch / f"{name}.json"
+        model.pop("times", None)
         problem = load(model, Options()).problem
         names = [each for each in problem.quantities if not problem.why_undefined(each)]
         needs = {problem.quantities[each].needs for each in names}

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from cwaudit.tools.batch import batch
     from cwaudit.tools.compare import compare
     from cwaudit.tools.stress import stress
+    from cwaudit.tools.suite import suite
 
 __all__ = [
     "Batch",
@@ -42,11 +43,12 @@ __all__ = [
     "reproduce",
     "solve",
     "stress",
+    "suite",
     "verify",
 ]
 _MODULES = {
     **{name: f"api.{name}" for name in ("check", "embed", "example", "recheck", "report", "solve", "verify")},
-    **{name: f"tools.{name}" for name in ("batch", "compare", "stress")},
+    **{name: f"tools.{name}" for name in ("batch", "compare", "stress", "suite")},
     **dict.fromkeys(("Batch", "Comparison", "Quantity", "Recheck", "Result", "Stress"), "results"),
     "reproduce": "papers",
 }

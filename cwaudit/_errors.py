@@ -16,9 +16,12 @@ class Undecided(ArithmeticError):
 class Breakdown(Exception):
     """A solver, or a process of ours, gave no result. The reason reads on from its name: "was killed by SIGSEGV"."""
 
-    def __init__(self, kind: 'Literal["crash", "hang", "unreadable"]', reason: str) -> None:
-        super().__init__(kind, reason)
-        self.kind, self.reason = kind, reason
+    def __init__(
+        self, kind: 'Literal["crash", "hang", "unreadable"]', reason: str, is_refusal: bool = False
+    ) -> None:
+        """It `is_refusal` if the solver raised the error on purpose."""
+        super().__init__(kind, reason, is_refusal)
+        self.kind, self.reason, self.is_refusal = kind, reason, is_refusal
 
     def __str__(self) -> str:
         return self.reason

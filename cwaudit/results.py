@@ -237,4 +237,6 @@ class Reports:
     paths: tuple[str, ...]
 
     def __str__(self) -> str:
+        if len(self.paths) > 9:
+            return printable(f"Wrote {self.paths[0]} and {len(self.paths) - 1} more beside it.")
         return printable(f"Wrote {listing(self.paths)}.")

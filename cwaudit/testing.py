@@ -1,11 +1,15 @@
-"""A one-line assertion for the tests of a solver."""
+"""For the tests of a solver: a one-line assertion, and the reference problems."""
+
+from typing import Literal
 
 from cwaudit.api.check import checked
-from cwaudit.options import public
+from cwaudit.options import Options, listed, public
 from cwaudit.options.commands import Assertion
+from cwaudit.options.types import Names
 from cwaudit.results import Result
+from cwaudit.tools.suite.problems import Problem, problems
 
-__all__ = ["assert_accurate"]
+__all__ = ["Problem", "assert_accurate", "suite"]
 
 
 @public(Assertion)
@@ -39,3 +43,31 @@ def assert_accurate(call: Assertion) -> Result:
     if audit.verdict != "pass":
         raise AssertionError(f"\n{audit}")
     return audit
+
+
+def suite(
+    family: str, quantity: Names | None = None, *, time: Literal["discrete", "continuous"] | None = None
+) -> list[Problem]:
+    """List a family's reference problems, from easy to brutal, for `pytest.mark.parametrize`.
+
+    Parameters
+    ----------
+    family : str
+        Such as "chain", "fluid" or "qbd".
+    quantity : str or list of str, optional
+        Only the problems that have it. A chain's `model` then holds the target, the start or the times that it needs.
+    time : "discrete" or "continuous", optional
+        By default a chain is `P`, and a QBD's blocks are rates.
+
+    Returns
+    -------
+    list of Problem
+        Each has a `name` and a `model`.
+
+    Examples
+    --------
+    >>> from cwaudit.testing import suite
+    >>> [*suite("chain", "mfpt")[0].model]
+    ['P', 'target']
+    """
+    return problems(Options(family=family, time=time), listed(quantity))

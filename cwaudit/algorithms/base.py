@@ -117,6 +117,9 @@ class Settings:
     def positive(self, key: str, default: float) -> float:
         return self.number(key, default, lambda x: x > 0, "a positive number")
 
+    def nonnegative(self, key: str, default: float) -> float:
+        return self.number(key, default, lambda x: x >= 0, "at least 0")
+
     def whole(self, key: str, default: int, least: int, most: int) -> int:
         meaning = f"a whole number from {least:,} to {most:,}"
         self.used[key] = value = int(

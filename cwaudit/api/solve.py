@@ -81,13 +81,13 @@ def solve(call: Solve) -> Result:
             else solving.solve(task, call.digits)
         )
         audit.account_for_ignores()
-        if call.output is not None:
-            _write_solution(call.output, audit, call.digits)
+        if call.output is not None and (arrays := solution(call.output, audit, call.digits)):
+            write_arrays(call.output, arrays)
         return finish(audit, {"model": call.model}, call.words(call.given() | {"digits": call.digits}))
 
 
-def _write_solution(path: Path, found: Audit, digits: int) -> None:
-    """Only what is proved to the digits asked for goes in, since the file has no room for a warning."""
+def solution(path: Path, found: Audit, digits: int) -> dict[str, Any]:
+    """The arrays for this file. It has no room for a warning, so only what has the digits asked for goes in."""
     suffix = os.path.splitext(path)[1].lower()
     arrays: dict[str, Any] = {}
     for name, solved in found.quantities.items():
@@ -116,5 +116,4 @@ def _write_solution(path: Path, found: Audit, digits: int) -> None:
             f"{path} holds the nearest doubles; for all {digits} digits write a .json file, or use --json."
         )
         found.findings.append(Finding("few-digits", message))
-    if arrays:
-        write_arrays(path, arrays)
+    return arrays

@@ -30,6 +30,27 @@ class RunPart(TypedDict):
     source: NotRequired[str | None]
     drift: NotRequired[str | None]
     stopped: NotRequired[bool]
+    refused: NotRequired[bool]
+    warned: NotRequired[bool]
+
+
+class ProblemPart(TypedDict):
+    difficulty: str
+    source: str
+    recipe: str
+
+
+class BaselinePart(TypedDict):
+    path: str
+    # By solver, problem and quantity.
+    errors: dict[str, dict[str, dict[str, float]]]
+
+
+class SuitePart(TypedDict):
+    version: int
+    family: str
+    problems: dict[str, ProblemPart]
+    baseline: BaselinePart | None
 
 
 class ComparisonDocument(Omissions):
@@ -40,6 +61,7 @@ class ComparisonDocument(Omissions):
     sweep: str | None
     axis: NotRequired[Literal["linear", "log", "complement", "drift"] | None]
     runs: list[RunPart]
+    suite: NotRequired[SuitePart]
     provenance: Provenance
 
 

@@ -67,7 +67,35 @@ def of_run(run: RunPart) -> Verdict | Literal["not-applicable"]:
     return of_audit(run["audit"]) if run["audit"] else "fail" if run.get("breakdown") else "not-applicable"
 
 
+def errors_of(run: RunPart) -> dict[str, float]:
+    """By quantity that has a finite result, a proved bound on its error. From 1 on there is no digit left to lose."""
+    if not (audit := run["audit"]):
+        return {}
+    lost = {x.get("quantity") for x in audit["findings"] if x["code"] == "not-finite"}
+    judged = ((name, x) for name, x in audit["quantities"].items() if x["verdict"] and name not in lost)
+    return {name: min(float(x["error"]["upper"]), 1.0) for name, x in judged}
+
+
+def regressions(document: ComparisonDocument) -> Iterator[tuple[str, str, str, float, float | None]]:
+    """Each solver, problem and quantity whose error has grown tenfold, or is gone; with the error then and now.
+
+    An error below the unit roundoff counts as that. A lone solver may have changed its name.
+    """
+    baseline, solvers = document["suite"]["baseline"], {run["solver"] for run in document["runs"]}
+    before = baseline["errors"] if baseline else {}
+    now = {(run["solver"], run["model"]): errors_of(run) for run in document["runs"]}
+    for solver, problems in before.items():
+        solver = min(solvers) if len(solvers) == len(before) == 1 else solver
+        for problem, errors in problems.items():
+            for name, error in errors.items():
+                found = now.get((solver, problem), {}).get(name)
+                if found is None or found >= 10 * max(error, 2.0**-53):
+                    yield solver, problem, name, error, found
+
+
 def of_comparison(document: ComparisonDocument) -> Verdict:
+    if "suite" in document and document["suite"]["baseline"]:
+        return "fail" if any(regressions(document)) else "pass"
     runs = map(of_run, document["runs"])
     return covering((verdict for verdict in runs if verdict != "not-applicable"), document)
 

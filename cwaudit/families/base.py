@@ -92,8 +92,6 @@ class Family:
     examples: Mapping[str, Example] = field(default_factory=dict)
     references: tuple[str, ...] = ()
 
-    # Its arrays have the names of another family's, so that only --family selects it.
-    only_when_named: bool = False
     # The flags that state a question about its models, and whether a matrix may be too large to be held whole.
     question: tuple[str, ...] = ()
     takes_sparse: bool = False

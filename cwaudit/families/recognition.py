@@ -63,8 +63,7 @@ def recognise(contents: Contents, reading: ModelReading, balls: Balls | None = N
 
 
 def _recognised(contents: Contents, reading: ModelReading, balls: Balls | None) -> Problem:
-    guessable = [family for family in FAMILIES.values() if not family.only_when_named]
-    families = [FAMILIES[reading.family]] if reading.family else guessable
+    families = [FAMILIES[reading.family]] if reading.family else [*FAMILIES.values()]
     given = _renamed(_named(contents), reading.map)
     contents = model_in_our_names(given, reading.names, reading.family, reading.map)
     for any_case in False, True:

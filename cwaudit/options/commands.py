@@ -98,8 +98,34 @@ class Recheck(Coverage, Question, Results, Reading, Parameters):
     )
 
 
+@dataclass(frozen=True, kw_only=True)
+class Tabling(Declared):
+    """output"""
+
+    csv: Path | None = option(None, "Write a row for each model, solver and quantity.", "FILE")
+    certificates: Path | None = option(
+        None, "Write a certificate of each run, with an index and the checker.", "DIR"
+    )
+    paper: Path | None = option(None, "Write table.tex and the figures for an article.", "DIR")
+    columns: Names | None = option(
+        None,
+        "That table's columns: error, worst-case, bound, digits, normwise, residual, worst-residual, steps, time, "
+        "verdict or drift.",
+        "NAME",
+        takes="words",
+    )
+    label: Mapping[str, str] | Names | None = option(
+        None,
+        "What the paper calls a solver, a model, a column, a quantity or the parameter.",
+        "NAME=TEXT",
+        takes="flags",
+    )
+
+
 @dataclass(frozen=True)
-class Compare(Solvers, Tolerances, Coverage, Axes, Question, Results, Reading, Arithmetic, Reporting):
+class Compare(
+    Solvers, Tolerances, Coverage, Axes, Question, Results, Reading, Arithmetic, Reporting, Tabling
+):
     """put the proved errors of solvers, algorithms and results side by side, as a paper's table and figures"""
 
     models: Model | Sequence[Model] = argument(
@@ -126,23 +152,23 @@ class Compare(Solvers, Tolerances, Coverage, Axes, Question, Results, Reading, A
         None,
         "What a sweep is drawn against; complement is 1 - KEY. By default the first that keeps the points apart.",
     )
-    csv: Path | None = option(None, "Write a row for each model, solver and quantity.", "FILE")
-    certificates: Path | None = option(
-        None, "Write a certificate of each run, with an index and the checker.", "DIR"
-    )
-    paper: Path | None = option(None, "Write table.tex and the figures for an article.", "DIR")
-    columns: Names | None = option(
+
+
+@dataclass(frozen=True, kw_only=True)
+class Suite(Solvers, Tolerances, Coverage, Axes, Question, Results, Reading, Arithmetic, Reporting, Tabling):
+    """grade solvers on a family's reference problems, or write those as files"""
+
+    baseline: Path | None = option(
         None,
-        "That table's columns: error, worst-case, bound, digits, normwise, residual, worst-residual, steps, time, "
-        "verdict or drift.",
-        "NAME",
-        takes="words",
+        "An earlier run's --json. Pass unless a problem has lost a whole digit since, or no longer runs.",
+        "OLD.json",
+        takes="once",
     )
-    label: Mapping[str, str] | Names | None = option(
+    output: Path | None = option(
         None,
-        "What the paper calls a solver, a model, a column, a quantity or the parameter.",
-        "NAME=TEXT",
-        takes="flags",
+        "Write a folder for each problem: the model, 30 proved digits and a certificate.",
+        "DIR",
+        short="-o",
     )
 
 
@@ -223,4 +249,4 @@ class Embed(Parameters, Reading, Arithmetic):
     exact: bool = option(False, "Give Fractions instead of doubles.")
 
 
-COMMANDS = Verify, Check, Solve, Recheck, Compare, Batch, Stress, Report, Example, Reproduce
+COMMANDS = Verify, Check, Solve, Recheck, Compare, Suite, Batch, Stress, Report, Example, Reproduce

@@ -190,7 +190,7 @@ class Solvers(Parameters):
         takes="flags",
     )
     format: Literal["npz", "mat", "json"] | None = option(
-        None, "The format of a command's files; by default npz."
+        None, "The format of a command's files, or of the suite's models; by default npz."
     )
     timeout: float = option(
         60.0, "A solver that takes longer on one model has failed.", "SECONDS", within=SECONDS

@@ -38,7 +38,32 @@ class Strong:
     text: str
 
 
-Span: TypeAlias = str | Marked | Code | Strong
+@dataclass(frozen=True)
+class Grade:
+    """A coloured cell. Its `tone` is a key of `TONES`, and it may `link` to an anchor."""
+
+    text: str
+    tone: str
+    link: str | None = None
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """Strong text that can be linked to. Its `name` has only letters, digits and hyphens."""
+
+    text: str
+    name: str
+
+
+# Each with its colour, which black text can stand on, and with its square for a format without colours.
+TONES = {
+    "good": ("B5E3CF", "🟩"),
+    "neutral": ("E2E2E2", "⬜"),
+    "poor": ("FBE49A", "🟨"),
+    "broken": ("D3C4EC", "🟪"),
+    "bad": ("F7AE93", "🟥"),
+}
+Span: TypeAlias = str | Marked | Code | Strong | Grade | Anchor
 Text: TypeAlias = Span | tuple[Span, ...]
 
 

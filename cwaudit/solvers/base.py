@@ -55,6 +55,7 @@ class Answer:
     # As it reports them, or else as observed.
     steps: int | None = None
     seconds: float | None = None
+    has_warned: bool = False
 
     @property
     def last(self) -> Contents:
@@ -85,6 +86,7 @@ def answer_of(
     has_ended: bool = True,
     steps: int | None = None,
     seconds: float | None = None,
+    has_warned: bool = False,
 ) -> Answer:
     """From what a solver gave at each step: arrays, dicts of them or files. Every digit is kept."""
     iterates, about = dict[int, Contents](), dict[str, float]()
@@ -95,13 +97,19 @@ def answer_of(
             if k == max(values):
                 raise Breakdown("unreadable", f"gave an unreadable result: {fault}") from None
     return Answer(
-        iterates, has_ended, int(about["steps"]) if "steps" in about else steps, about.get("seconds", seconds)
+        iterates,
+        has_ended,
+        int(about["steps"]) if "steps" in about else steps,
+        about.get("seconds", seconds),
+        has_warned or bool(about.get("warned")),
     )
 
 
 def _without_figures(contents: Contents) -> tuple[Contents, dict[str, float]]:
-    """A result may also hold the `steps` and the `seconds` of its own run."""
-    numbers = ((key, contents.arrays[key].values) for key in ("steps", "seconds") if key in contents.arrays)
+    """A result may also hold the `steps` and the `seconds` of its own run, and whether it has `warned`."""
+    numbers = (
+        (key, contents.arrays[key].values) for key in ("steps", "seconds", "warned") if key in contents.arrays
+    )
     figures: dict[str, float] = {
         key: float(x.item()) for key, x in numbers if x.size == 1 and 0 <= x.item() < 2**53
     }

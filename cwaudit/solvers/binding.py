@@ -48,6 +48,7 @@ def as_given(problem: Problem, request: Request) -> Offer:
             continue
         # A .mat file has no vectors, only rows and columns.
         is_vector = name in stated and stated[name].ndim == 1 and stated[name].size == array.values.size
+        is_vector &= array.values.ndim > 0 or name not in ("servers", "mu", "abandon_rate")
         usual.append(own := renamed.get(array.name, array.name) or name)
         for key in (name, array.name, own):
             if key == own or key not in arrays:
@@ -62,6 +63,8 @@ def as_given(problem: Problem, request: Request) -> Offer:
             matrix,
         )
         usual.append(matrix)
+    if "lambda" in arrays:  # Python's parameters cannot have that name
+        arrays["lambda_"], names["lambda_"] = arrays["lambda"], names["lambda"]
     asked = _question(problem, request)
     theirs = ARGUMENT_NAMES.get(str(problem.inputs.reading.names), {})
     offer = Offer(asked | arrays, (*usual, *asked), names, {})

@@ -11,7 +11,7 @@ from copy import deepcopy
 from functools import partial
 from itertools import islice
 from typing import Any
-from warnings import catch_warnings
+from warnings import catch_warnings, showwarning
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from cwaudit.recorders.python.recorder import Recorder
 from cwaudit.recorders.python.session import recording
 from cwaudit.shadow.recording import FIRST_STEPS, LAST_OPERATIONS, Output, Recording
 from cwaudit.solvers.base import REQUIRED, Answer, Order, Signature, answer_of
-from cwaudit.solvers.importing import blamed_on, folder_of, named_function, place_of, raised
+from cwaudit.solvers.importing import blamed_on, folder_of, is_refusal, named_function, place_of, raised
 
 # Of a long run only a sample of the iterates is kept: so many after the first few, and fewer of large ones.
 MAX_LATER_STEPS, MAX_KEPT_NUMBERS = 188, 8_000_000
@@ -77,14 +77,23 @@ class Host:
     def answer(self, order: Order) -> Callable[[], Answer] | Answer:
         began = time.perf_counter()
         try:
-            values, has_ended, steps = _run(
-                self._function(**order.arguments), order, lambda _, value: _copied(value)
-            )
+            with catch_warnings(record=True) as warned:
+                values, has_ended, steps = _run(
+                    self._function(**order.arguments), order, lambda _, value: _copied(value)
+                )
         except (Exception, SystemExit, KeyboardInterrupt) as fault:
-            raise Breakdown("crash", raised(fault)) from None
+            raise Breakdown("crash", raised(fault), is_refusal(fault)) from None
         seconds = time.perf_counter() - began
+        for each in warned:
+            showwarning(each.message, each.category, each.filename, each.lineno)
+        has_warned = any(issubclass(each.category, RuntimeWarning | UserWarning) for each in warned)
         reading = partial(
-            answer_of, self._named(values, order), has_ended=has_ended, steps=steps, seconds=seconds
+            answer_of,
+            self._named(values, order),
+            has_ended=has_ended,
+            steps=steps,
+            seconds=seconds,
+            has_warned=has_warned,
         )
         # The solver may have left this process unfit to read numbers in.
         return reading() if _has_standard_floats() else reading

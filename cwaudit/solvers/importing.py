@@ -8,6 +8,7 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from dis import opmap
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,7 @@ from cwaudit._errors import InputError
 from cwaudit.recorders.python.own_code import is_own
 
 MAX_QUOTED = 300
+_SLIPS = AttributeError, ImportError, LookupError, NameError, TypeError, ZeroDivisionError
 
 
 def is_function_name(text: object) -> bool:
@@ -54,6 +56,16 @@ def place_of(fault: BaseException) -> tuple[str, int] | None:
     """The innermost line of the user's own."""
     frames = reversed([*traceback.walk_tb(fault.__traceback__)])
     return next(((f.f_code.co_filename, line) for f, line in frames if is_own(f.f_code, f.f_globals)), None)
+
+
+def is_refusal(fault: BaseException) -> bool:
+    """Whether a `raise` or an `assert` threw it, and its type is not that of a slip in the code."""
+    last = fault.__traceback__
+    while last and last.tb_next:
+        last = last.tb_next
+    if isinstance(fault, _SLIPS) or not isinstance(fault, Exception) or not last:
+        return False
+    return last.tb_frame.f_code.co_code[last.tb_lasti] == opmap["RAISE_VARARGS"]
 
 
 def raised(fault: BaseException) -> str:

@@ -111,4 +111,4 @@ def failure(function: Function, given: set[str], identifier: str, message: str, 
         reason += "; with --as it is asked for fewer outputs"
     elif undefined not in ("", *function.signature.outputs) and frames[:1] == own[:1]:
         reason += "; if that is in a toolbox, add it with --path"
-    return Breakdown("crash", reason)
+    return Breakdown("crash", reason, is_refusal=not identifier.startswith("Octave:"))

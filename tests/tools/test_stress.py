@@ -68,7 +68,7 @@ def test_shrinking_ends_at_a_small_ordinary_model(family):
 
 def test_a_right_solver_passes(run):
     status, out, found = chains(run, "--solver", "mine:right", "--budget", 5)
-    assert status == 0 and "proved right on all 6 chain models" in out
+    assert status == 0 and "proved right on all 11 chain models" in out
     assert found["smallest"] is None and not Path("failing-model.npz").exists()
 
 
@@ -84,7 +84,7 @@ def test_the_smallest_failure_is_confirmed_by_check(run):
 def test_a_death_is_a_finding_and_the_search_goes_on(run, monkeypatch):
     monkeypatch.setattr("cwaudit.tools.stress.CALLS_PER_MODEL", 0)
     status, out, found = chains(run, "--solver", "mine:dies", "--budget", 2)
-    assert status == 1 and "killed by SIGKILL" in out and len(found["trials"]) == 3
+    assert status == 1 and "killed by SIGKILL" in out and len(found["trials"]) == 8
 
 
 @pytest.mark.thorough

@@ -1,4 +1,4 @@
-"""The family `gm1`: the blocks of a GM/1-type chain, from the step up downward. It must be asked for by name."""
+"""The family `gm1`: the blocks of a GM/1-type chain, from the step up downward. Only up0 or --family tells it."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,6 +10,7 @@ from cwaudit.arithmetic import Balls
 from cwaudit.families.base import Family, Spelling, Stated
 from cwaudit.families.gm1 import formulas
 from cwaudit.families.gm1.algorithms import ByDuality
+from cwaudit.families.gm1.examples import EXAMPLES
 from cwaudit.families.gm1.model import Gm1
 from cwaudit.families.mg1.iterations import ITERATIONS
 from cwaudit.families.mg1.reading import FirstLevel, read_blocks, read_first_level, with_first_level
@@ -46,12 +47,12 @@ def _residual(chain: Gm1, X: Balls) -> tuple[Balls, Balls]:
 
 FAMILY = Family(
     "gm1",
-    (Spelling.own("A", "B up0"),),
+    (replace(Spelling.own("A", "B up0"), suits=lambda arrays: "up0" in arrays),),
     _read,
     formulas.QUANTITIES,
     algorithms={name: partial(ByDuality, iteration) for name, iteration in ITERATIONS.items()},
     references=("gemignani-meini",),
-    only_when_named=True,
+    examples=EXAMPLES,
     operands=lambda chain: {"A": chain.mirror.with_diagonal()},
     residuals={"R": _residual},
 )

@@ -10,6 +10,7 @@ from cwaudit.algorithms.base import Algorithm, Hypothesis, Settings, Truth, Watc
 from cwaudit.algorithms.direct import Found, Theorem41
 from cwaudit.arithmetic import M, gth, like, solve
 from cwaudit.families.base import Family, Spelling
+from cwaudit.families.linear.examples import EXAMPLES
 from cwaudit.families.linear.formulas import QUANTITIES, laid_out
 from cwaudit.families.linear.model import LinearSystem
 from cwaudit.families.linear.reading import read_system
@@ -69,6 +70,7 @@ FAMILY = Family(
     read_system,
     QUANTITIES,
     algorithms={"gth": Gth, "lu": Lu},
+    examples=EXAMPLES,
     references=("nguyen-poloni-fluid",),
     operands=lambda model: {"A": model.matrix} | ({} if model.b is None else {"b": model.b}),
 )

@@ -13,6 +13,8 @@ def transport(settings: Settings) -> Arrays:
     alpha = settings.number("alpha", 0.5, lambda x: 0 <= x < 1, "at least 0 and below 1")
     nodes, weights = np.polynomial.legendre.leggauss(n)
     nodes, weights, e = (nodes[::-1] + 1) / 2, weights[::-1] / 2, np.ones(n)
+    if (bits := settings.whole("bits", 53, 10, 53)) < 53:  # then they are the same on every machine
+        nodes, weights = (np.ldexp(np.ldexp(x, bits).round(), -bits) for x in (nodes, weights))
     delta, d, q = 1 / (c * nodes * (1 + alpha)), 1 / (c * nodes * (1 - alpha)), weights / (2 * nodes)
     A, B, C, D = np.diag(delta) - np.outer(e, q), np.outer(e, e), np.outer(q, q), np.diag(d) - np.outer(q, e)
     if settings.choice("form", "blocks", "triplet") == "blocks":
@@ -29,7 +31,20 @@ def random_singular(settings: Settings) -> Arrays:
     return {"M": M, "v": np.ones(2 * n), "w": np.full(2 * n, shift), "split": np.array([float(n)])}
 
 
+def circulant(settings: Settings) -> Arrays:
+    """A singular M-matrix, whose drift is zero where `scale` is 1."""
+    n, scale, link = (
+        settings.whole("n", 4, 2, MAX_STATES // 2),
+        settings.positive("scale", 2),
+        settings.positive("link", 1),
+    )
+    I = np.eye(n)
+    D = (2 + link) * I - link * np.roll(I, 1, axis=1)
+    return {"A": scale * D, "B": 2 * scale * I, "C": 2 * I, "D": D}
+
+
 EXAMPLES = {
+    "circulant": Example("mare", "circulant blocks, whose solution decays along each row", circulant),
     "transport": Example("mare", "Juang and Lin's equation from neutron transport", transport),
     "random-singular": Example("mare", "Guo's random singular M-matrices, as a triplet", random_singular),
 }

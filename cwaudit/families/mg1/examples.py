@@ -6,7 +6,7 @@ import numpy as np
 
 from cwaudit.algorithms.base import Settings
 from cwaudit.arithmetic import gth_kernel
-from cwaudit.families.example import Arrays, Example, generator, random_numbers
+from cwaudit.families.example import Arrays, Example, generator, random_numbers, slotted
 
 MAX_PHASES, MAX_BLOCKS = 500, 1000
 
@@ -53,8 +53,17 @@ def bmap(settings: Settings) -> Arrays:
     return {"A": np.array([np.eye(n), idle - np.eye(n), *batches]), "B": np.array([idle, *batches])}
 
 
+def batch_arrivals(settings: Settings) -> Arrays:
+    """A step down from level 0 stays there."""
+    A = slotted(settings)
+    return {"A": A, "B": np.array([A[0] + A[1], *A[2:]])}
+
+
 EXAMPLES = {
     "mg1-synthetic": Example("mg1", "a chain with drift −delta, from Gemignani and Meini", synthetic),
     "ph-ph-1": Example("mg1", "a PH/PH/1 queue, seen at its departures", ph_ph_1),
     "bmap": Example("mg1", "a BMAP/M/1 queue with random batch arrivals", bmap),
+    "batch-arrivals": Example(
+        "mg1", "a slotted queue with batch arrivals, in a changing phase", batch_arrivals
+    ),
 }

@@ -12,7 +12,11 @@ from cwaudit.families.fluid.examples import weakly_connected
 
 def np15(settings: Settings, *, last_v: float = 1) -> Arrays:
     queue = weakly_connected(settings)
-    return {"Q": queue["T"], "d": queue["c"], "v": np.append(np.ones(5), last_v)}
+    return {
+        "Q": queue["T"],
+        "d": queue["c"],
+        "v": np.append(np.ones(5), last_v) * settings.positive("variance", 1),
+    }
 
 
 def random_motion(settings: Settings, *, imbalance: float = 0) -> Arrays:

@@ -11,6 +11,7 @@ from cwaudit.families.example import (
     generator,
     optional_capacity,
     random_numbers,
+    slotted,
 )
 from cwaudit.models.reading import MAX_CAPACITY
 
@@ -85,12 +86,20 @@ def gu_wang_li(settings: Settings) -> Arrays:
     return {"down": down, "local": generator(moves) - down - up, "up": up}
 
 
+def slotted_queue(settings: Settings) -> Arrays:
+    """Its slots come at the rate 1."""
+    down, _, up = slotted(settings, most=1)
+    local = -np.diag((down + up).sum(axis=1))
+    return {"down": down, "local": local, "up": up, "local0": local + down}
+
+
 EXAMPLES = {
     "mm1": Example("qbd", "the M/M/1 queue", mm1),
     "mph1": Example("qbd", "an M/PH/1 queue with Erlang service", mph1),
     "map-map-1": Example("qbd", "a MAP/MAP/1 queue with random processes", map_map_1),
     "mm1k": Example("qbd", "the M/M/1/K queue", mm1k),
     "bursty-server": Example("qbd", "on-off arrivals and Erlang service; capacity 0 is none", bursty_server),
+    "slotted": Example("qbd", "a queue whose phase changes as its level does", slotted_queue),
     "gu-wang-li": Example(
         "qbd", "Example 5.1 of Gu, Wang and Li, with entries of G down to 5e-57", gu_wang_li
     ),

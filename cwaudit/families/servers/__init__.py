@@ -12,6 +12,7 @@ from cwaudit.arithmetic.exact import compact, rationals
 from cwaudit.families.base import Family, Spelling, Stated
 from cwaudit.families.qbd.map_queue import ARRIVALS, MAX_PHASES, SERVICES, read_process
 from cwaudit.families.qbd.model import Process
+from cwaudit.families.servers.examples import EXAMPLES
 from cwaudit.families.servers.formulas import QUANTITIES
 from cwaudit.families.servers.model import ManyServers, Service
 from cwaudit.files import Array
@@ -112,6 +113,7 @@ FAMILY = Family(
     ],
     read_queue,
     QUANTITIES,
+    examples=EXAMPLES,
     sizes=_sizes,
     busier=_busier,
 )

@@ -2,14 +2,14 @@
 
 import os
 import shlex
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
 from cwaudit._text import count
 from cwaudit.document.audit import AuditDocument
 from cwaudit.document.many import ComparisonDocument, RunPart
 from cwaudit.reporting import wording
-from cwaudit.reporting.comparison import tables
+from cwaudit.reporting.comparison import scorecard, tables
 from cwaudit.reporting.comparison.rows import headline, place, remarks, tally
 from cwaudit.reporting.numerals import UNIT_ROUNDOFF, given
 from cwaudit.reporting.outline import (
@@ -33,7 +33,7 @@ from cwaudit.reporting.references import bibtex
 def comparison(document: ComparisonDocument) -> Outline:
     from cwaudit.reporting.comparison.figures import figures
 
-    sections = {
+    sections: dict[str, Callable[[ComparisonDocument], Iterable[Block]]] = {
         "": _overview,
         "Figures": figures,
         "Remarks": _remarks,
@@ -45,12 +45,22 @@ def comparison(document: ComparisonDocument) -> Outline:
     }
     solvers = count(len({run["solver"] for run in document["runs"]}), "solver")
     title = f"Accuracy of {solvers} on {count(len({*map(place, document['runs'])}), 'model')}"
+    if "suite" in document:
+        title = f"Scorecard of {solvers} on the {document['suite']['family']} problems"
+        sections |= {
+            "": scorecard.overview,
+            "Figures": lambda _: (),
+            "Remarks": lambda x: scorecard.cards(x)[1],
+        }
+        sections["Models"] = scorecard.problems
     return Outline(title, [Section(name, [*part(document)]) for name, part in sections.items()])
 
 
 def glance(document: ComparisonDocument) -> list[Section]:
     from cwaudit.reporting.comparison.figures import figures
 
+    if "suite" in document:
+        return [Section("", [*scorecard.overview(document), *scorecard.cards(document)[1]])]
     opening, *rest = _overview(document)
     return [Section("", [opening, *islice(figures(document), 1), *rest, *_remarks(document)])]
 

@@ -2,13 +2,16 @@
 
 from cwaudit.document.many import ComparisonDocument
 from cwaudit.reporting import wording
-from cwaudit.reporting.comparison import tables
+from cwaudit.reporting.comparison import scorecard, tables
 from cwaudit.reporting.comparison.rows import headline, remarks, rows, tally
 from cwaudit.reporting.outline import plain
 from cwaudit.reporting.screen import Screen
 
 
 def summarise(document: ComparisonDocument, screen: Screen) -> None:
+    if "suite" in document:
+        scorecard.summarise(document, screen)
+        return
     screen.paragraph(headline(document))
     # Beside the worst case and the bound, a line has no room for the residuals.
     shown = [

@@ -8,10 +8,12 @@ from itertools import groupby
 from typing import assert_never
 
 from cwaudit.reporting.outline import (
+    Anchor,
     Block,
     Code,
     Facts,
     Figure,
+    Grade,
     Listing,
     Mark,
     Marked,
@@ -87,6 +89,10 @@ class Renderer(ABC):
                 return self.code(printable(text))
             case Strong(text):
                 return self.strong(self._span(text))
+            case Grade(text, tone, link):
+                return self.grade(self._span(text), tone, link)
+            case Anchor(text, name):
+                return self.anchor(self._span(Strong(text)), name)
             case Marked(text, mark):
                 return self._span(text) + self.mark(mark)
         return self.escape(printable(span))
@@ -118,6 +124,10 @@ class Renderer(ABC):
 
     @abstractmethod
     def strong(self, markup: str) -> str: ...
+    @abstractmethod
+    def grade(self, markup: str, tone: str, link: str | None) -> str: ...
+    @abstractmethod
+    def anchor(self, markup: str, name: str) -> str: ...
     @abstractmethod
     def heading(self, markup: str) -> str: ...
     @abstractmethod

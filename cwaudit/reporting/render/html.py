@@ -8,7 +8,7 @@ from importlib.resources import files
 
 from cwaudit.reporting.notation import Symbol, in_unicode, pieces
 from cwaudit.reporting.numerals import NUMERAL
-from cwaudit.reporting.outline import Figure, Mark, Outline, Section, Text, Verdict, plain
+from cwaudit.reporting.outline import TONES, Figure, Mark, Outline, Section, Text, Verdict, plain
 from cwaudit.reporting.render.base import Renderer
 from cwaudit.reporting.wording import printable
 
@@ -116,6 +116,13 @@ class Html(Renderer):
 
     def strong(self, markup: str) -> str:
         return f"<strong>{markup}</strong>"
+
+    def grade(self, markup: str, tone: str, link: str | None) -> str:
+        target = f' href="#{link}"' if link else ""
+        return f'<a class="grade" style="background: #{TONES[tone][0]}"{target}>{markup}</a>'
+
+    def anchor(self, markup: str, name: str) -> str:
+        return f'<span id="{name}">{markup}</span>'
 
     def heading(self, markup: str) -> str:
         return f"<h2>{markup}</h2>"

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from cwaudit.reporting.outline import Figure, Mark, Outline, Verdict
+from cwaudit.reporting.outline import TONES, Figure, Mark, Outline, Verdict
 from cwaudit.reporting.render import latex_text
 from cwaudit.reporting.render.base import Renderer
 
@@ -24,6 +24,7 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
     \renewcommand{\makelabel}[1]{\bfseries ##1\hfil}}\raggedright}
   {\endlist}
 """
+_FOR_GRADES = "\\usepackage[table]{xcolor}\n\\usepackage[hidelinks]{hyperref}\n"
 # Longer words of code, such as hashes and paths, may break anywhere.
 _LONGEST_WORD = 40
 
@@ -37,9 +38,12 @@ def _code_word(word: str) -> str:
 
 
 class Latex(Renderer):
+    _packages = ""
+
     def page(self, outline: Outline) -> str:
         title = rf"{{\Large\bfseries\raggedright {self.text(outline.title)}\par}}\medskip"
-        return _PREAMBLE + _environment("document", title, "", self.body(outline.sections)) + "\n"
+        body = _environment("document", title, "", self.body(outline.sections))
+        return f"{_PREAMBLE}{self._packages}{body}\n"
 
     def escape(self, text: str) -> str:
         return latex_text.typeset(text)
@@ -73,6 +77,14 @@ class Latex(Renderer):
 
     def strong(self, markup: str) -> str:
         return rf"\textbf{{{markup}}}"
+
+    def grade(self, markup: str, tone: str, link: str | None) -> str:
+        self._packages = _FOR_GRADES
+        linked = rf"\hyperlink{{{link}}}{{{markup}}}" if link else markup
+        return rf"\cellcolor[HTML]{{{TONES[tone][0]}}}{linked}"
+
+    def anchor(self, markup: str, name: str) -> str:
+        return rf"\hypertarget{{{name}}}{{}}{markup}"
 
     def heading(self, markup: str) -> str:
         return rf"\section*{{\large {markup}}}"

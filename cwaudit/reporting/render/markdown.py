@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from cwaudit.reporting.outline import Figure, Mark, Outline, Verdict
+from cwaudit.reporting.outline import TONES, Figure, Mark, Outline, Verdict
 from cwaudit.reporting.render.base import Renderer
 
 # Inline markup, formulas, and what GitHub would turn into a link or an emoji.
@@ -41,6 +41,12 @@ class Markdown(Renderer):
 
     def strong(self, markup: str) -> str:
         return f"**{markup.strip()}**"
+
+    def grade(self, markup: str, tone: str, link: str | None) -> str:
+        return f"{TONES[tone][1]} " + (f"[{markup}](#{link})" if link else markup)
+
+    def anchor(self, markup: str, name: str) -> str:
+        return f'<a id="{name}"></a>{markup}'
 
     def heading(self, markup: str) -> str:
         return f"## {markup}"

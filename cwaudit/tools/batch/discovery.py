@@ -20,6 +20,8 @@ RESULT_NAMES = QUANTITIES - {
 INDEX, TABLE, JUNIT, AUDITS = OUTPUTS = "index.html", "results.csv", "junit.xml", "audits"
 # This file marks a folder that a batch has written into, and is locked while one runs.
 MARKER = ".cwaudit-batch"
+# Together beside a model, these mark a problem of the reference suite.
+REFERENCE, CERTIFICATE = "reference.json", "certificate.json"
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,10 @@ class Search:
             return
         own = [Input(path) for path in entries if _is_named_model(path) and not _is_case(path)]
         entries = [path for path in entries if Input(path) not in own]
+        if own and {*entries} >= (ours := {folder / REFERENCE, folder / CERTIFICATE}):
+            self.left_out |= dict.fromkeys(map(str, sorted(ours)), "the suite's own")
+            # Without a result, our own algorithm would pass in its place.
+            entries = [path for path in entries if path not in ours] or [folder / "result.*"]
         files = [path for path in entries if not os.path.isdir(path)]
         if not own and (arrays := self._arrays_of_a_model(files)):
             own, files = [Input(folder, arrays)], [path for path in files if path not in arrays]

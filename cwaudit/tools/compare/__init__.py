@@ -5,7 +5,7 @@ import re
 from collections import deque
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from cwaudit._errors import InputError
 from cwaudit._progress import progress
@@ -14,7 +14,7 @@ from cwaudit.api.provenance import provenance
 from cwaudit.audit.document import tolerance_part
 from cwaudit.audit.task import tolerance_of
 from cwaudit.document.audit import FORMAT, Omissions
-from cwaudit.document.many import ComparisonDocument, RunPart
+from cwaudit.document.many import BaselinePart, ComparisonDocument, RunPart, SuitePart
 from cwaudit.document.verdict import of_comparison
 from cwaudit.ledger import Kind, Ledger, enter_idle_ignores
 from cwaudit.options import Options, listed, public
@@ -67,7 +67,12 @@ def compare(call: Compare) -> Comparison:
 
 
 def compared(
-    call: Compare, cases: Sequence[Case], parameter: str | None, code: Sequence[str], command: list[str]
+    call: Compare,
+    cases: Sequence[Case],
+    parameter: str | None,
+    code: Sequence[str],
+    command: list[str],
+    suite: SuitePart | None = None,
 ) -> Comparison:
     """`code` has the files that made the models, and `command` the words that would, without the solvers."""
     options = Options.of(call)
@@ -92,6 +97,8 @@ def compared(
     with safe_outputs(options, inputs, call.csv, *unnamed), entrants(options) as named:
         twin = options.worst_case if options.worst_case is not None else call.paper is not None
         waiting = deque(trials(cases, named, options, twin=twin))
+        if suite and (baseline := suite["baseline"]):
+            _require_known(baseline, {trial.solver for trial in waiting})
         layout = _layout(call, waiting, parameter)
         paths = [
             _certificate_path(call.certificates, number, trial) for number, trial in enumerate(waiting, 1)
@@ -106,7 +113,7 @@ def compared(
             "format": FORMAT,
             "command": "compare",
             "verdict": "undecided",
-            **_omissions(runs, named, parameter, options),
+            **cast(ComparisonDocument, _omissions(runs, named, parameter, options)),
             "tolerance": tolerance_part(tolerance_of(options)),
             "sweep": parameter,
             "axis": call.axis,
@@ -115,9 +122,17 @@ def compared(
                 [*command, *flags], {"manifest": call.manifest} if call.manifest else {}
             ),
         }
+        if suite:
+            document["suite"] = suite
         document["verdict"] = of_comparison(document)
         _write(document, call, layout)
     return Comparison(document)
+
+
+def _require_known(baseline: BaselinePart, solvers: set[str]) -> None:
+    before = baseline["errors"].keys()
+    for solver in sorted(solvers - before) if len(solvers) > 1 or len(before) > 1 else ():
+        raise InputError(f"--baseline {baseline['path']} has no solver {solver}, only {', '.join(before)}")
 
 
 def _omissions(

@@ -41,6 +41,8 @@ class Case:
 
     # In a family of models, which one this is, for messages.
     made_by: str | None = None
+    # The same model in other arrays, for a solver that cannot take these.
+    otherwise: Source | None = None
 
     @property
     def place(self) -> str:

@@ -1,6 +1,7 @@
 """Each solver on each model, read and checked before any is run."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -67,10 +68,12 @@ class Trial:
         subject, entrant, certified = audit.subject, self.entrant, None
         if subject and subject.breakdown:
             run["breakdown"], run["reason"] = subject.breakdown.kind, subject.breakdown.reason
+            run.update({"refused": True} if subject.breakdown.is_refusal else {})
             return
         if subject and (answer := subject.answer):
             run["steps"], run["seconds"] = answer.steps, answer.seconds
             run.update({} if answer.has_ended else {"stopped": True})
+            run.update({"warned": True} if answer.has_warned else {})
         elif entrant:
             make = partial(self.task.problem.algorithm, entrant.algorithm, entrant.settings, self.task.only)
             run["seconds"] = seconds(lambda: make()[0], self.task.options.max_steps)
@@ -146,7 +149,10 @@ def _of_case(case: Case, task: Task, named: Sequence[Entrant], twin: bool) -> It
                 .removeprefix(f"{entrant.text}: ")
                 .removeprefix(f"{entrant.algorithm}: ")
             )
-        yield Trial(case, task, entrant.name, work, entrant)
+            with suppress(InputError):
+                if case.otherwise and entrant.solver:
+                    work = prepared(own := load(case.otherwise, task.options), entrant, twin=twin)
+        yield Trial(case, own, entrant.name, work, entrant)
     for name, source in case.results.items():
         yield Trial(case, task, name, partial(_judged, *submitted(task, read(source, f"the result {name}"))))
 

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, ClassVar
@@ -87,11 +88,26 @@ _ASKS = {
     "limit": "initial",
     "long_run": "reward",
     "transient": "initial times",
+    "occupancy": "initial times",
+    "instant_reward": "reward initial times",
     "transition": "times",
     "hitting_cdf": "target initial times",
     "hitting_tail": "target initial times",
     "cumulative_reward": "reward initial times",
 }
+
+
+def question(n: int, subjects: Sequence[str], times: Floats) -> Arrays:
+    """What these quantities need. The chain runs from its first state to its last, and earns 1, 2, 3, … on its way."""
+    first, last = np.eye(n)[[0, -1]]
+    parts = {
+        "target": last,
+        "avoid": first,
+        "initial": first,
+        "reward": np.arange(1.0, n + 1),
+        "times": times,
+    }
+    return {part: parts[part].copy() for name in subjects for part in _ASKS.get(name, "").split()}
 
 
 def _times(specimen: Specimen) -> Floats:
@@ -104,21 +120,12 @@ class Chain(Form):
     times: ClassVar[tuple[str, ...]] = ("continuous", "discrete")
 
     def arrays(self, specimen: Specimen) -> Arrays:
-        """With a question, the chain runs from its first state to its last, and earns 1, 2, 3, … on its way."""
         model = (
             {"P": _stochastic(specimen.rates, 0)[0]} if self.discrete else {"Q": generator(specimen.rates[0])}
         )
-        first, last = np.eye(specimen.n)[[0, -1]]
-        question = {
-            "target": last,
-            "avoid": first,
-            "initial": first,
-            "reward": np.arange(1.0, specimen.n + 1),
-        }
-        question["times"] = np.array([1.0, 100.0]) if self.discrete else _times(specimen)
-        return model | {
-            part: question[part] for name in self.subjects for part in _ASKS.get(name, "").split()
-        }
+        return model | question(
+            specimen.n, self.subjects, np.array([1.0, 100.0]) if self.discrete else _times(specimen)
+        )
 
     def specimen(self, arrays: Arrays) -> Specimen:
         return Specimen(_hollow(arrays["Q"])[None], np.zeros((0, len(arrays["Q"]))))

@@ -12,7 +12,7 @@ from cwaudit.families.gallery import EXAMPLES, build
 from cwaudit.families.recognition import recognise
 from cwaudit.files import read
 from cwaudit.models.inputs import ModelReading
-from cwaudit.tools.search.forms import Form, Specimen
+from cwaudit.tools.search.forms import Form, PhaseType, Specimen
 
 # The rates span about 10 to these powers, and the load is 1 minus 10 to minus these.
 SPREADS = 0, 3, 6, 9, 12
@@ -55,10 +55,11 @@ KINDS: dict[str, Callable[[int, float, np.random.Generator], tuple[Floats, Float
 def gallery(family: str, form: Form) -> Iterator[Candidate]:
     """Whatever arrays an example comes in, the solver gets the family's own."""
     for name, example in EXAMPLES.items():
-        if example.family == family:
+        if example.family == family and not isinstance(form, PhaseType):
             problem = recognise(read(build(name, {})), ModelReading())
             arrays = {key: nearest_doubles(array) for key, array in problem.statement.arrays.items()}
-            yield Candidate(f"the example {name}", form.specimen(arrays))
+            if form.is_ordinary(specimen := form.specimen(arrays)):
+                yield Candidate(f"the example {name}", specimen)
 
 
 def seeded(form: Form, seed: int) -> Iterator[Candidate]:

@@ -66,9 +66,11 @@ function reply = served(request)
       for k = 1:numel(names), given{k} = cw_each(@(x) as_given(x, names{k}), given{k}); end
     end
     results = cell(size(wanted));
+    lastwarn('');
     started = tic();
     [results{:}] = feval(request.name, given{:});
     seconds += toc(started);
+    if ~isempty(lastwarn()) && ~isfield(request, 'tape'), outputs.warned = 1; end
     for k = 1:numel(wanted), outputs.(wanted{k}) = filled(results{k}); end
   end
   store('result.mat', cw_each(@(x) as_saved(cw_split({x}){1}), outputs));

@@ -1,0 +1,171 @@
+"""A comparison on the reference suite: problems down, solvers across, and the cause of each failure."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+from cwaudit._text import count
+from cwaudit.document.many import ComparisonDocument
+from cwaudit.document.verdict import regressions
+from cwaudit.reporting import wording
+from cwaudit.reporting.comparison.rows import Row, by_quantity, grouped, rows, solver_of
+from cwaudit.reporting.comparison.tables import paged
+from cwaudit.reporting.numerals import given
+from cwaudit.reporting.outline import Anchor, Block, Code, Grade, Paragraph, Table, Text, Verdict, plain
+from cwaudit.reporting.screen import Screen
+
+# From best to worst: what a cell calls it, its colour, and how a sentence counts it.
+OUTCOMES = {
+    "": ("good", "right"),
+    "n/a": ("neutral", "not applicable"),
+    "undecided": ("neutral", "undecided"),
+    "refused": ("neutral", "refused"),
+    "warned": ("poor", "wrong after a warning"),
+    "NaN": ("poor", "not finite"),
+    "unreadable": ("broken", "unreadable"),
+    "hang": ("broken", "timed out"),
+    "crash": ("broken", "crashed"),
+    "wrong": ("bad", "silently wrong"),
+}
+# Findings that describe the problem, and not the fault.
+_BESIDE = "several-classes", "derived-model", "transient-only", "declined", "float-only"
+
+
+def outcome(row: Row) -> str:
+    if row.has_broken_down:
+        kind = str(row.run.get("breakdown"))
+        return "refused" if row.run.get("refused") else kind.replace("not-finite", "NaN")
+    if row.verdict == "fail":
+        return "warned" if row.run.get("warned") or row.is_unfinished else "wrong"
+    return row.outcome.replace("pass", "")
+
+
+def normwise_digits(row: Row) -> int:
+    error = float(row.end("normwise_error") or 0) if "normwise_error" in row.quantity else 1
+    return min(17, math.floor(-math.log10(min(max(error, 1e-300), 1))))
+
+
+def _grade(row: Row, link: str | None) -> Grade:
+    has_digits = row.name and not row.has_broken_down
+    digits = f" {row.quantity['correct_digits']} ({normwise_digits(row)})" if has_digits else ""
+    return Grade(f"{outcome(row)}{digits}".strip(), OUTCOMES[outcome(row)][0], link)
+
+
+def cause(row: Row) -> str:
+    if not row.audit:
+        return (
+            f"{'It' if row.has_broken_down else 'It does not apply:'} {row.run['reason']}".rstrip(".") + "."
+        )
+    said = [
+        f"{row.name}{entry['index']} is {entry['value']}, and should be {entry['truth']}."
+        for entry in row.quantity.get("worst_entries", [])[:1]
+    ]
+    findings = (x for x in row.audit["findings"] if x["code"] not in _BESIDE)
+    return " ".join([*said, *[x["message"] for x in findings if x.get("quantity", row.name) == row.name][:2]])
+
+
+def cards(document: ComparisonDocument, prefix: str = "cause") -> tuple[list[Table], list[Paragraph]]:
+    """A table for each quantity, and the causes that its cells link to. `prefix` starts their anchors."""
+    suite, tables, causes = document["suite"], list[Table](), list[Paragraph]()
+    solvers = [*dict.fromkeys(run["solver"] for run in document["runs"])]
+    for name, group in by_quantity(document).items():
+        cells: dict[tuple[str, str], Text] = {}
+        for row in group:
+            link = f"{prefix}-{len(causes) + 1}" if outcome(row) else None
+            cells[row.run["model"], solver_of(row)] = _grade(row, link)
+            if link:
+                title = f"{solver_of(row)} on {row.run['model']}{f', {name}' * bool(name)}"
+                causes.append(
+                    Paragraph((Anchor(f"{title}: {OUTCOMES[outcome(row)][1]}.", link), " ", cause(row)))
+                )
+        shown = [x for x in solvers if any(solver == x for _, solver in cells)]
+        lines = [
+            [problem, about["difficulty"], *(cells.get((problem, x), "–") for x in shown)]
+            for problem, about in suite["problems"].items()
+        ]
+        caption = f"Proved digits of {name or 'the result'} on the {suite['family']} problems."
+        tables.append(Table(caption, ["Problem", "Difficulty", *shown], lines))
+    return tables, causes
+
+
+def tallies(document: ComparisonDocument) -> dict[str, Counter[str]]:
+    """By solver, how many problems had each outcome. Of several quantities the worst counts."""
+    return {
+        solver: Counter(
+            max(map(outcome, own), key=[*OUTCOMES].index)
+            for own in grouped(line, lambda x: x.run["model"]).values()
+        )
+        for solver, line in grouped(rows(document), solver_of).items()
+    }
+
+
+def headline(document: ComparisonDocument) -> str:
+    suite = document["suite"]
+    scores = "; ".join(
+        f"{solver} has {wording.listing(f'{tally[x]} {words}' for x, (_, words) in OUTCOMES.items() if tally[x])}"
+        for solver, tally in tallies(document).items()
+    )
+    text = f"Of {count(len(suite['problems']), suite['family'] + ' problem')}, {scores}."
+    if not (baseline := suite["baseline"]):
+        left_out = wording.incomplete((run["audit"] for run in document["runs"]), "run")
+        return text.removesuffix(".") + f"{left_out}."
+    worse = [*regressions(document)]
+    return (
+        f"{count(len(worse), 'result') if worse else 'No result'} got worse since {baseline['path']}. {text}"
+    )
+
+
+def legend(document: ComparisonDocument) -> str:
+    norm, rtol = wording.norm_name(document), given(document["tolerance"]["rtol"])
+    relaxed = wording.listing(wording.relaxations(document))
+    return (
+        f"A cell has the proved digits of the worst entry, and in parentheses those in the {norm}. "
+        f"It is right if every entry is within {rtol}{f', where {relaxed}' * bool(relaxed)}. "
+        "“Wrong” is silently wrong, and “warned” is wrong after a warning or without converging. "
+        "“Refused” is an error that the solver raised on purpose, and “crash” any other."
+    )
+
+
+def _regressions(document: ComparisonDocument) -> Iterator[str]:
+    for solver, problem, name, before, now in regressions(document):
+        change = "has no result now" if now is None else f"has the error {now:.2g} now"
+        yield f"{solver} on {problem}: {name} {change}, and had {'at least 1' if before == 1 else f'{before:.2g}'}."
+
+
+def overview(document: ComparisonDocument) -> Iterator[Block]:
+    yield Verdict(document["verdict"].capitalize(), headline(document))
+    yield from map(Paragraph, _regressions(document))
+    yield from cards(document)[0]
+    yield Paragraph(f"{legend(document)} A cell that is not right links to its cause.")
+
+
+def problems(document: ComparisonDocument) -> Iterator[Block]:
+    suite = document["suite"]
+    lines: list[list[Text]] = [
+        [name, x["source"], Code(x["recipe"])] for name, x in suite["problems"].items()
+    ]
+    caption = f"The {suite['family']} problems, in version {suite['version']} of the suite."
+    yield from paged(caption, ["Problem", "Source", "Example"], lines, prose=[1, 2])
+
+
+def summarise(document: ComparisonDocument, screen: Screen) -> None:
+    screen.paragraph(headline(document), f"{document['verdict'].upper()}:")
+    for line in _regressions(document):
+        screen.note(line)
+    for table in cards(document)[0]:
+        screen.blank()
+        screen.paragraph(plain(table.caption))
+        screen.table(["problem", "difficulty", *table.header[2:]], [[*map(plain, row)] for row in table.rows])
+    screen.blank()
+    screen.paragraph(legend(document))
+    for solver, (first, *_) in grouped((row for row in rows(document) if not row.audit), solver_of).items():
+        screen.paragraph(cause(first), f"{solver} on {first.run['model']}:")
+    if document["verdict"] == "fail" and not document["suite"]["baseline"]:
+        screen.paragraph(
+            "--report card.html gives the cause of each failure. To be told only if it gets worse, save --json "
+            "baseline.json, and from then on give --baseline baseline.json.",
+            "Next:",
+        )
+    screen.command(
+        wording.remedy(document["verdict"], [document, *(run["audit"] for run in document["runs"])])
+    )
