@@ -52,7 +52,7 @@ class Host:
         self._version, self._printed = "", ""
         # By function, the folders of the user's that its last plain call could see.
         self._seen: dict[str, tuple[str, ...]] = {}
-        self._mirrors: dict[tuple[str, ...], Mirror] = {}
+        self._mirrors: dict[tuple[str, tuple[str, ...]], Mirror] = {}
 
     def version(self) -> str:
         if self._process is None or self._process.poll() is not None:
@@ -157,9 +157,10 @@ class Host:
 
     def recording(self, function: Function, order: Order, seconds: float) -> tuple[Answer, Recording]:
         """Of the whole run if a tape can hold it, and else of its end. It follows a plain call."""
-        if (folders := self._seen[function.title]) not in self._mirrors:
-            self._mirrors[folders] = Mirror(self._folder / f"mirror{len(self._mirrors)}", folders)
-        (mirror := self._mirrors[folders]).reach([plain_name(function.name)])
+        name, folders = key = plain_name(function.name), self._seen[function.title]
+        if key not in self._mirrors:
+            self._mirrors[key] = Mirror(self._folder / f"mirror{len(self._mirrors)}", folders, name)
+        mirror = self._mirrors[key]
 
         recorded = partial(self._recorded, function, order, mirror)
         # Counting is much faster than recording.
@@ -226,9 +227,7 @@ class Host:
             raise NotRecorded.after(raised(said[1], place), *place or ())
         if outcome == "full":
             return _Pass(None, int(reports), 0)
-        reading = Reading(
-            mirror.place_of, has_restarted=first > 0, may_write=mirror.may_write(plain_name(function.name))
-        )
+        reading = Reading(mirror.place_of, has_restarted=first > 0, may_write=mirror.may_write)
         try:
             reading.read(self._folder / "tape", order.arguments)
         except (TooLong, MemoryError):

@@ -83,6 +83,7 @@ FOLLOWED = {
     "p = inputParser; addParameter(p, 'z', 1, @isnumeric); parse(p, 'z', x/3); y = p.Results.z;": "x/3",
     "global g; g = x/3; persistent p; if isempty(p), p = 1/3; end, y = g + p; p = 0;": "x/3 + T",
     # Assignments and indices.
+    "s = setfield(struct('a', 1), 'a', x/3); y = getfield(s, 'a', {2}) + isobject(x);": "x[1]/3",
     "y = zeros(1, 2); k = 1; [y(k), k] = max(x/3); y(k) = 1/3;": "[x[1]/3, T]",
     "s.a(2) = x(1)/3; s.b{2}(1) = 1/3; s.c(2).d(1) = x(1); y = [s.a, s.b{2}, s.c(2).d];": "[0, t/3, T, t]",
     "c = {}; c{end + 1}(1) = x(1)/3; c{end}(end + 1) = 0.5; y = [c{:}];": "[t/3, 0.5]",
@@ -123,7 +124,7 @@ FOLLOWED = {
     "y = [det(A), trace(A), norm(A, 1), norm(A, 'fro'), norm(x), norm(A, Inf)];": (
         "[det(A), A[0, 0] + A[1, 1] + A[2, 2], mnorm(A, 1), mnorm(A, 'f'), norm(x), mnorm(A, inf)]"
     ),
-    "y = [dot(x, x'), mean(x), prod(x), cumsum(x)(2), diff(x)(2), polyval(x, 3)];": (
+    "y = [dot(x, x'), mean(x), prod(x), cumsum(x)(2), diff(x, [], 2)(2), polyval(x, 3)];": (
         "[norm(x)**2, sum(x)/3, fprod(x), t + x[1], x[2] - x[1], 9*t + 3*x[1] + x[2]]"
     ),
     "y = [conv(x, [1 1])(2), poly(x)(2), mod(x(2), x(3)), factorial(25), log2(3), x(1)^x(2)];": (
@@ -237,6 +238,8 @@ def test_compiled_code_is_named(octave):
     [
         ("try, y = evalin('base', '1 + eps*eps'); catch, y = 1; end", "evalin"),
         ("f = inline('z + 1e-30'); y = f(1);", "an object from inline"),
+        ("y = feval('evalin', 'base', '1 + eps*eps');", "evalin"),
+        ("y = cellfun(@feval, {'tanh'}, {30});", "code that is passed on as text"),
         ("cd('lib'); y = added(3);", "cd"),
     ],
 )

@@ -158,12 +158,15 @@ def test_without_octave_the_refusal_says_how_to_install_it(run, monkeypatch):
 
 def test_arguments_are_as_load_would_give_them_and_text_stays_text(octave):
     folder, text = 'it\'s "a" %d $(b) é', "x'); error('run') %"
-    body = f"assert(iscolumn(c) && strcmp(word, '{text.replace(chr(39), chr(39) * 2)}')); mean_time = 1/3;"
+    body = f"assert(iscolumn(c) && ~flag && strcmp(word, '{text.replace(chr(39), chr(39) * 2)}')); mean_time = 1/3;"
     octave(
-        {f"{folder}/f.m": f"function mean_time = f(T, c, word)\n{body}", "f.m": "function y = f(), y = 0;"}
+        {
+            f"{folder}/f.m": f"function mean_time = f(T, c, word, flag)\n{body}",
+            "f.m": "function y = f(), y = 0;",
+        }
     )
     savemat("model.mat", {"T": [[-1.0, 1], [2, -2]], "c": [[1.0], [-1]]})
-    audit = cwaudit.verify("model.mat", solver=Path(folder, "f.m"), set={"word": text})
+    audit = cwaudit.verify("model.mat", solver=Path(folder, "f.m"), set={"word": text, "flag": "false"})
     assert audit.to_json()["algorithm"]["same_bits"] and "taken for Psi" in message(audit, "output-name")
     octave(
         {

@@ -26,7 +26,7 @@ UNTOUCHED = _names(
     evalin print_usage mlock munlock dbstack onCleanup rethrow throw func2str deal struct setfield getfield isfield
     rmfield orderfields fieldnames struct2cell cell2struct substruct subsref subsasgn iscell iscellstr isstruct ischar
     isstring islogical isobject is_function_handle strcmp strcmpi strncmp strncmpi inputParser containers matlab
-    optimset optimget superiorto inferiorto end varargin varargout"""
+    optimset optimget odeset odeget superiorto inferiorto end varargin varargout"""
 )
 # They give sizes, truths or whole numbers. The exact run takes the decisions that the floats took.
 DECISIONS = _names(
@@ -150,7 +150,8 @@ def _dot(x: Cells, y: Cells, *dimension: Cells) -> Any:
 
 
 def _difference(x: Cells, order: Cells | None = None, dimension: Cells | None = None) -> Cells:
-    return formulas.difference(x, 1 if order is None else int(order.floats().item()), _axis(x, dimension))
+    count = int(order.floats().item()) if order and order.ids.size else 1
+    return formulas.difference(x, count, _axis(x, dimension))
 
 
 def _remainder(whole_part: Formula, x: Cells, y: Cells) -> Any:

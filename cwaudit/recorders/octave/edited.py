@@ -51,6 +51,8 @@ _KEYWORD = (
 _COMMAND = rf"""{_NAME}[ \t]+(?=[\w'"]|-[A-Za-z]|\.{{0,2}}/\w|\*\.)(?:'[^'\n]*'|"[^"\n]*"|[^\n;,%#])*"""
 _SUM, _PRODUCT, _POWER = r"\.?[-+](?!=)", r"\.?(?:\*(?!\*)|[/\\])(?!=)", r"\.?(?:\^|\*\*)(?!=)"
 _DECISION, _ASSIGNMENT = r"\|\||&&|[=~!<>]=|[<>]|[|&](?!=)", r"(?:\.?[-+*/\\^]|[|&])?=(?!=)"
+# These cannot have stand-ins, since the edits and the stand-ins use them.
+_REPLACED = {"evalin": "cw_evalin", "isobject": "cw_is_object"}
 _LACKING = {"arguments": "an arguments block", "import": "import", "spmd": "an spmd block"}
 
 
@@ -339,7 +341,8 @@ class Edited:
         if text := self._take(rf"{_STRING}|\?[\w.]+|[:~](?=\s*[,)}}\]])"):
             return Code(text)
         if self._take(rf"@(?=[ \t]*{_NAME})"):
-            return Code("@" + self._name() + self._need(rf"(?:\.{_NAME})*"))
+            name = self._name()
+            return Code("@" + _REPLACED.get(name, name) + self._need(rf"(?:\.{_NAME})*"))
         if self._take(r"@[ \t]*\("):
             parameters = ", ".join(x.text for x in self._arguments(")"))
             with self._within(self._bracket.strip("[")):  # a blank does not end its body
@@ -360,7 +363,7 @@ class Edited:
         return name
 
     def _function(self, name: str) -> str:
-        """`mfilename` and `evalin` depend on who calls them."""
+        """`mfilename` depends on who calls it."""
         if name == "mfilename":
             stem, form = os.path.splitext(self._origin.file)[0], self._take(r"\([^()]*\)") or ""
             return quoted(
@@ -368,7 +371,7 @@ class Edited:
             )
         if name == "fopen" and not self._sees(r"""\((?:[^,()]|\([^()]*\))*(?:,\s*['"]r[tb]?['"]\s*)?\)"""):
             self.names.add(OPENS_TO_WRITE)
-        return "cw_refuse('evalin')" if name == "evalin" else name
+        return _REPLACED.get(name, name)
 
     def _matrix(self, bracket: str) -> Code:
         rows: list[list[Code]] = [[]]

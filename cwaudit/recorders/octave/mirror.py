@@ -34,7 +34,7 @@ _METHODS = {
     "cat": "varargout = cw_move('{}', nargout, varargin, 2:nargin);",
 }
 _TO_HANDLE = (
-    "if ischar(varargin{{1}}), varargin{{1}} = evalin('caller', cw_edited(varargin{{1}}, '@')); end; "
+    "if ischar(varargin{{1}}), varargin{{1}} = evalin('caller', cw_edited(varargin(1), '@'){{1}}); end; "
 )
 _STAND_INS = {
     **dict.fromkeys(OF_FILES, "varargout = cw_elsewhere('', '{}', nargout, varargin);"),
@@ -85,7 +85,7 @@ def _define(folder: Path, name: str, body: str) -> bool:
 
 
 class Mirror:
-    def __init__(self, root: Path, folders: Sequence[str]) -> None:
+    def __init__(self, root: Path, folders: Sequence[str], solver: str) -> None:
         """The first of the `folders` is the current one, and the others are Octave's path."""
         self.root, self.folders = root, [root / str(k) for k in range(len(folders))]
         # Each file's copy, by the name that reaches it. Of a class all files are reached together.
@@ -94,7 +94,8 @@ class Mirror:
         self._own, self._packaged, self._copies = set[str](), set[str](), set[Path]()
         self._edited: list[tuple[Path, Path]] = []
         self._numbers: dict[bytes, int] = {}
-        self._mentions: dict[str, set[str]] = defaultdict(set)
+        # Whether any code that was reached can write a file.
+        self.may_write = False
         self.classes: list[str] = []
         seen: dict[object, Path] = {}
         for folder, mirrored in zip(map(Path, folders), self.folders, strict=True):
@@ -119,20 +120,15 @@ class Mirror:
         _define(root / "@traced", "double", "varargout = varargin;")
         for form, name in FUSED.items():
             _write(root / f"{name}.m", f"function c = {name}(a, b), c = {form}; end\n")
+        self._reach([solver])
 
-    def reach(self, names: Iterable[str]) -> set[str]:
-        """Copy the files of these names, and of all that they mention. It gives all those names."""
-        wanted, reached = {*names}, set[str]()
+    def _reach(self, names: Iterable[str]) -> None:
+        """Copy the files of these names, and all that they mention."""
+        wanted = [*names]
         while wanted:
-            reached.add(name := min(wanted))
+            self.may_write |= (name := wanted.pop()) in WRITERS
             for file, copy in self._waiting.pop(name, {}).items():
-                self._mentions[name] |= self._copy(file, copy)
-            wanted = (wanted | self._mentions[name]) - reached
-        return reached
-
-    def may_write(self, name: str) -> bool:
-        """Whether this function can reach code that writes a file."""
-        return not WRITERS.isdisjoint(self.reach([name]))
+                wanted += self._copy(file, copy)
 
     def _copy(self, file: Path, copy: Path) -> set[str]:
         if file.suffix != ".m":
@@ -164,7 +160,7 @@ class Mirror:
         """The text of an `eval`, edited; and whether there are new files for Octave to see."""
         number, waiting = self._numbers.get(site.rpartition(b":")[0], 0), len(self._waiting)
         edited = Edited(text, self.place_of(site), number, self._packaged, is_evaluated=True)
-        self.reach(edited.names)
+        self._reach(edited.names)
         return edited.text, self._add_stand_ins(self._edited[number][1], edited.names) or len(
             self._waiting
         ) < waiting

@@ -82,7 +82,7 @@ class Reading:
 
     def cells(self, values: Floats, numbers: Indices) -> Cells:
         """Every entry is compared with its cell, so that what changed unseen cannot pass for followed."""
-        ids = self._ours[np.maximum(numbers, 0)]
+        ids = np.asarray(self._ours.take(numbers, mode="clip"))
         held = self.tape.values[ids]
         if not (fresh := (held != values) & ((held == held) | (values == values))).any():
             return Cells(self.tape, ids)

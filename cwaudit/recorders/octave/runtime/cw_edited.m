@@ -1,9 +1,14 @@
-function code = cw_edited(code, prefix = '')
-  % Code that was made at run time, or a cell array of it, with the edits that files get.
-  if iscell(code), code = cellfun(@cw_edited, code, 'UniformOutput', false); return; end
-  if ~strncmp(code, '@', 1), code = [prefix, code]; end
-  answer = cw_ask('edit', cw_site(), code);
-  if isscalar(answer), cw_refuse('eval, whose text could not be parsed,'); end
-  if answer(1) == '+', rehash(); end
-  code = answer(2:end);
+function codes = cw_edited(codes, prefix = '')
+  % Texts of code that were made at run time, with the edits that files get. A stand-in runs them in its caller's frame.
+  global cw_tape
+  caller = dbstack(2, '-completenames')(1);
+  % Only from a copy's frame do names lead to the stand-ins.
+  if ~strncmp(caller.file, cw_tape.root, numel(cw_tape.root)), cw_refuse('code that is passed on as text'); end
+  for k = 1:numel(codes)
+    if ~strncmp(codes{k}, '@', 1), codes{k} = [prefix, codes{k}]; end
+    answer = cw_ask('edit', cw_site(), codes{k});
+    if isscalar(answer), cw_refuse('eval, whose text could not be parsed,'); end
+    if answer(1) == '+', rehash(); end
+    codes{k} = answer(2:end);
+  end
 end

@@ -1,0 +1,3 @@
+function varargout = cw_evalin(varargin)
+  cw_refuse('evalin');
+end
