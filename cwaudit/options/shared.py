@@ -174,8 +174,8 @@ class Solvers(Parameters):
     solver: Functions | None = option(
         None,
         "Your NumPy function, which runs unchanged. It takes the model's arrays by name, and returns an array or a "
-        "dict of them, or yields its iterates. From Python also the function itself. "
-        "Or FILE.m, a MATLAB function, which is run in Octave.",
+        "dict of them, or yields its iterates. Or FILE.m, a MATLAB function, which is run in Octave. "
+        "From Python also the function itself.",
         "MODULE:NAME",
         takes="flags",
     )
