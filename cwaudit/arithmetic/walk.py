@@ -18,12 +18,13 @@ BATCH = 30_000_000
 class Walk:
     """The law v under v ← Mv, for an M ≥ 0 whose columns sum to at most 1, and a `start` ≥ 0 whose sum is at most 1.
 
-    Row i of M has the `entries` p in the columns[p], for p from starts[i] up to starts[i + 1].
+    M is given by rows: for starts[i] ≤ p < starts[i + 1], its entry (i, columns[p]) lies in the ball entries[p].
 
     The walk holds pairs of doubles ṽ, with v = θ∘ṽ + e. Each |ln θᵢ| is at most `drift`, and Σ|eᵢ| at most `lost`. A
     step keeps that form, as M is nonnegative and enlarges no sum: `drift` gains the relative errors of M's entries and
     of the rounding, and `lost` what underflows. So entries below about 2⁻⁸⁰⁰ get wide balls, and no others.
-    Plain doubles are used if they keep `width` bits through so many `steps`.
+    Plain doubles are used if they keep `width` bits through so many `steps`; those two affect only the balls' width.
+    `walk_loops.walk` derives the `rounding` of a row with so many `terms`, and `_add` there the 32u² of each sum.
     """
 
     def __init__(
@@ -41,10 +42,15 @@ class Walk:
     def mixed(
         self, weights: Compiled, rest: float, moment: float, count: Callable[[int], None]
     ) -> tuple[Compiled, Compiled]:
-        """Balls that hold Σ wⱼvⱼ and Σ wⱼ(v₀ + … + vⱼ₋₁), where vⱼ = Mʲv. The first becomes the walk's law.
+        """Balls that hold Σ wⱼvⱼ and Σ wⱼ(v₀ + … + vⱼ₋₁) over j ≥ 0, where vⱼ = Mʲv. The first becomes the walk's law.
 
         The wⱼ ≥ 0 must sum to 1. The column `weights` holds the first K of them. The others must sum to at most `rest`,
         and to at most `moment` when each is multiplied by its j. `count` is told of the steps as they are taken.
+
+        For j < K, vⱼ has the class's form with at most K steps' more drift, and with Σ|eᵢ| ≤ `within`. Sums with
+        nonnegative weights keep that form. The first sum's weights add up to at most 1, so it loses `within`. The
+        second has under K vectors for each weight, so it loses K·`within`. Each vⱼ sums to at most 1, so the terms with
+        j ≥ K add at most `rest` to the first, and `moment` to the second.
         """
         from cwaudit.arithmetic.walk_loops import walk
 
@@ -60,7 +66,10 @@ class Walk:
         return self._balls(self._v, self.lost), self._balls(vectors[2], K * within + moment)
 
     def _balls(self, pairs: Floats, lost: float) -> Compiled:
-        """As e^drift ≤ 1 + 2·drift up to a drift of 1. The bounds on what is lost allow for a θ of up to 2."""
+        """Balls that hold every θ∘`pairs` + e with |ln θᵢ| ≤ `drift` and |eᵢ| ≤ `lost`. They are NaN unless drift < ½.
+
+        Then |θᵢ − 1| ≤ 1.3·drift, and the factor 2 leaves room for the pair's tail. Also θᵢ < 2, which LOST allows for.
+        """
         spread = 2 * self.drift if self.drift < 0.5 else math.nan
         return COMPILED.packed(pairs[:, :1], pairs[:, 1:], (pairs[:, :1] * spread + lost) * UPWARD)
 

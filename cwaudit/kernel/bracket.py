@@ -98,13 +98,18 @@ class LeastSolution:
 def encloses(equation: Any, Z: Balls, Y: Balls, recurrent: list[RecurrentClass]) -> bool:
     """True only if Z ≤ μ ≤ Y, for the least nonnegative solution μ of R(X) = 0 and all points of the balls Z and Y.
 
-    R is `equation.residual`. For large θ, X + R(X)/θ must be a polynomial with nonnegative coefficients. These are
-    the hypotheses of the bracket theorem, each tested with "certainly" in balls:
+    R is `equation.residual`. The caller vouches that F(X) = X + R(X)/θ is, for large θ, a polynomial with nonnegative
+    coefficients, and for what `RecurrentClass` says. The other hypotheses are tested here, with "certainly" in balls:
 
     - 0 ≤ Z ≤ Y and R(Z) ≥ 0;
     - outside the rows of the `recurrent` classes, R(Y) ≤ 0, and R(Y) < 0 wherever Y may not be 0;
     - in the rows of such a class, Z is 0 outside its columns, the missing mass s = 1 − Z·1 is nonnegative, and each
       entry has R(Y) ≤ 0 or Y ≥ Z + s.
+
+    F is monotone, and μ is the limit of Fᵏ(0). In a recurrent class Fᵏ(Z) rises to a substochastic solution, which can
+    only be the stochastic μ; so Z ≤ μ ≤ Z + s there. Hence no Fᵏ(0) passes Y, and μ ≤ Y. Now take the least t ≥ 0 with
+    Z ≤ μ + t(Y − μ). F is convex along Y − μ, so Z ≤ F(Z) ≤ μ + t(F(Y) − μ). Outside those classes F(Y) < Y wherever
+    Y > μ, so a positive t could be lowered. Hence t = 0, and Z ≤ μ.
     """
     if not (Z.is_nonnegative() & (Y - Z).is_nonnegative() & equation.residual(Z).is_nonnegative()).all():
         return False

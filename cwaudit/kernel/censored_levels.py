@@ -44,7 +44,11 @@ class Inside(Generic[M]):
 
 @dataclass(frozen=True, eq=False)
 class CensoredLevels(Generic[M]):
-    """A run seen at its two ends: the rates of leaving one for the inside, or the other end, and next meeting each."""
+    """A run of levels, watched only while the chain is at one of its two end levels.
+
+    Entry (i, j) of each matrix is the rate at which state i of an end moves into the run, and the first end that the
+    chain then meets is met in state j. Moves within an end level, and out of the run, are not counted.
+    """
 
     # The rates from end to end: low to low, low to high, high to low and high to high.
     stay_low: M
@@ -57,9 +61,13 @@ class CensoredLevels(Generic[M]):
 def join(lower: CensoredLevels[M], upper: CensoredLevels[M], local: M, own_totals: M) -> CensoredLevels[M]:
     """The run made of two, where the high end of `lower` is the low end of `upper`.
 
-    That level has the rates `local`, and accrues `own_totals` for a unit of weight. It is entered at the rates
-    low·lower.climb + high·upper.fall, and is left by lower.fall and upper.climb. So its weights are that row times
-    the mean times in it, which `gth` gives. No mass may be lost, and each of its states must lead to an end.
+    That shared level has the rates `local` ≥ 0 among its states, and accrues `own_totals` for a unit of weight. Each
+    of its states must lead to an end of the new run, and it must have no rates but `local` and those in the two runs.
+
+    If those ends have the weights `low` and `high`, the shared level is entered at the rates b = low·lower.climb +
+    high·upper.fall. Its states reach each other at the rates `within`, and an end at the total rates `exits`. Its
+    balance equations are then xA = b, for the A of `gth`, so its weights are x = [low, high]·`joint`. The diagonal of
+    `within` is not read, as a return to the same state cancels from them.
     """
     exits = rowsums(lower.fall) + rowsums(upper.climb)
     within = lower.stay_high + local + upper.stay_low

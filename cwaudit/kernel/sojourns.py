@@ -122,17 +122,21 @@ def _bracketed(
 def _by_renewal(
     e: Evaluation[M], stay: Sojourn, gains: Gains, transposed: bool, choice: "Frequent | Wells"
 ) -> M:
-    """The same, from brackets of the stay between visits to k pinned states. Any distinct pins give the right answer.
+    """What `gained` gives, by cutting the `stay` at each visit to one of k pins: the states that the `choice` names.
 
-    Wells make A ill conditioned, but not its part A′ on the other states. Write r for the rates, and b for the gains.
+    Any states of the stay will do as pins, since this is block elimination of the others. Wells make A ill conditioned,
+    but not its part A′ on the states that are no pins. Write r for the stay's rates, and b for the `gains`.
+
     Forward, `before` = A′⁻¹[r to each pin, b, r out of the stay]. From each other state, that is the chance of each
     pin coming first, the gain until then, and the chance of leaving first. One step from the pins gives `cycle`: the
     rates from pin to pin, the gains, and the rates of leaving, of the chain censored to the pins. `gth` solves that
-    for the values x at the pins. Elsewhere the solution is the gain before a pin, plus the chances times x.
+    for the values x at the pins; it does not read a pin's rate to itself, which cancels from the equation. Elsewhere
+    the solution is the gain before a pin, plus the chances times x.
 
     Transposed, `before` = A′⁻ᵀ[r from each pin, b]: the time in each other state for a unit of time in each pin, and
     from b. Then `cycle` has the censored rates transposed, and what b sends to each pin. A pin's rate of leaving is
-    its own, plus its times in the other states weighted by theirs.
+    its own, plus its times in the other states weighted by theirs. `gth` gives the times x in the pins, and elsewhere
+    the solution is the time from b, plus the times from the pins weighted by x.
     """
     rates, n = stay.rates.T if transposed else stay.rates, len(stay.states)
     pins = np.unique(np.flatnonzero(stay.states)[e.choose(choice)])

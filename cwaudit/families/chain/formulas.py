@@ -117,12 +117,16 @@ def fundamental(e: Evaluation[M]) -> M:
 
 
 def _passages(N: M, times: M, paths: Mask) -> M:
-    """The mean time from i to j, wherever j cannot be missed from i; elsewhere a number that means nothing.
+    """Entry (i, j) is the mean gain from i until j is reached, if j cannot be missed from i; else it means nothing.
 
-    N has the rates off its diagonal, which is not read. State i gains times[i] in a unit of time, and `paths` says
-    where a path leads. For the targets in one half of the states, the other half is censored: `before` has the chance
-    of each entrance into the half, and the gain until then. A state with no path into the half is given an exit, to
-    keep the system regular. That changes no entry that counts, as such a state is never met on a sure way to j.
+    N ≥ 0 has the rates off its diagonal, which is not read. State i gains times[i] ≥ 0 in a unit of time, and
+    paths[i, j] must say whether the rates lead from i to j, in any number of moves.
+
+    For the targets in one `half` of the states, the `rest` is censored. From each state of the rest, `before` has the
+    chance of each entrance into the half, and last the gain until then. `censored` has the rates and gains of the chain
+    watched in the half, whose passages gain the same. From the rest, a passage is the gain before the entrance plus the
+    passage from there. A state with no path into the half is given an exit, to keep the system regular. That changes no
+    entry that counts, as such a state is never met on a sure way to j.
     """
     n, columns = N.shape[0], []
     if n == 1:
