@@ -19,7 +19,7 @@ from cwaudit.audit.task import load
 from cwaudit.families.gallery import EXAMPLES
 from cwaudit.options import Options
 
-STORED = Path(__file__).resolve().parent.parent / "tests" / "stored" / "certificates-2"
+STORED = Path(__file__).resolve().parent.parent / "tests" / "stored"
 TAMPERINGS = 60
 POINTS = {"at": [0, 3, 20.5], "times": [0, 2.5], "quantile": [0.25, 1e-6]}
 
@@ -54,9 +54,12 @@ class Credulous(checker.Recorder):
 
 
 def disagreement(document: dict, program: str, tally: dict[bool, int]) -> str | None:
-    model, claim = checker.read_claim(document)
+    try:
+        model, claim = checker.read_claim(document)
+    except checker.Rejected:  # a list has lost a positive entry, so there is no program
+        return None
     machine = Credulous(document["proof"])
-    builder = checker.BUILDERS[model.family](machine, model, claim.arguments)
+    builder = checker.builder_of(machine, model, claim.arguments)
     with suppress(
         checker.Rejected, checker.Malformed
     ):  # by a bracket, or by a side condition: the program ends there
@@ -111,7 +114,9 @@ def faults(program: str, scratch: Path, tally: dict[bool, int]) -> Iterator[str]
             yield f"{name}: {found}"
         elif fault := disagreement(checker.load(path), program, tally):
             yield f"{name}: {fault}"
-    for path in sorted(STORED.glob("*.json")):
+    for path in sorted(STORED.glob("certificates-[23]/*.json")):
+        if (found := cwaudit.recheck(path, verified=program)).verdict != "pass":
+            yield f"{path.name}: {found}"
         chance = random.Random(path.name)
         for k in range(TAMPERINGS):
             if fault := disagreement(tampered(checker.load(path), chance), program, tally):

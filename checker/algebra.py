@@ -11,7 +11,8 @@ from itertools import accumulate
 from operator import add
 
 from .decimals import everywhere
-from .exact import Matrix, closed_classes, components, power_of_two, reachable
+from .exact import Matrix, power_of_two
+from .graphs import closed_classes, components, reachable
 from .machine import Box, Machine
 from .reading import ONE, expect, positive_numbers, require, whole_number
 

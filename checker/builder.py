@@ -14,7 +14,8 @@ from typing import Any, TypeVar
 from .algebra import as_column, filled, row_totals, stationary_by_elimination
 from .decimals import NIL
 from .errors import Enclosure
-from .exact import Matrix, closed_classes, drift_signs
+from .exact import Matrix, drift_signs
+from .graphs import closed_classes
 from .laws import Law
 from .machine import Box, Machine
 from .model import Model

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from decimal import Overflow
+from typing import Any
 
 from .builder import Bounds, Builder
 from .chains import DelayBuilder
@@ -13,6 +14,7 @@ from .errors import Enclosure
 from .finite import ChainBuilder, LinearBuilder, PhaseBuilder, division_words, question_words
 from .fluids import FluidBuilder, MotionBuilder, RiccatiBuilder
 from .format1 import FORMAT_1
+from .listed import ListedBuilder
 from .machine import Machine
 from .model import Model, digest, read_model
 from .reading import (
@@ -45,6 +47,10 @@ BUILDERS: dict[str, type[Builder]] = {
 }
 
 
+def builder_of(machine: Machine, model: Model, arguments: dict[str, Any]) -> Builder:
+    return (ListedBuilder if model.listed else BUILDERS[model.family])(machine, model, arguments)
+
+
 def stored_hints(proof: Json) -> Callable[..., Json]:
     remaining = iter(member(proof, "hints", list))
 
@@ -71,7 +77,7 @@ def bounds_of(builder: Builder, name: str) -> Bounds:
 
 def enclosures(model: Model, claim: Claim, proof: Json, verified: str | None) -> dict[str, Bounds]:
     def built_on(machine: Machine) -> dict[str, Bounds]:
-        builder = BUILDERS[model.family](machine, model, claim.arguments)
+        builder = builder_of(machine, model, claim.arguments)
         return {name: bounds_of(builder, name) for name in claim.names}
 
     digits = whole_number(proof, "digits", 1, MAX_DIGITS)
@@ -83,14 +89,17 @@ def enclosures(model: Model, claim: Claim, proof: Json, verified: str | None) ->
 
 def read_claim(certificate: Json) -> tuple[Model, Claim]:
     expect(member(certificate, "kind", str) == "cwaudit certificate", "this is not a cwaudit certificate")
-    expect(member(certificate, "format", int) in (1, 2), "unknown format: this checker reads formats 1 and 2")
+    expect(
+        member(certificate, "format", int) in (1, 2, 3), "unknown format: this checker reads formats 1 to 3"
+    )
     model = read_model(
         member(certificate, "model", dict), MAX_BITS if certificate["format"] > 1 else MAX_BITS_IN_FORMAT_1
     )
     expect(certificate["format"] > 1 or "divided" not in model.arrays, "format 1 has no divided rows")
+    expect(certificate["format"] > 2 or not model.listed, "only format 3 has lists of transitions")
     axes = (
         BUILDERS[model.family].axes()
-        if certificate["format"] == 2
+        if certificate["format"] > 1
         else dict.fromkeys(FORMAT_1[model.family][1])
     )
     return model, Claim.of(certificate, axes)
@@ -126,7 +135,7 @@ def recheck(certificate: Json, verified: str | None = None) -> list[str]:
     return [
         f"The model is of the family {model.family}, in {model.time} time, with sha256 {digest(model)}.",
         "Its row sums are implied: entries off the diagonal are exact, and determine the diagonal."
-        if model.row_sums == "implied"
+        if model.row_sums == "implied" or model.listed
         else "Its row sums are literal: every entry is exact as given, the diagonal included.",
         *division_words(model, any(claim.axes[name] == "at" for name in claim.names)),
         *question_words(model),

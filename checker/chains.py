@@ -22,7 +22,8 @@ from .buffers import QbdBufferLaw
 from .builder import Bounds, BufferedQueue, Delays, quantity, require_conservative
 from .decimals import NIL
 from .equations import Passages, first_passages, horner_sums
-from .exact import Matrix, closed_classes, has_moving_cycle, power_of_two
+from .exact import Matrix, has_moving_cycle, power_of_two
+from .graphs import closed_classes
 from .laws import ExponentialLaw, Law, RenewalLaw
 from .levels import MAX_LEVELS, HeadedLaw, Level, stationary_rows
 from .machine import Box

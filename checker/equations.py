@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from .algebra import as_diagonal, filled
 from .decimals import MAX_DIGITS
-from .exact import Matrix, closed_classes, drift_signs, power_of_two
+from .exact import Matrix, drift_signs, power_of_two
+from .graphs import closed_classes
 from .machine import Box, Machine, Term
 from .reading import ZERO, Json, indices, member, require, whole_number
 

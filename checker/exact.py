@@ -1,4 +1,4 @@
-"""Exact matrices, and their graphs."""
+"""Exact matrices."""
 
 from __future__ import annotations
 
@@ -117,26 +117,6 @@ def power_of_two(x: Fraction) -> Fraction:
     """The least that is at least x, or 1 if x is not positive."""
     power = Fraction(2) ** (x.numerator.bit_length() - x.denominator.bit_length())
     return ONE if x <= 0 else power if power >= x else 2 * power
-
-
-def reachable(edges: Sequence[Sequence[object]]) -> list[int]:
-    """For each state, those that it reaches along nonzero entries, itself included, as the bits of an integer."""
-    reach = [sum(1 << j for j, x in enumerate(row) if x or i == j) for i, row in enumerate(edges)]
-    for k in range(len(reach)):
-        reach = [bits | reach[k] if bits >> k & 1 else bits for bits in reach]
-    return reach
-
-
-def components(edges: Sequence[Sequence[object]]) -> dict[int, list[int]]:
-    """The strongly connected sets of states, in the order of their smallest states, by what they reach."""
-    groups: dict[int, list[int]] = {}
-    for i, bits in enumerate(reachable(edges)):
-        groups.setdefault(bits, []).append(i)
-    return groups
-
-
-def closed_classes(edges: Sequence[Sequence[object]]) -> list[list[int]]:
-    return [group for bits, group in components(edges).items() if len(group) == bits.bit_count()]
 
 
 def has_moving_cycle(blocks: Sequence[Matrix], states: list[int]) -> bool:

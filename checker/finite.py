@@ -25,11 +25,12 @@ from .algebra import (
     without_diagonal,
 )
 from .builder import Bounds, Builder, Form, Queue, has_form, quantity, require_conservative
-from .exact import Matrix, closed_classes, power_of_two, reachable
+from .exact import Matrix, power_of_two
+from .graphs import Edges, closed_sets, edges_of, reachable, reaching
 from .laws import ExponentialLaw, Law, within_reach
 from .machine import Box, Machine
 from .model import Model, double_bytes
-from .reading import ONE, ZERO, expect, require
+from .reading import ONE, ZERO, expect, require, reserve
 
 # Without the array `divided`, doubles that leave less than this of 1 leave nothing.
 ROUNDING_NOISE = Fraction(1, 2**40)
@@ -37,8 +38,8 @@ ROUNDING_NOISE = Fraction(1, 2**40)
 
 def by_sign(m: Machine, A: Matrix) -> Box:
     """Its positive part, and beside that its negative part."""
-    rows = [[max(sign * x, 0) for sign in (1, -1) for x in row] for row in A.rows]
-    return m.constant(Matrix(rows, 2 * A.width, A.denominator))
+    columns = [[max(sign * x, 0) for x in column] for sign in (1, -1) for column in A.transposed().rows]
+    return m.constant(Matrix(columns, len(A.rows), A.denominator)).T
 
 
 def net(parts: Sequence[Box]) -> Bounds:
@@ -48,11 +49,6 @@ def net(parts: Sequence[Box]) -> Bounds:
     lower = [down.subtract(low[j], high[k + j]) for low, high in sides for j in range(k)]
     upper = [up.subtract(high[j], low[k + j]) for low, high in sides for j in range(k)]
     return Bounds((len(sides), k) if k > 1 else (len(sides),), lower, upper)
-
-
-def reaching(rates: Matrix, goal: Collection[int]) -> set[int]:
-    wanted = sum(1 << j for j in goal)
-    return {i for i, bits in enumerate(reachable(rates.rows)) if bits & wanted}
 
 
 def times_power(rows: Box, A: Box, count: int) -> Box:
@@ -124,9 +120,17 @@ class ChainBuilder(Builder):
         return Q.off_diagonal()
 
     @cached_property
+    def edges(self) -> Edges:
+        return edges_of(self.rates.rows)
+
+    @cached_property
+    def n(self) -> int:
+        return len(self.edges)
+
+    @cached_property
     def totals(self) -> list[Fraction]:
         if "divided" not in self.model.arrays:
-            return [ONE] * self.rates.width
+            return [ONE] * self.n
         sums = self.model.matrix("P").row_sums()
         pairs = [*zip(sums, self.model.arrays["divided"], strict=True)]
         require(all(x > 0 if is_divided else x <= 1 for x, is_divided in pairs), "a row of P is no law")
@@ -140,36 +144,36 @@ class ChainBuilder(Builder):
 
     @cached_property
     def every(self) -> set[int]:
-        return set(range(self.rates.width))
+        return set(range(self.n))
 
     def given(self, name: str) -> list[Fraction]:
         require(name in self.model.arrays, f"that needs the array {name}")
         return self.model.arrays[name]
 
     def states(self, name: str) -> set[int]:
-        expect(set(mask := self.given(name)) <= {ZERO, ONE}, f"{name} must be zeros and ones")
-        return {i for i, x in enumerate(mask) if x}
+        found = {i: x for i, x in enumerate(self.given(name)) if x}
+        expect(all(x == 1 for x in found.values()), f"{name} must be zeros and ones")
+        return set(found)
 
     def indicator(self, states: Collection[int]) -> Box:
-        return as_column(self.m, [ONE if i in states else ZERO for i in range(self.rates.width)])
+        return self.m.constant(Matrix([[int(i in states) for i in range(self.n)]], self.n, 1)).T
 
     @cached_property
     def start(self) -> Box:
-        weights = self.given("initial")
+        (weights,) = Matrix.of(self.given("initial"), 1, self.n).rows
         require(min(weights) >= 0 < max(weights), "the start is no law")
-        total = sum(weights, ZERO)
-        start = as_column(self.m, [x / total for x in weights]).T
+        start = self.m.constant(Matrix([weights], self.n, sum(weights)))
         if "stationary" not in self.model.arrays:
             return start
         require(
             self.given("stationary") == [1] and len(self.classes) == 1, "there is not one stationary start"
         )
-        require(all(not x or i in self.classes[0] for i, x in enumerate(weights)), "a start is transient")
+        require(not any(weights[i] for i in self.passing), "a start is transient")
         return start * self.laws[0] / (start @ self.laws[0].T)
 
     @cached_property
     def earned(self) -> Box:
-        return by_sign(self.m, Matrix.of(self.given("reward"), self.rates.width, 1))
+        return by_sign(self.m, Matrix.of(self.given("reward"), self.n, 1))
 
     def gained(self, states: Collection[int], gains: Box) -> Box:
         """The mean of the gains until the chain leaves these states, and 0 from the others."""
@@ -186,13 +190,13 @@ class ChainBuilder(Builder):
 
     @cached_property
     def classes(self) -> list[list[int]]:
-        return closed_classes(self.rates.rows)
+        return closed_sets(self.edges)
 
     @cached_property
     def laws(self) -> list[Box]:
         found = (stationary(self.moves(states)) for states in self.classes)
         pairs = zip(found, self.classes, strict=True)
-        return [spread(x / row_totals(x), states, self.rates.width) for x, states in pairs]
+        return [spread(x / row_totals(x), states, self.n) for x, states in pairs]
 
     @cached_property
     def passing(self) -> list[int]:
@@ -201,10 +205,9 @@ class ChainBuilder(Builder):
 
     @cached_property
     def endings(self) -> Box:
-        members = Matrix(
-            [[int(i in k) for k in self.classes] for i in sorted(self.every)], len(self.classes), 1
-        )
-        return self.entered(self.passing, self.m.constant(members))
+        reserve(len(self.classes) * self.n * self.m.digits * 10 // 3)
+        members = Matrix([[int(i in k) for i in range(self.n)] for k in map(set, self.classes)], self.n, 1)
+        return self.entered(self.passing, self.m.constant(members).T)
 
     @cached_property
     def final_law(self) -> Box:
@@ -214,7 +217,7 @@ class ChainBuilder(Builder):
 
     @quantity()
     def pi(self) -> Bounds:
-        shape = len(self.laws), self.rates.width
+        shape = len(self.laws), self.n
         return Bounds.of(self.laws) if len(self.laws) == 1 else Bounds.of(self.laws, shape, self.classes)
 
     @quantity("form")
@@ -226,17 +229,17 @@ class ChainBuilder(Builder):
     @quantity()
     def fundamental(self) -> Bounds:
         require(bool(states := self.passing), "no state is transient")
-        visits = self.gained(states, columns_of(as_diagonal(self.m, [ONE] * len(self.every)), states))
+        visits = self.gained(states, columns_of(as_diagonal(self.m, [ONE] * self.rates.width), states))
         return Bounds.of_matrix(rows_of(visits, states))
 
     @quantity("form")
     def passage_matrix(self, form: Form) -> Bounds:
         """A return takes one step, or in continuous time one stay, and then the passage from where that led."""
-        m, n, N, paths = self.m, self.rates.width, self.moves(), reachable(self.rates.rows)
+        m, n, N, paths = self.m, self.n, self.moves(), reachable(self.rates.rows)
         found, infinite = without_diagonal(passages(N, filled(m, n, 1), paths, range(n))), set[int]()
         for j in range(n):
             if lost := [i for i in range(n) if not paths[i] >> j & 1]:
-                infinite |= {i * n + j for i in reaching(self.rates.only_rows(self.every - {j}), lost)}
+                infinite |= {i * n + j for i in reaching(self.edges, lost, self.every - {j})}
         if has_form(form, "returns"):
             returns, endless = filled(m, n, 1) + row_totals(N * found.T), set(self.passing)
             if self.model.time == "continuous":
@@ -271,19 +274,20 @@ class ChainBuilder(Builder):
     def open_states(self) -> set[int]:
         """Those from which the target is still to be reached, and can be."""
         target = self.states("target")
-        return reaching(self.rates.only_rows(self.every - self.avoided), target) - target
+        return reaching(self.edges, target, self.every - self.avoided) - target
 
     @cached_property
     def may_miss(self) -> set[int]:
         lost = self.every - self.open_states - self.states("target")
-        return reaching(self.rates.only_rows(self.open_states), lost)
+        return reaching(self.edges, lost, self.open_states)
 
     def listed(self, form: Form) -> list[int]:
         """All states, or those that are transient once the target and the avoided states are never left."""
         if not has_form(form, "transient"):
             return sorted(self.every)
-        stopped = self.rates.only_rows(self.every - self.states("target") - self.avoided)
-        require(bool(found := self.every.difference(*closed_classes(stopped.rows))), "no state is transient")
+        ends = self.states("target") | self.avoided
+        stopped = [[] if i in ends else row for i, row in enumerate(self.edges)]
+        require(bool(found := self.every.difference(*closed_sets(stopped))), "no state is transient")
         return sorted(found)
 
     def mean_until_target(self, gains: Box, form: Form) -> Bounds:
@@ -305,8 +309,9 @@ class ChainBuilder(Builder):
 
     @quantity("form")
     def passage_time(self, form: Form) -> Bounds:
-        n = self.rates.width
-        return self.mean_until_target(by_sign(self.m, Matrix([[1]] * n, 1, 1)), form)
+        return self.mean_until_target(
+            self.m.constant(Matrix([[1] * self.n, [0] * self.n], self.n, 1)).T, form
+        )
 
     @quantity("form")
     def total_reward(self, form: Form) -> Bounds:
@@ -367,7 +372,7 @@ class ChainBuilder(Builder):
 
     @quantity("at")
     def transient(self, times: Sequence[Fraction]) -> Bounds:
-        return Bounds.of(self.laws_at(self.start, self.rates, times), (len(times), self.rates.width))
+        return Bounds.of(self.laws_at(self.start, self.rates, times), (len(times), self.n))
 
     @quantity("at")
     def transition(self, times: Sequence[Fraction]) -> Bounds:
@@ -399,7 +404,7 @@ class ChainBuilder(Builder):
 
     @quantity("at")
     def occupancy(self, times: Sequence[Fraction]) -> Bounds:
-        n = self.rates.width
+        n = self.n
         return Bounds.of(self.collected(as_diagonal(self.m, [ONE] * n), ONE, times), (len(times), n))
 
 
@@ -408,7 +413,10 @@ class PhaseBuilder(Queue):
         m, A, alpha = self.m, self.model.generator("A"), self.model.arrays["alpha"]
         exits, n = [-x for x in A.row_sums()], A.width
         require(min(*alpha, 1 - sum(alpha, ZERO), *exits) >= 0, "alpha or a row of A gains mass")
-        require(len(reaching(A, [i for i, x in enumerate(exits) if x])) == n, "the time may never end")
+        require(
+            len(reaching(edges_of(A.rows), [i for i, x in enumerate(exits) if x])) == n,
+            "the time may never end",
+        )
         rate = power_of_two(max(A.outflow()))
         P, empty = (
             m.constant(A + Matrix.diagonal([rate] * n), [rate] * n),

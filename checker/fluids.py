@@ -27,7 +27,8 @@ from .buffers import FluidBufferLaw, Moving
 from .builder import Bounds, BufferedQueue, Builder, ContinuousQueue, Sojourns, quantity
 from .chains import rate_matrix
 from .equations import first_passages, lone_rising, returns_from_above
-from .exact import Matrix, closed_classes, power_of_two
+from .exact import Matrix, power_of_two
+from .graphs import closed_classes
 from .laws import ExponentialLaw, Law
 from .levels import stacked
 from .machine import Box

@@ -19,7 +19,8 @@ from operator import mul
 from typing import NamedTuple
 
 from .errors import Enclosure
-from .exact import Matrix, closed_classes, drift_signs, has_moving_cycle
+from .exact import Matrix, drift_signs, has_moving_cycle
+from .graphs import closed_classes
 from .model import Model
 from .reading import (
     ONE,

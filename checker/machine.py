@@ -14,7 +14,7 @@ from decimal import (
     localcontext,
 )
 from fractions import Fraction
-from itertools import chain as joined, compress
+from itertools import chain as joined, compress, starmap
 from operator import add, mul
 from typing import Any, NamedTuple
 
@@ -24,6 +24,8 @@ from .reading import ONE, ZERO, Item, Json, decimal_entries, require, reserve
 
 # A row of integers, and its denominator.
 ExactRow = tuple[list[int], int]
+# A row, a column, a numerator and a denominator.
+Entry = tuple[int, int, int, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +34,13 @@ class Term:
 
     shape: tuple[int, int]
     operation: str = "unknown"
-    operands: tuple[Box | Term, ...] = ()
+    operands: tuple[Any, ...] = ()
 
     def __add__(self, other: Box | Term) -> Term:
         assert self.shape == other.shape
         return Term(self.shape, "add", (self, other))
 
-    def __matmul__(self, other: Box | Term) -> Term:
+    def __matmul__(self, other: Box | Term | Listing) -> Term:
         assert self.shape[1] == other.shape[0]
         return Term((self.shape[0], other.shape[1]), "multiply", (self, other))
 
@@ -72,8 +74,8 @@ class Box:
         assert self.shape == other.shape
         return self.machine.run("polynomial", self.shape, Term(self.shape, "add", (self, other)))
 
-    def __matmul__(self, other: Box) -> Box:
-        if not isinstance(other, Box):
+    def __matmul__(self, other: Box | Listing) -> Box:
+        if not isinstance(other, Box | Listing):
             return NotImplemented
         assert self.shape[1] == other.shape[0]
         shape = self.shape[0], other.shape[1]
@@ -108,6 +110,28 @@ class Box:
         return other.take(
             *([0] * a if b == 1 else range(a) for a, b in zip(self.shape, other.shape, strict=True))
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """A constant that is held by its nonzero entries, with their two sides. It is only ever a right factor."""
+
+    shape: tuple[int, int]
+    rows: list[int]
+    columns: list[int]
+    sides: Sequence[list[Decimal]]
+
+    @property
+    def T(self) -> Listing:
+        return Listing((self.shape[1], self.shape[0]), self.columns, self.rows, self.sides)
+
+    def after(self, row: list[Decimal], side: int) -> list[Decimal]:
+        """The row times this matrix, rounded as the current context says."""
+        found = [NIL] * self.shape[1]
+        for i, j, x in zip(self.rows, self.columns, self.sides[side], strict=True):
+            if y := row[i]:
+                found[j] += x * y
+        return found
 
 
 class Sides(NamedTuple):
@@ -153,6 +177,16 @@ class Machine:
         ]
         return self.run("constant", (len(rows), A.width), rows)
 
+    def listing(self, shape: tuple[int, int], entries: Sequence[Entry]) -> Box | Listing:
+        """The constant with these entries, in different places, and zeros elsewhere."""
+        known: dict[tuple[int, int], int] = {}
+        places = [known.setdefault(entry[2:], len(known)) for entry in entries]
+        require(all(top >= 0 < bottom for top, bottom in known), "a listed constant is negative")
+        ratios = [(Decimal(top), Decimal(bottom)) for top, bottom in known]
+        sides = ([*starmap(rounding.divide, ratios)] for rounding in self.rounding)
+        rows, columns = ([entry[axis] for entry in entries] for axis in range(2))
+        return Listing(shape, rows, columns, [[side[k] for k in places] for side in sides])
+
     def least(self, shape: tuple[int, int], F: Callable[[Term], Term], hint: Json) -> Box:
         """The least X ≥ 0 with X = F(X)."""
         return self.run("least", shape, F(Term(shape)), hint)
@@ -182,7 +216,9 @@ class Machine:
             case "polynomial":
                 return Sides(self.evaluate(a, [], 0), self.evaluate(a, [], 1))
             case "transpose":
-                lower, upper = ([[row[j] for row in X] for j in range(shape[0])] for X in (a.lower, a.upper))
+                lower, upper = (
+                    [*map(list, zip(*X, strict=True))] or [[]] * shape[0] for X in (a.lower, a.upper)
+                )
                 return Sides(lower, upper)
             case "gather":
                 height, width = a.shape
@@ -213,6 +249,10 @@ class Machine:
         leaf, steps = unwound(term)
         value = (leaf.lower, leaf.upper)[side] if isinstance(leaf, Box) else X
         for step in steps:
+            if isinstance(listing := step.operands[1], Listing):
+                with localcontext(self.rounding[side]):
+                    value = [listing.after(row, side) for row in value]
+                continue
             other = self.evaluate(step.operands[1], X, side)
             if step.operation == "add":
                 with localcontext(self.rounding[side]):
@@ -290,11 +330,10 @@ def row_sum_bounds(F: Box | Term, u: list[Fraction]) -> list[Fraction]:
     total, pending = [ZERO] * F.shape[0], [(F, u)]
     while pending:
         term, u = pending.pop()
-        if isinstance(term, Box):
-            require(term.exact is not None, "the residual of an upper side has a positive entry")
-            found = [
-                sum(map(mul, compress(u, row), filter(None, row)), ZERO) / d for row, d in term.exact or []
-            ]
+        if not isinstance(term, Term):
+            exact = term.exact if isinstance(term, Box) else None
+            require(exact is not None, "the residual of an upper side has a positive entry")
+            found = [sum(map(mul, compress(u, row), filter(None, row)), ZERO) / d for row, d in exact or []]
             total = list(map(add, total, found))
         elif term.operation == "unknown":
             total = list(map(add, total, [max(u)] * len(total)))

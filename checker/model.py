@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Collection, Sequence
+import struct
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise, starmap
+from operator import lt
 from typing import Any
 
-from .exact import Matrix, closed_classes
+from .exact import Matrix
+from .graphs import closed_classes
 from .reading import (
     MAX_BITS,
     MAX_BITS_IN_FORMAT_1,
@@ -18,11 +22,13 @@ from .reading import (
     Shape,
     expect,
     flatten,
+    indices,
     member,
     numbers,
     only,
     quoted,
     require,
+    whole_number,
 )
 
 # The required and the optional arrays, with a letter for each axis. A chain in discrete time has P for Q.
@@ -56,6 +62,47 @@ ONE_READING = {"phase": ["literal"], "linear": ["literal"], "servers": ["implied
 CONTINUOUS_ONLY = "fluid", "mare", "mmbm", "phase", "linear", "servers"
 
 
+# Beyond the first size a list is hashed as a list, and not as the matrix that it stands for.
+MAX_HASHED_WHOLE, MAX_LISTED_STATES = 5_000, 5_000_000
+
+
+@dataclass(frozen=True)
+class Transitions:
+    """The positive entries of a chain's matrix `name`, in row-major order."""
+
+    name: str
+    n: int
+    sources: list[int]
+    targets: list[int]
+    values: list[Fraction]
+
+    @staticmethod
+    def of(name: str, stored: Json) -> Transitions:
+        n = whole_number(
+            only(stored, ("n", "from", "to", "rate"), "key of a list"), "n", 1, MAX_LISTED_STATES
+        )
+        sources, targets = indices(stored, "from", n), indices(stored, "to", n)
+        values = numbers(member(stored, "rate", list))
+        expect(len(sources) == len(targets) == len(values), "from, to and rate differ in length")
+        is_sorted = all(starmap(lt, pairwise(zip(sources, targets, strict=True))))
+        expect(is_sorted, "the transitions are not in row-major order, or one is listed twice")
+        require(all(x.numerator > 0 for x in values), f"a listed entry of {name} is not positive")
+        return Transitions(name, n, sources, targets, values)
+
+    def hashed(self) -> Iterator[bytes]:
+        name, n = self.name, self.n
+        if n > MAX_HASHED_WHOLE:
+            for key, wholes in ("n", [n]), ("from", self.sources), ("to", self.targets):
+                yield f"{name}.{key} {len(wholes)} f64\n".encode() + struct.pack(f"<{len(wholes)}d", *wholes)
+            yield from hashed_array(f"{name}.rate", (len(self.values),), self.values)
+            return
+        heading, *entries, zero = hashed_array(name, (n, n), [*self.values, ZERO])
+        places = [-1, *(i * n + j for i, j in zip(self.sources, self.targets, strict=True)), n * n]
+        yield heading
+        for (last, place), entry in zip(pairwise(places), [*entries, b""], strict=True):
+            yield zero * (place - last - 1) + entry
+
+
 @dataclass(frozen=True)
 class Model:
     family: str
@@ -63,6 +110,8 @@ class Model:
     row_sums: str
     shapes: dict[str, Shape]
     arrays: dict[str, list[Fraction]]
+    # In place of a chain's matrix among the arrays.
+    listed: Transitions | None = None
 
     def matrix(self, name: str) -> Matrix:
         return Matrix.of(self.arrays[name], *self.shapes[name])
@@ -180,10 +229,11 @@ def read_model(stored: Any, most_bits: int = MAX_BITS) -> Model:
     boundary = boundary_axes(depth_of(member(stored, "arrays", dict))) if name == "qbd" else {}
     all_axes = {**required, **optional, **boundary}
     given = only(member(stored, "arrays", dict), all_axes, "array")
-    model = Model(name, time, row_sums, {}, {})
-    sizes = {"1": 1}
+    lists = (key for key in required if name == "chain" and isinstance(given.get(key), dict))
+    listed = next((Transitions.of(key, given[key]) for key in lists), None)
+    model, sizes = Model(name, time, row_sums, {}, {}, listed), {"1": 1} | ({"n": listed.n} if listed else {})
     for key, axes in all_axes.items():
-        if key not in required and key not in given:
+        if (key not in required and key not in given) or (listed and key == listed.name):
             continue
         first = member(given, key, list)
         for axis in axes:
@@ -201,6 +251,7 @@ def read_model(stored: Any, most_bits: int = MAX_BITS) -> Model:
             expect(not any(local[:: shape[1] + 1]), f"the implied diagonal of {key}(0) must be stored as 0")
     if "divided" in given:
         expect((time, row_sums) == ("discrete", "implied"), "only a P with implied row sums has divided rows")
+    if "divided" in given and not listed:
         pairs = zip(model.arrays["divided"], model.arrays["P"][:: sizes["n"] + 1], strict=True)
         fits = all((x == 1 and loop >= 0) or x == loop == 0 for x, loop in pairs)
         expect(
@@ -217,13 +268,26 @@ def model_digest(model: Json) -> str:
 
 def digest(model: Model) -> str:
     sha = hashlib.sha256(f"cwaudit model 1 {model.family} {model.time} {model.row_sums}\n".encode())
-    for name, entries in sorted(model.arrays.items()):
-        kind, encoded = "f64", [double_bytes(x) for x in entries]
-        if not all(encoded):
-            kind, encoded = "q", [f"{x.numerator:x}/{x.denominator:x}\n".encode() for x in entries]
-        sha.update(f"{name} {'x'.join(map(str, model.shapes[name]))} {kind}\n".encode())
-        sha.update(b"".join(encoded))
+    parts = {name: hashed_array(name, model.shapes[name], entries) for name, entries in model.arrays.items()}
+    for _, pieces in sorted(
+        (parts | ({model.listed.name: model.listed.hashed()} if model.listed else {})).items()
+    ):
+        for piece in pieces:
+            sha.update(piece)
     return sha.hexdigest()
+
+
+def hashed_array(name: str, shape: Shape, entries: list[Fraction]) -> Iterator[bytes]:
+    """Its heading, and then each entry. One that stands in many places is encoded once."""
+    distinct = {id(x): x for x in entries}
+    kind, encoded = "f64", {key: double_bytes(x) for key, x in distinct.items()}
+    if not all(encoded.values()):
+        kind, encoded = (
+            "q",
+            {key: f"{x.numerator:x}/{x.denominator:x}\n".encode() for key, x in distinct.items()},
+        )
+    yield f"{name} {'x'.join(map(str, shape))} {kind}\n".encode()
+    yield from (encoded[id(x)] for x in entries)
 
 
 def double_bytes(x: Fraction) -> bytes:

@@ -157,10 +157,15 @@ def bits_of_exponent(text: Any) -> int:
 
 
 def numbers(texts: Sequence[Any], most_bits: int = MAX_BITS) -> list[Fraction]:
-    values, bits, is_weighed = [], 0, False
+    values, bits, is_weighed, known = [], 0, False, {"0": ZERO}
     for text in texts:
-        values.append(x := ZERO if text == "0" else number(text, most_bits))
+        if isinstance(text, str) and (x := known.get(text)) is not None:
+            values.append(x)
+            continue
+        values.append(x := number(text, most_bits))
         reserve(bits := bits + (size := bits_in(x)))
+        if size < 500:  # a long one counts each time
+            known[text] = x
         if (
             size > 10_000 and not is_weighed
         ):  # a short file of long exponents is refused before they are expanded

@@ -10,14 +10,17 @@ import os
 import subprocess
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 from .decimals import Rows
-from .machine import Box, Machine, Sides, Term, unwound
-from .reading import Item, Json, Malformed, decimal_number, expect, require
+from .exact import Matrix
+from .machine import Box, Entry, Machine, Sides, Term, unwound
+from .reading import ZERO, Item, Json, Malformed, decimal_number, expect, require
 
 # The verified checker rounds in other places. With these digits more, it loses less than this file does.
 SPARE_DIGITS = 10
+MAX_VERIFIED_STATES = 1_000
 
 
 def polynomial_words(term: Box | Term) -> list[str]:
@@ -53,7 +56,22 @@ def matrix_text(A: Rows | None) -> str:
     return "none" if A is None else " ".join(["some", *(decimal_text(x) for row in A for x in row)])
 
 
-class Recorder(Machine):
+class WholeMachine(Machine):
+    """The verified checker has no lists. It gets the same constants as whole matrices, so its proof covers them."""
+
+    def listing(self, shape: tuple[int, int], entries: Sequence[Entry]) -> Box:
+        expect(
+            max(shape) <= MAX_VERIFIED_STATES,
+            f"the verified checker takes up to {MAX_VERIFIED_STATES:,} states",
+        )
+        rows = [[ZERO] * shape[1] for _ in range(shape[0])]
+        for i, j, top, bottom in entries:
+            rows[i][j] = Fraction(top, bottom)
+        lines = (Matrix.of(row, 1, shape[1]) for row in rows)
+        return self.run("constant", shape, [(line.rows[0], line.denominator) for line in lines])
+
+
+class Recorder(WholeMachine):
     def __init__(self, digits: int, hint: Callable[..., Json]) -> None:
         super().__init__(digits, hint)
         self.program: list[str] = []
@@ -100,7 +118,7 @@ class Recorder(Machine):
         return boxes
 
 
-class Replay(Machine):
+class Replay(WholeMachine):
     def __init__(self, recorded: Recorder, hint: Callable[..., Json], program: str) -> None:
         super().__init__(recorded.digits, hint)
         self.boxes = recorded.verified_by(program)

@@ -18,6 +18,7 @@ import hashlib
 import json
 import os
 import re
+import struct
 import subprocess
 import sys
 from abc import ABC, abstractmethod
@@ -38,9 +39,9 @@ from decimal import (
 )
 from fractions import Fraction
 from functools import cache, cached_property, reduce
-from itertools import accumulate, chain as joined, compress, pairwise, permutations
+from itertools import accumulate, chain as joined, compress, pairwise, permutations, starmap
 from math import ceil, comb, factorial, floor, isqrt, lcm, prod
-from operator import add, mul
+from operator import add, lt, mul
 from typing import Any, NamedTuple, TypeVar
 
 # ============================================================================================================
@@ -192,10 +193,15 @@ def bits_of_exponent(text: Any) -> int:
 
 
 def numbers(texts: Sequence[Any], most_bits: int = MAX_BITS) -> list[Fraction]:
-    values, bits, is_weighed = [], 0, False
+    values, bits, is_weighed, known = [], 0, False, {"0": ZERO}
     for text in texts:
-        values.append(x := ZERO if text == "0" else number(text, most_bits))
+        if isinstance(text, str) and (x := known.get(text)) is not None:
+            values.append(x)
+            continue
+        values.append(x := number(text, most_bits))
         reserve(bits := bits + (size := bits_in(x)))
+        if size < 500:  # a long one counts each time
+            known[text] = x
         if (
             size > 10_000 and not is_weighed
         ):  # a short file of long exponents is refused before they are expanded
@@ -237,7 +243,7 @@ def whole_number(owner: Any, key: str, least: int, most: int) -> int:
 
 
 # ============================================================================================================
-# Exact matrices, and their graphs.
+# Exact matrices.
 
 
 def twos(n: int) -> int:
@@ -347,26 +353,6 @@ def power_of_two(x: Fraction) -> Fraction:
     return ONE if x <= 0 else power if power >= x else 2 * power
 
 
-def reachable(edges: Sequence[Sequence[object]]) -> list[int]:
-    """For each state, those that it reaches along nonzero entries, itself included, as the bits of an integer."""
-    reach = [sum(1 << j for j, x in enumerate(row) if x or i == j) for i, row in enumerate(edges)]
-    for k in range(len(reach)):
-        reach = [bits | reach[k] if bits >> k & 1 else bits for bits in reach]
-    return reach
-
-
-def components(edges: Sequence[Sequence[object]]) -> dict[int, list[int]]:
-    """The strongly connected sets of states, in the order of their smallest states, by what they reach."""
-    groups: dict[int, list[int]] = {}
-    for i, bits in enumerate(reachable(edges)):
-        groups.setdefault(bits, []).append(i)
-    return groups
-
-
-def closed_classes(edges: Sequence[Sequence[object]]) -> list[list[int]]:
-    return [group for bits, group in components(edges).items() if len(group) == bits.bit_count()]
-
-
 def has_moving_cycle(blocks: Sequence[Matrix], states: list[int]) -> bool:
     """Whether some cycle changes the level, which the blocks change by −1, 0, 1, …."""
     level, queue = {states[0]: 0}, [states[0]]
@@ -385,6 +371,77 @@ def drift_signs(Q: Matrix, speeds: Sequence[Fraction], states: list[int], potent
     h = numbers(flatten(potential, (len(states),), "a potential"))
     moved = Q.block(states, states) @ Matrix.of(h, len(h), 1)
     return (moved + Matrix.of([speeds[i] for i in states], len(h), 1)).integers()
+
+
+# ============================================================================================================
+# Paths and classes in a graph. All but `reachable` and `components` take a time linear in its edges.
+
+# For each state, those that it has an edge to.
+Edges = list[list[int]]
+
+
+def edges_of(rows: Sequence[Sequence[object]]) -> Edges:
+    """The nonzero entries of a square matrix."""
+    return [list(compress(range(len(row)), row)) for row in rows]
+
+
+def reversed_edges(edges: Edges, starts: Iterable[int] | None = None) -> Edges:
+    """Of all edges, or of those that leave these states."""
+    back: Edges = [[] for _ in edges]
+    for i in range(len(edges)) if starts is None else starts:
+        for j in edges[i]:
+            back[j].append(i)
+    return back
+
+
+def searched(edges: Edges, starts: Collection[int], seen: set[int]) -> list[int]:
+    """The `starts`, and the states that paths from them reach outside `seen`. All are added to `seen`."""
+    seen.update(found := list(starts))
+    for i in found:
+        for j in edges[i]:
+            if j not in seen:
+                seen.add(j)
+                found.append(j)
+    return found
+
+
+def reaching(edges: Edges, goal: Collection[int], through: Iterable[int] | None = None) -> set[int]:
+    """The states of `goal`, and those with a path to it whose other states all lie in `through`, if given."""
+    return set(searched(reversed_edges(edges, through), goal, set()))
+
+
+def closed_sets(edges: Edges) -> list[list[int]]:
+    """The closed classes, in the order of their smallest states.
+
+    A pass keeps each root that reaches no root kept before it. After the first, every state reaches a root, and
+    what a root reaches leads back to it or to a later one. So after a second, from the last root to the first,
+    what a root reaches leads back to it, and each closed class has exactly one.
+    """
+    back, roots = reversed_edges(edges), list(range(len(edges)))
+    for _ in range(2):
+        seen: set[int] = set()
+        roots = [root for root in roots if root not in seen and searched(back, [root], seen)][::-1]
+    return sorted(sorted(searched(edges, [root], set())) for root in roots)
+
+
+def closed_classes(rows: Sequence[Sequence[object]]) -> list[list[int]]:
+    return closed_sets(edges_of(rows))
+
+
+def reachable(edges: Sequence[Sequence[object]]) -> list[int]:
+    """For each state, those that it reaches along nonzero entries, itself included, as the bits of an integer."""
+    reach = [sum(1 << j for j, x in enumerate(row) if x or i == j) for i, row in enumerate(edges)]
+    for k in range(len(reach)):
+        reach = [bits | reach[k] if bits >> k & 1 else bits for bits in reach]
+    return reach
+
+
+def components(edges: Sequence[Sequence[object]]) -> dict[int, list[int]]:
+    """The strongly connected sets of states, in the order of their smallest states, by what they reach."""
+    groups: dict[int, list[int]] = {}
+    for i, bits in enumerate(reachable(edges)):
+        groups.setdefault(bits, []).append(i)
+    return groups
 
 
 # ============================================================================================================
@@ -421,6 +478,47 @@ ONE_READING = {"phase": ["literal"], "linear": ["literal"], "servers": ["implied
 CONTINUOUS_ONLY = "fluid", "mare", "mmbm", "phase", "linear", "servers"
 
 
+# Beyond the first size a list is hashed as a list, and not as the matrix that it stands for.
+MAX_HASHED_WHOLE, MAX_LISTED_STATES = 5_000, 5_000_000
+
+
+@dataclass(frozen=True)
+class Transitions:
+    """The positive entries of a chain's matrix `name`, in row-major order."""
+
+    name: str
+    n: int
+    sources: list[int]
+    targets: list[int]
+    values: list[Fraction]
+
+    @staticmethod
+    def of(name: str, stored: Json) -> Transitions:
+        n = whole_number(
+            only(stored, ("n", "from", "to", "rate"), "key of a list"), "n", 1, MAX_LISTED_STATES
+        )
+        sources, targets = indices(stored, "from", n), indices(stored, "to", n)
+        values = numbers(member(stored, "rate", list))
+        expect(len(sources) == len(targets) == len(values), "from, to and rate differ in length")
+        is_sorted = all(starmap(lt, pairwise(zip(sources, targets, strict=True))))
+        expect(is_sorted, "the transitions are not in row-major order, or one is listed twice")
+        require(all(x.numerator > 0 for x in values), f"a listed entry of {name} is not positive")
+        return Transitions(name, n, sources, targets, values)
+
+    def hashed(self) -> Iterator[bytes]:
+        name, n = self.name, self.n
+        if n > MAX_HASHED_WHOLE:
+            for key, wholes in ("n", [n]), ("from", self.sources), ("to", self.targets):
+                yield f"{name}.{key} {len(wholes)} f64\n".encode() + struct.pack(f"<{len(wholes)}d", *wholes)
+            yield from hashed_array(f"{name}.rate", (len(self.values),), self.values)
+            return
+        heading, *entries, zero = hashed_array(name, (n, n), [*self.values, ZERO])
+        places = [-1, *(i * n + j for i, j in zip(self.sources, self.targets, strict=True)), n * n]
+        yield heading
+        for (last, place), entry in zip(pairwise(places), [*entries, b""], strict=True):
+            yield zero * (place - last - 1) + entry
+
+
 @dataclass(frozen=True)
 class Model:
     family: str
@@ -428,6 +526,8 @@ class Model:
     row_sums: str
     shapes: dict[str, Shape]
     arrays: dict[str, list[Fraction]]
+    # In place of a chain's matrix among the arrays.
+    listed: Transitions | None = None
 
     def matrix(self, name: str) -> Matrix:
         return Matrix.of(self.arrays[name], *self.shapes[name])
@@ -545,10 +645,11 @@ def read_model(stored: Any, most_bits: int = MAX_BITS) -> Model:
     boundary = boundary_axes(depth_of(member(stored, "arrays", dict))) if name == "qbd" else {}
     all_axes = {**required, **optional, **boundary}
     given = only(member(stored, "arrays", dict), all_axes, "array")
-    model = Model(name, time, row_sums, {}, {})
-    sizes = {"1": 1}
+    lists = (key for key in required if name == "chain" and isinstance(given.get(key), dict))
+    listed = next((Transitions.of(key, given[key]) for key in lists), None)
+    model, sizes = Model(name, time, row_sums, {}, {}, listed), {"1": 1} | ({"n": listed.n} if listed else {})
     for key, axes in all_axes.items():
-        if key not in required and key not in given:
+        if (key not in required and key not in given) or (listed and key == listed.name):
             continue
         first = member(given, key, list)
         for axis in axes:
@@ -566,6 +667,7 @@ def read_model(stored: Any, most_bits: int = MAX_BITS) -> Model:
             expect(not any(local[:: shape[1] + 1]), f"the implied diagonal of {key}(0) must be stored as 0")
     if "divided" in given:
         expect((time, row_sums) == ("discrete", "implied"), "only a P with implied row sums has divided rows")
+    if "divided" in given and not listed:
         pairs = zip(model.arrays["divided"], model.arrays["P"][:: sizes["n"] + 1], strict=True)
         fits = all((x == 1 and loop >= 0) or x == loop == 0 for x, loop in pairs)
         expect(
@@ -582,13 +684,26 @@ def model_digest(model: Json) -> str:
 
 def digest(model: Model) -> str:
     sha = hashlib.sha256(f"cwaudit model 1 {model.family} {model.time} {model.row_sums}\n".encode())
-    for name, entries in sorted(model.arrays.items()):
-        kind, encoded = "f64", [double_bytes(x) for x in entries]
-        if not all(encoded):
-            kind, encoded = "q", [f"{x.numerator:x}/{x.denominator:x}\n".encode() for x in entries]
-        sha.update(f"{name} {'x'.join(map(str, model.shapes[name]))} {kind}\n".encode())
-        sha.update(b"".join(encoded))
+    parts = {name: hashed_array(name, model.shapes[name], entries) for name, entries in model.arrays.items()}
+    for _, pieces in sorted(
+        (parts | ({model.listed.name: model.listed.hashed()} if model.listed else {})).items()
+    ):
+        for piece in pieces:
+            sha.update(piece)
     return sha.hexdigest()
+
+
+def hashed_array(name: str, shape: Shape, entries: list[Fraction]) -> Iterator[bytes]:
+    """Its heading, and then each entry. One that stands in many places is encoded once."""
+    distinct = {id(x): x for x in entries}
+    kind, encoded = "f64", {key: double_bytes(x) for key, x in distinct.items()}
+    if not all(encoded.values()):
+        kind, encoded = (
+            "q",
+            {key: f"{x.numerator:x}/{x.denominator:x}\n".encode() for key, x in distinct.items()},
+        )
+    yield f"{name} {'x'.join(map(str, shape))} {kind}\n".encode()
+    yield from (encoded[id(x)] for x in entries)
 
 
 def double_bytes(x: Fraction) -> bytes:
@@ -698,6 +813,8 @@ class Multiplier:
 
 # A row of integers, and its denominator.
 ExactRow = tuple[list[int], int]
+# A row, a column, a numerator and a denominator.
+Entry = tuple[int, int, int, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -706,13 +823,13 @@ class Term:
 
     shape: tuple[int, int]
     operation: str = "unknown"
-    operands: tuple[Box | Term, ...] = ()
+    operands: tuple[Any, ...] = ()
 
     def __add__(self, other: Box | Term) -> Term:
         assert self.shape == other.shape
         return Term(self.shape, "add", (self, other))
 
-    def __matmul__(self, other: Box | Term) -> Term:
+    def __matmul__(self, other: Box | Term | Listing) -> Term:
         assert self.shape[1] == other.shape[0]
         return Term((self.shape[0], other.shape[1]), "multiply", (self, other))
 
@@ -746,8 +863,8 @@ class Box:
         assert self.shape == other.shape
         return self.machine.run("polynomial", self.shape, Term(self.shape, "add", (self, other)))
 
-    def __matmul__(self, other: Box) -> Box:
-        if not isinstance(other, Box):
+    def __matmul__(self, other: Box | Listing) -> Box:
+        if not isinstance(other, Box | Listing):
             return NotImplemented
         assert self.shape[1] == other.shape[0]
         shape = self.shape[0], other.shape[1]
@@ -782,6 +899,28 @@ class Box:
         return other.take(
             *([0] * a if b == 1 else range(a) for a, b in zip(self.shape, other.shape, strict=True))
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """A constant that is held by its nonzero entries, with their two sides. It is only ever a right factor."""
+
+    shape: tuple[int, int]
+    rows: list[int]
+    columns: list[int]
+    sides: Sequence[list[Decimal]]
+
+    @property
+    def T(self) -> Listing:
+        return Listing((self.shape[1], self.shape[0]), self.columns, self.rows, self.sides)
+
+    def after(self, row: list[Decimal], side: int) -> list[Decimal]:
+        """The row times this matrix, rounded as the current context says."""
+        found = [NIL] * self.shape[1]
+        for i, j, x in zip(self.rows, self.columns, self.sides[side], strict=True):
+            if y := row[i]:
+                found[j] += x * y
+        return found
 
 
 class Sides(NamedTuple):
@@ -827,6 +966,16 @@ class Machine:
         ]
         return self.run("constant", (len(rows), A.width), rows)
 
+    def listing(self, shape: tuple[int, int], entries: Sequence[Entry]) -> Box | Listing:
+        """The constant with these entries, in different places, and zeros elsewhere."""
+        known: dict[tuple[int, int], int] = {}
+        places = [known.setdefault(entry[2:], len(known)) for entry in entries]
+        require(all(top >= 0 < bottom for top, bottom in known), "a listed constant is negative")
+        ratios = [(Decimal(top), Decimal(bottom)) for top, bottom in known]
+        sides = ([*starmap(rounding.divide, ratios)] for rounding in self.rounding)
+        rows, columns = ([entry[axis] for entry in entries] for axis in range(2))
+        return Listing(shape, rows, columns, [[side[k] for k in places] for side in sides])
+
     def least(self, shape: tuple[int, int], F: Callable[[Term], Term], hint: Json) -> Box:
         """The least X ≥ 0 with X = F(X)."""
         return self.run("least", shape, F(Term(shape)), hint)
@@ -856,7 +1005,9 @@ class Machine:
             case "polynomial":
                 return Sides(self.evaluate(a, [], 0), self.evaluate(a, [], 1))
             case "transpose":
-                lower, upper = ([[row[j] for row in X] for j in range(shape[0])] for X in (a.lower, a.upper))
+                lower, upper = (
+                    [*map(list, zip(*X, strict=True))] or [[]] * shape[0] for X in (a.lower, a.upper)
+                )
                 return Sides(lower, upper)
             case "gather":
                 height, width = a.shape
@@ -887,6 +1038,10 @@ class Machine:
         leaf, steps = unwound(term)
         value = (leaf.lower, leaf.upper)[side] if isinstance(leaf, Box) else X
         for step in steps:
+            if isinstance(listing := step.operands[1], Listing):
+                with localcontext(self.rounding[side]):
+                    value = [listing.after(row, side) for row in value]
+                continue
             other = self.evaluate(step.operands[1], X, side)
             if step.operation == "add":
                 with localcontext(self.rounding[side]):
@@ -964,11 +1119,10 @@ def row_sum_bounds(F: Box | Term, u: list[Fraction]) -> list[Fraction]:
     total, pending = [ZERO] * F.shape[0], [(F, u)]
     while pending:
         term, u = pending.pop()
-        if isinstance(term, Box):
-            require(term.exact is not None, "the residual of an upper side has a positive entry")
-            found = [
-                sum(map(mul, compress(u, row), filter(None, row)), ZERO) / d for row, d in term.exact or []
-            ]
+        if not isinstance(term, Term):
+            exact = term.exact if isinstance(term, Box) else None
+            require(exact is not None, "the residual of an upper side has a positive entry")
+            found = [sum(map(mul, compress(u, row), filter(None, row)), ZERO) / d for row, d in exact or []]
             total = list(map(add, total, found))
         elif term.operation == "unknown":
             total = list(map(add, total, [max(u)] * len(total)))
@@ -2416,8 +2570,8 @@ ROUNDING_NOISE = Fraction(1, 2**40)
 
 def by_sign(m: Machine, A: Matrix) -> Box:
     """Its positive part, and beside that its negative part."""
-    rows = [[max(sign * x, 0) for sign in (1, -1) for x in row] for row in A.rows]
-    return m.constant(Matrix(rows, 2 * A.width, A.denominator))
+    columns = [[max(sign * x, 0) for x in column] for sign in (1, -1) for column in A.transposed().rows]
+    return m.constant(Matrix(columns, len(A.rows), A.denominator)).T
 
 
 def net(parts: Sequence[Box]) -> Bounds:
@@ -2427,11 +2581,6 @@ def net(parts: Sequence[Box]) -> Bounds:
     lower = [down.subtract(low[j], high[k + j]) for low, high in sides for j in range(k)]
     upper = [up.subtract(high[j], low[k + j]) for low, high in sides for j in range(k)]
     return Bounds((len(sides), k) if k > 1 else (len(sides),), lower, upper)
-
-
-def reaching(rates: Matrix, goal: Collection[int]) -> set[int]:
-    wanted = sum(1 << j for j in goal)
-    return {i for i, bits in enumerate(reachable(rates.rows)) if bits & wanted}
 
 
 def times_power(rows: Box, A: Box, count: int) -> Box:
@@ -2503,9 +2652,17 @@ class ChainBuilder(Builder):
         return Q.off_diagonal()
 
     @cached_property
+    def edges(self) -> Edges:
+        return edges_of(self.rates.rows)
+
+    @cached_property
+    def n(self) -> int:
+        return len(self.edges)
+
+    @cached_property
     def totals(self) -> list[Fraction]:
         if "divided" not in self.model.arrays:
-            return [ONE] * self.rates.width
+            return [ONE] * self.n
         sums = self.model.matrix("P").row_sums()
         pairs = [*zip(sums, self.model.arrays["divided"], strict=True)]
         require(all(x > 0 if is_divided else x <= 1 for x, is_divided in pairs), "a row of P is no law")
@@ -2519,36 +2676,36 @@ class ChainBuilder(Builder):
 
     @cached_property
     def every(self) -> set[int]:
-        return set(range(self.rates.width))
+        return set(range(self.n))
 
     def given(self, name: str) -> list[Fraction]:
         require(name in self.model.arrays, f"that needs the array {name}")
         return self.model.arrays[name]
 
     def states(self, name: str) -> set[int]:
-        expect(set(mask := self.given(name)) <= {ZERO, ONE}, f"{name} must be zeros and ones")
-        return {i for i, x in enumerate(mask) if x}
+        found = {i: x for i, x in enumerate(self.given(name)) if x}
+        expect(all(x == 1 for x in found.values()), f"{name} must be zeros and ones")
+        return set(found)
 
     def indicator(self, states: Collection[int]) -> Box:
-        return as_column(self.m, [ONE if i in states else ZERO for i in range(self.rates.width)])
+        return self.m.constant(Matrix([[int(i in states) for i in range(self.n)]], self.n, 1)).T
 
     @cached_property
     def start(self) -> Box:
-        weights = self.given("initial")
+        (weights,) = Matrix.of(self.given("initial"), 1, self.n).rows
         require(min(weights) >= 0 < max(weights), "the start is no law")
-        total = sum(weights, ZERO)
-        start = as_column(self.m, [x / total for x in weights]).T
+        start = self.m.constant(Matrix([weights], self.n, sum(weights)))
         if "stationary" not in self.model.arrays:
             return start
         require(
             self.given("stationary") == [1] and len(self.classes) == 1, "there is not one stationary start"
         )
-        require(all(not x or i in self.classes[0] for i, x in enumerate(weights)), "a start is transient")
+        require(not any(weights[i] for i in self.passing), "a start is transient")
         return start * self.laws[0] / (start @ self.laws[0].T)
 
     @cached_property
     def earned(self) -> Box:
-        return by_sign(self.m, Matrix.of(self.given("reward"), self.rates.width, 1))
+        return by_sign(self.m, Matrix.of(self.given("reward"), self.n, 1))
 
     def gained(self, states: Collection[int], gains: Box) -> Box:
         """The mean of the gains until the chain leaves these states, and 0 from the others."""
@@ -2565,13 +2722,13 @@ class ChainBuilder(Builder):
 
     @cached_property
     def classes(self) -> list[list[int]]:
-        return closed_classes(self.rates.rows)
+        return closed_sets(self.edges)
 
     @cached_property
     def laws(self) -> list[Box]:
         found = (stationary(self.moves(states)) for states in self.classes)
         pairs = zip(found, self.classes, strict=True)
-        return [spread(x / row_totals(x), states, self.rates.width) for x, states in pairs]
+        return [spread(x / row_totals(x), states, self.n) for x, states in pairs]
 
     @cached_property
     def passing(self) -> list[int]:
@@ -2580,10 +2737,9 @@ class ChainBuilder(Builder):
 
     @cached_property
     def endings(self) -> Box:
-        members = Matrix(
-            [[int(i in k) for k in self.classes] for i in sorted(self.every)], len(self.classes), 1
-        )
-        return self.entered(self.passing, self.m.constant(members))
+        reserve(len(self.classes) * self.n * self.m.digits * 10 // 3)
+        members = Matrix([[int(i in k) for i in range(self.n)] for k in map(set, self.classes)], self.n, 1)
+        return self.entered(self.passing, self.m.constant(members).T)
 
     @cached_property
     def final_law(self) -> Box:
@@ -2593,7 +2749,7 @@ class ChainBuilder(Builder):
 
     @quantity()
     def pi(self) -> Bounds:
-        shape = len(self.laws), self.rates.width
+        shape = len(self.laws), self.n
         return Bounds.of(self.laws) if len(self.laws) == 1 else Bounds.of(self.laws, shape, self.classes)
 
     @quantity("form")
@@ -2605,17 +2761,17 @@ class ChainBuilder(Builder):
     @quantity()
     def fundamental(self) -> Bounds:
         require(bool(states := self.passing), "no state is transient")
-        visits = self.gained(states, columns_of(as_diagonal(self.m, [ONE] * len(self.every)), states))
+        visits = self.gained(states, columns_of(as_diagonal(self.m, [ONE] * self.rates.width), states))
         return Bounds.of_matrix(rows_of(visits, states))
 
     @quantity("form")
     def passage_matrix(self, form: Form) -> Bounds:
         """A return takes one step, or in continuous time one stay, and then the passage from where that led."""
-        m, n, N, paths = self.m, self.rates.width, self.moves(), reachable(self.rates.rows)
+        m, n, N, paths = self.m, self.n, self.moves(), reachable(self.rates.rows)
         found, infinite = without_diagonal(passages(N, filled(m, n, 1), paths, range(n))), set[int]()
         for j in range(n):
             if lost := [i for i in range(n) if not paths[i] >> j & 1]:
-                infinite |= {i * n + j for i in reaching(self.rates.only_rows(self.every - {j}), lost)}
+                infinite |= {i * n + j for i in reaching(self.edges, lost, self.every - {j})}
         if has_form(form, "returns"):
             returns, endless = filled(m, n, 1) + row_totals(N * found.T), set(self.passing)
             if self.model.time == "continuous":
@@ -2650,19 +2806,20 @@ class ChainBuilder(Builder):
     def open_states(self) -> set[int]:
         """Those from which the target is still to be reached, and can be."""
         target = self.states("target")
-        return reaching(self.rates.only_rows(self.every - self.avoided), target) - target
+        return reaching(self.edges, target, self.every - self.avoided) - target
 
     @cached_property
     def may_miss(self) -> set[int]:
         lost = self.every - self.open_states - self.states("target")
-        return reaching(self.rates.only_rows(self.open_states), lost)
+        return reaching(self.edges, lost, self.open_states)
 
     def listed(self, form: Form) -> list[int]:
         """All states, or those that are transient once the target and the avoided states are never left."""
         if not has_form(form, "transient"):
             return sorted(self.every)
-        stopped = self.rates.only_rows(self.every - self.states("target") - self.avoided)
-        require(bool(found := self.every.difference(*closed_classes(stopped.rows))), "no state is transient")
+        ends = self.states("target") | self.avoided
+        stopped = [[] if i in ends else row for i, row in enumerate(self.edges)]
+        require(bool(found := self.every.difference(*closed_sets(stopped))), "no state is transient")
         return sorted(found)
 
     def mean_until_target(self, gains: Box, form: Form) -> Bounds:
@@ -2684,8 +2841,9 @@ class ChainBuilder(Builder):
 
     @quantity("form")
     def passage_time(self, form: Form) -> Bounds:
-        n = self.rates.width
-        return self.mean_until_target(by_sign(self.m, Matrix([[1]] * n, 1, 1)), form)
+        return self.mean_until_target(
+            self.m.constant(Matrix([[1] * self.n, [0] * self.n], self.n, 1)).T, form
+        )
 
     @quantity("form")
     def total_reward(self, form: Form) -> Bounds:
@@ -2746,7 +2904,7 @@ class ChainBuilder(Builder):
 
     @quantity("at")
     def transient(self, times: Sequence[Fraction]) -> Bounds:
-        return Bounds.of(self.laws_at(self.start, self.rates, times), (len(times), self.rates.width))
+        return Bounds.of(self.laws_at(self.start, self.rates, times), (len(times), self.n))
 
     @quantity("at")
     def transition(self, times: Sequence[Fraction]) -> Bounds:
@@ -2778,7 +2936,7 @@ class ChainBuilder(Builder):
 
     @quantity("at")
     def occupancy(self, times: Sequence[Fraction]) -> Bounds:
-        n = self.rates.width
+        n = self.n
         return Bounds.of(self.collected(as_diagonal(self.m, [ONE] * n), ONE, times), (len(times), n))
 
 
@@ -2787,7 +2945,10 @@ class PhaseBuilder(Queue):
         m, A, alpha = self.m, self.model.generator("A"), self.model.arrays["alpha"]
         exits, n = [-x for x in A.row_sums()], A.width
         require(min(*alpha, 1 - sum(alpha, ZERO), *exits) >= 0, "alpha or a row of A gains mass")
-        require(len(reaching(A, [i for i, x in enumerate(exits) if x])) == n, "the time may never end")
+        require(
+            len(reaching(edges_of(A.rows), [i for i, x in enumerate(exits) if x])) == n,
+            "the time may never end",
+        )
         rate = power_of_two(max(A.outflow()))
         P, empty = (
             m.constant(A + Matrix.diagonal([rate] * n), [rate] * n),
@@ -2817,6 +2978,260 @@ class LinearBuilder(Builder):
     def x(self) -> Bounds:
         require("b" in self.model.arrays, "that needs the array b")
         return net([self.inverted @ by_sign(self.m, self.model.matrix("b"))])
+
+
+# ============================================================================================================
+# The builder of a chain that is a list of transitions. Time and memory are linear in the list.
+
+# The steps of a law at a time, times the transitions and states: about half a minute.
+MAX_LISTED_STEPPING = 40_000_000
+# A series is cut when its rest is below the last of the machine's digits but so many.
+SPARED_DIGITS = 11
+NEEDS_MATRIX = "that needs the whole matrix, and this chain is a list of transitions"
+
+
+class Moves(NamedTuple):
+    """Out of one state. The rate or probability to targets[k] is tops[k]/bottom."""
+
+    targets: list[int]
+    tops: list[int]
+    bottom: int
+
+
+class ListedBuilder(ChainBuilder):
+    """Vectors are rows here, and a matrix is a `Listing` on their right. J is the chain's matrix of jumps."""
+
+    @cached_property
+    def rates(self) -> Matrix:
+        raise Malformed(NEEDS_MATRIX)
+
+    @cached_property
+    def rows(self) -> list[Moves]:
+        listed = self.model.listed
+        assert listed
+        entries: list[list[tuple[int, int, int]]] = [[] for _ in range(listed.n)]
+        for i, j, x in zip(listed.sources, listed.targets, listed.values, strict=True):
+            entries[i].append((j, x.numerator, x.denominator))
+        found, divided = [], self.states("divided") if "divided" in self.model.arrays else None
+        for i, row in enumerate(entries):
+            bottom = lcm(*(below for _, _, below in row))
+            reserve(len(row) * bottom.bit_length())
+            tops = {j: top * (bottom // below) for j, top, below in row}
+            if divided is not None:
+                require(bool(tops) if i in divided else sum(tops.values()) <= bottom, "a row of P is no law")
+                bottom = sum(tops.values()) if i in divided else bottom
+            expect(not tops.pop(i, 0) or i in (divided or ()), "only a divided row has a diagonal")
+            found.append(Moves([*tops], [*tops.values()], bottom))
+        return found
+
+    @cached_property
+    def edges(self) -> Edges:
+        return [row.targets for row in self.rows]
+
+    @cached_property
+    def holding(self) -> Box:
+        """The mean time of a stay in each state; 1 where it never ends."""
+        times = [([row.bottom], sum(row.tops) or row.bottom) for row in self.rows]
+        return self.m.run("constant", (self.n, 1), times).T
+
+    def jumps_among(self, states: Collection[int]) -> Box | Listing:
+        """J, with zeros outside these rows and columns."""
+        totals = ((i, self.rows[i], sum(self.rows[i].tops)) for i in sorted(states))
+        entries = [
+            (i, j, top, total)
+            for i, row, total in totals
+            for j, top in zip(row.targets, row.tops, strict=True)
+            if j in states
+        ]
+        return self.m.listing((self.n, self.n), entries)
+
+    @cached_property
+    def jumps(self) -> Box | Listing:
+        return self.jumps_among(self.every)
+
+    def series(self, states: set[int], B: Box, is_forward: bool) -> Box:
+        """Σ B·Mᵏ on these states, where M is J among them, or with `is_forward` false its transpose."""
+        B = only_columns(B, states)
+        if not states:
+            return B
+        M = self.jumps_among(states) if is_forward else self.jumps_among(states).T
+        return self.m.least(B.shape, lambda X: X @ M + B, self.m.hint("visits", states, B, is_forward))
+
+    def summed(self, states: set[int], B: Box, *, is_forward: bool) -> Box:
+        """The same, split at the visits to some pinned states, between which it may be better conditioned.
+
+        Any distinct pins will do. Forward, `before` holds the visits until the next pin, from each pin and from B.
+        Backward it holds, from each state, the chance of each pin coming first, the gains B until then, and the
+        chance of leaving first. One more jump gives the chain censored to the pins, which is eliminated.
+        """
+        pins = indices(self.m.hint("pins", states), "states", self.n)
+        require(len(states.intersection(pins)) == len(pins), "the pins are not distinct states of the stay")
+        if not (k := len(pins)):
+            return self.series(states, B, is_forward)
+        M, own = self.jumps if is_forward else self.jumps.T, range(k, k + B.shape[0])
+        reserve(k * self.n * self.m.digits * 10 // 3)
+        pinned = self.m.constant(Matrix([[int(i == pin) for i in range(self.n)] for pin in pins], self.n, 1))
+        leaving = self.indicator(self.every - states).T @ self.jumps.T
+        parts = from_blocks([[pinned @ M], [B], *[[leaving]] * (not is_forward)])
+        before = self.series(states.difference(pins), parts, is_forward)
+        cycle, around = columns_of(parts + before @ M, pins), rows_of(before, range(k)) + pinned
+        between = rows_of(cycle, range(k))
+        if is_forward:
+            visits = eliminated(between, around @ leaving.T)
+        else:
+            visits = eliminated(between.T, rows_of(cycle, [own.stop]).T).T
+        return rows_of(before, own) + rows_of(cycle, own) @ visits @ around
+
+    def gained(self, states: Collection[int], gains: Box) -> Box:
+        return self.summed(set(states), gains.T * self.holding, is_forward=False).T
+
+    def entered(self, states: Collection[int], ends: Box) -> Box:
+        return self.summed(set(states), ends.T @ self.jumps.T, is_forward=False).T + ends
+
+    @quantity("form")
+    def hitting(self, form: Form) -> Bounds:
+        """Where the target cannot be missed, no system is solved."""
+        found = self.entered(self.open_states & self.may_miss, self.indicator(self.every - self.may_miss))
+        return Bounds.of([self.start @ found if form is True else rows_of(found, self.listed(form))])
+
+    # In the long run.
+
+    @cached_property
+    def members(self) -> Box | Listing:
+        """A column for each closed class, which is 1 on its states."""
+        entries = [(i, k, 1, 1) for k, states in enumerate(self.classes) for i in states]
+        return self.m.listing((self.n, len(self.classes)), entries)
+
+    @cached_property
+    def all_laws(self) -> Box:
+        """Each closed class's law on its states: the time there between two visits to one of them."""
+        pins = indices(self.m.hint("recurrent", self.classes), "states", self.n)
+        is_one_each = len(pins) == len(self.classes) and all(map(list.__contains__, self.classes, pins))
+        require(is_one_each, "there is not one pinned state in each closed class")
+        pinned, others = self.indicator(set(pins)).T, self.every.difference(pins, self.passing)
+        times = (pinned + self.summed(others, pinned @ self.jumps, is_forward=True)) * self.holding
+        return times / (times @ self.members @ self.members.T + self.indicator(set(self.passing)).T)
+
+    @cached_property
+    def laws(self) -> list[Box]:
+        reserve(len(self.classes) * self.n * self.m.digits * 10 // 3)
+        return [only_columns(self.all_laws, set(states)) for states in self.classes]
+
+    @cached_property
+    def final_law(self) -> Box:
+        if len(self.classes) == 1:
+            return self.all_laws
+        visits = self.summed(set(self.passing), self.start, is_forward=True)
+        return self.all_laws * ((self.start + visits @ self.jumps) @ self.members @ self.members.T)
+
+    # At a time.
+
+    def uniformised(self, moving: set[int], reached: Sequence[int]) -> tuple[Box | Listing, Fraction]:
+        """A step from the states `reached`, of which only the `moving` are left; and the steps in a unit of time."""
+        rows = {i: self.rows[i] if i in moving else Moves([], [], 1) for i in reached}
+        fastest = max(Fraction(sum(row.tops), row.bottom) for row in rows.values())
+        speed = fastest if self.model.time == "continuous" and fastest else ONE
+        entries, (above, below) = [], speed.as_integer_ratio()
+        for i, (targets, tops, bottom) in rows.items():
+            entries += [(i, j, top * below, bottom * above) for j, top in zip(targets, tops, strict=True)]
+            entries.append((i, i, bottom * above - sum(tops) * below, bottom * above))
+        return self.m.listing((self.n, self.n), entries), speed
+
+    def at_times(
+        self, times: Sequence[Fraction], moving: set[int], gains: Box | None = None, is_summed: bool = False
+    ) -> list[Box]:
+        """The law at each time, or its product with the `gains`; with `is_summed`, the integral of that."""
+        edges = [row if i in moving else [] for i, row in enumerate(self.edges)]
+        reached = searched(edges, [i for i, x in enumerate(self.given("initial")) if x], set())
+        (P, speed), law, top = self.uniformised(moving, reached), self.start, self.indicator(set(reached)).T
+        top, kind = (
+            top if gains is None else top @ gains,
+            SingleStep if self.model.time == "discrete" else PoissonMixture,
+        )
+        mixtures, earlier = (
+            [kind(speed * t, top, speed if is_summed else None) for t in times],
+            top * Fraction(0),
+        )
+        cost = self.n + sum(len(edges[i]) for i in reached) + len(times) * (top.shape[1] + 500)
+        for k in range(MAX_LISTED_STEPPING):
+            steps = max(k, ceil(speed * max(times)))
+            expect(steps * cost <= MAX_LISTED_STEPPING, "its steps are too many to repeat them one by one")
+            value = law if gains is None else law @ gains
+            for mixture in mixtures:
+                mixture.add(k, earlier if is_summed else value)
+            if all(mixture.found for mixture in mixtures):
+                break
+            law, earlier = law @ P, earlier + value / speed if is_summed else earlier
+        return [mixture.found for mixture in mixtures if mixture.found]
+
+    def stopped(self, times: Sequence[Fraction], *, has_hit: bool) -> Bounds:
+        expect("between" not in self.model.arrays, NEEDS_MATRIX)
+        counted = self.states("target") if has_hit else self.every - self.states("target")
+        return Bounds.of(self.at_times(times, self.open_states, self.indicator(counted)))
+
+    @quantity("at")
+    def transient(self, times: Sequence[Fraction]) -> Bounds:
+        return Bounds.of(self.at_times(times, self.every), (len(times), self.n))
+
+    @quantity("at")
+    def occupancy(self, times: Sequence[Fraction]) -> Bounds:
+        return Bounds.of(self.at_times(times, self.every, is_summed=True), (len(times), self.n))
+
+    @quantity("at")
+    def instant_reward(self, times: Sequence[Fraction]) -> Bounds:
+        if "reward" in self.model.arrays:
+            return net(self.at_times(times, self.every, self.earned))
+        return Bounds.of(self.at_times(times, self.every, self.indicator(self.states("target"))))
+
+    @quantity("at")
+    def cumulative_reward(self, times: Sequence[Fraction]) -> Bounds:
+        return net(self.at_times(times, self.every, self.earned, is_summed=True))
+
+
+class SingleStep:
+    """Picks the value after `mean` steps. Each is at most `top`; or with a `speed`, the k-th is at most k·top/speed."""
+
+    def __init__(self, mean: Fraction, top: Box, speed: Fraction | None) -> None:
+        self.mean, self.top, self.speed = mean, top, speed
+        self.found: Box | None = None
+
+    def add(self, k: int, value: Box) -> None:
+        require(self.mean.denominator == 1, "in discrete time a time is a whole number")
+        self.found = value if k == self.mean else self.found
+
+
+class PoissonMixture(SingleStep):
+    """Σ wⱼ·valueⱼ/Σ wⱼ, with wⱼ = meanʲ/j!.
+
+    For k > mean the weights from wₖ on sum to at most rest = wₖ/(1 − mean/(k + 1)), and times their j to at most
+    (k + mean)·rest. The mixture lies between two programs, which leave out the rest above or below the line. So
+    what is `found` is no register, and only its sides may be read.
+    """
+
+    def add(self, k: int, value: Box) -> None:
+        m, mean = value.machine, self.mean
+        if not k:
+            self.weight = self.weights = filled(m, 1, 1)
+            self.total = value
+            return
+        if self.found:
+            return
+        self.weight *= mean / k
+        if k > mean and k % 8 == 0:
+            rest = self.weight / (1 - mean / (k + 1))
+            tail, share = (
+                rest @ self.top * ((k + mean) / self.speed if self.speed else ONE),
+                SPARED_DIGITS - m.digits,
+            )
+            is_small = everywhere(
+                lambda x, y: x <= m.rounding[0].scaleb(y, share), tail.upper, self.total.lower
+            )
+            if m.choice(
+                is_small and rest.upper[0][0] <= m.rounding[0].scaleb(self.weights.lower[0][0], share)
+            ):
+                low, high = self.total / (self.weights + rest), (self.total + tail) / self.weights
+                self.found = replace(low, index=-1, upper=high.upper)
+        self.total, self.weights = self.total + self.weight @ value, self.weights + self.weight
 
 
 # ============================================================================================================
@@ -4039,6 +4454,7 @@ class Claim:
 
 # The verified checker rounds in other places. With these digits more, it loses less than this file does.
 SPARE_DIGITS = 10
+MAX_VERIFIED_STATES = 1_000
 
 
 def polynomial_words(term: Box | Term) -> list[str]:
@@ -4074,7 +4490,22 @@ def matrix_text(A: Rows | None) -> str:
     return "none" if A is None else " ".join(["some", *(decimal_text(x) for row in A for x in row)])
 
 
-class Recorder(Machine):
+class WholeMachine(Machine):
+    """The verified checker has no lists. It gets the same constants as whole matrices, so its proof covers them."""
+
+    def listing(self, shape: tuple[int, int], entries: Sequence[Entry]) -> Box:
+        expect(
+            max(shape) <= MAX_VERIFIED_STATES,
+            f"the verified checker takes up to {MAX_VERIFIED_STATES:,} states",
+        )
+        rows = [[ZERO] * shape[1] for _ in range(shape[0])]
+        for i, j, top, bottom in entries:
+            rows[i][j] = Fraction(top, bottom)
+        lines = (Matrix.of(row, 1, shape[1]) for row in rows)
+        return self.run("constant", shape, [(line.rows[0], line.denominator) for line in lines])
+
+
+class Recorder(WholeMachine):
     def __init__(self, digits: int, hint: Callable[..., Json]) -> None:
         super().__init__(digits, hint)
         self.program: list[str] = []
@@ -4121,7 +4552,7 @@ class Recorder(Machine):
         return boxes
 
 
-class Replay(Machine):
+class Replay(WholeMachine):
     def __init__(self, recorded: Recorder, hint: Callable[..., Json], program: str) -> None:
         super().__init__(recorded.digits, hint)
         self.boxes = recorded.verified_by(program)
@@ -4469,6 +4900,10 @@ BUILDERS: dict[str, type[Builder]] = {
 }
 
 
+def builder_of(machine: Machine, model: Model, arguments: dict[str, Any]) -> Builder:
+    return (ListedBuilder if model.listed else BUILDERS[model.family])(machine, model, arguments)
+
+
 def stored_hints(proof: Json) -> Callable[..., Json]:
     remaining = iter(member(proof, "hints", list))
 
@@ -4495,7 +4930,7 @@ def bounds_of(builder: Builder, name: str) -> Bounds:
 
 def enclosures(model: Model, claim: Claim, proof: Json, verified: str | None) -> dict[str, Bounds]:
     def built_on(machine: Machine) -> dict[str, Bounds]:
-        builder = BUILDERS[model.family](machine, model, claim.arguments)
+        builder = builder_of(machine, model, claim.arguments)
         return {name: bounds_of(builder, name) for name in claim.names}
 
     digits = whole_number(proof, "digits", 1, MAX_DIGITS)
@@ -4507,14 +4942,17 @@ def enclosures(model: Model, claim: Claim, proof: Json, verified: str | None) ->
 
 def read_claim(certificate: Json) -> tuple[Model, Claim]:
     expect(member(certificate, "kind", str) == "cwaudit certificate", "this is not a cwaudit certificate")
-    expect(member(certificate, "format", int) in (1, 2), "unknown format: this checker reads formats 1 and 2")
+    expect(
+        member(certificate, "format", int) in (1, 2, 3), "unknown format: this checker reads formats 1 to 3"
+    )
     model = read_model(
         member(certificate, "model", dict), MAX_BITS if certificate["format"] > 1 else MAX_BITS_IN_FORMAT_1
     )
     expect(certificate["format"] > 1 or "divided" not in model.arrays, "format 1 has no divided rows")
+    expect(certificate["format"] > 2 or not model.listed, "only format 3 has lists of transitions")
     axes = (
         BUILDERS[model.family].axes()
-        if certificate["format"] == 2
+        if certificate["format"] > 1
         else dict.fromkeys(FORMAT_1[model.family][1])
     )
     return model, Claim.of(certificate, axes)
@@ -4550,7 +4988,7 @@ def recheck(certificate: Json, verified: str | None = None) -> list[str]:
     return [
         f"The model is of the family {model.family}, in {model.time} time, with sha256 {digest(model)}.",
         "Its row sums are implied: entries off the diagonal are exact, and determine the diagonal."
-        if model.row_sums == "implied"
+        if model.row_sums == "implied" or model.listed
         else "Its row sums are literal: every entry is exact as given, the diagonal included.",
         *division_words(model, any(claim.axes[name] == "at" for name in claim.names)),
         *question_words(model),

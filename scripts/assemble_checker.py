@@ -12,6 +12,7 @@ MODULES = [
     *(
         "reading",
         "exact",
+        "graphs",
         "model",
         "decimals",
         "machine",
@@ -26,6 +27,7 @@ MODULES = [
     ),
     *(
         "finite",
+        "listed",
         "chains",
         "skip_free",
         "servers",

@@ -17,7 +17,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 
 CHECKER_TESTS = (
-    "checker/test_machine.py checker/test_rounding_and_tails.py checker/test_builders.py "
+    "checker/test_listed.py checker/test_machine.py checker/test_rounding_and_tails.py checker/test_builders.py "
     "checker/test_claims.py checker/test_format_1.py families/test_servers.py families/test_delays.py "
     "families/test_chain.py families/test_questions.py models/test_decimals.py -m not(thorough)"
 )
@@ -277,6 +277,12 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
         ("room for a packed sum", " + len(B).bit_length()) // 8 + 1", ") // 8 + 1"),
         ("the packed factor's own entries", "self.last and self.last.source is B", "self.last"),
         ("a constant rounded up", "for r in (down, up)", "for r in (down, down)"),
+        ("a list rounded up", "for rounding in self.rounding)\n        rows, columns", "for rounding in self.rounding[:1] * 2)\n        rows, columns"),
+        ("a list's product rounded up", "self.rounding[side]):\n                    value = [listing", "self.rounding[0]):\n                    value = [listing"),
+        ("a list's upper side", "listing.after(row, side)", "listing.after(row, 0)"),
+        ("a list's later weights", "self.total / (self.weights + rest)", "self.total / self.weights"),
+        ("a list's later steps", "(self.total + tail) / self.weights", "self.total / self.weights"),
+        ("a list's later sums", "(k + mean) / self.speed if self.speed else ONE", "ONE"),
         ("a product rounded up", "entrywise(up.multiply, a.upper", "entrywise(down.multiply, a.upper"),
         ("the largest divisor", "down.divide, a.lower, b.upper", "down.divide, a.lower, b.lower"),
         ("the least divisor", "up.divide, a.upper, b.lower", "up.divide, a.upper, b.upper"),

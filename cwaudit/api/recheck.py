@@ -196,6 +196,7 @@ def _certified_model(document: dict[str, Any], options: Options) -> Task:
     kept = stated["arrays"].keys() - {"divided", "between", "stationary"}  # these change no shape
     arrays = {name: _numbers(values) for name, values in stated["arrays"].items() if name in kept}
     reading = {key: stated[key] for key in ("family", "time", "row_sums")}
+    reading |= {"row_sums": "implied"} if any(isinstance(x, dict) for x in stated["arrays"].values()) else {}
     equation = FAMILIES[stated["family"]].canonical_equation
     task = load(
         arrays,
@@ -212,6 +213,12 @@ def _certified_model(document: dict[str, Any], options: Options) -> Task:
 
 
 def _numbers(nested: Any) -> Any:
+    if isinstance(nested, dict):
+        from scipy.sparse import coo_array
+
+        # Only the places of a list's entries shape a quantity.
+        places, n = (nested["from"], nested["to"]), nested["n"]
+        return coo_array((np.full(len(places[0]), 0.5 / n), places), shape=(n, n))
     return np.frompyfunc(_number, 1, 1)(np.array(nested, dtype=object))
 
 

@@ -23,6 +23,7 @@ from cwaudit.audit.precisions import START_BITS, checker_widths
 from cwaudit.checker import Bounds, Json, Size
 from cwaudit.families.certificate import CHECKING_DIGITS, Hints, number, result_part
 from cwaudit.families.problem import Problem
+from cwaudit.guess.listed import ATTEMPTS
 
 # What the checker's enclosures get beyond the width that sufficed for the audit's.
 SPARE_BITS = 17
@@ -67,8 +68,11 @@ class Prover:
     def best_attempt(self, wanted: Mapping[str, Solved]) -> Attempt:
         attempts: list[Attempt] = []
         widths = [x.truth.width for name, x in wanted.items() if name not in self.undecided]
-        for digits in _precisions(widths):
-            attempts.append(self._attempt(wanted, digits, is_retry=bool(attempts)))
+        # The hints for a list have all the digits that they can have. What helps there is more pins.
+        for digits in (
+            [*_precisions([START_BITS])][:1] * ATTEMPTS if self.model.listed else _precisions(widths)
+        ):
+            attempts.append(self._attempt(wanted, digits, len(attempts)))
             if not any(attempts[-1].faults()):
                 break
         best = min(attempts, key=Attempt.faults)
@@ -76,23 +80,24 @@ class Prover:
         refused = dict(best.refused)
         while best.refused and best.claims:
             best = self._attempt(
-                {name: wanted[name] for name in best.claims}, best.hints.digits, best.hints.is_retry
+                {name: wanted[name] for name in best.claims}, best.hints.digits, best.hints.attempt
             )
             refused |= best.refused
         return replace(best, refused=refused)
 
-    def _attempt(self, wanted: Mapping[str, Solved], digits: int, is_retry: bool) -> Attempt:
+    def _attempt(self, wanted: Mapping[str, Solved], digits: int, failed: int) -> Attempt:
         most_bits = max(START_BITS, *(found.truth.width for found in wanted.values()), 0) + SPARE_BITS
-        hints, arguments = Hints(digits, is_retry=is_retry, most_bits=most_bits), self.arguments(wanted)
+        rates, arguments = self.model.listed and self.problem.model.rates, self.arguments(wanted)
+        hints = Hints(digits, attempt=failed, rates=rates, most_bits=most_bits)
         attempt = Attempt(hints, hopeless=set(self.undecided))
-        builder = checker.BUILDERS[self.model.family](checker.Machine(digits, hints), self.model, arguments)
+        builder = checker.builder_of(checker.Machine(digits, hints), self.model, arguments)
         for name, axis in builder.axes().items():
             if (found := wanted.get(name)) is None:
                 continue
             try:
                 if axis == "quantile":
                     # A retry may be for digits that the checker loses over many levels.
-                    spare = max(CHECKING_DIGITS + 3, digits // 4 * is_retry)
+                    spare = max(CHECKING_DIGITS + 3, digits // 4 * bool(failed))
                     around = _around_quantiles(found, digits - spare)
                     hints.quantiles, hints.met_a_tie = dict(zip(arguments[name], around, strict=True)), False
                 bounds = checker.bounds_of(builder, name)

@@ -1,9 +1,10 @@
 """The model and the hints of a certificate, as JSON values. docs/certificates.md defines the format."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,9 @@ from cwaudit.arithmetic.decimals import rough_decimals
 from cwaudit.arithmetic.exact import compact, rationals
 from cwaudit.arithmetic.objects import each
 from cwaudit.arithmetic.sparse import SparseMatrix
-from cwaudit.arithmetic.tabulated import Tabulated
-from cwaudit.checker import BUILDERS, Json, Law, Matrix
+from cwaudit.arithmetic.tabulated import Tabulated, distinct
+from cwaudit.checker import BUILDERS, Box, Json, Law, Matrix
+from cwaudit.families.chain.reading import MAX_STATED_WHOLE
 from cwaudit.families.fluid.equation import return_equation
 from cwaudit.families.fluid.model import FluidQueue
 from cwaudit.families.gm1.model import Gm1
@@ -26,11 +28,13 @@ from cwaudit.families.mg1.model import Mg1
 from cwaudit.families.mmbm.model import Motion
 from cwaudit.families.problem import Problem
 from cwaudit.families.servers.cut import Rates, cut_off
+from cwaudit.guess import listed
 from cwaudit.guess.brackets import brackets
 from cwaudit.guess.doubling import TooCoarse
 from cwaudit.guess.hints import LinearHints, bits_of
 from cwaudit.guess.solvers import solver
 from cwaudit.kernel.bracket import LeastSolution
+from cwaudit.kernel.graphs import is_dense
 from cwaudit.kernel.phases import Generator, poisson_solution
 from cwaudit.models.statement import Statement
 
@@ -38,6 +42,8 @@ from cwaudit.models.statement import Statement
 CHECKING_DIGITS = 11
 # A tail that is known this closely, and still cannot be told from a probability, is taken to equal it.
 TIE = Fraction(1, 10**20)
+# What the certificate of a list of transitions is sure to reach, and what it cannot cover.
+LISTED_DIGITS, OF_WHOLE_MATRIX = 20, {"transition", "passage_matrix", "fundamental"}
 
 
 def number(value: float | Fraction) -> str:
@@ -57,14 +63,15 @@ def _dyadic(mantissa: int, exponent: int) -> str:
 
 
 def numbers(values: Exact) -> Any:
-    return each(number, values.astype(object)).tolist()
+    if isinstance(values, Tabulated):
+        used, places = distinct(values.places.ravel())
+        return each(number, values.table.fractions(used))[places].reshape(values.shape).tolist()
+    return each(cache(number), values.astype(object)).tolist()
 
 
 def why_uncertifiable(problem: Problem) -> str | None:
     if problem.family not in BUILDERS:
         return f"the checker knows no {problem.family} model"
-    if any(isinstance(array, SparseMatrix) for array in problem.statement.arrays.values()):
-        return "a certificate holds the whole matrix, and this chain is too large for that"
     return None
 
 
@@ -84,8 +91,29 @@ def model_part(statement: Statement) -> dict[str, Any]:
         "family": statement.family,
         "time": statement.time,
         "row_sums": statement.row_sums,
-        "arrays": {name: numbers(values) for name, values in statement.arrays.items()},
+        "arrays": {
+            name: _transitions(values) if isinstance(values, SparseMatrix) else numbers(values)
+            for name, values in statement.arrays.items()
+        },
     }
+
+
+def _transitions(A: SparseMatrix) -> Json:
+    return {"n": A.n, "from": A.rows.tolist(), "to": A.columns.tolist(), "rate": numbers(A.values)}
+
+
+def as_certified(problem: Problem, wanted: Collection[str], digits: int) -> Statement:
+    """A large matrix that is mostly zeros is stated as a list, with the same hash, if that can prove what is wanted."""
+    statement = problem.statement
+    if problem.family != "chain" or problem.n <= MAX_STATED_WHOLE or is_dense(problem.model.rates):
+        return statement
+    matrix = statement.arrays[name := "P" if problem.model.is_discrete else "Q"]
+    needs_matrix = (
+        digits > LISTED_DIGITS or OF_WHOLE_MATRIX.intersection(wanted) or "between" in statement.arrays
+    )
+    if isinstance(matrix, SparseMatrix) or statement.literal or needs_matrix:
+        return statement
+    return replace(statement, arrays={**statement.arrays, name: SparseMatrix.from_dense(matrix)})
 
 
 def _exact(A: Matrix) -> Exact:
@@ -121,8 +149,10 @@ def _chain(blocks: Sequence[Matrix]) -> Mg1:
 class Hints(LinearHints):
     """Answers the checker's builders as they run, and keeps the answers. Each kind of hint is a method."""
 
-    # The first guess of a bracket is nearly always right, so it is left to the checker unless an attempt failed.
-    is_retry: bool = False
+    # How many have failed. The first guess of a bracket is nearly always right, so it is left to the checker.
+    attempt: int = 0
+    # Of a chain that is a list of transitions.
+    rates: Any = None
     # A cut need not rise beyond this width. If it rose with the digits, its levels would use them up.
     most_bits: float = math.inf
     # By probability: two levels around its quantile.
@@ -144,7 +174,7 @@ class Hints(LinearHints):
 
     def _nonlinear(self, unknown: LeastSolution) -> Json:
         guesses, rough = brackets(unknown, bits_of(self.digits - CHECKING_DIGITS)), FlintBalls.kind(64)
-        is_doubted = self.is_retry or unknown.critical
+        is_doubted = self.attempt or unknown.critical
         bracket = next(x for x in guesses if not is_doubted or unknown.check(rough, x) is not None)
         kind = FlintBalls.kind(bracket.bits)
         weights = kind.of(1 if unknown.weights is None else unknown.weights)
@@ -175,6 +205,15 @@ class Hints(LinearHints):
     def _written(self, margin_bits: float, **sides: FlintBalls) -> Json:
         digits = math.ceil(margin_bits * math.log10(2)) + 2 + self.digits // 8
         return {"digits": digits} | {name: rough_decimals(side, digits) for name, side in sides.items()}
+
+    def recurrent(self, classes: Sequence[list[int]]) -> Json:
+        return {"states": listed.recurrent(self.rates, classes)}
+
+    def pins(self, states: Collection[int]) -> Json:
+        return {"states": listed.pins(self.rates, states, self.attempt)}
+
+    def visits(self, states: Collection[int], B: Box, is_forward: bool) -> Json:
+        return listed.visits(self.rates, states, B, is_forward)
 
     def potential(self, Q: Matrix, speeds: Sequence[Fraction]) -> Json:
         return {"potential": numbers(poisson_solution(_exact(Q.off_diagonal()), _vector(speeds))[1])}

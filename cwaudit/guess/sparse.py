@@ -27,7 +27,8 @@ NOISE_BITS = 96
 AIMED_BITS = 64
 
 
-def brackets(equation: Any, width: int, at_any_cost: bool) -> Iterator[Bracket]:
+def brackets(equation: Any, width: int, at_any_cost: bool, aim: int = AIMED_BITS) -> Iterator[Bracket]:
+    width = min(width, aim)
     with np.errstate(all="ignore"):
         for solver in solvers(equation.N.rounded, equation.pull.floats()[:, 0], at_any_cost):
             found = []
@@ -77,10 +78,7 @@ def _sides(
         or (condition := slope[0].largest_ratio(x)) > 38
     ):
         return None
-    if (
-        not (fine := refined(b, x, None, -min(width, AIMED_BITS) - condition - 2))
-        or fine[1] + condition > -min(width, 56) - 2
-    ):
+    if not (fine := refined(b, x, None, -width - condition - 2)) or fine[1] + condition > -min(width, 56) - 2:
         return None
     x, margin = fine[0], slope[0] * x.of(2.0 ** (fine[1] + 1))
     return (x - margin).midpoints(), (x + margin).midpoints(), fine[1] + 1

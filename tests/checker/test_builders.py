@@ -390,9 +390,3 @@ def test_a_finite_model_that_breaks_a_condition_is_refused(tmp_path, model, name
     owner[last] = value
     with pytest.raises((Malformed, Rejected), match=objection):
         checker.recheck(document)
-
-
-def test_a_large_chain_is_told_why_it_has_no_certificate(tmp_path):
-    (tmp_path / "ring.tra").write_text("".join(f"{i} {(i + 1) % 301} 2\n" for i in range(301)))
-    solved = cwaudit.solve(tmp_path / "ring.tra", certificate=tmp_path / "c.json")
-    assert "too large for that" in message(solved, "no-certificate")

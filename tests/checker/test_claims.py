@@ -246,7 +246,7 @@ class TestVerified:
         "name", ["certificates-2/fluid-null.json", "certificates-2/qbd-buffer.json", "bundle-1"]
     )
     def test_it_accepts(self, run, name):
-        status, out, _ = run("recheck", STORED / name, "--verified", VERIFIED)
+        status, out, _ = run("recheck", STORED / name, "--verified", VERIFIED, "--no-strict")
         assert status == 0 and f"computed by the program {VERIFIED}" in out
 
     @pytest.mark.parametrize(

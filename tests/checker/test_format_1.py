@@ -291,7 +291,7 @@ def test_unproved_claims_are_rejected(original, changes, reason):
     ("changes", "reason"),
     [
         ({"kind": "audit"}, "not a cwaudit certificate"),
-        ({"format": 3}, "unknown format"),
+        ({"format": 4}, "unknown format"),
         ({"format": True}, "not of type int"),
         ({"model.family": "tree"}, "unknown family"),
         ({"model.time": "discrete"}, "unknown family"),

@@ -25,7 +25,7 @@ from cwaudit.models.reading import read_times
 from cwaudit.models.rowsums import TOTALS
 from cwaudit.models.statement import Statement
 
-# A listed chain up to this size is stated as a matrix, which a certificate can hold.
+# A listed chain up to this size is stated as a matrix, of which a certificate can prove more.
 MAX_STATED_WHOLE = 300
 
 

@@ -1,0 +1,184 @@
+"""Certificates of chains that are lists of transitions, against closed forms and the builder of whole matrices."""
+
+import copy
+import json
+from decimal import Decimal
+from fractions import Fraction as F
+
+import mpmath
+import numpy as np
+import pytest
+from hypothesis import given, settings, strategies as st
+from scipy import sparse
+
+import cwaudit
+from cwaudit import checker
+from cwaudit.arithmetic.sparse import SparseMatrix
+from cwaudit.families.certificate import Hints, number
+from reference._precision import rational
+from support import codes, message
+
+TIMES = [F(0), F(3)]
+LONG_RUN = ["pi", "limit", "long_run", "absorption", "hitting", "passage_time", "total_reward"]
+AT_A_TIME = ["transient", "occupancy", "hitting_cdf", "hitting_tail", "instant_reward", "cumulative_reward"]
+
+
+def stored(rates, time="continuous", is_listed=True, **vectors):
+    rates = np.array(rates, dtype=object)
+    rows, columns = np.nonzero(rates)
+    texts = np.frompyfunc(number, 1, 1)
+    listed = {
+        "n": len(rates),
+        "from": rows.tolist(),
+        "to": columns.tolist(),
+        "rate": [*texts(rates[rows, columns])],
+    }
+    arrays = {"Q" if time == "continuous" else "P": listed if is_listed else texts(rates).tolist()}
+    arrays |= {name: [number(F(x)) for x in values] for name, values in vectors.items()}
+    return {"family": "chain", "time": time, "row_sums": "implied", "arrays": arrays}
+
+
+def bounds(model, name, digits=38, times=TIMES, **forged):
+    model, rates = checker.read_model(model), None
+    if listed := model.listed:
+        parts = np.array(listed.sources, int), np.array(listed.targets, int), np.array(listed.values, object)
+        rates = SparseMatrix(listed.n, *parts).where(parts[0] != parts[1])
+    honest = Hints(digits, rates=rates)
+
+    def hint(kind, *about):
+        return {"states": forged[kind](*about)} if kind in forged else honest(kind, *about)
+
+    axis = checker.ChainBuilder.axes()[name]
+    arguments = {name: times if axis == "at" else False} if axis else {}
+    return checker.builder_of(checker.Machine(digits, hint), model, arguments).bounds(name)
+
+
+def holds(found, truths):
+    return all(F(a) <= x <= F(b) for a, x, b in zip(found.lower, truths, found.upper, strict=True))
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 10**6), st.sampled_from(["continuous", "discrete"]), st.integers(0, 2))
+def test_a_list_gets_what_its_matrix_gets_whatever_is_pinned(seed, time, pins):
+    random, n = np.random.default_rng(seed), 7
+    rates = random.integers(1, 9, (n, n)).astype(object) * (random.random((n, n)) < 0.3) * F(1, 63)
+    vectors = {"target": np.arange(n) == 0, "avoid": np.arange(n) == 1 + seed % 9}
+    vectors = {name: x.astype(int).tolist() for name, x in vectors.items()}
+    vectors |= {"initial": [0, 0, 1, 2, 0, 0, 0], "reward": random.integers(0, 4, n).tolist()}
+    divided = [int(time == "discrete" and i % 2 and any(rates[i])) for i in range(n)]
+    rates[range(n), range(n)] *= divided
+    vectors |= {"divided": divided} if time == "discrete" else {}
+    for name in LONG_RUN + AT_A_TIME:
+        whole = bounds(stored(rates, time, False, **vectors), name)
+        found = bounds(stored(rates, time, **vectors), name, pins=lambda states: sorted(states)[:pins])
+        assert (found.shape, {*found.infinite}) == (whole.shape, {*whole.infinite}), name
+        for a, b, c, d in zip(found.lower, found.upper, whole.lower, whole.upper, strict=True):
+            assert a <= d and c <= b and b - a <= Decimal("1e-22") * b, name
+
+
+@pytest.mark.parametrize("spared", [11, 35])
+@pytest.mark.parametrize("time", [F(1, 3), F(20)])
+def test_a_series_that_is_cut_early_holds_the_truth(monkeypatch, spared, time):
+    """Stages of rate 1, which make the law Poisson. The reward counts the time in the last of three."""
+    monkeypatch.setattr(checker, "SPARED_DIGITS", spared)
+    model = stored(np.eye(3, k=1, dtype=int), initial=[1, 0, 0], reward=[0, 0, 1])
+    with mpmath.workdps(80):
+        none = rational(mpmath.exp(-mpmath.mpf(time.numerator) / time.denominator))
+    assert holds(bounds(model, "transient", times=[time]), [none, time * none, 1 - (1 + time) * none])
+    assert holds(bounds(model, "cumulative_reward", times=[time]), [time - 2 + (2 + time) * none])
+
+
+def test_a_listed_constant_is_rounded_outward():
+    m = checker.Machine(5, None)
+    found = checker.filled(m, 1, 2) * F(7) @ m.listing((2, 1), [(0, 0, 1, 3), (1, 0, 10**5 + 1, 10**9)])
+    exact = checker.filled(m, 1, 2) @ m.listing((2, 1), [(0, 0, 1, 1), (1, 0, 1, 10**9)])
+    assert found.lower[0][0] < F(7, 3) + F(7 * (10**5 + 1), 10**9) < found.upper[0][0]
+    assert exact.lower[0][0] < 1 + F(1, 10**9) < exact.upper[0][0]
+    third = checker.filled(m, 1, 1) @ m.listing((1, 1), [(0, 0, 1, 3)])
+    assert third.lower[0][0] < F(1, 3) < third.upper[0][0]
+
+
+RING = stored([[0, 1, 0], [0, 0, 2], [3, 0, 0]], target=[1, 0, 0], initial=[0, 1, 0])
+TWO_ENDS = stored([[0, 1, 1], [0, 0, 0], [0, 0, 0]])
+
+
+def changed(model, **listed):
+    model = copy.deepcopy(model)
+    next(iter(model["arrays"].values())).update(listed)
+    return model
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "forged", "cause"),
+    [
+        (changed(RING, rate=["1", "-2", "3"]), "pi", {}, "not positive"),
+        (changed(RING, rate=["1", "2"]), "pi", {}, "differ in length"),
+        (changed(RING, **{"from": [0, 0, 2], "to": [1, 1, 0]}), "pi", {}, "listed twice"),
+        (changed(RING, to=[0, 2, 0]), "pi", {}, "only a divided row has a diagonal"),
+        (changed(RING, to=[1, 3, 0]), "pi", {}, "bad index"),
+        (changed(RING, n=10**9), "pi", {}, "outside the limits"),
+        (stored([[0, 2], [1, 0]], "discrete", divided=[0, 1]), "pi", {}, "no law"),
+        (stored([[0, 1], [0, 0]], "discrete", divided=[0, 1]), "pi", {}, "no law"),
+        (stored([[0, 2], [1, 0]], "discrete", initial=[1, 0]), "transient", {}, "constant is negative"),
+        (RING, "passage_time", {"pins": lambda _: [1, 1]}, "not distinct"),
+        (RING, "passage_time", {"pins": lambda _: [0]}, "not distinct"),
+        (RING, "pi", {"recurrent": lambda _: [0, 1]}, "one pinned state in each"),
+        (TWO_ENDS, "pi", {"recurrent": lambda _: [0, 2]}, "one pinned state in each"),
+        (RING, "transition", {}, "needs the whole matrix"),
+        (RING, "passage_matrix", {}, "needs the whole matrix"),
+        (RING | {"arrays": RING["arrays"] | {"between": ["0"]}}, "hitting_cdf", {}, "needs the whole matrix"),
+        (changed(RING, rate=["1", "1e9", "3"]), "transient", {}, "too many"),
+    ],
+)
+def test_each_condition_on_a_list_is_checked(model, name, forged, cause):
+    with pytest.raises((checker.Rejected, checker.Malformed), match=cause):
+        bounds(model, name, **forged)
+
+
+def test_steps_are_whole():
+    with pytest.raises(checker.Rejected, match="whole number"):
+        bounds(stored([[0, 1], [1, 0]], "discrete", initial=[1, 0]), "transient", times=[F(1, 2)])
+
+
+def walk(n, up, down):
+    return sparse.diags_array([np.full(n - 1, up), np.full(n - 1, down)], offsets=[1, -1]).tocsr()
+
+
+@pytest.mark.parametrize(("n", "form"), [(320, sparse.csr_array.toarray), (5001, sparse.coo_array)])
+def test_a_rare_event_is_certified_from_a_matrix_or_a_list(tmp_path, n, form):
+    """The mean time to climb against a drift of 2 to 1 is 2ⁿ − n − 1. That takes a pinned state."""
+    path, model = tmp_path / "c.json", {"Q": form(walk(n, 1.0, 2.0)), "target": np.arange(n) == n - 1}
+    options = {"row_sums": "implied", "time": "continuous", "initial": 0}
+    solved = cwaudit.solve(model, only="passage_time", certificate=path, **options)
+    document = checker.load(path)
+    assert solved.to_json()["certificate"]["covers"] == ["passage_time"] and document["format"] == 3
+    lower, upper = (F(Decimal(side[0])) for side in document["claim"]["enclosures"]["passage_time"].values())
+    assert lower <= 2**n - n - 1 <= upper and path.stat().st_size < 500 * n
+    assert cwaudit.recheck(path, model=model, **options).verdict == "pass"
+    document["model"]["arrays"]["Q"]["rate"][0] = "1.00000000000001"
+    path.write_text(json.dumps(document))
+    assert "NOT proved" in str(cwaudit.recheck(path))
+    path.write_text(json.dumps(document | {"format": 2}))
+    with pytest.raises(cwaudit.InputError, match="only format 3"):
+        cwaudit.recheck(path)
+
+
+def test_the_error_of_a_result_is_certified_with_typed_rates(tmp_path):
+    n, path, model = 310, tmp_path / "c.json", tmp_path / "edges.csv"
+    moves = [f"{i},{i + 1},0.1\n{i + 1},{i},0.2\n" for i in range(n - 1)]
+    model.write_text("from,to,rate\n" + "".join(moves))
+    result = {"pi": 0.5 ** np.arange(1, n + 1) * np.where(np.arange(n) == 300, 1.01, 1)}
+    checked = cwaudit.check(model, result, certificate=path)
+    assert checked.verdict == "fail" and checked.to_json()["certificate"]["covers"] == ["pi"]
+    for files in {"model": model}, {}:
+        assert "The result fails in pi" in str(found := cwaudit.recheck(path, result=result, **files))
+        assert found.verdict == "pass"
+
+
+def test_too_many_steps_cost_the_other_quantities_nothing(tmp_path):
+    options = {"row_sums": "implied", "time": "continuous", "initial": 0, "times": [1e6]}
+    solved = cwaudit.solve(
+        walk(310, 1.0, 2.0), only=["pi", "transient"], certificate=tmp_path / "c.json", **options
+    )
+    assert solved.to_json()["certificate"]["covers"] == ["pi"] and "no-certificate" not in codes(solved)
+    assert "steps are too many" in message(solved, "certificate-short")
