@@ -266,7 +266,7 @@ def _same_result(document: dict[str, Any], task: Task, result: Source, ledger: L
                 f"the certificate is about {name} at other points than those of {contents.source}"
             )
     how = _read_with(options, [*keywords_of(Results), "names", "exact_decimals"], task.result_map)
-    statements = [f"The {', '.join(certified)} judged: that of {contents.source}{how}."]
+    statements = [f"The result that it judges ({', '.join(certified)}) is the one in {contents.source}{how}."]
     if histories := [name for name, each in submissions.items() if len(each.iterates) > 1]:
         statements.append(
             f"It holds a history of {', '.join(histories)}: the claim is about the last iterate."

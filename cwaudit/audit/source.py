@@ -80,7 +80,7 @@ def _experiment(culprit: Culprit, is_later: bool, left: float) -> str:
         )
     return (
         f"In a replay where {lines}{' too' * is_later} took {they} results from the exact run, the worst entry kept "
-        f"{count(kept, 'digit')} instead of {before}{rest}. That takes a formula which does not cancel."
+        f"{count(kept, 'digit')} instead of {before}{rest}. So look for a formula there that does not cancel."
     )
 
 

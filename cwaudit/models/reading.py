@@ -48,8 +48,7 @@ def buffer_note(capacity: Fraction | None, rule: str, matrices: str) -> Iterator
         yield Finding(
             "finite-buffer",
             f"The capacity is {nearest_double(capacity):.17g}: {rule}. The stationary quantities are this "
-            "buffer's, and verify computes them by doubling the buffer, whatever the algorithm; "
-            f"{matrices} are those of the infinite buffer.",
+            f"buffer's, but {matrices} are those of the infinite buffer.",
         )
 
 

@@ -29,6 +29,8 @@ from cwaudit.reporting.source import losses, with_code
 from cwaudit.reporting.wording import listing
 
 GLANCE_FIGURES = 2
+# The values at more points are left to the tables of entries.
+MAX_POINTS_ANSWERED = 6
 
 
 def certification(document: AuditDocument) -> Outline:
@@ -127,17 +129,21 @@ def _key_facts(document: AuditDocument) -> Iterator[tuple[str, Text]]:
     if cause := rounding.cause(document):
         yield "Cause", Marked(cause, Mark.OBSERVED)
     for name, quantity in wording.judged(document).items():
-        if "tolerance" not in document and (figure := _lone_figure(quantity)):
-            yield name, (Marked(figure, claims.evidence(document, [name])), f" ({quantity['meaning']})")
+        if "tolerance" not in document and quantity["verdict"] == "pass":
+            yield from _figures_asked(name, quantity, claims.evidence(document, [name]))
 
 
-def _lone_figure(quantity: QuantityPart) -> str | None:
-    if quantity["verdict"] != "pass":
-        return None
+def _figures_asked(name: str, quantity: QuantityPart, mark: Mark) -> Iterator[tuple[str, Text]]:
+    """The value from the start, a lone number, or one number at each of a few points."""
+    values, points = [value for row in quantity["sample"] for value in row], quantity.get("at", ())
+    meaning, entries = f" ({quantity['meaning']})", wording.entry_count(quantity)
     if start := quantity.get("from_initial"):
-        return f"{start['value']} from the start"
-    values = [value for row in quantity["sample"] for value in row]
-    return values[0] if wording.entry_count(quantity) == 1 else None
+        yield name, (Marked(f"{start['value']} from the start", mark), meaning)
+    elif entries == len(points) <= MAX_POINTS_ANSWERED:
+        for k, (point, value) in enumerate(zip(points, values, strict=True)):
+            yield name, (f"At {given(point)} it is ", Marked(value, mark), meaning * (k == 0))
+    elif entries == 1:
+        yield name, (Marked(values[0], mark), meaning)
 
 
 def _states(document: AuditDocument, quantity: QuantityPart, index: list[int]) -> str:
@@ -168,7 +174,7 @@ def _entries(document: AuditDocument) -> Iterator[Block]:
         yield from tables.spread(document)
         yield from tables.meanings(document)
     else:
-        for name, quantity in document["quantities"].items():
+        for name, quantity in sorted(document["quantities"].items(), key=lambda x: wording.entry_count(x[1])):
             yield from tables.values(name, quantity, document["model"].get("base", 0))
 
 

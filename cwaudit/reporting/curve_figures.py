@@ -16,6 +16,8 @@ from cwaudit.reporting.plotting import COLOURS, INK, Floats
 MAX_POINTS = 300
 # Points that span a larger ratio go on a logarithmic axis.
 WIDEST_LINEAR_RANGE = 200
+# Values within so many decades of each other would be drawn as a level line.
+FLAT_DECADES = 0.02
 
 
 def curve_figures(document: AuditDocument) -> Iterator[Figure]:
@@ -24,8 +26,14 @@ def curve_figures(document: AuditDocument) -> Iterator[Figure]:
             len(quantity.get("at", ())) > 1
             and "entries" in quantity
             and np.size(quantity["entries"]["log10_size"])
+            and ("error" in quantity["entries"] or not _is_flat(quantity))
         ):
             yield _figure(name, quantity)
+
+
+def _is_flat(quantity: QuantityPart) -> bool:
+    sizes = np.asarray(quantity["entries"]["log10_size"], dtype=float)
+    return bool(np.isfinite(sizes).all() and np.ptp(sizes) < FLAT_DECADES)
 
 
 def _figure(name: str, quantity: QuantityPart) -> Figure:

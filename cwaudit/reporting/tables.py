@@ -175,7 +175,7 @@ def rounding_errors(document: AuditDocument) -> Iterator[Table]:
             for x in lines
         ]
         caption = f"The componentwise rounding error of {document['steps_of']}."
-        yield Table(caption, ("Rounding", "Error", "Meaning"), rows, [2])
+        yield Table(caption, ("Rounding", "Relative error", "Meaning"), rows, [2])
 
 
 def bounds(document: AuditDocument) -> Table:

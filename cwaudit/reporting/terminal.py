@@ -125,7 +125,9 @@ def _rounding(document: AuditDocument, screen: Screen, verbose: bool) -> None:
     if lines := rounding.lines(document, bounds):
         screen.blank()
         screen.table(
-            (f"rounding of {document['steps_of']}", "error", "", ""), [x[:4] for x in lines], wraps=True
+            (f"rounding of {document['steps_of']}", "relative error", "", ""),
+            [x[:4] for x in lines],
+            wraps=True,
         )
     for remark in wording.bound_remarks([x for x in bounds if x["status"] == "holds"], document["bounds"]):
         screen.note(remark)

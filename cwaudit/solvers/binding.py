@@ -161,8 +161,8 @@ def bound(
             )
         elif default is REQUIRED:
             raise InputError(
-                f"{title}: its argument {key} is none of the model's {', '.join(offer.usual)}; "
-                f"say which it is, as in --map {offer.usual[0]}={key}, or give it with --set {key}=VALUE"
+                f"{title}: its argument {key} is no array of the model, which has {', '.join(offer.usual)}; "
+                f"pass it an array with --map {offer.usual[0]}={key}, or a value with --set {key}=VALUE"
             )
         elif default is not None:
             settings.used[key] = default

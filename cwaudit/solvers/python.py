@@ -32,7 +32,7 @@ class PythonSolver(Solver):
     def __init__(self, function: Any, flag: str, *, echo: bool = False) -> None:
         if not (callable(function) or is_function_name(function)):
             raise InputError(
-                f"{flag} {function!s:.60}: give a function, or name one as MODULE:NAME or FILE.m"
+                f"{flag} {function!s:.60}: give a function, or name one as MODULE:NAME (mine:solve) or FILE.m"
             )
         self.name, self.text = function_name(function), function_text(function)
         self._title = f"{flag} {self.text}"

@@ -116,7 +116,7 @@ def needy(T, rates):
 @pytest.mark.parametrize(
     ("algorithm", "complaint"),
     [
-        (needy, "argument rates is none of the model's T, c"),
+        (needy, "argument rates is no array of the model, which has T, c"),
         ("no_such_module:sda", "No module named 'no_such_module'"),
         ("absent.py:sda", "absent.py"),
         ("json:sda", "no attribute 'sda'"),

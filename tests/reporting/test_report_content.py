@@ -10,7 +10,7 @@ from report_samples import NAMES, sample
 
 import cwaudit
 from cwaudit.cli import main
-from cwaudit.reporting import claims, references, tables
+from cwaudit.reporting import claims, references, tables, wording
 from cwaudit.reporting.certification import certification
 from cwaudit.reporting.entry_figures import pooled, thinned
 from cwaudit.reporting.outline import Figure, Listing, Mark, Marked, Table, plain
@@ -133,6 +133,22 @@ def test_a_figure_that_would_say_nothing_is_left_out():
         cwaudit.check(even, {"pi": [0.4, 0.6]}),
     ):
         assert blocks(audit.to_json(), Figure) == []
+
+
+def test_a_solution_answers_with_its_points_and_draws_no_level_line():
+    model = cwaudit.example("on-off", set={"sources": 8, "capacity": 2.5})
+    document = cwaudit.solve(model, at=[1, 100], only=["tail", "cdf"]).to_json()
+    sections = {section.title: section.blocks for section in certification(document).sections}
+    name, text = sections["Answer"][0].items[1]
+    assert (name, plain(text)) == ("tail", f"At 100 it is {document['quantities']['tail']['sample'][0][1]}")
+    assert [plain(figure.caption).split()[2] for figure in sections["Figures"]] == ["tail"]
+
+
+def test_a_wide_matrix_is_shown_whole_in_lines_that_fit():
+    matrix = np.random.default_rng(0).random((9, 9))
+    lines = [*wording.array_lines("T", matrix.tolist())]
+    panels = [np.loadtxt(lines[k + 1 : k + 10], ndmin=2) for k in range(0, len(lines), 10)]
+    assert max(map(len, lines)) <= wording.LISTING_WIDTH and (np.hstack(panels) == matrix).all()
 
 
 def test_thinning_keeps_the_worst_entry():

@@ -320,7 +320,7 @@ def test_times_are_handed_over_and_as_names_the_result():
     [
         ({"solver": "roots"}, "name one as MODULE:NAME"),
         ({"solver": "math:pi"}, "is no function"),
-        ({"solver": eigenvector}, "its argument Q is none of the model's T, c"),
+        ({"solver": eigenvector}, "its argument Q is no array of the model, which has T, c"),
         ({"solver": roots, "set": {"tol": 1}}, "no such parameter"),
         ({"solver": roots, "algorithm": "sda"}, "--algorithm cannot apply"),
         ({"as_": "Psi"}, "--as cannot apply"),

@@ -111,7 +111,7 @@ def test_a_toolboxs_function_needs_no_wrapper(octave):
         (
             "function p = f(rates)",
             {},
-            "its argument rates is none of the model's Q; say which it is, as in --map Q=rates",
+            "its argument rates is no array of the model, which has Q; pass it an array with --map Q=rates",
         ),
         (
             "function p = f(Q)",

@@ -203,7 +203,7 @@ def test_a_manifest_may_hold_the_swept_values(run):
         ("--models mine.py:nothing", "no attribute 'nothing'"),
         ("mm1 --solver mine", "MODULE:NAME"),
         ("mm1 --solver mine.py:constant", "is no function"),
-        ("cascade --solver mine.py:root", "its argument down is none of the model's T, c"),
+        ("cascade --solver mine.py:root", "its argument down is no array of the model, which has T, c"),
         ("mm1 --command true", "must contain {model}"),
         ("mm1 --format mat", "--format cannot apply"),
         ("mm1 --timeout 3", "--timeout cannot apply"),

@@ -6,7 +6,7 @@ from importlib.resources import files
 
 from cwaudit.document.many import BatchDocument, RowPart
 from cwaudit.reporting.batch.rows import headline, worst_first
-from cwaudit.reporting.numerals import ABSENT, upper
+from cwaudit.reporting.numerals import ABSENT, given, upper
 from cwaudit.reporting.outline import Code, Outline, Paragraph, Section, Strong, Table, Text, Verdict
 from cwaudit.reporting.render.html import Html
 
@@ -38,11 +38,13 @@ def outline(document: BatchDocument) -> Outline:
         " makes its report.",
     )
     left_out = Table("What the search passed over.", ["Path", "Why"], [*document["left_out"].items()], [0, 1])
+    rtol = given(document["tolerance"]["rtol"])
+    question = f"Is every entry of each result within a relative error of {rtol} of the true value?"
     verdict = Verdict(document["verdict"].capitalize(), headline(document))
     return Outline(
         "Batch audit",
         [
-            Section("", [verdict, Paragraph(advice), table]),
+            Section("", [Paragraph((Strong("Question. "), question)), verdict, Paragraph(advice), table]),
             Section("Not read", [left_out] if left_out.rows else []),
         ],
     )

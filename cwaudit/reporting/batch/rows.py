@@ -49,7 +49,7 @@ def headline(document: BatchDocument) -> str:
     tally = Counter[str](row["verdict"] for row in document["rows"])
     phrases = {"fail": "failed", "error": "could not be audited", "undecided": "undecided", "pass": "passed"}
     parts = (f"{tally[verdict]:,} {phrases[verdict]}" for verdict in VERDICTS if tally[verdict])
-    rules = [f"rtol is {given(document['tolerance']['rtol'])}", *wording.relaxations(document)]
+    rules = [f"the tolerance is {given(document['tolerance']['rtol'])}", *wording.relaxations(document)]
     left_out = wording.incomplete(document["rows"], "file") + "".join(
         f"; {x}" for x in wording.omissions(document)
     )

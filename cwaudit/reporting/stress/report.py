@@ -3,11 +3,12 @@
 import shlex
 from collections.abc import Iterator
 from functools import partial
+from typing import Literal
 
 from cwaudit._text import count
 from cwaudit.document.many import FailurePart, StressDocument, TightestPart
 from cwaudit.reporting import wording
-from cwaudit.reporting.numerals import error_bound, estimate, interval, upper
+from cwaudit.reporting.numerals import error_bound, estimate, given, interval, upper
 from cwaudit.reporting.outline import (
     Block,
     Code,
@@ -19,6 +20,7 @@ from cwaudit.reporting.outline import (
     Outline,
     Paragraph,
     Section,
+    Strong,
     Table,
     Text,
     Verdict,
@@ -29,6 +31,7 @@ from cwaudit.reporting.stress.trials import digit_map, draw_map, headline
 
 MAX_STATES_SHOWN = 6
 MAX_TRIALS_SHOWN = 25
+_COORDINATES: tuple[Literal["scaling", "drift"], ...] = "scaling", "drift"
 
 
 def summarise(document: StressDocument, screen: Screen) -> None:
@@ -54,7 +57,14 @@ def summarise(document: StressDocument, screen: Screen) -> None:
 
 def outline(document: StressDocument) -> Outline:
     versions = ", ".join(f"{name} {number}" for name, number in document["provenance"]["versions"].items())
-    top: list[Block] = [Verdict(wording.verdict_word(document), headline(document))]
+    question = (
+        f"On hard {document['family']} models, is every entry that {document['solver']} computes within a relative "
+        f"error of {given(document['tolerance']['rtol'])} of the true value?"
+    )
+    top: list[Block] = [
+        Paragraph((Strong("Question. "), question)),
+        Verdict(wording.verdict_word(document), headline(document)),
+    ]
     top += [*map(Paragraph, _remarks(document))]
     top.append(Facts([("Solver", Code(document["solver"])), ("Versions", versions)]))
     figures = []
@@ -129,16 +139,19 @@ def _tightest(document: StressDocument) -> Iterator[Block]:
 
 def _worst_trials(document: StressDocument) -> Table:
     trials = sorted(document["trials"], key=lambda t: -float(t["error"]["upper"] if t["error"] else "inf"))
+    keys = [key for key in _COORDINATES if any(trial[key] for trial in trials)]
     rows: list[list[Text]] = [
         [
             trial["name"],
             str(trial["n"]),
-            estimate(trial["scaling"]),
-            estimate(trial["drift"]),
+            *(estimate(trial[key]) for key in keys),
             trial["outcome"],
             Marked(interval(trial["error"]), Mark.BALLS) if trial["error"] else trial["message"],
         ]
         for trial in trials[:MAX_TRIALS_SHOWN]
     ]
-    caption = f"The worst {len(rows)} of {count(len(trials), 'trial')}. The JSON has them all."
-    return Table(caption, ["Model", "n", "Scaling", "Drift", "Outcome", "Error"], rows, prose=[5])
+    caption = "The trials, worst first."
+    if len(rows) < len(trials):
+        caption = f"The worst {len(rows)} of {count(len(trials), 'trial')}. The JSON has them all."
+    header = ["Model", "n", *map(str.capitalize, keys), "Outcome", "Error"]
+    return Table(caption, header, rows, prose=[len(header) - 1])

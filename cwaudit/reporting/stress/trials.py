@@ -43,7 +43,7 @@ def headline(document: StressDocument) -> str:
     tally = Counter[str](trial["outcome"] for trial in document["trials"])
     models = count(tally.total(), f"{document['family']} model")
     rules = wording.listing(
-        [f"rtol is {given(document['tolerance']['rtol'])}", *wording.relaxations(document)]
+        [f"the tolerance is {given(document['tolerance']['rtol'])}", *wording.relaxations(document)]
     )
     rules += wording.incomplete(document["trials"], "model") + "".join(
         f"; {x}" for x in wording.omissions(document)
@@ -61,15 +61,15 @@ def digit_map(document: StressDocument) -> Table | None:
     drifts = sorted({trial["drift"] for trial in trials}, key=lambda drift: -(drift or 0))
     rows = [
         [
-            _power(drift) if drift else "none",
+            _power(drift) if drift else "none" if any(drifts) else "digits",
             *(_fewest([t for t in trials if (t["drift"], t["scaling"]) == (drift, s)]) for s in scalings),
         ]
         for drift in drifts
     ]
-    caption = "The fewest correct digits, by drift (1 − load) and scaling (the span of the rates)."
+    caption = f"The fewest correct digits, by {'drift (1 − load) and ' * any(drifts)}scaling (the span of the rates)."
     if any(NO_ANSWER in row for row in rows):
         caption += f" {NO_ANSWER} marks a call with no answer to measure."
-    return Table(caption, ["drift \\ scaling", *map(_power, scalings)], rows)
+    return Table(caption, ["drift \\ " * any(drifts) + "scaling", *map(_power, scalings)], rows)
 
 
 def _fewest(trials: Sequence[TrialPart]) -> str:
@@ -96,5 +96,7 @@ def draw_map(header: Sequence[str], rows: Sequence[Sequence[str]], canvas: "Canv
             colour = INK if math.isnan(value) else OFF_WHITE if value < DOUBLE_DIGITS / 2 else "black"
             axes.text(j + 0.5, i + 0.5, rows[i][j + 1], color=colour, ha="center", va="center")
     axes.set_xticks([j + 0.5 for j in range(len(header) - 1)], header[1:])
-    axes.set_yticks([i + 0.5 for i in range(len(rows))], [row[0] for row in rows])
-    axes.set(xlabel="scaling", ylabel="drift", ylim=(len(rows), 0))
+    axes.set(xlabel="scaling", ylim=(len(rows), 0), yticks=[])
+    if header[0].startswith("drift"):
+        axes.set_yticks([i + 0.5 for i in range(len(rows))], [row[0] for row in rows])
+        axes.set(ylabel="drift")

@@ -115,9 +115,7 @@ def trials(cases: Sequence[Case], named: Sequence[Entrant], options: Options, *,
     for entrant in named:
         reasons = [trial.work for trial in found if trial.entrant is entrant]
         if all(isinstance(reason, str) for reason in reasons):
-            raise InputError(
-                f"{entrant.flag} {entrant.text} fits no model: {'; '.join(map(str, dict.fromkeys(reasons)))}"
-            )
+            raise InputError(f"{entrant.flag} {entrant.text} fits no model. On the first: {reasons[0]}")
     return found
 
 
