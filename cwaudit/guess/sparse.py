@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import count
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,6 +22,10 @@ Solver: TypeAlias = Callable[[Compiled, Compiled | None, float], Compiled | None
 NARROW_CUT, WIDEST_CUT = 1_100, 6_000
 SMALL_COMPONENT = 50
 FIRST_RESTARTS, MAX_RESTARTS = 6, 60
+# Sweeps size the solution until ten of them gain less than so many decades, or over this share of their last gain.
+SETTLED_DECADES, EBBING = 1, 0.85
+# Sweeps solve for as long as five of them shrink the change to this share.
+QUICK = 0.3
 # The least residual that the arithmetic can see, relative to its terms.
 NOISE_BITS = 96
 # More than this would cost another solve.
@@ -142,25 +147,56 @@ def _swept(N: Any, d: Floats, b: Floats, x: Floats, count: int) -> Floats:
 
 
 def _krylov(N: Any, d: Floats) -> Solver:
-    """GCROT after a Gauss–Seidel sweep, on the system scaled by a rough solution so that small entries count."""
+    """Gauss–Seidel sweeps and then GCROT, on the system scaled by a rough solution so that small entries count."""
     n, rows = len(d), np.repeat(np.arange(len(d), dtype=np.int32), np.diff(N.indptr))
+    # Of sizing: a change takes about twice as long to spread through the chain.
+    rounds = 0
 
-    def scaled_solve(b: Compiled, sizes: Floats, accuracy: float, restarts: int) -> Compiled | None:
+    def scaled_by(sizes: Floats, b: Compiled) -> tuple[Any, Floats, Any]:
+        is_fed, scaled = sizes > -np.inf, N.copy()
+        exponents = np.where(is_fed, sizes * np.log2(10), 0).round().astype(np.int32)
+        scaled.data = np.ldexp(N.data * is_fed[N.indices], exponents[N.indices] - exponents[rows])
+        return scaled, np.ldexp(b.head[:, 0], b.exponent[:, 0].astype(np.int32) - exponents), exponents
+
+    def grown(sizes: Floats, b: Compiled) -> Floats:
+        """A state behind many loops gains orders of magnitude for hundreds of sweeps. They go on while that ebbs."""
+        nonlocal rounds
+        gain, rounds = np.inf, -1
+        while gain > SETTLED_DECADES:
+            progress("sizing the solution")
+            scaled, right, exponents = scaled_by(sizes, b)
+            shift = exponents * np.log10(2)
+            larger = np.log10(_swept(scaled, d, right, 10 ** (sizes - shift), 10)) + shift
+            before, gain = gain, np.max(larger - sizes, where=sizes > -np.inf, initial=0)
+            if not gain < EBBING * before:
+                break
+            sizes, rounds = larger, rounds + 1
+        return sizes
+
+    def scaled_solve(
+        b: Compiled, sizes: Floats, accuracy: float, restarts: int, is_start: bool = False
+    ) -> Compiled | None:
         if np.isnan(sizes).any() or np.isposinf(sizes).any():
             return None
-        is_fed = sizes > -np.inf
-        exponents = np.where(is_fed, sizes * np.log2(10), 0).round().astype(np.int32)
-        scaled = N.copy()
-        scaled.data = np.ldexp(N.data * is_fed[N.indices], exponents[N.indices] - exponents[rows])
+        is_fed, (scaled, right, exponents) = sizes > -np.inf, scaled_by(sizes, b)
 
         def smoothed(v: Floats) -> Floats:
             return _swept(scaled, d, v, np.zeros(n), 1)
 
-        right = smoothed(np.ldexp(b.head[:, 0], b.exponent[:, 0].astype(np.int32) - exponents))
+        given, right = right, smoothed(right)
         if not np.isfinite(right).all():
             return None
+        # A sweep costs a third of a Krylov step, so sweeps go on while they gain quickly, or are still spreading.
+        y = 10 ** (sizes - exponents * np.log10(2)) if is_start else right.copy()
+        change, first = np.inf, np.linalg.norm(right)
+        for done in count():
+            before, change = change, float(np.linalg.norm(y.copy() - _swept(scaled, d, given, y, 5)))
+            if change < accuracy * first:
+                return b.packed((y * is_fed)[:, None], 0, 0, exponents[:, None])
+            if not change < before * (QUICK if done > 2 * rounds else 2):
+                break
         operator = linalg.LinearOperator((n, n), lambda y: smoothed(d * y - scaled @ y), dtype=np.float64)
-        y, _ = linalg.gcrotmk(operator, right, rtol=accuracy, maxiter=restarts, m=15, k=8)
+        y, _ = linalg.gcrotmk(operator, right, x0=y, rtol=accuracy, maxiter=restarts, m=15, k=8)
         if np.linalg.norm(operator @ y - right) > np.linalg.norm(right) / 100:
             return None
         return b.packed((y * is_fed)[:, None], 0, 0, exponents[:, None])
@@ -168,8 +204,8 @@ def _krylov(N: Any, d: Floats) -> Solver:
     def solve(b: Compiled, x: Compiled | None, accuracy: float) -> Compiled | None:
         if x is not None:
             return scaled_solve(b, x.log10_sizes()[:, 0], accuracy, MAX_RESTARTS)
-        least = _first_sizes(N, d, b)
-        if x := scaled_solve(b, least, accuracy, FIRST_RESTARTS):
+        least = grown(_first_sizes(N, d, b), b)
+        if x := scaled_solve(b, least, accuracy, FIRST_RESTARTS, is_start=True):
             return x
         # Where the chain diffuses, sweeps give far too little. An unscaled solve finds the large entries.
         if (x := scaled_solve(b, np.where(least > -np.inf, least.max(), least), 1e-8, MAX_RESTARTS)) is None:

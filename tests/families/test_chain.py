@@ -244,6 +244,18 @@ def test_a_large_chain_stays_sparse_from_the_model_to_the_report(tmp_path):
     assert report.stat().st_size < 20_000
 
 
+def test_states_behind_many_loops_are_sized_by_sweeps(monkeypatch):
+    """In the order of these states a sweep follows few moves, so the first sizes are many decades too small."""
+    monkeypatch.setattr(sparse_guesses, "NARROW_CUT", 0)
+    monkeypatch.setattr(sparse_guesses, "WIDEST_CUT", 0)
+    forbid_elimination(monkeypatch)
+    side, order = walk(60, 1, 4), np.random.default_rng(0).permutation(3600)
+    solved = cwaudit.solve(
+        sparse.kronsum(side, side).tocsr()[order][:, order], target=int(order.argmax()), only="long_run"
+    )
+    assert_encloses(solved.quantities["long_run"], [(3 / Fraction(4**60 - 1)) ** 2], 16)
+
+
 def test_a_grid_whose_law_leaves_the_range_of_doubles():
     side = walk(80, 2.0**-10, 1)
     solved = cwaudit.solve(sparse.kronsum(side, side))
