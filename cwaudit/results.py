@@ -179,19 +179,19 @@ class _ManyAudits:
 
 
 class Batch(_ManyAudits):
-    """A finished batch. Print it for a summary; `to_json()` has the rows, with the keys of docs/batch.md."""
+    """A finished batch. Print it for a summary; `to_json()` has the rows, with the keys of docs/json.md."""
 
     _summariser = "batch.terminal"
 
 
 class Stress(_ManyAudits):
-    """A finished search. Print it for a summary; `to_json()` has the keys of docs/stress.md."""
+    """A finished search. Print it for a summary; `to_json()` has the keys of docs/json.md."""
 
     _summariser = "stress"
 
 
 class Comparison(_ManyAudits):
-    """A finished comparison. Print it for the tables; `to_json()` has the keys of docs/compare.md.
+    """A finished comparison. Print it for the tables; `to_json()` has the keys of docs/json.md.
 
     `verdict` is `"fail"` if any run fails, `"pass"` if all that apply pass, and else `"undecided"`.
     """

@@ -1,4 +1,13 @@
-"""Cyclic Reduction, (14) of Nguyen and Poloni's paper on Brownian motion: on triplets, and as in textbooks."""
+"""Cyclic Reduction, (14) of Nguyen and Poloni's paper on Brownian motion: on triplets, and as in textbooks.
+
+With A = down, B = −local and C = up, the form on triplets differs from their Algorithm 1 in these ways:
+
+- With Δ = CB⁻¹A, it stops when Δ ≤ tol·ΣΔ and B̂⁻¹ΔB̂⁻¹ ≤ tol·B̂⁻¹ in every entry. A zero in Δ counts only once about n²
+  levels are spanned. The rule proves nothing; the measured error does.
+- The last solve uses B̂ₖ1 = (A₀ + Cₖ)1 for both G and R, so reducible phases need no stationary vector.
+- Killing is one more column of the triplets. The lowest phases of a class with a bounded level are killed too, which
+  changes neither G nor a finite R, and keeps Bₖ regular.
+"""
 
 from typing import Generic, NamedTuple
 

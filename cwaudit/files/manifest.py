@@ -1,4 +1,4 @@
-"""A CSV file that pairs results with their models. It is data only; docs/compare.md defines it."""
+"""A CSV file that pairs results with their models. It is data only; docs/batch.md defines it."""
 
 import math
 import os

@@ -1,4 +1,11 @@
-"""The two earlier forms of SDA that Nguyen and Poloni compare with. docs/fluid.md says what we assumed."""
+"""The two earlier forms of SDA that Nguyen and Poloni compare with.
+
+The paper only sketches them. We assume that both take α, β and the formulas (12) from `sda`. `glx-sda` solves every
+system, the first included, by LAPACK's pivoted elimination, and stops when the largest gain is `tol` times the largest
+entry. `xxl-sda` starts as `sda` does, then uses Algorithm 1 on the triplet (offdiag, 1, 1 − GH·1), whose last vector is
+found by subtraction. Both also stop when the gain turns negative, which near criticality means that rounding has left
+no real solution.
+"""
 
 import numpy as np
 

@@ -1,6 +1,16 @@
 """ADDA with the delayed, componentwise accurate shift of Addis, Iannazzo and Poloni.
 
-α, β, η, p, M, u and τ are those of their slides; the rising states come first, as everywhere here.
+α, β, η, p, M, u and τ are those of their slides; the rising states come first, as everywhere here. The slides leave the
+choice of p, the test for cancellation and the stopping rule open. Here, with Q = |C|⁻¹T:
+
+1. α and β are `margin` times the largest |Qᵢᵢ| of the rising and of the falling states.
+2. GTH elimination gives ADDA's first iterate P₀, and the rank-one matrix Σ that a shift η·1·pᵀ takes from it.
+3. For each unit vector p, η is the largest value with Σ ≤ θ·P₀, and at most 0.9β. The p with the largest η is used.
+4. The diagonal blocks of P₀ − Σ are scaled by (α + η)/(β − η) and its reciprocal, which makes it stochastic.
+5. Accurate doubling runs until no entry of Ψ changes by more than a relative `tol`.
+
+A transient, irreducible queue is first reversed in time. Otherwise the iteration would keep its signs, and converge to
+another solution. So P₀ − Σ ≥ 0 alone does not make the limit right.
 """
 
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,9 @@
-"""Accurate doubling and Newton's method for an M-matrix Riccati equation, by way of its fluid queue."""
+"""Accurate doubling and Newton's method for an M-matrix Riccati equation, by way of its fluid queue.
+
+Newton's method carries z = 1 − X·1 and the residual along, so that nothing cancels. After a step Δ the residual is ΔCΔ;
+(A − XC)z = R(X)·1 + Xw_D + w_A gives a triplet; and the next z solves a system with that triplet. The Sylvester
+equation is solved by Smith's doubling, with each power rescaled to its known row sums.
+"""
 
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
