@@ -41,6 +41,7 @@ _PREFACE = (
     "on the processor and on BLAS, so another machine gives somewhat different figures.\n\n"
     "| name | subject | what was found |\n| --- | --- | --- |\n"
 )
+_SCORECARD = "\n[scorecard](scorecard.md), also [as a page](scorecard.html), grades libraries on the reference suite.\n"
 _LONG = {
     "relaxation-long": "has the whole of that paper’s Table 1",
     "search": "shows how near a search for counterexamples gets to the bounds",
@@ -98,4 +99,4 @@ def _index(pages: Mapping[str, Page], folder: Path) -> str:
         for name, text in _LONG.items()
         if (folder / f"{name}.md").exists()
     )
-    return "".join([_PREFACE, *rows, *others])
+    return "".join([_PREFACE, *rows, *others, _SCORECARD * (folder / "scorecard.md").exists()])

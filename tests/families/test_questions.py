@@ -257,8 +257,12 @@ def test_a_model_of_stormpy(tmp_path):
         "ctmc module m x: [0..2] init 0; [go] x<2 -> 3: (x'=x+1); [] x=1 -> 1: (x'=0); endmodule "
         'label "full" = x=2; rewards "cost" x=1: 6; [go] true: 2; endrewards'
     )
-    program = stormpy.parse_prism_program(str(tmp_path / "m.sm"), prism_compat=True)
-    for build in stormpy.build_model, stormpy.build_sparse_exact_model:
+    is_old = stormpy.__version__.startswith("1.")
+    program = stormpy.parse_prism_program(
+        str(tmp_path / "m.sm"), **{"prism_compat" + "ibility" * (not is_old): True}
+    )
+    exactly = stormpy.build_sparse_exact_model if is_old else stormpy.build_model[stormpy.Rational]
+    for build in stormpy.build_model, exactly:
         solved = cwaudit.solve(build(program), target="full", reward="cost", only="total_reward")
         # It goes up 7/3 times, and stays at 1 for 1/3 in all.
         assert solved["total_reward"].value[0] == pytest.approx(2 * 7 / 3 + 6 / 3, rel=1e-15)

@@ -153,7 +153,9 @@ def test_bad_input_is_refused_before_any_work(run):
 
 def test_the_committed_reports_are_whole_and_small():
     links = {
-        link for page in REPORTS.glob("*.md") for link in re.findall(r"(?<!\\)\]\((.*?)\)", page.read_text())
+        link
+        for page in REPORTS.glob("*.md")
+        for link in re.findall(r"(?<!\\)\]\(([^#].*?)\)", page.read_text())
     }
     assert links == {path.name for path in REPORTS.iterdir()} - {papers.INDEX}
     assert links >= {f"{name}.md" for name in papers.PAGES}

@@ -187,6 +187,8 @@ def test_a_solver_gets_P_or_Q_and_the_question(in_this_process):
         transient = A.diagonal() != 0
         return np.linalg.inv(-A[transient][:, transient])
 
+    with pytest.raises(InputError, match="name the quantity with --only"):
+        cwaudit.suite(family="chain", solver=lambda P, target: P)
     solvers = {"P": lambda P: inverted(P - np.eye(len(P))), "Q": lambda Q: inverted(Q)}
     found = cwaudit.suite(family="chain", solver=solvers, only="fundamental")
     times = {run["solver"]: run["audit"]["model"]["time"] for run in found.to_json()["runs"]}

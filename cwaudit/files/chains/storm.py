@@ -45,7 +45,8 @@ def from_storm(model: Any, origin: Origin) -> Array:
             yield Term(np.arange(n), (numbers(reward.state_action_rewards),))
 
     rows = np.repeat(np.arange(n), [len(matrix.get_row(state)) for state in range(n)])
-    columns, rates = np.fromiter((x.column for x in matrix), np.intp), numbers(x.value() for x in matrix)
+    columns = np.fromiter((x.column for x in matrix), np.intp)
+    rates = numbers(x.value() if callable(x.value) else x.value for x in matrix)  # a method until stormpy 2
     labels = {
         x: np.fromiter(model.labeling.get_states(x), np.intp) for x in sorted(model.labeling.get_labels())
     }

@@ -47,12 +47,14 @@ def comparison(document: ComparisonDocument) -> Outline:
     title = f"Accuracy of {solvers} on {count(len({*map(place, document['runs'])}), 'model')}"
     if "suite" in document:
         title = f"Scorecard of {solvers} on the {document['suite']['family']} problems"
-        sections |= {
+        own = {
             "": scorecard.overview,
-            "Figures": lambda _: (),
-            "Remarks": lambda x: scorecard.cards(x)[1],
+            "Causes": lambda x: scorecard.cards(x)[1],
+            "Problems": scorecard.problems,
         }
-        sections["Models"] = scorecard.problems
+        sections = own | {
+            name: sections[name] for name in ("Solvers", "Rechecking", "Provenance", "References")
+        }
     return Outline(title, [Section(name, [*part(document)]) for name, part in sections.items()])
 
 

@@ -56,12 +56,11 @@ def cause(row: Row) -> str:
         return (
             f"{'It' if row.has_broken_down else 'It does not apply:'} {row.run['reason']}".rstrip(".") + "."
         )
-    said = [
-        f"{row.name}{entry['index']} is {entry['value']}, and should be {entry['truth']}."
-        for entry in row.quantity.get("worst_entries", [])[:1]
-    ]
     findings = (x for x in row.audit["findings"] if x["code"] not in _BESIDE)
-    return " ".join([*said, *[x["message"] for x in findings if x.get("quantity", row.name) == row.name][:2]])
+    said = [x["message"] for x in findings if x.get("quantity", row.name) == row.name][:2]
+    for x in row.quantity.get("worst_entries", [])[:1]:
+        said.append(f"The worst entry, {row.name}{x['index']}, is {x['value']} and should be {x['truth']}.")
+    return " ".join(said)
 
 
 def cards(document: ComparisonDocument, prefix: str = "cause") -> tuple[list[Table], list[Paragraph]]:

@@ -24,7 +24,9 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
     \renewcommand{\makelabel}[1]{\bfseries ##1\hfil}}\raggedright}
   {\endlist}
 """
-_FOR_GRADES = "\\usepackage[table]{xcolor}\n\\usepackage[hidelinks]{hyperref}\n"
+_FOR_GRADES = (
+    "\\usepackage[table]{xcolor}\n\\usepackage[hidelinks]{hyperref}\n\\AtBeginDocument{\\raggedright}\n"
+)
 # Longer words of code, such as hashes and paths, may break anywhere.
 _LONGEST_WORD = 40
 

@@ -1,7 +1,6 @@
 """The reference suite: as files, or as `compare` on its problems. docs/suite.md is the manual."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 
@@ -75,8 +74,15 @@ def suite(call: Suite) -> Comparison | Reports:
     own = {
         key: x for key, x in call.given().items() if key not in ("solver", "command", "algorithm", "bound")
     }
-    command: Sequence[str] = ["cwaudit", "suite", *call.words(own | {"rtol": call.rtol})]
-    return compared(Compare(**shared), cases, None, listed(call.baseline), [*command], part)
+    command = ["cwaudit", "suite", *call.words(own | {"rtol": call.rtol})]
+    try:
+        return compared(Compare(**shared), cases, None, listed(call.baseline), command, part)
+    except InputError as fault:
+        if call.family == "chain" and not asked and "fits no model" in str(fault):
+            raise InputError(
+                f"{fault}. For a target, a start or times, name the quantity with --only"
+            ) from None
+        raise
 
 
 def _baseline(path: PathLike, options: Options) -> BaselinePart:

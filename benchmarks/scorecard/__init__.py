@@ -1,0 +1,1 @@
+"""The published scorecard: python3 scripts/scorecard.py."""
