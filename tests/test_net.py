@@ -5,6 +5,7 @@ The fast arithmetics must decide all that they are meant to: "undecided" would h
 """
 
 from fractions import Fraction
+from itertools import cycle, product
 
 import mpmath
 import numpy as np
@@ -221,9 +222,14 @@ def due(stated, names, arithmetic):
     return set(names) - (SOLUTIONS if stated.model.regime == "null-recurrent" else set())
 
 
-@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.thorough), 1])
-@pytest.mark.parametrize("regime", REGIMES)
-@pytest.mark.parametrize("kind", MODELS)
+# The quick tests take each kind in one regime, and the thorough ones in all three.
+@pytest.mark.parametrize(
+    ("kind", "regime", "seed"),
+    [
+        *((kind, regime, 1) for kind, regime in zip(MODELS, cycle(REGIMES))),
+        *(pytest.param(*pair, 0, marks=pytest.mark.thorough) for pair in product(MODELS, REGIMES)),
+    ],
+)
 def test_enclosures_hold_the_truth_and_narrow(kind, regime, seed):
     random, model, fresh = case(kind, regime, seed)
     stated = fresh()

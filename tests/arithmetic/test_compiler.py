@@ -61,7 +61,7 @@ def test_the_switch_that_turns_numba_off_is_left_to_the_user_s_code(build, monke
 @pytest.mark.thorough
 @pytest.mark.parametrize(("trouble", "arithmetic"), [("switched off", "compiled"), ("broken", "flint")])
 def test_a_large_chain_is_solved_whatever_is_wrong_with_numba(tmp_path, trouble, arithmetic):
-    np.savez(tmp_path / "chain.npz", **birth_death(80, 1, 2))
+    np.savez(tmp_path / "chain.npz", **birth_death(100, 1, 2))
     changes = {"NUMBA_DISABLE_JIT": "1", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     if trouble == "broken":
         (tmp_path / "numba.py").write_text("raise ImportError('Numba needs NumPy 1.0 or less')")

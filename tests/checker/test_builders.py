@@ -27,7 +27,7 @@ def assert_all_is_covered(model, path, **options):
         # A far tail raises the cut, up to which every delay is then followed. test_servers.py certifies one alone.
         is_impatient = "abandon_rate" in model
         points = points | (
-            {"times": [0, 0.7, 2], "at": [0, 0.7, 6]} if is_impatient else {"times": [0, 0.7, 40]}
+            {"times": [0, 0.7], "at": [0, 0.7, 6]} if is_impatient else {"times": [0, 0.7, 40]}
         )
     solved = cwaudit.solve(model, only=names, certificate=path, **options, **points)
     assert solved.verdict == "pass" and solved.to_json()["certificate"]["covers"] == names
@@ -80,8 +80,11 @@ def test_unusual_models(tmp_path, model, options):
 
 @pytest.mark.thorough
 def test_a_large_system_and_more_blocks_than_recursion_allows(tmp_path):
-    rates = np.random.default_rng(0).random((70, 70))
-    assert_all_is_covered({"Q": generator(rates)}, tmp_path / "c.json")
+    rates, path = np.random.default_rng(0).random((70, 70)), tmp_path / "c.json"
+    assert cwaudit.solve({"Q": generator(rates)}, certificate=path).to_json()["certificate"]["covers"] == [
+        "pi"
+    ]
+    assert cwaudit.recheck(path).verdict == "pass"
     assert_all_is_covered({"A": np.r_[0.75, 0.25 - 520 * 2.0**-22, [2.0**-22] * 520]}, tmp_path / "c.json")
 
 

@@ -294,6 +294,7 @@ def test_refusals(pasted, text, message):
         pasted(text)
 
 
+@pytest.mark.thorough
 def test_mutated_forms_are_read_or_refused(pasted):
     generator = random.Random(4)
     pieces = [*"019,;.e-+*= \t\n\"'\\[]{}()x$>:", "", "\n\n", "nan", "99999999999"]

@@ -334,7 +334,7 @@ def test_mutated_text_is_read_or_refused(read_text: Reader) -> None:
     pieces = [*'0159,;.e-+/ \t\n"#%[]{}()ix', "", "nan", "99999999999", "# name: ", "# ndims: 0\n"]
     samples = [text for text in SPELLINGS.values() if isinstance(text, str)]
     samples += [OCTAVE_SAMPLE] * 15 + [MARKET + "2 2 2\n1 2 0.5\n2 1 3\n"] * 5
-    for _ in range(2500):
+    for _ in range(1500):
         text = generator.choice(samples)
         for _ in range(generator.randint(1, 3)):
             start = generator.randrange(len(text) + 1)

@@ -156,7 +156,7 @@ def test_sides_of_another_shape_are_not_broadcast():
     """One column bounds both of the absorption probabilities, and is neither."""
     model = problem({"Q": [[-2, 1, 1], [0, 0, 0], [0, 0, 0]]}).model
     guess = forging(lambda _, kind: [Bracket(kind.of(0.25), kind.of(0.75), 128)])
-    found = Evaluation(model, FLINT, 60, guess)[chain.absorption]
+    found = Evaluation(model, FLINT, 60, guess).known(chain.absorption, False).value
     assert holds(found, [0.5, 0.5, 1, 0, 0, 1]) and found.width_bits() > 50
 
 
