@@ -1,5 +1,6 @@
 """python-flint's balls: any number of digits, and any exponent."""
 
+from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 from functools import reduce
@@ -7,7 +8,7 @@ from typing import Any, Self
 
 import flint
 import numpy as np
-from flint import arb, arb_mat, fmpq
+from flint import arb, arb_mat
 
 from cwaudit.arithmetic.balls import Balls
 from cwaudit.arithmetic.matrix import Entries, Exact
@@ -16,12 +17,14 @@ from cwaudit.arithmetic.objects import ObjectBalls, each
 FLINT_VERSION = str(flint.__version__)
 # Nonzeros to a row, on average, up to which a matrix counts as sparse.
 SPARSE_TERMS = 3
+# Up to this order a matrix is inverted entry by entry.
+LEAF = 8
 
 
 def as_ball(value: Any) -> arb:
     """A ball at the current precision that holds a double, an integer, a Fraction, a Decimal or a ball."""
     if type(value) is Fraction:  # isinstance is slow on abstract numbers
-        return arb(fmpq(value.numerator, value.denominator))
+        return arb(value.numerator) / value.denominator
     return arb((str(value) if value else 0) if type(value) is Decimal else value)
 
 
@@ -53,6 +56,13 @@ class FlintBalls(ObjectBalls):
             return _entries(arb_mat(A.tolist()).solve(arb_mat(B.tolist()), nonstop=True, algorithm=method))
 
         return self._computed(solved, B) if B.entries.size else B
+
+    def inverse_of_triplet(self, w: Self) -> Self:
+        """The same as in `Balls`. A small matrix is inverted entry by entry, which spares many small products."""
+        return self._computed(_exchanged, w) if 1 < self.shape[0] <= LEAF else super().inverse_of_triplet(w)
+
+    def inverse_of_m_matrix(self, by_blocks: Callable[[Self], Self]) -> Self:
+        return (-self)._computed(_exchanged) if 1 < self.shape[0] <= LEAF else by_blocks(self)
 
     def hull(self, other: Self) -> Self:
         return self._computed(lambda *both: each(arb.union, *both), other)
@@ -119,6 +129,22 @@ def _sparse_product(left: Entries, right: Entries) -> Entries | None:
                 product[i] += factor[i, k : k + 1] * other[k]
             return turn(product)
     return None
+
+
+def _exchanged(N: Entries, w: Entries | None = None) -> Entries:
+    """A⁻¹ by Gauss–Jordan exchanges, where A is −N; or has −N off its diagonal, and the row sums w.
+
+    After k exchanges the last rows and columns hold the Schur complement, negated, and the last column its row sums.
+    So the next pivot is minus its corner, or else the sum of the rest of that row.
+    """
+    X = N.copy() if w is None else np.hstack([N, w])
+    for k in range(len(N)):
+        pivot, X[k, k] = -X[k, k] if w is None else X[k, k + 1 :].sum(), arb(1)
+        row, column = X[k] / pivot, X[:, k, None].copy()
+        X[:, k] = arb(0)
+        X += column * row
+        X[k] = row
+    return X[:, : len(N)]
 
 
 def _entries(matrix: arb_mat) -> Entries:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Generic
+from typing import Any, Generic, cast
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from cwaudit.arithmetic import (
     scatter,
     working_bits,
 )
+from cwaudit.arithmetic.elimination import inverse_by_blocks
 from cwaudit.arithmetic.matrix import Floats, Mask
 from cwaudit.arithmetic.triplet import m_matrix_inverse
 
@@ -70,7 +71,8 @@ class Stein(Generic[M]):
         every = np.divmod(np.arange(n * n)[None], n)
         left, right = (block([[factor[every]] for factor in side]) for side in (self.C, self._powers))
         kronecker = (left.T @ right)[rows[:, None] * n + rows, columns * n + columns[:, None]]
-        return midpoints(m_matrix_inverse(identity(self.X, len(rows)) - midpoints(kronecker)))
+        A: Any = identity(self.X, len(rows)) - midpoints(kronecker)
+        return cast(M, inverse_by_blocks(-A) if isinstance(A, np.ndarray) else midpoints(m_matrix_inverse(A)))
 
     @cached_property
     def _scale(self) -> M:

@@ -99,8 +99,10 @@ def _bracketed(
 ) -> M:
     N, states = stay.N.T if transposed else stay.N, stay.states
 
+    whole = cache(stay.N.dense)
+
     def dense(kind: M) -> Linear[M]:
-        rates, w = like(kind, stay.N.dense()), stay.exits(kind)
+        rates, w = like(kind, whole()), stay.exits(kind)
         inverse = cache(lambda: gth(rates, w, identity(rates, N.n), transposed=transposed))
         B, pull = gains(kind)[states, :], rowsums(rates) + w
         return Linear(B, rates.T if transposed else rates, pull, lambda B: inverse() @ B)

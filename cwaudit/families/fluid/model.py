@@ -153,6 +153,7 @@ class FluidQueue:
         The level is then sure to reach every new low in that state, so its row of U is exactly 0.
         """
         lone = np.zeros(self.phases.n, dtype=bool)
-        for states in self.sure_returns():
+        is_possible = any((self.c[states] < 0).sum() == 1 for states in self.phases.classes)
+        for states in self.sure_returns() if is_possible else ():
             lone[states] = (self.c[states] < 0).sum() == 1
         return lone[self.falling]
