@@ -86,7 +86,7 @@ def _opening(document: AuditDocument) -> Iterator[Block]:
         and not any(bound["status"] in ("holds", "violated") for bound in document.get("bounds", ()))
     )
     mark = claims.evidence(document, wording.judged(document) if on_errors_alone else ())
-    yield Paragraph((Strong("Question. "), claims.question(document)))
+    yield Paragraph((Strong("Question."), " ", claims.question(document)))
     yield Verdict(wording.verdict_word(document), Marked(wording.headline(document), mark))
 
 

@@ -65,6 +65,11 @@ def test_names_stay_text_in_html():
         assert printable(HOSTILE) in page.text
 
 
+def test_the_question_is_set_in_bold_in_markdown(tmp_path):
+    write_report(sample("check"), tmp_path / "r.md")
+    assert "<strong>Question.</strong> Is" in MarkdownIt().render((tmp_path / "r.md").read_text("utf-8"))
+
+
 def test_names_stay_text_in_markdown(tmp_path):
     write_report(hostile(), tmp_path / "my (odd) report.md")
     page = from_markdown((tmp_path / "my (odd) report.md").read_text(encoding="utf-8"))

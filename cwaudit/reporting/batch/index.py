@@ -44,7 +44,7 @@ def outline(document: BatchDocument) -> Outline:
     return Outline(
         "Batch audit",
         [
-            Section("", [Paragraph((Strong("Question. "), question)), verdict, Paragraph(advice), table]),
+            Section("", [Paragraph((Strong("Question."), " ", question)), verdict, Paragraph(advice), table]),
             Section("Not read", [left_out] if left_out.rows else []),
         ],
     )

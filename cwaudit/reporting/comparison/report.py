@@ -63,7 +63,7 @@ def glance(document: ComparisonDocument) -> list[Section]:
 
     if "suite" in document:
         return [Section("", [*scorecard.overview(document), *scorecard.cards(document)[1]])]
-    opening, *rest = _overview(document)
+    _, opening, *rest = _overview(document)
     return [Section("", [opening, *islice(figures(document), 1), *rest, *_remarks(document)])]
 
 
@@ -72,6 +72,8 @@ def _audits(document: ComparisonDocument) -> list[AuditDocument]:
 
 
 def _overview(document: ComparisonDocument) -> Iterator[Block]:
+    question = "How many digits does each solver get right on each model, in its worst entry?"
+    yield Paragraph((Strong("Question."), " ", question))
     yield Verdict("", Marked(headline(document), Mark.BALLS))
     yield Paragraph(" ".join([tally(document), *wording.languages(_audits(document))]))
     yield from tables.accuracy(document)

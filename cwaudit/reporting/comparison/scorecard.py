@@ -160,8 +160,9 @@ def summarise(document: ComparisonDocument, screen: Screen) -> None:
     for solver, (first, *_) in grouped((row for row in rows(document) if not row.audit), solver_of).items():
         screen.paragraph(cause(first), f"{solver} on {first.run['model']}:")
     if document["verdict"] == "fail" and not document["suite"]["baseline"]:
+        lead = "The report" if "--report" in document["provenance"]["command"] else "--report card.html"
         screen.paragraph(
-            "--report card.html gives the cause of each failure. To be told only if it gets worse, save --json "
+            f"{lead} gives the cause of each failure. To be told only if it gets worse, save --json "
             "baseline.json, and from then on give --baseline baseline.json.",
             "Next:",
         )

@@ -62,7 +62,7 @@ def outline(document: StressDocument) -> Outline:
         f"error of {given(document['tolerance']['rtol'])} of the true value?"
     )
     top: list[Block] = [
-        Paragraph((Strong("Question. "), question)),
+        Paragraph((Strong("Question."), " ", question)),
         Verdict(wording.verdict_word(document), headline(document)),
     ]
     top += [*map(Paragraph, _remarks(document))]
