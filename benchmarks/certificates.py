@@ -1,4 +1,4 @@
-"""Writing and rechecking the certificate of a queue with its tail: python -m benchmarks.certificates"""
+"""Writing and rechecking certificates of queues and of sparse chains: python -m benchmarks.certificates"""
 
 import argparse
 import json
@@ -6,8 +6,10 @@ import tempfile
 import time
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 import cwaudit
 from benchmarks import models
@@ -19,8 +21,6 @@ from cwaudit.audit.task import load
 from cwaudit.families.example import Arrays
 from cwaudit.options import Options
 
-# Seconds for a recheck at 200 states, and the ratio of writing to rechecking.
-TARGETS = 10, 2
 LEVELS = [1, 10, 100]
 
 
@@ -31,6 +31,16 @@ def queues(n: int) -> dict[str, Arrays]:
         "fluid, random-dense": models.dense(n),
         "qbd, map-map-1": cwaudit.example("map-map-1", set={"arrival_phases": n // 10, "service_phases": 10}),
         "qbd, dense": dense,
+    }
+
+
+def grid(transitions: int) -> Any:
+    """Three queues side by side, and the rare event that all are full."""
+    side = round((transitions / 6) ** (1 / 3)) + 1
+    queue = sparse.diags_array([[1.0] * (side - 1), [1.5] * (side - 1)], offsets=[1, -1])
+    return {
+        "Q": sparse.kronsum(sparse.kronsum(queue, 2 * queue), 3 * queue),
+        "target": np.arange(side**3) == side**3 - 1,
     }
 
 
@@ -52,9 +62,11 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     print(f"{options.states} states: all that solve gives, at the levels {LEVELS}. Processor time, medians.")
-    print(f"Targets: a recheck in {TARGETS[0]} s, and writing in {TARGETS[1]} times as long.")
-    for name, model in queues(options.states).items():
-        found = solve(load(model, Options(at=LEVELS)), 16)
+    cases = {name: (model, Options(at=LEVELS)) for name, model in queues(options.states).items()}
+    asked = Options(row_sums="implied", time="continuous", only="long_run")
+    cases |= {f"{count:,} transitions": (grid(count), asked) for count in (10**5, 10**6)}
+    for name, (model, flags) in cases.items():
+        found = solve(load(model, flags), 16)
         with tempfile.TemporaryDirectory() as scratch:
             path = Path(scratch, "certificate.json")
             jobs = {"write": partial(write, found, path), "recheck": partial(recheck, path)}

@@ -136,7 +136,8 @@ def _ways(options: Options) -> list[bool | None]:
 
 def _same_model(document: dict[str, Any], model: Source, options: Options, statements: list[str]) -> Task:
     digest, faults, source = checker.model_digest(document["model"]), list[InputError](), None
-    for as_certified, exact in product((False, True), _ways(options)):
+    # Only the older formats may leave unsaid which rows are divided.
+    for as_certified, exact in product((False, True)[: 1 + (document["format"] < 3)], _ways(options)):
         try:
             task = _sized(load(model, replace(options, exact_decimals=exact), as_certified=as_certified))
         except InputError as fault:

@@ -13,6 +13,7 @@ from scipy import sparse
 
 import cwaudit
 from cwaudit import checker
+from cwaudit.arithmetic.exact import rationals
 from cwaudit.arithmetic.sparse import SparseMatrix
 from cwaudit.families.certificate import Hints, number
 from reference._precision import rational
@@ -173,6 +174,22 @@ def test_the_error_of_a_result_is_certified_with_typed_rates(tmp_path):
     for files in {"model": model}, {}:
         assert "The result fails in pi" in str(found := cwaudit.recheck(path, result=result, **files))
         assert found.verdict == "pass"
+
+
+def test_a_list_must_say_which_rows_the_file_has_divided(tmp_path):
+    """Left implied, the first row would get a chance to stay that the file does not give."""
+    P, path = np.array([[0, 0.5, 0.5 - 2.0**-53], [1, 0, 0], [1, 0, 0]]), tmp_path / "c.json"
+    claim = {"arguments": {"transient": ["1"]}}
+    claim["enclosures"] = {"transient": {"lower": [["1e-16", "0", "0"]], "upper": [["1", "1", "1"]]}}
+    document = {
+        "kind": "cwaudit certificate",
+        "format": 3,
+        "claim": claim,
+        "proof": {"digits": 38, "hints": []},
+    }
+    path.write_text(json.dumps(document | {"model": stored(rationals(P), "discrete", initial=[1, 0, 0])}))
+    assert cwaudit.recheck(path).verdict == "pass"
+    assert "another model" in str(cwaudit.recheck(path, model={"P": P}, initial=0))
 
 
 def test_too_many_steps_cost_the_other_quantities_nothing(tmp_path):
