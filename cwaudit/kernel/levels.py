@@ -197,6 +197,7 @@ def of_work(
             Axis("form", lambda queue: OVERLOADED if is_overloaded(queue) else USUAL, is_asked=False),
             lambda queue: None if is_overloaded(queue) else why_no_law(queue),
             never,
+            aliases=("utilization",) * (name == "utilisation"),
         )
 
     meanings = {

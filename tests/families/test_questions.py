@@ -197,6 +197,7 @@ def test_the_work_of_a_queue_also_in_overload(certified, model, truth):
 
 def test_an_overloaded_queue_is_solved_unasked_and_keeps_no_limit():
     desk = {"lambda": 13, "mu": 2, "servers": 6}
+    assert cwaudit.check(desk, {"utilization": 13 / 12}).verdict == "fail"
     assert cwaudit.solve(desk).values == {"wait_probability": 1}
     assert cwaudit.solve(desk, vary="servers", require="utilisation>=0.5").to_json()["sized"] == {
         "servers": 7
@@ -239,6 +240,9 @@ def test_the_checker_tests_each_hypothesis(certified, model, options, arrays, wo
 def test_a_claim_has_only_a_form_of_its_own_quantity(certified):
     certified(cwaudit.check, {"P": GAME}, {"hitting": [0.4, 0.7, 0.85]}, target=4)
     assert "hitting of the transient states" in " ".join(checker.recheck(certified.document))
+    certified.document["model"]["arrays"]["target"] = ["1"] * 5
+    with pytest.raises(checker.Rejected, match="no state is transient"):
+        checker.recheck(certified.document)
     for form in "returns", "other", 1:
         certified.document["claim"]["arguments"]["hitting"] = form
         with pytest.raises(checker.Malformed, match="form"):
