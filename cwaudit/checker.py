@@ -4400,9 +4400,7 @@ class Claim:
         claimed = member(self.enclosures, name, dict)
         width = written(check_enclosure(name, claimed, truth), ceil)
         subject = self.subject(name, truth.shape, ", a row for each closed class" * bool(truth.classes))
-        sentence = (
-            f"The true {subject} lies between the stored bounds, whose relative width is at most {width}."
-        )
+        sentence = f"The true value of {subject} lies between the stored bounds, whose relative width is at most {width}."
         if isinstance(truth, Bounds) and len(truth.shape) == 1 and 0 < truth.shape[0] <= SHOWN_POINTS:
             claimed = without_infinities(name, claimed, truth)
             lower, upper = (decimal_entries(claimed, end, truth.shape, name) for end in ("lower", "upper"))
@@ -5091,7 +5089,7 @@ def recheck_folder(folder: str | os.PathLike[str], verified: str | None = None) 
         require(is_one, f"the label {quoted(row['model'], 200)} stands for two different models")
     cells = [cell for row in rows for cell in row["cells"]]
     require(bool(cells), "the index has no cell that a certificate covers")
-    head = f"The index holds: its errors and verdicts are proved, {len(cells)} of each in {len(rows)} rows."
+    head = f"The index holds: the error and the verdict of {len(cells)} cells in {len(rows)} rows are proved."
     if lacking := sum(len(row["not_covered"]) for row in rows) + sum("table" in cell for cell in cells):
         head += f""" Of the table's cells, {lacking} {"is" if lacking == 1 else "are"} not confirmed: see below."""
     listed = {INDEX, *(row["certificate"] for row in rows if row["cells"])}
