@@ -1,11 +1,16 @@
 """Whole commands, summary included, against plain NumPy: python -m benchmarks.commands --help"""
 
 import argparse
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
+from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 import cwaudit
@@ -50,6 +55,10 @@ REAL_SIZES: dict[str, Callable[[], tuple[Model, Model]]] = {
     "on-off": lambda: (models.on_off(201) | {"capacity": 100.0}, {"only": "loss"}),
     "map-ph-1": lambda: (models.map_ph_1(500), {}),
     "tiny-v": lambda: (models.tiny_variances(50), {}),
+    "birth-death": lambda: (
+        {"Q": sparse.diags_array([0.999, 1.0], offsets=[1, -1], shape=(10**5, 10**5))},
+        {"time": "continuous", "row_sums": "implied"},
+    ),
     "stiff-zero": lambda: (models.critical_and_stiff(200), {"only": "Psi"}),
 }
 
@@ -94,6 +103,19 @@ def _ratios(name: str, n: int, threads: int, options: argparse.Namespace) -> str
     return line
 
 
+def _from_the_shell(name: str, repeats: int) -> str:
+    """A new process each time, so loading Numba counts."""
+    with tempfile.TemporaryDirectory() as scratch:
+        timed = {}
+        for n in 40, 60:
+            np.savez(path := f"{scratch}/{n}.npz", **CASES[name].model(n))
+            flags = [f"--{key}={value}" for key, value in CASES[name].options.items()]
+            words = [sys.executable, "-m", "cwaudit", "solve", path, *flags]
+            timed[str(n)] = partial(subprocess.run, words, check=True, stdout=subprocess.DEVNULL)
+        small, large = medians(timed, repeats).values()
+    return f"{name:13} from the shell: {small:.2f} s for 40 states, and {large / small:.2f} × for 60"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help=", ".join([*CASES, *REAL_SIZES]))
@@ -102,6 +124,7 @@ def main() -> None:
     parser.add_argument("--commands", nargs="+", default=["solve", "check", "verify"])
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--no-memory", dest="memory", action="store_false")
+    parser.add_argument("--shell", action="store_true", help="time the command at 60 states against 40")
     options = parser.parse_args()
     _run("qbd", 100, "solve")  # loads what is loaded once
     for name in options.cases or [*CASES, *REAL_SIZES]:
@@ -109,6 +132,9 @@ def main() -> None:
             (seconds,) = medians({name: partial(_real_size, name)}, 1, time.process_time).values()
             memory = f" {peak_megabytes(partial(_real_size, name)):5.0f} MB" if options.memory else ""
             print(f"{name:13}{seconds:6.1f} s{memory}", flush=True)
+            continue
+        if options.shell:
+            print(_from_the_shell(name, options.repeats), flush=True)
             continue
         for n in options.states:
             for threads in options.threads:

@@ -16,6 +16,11 @@ def jobs() -> dict[str, tuple[dict[str, Any], dict[str, Any]]]:
     erlang = {"sigma": np.eye(20)[0], "S": 25 * (np.eye(20, k=1) - np.eye(20))}
     return {
         "Erlang A, 1,000 agents": ({"lambda": 950, "mu": 1, "servers": 1000, "abandon_rate": 0.5}, {}),
+        "the least number of them": (
+            {"lambda": 950, "mu": 1, "servers": 1, "abandon_rate": 0.5},
+            {"vary": "servers", "require": "wait_probability<0.2"},
+        ),
+        "Erlang C, 100,000 agents": ({"lambda": 99_000, "mu": 1, "servers": 100_000}, {}),
         "M/H2/100": ({"lambda": 95, "sigma": [0.9, 0.1], "S": np.diag([-1.8, -0.2]), "servers": 100}, {}),
         "MAP/M/100, 5 phases": (arrivals | {"mu": 0.012, "servers": 100}, {}),
         "MAP/PH/1, 100 phases, percentile of the wait": (
