@@ -4400,7 +4400,8 @@ class Claim:
         claimed = member(self.enclosures, name, dict)
         width = written(check_enclosure(name, claimed, truth), ceil)
         subject = self.subject(name, truth.shape, ", a row for each closed class" * bool(truth.classes))
-        sentence = f"The true value of {subject} lies between the stored bounds, whose relative width is at most {width}."
+        sentence = f"The true value of {subject} lies between the stored bounds"
+        sentence += f", whose relative width is at most {width}."
         if isinstance(truth, Bounds) and len(truth.shape) == 1 and 0 < truth.shape[0] <= SHOWN_POINTS:
             claimed = without_infinities(name, claimed, truth)
             lower, upper = (decimal_entries(claimed, end, truth.shape, name) for end in ("lower", "upper"))
