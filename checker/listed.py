@@ -47,15 +47,15 @@ class ListedBuilder(ChainBuilder):
         entries: list[list[tuple[int, int, int]]] = [[] for _ in range(listed.n)]
         for i, j, x in zip(listed.sources, listed.targets, listed.values, strict=True):
             entries[i].append((j, x.numerator, x.denominator))
-        found, divided = [], self.states("divided") if "divided" in self.model.arrays else None
+        found, divided = [], self.states("divided") if "divided" in self.model.arrays else set()
         for i, row in enumerate(entries):
             bottom = lcm(*(below for _, _, below in row))
             reserve(len(row) * bottom.bit_length())
             tops = {j: top * (bottom // below) for j, top, below in row}
-            if divided is not None:
+            if self.model.time == "discrete":
                 require(bool(tops) if i in divided else sum(tops.values()) <= bottom, "a row of P is no law")
                 bottom = sum(tops.values()) if i in divided else bottom
-            expect(not tops.pop(i, 0) or i in (divided or ()), "only a divided row has a diagonal")
+            expect(not tops.pop(i, 0) or i in divided, "only a divided row has a diagonal")
             found.append(Moves([*tops], [*tops.values()], bottom))
         return found
 
@@ -176,9 +176,9 @@ class ListedBuilder(ChainBuilder):
         self, times: Sequence[Fraction], moving: set[int], gains: Box | None = None, is_summed: bool = False
     ) -> list[Box]:
         """The law at each time, or its product with the `gains`; with `is_summed`, the integral of that."""
-        edges = [row if i in moving else [] for i, row in enumerate(self.edges)]
+        law, edges = self.start, [row if i in moving else [] for i, row in enumerate(self.edges)]
         reached = searched(edges, [i for i, x in enumerate(self.given("initial")) if x], set())
-        (P, speed), law, top = self.uniformised(moving, reached), self.start, self.indicator(set(reached)).T
+        (P, speed), top = self.uniformised(moving, reached), self.indicator(set(reached)).T
         top, kind = (
             top if gains is None else top @ gains,
             SingleStep if self.model.time == "discrete" else PoissonMixture,

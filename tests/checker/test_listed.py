@@ -97,6 +97,8 @@ def test_a_listed_constant_is_rounded_outward():
     assert exact.lower[0][0] < 1 + F(1, 10**9) < exact.upper[0][0]
     third = checker.filled(m, 1, 1) @ m.listing((1, 1), [(0, 0, 1, 3)])
     assert third.lower[0][0] < F(1, 3) < third.upper[0][0]
+    with pytest.raises(checker.Rejected, match="constant is negative"):
+        m.listing((1, 1), [(0, 0, -1, 3)])
 
 
 RING = stored([[0, 1, 0], [0, 0, 2], [3, 0, 0]], target=[1, 0, 0], initial=[0, 1, 0])
@@ -120,7 +122,8 @@ def changed(model, **listed):
         (changed(RING, n=10**9), "pi", {}, "outside the limits"),
         (stored([[0, 2], [1, 0]], "discrete", divided=[0, 1]), "pi", {}, "no law"),
         (stored([[0, 1], [0, 0]], "discrete", divided=[0, 1]), "pi", {}, "no law"),
-        (stored([[0, 2], [1, 0]], "discrete", initial=[1, 0]), "transient", {}, "constant is negative"),
+        (stored([[0, 2], [1, 0]], "discrete", target=[0, 1]), "passage_time", {}, "no law"),
+        (stored([[0, 1], [1, 0]], initial=[0, 0]), "transient", {}, "the start is no law"),
         (RING, "passage_time", {"pins": lambda _: [1, 1]}, "not distinct"),
         (RING, "passage_time", {"pins": lambda _: [0]}, "not distinct"),
         (RING, "pi", {"recurrent": lambda _: [0, 1]}, "one pinned state in each"),
