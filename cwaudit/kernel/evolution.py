@@ -47,8 +47,8 @@ TAIL_BITS = 880
 class Flow(Generic[M]):
     """The generator Q = N + diag(diagonal); or, if `total` is given, the step matrix P = (N + diag(diagonal))/total.
 
-    `total` divides each row, or all alike. The rows of Q must sum to at most 0. P must be nonnegative, with row sums
-    of at most 1.
+    N ≥ 0 has no diagonal. `total` > 0 divides each row, or all alike. The rows of Q must sum to at most 0. P must be
+    nonnegative, with row sums of at most 1.
     """
 
     N: SparseMatrix
@@ -67,12 +67,12 @@ class Flow(Generic[M]):
         return self.N.T @ v + self.diagonal * v
 
     def uniformised(self, speed: Fraction | float) -> "Flow[M]":
-        """The step matrix I + Q/speed. `speed` must be at least every state's outflow."""
+        """The step matrix P = I + Q/speed of a generator. `speed` must be at least every outflow, so that P ≥ 0."""
         total = like(self.diagonal, speed)
         return Flow(self.N, self.diagonal + total, total)
 
     def walk(self: "Flow[Compiled]", start: Compiled, width: int, steps: float) -> Walk:
-        """The `Walk` by Pᵀ from `start`."""
+        """The `Walk` by M = Pᵀ from `start`, for a step matrix P. M ≥ 0, and its columns sum to at most 1."""
         into, states = self.N.T, np.arange(self.N.n)
         rows, columns = (np.append(part, states) for part in (into.rows, into.columns))
         step = SparseMatrix.of(into.n, rows, columns, np.arange(into.size + into.n))
@@ -99,10 +99,13 @@ def evolve(
 ) -> Moment[M]:
     """For each time t: the law v·exp(Qt) or vPᵗ, for v = `start`; and `collect` of the times spent.
 
-    That time is the law's integral over [0, t], or its sum over the steps 0 to t − 1. In discrete time t must be
-    whole. `start` must be nonnegative with a sum of at most 1, and `collect` linear and nonnegative. Stepping ends only
-    if every state can be reached from `start`.
-    `width` says only how narrow the balls should be. Raises Undecided if there is too much work.
+    That time is the law's integral over [0, t], or its sum over the steps 0 to t − 1. Q or P is the `flow`'s. Each t
+    must be at least 0, and in discrete time whole. `start` must be a nonnegative column with a sum of at most 1, and
+    `collect` linear and nonnegative. Stepping ends only if every state can be reached from `start`. `width` says only
+    how narrow the balls should be. Raises Undecided if there is too much work.
+
+    A small chain is squared. A large one is stepped: `_Stepper._uniformised` bounds the terms that this leaves out, and
+    `_Stepper._growth` the law after the last step.
     """
     n, is_discrete = flow.N.n, flow.total is not None
     if not n:

@@ -29,7 +29,10 @@ def reachability(edges: Mask) -> Mask:
 
 
 def closed_classes(edges: Mask) -> list[Indices]:
-    """The strongly connected sets that no edge leaves, ordered by their first state."""
+    """The strongly connected sets that no edge leaves, ordered by their first state.
+
+    A state lies in one just if every state that it reaches leads back to it.
+    """
     reach = reachability(edges)
     recurrent = ~(reach & ~reach.T).any(axis=1)
     return [np.flatnonzero(reach[i]) for i in np.flatnonzero(recurrent) if reach[i].argmax() == i]
@@ -56,7 +59,7 @@ def least_support(B: Mask, N: Mask, C: Mask, F: Mask, H: Mask) -> Mask:
 
 
 def endless(edges: Mask) -> Mask:
-    """The nodes from which a path can go on for ever."""
+    """The nodes from which a path can go on for ever: those that reach a node on a cycle."""
     reach = reachability(edges)
     return np.asarray(reach[:, (edges & reach.T).any(axis=1)].any(axis=1))
 
@@ -87,7 +90,10 @@ def reaching(rates: SparseMatrix, goal: Mask, through: Mask | None = None) -> Ma
 
 
 def class_numbers(rates: SparseMatrix) -> Indices:
-    """The closed class of each state, ordered by their first states; −1 for a transient state."""
+    """The closed class of each state, ordered by their first states; −1 for a transient state.
+
+    The closed classes are the strongly connected sets that none of the `rates` leaves.
+    """
     if rates.n <= SMALL:
         reach = reachability(rates.pattern())
         components = (reach & reach.T).argmax(axis=1)

@@ -68,7 +68,10 @@ def summaries(
     aliases: Mapping[str, str] | None = None,
     known_tail: Callable[[Any, Fraction], Fraction | None] = lambda model, level: None,
 ) -> list[Quantity]:
-    """The tail, the cdf, the moments and the quantiles. `known_tail` gives an exact tail, where theory has one."""
+    """The tail, the cdf, the moments and the quantiles of the `Law` that the formula `law` gives.
+
+    known_tail(model, level) must be the exact P(level > that level), or None. It settles ties of a quantile.
+    """
 
     def tail(e: Evaluation[M], points: Sequence[Fraction]) -> Any:
         return e[law].tail(points)
@@ -158,7 +161,10 @@ def continuous_law(law: Formula, why_undefined: WhyUndefined, **aliases: str) ->
 
 
 def exponential_form(law: Formula, why_undefined: WhyUndefined, K: str, closing: str) -> list[Quantity]:
-    """The factors that other software returns in place of the density."""
+    """The factors of the density initial·exp(Kx)·closing, where `law` gives an `ExponentialLaw`.
+
+    `K` and `closing` are only what the meanings call the last two.
+    """
     where = f"in density = ini·exp({K}x)·clo"
     traits: dict[str, Any] = {"why_undefined": why_undefined, "is_default": never}
     return [
@@ -179,8 +185,9 @@ def of_work(
 ) -> list[Quantity]:
     """The figures that a queue has also if it grows for ever. The `formulas` are for one with a stationary law.
 
-    Where it `is_overloaded`, the share of the time with an idle server must tend to 0. Then in the long run every
-    arrival waits, and services end at the `full_rate`.
+    Where it `is_overloaded`, the share of the time with an idle server must tend to 0, from any start. Then the
+    utilisation is 1. Rates are bounded, so the shares of the arrivals and services in that time tend to 0 too: in the
+    long run every arrival waits, and services end at the `full_rate` of servers that are all busy.
     """
 
     def quantity(name: str, meaning: str) -> Quantity:

@@ -27,7 +27,10 @@ MIXED = "mixed"
 
 @dataclass(frozen=True, eq=False)
 class Generator:
-    """Off-diagonal rates, and what each row lacks of summing to zero. A negative deficit is a surplus."""
+    """The `rates` ≥ 0, with a zero diagonal, and the `deficits`: what each row lacks of summing to zero.
+
+    A negative deficit is a surplus.
+    """
 
     rates: Exact
     deficits: Exact
@@ -62,7 +65,7 @@ class Generator:
         return len(self.classes[0]) == self.n
 
     def matrix(self, total: int = 0) -> Exact:
-        """With its diagonal, for rows that sum to `total` but for the deficits."""
+        """The rates with the diagonal `total` − outflow, so that each row sums to `total` less its deficit."""
         return self.stated(literal=True, total=total)
 
     def stated(self, literal: bool, total: int = 0) -> Exact:
@@ -139,7 +142,10 @@ def _drift_by_potential(terms: Sequence[Exact], velocity: Exact) -> FlintBalls:
 
 
 def poisson_solution(rates: Exact, velocity: Exact) -> tuple[Fraction, Exact]:
-    """The exact drift of the irreducible generator T with these `rates`, and an h with Th + velocity = drift·1."""
+    """The exact drift of the irreducible generator T with these `rates`, and an h with Th + velocity = drift·1.
+
+    The drift is π·velocity, as πT = 0. Irreducibility makes it unique, and h too once h₀ = 0.
+    """
     system = rationals(rates) - np.diag(exact_rowsums(rates))
     system[:, 0] = -1  # h is fixed only up to a constant, so its first entry makes room for the drift
     solution = exact_solve(system, -rationals(velocity))
@@ -148,7 +154,10 @@ def poisson_solution(rates: Exact, velocity: Exact) -> tuple[Fraction, Exact]:
 
 
 def exact_stationary(rates: Exact) -> Exact:
-    """The stationary law, in Fractions, of the irreducible chain with these rates off the diagonal."""
+    """The stationary law, in Fractions, of the irreducible chain with these rates off the diagonal.
+
+    It solves πT = 0 for their generator T, with π·1 = 1 in place of the first equation, which the others imply.
+    """
     system = rates.astype(object)
     np.fill_diagonal(system, rationals(rates.diagonal()) - exact_rowsums(rates))
     system[:, 0] = 1

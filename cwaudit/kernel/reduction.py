@@ -42,6 +42,8 @@ class Moves(NamedTuple, Generic[M]):
 def eliminate(N: SparseMatrix, w: M, B: M, transposed: bool, most_entries: float = math.inf) -> M:
     """A⁻¹B, or A⁻ᵀB, for the A with Aᵢⱼ = −Nᵢⱼ off the diagonal and the row sums w. N must have no diagonal.
 
+    N and the column w must be nonnegative, and each state must lead to one with w > 0, so that A is regular.
+
     Let no move join two states of a set S. Then A is diagonal on S, with the pivots p = w + N·1. Its Schur complement
     on the other states has the rates Nᵢⱼ + Σ NᵢₛNₛⱼ/pₛ and the row sums wᵢ + Σ Nᵢₛwₛ/pₛ, over s in S. Its diagonal
     follows from those, so moves that lead straight back are dropped. The rounds end with `gth` on a small or full

@@ -64,9 +64,7 @@ class Side(Generic[M]):
         self.factor = _product_of_factors(self.rates, states, worst)
 
     def weights(self, last: M) -> list[M]:
-        """The weights of the levels 0 to `count` in the chain with midpoints, if `last` has those of the level
-        `count`.
-        """
+        """The weights of the levels 0 to `count` in the chain with midpoints, if the level `count` has `last`."""
         rows = [last]
         for ratio in reversed(self._ratios):
             rows.append(rows[-1] @ ratio)

@@ -49,7 +49,10 @@ class Limit:
     is_strict: bool
 
     def verdict(self, values: Balls, infinite: Mask) -> str:
-        """On every entry. Those that are `infinite` are +∞."""
+        """A failure if some entry of `values` is proved to break the limit, a pass if all are proved to keep it.
+
+        Otherwise it is undecided. The entries that are `infinite` count as +∞, whatever their balls hold.
+        """
         room = values.of(self.bound) - values if self.is_upper else values - values.of(self.bound)
         kept = np.where(
             infinite, not self.is_upper, room.is_positive() if self.is_strict else room.is_nonnegative()

@@ -22,7 +22,7 @@ def start(chain: Chain, kind: M, factors: M | None = None) -> M:
 
 
 def initial(e: Evaluation[M]) -> M:
-    """The initial law, as a column."""
+    """The initial law, as a column. A stationary start multiplies the weights by the one closed class's law."""
     return start(e.model, e.kind, e[laws].T if e.model.question.is_stationary else None)
 
 
@@ -98,7 +98,10 @@ def long_run(e: Evaluation[M]) -> M:
 
 
 def absorption(e: Evaluation[M], form: Form) -> M:
-    """The chance of ending in each closed class, from each state. It is A⁻¹ times the rates into the class."""
+    """The chance of ending in each closed class: from each state, or in the `form` TRANSIENT_ONLY from those.
+
+    From a transient state it is A⁻¹ times the rates into the class, for the A of the `Sojourn` in those states.
+    """
     chain: Chain = e.model
     members = chain.class_numbers[:, None] == np.arange(len(chain.classes))
     transient = Sojourn(chain.rates, chain.class_numbers < 0)
@@ -111,7 +114,10 @@ def absorption(e: Evaluation[M], form: Form) -> M:
 
 
 def fundamental(e: Evaluation[M]) -> M:
-    """A⁻¹ for the stay in the transient states."""
+    """The mean time in each transient state, or in discrete time its visits, from each. There must be one.
+
+    It is A⁻¹ for the `Sojourn` in those states, each of which has a path to a closed class.
+    """
     stay = Sojourn(e.model.rates, e.model.class_numbers < 0)
     return gth(like(e.kind, stay.N.dense()), stay.exits(e.kind), identity(e.kind, stay.N.n))
 
@@ -143,9 +149,11 @@ def _passages(N: M, times: M, paths: Mask) -> M:
 
 
 def passage_matrix(e: Evaluation[M], form: Form) -> M:
-    """The mean times between all pairs, with 0 where they are infinite.
+    """Entry (i, j) is the mean time from i to j, by `_passages`; or 0 where `never_passing` says that it is infinite.
 
-    A return to j takes one step, or in continuous time one stay in j, and then the passage from where that led.
+    The diagonal is 0, or in the `form` WITH_RETURNS has the mean times of return. A return to j takes one step, or in
+    continuous time one stay in j, and then the passage from where that led. With the rates N and the passages m, that
+    is 1 + Σ Nⱼₖ·mₖⱼ, which in continuous time is divided by j's outflow.
     """
     chain: Chain = e.model
     N = like(e.kind, chain.rates.dense())
@@ -158,7 +166,10 @@ def passage_matrix(e: Evaluation[M], form: Form) -> M:
 
 
 def never_passing(chain: Chain, form: Form) -> Mask:
-    """Where `passage_matrix` is +∞. In continuous time, a state that is never left is never returned to."""
+    """Where `passage_matrix` is +∞: at (i, j) if j may be missed from i, and at a return that may never come.
+
+    A transient state may not be returned to. In continuous time, nor is a state that is never left.
+    """
     may_not_return = (chain.class_numbers < 0) | (
         (np.diff(chain.rates.starts) == 0) & (not chain.is_discrete)
     )
@@ -198,7 +209,10 @@ def solved(e: Evaluation[M], name: str) -> M:
 
 
 def until_target(name: str) -> Callable[[Evaluation[M], Form], M]:
-    """The formula of that `System`, by state or from the start. Where the quantity is infinite, it gives 0."""
+    """The formula of the `System` of this name. Where the quantity is `infinite`, it gives 0.
+
+    By its form it gives the row for all states, its part `on_the_way`, or its mean under the `initial` law.
+    """
 
     def formula(e: Evaluation[M], form: Form) -> M:
         row: M = e.known(solved, name).value

@@ -20,7 +20,10 @@ Times: TypeAlias = Sequence[Fraction]
 
 
 def flow(chain: Chain, kind: M, states: Mask) -> Flow[M]:
-    """Q, or in discrete time P, among these states. What leaves them is lost, so its rows sum to at most 0, or 1."""
+    """Q, or in discrete time P, among these states. What leaves them is lost, so its rows sum to at most 0, or 1.
+
+    In discrete time the chance to stay is 1 less the outflow, or the equal `Chain.stays` where that `is_full`.
+    """
     rates = chain.rates
     outflow = rates @ indicator(kind, np.ones(chain.n, dtype=bool))
     if not chain.is_discrete:
@@ -89,7 +92,10 @@ def transition(e: Evaluation[M], times: Times) -> M:
 
 
 def occupancy(e: Evaluation[M], times: Times) -> M:
-    """For each time t, a row with the time spent in each state before t, or its visits at the steps 0 to t − 1."""
+    """For each time t, a row with the time spent in each state before t, or its visits at the steps 0 to t − 1.
+
+    It is the time spent of `evolve`, from the `initial` law. The states that this cannot reach have 0.
+    """
     return _during(e, np.ones(e.model.n, dtype=bool), times, lambda spent: spent).spent.T
 
 
@@ -131,16 +137,21 @@ def _reached_or_not(e: Evaluation[M], times: Times) -> M:
 
 
 def hitting_cdf(e: Evaluation[M], times: Times) -> M:
-    """For each time, the chance of having reached the target by then, and no avoided state before.
+    """For each time t, the chance of a visit to the target in [s, t] with no avoided state before it.
 
-    It is the start's share of the target, plus the time spent in each state that may still hit, times its rate into
-    the target.
+    Here s is the question's `between`, or 0, and no t may be earlier. Take the law at s of the paths that met no
+    avoided state before s. The chance is its share of the target, plus the time that it spends up to t in each state
+    that may still hit, times that state's rate into the target.
     """
     return cast(M, e.known(_reached_or_not, times).value[:1, :])
 
 
 def hitting_tail(e: Evaluation[M], times: Times) -> M:
-    """1 less the `hitting_cdf`: the chance of having lost the way to the target, plus that of still being on it."""
+    """1 less the `hitting_cdf`, without a subtraction.
+
+    It is the chance of an avoided state before s, plus that of having lost the way to the target since, plus that of
+    still being on it.
+    """
     return cast(M, e.known(_reached_or_not, times).value[1:, :])
 
 

@@ -106,7 +106,10 @@ class Chain:
 
     @cached_property
     def misses(self) -> Mask:
-        """Entry (i, j) says whether the chain may never get from i to j."""
+        """Entry (i, j) says whether the chain may never get from i to j: it `may_miss` the target j from i.
+
+        Where every state has a path to j, none does.
+        """
         found = ~self.paths
         for j in np.flatnonzero(found.any(axis=0)):
             found[:, j] = replace(self, question=Question(np.arange(self.n) == j)).may_miss

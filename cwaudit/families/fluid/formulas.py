@@ -75,7 +75,7 @@ def U(e: Evaluation[M]) -> M:
 
 
 def K_inverse(e: Evaluation[M]) -> M:
-    """(−K)⁻¹. The queue must be positive recurrent."""
+    """(−K)⁻¹. The queue must be positive recurrent: then −K is a regular M-matrix."""
     return m_matrix_inverse(-e[K])
 
 
@@ -107,13 +107,17 @@ def _infinite_law(e: Evaluation[M]) -> ExponentialLaw[M]:
 def decay_rate(e: Evaluation[M]) -> M:
     """Minus the largest real eigenvalue of K among the states that `initial` reaches.
 
-    It is the reciprocal of the spectral radius of (−K)⁻¹ ≥ 0 there, which keeps its relative accuracy near 0.
+    It is the reciprocal of the spectral radius of (−K)⁻¹ ≥ 0 there, which keeps its relative accuracy near 0. It needs
+    what `_why_no_decay` tests.
     """
     return like(e.kind, 1) / growth_rate(e, e[law].initial, e[K_inverse])
 
 
 def mean_sojourn(e: Evaluation[M]) -> Any:
-    """The mean level over the mean rate of the inflow that gets in, by Little's law."""
+    """The mean level over the mean rate of the inflow that gets in, by Little's law.
+
+    It needs what `why_no_sojourn` tests.
+    """
     found = e[law]
     accepted = found.accepted if e.model.capacity else found.by_state() @ like(found.K, e.model.inflow).T
     return found.moments(1) / accepted

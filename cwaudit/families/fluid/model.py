@@ -127,9 +127,10 @@ class FluidQueue:
 
     @cached_property
     def serving(self) -> tuple[Indices, Exact, Exact]:
-        """Each phase's group, the rates between the groups, and their rates of outflow.
+        """Each phase's group, the rates between the groups, and their rates of outflow, `inflow` − c.
 
-        The phases of a group have one outflow, and the same total rate into every other group.
+        The phases of a group have one outflow, and the same total rate into every other group. So the groups form a
+        Markov chain of their own, which decides how fast fluid leaves. Groups are split until that holds.
         """
         assert self.inflow is not None
         speeds, rates = rationals(self.inflow) - rationals(self.c), self.phases.rates
@@ -144,7 +145,7 @@ class FluidQueue:
         return groups, compact(into[firsts]), compact(speeds[firsts])
 
     def sure_returns(self) -> list[Indices]:
-        """The closed classes in which the level is certain to come down again."""
+        """The conservative closed classes with a drift of at most 0: there a level that has risen is sure to return."""
         return [k.states for k in self.classes if k.drift and k.drift.is_nonpositive().item()]
 
     def lone_falling_states(self) -> Mask:

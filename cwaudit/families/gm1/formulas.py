@@ -81,9 +81,10 @@ def R(e: Evaluation[M]) -> M:
 def law(e: Evaluation[M]) -> HeadedLaw[M]:
     """The stationary law. It needs what `_why_no_law` tests.
 
-    Rounded rows imply another diagonal at each of the first levels, so those have an R of their own. They are
-    censored from the `top` down, which gives the ratio π(k + 1) = π(k)·ratio at each, and the rates within level 0
-    for GTH.
+    Rounded rows imply another diagonal at each of the first levels, so those have an R of their own. They are censored
+    from the `top` down, which gives the ratio π(k + 1) = π(k)·ratio at each, and the rates within level 0 for GTH.
+    Censoring level k + 1 gives ratio = up·A⁻¹, where A is the M-matrix of the rates within that level, and the rates
+    out of it to the lower ones. From the top on the ratio is R, as no diagonal differs any more.
     """
     chain, rate, n = e.model, e[R], e.model.n
     up, *others = (like(rate, A) for A in chain.mirror.blocks)

@@ -42,7 +42,11 @@ class Gm1:
 
     @cached_property
     def endless(self) -> Indices:
-        """The phases to which a step up can lead, and which then return to that level for ever."""
+        """The phases to which a step up can lead, and which then return to that level for ever.
+
+        Such a phase lies in a class with a bounded level, and cannot be reached from any lower level within it. It
+        counts if its column of R is not 0.
+        """
         lowest = np.zeros(self.mirror.n, dtype=bool)
         for states in (k.states for k in self.classes if k.regime == BOUNDED):
             backward = self.mirror.blocks[:, states[None], states[:, None]]
@@ -84,7 +88,10 @@ class Gm1:
 
     @cached_property
     def boundary_classes(self) -> list[Indices]:
-        """The closed classes of the chain seen at level 0."""
+        """The closed classes of the chain seen at level 0.
+
+        It moves there by `local`, or by a step up to an `entered` phase and then by Σ Rⁱ·jumps[i].
+        """
         assert self.boundary
         falls = horner_pattern([B.T != 0 for B in self.boundary.jumps], self.mirror.reversed_support).T
         return graphs.closed_classes((self.boundary.local != 0) | graphs.product(self.entered, falls))

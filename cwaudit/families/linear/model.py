@@ -36,7 +36,10 @@ class LinearSystem:
         return with_exact_diagonal(0 - self.N, self.d)
 
     def inverse(self, kind: M) -> M:
-        """A⁻¹, from the triplet if there is one. Otherwise it is NaN unless proved nonnegative."""
+        """A⁻¹, by GTH from the triplet if there is one. Otherwise it is NaN unless proved nonnegative.
+
+        Either way a finite result proves A to be a regular M-matrix.
+        """
         N = like(kind, self.N)
         if self.triplet is None:
             return unless_negative(m_matrix_inverse(diag(like(kind, self.d).T) - N))

@@ -37,7 +37,11 @@ class Riccati:
 
     @cached_property
     def queue(self) -> FluidQueue:
-        """The same equation as a fluid queue killed at the rates Mv. Its Ψ is diag(v_A)⁻¹·X·diag(v_D)."""
+        """The same equation as a fluid queue killed at the rates Mv. Its Ψ is diag(v_A)⁻¹·X·diag(v_D).
+
+        It has T = −M·diag(v) and c = (−v_D, v_A). Putting that Ψ into its equation gives this one, times a positive
+        diagonal on the right.
+        """
         v = rationals(self.v)
         rates = self.rates if (self.v == 1).all() else compact(rationals(self.rates) * v)
         w = self.w if self.diagonal is None else rationals(self.diagonal) * v - exact_rowsums(rates)
@@ -46,7 +50,11 @@ class Riccati:
 
     @cached_property
     def unscaled_queue(self) -> FluidQueue | None:
-        """A queue whose Ψ is X itself and whose rates need no multiplying out. Its rows may have a surplus."""
+        """A queue whose Ψ is X itself and whose rates need no multiplying out. Its rows may have a surplus.
+
+        It has T = −M and c = (−1, 1), so its equation is this one. None unless M is known to be nonsingular, and its
+        diagonal is given.
+        """
         if self.diagonal is None or not self.known_nonsingular:
             return None
         deficits = rationals(self.diagonal) - exact_rowsums(self.rates)

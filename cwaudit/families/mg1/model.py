@@ -36,9 +36,9 @@ class Boundary:
 
 @dataclass(frozen=True, eq=False)
 class Mg1:
-    """In generator form: blocks[i] is A(i − 1), and blocks[1] has a zero diagonal that the row sums imply.
+    """In generator form: blocks[i] ≥ 0 is A(i − 1), and blocks[1] has a zero diagonal.
 
-    G is the least solution of Σ Aᵢ·Gⁱ⁺¹ = 0, over i ≥ −1.
+    The real diagonal makes the rows of Σ Aᵢ sum to −deficits. G is the least solution of Σ Aᵢ·Gⁱ⁺¹ = 0, over i ≥ −1.
     """
 
     # At least three, and no more zero blocks at the end than that takes.
@@ -101,13 +101,13 @@ class Mg1:
 
     @property
     def is_recurrent(self) -> bool:
-        """Whether G is proved stochastic."""
+        """Whether G is proved stochastic: no row has a deficit, and every closed class is recurrent."""
         falling = all(k.regime in (POSITIVE_RECURRENT, NULL_RECURRENT) for k in self.classes)
         return falling and self.outline.is_conservative
 
     @cached_property
     def reversed_support(self) -> Mask:
-        """The pattern of the reversed chain's G, which needs no weights."""
+        """The pattern of the G of `reversed`, whose blocks have the patterns of the Aᵢᵀ whatever the weights."""
         return Mg1(self.blocks.transpose(0, 2, 1), self.deficits).G_support
 
     @cached_property
@@ -122,13 +122,19 @@ class Mg1:
 
     @cached_property
     def regular_deficits(self) -> Exact:
-        """Killing the phases that never come down leaves G as it is, and keeps every elimination regular."""
+        """The deficits, made positive in the phases that never come down, whose rows of G are 0.
+
+        Killing those phases leaves G as it is, and keeps every elimination regular.
+        """
         extra = np.where(self.outflow != 0, np.abs(self.outflow), 1) + np.abs(rationals(self.deficits))
         return np.asarray(rationals(self.deficits) + np.where(self.G_support.any(axis=1), 0, extra))
 
     @cached_property
     def boundary_classes(self) -> list[Indices]:
-        """The closed classes of the chain seen at level 0; or if level 1 has its own step down, at both."""
+        """The closed classes of the chain seen at level 0; or if level 1 has its own step down, at both.
+
+        They are those of the rates that `formulas.law` gives to GTH, whose pattern follows from that of G.
+        """
         assert self.boundary
         local, entering = (
             self.boundary.local != 0,

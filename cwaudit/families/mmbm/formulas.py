@@ -30,8 +30,9 @@ from cwaudit.kernel.quantity import between
 
 
 def X(e: Evaluation[M]) -> M:
-    """s·(R − I) on the rising states, for the R of `Motion.qbd`; with an exact 0 on the diagonal at each
-    `lone_rising` state.
+    """s·(R − I) on the rising states, for s = `Motion.scale` and the R of `Motion.qbd`, which says why.
+
+    The diagonal is set to 0 at each `lone_rising` state, which no ball could show.
     """
     motion, rising, R = e.model, e.model.rising, e.of(e.model.qbd)[qbd.R]
     block_of_R = take(R, rising, rising)

@@ -119,7 +119,11 @@ class Motion:
 
     @cached_property
     def boundary_classes(self) -> list[Indices]:
-        """The closed classes of the phases seen at level 0."""
+        """The closed classes of the phases seen at level 0.
+
+        They are those of the generator in `formulas.law`. Off its diagonal, a rising state's row has the pattern of
+        R·down, for the `qbd`. The other rows are the boundary's.
+        """
         excursions = self.qbd.R_support & (self.qbd.down.diagonal() != 0)
         pauses = (self.boundary or self.phases).rates != 0
         return graphs.closed_classes(np.where(self.can_rise[:, None], excursions, pauses))

@@ -12,7 +12,7 @@ from cwaudit.kernel.quantity import DEFAULT_MOMENTS
 
 
 class QbdBufferLaw(BufferLaw[M]):
-    """The stationary law of a conservative QBD with a capacity and a plain level 0, with one of `end_classes`.
+    """The stationary law of a conservative QBD with a capacity, a plain level 0, and one class in `end_classes`.
 
     The levels from 0 to the capacity are one run, joined from links of two levels. A level inside accrues its rate of
     stepping up, and its time. At the highest level a step up only moves the phase.

@@ -42,7 +42,10 @@ MAX_STAGES = 100_000
 
 
 class Departures(NamedTuple, Generic[M]):
-    """a and R̂ as above. For two processes K is the `serving_exponent`; else it acts on M(t), held row by row."""
+    """a and R̂ as above. For two processes K is the `serving_exponent`.
+
+    Otherwise K = I⊗(local + up) + R̂ᵀ⊗down, which is the equation of M(t) for a row that holds M row by row.
+    """
 
     a: M
     R_hat: M
@@ -135,7 +138,11 @@ def waiting(e: Evaluation[M]) -> Any:
 
 
 def sojourn(e: Evaluation[M]) -> Any:
-    """The law of the time until an admitted customer leaves. It needs what `why_no_delays` tests."""
+    """The law of the time until an admitted customer leaves. It needs what `why_no_delays` tests.
+
+    Without a capacity it has the density a·M(t)·down·1, over the rate of all arrivals. With one it is a `countdown`
+    from the state that the arrival leaves behind.
+    """
     if e.model.capacity:
         return _in_buffer(e, with_service=True)
     a = e[departures].a
@@ -171,7 +178,11 @@ def _why_no_utilisation(qbd: Qbd) -> str | None:
 
 
 def _is_overloaded(qbd: Qbd) -> bool:
-    """Whether it is a MAP/MAP/1 queue with irreducible phases, whose arrivals come at least as fast as services end."""
+    """Whether it is a MAP/MAP/1 queue with irreducible phases, whose arrivals come at least as fast as services end.
+
+    No row may gain or lose mass. Arrivals alone can raise the level without end, and its drift is at least 0. So it is
+    transient or null recurrent, and its share of the time at 0 tends to 0, as `of_work` needs.
+    """
     is_whole = qbd.processes and qbd.boundary and qbd.boundary.is_conservative and qbd.phases.is_irreducible
     return bool(is_whole and not qbd.capacity and qbd.regime != POSITIVE_RECURRENT and (qbd.up != 0).any())
 

@@ -92,14 +92,22 @@ def triplet(e: Evaluation[M]) -> Triplet[M]:
 
 
 def U(e: Evaluation[M]) -> M:
-    """local + up·G, with the model's own diagonal. No ball could show a lone trapped phase's to be 0."""
+    """local + up·G, with the diagonal of `local` in the model's own time.
+
+    In continuous time a `lone_trapped` phase has a row sum of 0 and no other entry. So its diagonal is set to 0, which
+    no ball could show.
+    """
     qbd, moves = e.model, e[triplet].N
     found = moves + diag(like(moves, int(qbd.discrete) - qbd.outflow).T)
     return found if qbd.discrete else masked(found, ~np.diag(qbd.lone_trapped))
 
 
 def sojourns(e: Evaluation[M]) -> M:
-    """(−U)⁻¹ on the visited phases, where it exists even if −U is singular. It needs what `why_no_R` tests."""
+    """(−U)⁻¹ on the `visited` phases: the mean time in each at one level, before the level is lower.
+
+    It needs what `why_no_R` tests. Then none of them is trapped, so this block is regular even if −U is singular. Under
+    a surplus it may be no M-matrix, so the result is NaN unless it is proved nonnegative.
+    """
     phases, moves = e.model.visited, e[triplet].N
     return unless_negative(
         gth(take(moves, phases, phases), e[triplet].w[phases, :], identity(moves, len(phases)))
@@ -150,7 +158,10 @@ def pmf(e: Evaluation[M], count: int) -> Any:
 
 
 def throughput(e: Evaluation[M]) -> Any:
-    """The rate of the steps up that are taken, which in the stationary law is that of the steps down."""
+    """The rate of the steps up that are taken, which in the stationary law is that of the steps down.
+
+    It is Σ π(k)·upₖ·1 over the levels k below any capacity. It needs what `why_no_law` tests.
+    """
     qbd, found = e.model, e[law]
     if qbd.capacity or qbd.depth > 1:
         return found.accepted
@@ -159,7 +170,7 @@ def throughput(e: Evaluation[M]) -> Any:
 
 
 def mean_sojourn(e: Evaluation[M]) -> Any:
-    """The mean level over the throughput, by Little's law."""
+    """The mean level over the throughput, by Little's law. It needs what `why_no_sojourn` tests."""
     return e[law].moments(1) / e[throughput]
 
 

@@ -28,7 +28,10 @@ from cwaudit.kernel.phases import (
 
 @dataclass(frozen=True, eq=False)
 class Boundary:
-    """The first levels, which may have phases of their own. Each `local` has a zero diagonal."""
+    """The first levels, which may have phases of their own. All blocks are nonnegative, and no `local` has a diagonal.
+
+    local0 has the rates within level 0, up0 those from it to level 1, and down1 those back.
+    """
 
     local0: Exact
     up0: Exact
@@ -51,7 +54,7 @@ class Process:
 
     @cached_property
     def rate(self) -> Fraction | None:
-        """The mean rate of events, if it does not depend on the start."""
+        """The mean rate of events π·marked·1, for the phases' stationary law π. None if that is not unique."""
         phases = Generator.conservative(rationals(self.silent) + rationals(self.marked))
         if len(phases.classes) > 1:
             return None
@@ -82,8 +85,9 @@ def _spread(rates: Exact, copies: int, *, is_outer: bool) -> Exact:
 class Qbd:
     """In generator form: `local` has a zero diagonal, and the real one makes each row of the three sum to −deficits.
 
-    G is the least solution of down + local·G + up·G² = 0, U = local + up·G, and R = up·(−U)⁻¹. The `…_support` are
-    their patterns.
+    The three are nonnegative. G is the least solution of down + local·G + up·G² = 0, U = local + up·G, and R =
+    up·(−U)⁻¹. The `…_support` are their patterns, which follow from those of the blocks, as nothing cancels off U's
+    diagonal.
     """
 
     down: Exact
@@ -215,7 +219,10 @@ class Qbd:
 
     @cached_property
     def boundary_classes(self) -> list[Indices]:
-        """The closed classes of the process seen at the levels up to `top`, numbered in that order."""
+        """The closed classes of the process seen at the levels up to `top`, numbered in that order.
+
+        A visit above the top is a move of U. If the top is the capacity, a step up there only moves the phase.
+        """
         *lower, (down, local, up) = ([x != 0 for x in self.blocks_at(k)] for k in range(self.top + 1))
         at_top = local | up if self.capacity and self.depth > 1 else self.U_support
         return graphs.closed_classes_of_levels([*lower, [down, at_top, up]])

@@ -25,7 +25,7 @@ from cwaudit.kernel.laws import ExponentialLaw
 
 
 def law(e: Evaluation[M]) -> Any:
-    """The stationary law of the number of customers."""
+    """The stationary law of the number of customers. The queue must be positive recurrent."""
     return ManyServersLaw(e)
 
 
@@ -81,10 +81,14 @@ def _delay(e: Evaluation[M], *, with_service: bool) -> Any:
 
 
 def waiting(e: Evaluation[M]) -> Any:
-    """The law of the time until an admitted customer is served or abandons."""
+    """The law of the time until an admitted customer is served or abandons.
+
+    The queue must be positive recurrent. The delay starts from the stationary rates of arrivals, by the state that they
+    leave behind. Later arrivals do not change it, as service is in order of arrival.
+    """
     return _delay(e, with_service=False)
 
 
 def sojourn(e: Evaluation[M]) -> Any:
-    """The law of the time until an admitted customer leaves."""
+    """The law of the time until an admitted customer leaves: the `waiting`, and then a service unless they abandon."""
     return _delay(e, with_service=True)

@@ -48,6 +48,7 @@ def _quantity(
 
 
 def _full_rate(queue: ManyServers) -> Fraction:
+    """The rate at which services end while all servers are busy: their number over the mean service time."""
     each = queue.service.at_work(1).rate
     assert each is not None
     return queue.servers * each

@@ -115,6 +115,7 @@ class ManyServers:
 
     @cached_property
     def rates(self) -> Rates:
+        """What `Rates.shares` needs: the MAPs of the arrivals and of one busy server, with rows that sum to 0."""
         D0, D1 = rationals(self.arrivals.silent), rationals(self.arrivals.marked)
         S0, S1 = self.service.moves, np.outer(self.service.exits, self.service.start)
         D0, S0 = (X - np.diag((X + Y).sum(axis=1)) for X, Y in ((D0, D1), (S0, S1)))
