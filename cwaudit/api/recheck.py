@@ -231,6 +231,8 @@ def _same_result(document: dict[str, Any], task: Task, result: Source, ledger: L
     certified, contents, options = document.get("result", {}), read(result, "the result"), task.options
     if not certified:
         raise checker.Rejected(f"the certificate judges no result, so it is not about {contents.source}")
+    for name in (name for name in certified if task.problem.why_undefined(name)):
+        raise InputError(f"The certificate's model does not show how {name} is laid out; give --model too")
     if not options.as_:
         contents = by_columns(task.problem, contents, task.result_map, is_one=False)
     # The claim names its points. A file that has its own must have those.

@@ -56,6 +56,9 @@ def as_given(problem: Problem, request: Request) -> Offer:
                     array.values.ravel() if is_vector else array.values, dtype=float, order="C"
                 )
                 names[key] = name
+    asked = _question(problem, request)
+    if arrays and problem.inputs.reading.row_sums == "leak":  # the file's matrix lacks the added state
+        asked |= {key: asked[key][:-1] for key in problem.definition.question if key in stated}
     if not arrays:  # a list of transitions
         matrix = "P" if problem.statement.time == "discrete" else "Q"
         arrays[matrix], names[matrix] = (
@@ -65,7 +68,6 @@ def as_given(problem: Problem, request: Request) -> Offer:
         usual.append(matrix)
     if "lambda" in arrays:  # Python's parameters cannot have that name
         arrays["lambda_"], names["lambda_"] = arrays["lambda"], names["lambda"]
-    asked = _question(problem, request)
     theirs = ARGUMENT_NAMES.get(str(problem.inputs.reading.names), {})
     offer = Offer(asked | arrays, (*usual, *asked), names, {})
     return offer.also_as({new: old for new, old in theirs.items() if new not in arrays})

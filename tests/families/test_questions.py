@@ -144,6 +144,22 @@ def test_a_leak_is_the_chain_with_one_more_state(certified, monkeypatch, diagona
     assert listed.to_json()["model"]["sha256"] == solved.to_json()["model"]["sha256"]
 
 
+def test_under_a_leak_a_solver_gets_the_states_of_its_matrix():
+    def solver(P, reward):
+        return {"total_reward": np.linalg.solve(np.eye(2) - P, reward)}
+
+    model = {"P": [[0.5, 0.25], [0.25, 0.25]], "reward": [1, 2]}
+    assert cwaudit.verify(model, solver=solver, row_sums="leak", target="leak").verdict == "pass"
+
+
+def test_the_blocks_of_an_overloaded_queue_do_not_name_its_figures(tmp_path):
+    model, result = {"D0": -2, "D1": 2, "S0": -1, "S1": 1}, {"wait_probability": 1}
+    cwaudit.check(model, result, certificate=(path := tmp_path / "c.json"))
+    assert cwaudit.recheck(path, model=model, result=result).verdict == "pass"
+    with pytest.raises(cwaudit.InputError, match="give --model too"):
+        cwaudit.recheck(path, result=result)
+
+
 def test_the_rounding_of_doubles_is_no_leak_and_a_typed_lack_is_one():
     asked = {"row_sums": "leak", "target": "leak", "only": "hitting"}
     assert cwaudit.solve({"P": [[1 / 3] * 3] * 3}, **asked)["hitting"].value.tolist() == [0, 0, 0, 1]
