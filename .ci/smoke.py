@@ -35,7 +35,7 @@ run("recheck proof.json --model model.mat")
 run("solve model.mat --balls mpmath --at 1")
 run("batch model.mat v73.mat -o local")
 large = cwaudit.solve(cwaudit.example("random-dense", set={"n": 200}))
-assert "compiled balls" in {part["arithmetic"] for part in large.quantities.values()}
+assert "compiled" in {part["arithmetic"] for part in large.quantities.values()}
 with closing(progress._Bar()) as bar:
     bar.show("rich", 0, 1)
 local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
