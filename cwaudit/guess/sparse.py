@@ -22,8 +22,8 @@ Solver: TypeAlias = Callable[[Compiled, Compiled | None, float], Compiled | None
 NARROW_CUT, WIDEST_CUT = 1_100, 6_000
 SMALL_COMPONENT = 50
 FIRST_RESTARTS, MAX_RESTARTS = 6, 60
-# Sweeps size the solution until ten of them gain less than so many decades, or over this share of their last gain.
-SETTLED_DECADES, EBBING = 1, 0.85
+# Each has ten sweeps.
+MAX_SIZING_ROUNDS = 60
 # Sweeps solve for as long as five of them shrink the change to this share.
 QUICK = 0.3
 # The least residual that the arithmetic can see, relative to its terms.
@@ -159,18 +159,21 @@ def _krylov(N: Any, d: Floats) -> Solver:
         return scaled, np.ldexp(b.head[:, 0], b.exponent[:, 0].astype(np.int32) - exponents), exponents
 
     def grown(sizes: Floats, b: Compiled) -> Floats:
-        """A state behind many loops gains orders of magnitude for hundreds of sweeps. They go on while that ebbs."""
+        """A state behind many loops gains decades for hundreds of sweeps. They go on until less than one is left."""
         nonlocal rounds
-        gain, rounds = np.inf, -1
-        while gain > SETTLED_DECADES:
+        gain = np.inf
+        for rounds in range(MAX_SIZING_ROUNDS):  # noqa: B007 (the solves read it)
             progress("sizing the solution")
             scaled, right, exponents = scaled_by(sizes, b)
             shift = exponents * np.log10(2)
             larger = np.log10(_swept(scaled, d, right, 10 ** (sizes - shift), 10)) + shift
             before, gain = gain, np.max(larger - sizes, where=sizes > -np.inf, initial=0)
-            if not gain < EBBING * before:
+            if not gain < np.inf:
                 break
-            sizes, rounds = larger, rounds + 1
+            sizes = larger
+            # The gains fall like a geometric series.
+            if gain <= (1 - gain / before) / 2:
+                break
         return sizes
 
     def scaled_solve(
@@ -193,7 +196,7 @@ def _krylov(N: Any, d: Floats) -> Solver:
             before, change = change, float(np.linalg.norm(y.copy() - _swept(scaled, d, given, y, 5)))
             if change < accuracy * first:
                 return b.packed((y * is_fed)[:, None], 0, 0, exponents[:, None])
-            if not change < before * (QUICK if done > 2 * rounds else 2):
+            if not change < before * (QUICK if done > min(2 * rounds, MAX_SIZING_ROUNDS // 3) else 2):
                 break
         operator = linalg.LinearOperator((n, n), lambda y: smoothed(d * y - scaled @ y), dtype=np.float64)
         y, _ = linalg.gcrotmk(operator, right, x0=y, rtol=accuracy, maxiter=restarts, m=15, k=8)
