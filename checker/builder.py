@@ -1,4 +1,15 @@
-"""What a family's builder is, and the quantities that every queue reads off its law."""
+"""What a family's builder is, and the quantities that every queue reads off its law.
+
+A wrong builder gives a proved enclosure of the wrong thing. So:
+
+  - `require` every condition under which a formula is right, and add a model that breaks it to
+    `test_each_side_condition_is_checked`;
+  - pass through `machine.choice` each value that is read off an enclosure and shapes the program;
+  - never change which hints an existing quantity asks for, or their order: stored certificates rest on both.
+
+A new family needs its arrays in `ARRAYS` and its builder in `BUILDERS`. A new kind of hint is a method of `Hints`, in
+cwaudit/families/certificate.py.
+"""
 
 from __future__ import annotations
 

@@ -8,6 +8,19 @@ recurrent classes, in whose rows μ is stochastic. Then Z ≤ μ ≤ Y, provided
   - in the rows outside S, R(Y) ≤ 0, strictly wherever Y > 0;
   - in the rows of S, Z vanishes outside the row's class, s = 1 − Z·1 ≥ 0, and every entry has
     R(Y) ≤ 0 or Y ≥ Z + s.
+
+All is checked in exact fractions. As far as the claim needs them, the `proof` holds:
+
+  classes                  but for a chain: a list of {"states": rising indices, "potential": a number for each}
+  Psi, Psi_hat, censoring  of a fluid queue: brackets. The last is of the least W with T₀₊ + T₀₀·W = 0.
+  G, R                     of qbd and mmbm: brackets. mg1 and gm1 have only G.
+  X, X_hat, vector         of mare: brackets, and a positive number for each row of M
+  weights, scale           of gm1: a positive number for each phase; of mmbm: a number s > 0
+  pi                       of a chain: {"pins": a state of each closed class, "lower": vector, "upper": vector}
+
+A bracket is {"lower": Z, "upper": Y}, and perhaps "stochastic": the indices into `classes` that make up S. Each of
+those must be closed, conservative and recurrent, which its potential shows. The brackets Psi, Psi_hat, X and X_hat
+have their columns divided by |c|.
 """
 
 from __future__ import annotations

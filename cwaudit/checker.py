@@ -2267,6 +2267,16 @@ def squared_error_range(
 
 # ============================================================================================================
 # What a family's builder is, and the quantities that every queue reads off its law.
+#
+# A wrong builder gives a proved enclosure of the wrong thing. So:
+#
+#   - `require` every condition under which a formula is right, and add a model that breaks it to
+#     `test_each_side_condition_is_checked`;
+#   - pass through `machine.choice` each value that is read off an enclosure and shapes the program;
+#   - never change which hints an existing quantity asks for, or their order: stored certificates rest on both.
+#
+# A new family needs its arrays in `ARRAYS` and its builder in `BUILDERS`. A new kind of hint is a method of `Hints`, in
+# cwaudit/families/certificate.py.
 
 # No error of a result depends on how far below this the truth lies.
 NEGLIGIBLE = Decimal("1e-2000")
@@ -4583,6 +4593,19 @@ class Replay(WholeMachine):
 #   - in the rows outside S, R(Y) ≤ 0, strictly wherever Y > 0;
 #   - in the rows of S, Z vanishes outside the row's class, s = 1 − Z·1 ≥ 0, and every entry has
 #     R(Y) ≤ 0 or Y ≥ Z + s.
+#
+# All is checked in exact fractions. As far as the claim needs them, the `proof` holds:
+#
+#   classes                  but for a chain: a list of {"states": rising indices, "potential": a number for each}
+#   Psi, Psi_hat, censoring  of a fluid queue: brackets. The last is of the least W with T₀₊ + T₀₀·W = 0.
+#   G, R                     of qbd and mmbm: brackets. mg1 and gm1 have only G.
+#   X, X_hat, vector         of mare: brackets, and a positive number for each row of M
+#   weights, scale           of gm1: a positive number for each phase; of mmbm: a number s > 0
+#   pi                       of a chain: {"pins": a state of each closed class, "lower": vector, "upper": vector}
+#
+# A bracket is {"lower": Z, "upper": Y}, and perhaps "stochastic": the indices into `classes` that make up S. Each of
+# those must be closed, conservative and recurrent, which its potential shows. The brackets Psi, Psi_hat, X and X_hat
+# have their columns divided by |c|.
 
 
 class Class(NamedTuple):
