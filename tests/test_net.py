@@ -222,11 +222,11 @@ def due(stated, names, arithmetic):
     return set(names) - (SOLUTIONS if stated.model.regime == "null-recurrent" else set())
 
 
-# The quick tests take each kind in one regime, and the thorough ones in all three.
+# The quick tests take each family in one regime, and the thorough ones each kind in all three.
 @pytest.mark.parametrize(
     ("kind", "regime", "seed"),
     [
-        *((kind, regime, 1) for kind, regime in zip(MODELS, cycle(REGIMES))),
+        *((kind, regime, 1) for kind, regime in zip(MODELS, cycle(REGIMES)) if "," not in kind),
         *(pytest.param(*pair, 0, marks=pytest.mark.thorough) for pair in product(MODELS, REGIMES)),
     ],
 )

@@ -17,6 +17,7 @@ from cwaudit.output.writing import array_file
 CHAIN = {"Q": [[-1, 1], [3, -3]]}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("words", "name"),
     [

@@ -148,6 +148,7 @@ def walk(n, up, down):
     return sparse.diags_array([np.full(n - 1, up), np.full(n - 1, down)], offsets=[1, -1]).tocsr()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("n", "form"), [(320, sparse.csr_array.toarray), (5001, sparse.coo_array)])
 def test_a_rare_event_is_certified_from_a_matrix_or_a_list(tmp_path, n, form):
     """The mean time to climb against a drift of 2 to 1 is 2ⁿ − n − 1. That takes a pinned state."""

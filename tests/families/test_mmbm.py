@@ -30,6 +30,7 @@ NULL = motion([[0, 1], [1, 0]], [1, -1], [1, 0])
 REDUCIBLE = motion([[0, 1, 1], [0, 0, 0], [0, 0, 0]], [1, -1, 2], [0, 1, 0])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("v", [[1e-30, 2e-30, 3e-30, 1e-30], [1e-30, 1, 0, 1e-12], [1e-40, 0, 1e-40, 0]])
 def test_tiny_variances_take_no_doubling_in_balls_and_are_well_conditioned(v, monkeypatch, tmp_path):
     def in_floats_only(system, support, solve=QuadraticSolver.least_solution):

@@ -78,6 +78,7 @@ def test_these_are_all_the_checks():
     assert {x for x in classes if "check" in vars(x)} == {Unknown, LeastSolution, PerronRoot, Quantile}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kind", [FLINT, DOUBLE_DOUBLE, COMPILED], ids=lambda kind: kind.name)
 @pytest.mark.parametrize("name", EQUATIONS)
 def test_no_two_sides_enclose_another_solution(name, kind):

@@ -322,6 +322,7 @@ def test_an_undecided_row_is_never_green():
     assert of_batch({"rows": found}) == "undecided" and 'errors="1"' in junit.report(found)
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 def test_the_index_sorts(tmp_path):
     playwright = pytest.importorskip("playwright.sync_api")

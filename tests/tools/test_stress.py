@@ -72,6 +72,7 @@ def test_a_right_solver_passes(run):
     assert found["smallest"] is None and not Path("failing-model.npz").exists()
 
 
+@pytest.mark.thorough
 def test_the_smallest_failure_is_confirmed_by_check(run):
     flags = "--budget", 20, "--rtol", 1e-8, "-o", "bug.mat", "--report", "r.html"
     status, out, found = chains(run, "--solver", "mine:wrong_from_three", *flags)
@@ -81,6 +82,7 @@ def test_the_smallest_failure_is_confirmed_by_check(run):
     assert "<svg" in Path("r.html").read_text()
 
 
+@pytest.mark.thorough
 def test_a_death_is_a_finding_and_the_search_goes_on(run, monkeypatch):
     monkeypatch.setattr("cwaudit.tools.stress.CALLS_PER_MODEL", 0)
     status, out, found = chains(run, "--solver", "mine:dies", "--budget", 2)
@@ -139,6 +141,7 @@ def test_octave():
     assert audit.verdict == "pass"
 
 
+@pytest.mark.thorough
 def test_what_a_solver_returns_beside_its_answer_is_neither_guessed_nor_passed_over(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("loose.py").write_text(
