@@ -11,6 +11,7 @@ import sys
 import tarfile
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -31,7 +32,10 @@ def audits(corpus: list[str]) -> Iterator[tuple[str, Any]]:
     }
     for name, model in sorted(models.items()):
         yield f"solve {name}", cwaudit.solve(model, at=[1, 3], quantile=1e-3, moments=2, strict=False)
-        yield f"verify {name}", cwaudit.verify(model, max_steps=300)
+        with suppress(
+            cwaudit.InputError
+        ):  # some families have no algorithm; a lost audit shows as a key gone
+            yield f"verify {name}", cwaudit.verify(model, max_steps=300)
         for result in sorted(model.parent.glob("*.npz")) if isinstance(model, Path) else ():
             if result != model:
                 yield f"check {name}/{result.name}", cwaudit.check(model, result)
