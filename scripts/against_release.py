@@ -31,10 +31,9 @@ def audits(corpus: list[str]) -> Iterator[tuple[str, Any]]:
         path.parent.name: path for folder in corpus for path in sorted(Path(folder).glob("*/model.npz"))
     }
     for name, model in sorted(models.items()):
-        yield f"solve {name}", cwaudit.solve(model, at=[1, 3], quantile=1e-3, moments=2, strict=False)
-        with suppress(
-            cwaudit.InputError
-        ):  # some families have no algorithm; a lost audit shows as a key gone
+        # Some examples bring their own times, or have no algorithm. An audit that is lost shows as a key gone.
+        with suppress(cwaudit.InputError):
+            yield f"solve {name}", cwaudit.solve(model, at=[1, 3], quantile=1e-3, moments=2, strict=False)
             yield f"verify {name}", cwaudit.verify(model, max_steps=300)
         for result in sorted(model.parent.glob("*.npz")) if isinstance(model, Path) else ():
             if result != model:
