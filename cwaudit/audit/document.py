@@ -239,8 +239,9 @@ def _add_details(part: QuantityPart, audit: Audit, solved: Solved, detail: Detai
     part["condition"] = _short(conditions.max(initial=0))
     for entry in part.get("worst_entries", ()):
         entry["condition"] = _short(conditions.reshape(solved.shape)[tuple(entry["index"])])
-    if isinstance(solved, Measurement) and (residual := residual_of(problem, solved)):
-        part["residual"] = {"normwise": ends(residual.normwise), "entrywise": ends(residual.entrywise)}
+    with estimating():
+        if isinstance(solved, Measurement) and (residual := residual_of(problem, solved)):
+            part["residual"] = {"normwise": ends(residual.normwise), "entrywise": ends(residual.entrywise)}
     if detail == Detail.RECORD:
         return
     sizes = solved.laid_out(solved.truth.values.log10_sizes(), np.inf)
@@ -302,9 +303,6 @@ def _add_errors(part: QuantityPart, audit: Audit, found: Measurement) -> None:
         part["entries_by_digits"] = np.bincount(
             len(tops) - np.searchsorted(tops, found.entries.upper.ravel())
         ).tolist()
-    with estimating():
-        if residual := residual_of(audit.problem, found):
-            part["residual"] = {"normwise": ends(residual.normwise), "entrywise": ends(residual.entrywise)}
     if (complement := audit.complements.get(found.name)) is not None:
         part["complement"] = {"error": ends(complement), "correct_digits": correct_digits(complement.upper)}
     if history := audit.histories.get(found.name):
