@@ -86,7 +86,7 @@ def inverse_by_blocks(N: Floats, w: Floats | None = None) -> Floats:
     n, h = len(N), len(N) // 2
     if n <= 32:
         X = np.ascontiguousarray(np.hstack([N, np.zeros((n, 1)) if w is None else w]))
-        exchange = loops.exchange if (loops := _compiled_steps(X)) else _exchange
+        exchange = loops.exchange if (loops := _compiled_steps(X)) else exchange_step
         for k in range(n):
             exchange(X, k, -X[k, k] if w is None else X[k, k + 1 :].sum())
         return X[:, :n]
@@ -98,7 +98,8 @@ def inverse_by_blocks(N: Floats, w: Floats | None = None) -> Floats:
     return Y
 
 
-def _exchange(X: Floats, k: int, pivot: float) -> None:
+def exchange_step(X: Any, k: int, pivot: Any) -> None:
+    """Step k of Gauss–Jordan inversion, in place, for doubles or for balls. X is the matrix negated."""
     X[k, k] = 1
     row, column = X[k] / pivot, X[:, k, None].copy()
     X[:, k] = 0

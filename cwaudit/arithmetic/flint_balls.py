@@ -11,6 +11,7 @@ import numpy as np
 from flint import arb, arb_mat
 
 from cwaudit.arithmetic.balls import Balls
+from cwaudit.arithmetic.elimination import exchange_step
 from cwaudit.arithmetic.matrix import Entries, Exact
 from cwaudit.arithmetic.objects import ObjectBalls, each
 
@@ -139,11 +140,7 @@ def _exchanged(N: Entries, w: Entries | None = None) -> Entries:
     """
     X = N.copy() if w is None else np.hstack([N, w])
     for k in range(len(N)):
-        pivot, X[k, k] = -X[k, k] if w is None else X[k, k + 1 :].sum(), arb(1)
-        row, column = X[k] / pivot, X[:, k, None].copy()
-        X[:, k] = arb(0)
-        X += column * row
-        X[k] = row
+        exchange_step(X, k, -X[k, k] if w is None else X[k, k + 1 :].sum())
     return X[:, : len(N)]
 
 
