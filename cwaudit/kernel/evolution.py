@@ -274,5 +274,5 @@ def _holding(column: Any, centre: Any) -> Any:
     """One ball around `centre` that holds every entry of the column."""
     if not (bits := largest_ratio(column - centre, centre.of(1))) < math.inf:
         return centre.of(math.nan)
-    reach = centre.of(Fraction(2) ** int(bits) if bits > -math.inf else 0)
+    reach = centre.of(Fraction(2) ** math.ceil(bits) if bits > -math.inf else 0)
     return (centre - reach).hull(centre + reach)
