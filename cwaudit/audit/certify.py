@@ -12,7 +12,7 @@ from cwaudit.audit.measure import Measurement, solve_to
 from cwaudit.audit.prover import Attempt, Prover, measured_part
 from cwaudit.checker import Json
 from cwaudit.document.verdict import overall
-from cwaudit.families.certificate import as_certified, is_certifiable, model_part, number, why_uncertifiable
+from cwaudit.families.certificate import is_certifiable, model_part, number, statement_for, why_uncertifiable
 from cwaudit.kernel.quantity import Request
 from cwaudit.kernel.verdict import FAIL, PASS, UNDECIDED, Tolerance
 
@@ -36,7 +36,7 @@ def certificate(audit: Audit, reading: Json) -> Certificate:
         raise Undecided("no quantity was enclosed")
     wanted = wanted or {first: solve_to(problem, first, Request(), digits)[0]}
     undecided = [name for name, verdict in audit.verdicts.items() if verdict == UNDECIDED]
-    model = model_part(as_certified(problem, wanted, digits))
+    model = model_part(statement_for(problem, wanted, digits))
     try:
         prover = Prover(problem, checker.read_model(model), digits, undecided)
     except checker.Malformed as objection:
@@ -57,7 +57,7 @@ def certificate(audit: Audit, reading: Json) -> Certificate:
     claim["not_covered"] = lacking + ["the steps and the rounding bounds"] * bool(audit.subject)
     document = {
         "kind": "cwaudit certificate",
-        # The checkers that people have kept can read all but a list of transitions.
+        # Format 3 adds only the list of transitions.
         "format": 3 if prover.model.listed else 2,
         "producer": f"cwaudit {__version__}",
         "claim": claim,

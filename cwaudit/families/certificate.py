@@ -102,7 +102,7 @@ def _transitions(A: SparseMatrix) -> Json:
     return {"n": A.n, "from": A.rows.tolist(), "to": A.columns.tolist(), "rate": numbers(A.values)}
 
 
-def as_certified(problem: Problem, wanted: Collection[str], digits: int) -> Statement:
+def statement_for(problem: Problem, wanted: Collection[str], digits: int) -> Statement:
     """A large matrix that is mostly zeros is stated as a list, with the same hash, if that can prove what is wanted."""
     statement = problem.statement
     if problem.family != "chain" or problem.n <= MAX_STATED_WHOLE or is_dense(problem.model.rates):
