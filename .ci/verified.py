@@ -20,7 +20,7 @@ from cwaudit.families.gallery import EXAMPLES
 from cwaudit.options import Options
 
 STORED = Path(__file__).resolve().parent.parent / "tests" / "stored"
-TAMPERINGS = 30
+TAMPERINGS = 60
 POINTS = {"at": [0, 3, 20.5], "times": [0, 2.5], "quantile": [0.25, 1e-6]}
 
 

@@ -222,12 +222,15 @@ def due(stated, names, arithmetic):
     return set(names) - (SOLUTIONS if stated.model.regime == "null-recurrent" else set())
 
 
-# The quick tests take each family in one regime, and the thorough ones each kind in all three.
+# Each family in one regime.
+QUICK = {(kind, regime, 1) for kind, regime in zip(MODELS, cycle(REGIMES)) if "," not in kind}
+
+
 @pytest.mark.parametrize(
     ("kind", "regime", "seed"),
     [
-        *((kind, regime, 1) for kind, regime in zip(MODELS, cycle(REGIMES)) if "," not in kind),
-        *(pytest.param(*pair, 0, marks=pytest.mark.thorough) for pair in product(MODELS, REGIMES)),
+        pytest.param(*each, marks=() if each in QUICK else pytest.mark.thorough)
+        for each in product(MODELS, REGIMES, (0, 1))
     ],
 )
 def test_enclosures_hold_the_truth_and_narrow(kind, regime, seed):
