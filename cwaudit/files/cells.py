@@ -2,12 +2,11 @@
 
 import csv
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import islice, repeat
-from operator import eq
-from typing import TypeAlias
+from itertools import islice, starmap
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,14 +18,17 @@ from cwaudit.files.numerals import NotANumberError, why_no_number
 from cwaudit.files.origin import Origin, quoted
 from cwaudit.files.spellings import is_number, join_complex
 from cwaudit.files.text import COMMENT, MARK, numbered_lines, pieces
-from cwaudit.files.vocabulary import Codes, Vocabulary
+from cwaudit.files.texts import Block, Spans, Texts, coded, utf8
+from cwaudit.files.vocabulary import Vocabulary
 
 # With NONE a whole line is one cell.
 SPACE, NONE = " ", "\n"
 # Those that cannot be part of a number or a label come first.
 _DELIMITERS = ";", "\t", "|", ",", SPACE, NONE
-_COMPLEX = re.compile(r"[(jiI](?:(?<=[(j])|m?\b)")
+_IMAGINARY = re.compile(r"im?\b"), re.compile(r"Im?\b")
 _SAMPLE_LINES, _SAMPLE_LENGTH = 100, 1_000
+_IS_BLANK = bytes(chr(byte).isspace() and byte < 128 for byte in range(256))
+_WIDE_BLANK = re.compile(r"[^\S\0-\x7f]")
 _COMMA_DECIMAL = re.compile(r"[-+−]?[0-9]+,[0-9]+(?:[eEdD][-+]?[0-9]+| ?%)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9][0-9]{0,2},[0-9]{3}")
 # Numbers that another delimiter would part.
@@ -34,39 +36,60 @@ _RUN = re.compile(r"[-+0-9.eE/%]*[0-9.%][\s,;|][-+0-9.eE/%\s,;|]*")
 # Fortran's list-directed output writes 3*0.25 for three equal entries.
 _REPEAT = re.compile(r"([1-9][0-9]{0,8})\*(?!10\^)([^*^]+)")
 
-# Each is the number of a line, and the rows from there on.
-Batches: TypeAlias = Iterable[tuple[int, Iterable[Sequence[str]]]]
+
+class Batch(NamedTuple):
+    """Some lines in a row: the number of the first, how many cells each has, and those cells."""
+
+    first_line: int
+    sizes: Indices
+    cells: Spans
+
+    @staticmethod
+    def of(rows: Iterable[Sequence[str]], first_line: int = 1) -> "Batch":
+        flat, sizes = list[str](), []
+        for row in rows:  # Rows that outlived this loop would keep the garbage collector busy.
+            flat += map(str.strip, row)
+            sizes.append(len(row))
+        return Batch(first_line, np.array(sizes, np.intp), Spans.of(flat))
 
 
 class Cells:
     """Row r holds the texts with the codes `codes[starts[r]:starts[r + 1]]`, and stands on `lines[r]`."""
 
-    def __init__(self, batches: Batches, origin: Origin, delimiter: str = "", wrapping: str = "") -> None:
+    def __init__(
+        self, batches: Iterable[Batch], origin: Origin, delimiter: str = "", wrapping: str = ""
+    ) -> None:
         """A sheet has no delimiter. A number may stand between the signs in `wrapping`."""
-        known, nothing, count = Codes(), np.zeros(0, dtype=np.intp), 0
-        codes, lengths, lines = [nothing], [nothing], [nothing]
-        for first, rows in batches:
-            flat, sizes = list[str](), []
-            for row in rows:  # Rows that outlived this loop would keep the garbage collector busy.
-                flat += row
-                sizes.append(len(row))
-            require_within(count := count + len(flat), MAX_CELLS, "cells", origin)
-            codes.append(known.of(flat if delimiter == SPACE else map(str.strip, flat)))
-            lines.append(first + (filled := np.flatnonzero(sizes)))
-            lengths.append(np.array(sizes, np.intp)[filled])
-        self.origin, self.delimiter, self.wrapping, self.texts = origin, delimiter, wrapping, list[str](known)
-        self.codes, self.lengths, self.lines = map(np.concatenate, (codes, lengths, lines))
-        self.starts = np.append(0, self.lengths.cumsum())
-        self._has_commas = not wrapping and "," in "".join(self.texts)
+        lengths, lines = [np.zeros(0, np.int32)], [np.zeros(0, np.uint32)]
+
+        def admitted() -> Iterator[Spans]:
+            count = 0
+            for first_line, sizes, cells in batches:
+                require_within(count := count + len(cells.starts), MAX_CELLS, "cells", origin)
+                lines.append(first_line + (filled := np.flatnonzero(sizes)).astype(np.uint32))
+                lengths.append(sizes[filled].astype(np.int32))
+                yield cells
+
+        self.texts, self.codes = coded(admitted())
+        self.origin, self.delimiter, self.wrapping = origin, delimiter, wrapping.encode()
+        self.lengths, self.lines = np.concatenate(lengths), np.concatenate(lines)
+        self.starts = np.insert(self.lengths, 0, 0).cumsum(dtype=np.int32)
+        self._has_commas = not wrapping and any(b"," in block.tobytes() for block in self.texts.blocks)
+
+    def _bare(self, block: Block) -> Block:
+        """The texts without their wrapping, and with a point for a decimal comma."""
+        if not self._has_commas:
+            return np.strings.strip(block, self.wrapping) if self.wrapping else block
+        texts = (_with_point(x.decode(errors="surrogatepass")) for x in block.tolist())
+        return np.array([x.encode(errors="surrogatepass") for x in texts], block.dtype)
 
     @cached_property
     def numbers(self) -> Vocabulary:
-        bare = map(str.strip, self.texts, repeat(self.wrapping))
-        return Vocabulary([*(map(_with_point, bare) if self._has_commas else bare)], self.origin)
+        return Vocabulary(Texts(map(self._bare, self.texts.blocks)), self.origin)
 
     @cached_property
     def _is_bare_number(self) -> Mask:
-        is_bare = not self.wrapping or np.fromiter(map(eq, self.texts, self.numbers.entries), bool)
+        is_bare = not self.wrapping or self.texts.each(lambda block: block == self._bare(block))
         return self.numbers.is_number & is_bare
 
     def matching(self, pattern: re.Pattern[str], codes: Indices) -> Mask:
@@ -88,7 +111,7 @@ class Cells:
         return bool(is_different) and title.lower() in ("", "index", "id", "unnamed: 0", "#", "no")
 
     def texts_of(self, codes: Indices) -> list[str]:
-        return [*map(self.texts.__getitem__, codes.tolist())]
+        return self.texts.at(codes)
 
     def unmarked(self) -> Indices:
         """The rows that are no comments, in a format that has no labels."""
@@ -99,8 +122,9 @@ class Cells:
 
     def grid(self, rows: Indices, width: int) -> Indices:
         """The codes of these rows, cut or filled up to this width."""
-        found = self.codes.take(self.starts[rows, None] + np.arange(width), mode="clip")
-        found[np.arange(width) >= self.lengths[rows, None]] = 0
+        columns = np.arange(width, dtype=np.int32)
+        found = self.codes.take(self.starts[rows, None] + columns, mode="clip")
+        found[columns >= self.lengths[rows, None]] = 0
         return np.asarray(found)
 
     def place(self, row: int) -> str:
@@ -122,10 +146,11 @@ class Cells:
         return array
 
     def _check_commas(self, codes: Indices, rows: Indices) -> None:
-        texts = self.texts_of(np.unique(codes))
+        texts = self.texts_of(used := np.unique(codes))
         if not (commas := [*filter(_COMMA_DECIMAL.fullmatch, texts)]):
             return
-        row, shown = rows[np.nonzero(codes == self.texts.index(commas[0]))[0][0]], quoted(commas[0])
+        first = np.isin(codes, used[[*map(bool, map(_COMMA_DECIMAL.fullmatch, texts))]]).argmax()
+        row, shown = rows[np.unravel_index(first, codes.shape)[0]], quoted(self.texts[codes.flat[first]])
         if any("." in text for text in texts):
             cause = f"{shown} has a comma while other numbers have a decimal point"
             raise self.fault(row, f"{cause}; write them all with a point and no thousands separator")
@@ -154,17 +179,39 @@ class Cells:
 
 
 def split(text: str, delimiter: str, origin: Origin, first_line: int = 1, wrapping: str = "") -> Cells:
-    def rows(piece: str) -> Iterable[list[str]]:
-        lines, may_be_complex = piece.split("\n"), delimiter == SPACE and _COMPLEX.search(piece)
-        if delimiter == NONE or '"' in piece or "*" in piece or may_be_complex:
-            return (_repeated(cells_of(x, delimiter), origin) for x in _joined(lines))
-        if delimiter == SPACE:
-            return map(str.split, lines)
-        return (x.split(delimiter) if delimiter in x or x.strip() else [] for x in lines)
+    def batch(line: int, piece: str) -> Batch:
+        if _is_plain(piece, delimiter):
+            return Batch(line, *_cut(piece, delimiter))
+        return Batch.of((_repeated(cells_of(x, delimiter), origin) for x in _joined(piece.split("\n"))), line)
 
-    return Cells(
-        ((line, rows(piece)) for line, piece in pieces(text, first_line)), origin, delimiter, wrapping
-    )
+    return Cells(starmap(batch, pieces(text, first_line)), origin, delimiter, wrapping)
+
+
+def _is_plain(piece: str, delimiter: str) -> bool:
+    """Whether `cells_of` would only cut each line at every delimiter: it has no quotes, repeats or complex numbers."""
+    if delimiter == SPACE and ("(" in piece or "j" in piece or any(x.search(piece) for x in _IMAGINARY)):
+        return False
+    has_wide_blank = not piece.isascii() and _WIDE_BLANK.search(piece)
+    return not (delimiter == NONE or '"' in piece or "*" in piece or has_wide_blank)
+
+
+def _cut(piece: str, delimiter: str) -> tuple[Indices, Spans]:
+    """How many cells each line has, and the cells without the blanks around them. A blank line has none."""
+    data = utf8(f"\n{piece}\n")
+    is_blank, is_line_end = np.frombuffer(data.tobytes().translate(_IS_BLANK), bool), data == ord("\n")
+    if delimiter == SPACE:
+        starts, ends = (np.flatnonzero(is_blank[1:] != is_blank[:-1]) + 1).reshape(-1, 2).T
+        return np.diff(np.searchsorted(starts, np.flatnonzero(is_line_end))), Spans(
+            data, starts, ends - starts
+        )
+    is_cut = is_line_end | (data == ord(delimiter))
+    kept = np.flatnonzero(is_cut | ~is_blank)
+    cuts = np.flatnonzero(is_cut[kept])
+    starts, ends = kept[cuts[:-1] + 1], kept[cuts[1:] - 1] + 1
+    bounds = np.flatnonzero(is_line_end[kept[cuts]])
+    sizes, is_cell = np.diff(bounds), np.ones(len(starts), dtype=bool)
+    is_cell[bounds[:-1]] = has_cells = (sizes > 1) | (starts < ends)[bounds[:-1]]
+    return sizes * has_cells, Spans(data, starts[is_cell], np.maximum(ends - starts, 0)[is_cell])
 
 
 def _joined(lines: list[str]) -> list[str]:
@@ -178,7 +225,7 @@ def _joined(lines: list[str]) -> list[str]:
 
 
 def cells_of(line: str, delimiter: str) -> list[str]:
-    if delimiter == NONE or not line.strip(" " if delimiter == "\t" else None):
+    if delimiter == NONE or not (line.strip() or (delimiter == "\t" and "\t" in line)):
         return [line.strip().strip('"')] * bool(line.strip())
     if delimiter == SPACE:
         line = " ".join(join_complex(line).split())

@@ -8,7 +8,7 @@ import numpy as np
 
 from cwaudit._errors import InputError
 from cwaudit.files.array import Array, Precision
-from cwaudit.files.cells import Cells
+from cwaudit.files.cells import Batch, Cells
 from cwaudit.files.chains.edge_list import ends_of
 from cwaudit.files.contents import Skipped, rearranged
 from cwaudit.files.labels import with_names
@@ -30,7 +30,7 @@ def from_rows(index: Sequence[Any] | None, titles: Any, rows: Any, origin: Origi
     try:
         if len(texts) < 2 or len({*map(len, texts)}) > 1 or (index is not None and len(index) != len(rows)):
             return Skipped("is an empty or ragged table")
-        array = read_table(Cells([(0, texts)], origin), has_header=True)
+        array = read_table(Cells([Batch.of(texts, 0)], origin), has_header=True)
     except InputError as error:
         return Skipped(f"is no table of numbers ({str(error).removeprefix(str(origin)).strip(', .')})")
     first, *others = (replace(x, **_BINARY) if is_binary else x for x in array.readings())

@@ -1,10 +1,9 @@
 """The different entries of a file, each read once. Generators are mostly zeros and repeated rates."""
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from fractions import Fraction
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -15,44 +14,36 @@ from cwaudit.arithmetic.tabulated import Tabulated, distinct, products
 from cwaudit.files.array import Array
 from cwaudit.files.numerals import LONG_DIGITS, NotANumberError, Real, Spelling, parts_of, precision_of
 from cwaudit.files.origin import Origin
+from cwaudit.files.texts import Block, Spans, Texts, coded, different
 
 # A text's shape has 0 for each digit, and x for what no plain decimal holds.
-_SHAPE = bytes(48 if 48 <= b <= 57 else b if b in b"+-.eE\n" else 120 for b in range(256))
+_SHAPE = bytes(48 if 48 <= b <= 57 else b if b in b"+-.eE\0" else 120 for b in range(256))
 _PLAIN = re.compile(rb"[-+]?(?=\.?0)(0{0,30})\.?(0{0,30})(?:[eE][-+]?(0{1,3}))?")
 _POWERS = 10 ** np.arange(19)
-_MAX_EXPONENT = 230
-
-
-class Codes(defaultdict[Any, int]):
-    """Numbers the texts as they first appear. The empty one is 0."""
-
-    def __init__(self) -> None:
-        super().__init__(count(1).__next__, {"": 0})
-
-    def of(self, texts: Iterable[Any]) -> Indices:
-        return np.fromiter(map(self.__getitem__, texts), np.intp)
+_MAX_EXPONENT, _AT_ONCE = 230, 2**16
 
 
 class Vocabulary:
     """What each entry is as a number, if it is one. The arrays are indexed by its code."""
 
-    def __init__(self, entries: Sequence[Any], origin: Origin) -> None:
+    def __init__(self, entries: Texts | Sequence[Any], origin: Origin) -> None:
         self.entries, size = entries, len(entries)
         self.is_number, self._is_long, self._is_beyond, self._is_meant = np.zeros((4, size), dtype=bool)
         self.doubles, self._imaginary = np.zeros(size), dict[int, float]()
-        self._numerators, self._scale_of = np.zeros((2, size), dtype=np.int64)
+        self._numerators, self._scale_of = np.zeros(size, np.int64), np.zeros(size, np.int32)
         self._scales = {Fraction(1): 0}
         # Digits, trailing zeros and decimals, as in `Spelling`. −1 stands for none.
         self._spellings = np.full((3, size), -1, dtype=np.int32)
-        if {*map(type, entries)} == {str}:
-            self._read_plain_decimals()
+        if isinstance(entries, Texts):
+            for start, block in zip(entries.starts, entries.blocks, strict=False):
+                for k in range(0, len(block), _AT_ONCE):
+                    self._read_plain_decimals(block[k : k + _AT_ONCE], start + k)
         others = np.flatnonzero(~self.is_number).tolist()
         # Every exponent is admitted before the first is spelt out.
         for code, parts in [(code, parts) for code in others if (parts := parts_of(entries[code], origin))]:
             self._enter(code, *parts)
-        self._exact = Tabulated.of(self._numerators, self._scale_of, [*self._scales], self.doubles)
         self.is_complex: Mask = np.isin(np.arange(size), [*self._imaginary])
-        self.is_finite: Mask = self.is_number & self._exact.table.is_finite[1:]
+        self.is_finite: Mask = self.is_number & ((self._numerators != 0) | (self.doubles == 0))
         self.is_whole: Mask = self.is_finite & (self.doubles == np.floor(self.doubles)) & ~self.is_complex
         self.has_point: Mask = self.is_finite & (self._spellings[2] != 0)
 
@@ -72,22 +63,16 @@ class Vocabulary:
     def _scale(self, scale: Fraction) -> int:
         return self._scales.setdefault(scale, len(self._scales))
 
-    def _read_plain_decimals(self) -> None:
+    def _read_plain_decimals(self, block: Block, first_code: int) -> None:
         """A short cut for most entries, with the same outcome: those of one shape are read as a matrix of digits."""
-        data = "\n".join(self.entries).encode("ascii", "replace")
-        shapes, texts = Codes(), data.translate(_SHAPE).split(b"\n")
-        if len(texts) != len(self.entries):
-            return
-        shape_of, starts = shapes.of(texts), np.cumsum([0, *map(len, texts)]) + np.arange(len(texts) + 1)
-        order, ends = np.argsort(shape_of, kind="stable"), np.bincount(shape_of).cumsum()
-        for k, shape in enumerate(shapes):
-            if k and (parts := _PLAIN.fullmatch(shape)):
-                for first in range(ends[k - 1], ends[k], 2**16):
-                    codes = order[first : min(first + 2**16, ends[k])]
-                    digits = np.frombuffer(data, np.uint8)[starts[codes, None] + np.arange(len(shape))] - 48
-                    self._read_digits(codes, digits, parts)
+        shapes, shape_of = different(np.frombuffer(block.tobytes().translate(_SHAPE), block.dtype))
+        for k, shape in enumerate(shapes.tolist()):
+            if parts := _PLAIN.fullmatch(shape):
+                places = np.flatnonzero(shape_of == k)
+                self._read_digits(first_code + places, block[places], parts)
 
-    def _read_digits(self, codes: Indices, columns: Any, parts: re.Match[bytes]) -> None:
+    def _read_digits(self, codes: Indices, texts: Block, parts: re.Match[bytes]) -> None:
+        columns = texts.view(np.uint8).reshape(len(texts), -1) - 48
         digits = columns[:, [*range(*parts.span(1)), *range(*parts.span(2))]]
         written = columns[:, slice(*parts.span(3))]
         fits = digits @ 10.0 ** np.arange(digits.shape[1])[::-1] < 9.2e18
@@ -99,7 +84,10 @@ class Vocabulary:
         length = np.searchsorted(_POWERS, sizes, "right")
         found, scale_of = distinct(powers + _MAX_EXPONENT)
         scales = [Fraction(10) ** (power - _MAX_EXPONENT) for power in found.tolist()]
-        doubles = np.fromiter(map(float, map(self.entries.__getitem__, codes.tolist())), np.float64)
+        # The quotient of two integers that are doubles is the double nearest to the true one.
+        is_quotient = (sizes < 2**53) & (powers <= 0) & (powers > -len(_POWERS))
+        doubles = sizes / _POWERS[-powers * is_quotient] * (-1.0 if parts[0][:1] == b"-" else 1.0)
+        doubles[~is_quotient] = [*map(float, texts[fits][~is_quotient].tolist())]
         self.is_number[codes], self.doubles[codes], self._numerators[codes] = True, doubles, numerators
         self._scale_of[codes] = np.array([*map(self._scale, scales)], dtype=np.intp)[scale_of]
         self._spellings[:2, codes] = length, (digits[:, ::-1] != 0).argmax(axis=1)
@@ -128,14 +116,17 @@ class Vocabulary:
         if self.is_complex[used].any():
             imaginary = np.zeros(len(self.entries))
             imaginary[[*self._imaginary]] = [*self._imaginary.values()]
-        is_inexact = compact(self._exact[used]).dtype == object
+        scale_of = self._scale_of[used].astype(np.intp)
+        exact = Tabulated.of(self._numerators[used], scale_of, [*self._scales], self.doubles[used])
         return Array(
             origin.name,
             origin.source,
             values=np.asarray(self.doubles[codes]),
             precision=precision_of(spellings, is_beyond),
             imaginary=None if imaginary is None else np.asarray(imaginary[codes]),
-            exact=self._exact.at(np.asarray(codes + 1)) if is_inexact else None,
+            exact=exact.at(np.asarray((counts > 0).cumsum()[codes]))
+            if compact(exact).dtype == object
+            else None,
             prints_doubles=bool(self._is_long[used].any()),
             beyond_double=is_beyond,
             meant_exactly=bool(self._is_meant[used].any()),
@@ -146,5 +137,5 @@ def array_of(entries: Sequence[Any], shape: Sequence[int], origin: Origin) -> Ar
     """The array of these entries, text or numbers, in row-major order. Raises NotANumberError."""
     if {*map(type, entries)} != {str}:
         return Vocabulary(entries, origin).array(np.arange(len(entries)).reshape(shape), origin)
-    codes = (known := Codes()).of(entries)
-    return Vocabulary([*known], origin).array(codes.reshape(shape), origin)
+    texts, codes = coded([Spans.of(entries)])
+    return Vocabulary(texts, origin).array(codes.reshape(shape), origin)

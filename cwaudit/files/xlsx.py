@@ -8,7 +8,7 @@ from typing import IO, Any
 from zipfile import ZipFile
 
 from cwaudit._errors import InputError
-from cwaudit.files.cells import Cells
+from cwaudit.files.cells import Batch, Cells
 from cwaudit.files.contents import Node, Skipped, struct_of
 from cwaudit.files.limits import MAX_LENGTH, MAX_MARKUP_BYTES, MAX_TEXT_FIELDS, require_within
 from cwaudit.files.npy import check_archive
@@ -38,7 +38,9 @@ def read_xlsx(archive: ZipFile, file: IO[bytes], origin: Origin) -> Node:
         load = partial(load_workbook, file, read_only=True, keep_links=False)
         views = [load(data_only=data_only).worksheets for data_only in (True, False)]
         pairs = [(one.title.strip(), _rows(one, twin, origin)) for one, twin in zip(*views, strict=True)]
-        sheets = struct_of(((title, Cells(rows, origin.inside(title))) for title, rows in pairs), origin)
+        sheets = struct_of(
+            ((title, Cells([Batch.of(rows)], origin.inside(title))) for title, rows in pairs), origin
+        )
     if not (filled := sum(cells.codes.any() for cells in sheets.values())):
         raise NoDataError(origin, "is empty")
     tables = {title: table for title, cells in sheets.items() if (table := _table(cells, filled == 1))}
@@ -65,7 +67,7 @@ def _table(cells: Cells, is_alone: bool) -> "Node | None":
         return Skipped(f"is no table of numbers ({str(error).removeprefix(f'{origin}, ').rstrip('.')})")
 
 
-def _rows(sheet: Any, twin: Any, workbook: Origin) -> Iterator[tuple[int, list[list[str]]]]:
+def _rows(sheet: Any, twin: Any, workbook: Origin) -> Iterator[list[str]]:
     origin = workbook.inside(sheet.title)
     height, width = sheet.max_row or 0, sheet.max_column or 0
     require_within(height * width, MAX_TEXT_FIELDS, "fields of text", origin)
@@ -80,8 +82,7 @@ def _rows(sheet: Any, twin: Any, workbook: Origin) -> Iterator[tuple[int, list[l
         cells = [_text(cell, source) for cell, source in zip_longest(values, sources)]
         while cells and cells[-1] is None:
             cells.pop()
-        if cells:
-            yield number, [[cell or "" for cell in cells]]
+        yield [cell or "" for cell in cells]
 
 
 def _text(cell: Any, source: object) -> str | None:

@@ -15,6 +15,8 @@ from cwaudit.arithmetic.sparse import SparseMatrix
 from cwaudit.arithmetic.tabulated import distinct, tabulated
 from cwaudit.files.limits import MAX_SIDE
 
+_AT_ONCE = 2**16
+
 
 @dataclass(frozen=True, eq=False)
 class Statement:
@@ -60,7 +62,7 @@ def _hashed(name: str, values: Exact | SparseMatrix) -> Iterator[bytes]:
             zero * gap + entry for gap, entry in zip(gaps.tolist(), [*spelt.tolist(), b""], strict=True)
         )
     elif entries.dtype == object:
-        yield from (b"".join(spelt[k : k + 2**16].tolist()) for k in range(0, len(spelt), 2**16))
+        yield from (b"".join(spelt[k : k + _AT_ONCE].tolist()) for k in range(0, len(spelt), _AT_ONCE))
     else:
         yield spelt.tobytes()
 
@@ -70,11 +72,13 @@ def _fraction_lines(values: Exact) -> Exact:
     numbers = tabulated(values)
     table, (used, places) = numbers.table, distinct(numbers.places)
     ratios = np.array([scale.as_integer_ratio() for scale in table.scales], dtype=object)
-    short = np.minimum(ratios, 2**62).astype(np.int64)[table.scale_of[used]]
-    fits = (short[:, 1] < 2**62) & (np.abs(table.numerators[used]) < 2**62 // short[:, 0])
-    lines = np.empty(len(used), dtype=object)
-    for part, scales in (fits, short[fits]), (~fits, ratios[table.scale_of[used[~fits]]]):
-        above = table.numerators[used[part]].astype(scales.dtype) * scales[:, 0]
-        reduced = np.column_stack([above, scales[:, 1]]) // np.gcd(above, scales[:, 1])[:, None]
-        lines[part] = (b"%x/%x\n" * len(above) % tuple(reduced.ravel().tolist())).splitlines(keepends=True)
+    capped, lines = np.minimum(ratios, 2**62).astype(np.int64), np.empty(len(used), dtype=object)
+    for k in range(0, len(used), _AT_ONCE):
+        numerators, scale_of = (x[used[k : k + _AT_ONCE]] for x in (table.numerators, table.scale_of))
+        fits = (capped[scale_of, 1] < 2**62) & (np.abs(numerators) < 2**62 // capped[scale_of, 0])
+        for part, scales in (fits, capped[scale_of[fits]]), (~fits, ratios[scale_of[~fits]]):
+            above = numerators[part].astype(scales.dtype) * scales[:, 0]
+            reduced = np.column_stack([above, scales[:, 1]]) // np.gcd(above, scales[:, 1])[:, None]
+            text = b"%x/%x\n" * len(above) % tuple(reduced.ravel().tolist())
+            lines[k + np.flatnonzero(part)] = np.array(text.splitlines(keepends=True), dtype=object)
     return np.asarray(lines[places])

@@ -11,7 +11,9 @@ from hypothesis import given, settings, strategies as st
 
 from cwaudit import InputError
 from cwaudit.files import read, text
+from cwaudit.files.cells import cells_of, split
 from cwaudit.files.origin import Origin
+from cwaudit.files.texts import Texts
 from cwaudit.files.vocabulary import Vocabulary
 from support import problem
 
@@ -192,6 +194,20 @@ def test_every_listed_encoding_gives_the_text_back(tmp_path_factory, written, en
         )
 
 
+@settings(max_examples=150)
+@given(
+    st.text(st.sampled_from("1é.,;| \t\n\x0c\x1f\u2003") | st.just("1"), max_size=40),
+    st.sampled_from(",;\t| "),
+)
+def test_cutting_all_lines_at_once_agrees_with_cutting_each(written, delimiter):
+    rows = [[x.strip() for x in cells_of(line, delimiter)] for line in written.split("\n")]
+    found = split(written, delimiter, Origin(""))
+    assert {line: found.row(k) for k, line in enumerate(found.lines)} == {
+        line: row for line, row in enumerate(rows, 1) if row
+    }
+    assert len(found.texts) == len({"", *(x for row in rows for x in row)})
+
+
 NUMERALS = st.builds(
     lambda form, x: form.format(x),
     st.sampled_from(
@@ -208,6 +224,6 @@ def test_the_short_cut_for_plain_decimals_agrees_with_the_reader_of_single_numbe
         flags = array.prints_doubles, array.beyond_double, array.meant_exactly
         return array.values.tolist(), array.judged.tolist(), array.precision, flags
 
-    assert found(texts) == found([*texts, None])
+    assert found(Texts([np.array(texts, "S")])) == found(texts)
     finite = [x for x in texts if "n" not in x.lower()]
     assert read(finite).arrays[""].judged.tolist() == [*map(Fraction, finite)]

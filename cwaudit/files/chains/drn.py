@@ -34,13 +34,12 @@ def read_drn(text: str, origin: Origin) -> Array:
         raise InputError(f"{origin} does not declare its number of states under @nr_states.")
     check_chain(n := int(header["nr_states"]), 0, origin)
 
-    body = re.sub(r"\n[ \t]*+//.*", "\n", text[end.end() :])
-    body = re.sub(r",(?=[^\s\"]*\])", ", ", body).replace(" : ", " ")
-    cells = split(body, SPACE, origin, head.count("\n") + 1, wrapping="[],!")
+    cells = split(_in_words(text[end.end() :]), SPACE, origin, head.count("\n") + 1, wrapping="[],!")
     first = cells.codes[cells.starts[:-1]]
     is_state, is_action = (cells.matching(re.compile(f"{word}$"), first) for word in ("state", "action"))
     states, actions, moves = map(np.flatnonzero, (is_state, is_action, ~is_state & ~is_action))
-    if (np.diff(is_state.cumsum()[actions]) == 0).any():
+    state_of = is_state.cumsum(dtype=np.int32) - 1
+    if (np.diff(state_of[actions]) == 0).any():
         numbers_of("MDP", origin)
     numbers = cells.numbers.doubles[cells.grid(states, 2)[:, 1]]
     is_in_order = np.append(is_action[1:], True)[states] & (numbers == np.arange(len(states))) & is_state[:1]
@@ -48,7 +47,7 @@ def read_drn(text: str, origin: Origin) -> Array:
         raise cells.fault(row, "each state must follow the one before, and its one action")
     require_count(min(len(states), len(actions)), n, "states", origin)
     (columns,), rates = cells.entries(moves, [n], 0)
-    rows = is_state.cumsum()[moves] - 1
+    rows = state_of[moves].astype(np.intp)
     for state in np.flatnonzero(np.bincount(rows, minlength=n) == 0)[:1]:
         raise InputError(f"{origin}: state {state} has no transition, so the file is cut short or damaged.")
 
@@ -83,6 +82,12 @@ def read_drn(text: str, origin: Origin) -> Array:
     return replace(rates, listing=Listing(n, rows, columns, True, holds, labels, rewards))
 
 
+def _in_words(body: str) -> str:
+    """Without comments and colons, and with a space after each reward."""
+    body = re.sub(r"\n[ \t]*+//.*", "\n", body) if "//" in body else body
+    return re.sub(r",(?=[^\s\"]*\])", ", ", body).replace(" : ", " ")
+
+
 def _rewarded(cells: Cells, rows: Indices, places: Indices) -> Indices:
     """How many amounts stand in the brackets that open at each of these places, if any do."""
     opens = cells.matching(re.compile(r"\["), cells.codes.take(places, mode="clip"))
@@ -96,7 +101,8 @@ def _labels(cells: Cells, starts: Indices, ends: Indices) -> dict[str, Indices]:
     codes = cells.codes[np.arange(len(states)) + (ends - (ends - starts).cumsum())[states]]
     order = np.argsort(codes, kind="stable")
     found, firsts = np.unique(codes[order], return_index=True)
-    return dict(zip(cells.texts_of(found), np.split(states[order], firsts)[1:], strict=True))
+    names, members = cells.texts_of(found), np.split(states[order], firsts)[1:]
+    return {names[k]: members[k] for k in np.argsort(order[firsts])}
 
 
 def _reward(

@@ -120,7 +120,7 @@ def _listed(cells: Cells, rows: Indices, grid: Indices, column: int, title: str)
     codes = np.flatnonzero(first < grid.size)
     are_numbered = numbers.is_whole[codes].all()
     codes = codes[np.argsort((numbers.doubles if are_numbered else first)[codes], kind="stable")]
-    names = [cells.texts[code] for code in codes.tolist()]
+    names = cells.texts_of(codes)
     if are_numbered:  # 1.0 is the state 1, but 01 is not
         names = [x if x.isdecimal() else f"{numbers.doubles[codes[k]]:.0f}" for k, x in enumerate(names)]
     places: dict[str, int] = {}
