@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import gc
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from decimal import Overflow
 from typing import Any
 
@@ -82,7 +84,8 @@ def enclosures(model: Model, claim: Claim, proof: Json, verified: str | None) ->
 
     digits = whole_number(proof, "digits", 1, MAX_DIGITS)
     if verified is None:
-        return built_on(Machine(digits, stored_hints(proof)))
+        guard = whole_number({"guard": MAX_DIGITS} | proof, "guard", 1, MAX_DIGITS)
+        return built_on(Machine(digits, stored_hints(proof), guard))
     built_on(recorder := Recorder(digits, stored_hints(proof)))
     return built_on(Replay(recorder, stored_hints(proof), verified))
 
@@ -125,6 +128,19 @@ def verified_words(verified: str | None) -> list[str]:
     )
 
 
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """The search for cycles would pass over every matrix again and again, and they form none."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@without_collection()
 def recheck(certificate: Json, verified: str | None = None) -> list[str]:
     """The certificate's claim in sentences, once it is proved. Raises Malformed or Rejected if not.
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from decimal import Context, Decimal
+from decimal import Context, Decimal, localcontext
 from fractions import Fraction
 from math import ceil, floor
 from typing import Any
@@ -142,8 +142,8 @@ def check_enclosure(name: str, claimed: Json, truth: Enclosure | Bounds) -> Size
     if isinstance(truth, Enclosure):
         width = max(((high - low) / max(low, -high) for low, high in wide), default=0)
     else:
-        up = directed(9)[1]
-        width = max((up.divide(up.subtract(b, a), max(a, b.copy_negate())) for a, b in wide), default=0)
+        with localcontext(directed(9)[1]):
+            width = max(((b - a) / (a if a > 0 else b.copy_negate()) for a, b in wide), default=0)
     return Size(False, Fraction(width)) if width < 10**100 else INFINITE
 
 

@@ -106,7 +106,8 @@ class ExponentialLaw(Law):
         """initial·exp(Kx): by one series if x is small, and else by squaring the exponential of a short step."""
         if x not in self.crossed:
             n, size, t = self.P.shape[0], self.transposed[1], self.rate * x
-            step = 1 / (256 * size)
+            # Where several terms of the series share a product, a long series is cheaper than more squarings.
+            step = 1 / (size * (2 if self.P.machine.multiplier.is_rough(n) else 256))
             count, part = (
                 divmod(t, step) if n and t * size > (0 if self.squares else n) else (0, t if n else 0 * t)
             )

@@ -7,21 +7,21 @@ so lower sides are rounded down, upper sides up, and nothing more needs proof.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from decimal import (
-    Decimal,
-    localcontext,
-)
+from decimal import Context, Decimal, localcontext
 from fractions import Fraction
+from functools import reduce
 from itertools import chain as joined, compress, starmap
-from operator import add, mul
+from operator import add, mul, truediv
 from typing import Any, NamedTuple
 
-from .decimals import NIL, Multiplier, Rows, directed, entrywise, everywhere
+from .decimals import MAX_DIGITS, NIL, Multiplier, Pair, Rows, directed, entrywise, everywhere, rounded
 from .exact import Matrix
-from .reading import ONE, ZERO, Item, Json, decimal_entries, require, reserve
+from .reading import ONE, ZERO, Item, Json, Rejected, decimal_entries, require, reserve
 
+# How many terms of a large exponential's series share one product. A power of two.
+STRIDE = 4
 # A row of integers, and its denominator.
 ExactRow = tuple[list[int], int]
 # A row, a column, a numerator and a denominator.
@@ -125,13 +125,26 @@ class Listing:
     def T(self) -> Listing:
         return Listing((self.shape[1], self.shape[0]), self.columns, self.rows, self.sides)
 
-    def after(self, row: list[Decimal], side: int) -> list[Decimal]:
-        """The row times this matrix, rounded as the current context says."""
-        found = [NIL] * self.shape[1]
-        for i, j, x in zip(self.rows, self.columns, self.sides[side], strict=True):
-            if y := row[i]:
-                found[j] += x * y
-        return found
+
+def listing_product(A: Rows, B: Listing, entries: list[Decimal], rounding: Context) -> Rows:
+    """A times the matrix that has these entries in B's places."""
+    found = [[NIL] * B.shape[1] for _ in A]
+    with localcontext(rounding):
+        for row, totals in zip(A, found, strict=True):
+            for i, j, x in zip(B.rows, B.columns, entries, strict=True):
+                if y := row[i]:
+                    totals[j] += x * y
+    return found
+
+
+def quotients(rows: list[tuple[list[Decimal], Decimal]], rounding: Context) -> Rows:
+    with localcontext(rounding):
+        return [[x / d if x else NIL for x in row] for row, d in rows]
+
+
+def gathered(A: Rows, width: int, rows: list[int], columns: list[int]) -> Rows:
+    places, zeros = [min(j, width) for j in columns], [NIL] * len(columns)
+    return [list(map([*A[i], NIL].__getitem__, places)) if i < len(A) else zeros for i in rows]
 
 
 class Sides(NamedTuple):
@@ -144,25 +157,25 @@ class Sides(NamedTuple):
 
 
 class Machine:
-    def __init__(self, digits: int, hint: Callable[..., Json]) -> None:
-        """`hint` gives the next hint. It is told the kind of hint and what that is about."""
+    def __init__(self, digits: int, hint: Callable[..., Json], guard: int = MAX_DIGITS) -> None:
+        """`hint` gives the next hint. It is told the kind of hint and what that is about. `guard` is `Multiplier`'s."""
         self.hint, self.count = hint, 0
-        self.set_digits(digits)
+        self.set_digits(digits, guard)
         # The products with an unknown on the right, which later formulas often need again.
-        self.products: dict[tuple[int, int, int], tuple[Rows, Rows, Rows]] = {}
+        self.products: dict[tuple[int, ...], tuple[Pair, Pair, Pair]] = {}
 
-    def set_digits(self, digits: int) -> None:
-        self.digits, self.rounding = digits, directed(digits)
-        self.multiply = [Multiplier(rounding).product for rounding in self.rounding]
+    def set_digits(self, digits: int, guard: int) -> None:
+        self.multiplier = Multiplier(digits, guard)
+        self.digits, self.guard, self.rounding = digits, guard, self.multiplier.rounding
 
     @contextmanager
-    def with_digits(self, digits: int) -> Iterator[None]:
-        before = self.digits
-        self.set_digits(digits)
+    def with_digits(self, digits: int, guard: int | None = None) -> Iterator[None]:
+        before = self.digits, self.guard
+        self.set_digits(digits, guard or self.guard)
         try:
             yield
         finally:
-            self.set_digits(before)
+            self.set_digits(*before)
 
     def choice(self, value: Item) -> Item:
         """Marks a value that was read off an enclosure, and that shapes the program but not its meaning."""
@@ -208,63 +221,65 @@ class Machine:
         match instruction:
             case "constant":
                 require(all(d > 0 and min(row, default=0) >= 0 for row, d in a), "a constant is negative")
-                rows = [([x and Decimal(x) for x in row], Decimal(d)) for row, d in a]
-                lower, upper = (
-                    [[r.divide(x, d) if x else NIL for x in row] for row, d in rows] for r in (down, up)
-                )
-                return Sides(lower, upper)
+                rows = [([Decimal(x) if x else NIL for x in row], Decimal(d)) for row, d in a]
+                return Sides(quotients(rows, down), quotients(rows, up))
             case "polynomial":
-                return Sides(self.evaluate(a, [], 0), self.evaluate(a, [], 1))
+                return Sides(*self.evaluate(a, Pair([], [])))
             case "transpose":
                 lower, upper = (
                     [*map(list, zip(*X, strict=True))] or [[]] * shape[0] for X in (a.lower, a.upper)
                 )
                 return Sides(lower, upper)
             case "gather":
-                height, width = a.shape
-                lower, upper = (
-                    [[X[i][j] if i < height and j < width else NIL for j in b] for i in operands[1]]
-                    for X in (a.lower, a.upper)
-                )
+                lower, upper = (gathered(X, a.shape[1], operands[1], b) for X in (a.lower, a.upper))
                 return Sides(lower, upper)
             case "times":
-                return Sides(
-                    entrywise(down.multiply, a.lower, b.lower), entrywise(up.multiply, a.upper, b.upper)
-                )
+                return Sides(rounded(down, mul, a.lower, b.lower), rounded(up, mul, a.upper, b.upper))
             case "over":
                 require(all(map(all, b.lower)), "a divisor is not proved positive")
-                return Sides(entrywise(down.divide, a.lower, b.upper), entrywise(up.divide, a.upper, b.lower))
+                return Sides(rounded(down, truediv, a.lower, b.upper), rounded(up, truediv, a.upper, b.lower))
             case "monus":
                 return Sides(
                     entrywise(lambda x, y: down.subtract(x, y) if x > y else NIL, a.lower, b.upper),
                     entrywise(lambda x, y: up.subtract(x, y) if x > y else NIL, a.upper, b.lower),
                 )
             case "least":
-                return self.bracket(a, shape, b)
+                if self.multiplier.is_rough(min(shape)) and "slope" not in b:
+                    with suppress(Rejected):  # an ill conditioned equation needs more digits of the widths
+                        return self.bracket(a, shape, b)
+                    self.products.clear()  # they are too wide
+                with self.with_digits(self.digits, MAX_DIGITS):
+                    return self.bracket(a, shape, b)
         assert instruction == "exp"
         return self.exponential(a, b)
 
-    def evaluate(self, term: Box | Term, X: Rows, side: int) -> Rows:
-        """A lower (0) or an upper (1) bound on the polynomial at X."""
+    def evaluate(self, term: Box | Term, X: Pair) -> Pair:
+        """A lower bound on the polynomial at X's lower side, and an upper bound at its upper side."""
         leaf, steps = unwound(term)
-        value = (leaf.lower, leaf.upper)[side] if isinstance(leaf, Box) else X
+        value = Pair(leaf.lower, leaf.upper) if isinstance(leaf, Box) else X
         for step in steps:
             if isinstance(listing := step.operands[1], Listing):
-                with localcontext(self.rounding[side]):
-                    value = [listing.after(row, side) for row in value]
+                value = Pair(*map(listing_product, value, [listing] * 2, listing.sides, self.rounding))
                 continue
-            other = self.evaluate(step.operands[1], X, side)
+            other = self.evaluate(step.operands[1], X)
             if step.operation == "add":
-                with localcontext(self.rounding[side]):
-                    value = entrywise(add, value, other)
-            elif known := self.products.get(key := (id(value), id(other), side)):
+                value = self.sum(value, other)
+            elif known := self.products.get(key := (*map(id, value), *map(id, other))):
                 value = known[0]
             else:
-                found = self.multiply[side](value, other, step.shape[1])
+                found = self.multiplier.product(value, other, step.shape[1])
                 if other is X:  # the factors are kept too, or their ids could pass to other lists
                     self.products[key] = found, value, other
                 value = found
         return value
+
+    def sum(self, A: Pair, B: Pair) -> Pair:
+        down, up = self.rounding
+        return Pair(rounded(down, add, A.lower, B.lower), rounded(up, add, A.upper, B.upper))
+
+    def row_sums(self, A: Rows, side: int) -> list[Decimal]:
+        with localcontext(self.rounding[side]):
+            return [sum(row, NIL) for row in A]
 
     def bracket(self, F: Term, shape: tuple[int, int], hint: Json) -> Sides:
         """The least solution exists and lies between Z and Y if, with R(X) = F(X) − X and 0 ≤ Z ≤ V:
@@ -284,8 +299,8 @@ class Machine:
         require(
             everywhere(lambda z, v, y: 0 <= z <= v and y >= 0, Z, V, Y), "a bracket's sides are out of order"
         )
-        FZ, FY = self.evaluate(F, Z, 0), self.evaluate(F, Y, 1)
-        FV = FY if V is Y else self.evaluate(F, V, 1)
+        FZ, FV = self.evaluate(F, Pair(Z, V))
+        FY = FV if V is Y else self.evaluate(F, Pair(Y, Y)).upper
         require(everywhere(Decimal.__le__, Z, FZ), "the residual of a lower side has a negative entry")
         falls = everywhere(
             lambda z, fz, v, fv: not z or up.subtract(fv, v) < down.subtract(fz, z), Z, FZ, V, FV
@@ -294,35 +309,55 @@ class Machine:
         if not everywhere(Decimal.__le__, FY, Y):
             is_capped = max(row_sum_bounds(F, [ONE] * width)) <= 1
             require(is_capped, "the residual of an upper side has a positive entry")
-            lacking = [
-                [up.subtract(1, total)] * width for (total,) in self.multiply[0](Z, [[Decimal(1)]] * width, 1)
-            ]
+            lacking = [[up.subtract(1, total)] * width for total in self.row_sums(Z, 0)]
             has_room = everywhere(lambda z, s, y, fy: fy <= y or up.add(z, s) <= y, Z, lacking, Y, FY)
             require(has_room, "an upper side has a positive residual and too little room")
         return Sides(Z, Y, slope=None if V is Y else V)
 
     def exponential(self, A: Box, B: Box) -> Sides:
         """Taylor's series. If A's row sums are at most a ≤ (k + 1)/2, the terms from the k-th on add up to
-        less than 4·max(B)·aᵏ/k!. They add nothing to the entries that no path reaches."""
-        up, (n, width) = self.rounding[1], B.shape
-        size = max(joined(*self.multiply[1](A.upper, [[Decimal(1)]] * n, 1)), default=NIL)
+        less than 4·max(B)·aᵏ/k!. They add nothing to the entries that no path reaches.
+
+        The first k terms are Σ Aⁱ·sums[i], where sums[i] = Σ Aʲ·B/(i + j)! over the multiples j < k of the stride.
+        So a stride takes one product. Every path has been followed once Aᵏ·B is 0 wherever sums[0] is.
+        """
+        up, (n, width), product = self.rounding[1], B.shape, self.multiplier.product
+        size, is_rough = max(self.row_sums(A.upper, 1), default=NIL), self.multiplier.is_rough(min(n, width))
         rest = top = up.multiply(4, max(joined(*B.upper), default=NIL))
-        sums, terms, k = [[[NIL] * width] * n] * 2, [B.lower, B.upper], 0
+        step = power = Pair(A.lower, A.upper)
+        sums, term, k = [Pair(*[[[NIL] * width] * n] * 2)], Pair(B.lower, B.upper), 0
+        while is_rough and len(sums) < STRIDE:
+            power, sums = product(power, power, n), sums * 2
         while True:
             if up.multiply(2, size) <= k + 1 and everywhere(
-                lambda x, total: total or not x, terms[1], sums[1]
+                lambda x, total: total or not x, term.upper, sums[0].upper
             ):
-                least = min(filter(None, joined(*sums[1])), default=NIL)
+                least = min(filter(None, joined(*sums[0].upper)), default=NIL)
                 if up.scaleb(rest, self.digits) <= least or k > up.fma(4, size, 10 * self.digits):
                     break
-            k += 1
-            rest = up.divide(up.multiply(rest, size), k)
-            for side, (factor, rounding) in enumerate(zip((A.lower, A.upper), self.rounding, strict=True)):
-                sums[side] = entrywise(rounding.add, sums[side], terms[side])
-                multiplied = self.multiply[side](factor, terms[side], width)
-                terms[side] = [[rounding.divide(x, k) for x in row] for row in multiplied]
-        upper = entrywise(lambda x: x and up.add(x, rest), sums[1])
-        return Sides(sums[0], upper, tail=entrywise(lambda x: x and top, upper), terms=k)
+            divisor = 1
+            for i, total in enumerate(sums):
+                sums[i], k = self.sum(total, divided(term, divisor, self.digits) if i else term), k + 1
+                rest, divisor = up.divide(up.multiply(rest, size), k), divisor * k
+            term = divided(product(power, term, width), divisor, self.digits)
+            if is_rough:  # a small term needs few digits, which makes its product quick
+                term = divided(
+                    term, 1, max(2, self.digits + 1 - negligible_digits(term.upper, sums[0].upper))
+                )
+        found = reduce(lambda inner, outer: self.sum(outer, product(step, inner, width)), reversed(sums))
+        upper = entrywise(lambda x: x and up.add(x, rest), found.upper)
+        return Sides(found.lower, upper, tail=entrywise(lambda x: x and top, upper), terms=k)
+
+
+def divided(A: Pair, divisor: int, digits: int) -> Pair:
+    divisors = [[Decimal(divisor)] * len(row) for row in A.lower]
+    return Pair(*(rounded(r, truediv, side, divisors) for r, side in zip(directed(digits), A, strict=True)))
+
+
+def negligible_digits(term: Rows, total: Rows) -> int:
+    """By about how many digits every entry of the term is smaller than that of the total."""
+    pairs = zip(joined(*term), joined(*total), strict=True)
+    return max(0, min((y.adjusted() - x.adjusted() if y else 0 for x, y in pairs if x), default=0))
 
 
 def row_sum_bounds(F: Box | Term, u: list[Fraction]) -> list[Fraction]:

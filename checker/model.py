@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import struct
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import pairwise, starmap
 from operator import lt
@@ -112,9 +112,12 @@ class Model:
     arrays: dict[str, list[Fraction]]
     # In place of a chain's matrix among the arrays.
     listed: Transitions | None = None
+    matrices: dict[str, Matrix] = field(default_factory=dict, init=False, compare=False)
 
     def matrix(self, name: str) -> Matrix:
-        return Matrix.of(self.arrays[name], *self.shapes[name])
+        if name not in self.matrices:
+            self.matrices[name] = Matrix.of(self.arrays[name], *self.shapes[name])
+        return self.matrices[name]
 
     def rates(self, name: str) -> Matrix:
         require(min((A := self.matrix(name)).integers()) >= 0, f"{name} has a negative entry")
@@ -295,10 +298,12 @@ def double_bytes(x: Fraction) -> bytes:
     signed, bottom = x.as_integer_ratio()
     if not (top := abs(signed)):
         return bytes(8)
-    exponent = top.bit_length() - bottom.bit_length()
+    length = top.bit_length()
+    exponent = length - bottom.bit_length()
     if bottom.bit_count() != 1 or not -1074 <= exponent <= 1023:
         return b""
-    last_place = max(exponent - 52, -1074)
-    significand, rest = divmod(top << max(-last_place, 0), bottom << max(last_place, 0))
-    bits = ((signed < 0) << 63) + ((last_place + 1074) << 52) + significand
-    return b"" if rest else bits.to_bytes(8, "little")
+    # A subnormal number has fewer bits.
+    precision = 53 if exponent >= -1022 else exponent + 1075
+    significand = top << precision >> length
+    bits = ((signed < 0) << 63) + ((exponent + 1075 - precision) << 52) + significand
+    return bits.to_bytes(8, "little") if significand << length == top << precision else b""

@@ -106,7 +106,7 @@ def number(text: Any, most_bits: int = MAX_BITS_IN_FORMAT_1) -> Fraction:
     if len(text) > most_bits // 4:
         raise Malformed(f"a number is over the limit of {most_bits // 4} characters")
     if match := HEX.fullmatch(text):
-        top, power, bottom = int(match[1], 16), int(match[2] or 0), int(match[3] or "1", 16)
+        top, power, bottom = int(match[1], 16), int(match[2] or 0), int(match[3], 16) if match[3] else 1
         if abs(power) > most_bits:
             raise Malformed(f"an exponent is over the limit of {most_bits}")
         expect(bottom != 0, "a fraction has denominator 0")
@@ -138,7 +138,8 @@ def reserve(bits: int) -> None:
 
 
 def bits_in(x: Fraction) -> int:
-    return x.numerator.bit_length() + x.denominator.bit_length()
+    top, bottom = x.as_integer_ratio()
+    return top.bit_length() + bottom.bit_length()
 
 
 def flatten(nested: Any, shape: Shape, name: str) -> list[Any]:

@@ -14,6 +14,7 @@ only make it refuse. cwaudit's docs/certificates.md describes the format.
 
 from __future__ import annotations
 
+import gc
 import hashlib
 import json
 import os
@@ -22,11 +23,13 @@ import struct
 import subprocess
 import sys
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import (
     MAX_EMAX,
+    MAX_PREC,
     MIN_EMIN,
     ROUND_CEILING,
     ROUND_FLOOR,
@@ -39,9 +42,10 @@ from decimal import (
 )
 from fractions import Fraction
 from functools import cache, cached_property, reduce
-from itertools import accumulate, chain as joined, compress, pairwise, permutations, starmap
+from itertools import accumulate, chain as joined, compress, islice, pairwise, permutations, repeat, starmap
 from math import ceil, comb, factorial, floor, isqrt, lcm, prod
-from operator import add, lt, mul
+from operator import add, lt, mul, pos, sub, truediv
+from struct import Struct
 from typing import Any, NamedTuple, TypeVar
 
 # ============================================================================================================
@@ -142,7 +146,7 @@ def number(text: Any, most_bits: int = MAX_BITS_IN_FORMAT_1) -> Fraction:
     if len(text) > most_bits // 4:
         raise Malformed(f"a number is over the limit of {most_bits // 4} characters")
     if match := HEX.fullmatch(text):
-        top, power, bottom = int(match[1], 16), int(match[2] or 0), int(match[3] or "1", 16)
+        top, power, bottom = int(match[1], 16), int(match[2] or 0), int(match[3], 16) if match[3] else 1
         if abs(power) > most_bits:
             raise Malformed(f"an exponent is over the limit of {most_bits}")
         expect(bottom != 0, "a fraction has denominator 0")
@@ -174,7 +178,8 @@ def reserve(bits: int) -> None:
 
 
 def bits_in(x: Fraction) -> int:
-    return x.numerator.bit_length() + x.denominator.bit_length()
+    top, bottom = x.as_integer_ratio()
+    return top.bit_length() + bottom.bit_length()
 
 
 def flatten(nested: Any, shape: Shape, name: str) -> list[Any]:
@@ -528,9 +533,12 @@ class Model:
     arrays: dict[str, list[Fraction]]
     # In place of a chain's matrix among the arrays.
     listed: Transitions | None = None
+    matrices: dict[str, Matrix] = field(default_factory=dict, init=False, compare=False)
 
     def matrix(self, name: str) -> Matrix:
-        return Matrix.of(self.arrays[name], *self.shapes[name])
+        if name not in self.matrices:
+            self.matrices[name] = Matrix.of(self.arrays[name], *self.shapes[name])
+        return self.matrices[name]
 
     def rates(self, name: str) -> Matrix:
         require(min((A := self.matrix(name)).integers()) >= 0, f"{name} has a negative entry")
@@ -711,21 +719,27 @@ def double_bytes(x: Fraction) -> bytes:
     signed, bottom = x.as_integer_ratio()
     if not (top := abs(signed)):
         return bytes(8)
-    exponent = top.bit_length() - bottom.bit_length()
+    length = top.bit_length()
+    exponent = length - bottom.bit_length()
     if bottom.bit_count() != 1 or not -1074 <= exponent <= 1023:
         return b""
-    last_place = max(exponent - 52, -1074)
-    significand, rest = divmod(top << max(-last_place, 0), bottom << max(last_place, 0))
-    bits = ((signed < 0) << 63) + ((last_place + 1074) << 52) + significand
-    return b"" if rest else bits.to_bytes(8, "little")
+    # A subnormal number has fewer bits.
+    precision = 53 if exponent >= -1022 else exponent + 1075
+    significand = top << precision >> length
+    bits = ((signed < 0) << 63) + ((exponent + 1075 - precision) << 52) + significand
+    return bits.to_bytes(8, "little") if significand << length == top << precision else b""
 
 
 # ============================================================================================================
 # Matrices of nonnegative decimals, rounded down or up. Exponents may have 18 digits.
 
 MAX_DIGITS = 19_000
-# From this order on, a product is quicker in long integers.
-PACKED_ORDER = 12
+# From this order on, a product is quicker in long integers, once so many rows have paid for the conversion.
+PACKED_ORDER, PACKED_ROWS = 12, 4
+# From this one on, it pays to keep few digits of its width.
+ROUGH_ORDER = 48
+# Every so many entries are looked at, to see how many digits a matrix knows.
+SAMPLED = 7
 NIL = Decimal(0)
 Rows = list[list[Decimal]]
 
@@ -739,70 +753,175 @@ def directed(digits: int) -> tuple[Context, Context]:
     return down, up
 
 
-def entrywise(function: Callable[..., Item], *matrices: Rows) -> list[list[Item]]:
+EXACT = directed(MAX_PREC)[1]
+
+
+def entrywise(function: Callable[..., Item], *matrices: list[list[Any]]) -> list[list[Item]]:
     return [list(map(function, *rows)) for rows in zip(*matrices, strict=True)]
+
+
+def rounded(rounding: Context, function: Callable[..., Item], *matrices: Rows) -> list[list[Item]]:
+    with localcontext(rounding):
+        return entrywise(function, *matrices)
 
 
 def everywhere(test: Callable[..., object], *matrices: Rows) -> bool:
     return all(map(all, entrywise(test, *matrices)))
 
 
-class Scaled(NamedTuple):
-    """A matrix as whole multiples of 10^−shift, with its rows packed into long integers, by bytes an entry."""
+class Pair(NamedTuple):
+    """The two sides of a nonnegative matrix. No entry of the lower exceeds that of the upper."""
 
-    source: Rows
-    shift: int
-    rows: list[list[int]]
-    bits: int
-    packed: dict[int, list[int]]
+    lower: Rows
+    upper: Rows
+
+
+class Integers:
+    """A matrix of nonnegative integers."""
+
+    def __init__(self, rows: list[list[int]]) -> None:
+        self.rows, self.bits = rows, max(map(max, rows)).bit_length()
+        # By the bytes of an entry: each row as one long integer.
+        self.packed: dict[int, list[int]] = {}
+
+    def times(self, other: Integers, cut: int = 0) -> Iterator[list[int]]:
+        """The rows of the product, less the last `cut` bytes of each entry.
+
+        Each is a combination of the other's packed rows, in which an entry has room for the largest sum.
+        """
+        size = max((self.bits + other.bits + len(other.rows).bit_length()) // 8 + 1, cut)
+        if size not in other.packed:
+            lines = (b"".join(map(int.to_bytes, row, repeat(size))) for row in other.rows)
+            other.packed[size] = list(map(int.from_bytes, lines))
+        layout, packed = Struct(f"{size - cut}s{cut}x" * len(other.rows[0])), other.packed[size]
+        for row in self.rows:
+            line = sum(map(mul, filter(None, row), compress(packed, row)))
+            yield list(map(int.from_bytes, layout.unpack(line.to_bytes(layout.size))))
+
+
+class Scaled:
+    """A matrix between `low` and `high`, which are in units of 10^exponent."""
+
+    def __init__(self, sides: Pair, exponent: int, cut: int) -> None:
+        self.exponent, self.cut, shift = exponent, cut, repeat(Decimal(-exponent))
+        self.low = Integers([list(map(floor, map(EXACT.scaleb, row, shift))) for row in sides.lower])
+        self.high = Integers([list(map(ceil, map(EXACT.scaleb, row, shift))) for row in sides.upper])
+
+    @cached_property
+    def parts(self) -> tuple[list[list[int]], list[list[int]]]:
+        """high − low, and high/256^cut rounded up."""
+        bits = 8 * self.cut
+        coarse = [[-(-x >> bits) for x in row] for row in self.high.rows]
+        return entrywise(sub, self.high.rows, self.low.rows), coarse
+
+    @cached_property
+    def beside(self) -> Integers:
+        return Integers(list(map(add, *self.parts)))
+
+    @cached_property
+    def stacked(self) -> Integers:
+        gap, coarse = self.parts
+        return Integers(coarse + gap)
+
+
+class Factor:
+    """What products need to know of a matrix. It is kept, as one matrix is often a factor many times in a row."""
+
+    def __init__(self, sides: Pair) -> None:
+        self.sides, self.forms = sides, dict[tuple[int, int], Scaled]()
+        # How many rows it has multiplied from the right.
+        self.uses = 0
+
+    @cached_property
+    def sizes(self) -> range:
+        """From the least to the largest exponent of an entry that is not 0."""
+        entries = [*filter(None, joined(*self.sides.lower, *self.sides.upper))] or [Decimal(1)]
+        return range(min(entries).adjusted(), max(entries).adjusted())
+
+    @cached_property
+    def known_digits(self) -> int:
+        """About how many digits the sides share in the entry that is known best, of a sample."""
+        sample = zip(*(islice(joined(*side), 0, None, SAMPLED) for side in self.sides), strict=True)
+        shared = (y.adjusted() - (y - x).adjusted() if x < y else MAX_DIGITS for x, y in sample if y)
+        with localcontext(directed(9)[1]):
+            return max(0, max(shared, default=MAX_DIGITS))
+
+    def scaled(self, digits: int, cut: int) -> Scaled:
+        """With so many digits in the least entry that is not 0."""
+        if (digits, cut) not in self.forms:
+            self.forms[digits, cut] = Scaled(self.sides, self.sizes.start + 1 - digits, cut)
+        return self.forms[digits, cut]
 
 
 class Multiplier:
-    def __init__(self, rounding: Context) -> None:
-        self.rounding = rounding
-        # The last right factor, as one matrix is often applied to many rows in turn.
-        self.last: Scaled | None = None
+    """Encloses products. Those of large matrices are found in integers, and rounded once.
 
-    def product(self, A: Rows, B: Rows, width: int) -> Rows:
-        with localcontext(self.rounding):
-            if min(len(B), width) >= PACKED_ORDER and A and (found := self.in_integers(A, B)):
-                return found
-            columns = list(zip(*B, strict=True)) or [()] * width
-            return [
-                [sum(map(mul, row, column), NIL) for column in columns]
-                if len(factors := [x for x in row if x]) == len(row)
-                else [sum(map(mul, factors, compress(column, row)), NIL) for column in columns]
-                for row in A
-            ]
+    With a `guard` below `digits`, a product of wide matrices keeps only about so many digits of its own width. Its
+    operands are then cut to the digits that they know and so many more, and its upper side follows from the lower:
+    if a ≤ A ≤ a′ and b ≤ B ≤ b′, then ab ≤ AB ≤ ab + (a′ − a)b′ + a′(b′ − b). The two differences are short integers,
+    and so are their cofactors once they are rounded up. The sides are sound whatever digits are kept.
+    """
 
-    def scaled(self, A: Rows) -> Scaled | None:
-        """None if the entries differ so much in size that integers would be long."""
-        sizes = [x.adjusted() for row in A for x in row if x] or [0]
-        if max(sizes) - min(sizes) > 2 * self.rounding.prec:
-            return None
-        shift = self.rounding.prec - 1 - min(sizes)
-        rows = [[int(x.scaleb(shift).to_integral_value()) if x else 0 for x in row] for row in A]
-        return Scaled(A, shift, rows, max(map(max, rows)).bit_length(), {})
+    def __init__(self, digits: int, guard: int) -> None:
+        self.digits, self.guard, self.rounding = digits, guard, directed(digits)
+        self.recent: deque[Factor] = deque(maxlen=2)
 
-    def in_integers(self, A: Rows, B: Rows) -> Rows | None:
-        """Each row of the product is a combination of B's packed rows, whose entries have room not to overlap."""
-        self.last = right = self.last if self.last and self.last.source is B else self.scaled(B)
-        if not (right and (left := self.scaled(A))):
-            return None
-        size = (left.bits + right.bits + len(B).bit_length()) // 8 + 1
-        if size not in right.packed:
-            right.packed[size] = [
-                int.from_bytes(b"".join(x.to_bytes(size, "big") for x in row), "big") for row in right.rows
-            ]
-        length, shift, packed = size * len(B[0]), -left.shift - right.shift, right.packed[size]
-        lines = (
-            sum(map(mul, filter(None, row), compress(packed, row))).to_bytes(length, "big")
-            for row in left.rows
-        )
-        return [
-            [Decimal(int.from_bytes(line[k : k + size], "big")).scaleb(shift) for k in range(0, length, size)]
-            for line in lines
+    def is_rough(self, order: int) -> bool:
+        return self.guard < self.digits and order >= ROUGH_ORDER
+
+    def product(self, A: Pair, B: Pair, width: int) -> Pair:
+        if A.lower and (order := min(len(B.lower), width)) >= PACKED_ORDER:
+            left, right = self.factor(A), self.factor(B)
+            right.uses += len(A.lower)
+            # Entries of very different sizes would make the integers long.
+            if right.uses >= PACKED_ROWS and max(len(left.sizes), len(right.sizes)) <= 2 * self.digits:
+                return self.rough(left, right) if self.is_rough(order) else self.sharp(left, right)
+        return Pair(*map(dot_products, A, B, [width] * 2, self.rounding))
+
+    def factor(self, A: Pair) -> Factor:
+        known = (x for x in self.recent if x.sides.lower is A.lower and x.sides.upper is A.upper)
+        self.recent.append(found := next(known, None) or Factor(A))
+        return found
+
+    def sharp(self, left: Factor, right: Factor) -> Pair:
+        A, B = left.scaled(self.digits, 0), right.scaled(self.digits, 0)
+        return self.in_decimals([A.low.times(B.low), A.high.times(B.high)], 1, A.exponent + B.exponent)
+
+    def rough(self, left: Factor, right: Factor) -> Pair:
+        # A few rows may be multiplied thousands of times in turn, and each time adds its share to their width.
+        guard = self.guard * (1 if len(left.sides.lower) >= ROUGH_ORDER else 2)
+        digits = min(self.digits, guard + min(left.known_digits, right.known_digits))
+        cut = max(digits - guard, 0) * 5 // 12
+        A, B = left.scaled(digits, cut), right.scaled(digits, cut)
+        lower, gaps = [*A.low.times(B.low, cut)], A.beside.times(B.stacked)
+        # The 1 is for the bytes that were cut. They are 0 if x is, as a product of two positive entries is longer.
+        upper = [
+            [x + gap + 1 if x else gap for x, gap in zip(*rows, strict=True)]
+            for rows in zip(lower, gaps, strict=True)
         ]
+        return self.in_decimals([lower, upper], 256**cut, A.exponent + B.exponent)
+
+    def in_decimals(self, sides: Iterable[Iterable[list[int]]], factor: int, exponent: int) -> Pair:
+        """Each side times factor·10^exponent."""
+        found = []
+        for rows, rounding in zip(sides, self.rounding, strict=True):
+            with localcontext(rounding):
+                unit = repeat(Decimal(factor).scaleb(exponent))
+                found.append([list(map(mul, row, unit)) for row in rows])
+        return Pair(*found)
+
+
+def dot_products(A: Rows, B: Rows, width: int, rounding: Context) -> Rows:
+    """The sums are taken with more digits, so that they are as sharp as those in integers."""
+    columns = list(zip(*B, strict=True)) or [()] * width
+    with localcontext(rounding, prec=2 * rounding.prec + 20):
+        sums = [
+            [sum(map(mul, row, column), NIL) for column in columns]
+            if len(factors := [x for x in row if x]) == len(row)
+            else [sum(map(mul, factors, compress(column, row)), NIL) for column in columns]
+            for row in A
+        ]
+    return rounded(rounding, pos, sums)
 
 
 # ============================================================================================================
@@ -811,6 +930,8 @@ class Multiplier:
 # It follows formal/Checker.v, which is proved sound. All but `least` and `exp` are monotone in each operand,
 # so lower sides are rounded down, upper sides up, and nothing more needs proof.
 
+# How many terms of a large exponential's series share one product. A power of two.
+STRIDE = 4
 # A row of integers, and its denominator.
 ExactRow = tuple[list[int], int]
 # A row, a column, a numerator and a denominator.
@@ -914,13 +1035,26 @@ class Listing:
     def T(self) -> Listing:
         return Listing((self.shape[1], self.shape[0]), self.columns, self.rows, self.sides)
 
-    def after(self, row: list[Decimal], side: int) -> list[Decimal]:
-        """The row times this matrix, rounded as the current context says."""
-        found = [NIL] * self.shape[1]
-        for i, j, x in zip(self.rows, self.columns, self.sides[side], strict=True):
-            if y := row[i]:
-                found[j] += x * y
-        return found
+
+def listing_product(A: Rows, B: Listing, entries: list[Decimal], rounding: Context) -> Rows:
+    """A times the matrix that has these entries in B's places."""
+    found = [[NIL] * B.shape[1] for _ in A]
+    with localcontext(rounding):
+        for row, totals in zip(A, found, strict=True):
+            for i, j, x in zip(B.rows, B.columns, entries, strict=True):
+                if y := row[i]:
+                    totals[j] += x * y
+    return found
+
+
+def quotients(rows: list[tuple[list[Decimal], Decimal]], rounding: Context) -> Rows:
+    with localcontext(rounding):
+        return [[x / d if x else NIL for x in row] for row, d in rows]
+
+
+def gathered(A: Rows, width: int, rows: list[int], columns: list[int]) -> Rows:
+    places, zeros = [min(j, width) for j in columns], [NIL] * len(columns)
+    return [list(map([*A[i], NIL].__getitem__, places)) if i < len(A) else zeros for i in rows]
 
 
 class Sides(NamedTuple):
@@ -933,25 +1067,25 @@ class Sides(NamedTuple):
 
 
 class Machine:
-    def __init__(self, digits: int, hint: Callable[..., Json]) -> None:
-        """`hint` gives the next hint. It is told the kind of hint and what that is about."""
+    def __init__(self, digits: int, hint: Callable[..., Json], guard: int = MAX_DIGITS) -> None:
+        """`hint` gives the next hint. It is told the kind of hint and what that is about. `guard` is `Multiplier`'s."""
         self.hint, self.count = hint, 0
-        self.set_digits(digits)
+        self.set_digits(digits, guard)
         # The products with an unknown on the right, which later formulas often need again.
-        self.products: dict[tuple[int, int, int], tuple[Rows, Rows, Rows]] = {}
+        self.products: dict[tuple[int, ...], tuple[Pair, Pair, Pair]] = {}
 
-    def set_digits(self, digits: int) -> None:
-        self.digits, self.rounding = digits, directed(digits)
-        self.multiply = [Multiplier(rounding).product for rounding in self.rounding]
+    def set_digits(self, digits: int, guard: int) -> None:
+        self.multiplier = Multiplier(digits, guard)
+        self.digits, self.guard, self.rounding = digits, guard, self.multiplier.rounding
 
     @contextmanager
-    def with_digits(self, digits: int) -> Iterator[None]:
-        before = self.digits
-        self.set_digits(digits)
+    def with_digits(self, digits: int, guard: int | None = None) -> Iterator[None]:
+        before = self.digits, self.guard
+        self.set_digits(digits, guard or self.guard)
         try:
             yield
         finally:
-            self.set_digits(before)
+            self.set_digits(*before)
 
     def choice(self, value: Item) -> Item:
         """Marks a value that was read off an enclosure, and that shapes the program but not its meaning."""
@@ -997,63 +1131,65 @@ class Machine:
         match instruction:
             case "constant":
                 require(all(d > 0 and min(row, default=0) >= 0 for row, d in a), "a constant is negative")
-                rows = [([x and Decimal(x) for x in row], Decimal(d)) for row, d in a]
-                lower, upper = (
-                    [[r.divide(x, d) if x else NIL for x in row] for row, d in rows] for r in (down, up)
-                )
-                return Sides(lower, upper)
+                rows = [([Decimal(x) if x else NIL for x in row], Decimal(d)) for row, d in a]
+                return Sides(quotients(rows, down), quotients(rows, up))
             case "polynomial":
-                return Sides(self.evaluate(a, [], 0), self.evaluate(a, [], 1))
+                return Sides(*self.evaluate(a, Pair([], [])))
             case "transpose":
                 lower, upper = (
                     [*map(list, zip(*X, strict=True))] or [[]] * shape[0] for X in (a.lower, a.upper)
                 )
                 return Sides(lower, upper)
             case "gather":
-                height, width = a.shape
-                lower, upper = (
-                    [[X[i][j] if i < height and j < width else NIL for j in b] for i in operands[1]]
-                    for X in (a.lower, a.upper)
-                )
+                lower, upper = (gathered(X, a.shape[1], operands[1], b) for X in (a.lower, a.upper))
                 return Sides(lower, upper)
             case "times":
-                return Sides(
-                    entrywise(down.multiply, a.lower, b.lower), entrywise(up.multiply, a.upper, b.upper)
-                )
+                return Sides(rounded(down, mul, a.lower, b.lower), rounded(up, mul, a.upper, b.upper))
             case "over":
                 require(all(map(all, b.lower)), "a divisor is not proved positive")
-                return Sides(entrywise(down.divide, a.lower, b.upper), entrywise(up.divide, a.upper, b.lower))
+                return Sides(rounded(down, truediv, a.lower, b.upper), rounded(up, truediv, a.upper, b.lower))
             case "monus":
                 return Sides(
                     entrywise(lambda x, y: down.subtract(x, y) if x > y else NIL, a.lower, b.upper),
                     entrywise(lambda x, y: up.subtract(x, y) if x > y else NIL, a.upper, b.lower),
                 )
             case "least":
-                return self.bracket(a, shape, b)
+                if self.multiplier.is_rough(min(shape)) and "slope" not in b:
+                    with suppress(Rejected):  # an ill conditioned equation needs more digits of the widths
+                        return self.bracket(a, shape, b)
+                    self.products.clear()  # they are too wide
+                with self.with_digits(self.digits, MAX_DIGITS):
+                    return self.bracket(a, shape, b)
         assert instruction == "exp"
         return self.exponential(a, b)
 
-    def evaluate(self, term: Box | Term, X: Rows, side: int) -> Rows:
-        """A lower (0) or an upper (1) bound on the polynomial at X."""
+    def evaluate(self, term: Box | Term, X: Pair) -> Pair:
+        """A lower bound on the polynomial at X's lower side, and an upper bound at its upper side."""
         leaf, steps = unwound(term)
-        value = (leaf.lower, leaf.upper)[side] if isinstance(leaf, Box) else X
+        value = Pair(leaf.lower, leaf.upper) if isinstance(leaf, Box) else X
         for step in steps:
             if isinstance(listing := step.operands[1], Listing):
-                with localcontext(self.rounding[side]):
-                    value = [listing.after(row, side) for row in value]
+                value = Pair(*map(listing_product, value, [listing] * 2, listing.sides, self.rounding))
                 continue
-            other = self.evaluate(step.operands[1], X, side)
+            other = self.evaluate(step.operands[1], X)
             if step.operation == "add":
-                with localcontext(self.rounding[side]):
-                    value = entrywise(add, value, other)
-            elif known := self.products.get(key := (id(value), id(other), side)):
+                value = self.sum(value, other)
+            elif known := self.products.get(key := (*map(id, value), *map(id, other))):
                 value = known[0]
             else:
-                found = self.multiply[side](value, other, step.shape[1])
+                found = self.multiplier.product(value, other, step.shape[1])
                 if other is X:  # the factors are kept too, or their ids could pass to other lists
                     self.products[key] = found, value, other
                 value = found
         return value
+
+    def sum(self, A: Pair, B: Pair) -> Pair:
+        down, up = self.rounding
+        return Pair(rounded(down, add, A.lower, B.lower), rounded(up, add, A.upper, B.upper))
+
+    def row_sums(self, A: Rows, side: int) -> list[Decimal]:
+        with localcontext(self.rounding[side]):
+            return [sum(row, NIL) for row in A]
 
     def bracket(self, F: Term, shape: tuple[int, int], hint: Json) -> Sides:
         """The least solution exists and lies between Z and Y if, with R(X) = F(X) − X and 0 ≤ Z ≤ V:
@@ -1073,8 +1209,8 @@ class Machine:
         require(
             everywhere(lambda z, v, y: 0 <= z <= v and y >= 0, Z, V, Y), "a bracket's sides are out of order"
         )
-        FZ, FY = self.evaluate(F, Z, 0), self.evaluate(F, Y, 1)
-        FV = FY if V is Y else self.evaluate(F, V, 1)
+        FZ, FV = self.evaluate(F, Pair(Z, V))
+        FY = FV if V is Y else self.evaluate(F, Pair(Y, Y)).upper
         require(everywhere(Decimal.__le__, Z, FZ), "the residual of a lower side has a negative entry")
         falls = everywhere(
             lambda z, fz, v, fv: not z or up.subtract(fv, v) < down.subtract(fz, z), Z, FZ, V, FV
@@ -1083,35 +1219,55 @@ class Machine:
         if not everywhere(Decimal.__le__, FY, Y):
             is_capped = max(row_sum_bounds(F, [ONE] * width)) <= 1
             require(is_capped, "the residual of an upper side has a positive entry")
-            lacking = [
-                [up.subtract(1, total)] * width for (total,) in self.multiply[0](Z, [[Decimal(1)]] * width, 1)
-            ]
+            lacking = [[up.subtract(1, total)] * width for total in self.row_sums(Z, 0)]
             has_room = everywhere(lambda z, s, y, fy: fy <= y or up.add(z, s) <= y, Z, lacking, Y, FY)
             require(has_room, "an upper side has a positive residual and too little room")
         return Sides(Z, Y, slope=None if V is Y else V)
 
     def exponential(self, A: Box, B: Box) -> Sides:
         """Taylor's series. If A's row sums are at most a ≤ (k + 1)/2, the terms from the k-th on add up to
-        less than 4·max(B)·aᵏ/k!. They add nothing to the entries that no path reaches."""
-        up, (n, width) = self.rounding[1], B.shape
-        size = max(joined(*self.multiply[1](A.upper, [[Decimal(1)]] * n, 1)), default=NIL)
+        less than 4·max(B)·aᵏ/k!. They add nothing to the entries that no path reaches.
+
+        The first k terms are Σ Aⁱ·sums[i], where sums[i] = Σ Aʲ·B/(i + j)! over the multiples j < k of the stride.
+        So a stride takes one product. Every path has been followed once Aᵏ·B is 0 wherever sums[0] is.
+        """
+        up, (n, width), product = self.rounding[1], B.shape, self.multiplier.product
+        size, is_rough = max(self.row_sums(A.upper, 1), default=NIL), self.multiplier.is_rough(min(n, width))
         rest = top = up.multiply(4, max(joined(*B.upper), default=NIL))
-        sums, terms, k = [[[NIL] * width] * n] * 2, [B.lower, B.upper], 0
+        step = power = Pair(A.lower, A.upper)
+        sums, term, k = [Pair(*[[[NIL] * width] * n] * 2)], Pair(B.lower, B.upper), 0
+        while is_rough and len(sums) < STRIDE:
+            power, sums = product(power, power, n), sums * 2
         while True:
             if up.multiply(2, size) <= k + 1 and everywhere(
-                lambda x, total: total or not x, terms[1], sums[1]
+                lambda x, total: total or not x, term.upper, sums[0].upper
             ):
-                least = min(filter(None, joined(*sums[1])), default=NIL)
+                least = min(filter(None, joined(*sums[0].upper)), default=NIL)
                 if up.scaleb(rest, self.digits) <= least or k > up.fma(4, size, 10 * self.digits):
                     break
-            k += 1
-            rest = up.divide(up.multiply(rest, size), k)
-            for side, (factor, rounding) in enumerate(zip((A.lower, A.upper), self.rounding, strict=True)):
-                sums[side] = entrywise(rounding.add, sums[side], terms[side])
-                multiplied = self.multiply[side](factor, terms[side], width)
-                terms[side] = [[rounding.divide(x, k) for x in row] for row in multiplied]
-        upper = entrywise(lambda x: x and up.add(x, rest), sums[1])
-        return Sides(sums[0], upper, tail=entrywise(lambda x: x and top, upper), terms=k)
+            divisor = 1
+            for i, total in enumerate(sums):
+                sums[i], k = self.sum(total, divided(term, divisor, self.digits) if i else term), k + 1
+                rest, divisor = up.divide(up.multiply(rest, size), k), divisor * k
+            term = divided(product(power, term, width), divisor, self.digits)
+            if is_rough:  # a small term needs few digits, which makes its product quick
+                term = divided(
+                    term, 1, max(2, self.digits + 1 - negligible_digits(term.upper, sums[0].upper))
+                )
+        found = reduce(lambda inner, outer: self.sum(outer, product(step, inner, width)), reversed(sums))
+        upper = entrywise(lambda x: x and up.add(x, rest), found.upper)
+        return Sides(found.lower, upper, tail=entrywise(lambda x: x and top, upper), terms=k)
+
+
+def divided(A: Pair, divisor: int, digits: int) -> Pair:
+    divisors = [[Decimal(divisor)] * len(row) for row in A.lower]
+    return Pair(*(rounded(r, truediv, side, divisors) for r, side in zip(directed(digits), A, strict=True)))
+
+
+def negligible_digits(term: Rows, total: Rows) -> int:
+    """By about how many digits every entry of the term is smaller than that of the total."""
+    pairs = zip(joined(*term), joined(*total), strict=True)
+    return max(0, min((y.adjusted() - x.adjusted() if y else 0 for x, y in pairs if x), default=0))
 
 
 def row_sum_bounds(F: Box | Term, u: list[Fraction]) -> list[Fraction]:
@@ -1537,7 +1693,8 @@ class ExponentialLaw(Law):
         """initial·exp(Kx): by one series if x is small, and else by squaring the exponential of a short step."""
         if x not in self.crossed:
             n, size, t = self.P.shape[0], self.transposed[1], self.rate * x
-            step = 1 / (256 * size)
+            # Where several terms of the series share a product, a long series is cheaper than more squarings.
+            step = 1 / (size * (2 if self.P.machine.multiplier.is_rough(n) else 256))
             count, part = (
                 divmod(t, step) if n and t * size > (0 if self.squares else n) else (0, t if n else 0 * t)
             )
@@ -4326,8 +4483,8 @@ def check_enclosure(name: str, claimed: Json, truth: Enclosure | Bounds) -> Size
     if isinstance(truth, Enclosure):
         width = max(((high - low) / max(low, -high) for low, high in wide), default=0)
     else:
-        up = directed(9)[1]
-        width = max((up.divide(up.subtract(b, a), max(a, b.copy_negate())) for a, b in wide), default=0)
+        with localcontext(directed(9)[1]):
+            width = max(((b - a) / (a if a > 0 else b.copy_negate()) for a, b in wide), default=0)
     return Size(False, Fraction(width)) if width < 10**100 else INFINITE
 
 
@@ -4957,7 +5114,8 @@ def enclosures(model: Model, claim: Claim, proof: Json, verified: str | None) ->
 
     digits = whole_number(proof, "digits", 1, MAX_DIGITS)
     if verified is None:
-        return built_on(Machine(digits, stored_hints(proof)))
+        guard = whole_number({"guard": MAX_DIGITS} | proof, "guard", 1, MAX_DIGITS)
+        return built_on(Machine(digits, stored_hints(proof), guard))
     built_on(recorder := Recorder(digits, stored_hints(proof)))
     return built_on(Replay(recorder, stored_hints(proof), verified))
 
@@ -5000,6 +5158,19 @@ def verified_words(verified: str | None) -> list[str]:
     )
 
 
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """The search for cycles would pass over every matrix again and again, and they form none."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@without_collection()
 def recheck(certificate: Json, verified: str | None = None) -> list[str]:
     """The certificate's claim in sentences, once it is proved. Raises Malformed or Rejected if not.
 

@@ -87,3 +87,10 @@ def in_this_process(monkeypatch):
     """For tests of what is said of a solver, rather than of how it is run."""
     monkeypatch.setattr("cwaudit.solvers.python.Worker", _InThisProcess)
     monkeypatch.setattr(sys, "path", [*sys.path])
+
+
+@pytest.fixture
+def all_rough(monkeypatch):
+    """The checker multiplies matrices of any order as it does large ones."""
+    for name in "PACKED_ORDER", "PACKED_ROWS", "ROUGH_ORDER":
+        monkeypatch.setattr(f"cwaudit.checker.{name}", 1)

@@ -64,7 +64,7 @@ def certificate(audit: Audit, reading: Json) -> Certificate:
         "reading": reading,
         "model": model,
         **({"result": {name: measured_part(found) for name, found in measured.items()}} if measured else {}),
-        "proof": {"digits": best.hints.digits, "hints": best.hints.given},
+        "proof": {"digits": best.hints.digits, "guard": best.hints.guard, "hints": best.hints.given},
     }
 
     # Two neighbouring levels cover a quantile, but not the error of one.

@@ -90,7 +90,7 @@ class Prover:
         rates, arguments = self.model.listed and self.problem.model.rates, self.arguments(wanted)
         hints = Hints(digits, attempt=failed, rates=rates, most_bits=most_bits)
         attempt = Attempt(hints, hopeless=set(self.undecided))
-        builder = checker.builder_of(checker.Machine(digits, hints), self.model, arguments)
+        builder = checker.builder_of(checker.Machine(digits, hints, hints.guard), self.model, arguments)
         for name, axis in builder.axes().items():
             if (found := wanted.get(name)) is None:
                 continue

@@ -40,6 +40,7 @@ from cwaudit.models.statement import Statement
 
 # How many of the checker's digits a nonlinear bracket leaves for its own check.
 CHECKING_DIGITS = 11
+GUARD_DIGITS = 3
 # A tail that is known this closely, and still cannot be told from a probability, is taken to equal it.
 TIE = Fraction(1, 10**20)
 # What the certificate of a list of transitions is sure to reach, and what it cannot cover.
@@ -160,6 +161,11 @@ class Hints(LinearHints):
     given: list[Json] = field(default_factory=list)
     # Whether a tail could not be told from a probability, which leaves its quantile less sharp.
     met_a_tie: bool = False
+
+    @property
+    def guard(self) -> int:
+        """The digits of a width that large products keep: few at first, and all once that has failed."""
+        return self.digits if self.attempt else GUARD_DIGITS
 
     def __call__(self, kind: str, *about: Any) -> Json:
         progress("writing the certificate")

@@ -63,10 +63,12 @@ def test_the_finite_instructions_hold_the_exact_values(digits, n, spread):
     assert_holds(*found[2], width=F(100 * n, 10**digits))
 
 
-@pytest.mark.parametrize("digits", [1, 2, 4, 25])
+@pytest.mark.parametrize(("digits", "guard"), [(1, 1), (2, 2), (4, 4), (25, 25), (4, 1), (25, 3)])
 @pytest.mark.parametrize("size", [F(1, 1000), 1, 20])
-def test_the_exponential_holds_the_truth_and_keeps_zeros(digits, size):
-    chance, m = random.Random(digits), Machine(digits, None)
+def test_the_exponential_holds_the_truth_and_keeps_zeros(digits, guard, size, request):
+    chance, m = random.Random(digits), Machine(digits, None, guard)
+    if guard < digits:
+        request.getfixturevalue("all_rough")
     A, B = np.triu(fractions(chance, 4, 4)), fractions(chance, 4, 2, spread=30)
     A, B[3, 0] = A * size / A.sum(), F(0)
     with mpmath.workdps(120):

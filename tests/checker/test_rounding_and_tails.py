@@ -1,5 +1,6 @@
 """The checker's rigorous terms that honest hints never need: each meets wide operands, few digits or a false hint."""
 
+import random
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction as F
@@ -12,7 +13,7 @@ import pytest
 from cwaudit import checker
 from cwaudit.checker import Machine, Rejected, spanning
 from cwaudit.families.certificate import Hints
-from test_machine import NULL, TRANSIENT, assert_holds, least, matrix
+from test_machine import NULL, TRANSIENT, assert_holds, fractions, least, matrix
 
 
 def constant(m, values):
@@ -46,6 +47,41 @@ def test_packed_sums_of_the_largest_entries_do_not_overlap(digits):
     m = Machine(digits, None)
     for B in A, A / 2:
         assert_holds(constant(m, A.T) @ constant(m, B), A.T @ B)
+
+
+@pytest.mark.usefixtures("all_rough")
+@pytest.mark.parametrize(("digits", "guard"), [(2, 1), (9, 1), (9, 3), (20, 1), (20, 4), (9, 9)])
+@pytest.mark.parametrize("known", [0, 1, 5, 30])
+def test_a_product_with_few_digits_of_its_width_holds_both_ends(digits, guard, known):
+    chance, m = random.Random(digits + known), Machine(digits, None, guard)
+    for n in [1, 2, 3] * 10:
+        A, B, a, b = (fractions(chance, n, n, spread=1) for _ in range(4))
+        high_A, high_B = A + a * chance.randint(0, 1) / 10**known, B + b * chance.randint(0, 1) / 10**known
+        left, right = wide(m, A, high_A), wide(m, B, high_B)
+        found = left @ right
+        for end in "lower", "upper":
+            x, y = (np.frompyfunc(F, 1, 1)(np.array(getattr(box, end))) for box in (left, right))
+            assert_holds(found, x @ y)
+            assert ((x @ y != 0) == np.array(getattr(found, end)).astype(bool)).all()
+
+
+@pytest.mark.usefixtures("all_rough")
+def test_a_rough_product_is_hardly_wider_than_a_sharp_one():
+    def width(guard):
+        chance, m = random.Random(0), Machine(30, None, guard)
+        A = fractions(chance, 4, 4, zeros=0)
+        found = wide(m, A, A * (1 + F(1, 10**12))) @ constant(m, A)
+        return np.array(found.upper) - np.array(found.lower)
+
+    assert (width(30) < width(3)).all()
+    assert (width(3) < width(30) * Decimal("1.1")).all()
+
+
+@pytest.mark.usefixtures("all_rough")
+def test_an_ill_conditioned_bracket_gets_all_the_digits_of_its_widths():
+    slow = F(1, 10**8)
+    found = least(Machine(30, None, 1), (slow / 3, 1 - slow, 0), lower="0.33333333", upper="0.33333334")
+    assert ends(found) == (Decimal("0.33333333"), Decimal("0.33333334"))
 
 
 NEAR = [F(x) + F(k, 10**places) for x in ("1/2", 1) for k in (-3, 0, 1, 4) for places in (1, 2, 3)]
@@ -84,7 +120,7 @@ def test_the_missing_mass_is_rounded_up():
 def test_each_side_of_a_product_is_kept_apart():
     m, X = Machine(2, None), [[Decimal("0.77")]]
     square = checker.Term((1, 1)) @ checker.Term((1, 1))
-    assert [m.evaluate(square, X, side)[0][0] for side in (0, 1)] == [Decimal("0.59"), Decimal("0.60")]
+    assert m.evaluate(square, checker.Pair(X, X)) == ([[Decimal("0.59")]], [[Decimal("0.60")]])
 
 
 def test_a_row_sum_is_bounded_by_the_largest_weight():
@@ -92,8 +128,10 @@ def test_a_row_sum_is_bounded_by_the_largest_weight():
     assert checker.row_sum_bounds(term, [F(1), F(1)]) == [3, 3]
 
 
-def test_the_exponential_follows_every_path_and_waits_until_its_terms_fall():
-    m = Machine(2, None)
+@pytest.mark.usefixtures("all_rough")
+@pytest.mark.parametrize("guard", [1, 2])
+def test_the_exponential_follows_every_path_and_waits_until_its_terms_fall(guard):
+    m = Machine(2, None, guard)
     found = m.exp(constant(m, np.eye(4, k=1) / 2**40), constant(m, [[0], [0], [0], [1]]))
     assert found.upper[0][0] >= F(1, 6 * 2**120)
     assert m.exponential(constant(m, 60), constant(m, 1)).terms + 1 >= 2 * 60
