@@ -260,14 +260,11 @@ def _same_result(document: dict[str, Any], task: Task, result: Source, ledger: L
             raise checker.Rejected(
                 f"the certificate is about another {name} than the one in {contents.source}"
             )
+        taken = task.problem.quantities[name].arguments(task.problem.model, submissions[name].request)
         asked = claim.arguments.get(name)
-        if (
-            isinstance(asked, list)
-            and list(getattr(submissions[name].request, str(claim.axes[name]))) != asked
-        ):
-            raise checker.Rejected(
-                f"the certificate is about {name} at other points than those of {contents.source}"
-            )
+        if asked is not None and taken != (tuple(asked) if isinstance(asked, list) else asked,):
+            way = "in another form than that" if claim.axes[name] == "form" else "at other points than those"
+            raise checker.Rejected(f"the certificate is about {name} {way} of {contents.source}")
     how = _read_with(options, [*keywords_of(Results), "names", "exact_decimals"], task.result_map)
     statements = [f"The result that it judges ({', '.join(certified)}) is the one in {contents.source}{how}."]
     if histories := [name for name, each in submissions.items() if len(each.iterates) > 1]:

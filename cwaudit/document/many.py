@@ -42,8 +42,9 @@ class ProblemPart(TypedDict):
 
 class BaselinePart(TypedDict):
     path: str
-    # By solver, problem and quantity.
+    # By solver, problem and quantity: the upper end of each error, and the lower.
     errors: dict[str, dict[str, dict[str, float]]]
+    least_errors: NotRequired[dict[str, dict[str, dict[str, float]]]]
 
 
 class SuitePart(TypedDict):

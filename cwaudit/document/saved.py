@@ -65,7 +65,9 @@ def _parts(document: Any, name: str) -> Iterator[tuple[str, Any]]:
 
 
 def _migrate(part: Any) -> None:
-    """Version 0.1 did not list all the grounds of an undecided verdict."""
+    """Version 0.1 did not list all the grounds of an undecided verdict, and a baseline once had only upper ends."""
+    if (baseline := part.get("suite", {}).get("baseline")) and "least_errors" not in baseline:
+        part["verdict"] = verdict.of_comparison(part)
     if part["verdict"] != "undecided" or "on_purpose" in part:
         return
     if "quantities" in part:

@@ -1,7 +1,7 @@
 """Every verdict is given here: when a document is made, and again when it is read back."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from cwaudit.document.audit import Grounds, Omissions, RequirementPart, Verdict
 from cwaudit.document.many import BatchDocument, ComparisonDocument, RowVerdict, RunPart, StressDocument
@@ -67,37 +67,55 @@ def of_run(run: RunPart) -> Verdict | Literal["not-applicable"]:
     return of_audit(run["audit"]) if run["audit"] else "fail" if run.get("breakdown") else "not-applicable"
 
 
-def errors_of(run: RunPart) -> dict[str, float]:
-    """By quantity that has a finite result, a proved bound on its error. From 1 on there is no digit left to lose."""
+def errors_of(run: RunPart, end: Literal["lower", "upper"]) -> dict[str, float]:
+    """By quantity that has a finite result, this end of its error. From 1 on there is no digit left to lose."""
     if not (audit := run["audit"]):
         return {}
     lost = {x.get("quantity") for x in audit["findings"] if x["code"] == "not-finite"}
     judged = ((name, x) for name, x in audit["quantities"].items() if x["verdict"] and name not in lost)
-    return {name: min(float(x["error"]["upper"]), 1.0) for name, x in judged}
+    unproved = dict.fromkeys(audit.get("unproved", ()), float(end == "upper"))
+    return unproved | {name: min(float(x["error"][end]), 1.0) for name, x in judged}
 
 
-def regressions(document: ComparisonDocument) -> Iterator[tuple[str, str, str, float, float | None]]:
-    """Each solver, problem and quantity whose error has grown tenfold, or is gone; with the error then and now.
+class Change(NamedTuple):
+    """A result that is not proved to be as good as the baseline's. It fails if it is proved to be worse."""
+
+    verdict: Verdict
+    solver: str
+    problem: str
+    quantity: str
+    # The upper ends of its errors. None if there is no result now.
+    then: float
+    now: float | None
+
+
+def regressions(document: ComparisonDocument) -> Iterator[Change]:
+    """Each result whose error may have grown tenfold, or that is gone.
 
     An error below the unit roundoff counts as that. A lone solver may have changed its name.
     """
-    baseline, solvers = document["suite"]["baseline"], {run["solver"] for run in document["runs"]}
-    before = baseline["errors"] if baseline else {}
-    now = {(run["solver"], run["model"]): errors_of(run) for run in document["runs"]}
-    for solver, problems in before.items():
-        solver = min(solvers) if len(solvers) == len(before) == 1 else solver
+    if not (baseline := document["suite"]["baseline"]):
+        return
+    runs, solvers = {(x["solver"], x["model"]): x for x in document["runs"]}, baseline["errors"]
+    names = {solver for solver, _ in runs}
+    for before, problems in solvers.items():
+        solver = min(names) if len(names) == len(solvers) == 1 else before
         for problem, errors in problems.items():
-            for name, error in errors.items():
-                found = now.get((solver, problem), {}).get(name)
-                if found is None or found >= 10 * max(error, 2.0**-53):
-                    yield solver, problem, name, error, found
+            run = runs.get((solver, problem))
+            lower, upper = (errors_of(run, "lower"), errors_of(run, "upper")) if run else ({}, {})
+            for name, most in errors.items():
+                least = baseline.get("least_errors", solvers).get(before, {}).get(problem, {}).get(name, 0)
+                if name not in upper or lower[name] >= 10 * max(most, 2.0**-53):
+                    yield Change("fail", solver, problem, name, most, upper.get(name))
+                elif upper[name] >= 10 * max(least, 2.0**-53):
+                    yield Change("undecided", solver, problem, name, most, upper[name])
 
 
 def of_comparison(document: ComparisonDocument) -> Verdict:
     if "suite" in document and document["suite"]["baseline"]:
-        return "fail" if any(regressions(document)) else "pass"
-    runs = map(of_run, document["runs"])
-    return covering((verdict for verdict in runs if verdict != "not-applicable"), document)
+        runs = (covering(["pass"], run["audit"] or Omissions()) for run in document["runs"])
+        return covering([*runs, *(change.verdict for change in regressions(document))], document)
+    return covering((x for x in map(of_run, document["runs"]) if x != "not-applicable"), document)
 
 
 def of_stress(document: StressDocument) -> Verdict:

@@ -18,6 +18,10 @@ RECORDING_SLOWDOWN = 10
 SHORT_SECONDS = 0.02
 
 
+class Unfit(InputError):
+    """The solver cannot be called on such models."""
+
+
 class Signature(NamedTuple):
     # Each with its default if that is a number or text, None for any other, or REQUIRED.
     parameters: Mapping[str, Any]
@@ -80,42 +84,35 @@ def _bits(answer: Answer) -> dict[tuple[int, str], list[bytes]]:
     return {(k, name): [of(x.values), of(x.imaginary)] for k, name, x in arrays}
 
 
-def answer_of(
-    values: Mapping[int, Any],
-    *,
-    has_ended: bool = True,
-    steps: int | None = None,
-    seconds: float | None = None,
-    has_warned: bool = False,
-) -> Answer:
-    """From what a solver gave at each step: arrays, dicts of them or files. Every digit is kept."""
-    iterates, about = dict[int, Contents](), dict[str, float]()
+def answer_of(values: Mapping[int, Any], **observed: Any) -> Answer:
+    """From what a solver gave at each step: arrays, dicts of them or files. Every digit is kept.
+
+    `observed` has the answer's other fields, unless the solver reports them.
+    """
+    iterates, reported = dict[int, Contents](), dict[str, Any]()
     for k, value in values.items():
         try:
-            iterates[k], about = _without_figures(read(value, "the result"))
+            contents = read(value, "the result")
         except InputError as fault:
             if k == max(values):
                 raise Breakdown("unreadable", f"gave an unreadable result: {fault}") from None
-    return Answer(
-        iterates,
-        has_ended,
-        int(about["steps"]) if "steps" in about else steps,
-        about.get("seconds", seconds),
-        has_warned or bool(about.get("warned")),
-    )
+            continue
+        reported = _figures(contents)
+        iterates[k] = replace(
+            contents, arrays={x: y for x, y in contents.arrays.items() if x not in reported}
+        )
+    has_warned = reported.pop("warned", False) | observed.pop("has_warned", False)
+    return Answer(iterates, has_warned=has_warned, **observed | reported)
 
 
-def _without_figures(contents: Contents) -> tuple[Contents, dict[str, float]]:
-    """A result may also hold the `steps` and the `seconds` of its own run, and whether it has `warned`."""
-    numbers = (
-        (key, contents.arrays[key].values) for key in ("steps", "seconds", "warned") if key in contents.arrays
-    )
-    figures: dict[str, float] = {
-        key: float(x.item()) for key, x in numbers if x.size == 1 and 0 <= x.item() < 2**53
-    }
-    return replace(
-        contents, arrays={key: x for key, x in contents.arrays.items() if key not in figures}
-    ), figures
+def _figures(contents: Contents) -> dict[str, Any]:
+    """What a result says of its own run. An array that cannot be such a figure stays, to be accounted for."""
+    found: dict[str, Any] = {}
+    for key, kind in ("steps", int), ("seconds", float), ("warned", bool):
+        if (array := contents.arrays.get(key)) and array.values.size == 1 and array.imaginary is None:
+            number = array.values.item()
+            found |= {key: kind(number)} if 0 <= number < 2**53 and kind(number) == number else {}
+    return found
 
 
 class Theorem(ABC):

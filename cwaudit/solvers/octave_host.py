@@ -115,24 +115,24 @@ class Host:
         savemat(self._folder / "request.mat", for_octave(request), long_field_names=True)
         return self._told("", echo=not more)
 
-    def _plainly(self, function: Function, calls: list[Any]) -> float:
-        """The seconds that they took."""
+    def _plainly(self, function: Function, calls: list[Any]) -> dict[str, Any]:
+        """What was observed of them, as an answer has it."""
         outcome, *said = self._served(function, calls)
         if outcome == "error":
             raise failure(function, {*calls[0][1]}, *said)
-        seconds, path, library = said
+        seconds, warned, path, library = said
         folders = (
             x for x in path.split(os.pathsep) if x not in {".", str(RUNTIME), *library.split(os.pathsep)}
         )
         self._seen[function.title] = (*dict.fromkeys([function.folder, *folders]),)
-        return float(seconds)
+        return {"seconds": float(seconds), "has_warned": bool(warned)}
 
     def answer(self, function: Function, order: Order) -> Answer:
-        seconds = self._plainly(function, [call_of(function, order.arguments, order.outputs)])
-        return self._read("result.mat", order, seconds)
+        observed = self._plainly(function, [call_of(function, order.arguments, order.outputs)])
+        return self._read("result.mat", order, **observed)
 
-    def _read(self, file: str, order: Order, seconds: float | None = None) -> Answer:
-        answer = answer_of({0: self._folder / file}, seconds=seconds)
+    def _read(self, file: str, order: Order, **observed: Any) -> Answer:
+        answer = answer_of({0: self._folder / file}, **observed)
         arrays = {
             (name := "" if label == NAMELESS and "" in order.outputs else label): replace(
                 x, name=name, source="the result"

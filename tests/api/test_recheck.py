@@ -112,3 +112,25 @@ def test_a_certificate_may_be_about_either_reading_of_decimals(tmp_path, exact, 
     assert cwaudit.recheck(path, result=result).verdict == "pass"
     assert cwaudit.recheck(path, model=DECIMALS, exact_decimals=not exact).verdict == "fail"
     assert cwaudit.recheck(path, result=result, exact_decimals=not exact).verdict == "fail"
+
+
+def test_a_claim_in_another_form_is_about_another_result(tmp_path):
+    """One number is the value from the start, here 1. For the one transient state it would be 1/4."""
+    model, path = {"Q": [[0, 0, 0], [3, -4, 1], [0, 0, 0]], "target": [0, 0, 1]}, tmp_path / "c.json"
+    started, result = model | {"initial": [0, 0, 1]}, {"hitting": [0.25]}
+    assert cwaudit.check(started, result, certificate=path).verdict == "fail"
+    honest = json.loads(path.read_text())
+    assert cwaudit.recheck(path, model=started, result=result).verdict == "pass"
+    assert cwaudit.check(model, result, certificate=path).verdict == "pass"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"model": honest["model"]}))
+    assert cwaudit.recheck(path, model=started).verdict == "pass"
+    for given in started, None:
+        found = cwaudit.recheck(path, model=given, result=result)
+        assert found.verdict == "fail" and "another form" in str(found)
+
+
+def test_a_table_with_an_exact_result_prints_what_its_bundle_confirms(run):
+    found = cwaudit.compare("mm1,arrival=1.5", algorithm="cr", certificates="proofs", csv="table.csv")
+    (row,) = json.loads(Path("proofs/index.json").read_text())["rows"]
+    assert cwaudit.recheck("proofs").verdict == "pass"
+    assert all(0 < float(cell["error"]) < 2e-17 and cell["error"] in str(found) for cell in row["cells"])

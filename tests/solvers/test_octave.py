@@ -297,3 +297,9 @@ def test_one_process_serves_a_command_until_it_breaks_down(counted):
     stress = cwaudit.stress(family="chain", **flags, **counted)
     assert 0 < stress.to_json()["tightest"]["ratio"] < 1 and Path("starts").read_text() == "\n" * 5
     assert "not been run in MATLAB" in " ".join(str(stress).split())
+
+
+def test_an_output_called_warned_does_not_hide_a_warning(octave):
+    octave({"f.m": "function [pi, warned] = f(Q)\n pi = [8, 4, 1] / 13; warned = 0; warning('no');\nend\n"})
+    (run,) = cwaudit.compare(CHAIN, solver="f.m").to_json()["runs"]
+    assert run["verdict"] == "pass" and run["warned"]

@@ -226,3 +226,15 @@ def test_a_solver_that_changes_the_rounding_mode_is_judged_in_ours():
     assert audit["Psi"].error == pytest.approx((2.0**-53,) * 2, rel=1e-3, abs=0)
     assert "how the processor rounds" in message(audit, "not-followed")
     assert not codes(cwaudit.verify(birth_death(3, 1, 2)))
+
+
+@pytest.mark.parametrize(
+    ("figures", "left"),
+    [
+        ({"steps": 3, "seconds": 0.5, "warned": True}, []),
+        ({"steps": 2.5, "warned": 0.7}, ["steps", "warned"]),
+    ],
+)
+def test_a_number_that_cannot_be_a_figure_of_the_run_is_not_dropped(in_this_process, figures, left):
+    found = cwaudit.verify({"Q": [[-1, 1], [3, -3]]}, solver=lambda Q: {"pi": [0.75, 0.25], **figures})
+    assert (found.verdict, found.to_json()["not_judged"]) == ("undecided" if left else "pass", left)

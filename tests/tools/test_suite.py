@@ -15,6 +15,8 @@ import pytest
 
 import cwaudit
 from cwaudit import InputError
+from cwaudit.document import saved
+from cwaudit.document.verdict import of_comparison
 from cwaudit.families import FAMILIES
 from cwaudit.testing import assert_accurate, suite
 from cwaudit.tools.suite.table import VERSION
@@ -210,3 +212,55 @@ def test_octave_refuses_crashes_and_warns(run):
         "idle-150": "wrong",
     }.items():
         assert re.search(rf"^  {name}  .*  {cell}", out, re.M), name
+
+
+@pytest.mark.filterwarnings("ignore:that is many")
+@pytest.mark.parametrize("options", [{"ignore": "nothing"}, {"set": {"extra": 1}}])
+def test_a_baseline_does_not_excuse_what_was_not_used(in_this_process, card, options):
+    def solver(lambda_, mu, servers, extra=0):
+        return erlang_c(lambda_, mu, servers) | dict.fromkeys(["spare"] * extra, 1.0)
+
+    options = {"family": "servers", "solver": solver, "baseline": card[1] / "old.json"} | options
+    found = cwaudit.suite(**options)
+    assert found.verdict == "undecided" and re.search(r"(nothing|spare)\s+was\s+not", str(found))
+    assert cwaudit.suite(**options, strict=False).verdict == "pass"
+
+
+@pytest.mark.parametrize(
+    ("then", "now", "verdict"),
+    [
+        ((1e-9, 2e-9), (2.1e-8, 1e-7), "fail"),
+        ((1e-9, 2e-9), (1e-9, 3e-8), "undecided"),
+        ((1e-9, 2e-9), (1.5e-8, 1.6e-8), "undecided"),
+        ((1e-9, 2e-9), (1e-9, 9e-9), "pass"),
+        ((1e-9, 2e-9), None, "undecided"),
+    ],
+)
+def test_a_baseline_decides_only_what_the_ends_of_both_errors_prove(card, then, now, verdict):
+    document, name = json.loads((card[1] / "old.json").read_text()), "wait_probability"
+    document["runs"] = (run,) = [run for run in document["runs"] if run["model"] == "desk"]
+    lower, upper = ({"erlang_c": {"desk": {name: end}}} for end in then)
+    document["suite"]["baseline"] = {"path": "old.json", "errors": upper, "least_errors": lower}
+    if now:
+        run["audit"]["quantities"][name]["error"] = dict(zip(("lower", "upper"), now, strict=True))
+    else:
+        run["audit"] |= {"quantities": {}, "unproved": [name]}
+    assert of_comparison(document) == verdict
+
+
+def test_a_stored_grading_that_had_only_upper_ends_still_opens(card):
+    document = json.loads((card[1] / "old.json").read_text()) | {
+        "verdict": "pass",
+        "not_used": ["--ignore x"],
+    }
+    document["suite"]["baseline"] = {
+        "path": "old.json",
+        "errors": {"erlang_c": {"desk": {"wait_probability": 1}}},
+    }
+    assert saved.validated(document, "it")["verdict"] == "undecided"
+
+
+def test_only_a_solver_that_lacks_its_arguments_is_told_of_only(run):
+    Path("mine.py").write_text("raise ValueError('my code fits no model')")
+    status, _, said = run("suite", "--family", "chain", "--solver", "mine:solve")
+    assert status == 2 and "my code" in said and "--only" not in said

@@ -104,14 +104,16 @@ def headline(document: ComparisonDocument) -> str:
         f"{solver} has {wording.listing(f'{tally[x]} {words}' for x, (_, words) in OUTCOMES.items() if tally[x])}"
         for solver, tally in tallies(document).items()
     )
-    text = f"Of {count(len(suite['problems']), suite['family'] + ' problem')}, {scores}."
+    left_out = wording.incomplete((run["audit"] for run in document["runs"]), "run")
+    left_out += "".join(f"; {x}" for x in wording.omissions(document))
+    text = f"Of {count(len(suite['problems']), suite['family'] + ' problem')}, {scores}{left_out}."
     if not (baseline := suite["baseline"]):
-        left_out = wording.incomplete((run["audit"] for run in document["runs"]), "run")
-        return text.removesuffix(".") + f"{left_out}."
-    worse = [*regressions(document)]
-    return (
-        f"{count(len(worse), 'result') if worse else 'No result'} got worse since {baseline['path']}. {text}"
-    )
+        return text
+    changes = Counter(change.verdict for change in regressions(document))
+    worse = f"{count(changes['fail'], 'result') if changes['fail'] else 'No result'} got worse"
+    if changes["undecided"] and not changes["fail"]:
+        worse = f"{count(changes['undecided'], 'result')} may have got worse"
+    return f"{worse} since {baseline['path']}. {text}"
 
 
 def legend(document: ComparisonDocument) -> str:
@@ -126,9 +128,10 @@ def legend(document: ComparisonDocument) -> str:
 
 
 def _regressions(document: ComparisonDocument) -> Iterator[str]:
-    for solver, problem, name, before, now in regressions(document):
+    for verdict, solver, problem, name, then, now in regressions(document):
         change = "has no result now" if now is None else f"has the error {now:.2g} now"
-        yield f"{solver} on {problem}: {name} {change}, and had {'at least 1' if before == 1 else f'{before:.2g}'}."
+        doubt = "; the proved bounds do not show whether it has lost a digit" * (verdict == "undecided")
+        yield f"{solver} on {problem}: {name} {change}, and had {'at least 1' if then == 1 else f'{then:.2g}'}{doubt}."
 
 
 def overview(document: ComparisonDocument) -> Iterator[Block]:

@@ -1,12 +1,14 @@
 """Each solver on each model, read and checked before any is run."""
 
-from collections.abc import Callable, Iterator, Sequence
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Final
 
+from cwaudit import checker
 from cwaudit._errors import InputError
 from cwaudit.api.outputs import certify, finish
 from cwaudit.audit.audit import Audit
@@ -16,6 +18,7 @@ from cwaudit.audit.entering import prepared
 from cwaudit.audit.float_run import seconds
 from cwaudit.audit.request import selection
 from cwaudit.audit.task import Task, load
+from cwaudit.document.audit import AuditDocument
 from cwaudit.document.many import RunPart
 from cwaudit.document.verdict import of_run
 from cwaudit.files import read
@@ -23,6 +26,7 @@ from cwaudit.matching import Pairing
 from cwaudit.options import Options, keywords_of
 from cwaudit.options.shared import Results, Solvers
 from cwaudit.output import write_unnamed
+from cwaudit.solvers.base import Unfit
 from cwaudit.solvers.entrants import Entrant, flag_values
 from cwaudit.tools.compare.cases import Case, naming
 
@@ -65,7 +69,7 @@ class Trial:
         return found
 
     def _add(self, run: RunPart, audit: Audit, certificate: Path | None) -> None:
-        subject, entrant, certified = audit.subject, self.entrant, None
+        subject, entrant = audit.subject, self.entrant
         if subject and subject.breakdown:
             run["breakdown"], run["reason"] = subject.breakdown.kind, subject.breakdown.reason
             run.update({"refused": True} if subject.breakdown.is_refusal else {})
@@ -77,11 +81,12 @@ class Trial:
         elif entrant:
             make = partial(self.task.problem.algorithm, entrant.algorithm, entrant.settings, self.task.only)
             run["seconds"] = seconds(lambda: make()[0], self.task.options.max_steps)
-        if certificate:
-            text, certified = certify(audit, certificate)
-            write_unnamed({certificate: text} if text else {})
+        text, certified = certify(audit, certificate) if certificate else ("", None)
         inputs = {"model": self.case.model} | ({} if entrant else {"result": self.case.results[self.solver]})
         run["audit"] = summary = finish(audit, inputs, self._flags(), certified)._summary
+        if certificate and text:
+            write_unnamed({certificate: text})
+            _widen_zeros(summary, json.loads(text)["claim"].get("errors", {}))
         if summary["verdict"] == "fail" and any(x["code"] == "not-finite" for x in summary["findings"]):
             run["breakdown"] = "not-finite"
 
@@ -97,6 +102,14 @@ class Trial:
             }
         given |= {} if self.entrant.flag == "--command" else {"format": None}
         return options.words(given | flag_values([self.entrant], options))
+
+
+def _widen_zeros(audit: AuditDocument, claimed: Mapping[str, Any]) -> None:
+    """A certificate proves an error of 0 only to be tiny. Its table must print what a referee can confirm."""
+    for name, error in claimed.items():
+        ends, most = audit["quantities"][name]["error"], error["upper"]
+        if ends["upper"] == 0 and most != "inf" and checker.number(most) <= audit["tolerance"]["rtol"]:
+            ends["upper"] = float(checker.number(most))
 
 
 def trials(cases: Sequence[Case], named: Sequence[Entrant], options: Options, *, twin: bool) -> list[Trial]:
@@ -115,7 +128,7 @@ def trials(cases: Sequence[Case], named: Sequence[Entrant], options: Options, *,
     for entrant in named:
         reasons = [trial.work for trial in found if trial.entrant is entrant]
         if all(isinstance(reason, str) for reason in reasons):
-            raise InputError(f"{entrant.flag} {entrant.text} fits no model. On the first: {reasons[0]}")
+            raise Unfit(f"{entrant.flag} {entrant.text} fits no model. On the first: {reasons[0]}")
     return found
 
 

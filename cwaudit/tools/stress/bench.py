@@ -17,6 +17,7 @@ from cwaudit.document.many import AttemptPart, Outcome
 from cwaudit.families.example import Arrays
 from cwaudit.options import Options
 from cwaudit.reporting.stress import measured
+from cwaudit.solvers.base import Unfit
 from cwaudit.solvers.entrants import Entrant, flag_values
 from cwaudit.tools.search.forms import Form, Specimen
 
@@ -78,10 +79,6 @@ class Attempt:
         if self.tightest:
             part["ratio"] = self.tightest.ratio
         return part
-
-
-class Unfit(InputError):
-    """The solver cannot be called on such a model."""
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,12 @@ from cwaudit._progress import listening, progress
 from cwaudit.audit.measure import Measurement
 from cwaudit.document.audit import Number
 from cwaudit.document.many import TightestPart
+from cwaudit.solvers.base import Unfit
 from cwaudit.tools.search.climbing import neighbour
 from cwaudit.tools.search.forms import Specimen
 from cwaudit.tools.search.hard import Candidate
 from cwaudit.tools.search.shrinking import shrink
-from cwaudit.tools.stress.bench import FAILURES, Attempt, Bench, Unfit
+from cwaudit.tools.stress.bench import FAILURES, Attempt, Bench
 
 # Each hang costs a whole timeout, so the search, the climb and the shrinking each stop at this many.
 MAX_HANGS = 3

@@ -15,6 +15,7 @@ from cwaudit.options.commands import Compare, Suite, Tabling
 from cwaudit.options.shared import Reporting, Results, Solvers, Tolerances
 from cwaudit.options.types import Path as PathLike
 from cwaudit.results import Comparison, Reports
+from cwaudit.solvers.base import Unfit
 from cwaudit.tools.compare import compared
 from cwaudit.tools.compare.cases import Case
 from cwaudit.tools.suite.files import write_suite
@@ -77,12 +78,9 @@ def suite(call: Suite) -> Comparison | Reports:
     command = ["cwaudit", "suite", *call.words(own | {"rtol": call.rtol})]
     try:
         return compared(Compare(**shared), cases, None, listed(call.baseline), command, part)
-    except InputError as fault:
-        if call.family == "chain" and not asked and "fits no model" in str(fault):
-            raise InputError(
-                f"{fault}. For a target, a start or times, name the quantity with --only"
-            ) from None
-        raise
+    except Unfit as fault:
+        hint = ". For a target, a start or times, name the quantity with --only"
+        raise Unfit(f"{fault}{hint * (call.family == 'chain' and not asked)}") from None
 
 
 def _baseline(path: PathLike, options: Options) -> BaselinePart:
@@ -102,9 +100,10 @@ def _baseline(path: PathLike, options: Options) -> BaselinePart:
     ):
         if new != stored:
             raise InputError(f"--baseline {name} was made with the {what} {stored}, and this run has {new}")
-    errors: dict[str, dict[str, dict[str, float]]] = {}
+    found: BaselinePart = {"path": name, "errors": {}, "least_errors": {}}
     for run in old["runs"]:
-        errors.setdefault(run["solver"], {})[run["model"]] = errors_of(run)
-    if not any(found for by_problem in errors.values() for found in by_problem.values()):
+        found["errors"].setdefault(run["solver"], {})[run["model"]] = errors_of(run, "upper")
+        found["least_errors"].setdefault(run["solver"], {})[run["model"]] = errors_of(run, "lower")
+    if not any(errors_of(run, "upper") for run in old["runs"]):
         raise InputError(f"--baseline {name} holds no answer at all, so nothing could get worse")
-    return {"path": name, "errors": errors}
+    return found

@@ -59,7 +59,7 @@ function reply = served(request)
     cw_tape.file = fopen(in_folder('tape'), 'w', 'ieee-le');
     traced([], [], cw_tape.classes);
   end
-  [outputs, seconds] = deal(struct(), 0);
+  [outputs, seconds, warned] = deal(struct(), 0, '');
   for call = request.calls
     [given, names, wanted] = call{1}{:};
     if isfield(request, 'tape') && cw_tape.first == 0
@@ -70,12 +70,12 @@ function reply = served(request)
     started = tic();
     [results{:}] = feval(request.name, given{:});
     seconds += toc(started);
-    if ~isempty(lastwarn()) && ~isfield(request, 'tape'), outputs.warned = 1; end
+    if ~isempty(lastwarn()), warned = 'warned'; end
     for k = 1:numel(wanted), outputs.(wanted{k}) = filled(results{k}); end
   end
   store('result.mat', cw_each(@(x) as_saved(cw_split({x}){1}), outputs));
   if isfield(request, 'tape'), store('cells.mat', cw_each(@cells_of, outputs)); end
-  reply = {'done', sprintf('%.17g', seconds), path(), __pathorig__()};
+  reply = {'done', sprintf('%.17g', seconds), warned, path(), __pathorig__()};
 end
 
 function x = filled(x)
