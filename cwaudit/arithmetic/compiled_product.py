@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cwaudit.arithmetic import loops
+from cwaudit.arithmetic import product_loops as loops
 from cwaudit.arithmetic.matrix import Floats, Mask
 
 
@@ -16,6 +16,8 @@ def product(A: Floats, B: Floats) -> Floats:
     below u²z, which `multiply` has to spare. If any was left out, the entries with a smaller z are summed again, term
     by term.
     """
+    if B.shape[1] == 1 < len(A):  # a single column would leave most lanes idle
+        return product(B.swapaxes(0, 1), A.swapaxes(0, 1)).swapaxes(0, 1)
     out = np.empty((len(A), B.shape[1], 4))
     # Without exponents, doubles hold every term as it is.
     if _blocked(A, B, np.zeros(len(A), np.int32), np.zeros(B.shape[1], np.int32), out) is not None:
@@ -42,16 +44,8 @@ def product(A: Floats, B: Floats) -> Floats:
 
 def _blocked(A: Floats, B: Floats, row_shifts: Any, column_shifts: Any, out: Floats) -> Mask | None:
     """Fill `out`, and say which entries are below the safe size; None if a ball is NaN or has an exponent."""
-    extents, is_small = np.empty((len(A), 3), np.int32), np.empty(out.shape[:2], dtype=bool)
-    is_done = loops.survey(A, extents) and loops.multiply(
-        _contiguous(A), extents, B, row_shifts, column_shifts, out, is_small
-    )
-    return is_small if is_done else None
-
-
-def _contiguous(cells: Floats) -> Floats:
-    """numpy copies whole balls much faster than their doubles."""
-    return np.ascontiguousarray(cells.view("V32")).view(np.float64)
+    is_small = np.empty(out.shape[:2], dtype=bool)
+    return is_small if loops.multiply(A, B.swapaxes(0, 1), row_shifts, column_shifts, out, is_small) else None
 
 
 def _orders(cells: Floats) -> Any:

@@ -4,10 +4,11 @@ Numba vectorises no loop that carries sums in registers, and a matrix product is
 """
 
 import operator
+from functools import reduce
 from typing import Any
 
 import numba
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import extending
 from numba.core import cgutils
 
@@ -16,16 +17,8 @@ _intrinsic: Any = extending.intrinsic
 _model: Any = extending.models.PrimitiveModel
 _declared: Any = cgutils.get_or_insert_function
 
-
-def _lane_count() -> int:
-    """Any count gives the same results, as LLVM splits what a register cannot hold."""
-    try:
-        return 8 if binding.get_host_cpu_features().get("avx512f") else 4
-    except RuntimeError:
-        return 4
-
-
-LANES = _lane_count()
+# LLVM splits what a register cannot hold, so every processor gives the same results.
+LANES = 8
 _VECTOR, _ROW = ir.VectorType(ir.DoubleType(), LANES), numba.float64[::1]
 
 
@@ -84,11 +77,29 @@ def _define(operation: Any, instruction: str) -> None:
     extending.overload(operation)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _LANES else None)
 
 
-def _magnitude(context: Any, x: Any) -> Any:
-    return _LANES(_LANES), lambda _, builder, __, arguments: _call(builder, "fabs", *arguments)
+def _lanewise(name: str, count: int) -> Any:
+    """LLVM's function of this name, of one vector or of two."""
+
+    def typed(*vectors: Any) -> Any:
+        return _LANES(*vectors), lambda _, builder, __, arguments: _call(builder, name, *arguments)
+
+    return _intrinsic((lambda _, x: typed(x)) if count == 1 else lambda _, x, y: typed(x, y))
+
+
+def _summed(context: Any, x: Any) -> Any:
+    """The sum of the lanes."""
+
+    def build(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        lanes = (builder.extract_element(arguments[0], ir.IntType(32)(i)) for i in range(LANES))
+        return reduce(builder.fadd, lanes)
+
+    return numba.float64(_LANES), build
 
 
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
-_BUILDERS = _spread, _read, _write, _fused, _magnitude
-spread, read, write, fma, magnitude = (_intrinsic(each) for each in _BUILDERS)
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
+spread, read, write, fma, summed = (_intrinsic(each) for each in (_spread, _read, _write, _fused, _summed))
+# Of a number and NaN, `larger` and `smaller` give the number.
+magnitude, larger, smaller = _lanewise("fabs", 1), _lanewise("maxnum", 2), _lanewise("minnum", 2)

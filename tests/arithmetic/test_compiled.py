@@ -83,6 +83,18 @@ def test_products_hold_the_exact_result(seed, left, right):
     assert product.is_finite().all() and (product.is_zero() == ~(~A.is_zero() @ ~B.is_zero())).all()
 
 
+@pytest.mark.parametrize("least_share", [1e-9, 0.95], ids=["uneven", "even"])
+@pytest.mark.parametrize("is_left", [True, False])
+def test_a_product_holds_the_radii_of_either_factor_and_hardly_more(least_share, is_left):
+    random = np.random.default_rng(0)
+    heads, other = random.uniform(0.5, 1, (2, 9, 9))
+    X = COMPILED.packed(heads, 0, heads * 2.0**-70 * least_share ** random.random((9, 9)))
+    (middle, radius), Y, y = exactly(X), COMPILED.of(other), rationals(other)
+    product = X @ Y if is_left else (Y.T @ X.T).T
+    assert_holds(product, (middle + radius) @ y)
+    assert (exactly(product)[1] <= radius @ y * Fraction(9, 8) + Fraction(1, 2**93)).all()
+
+
 @pytest.mark.parametrize("exponents", [(0, 1), (-400, 400), (-20_000, 0)])
 def test_products_are_narrow_in_every_entry_however_they_are_scaled(exponents):
     random = np.random.default_rng(0)
