@@ -83,9 +83,9 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
         ("the hull of the levels", "like_law(low).hull(like_law(high))", "like_law(low)"),
     ]),
     "kernel/exponential.py": ("arithmetic/test_arithmetic.py", [
-        ("the series' tail", "size @ self._geometric_sum)", "zeros(rows, *rows.shape))"),
-        ("the tail's later terms", "size @ self._geometric_sum", "size"),
-        ("the tail's other sign", "rest - rest if is_signed else rest", "rest"),
+        ("the series' tail", "rows.shape), reach)", "rows.shape), reach * like(rows, 0))"),
+        ("the tail's later terms", " @ self._geometric_sum", ""),
+        ("the tail's other sign", "hull(term, -term)", "term"),
         ("the sizes of a signed matrix", "Taylor(A, A.of(A.sizes()[1]))", "Taylor(A)"),
     ]),
     "families/fluid/buffer.py": ("families/test_queues.py -k cut_far", [
@@ -169,7 +169,7 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
         ("the offset", "offsets = spread(2.125)", "offsets = spread(0.0)"),
         ("the exponents in a blocked product", " if exponent == 0 else math.nan", ""),
         ("NaN in a blocked product", "return not math.isnan(summed(sizes))", "return True"),
-        ("the terms of every row of a strip", "summed(read(strip, SIZES * n + start))", "strip[LANES * (SIZES * n + start)]"),
+        ("every row of a strip", "summed(read(strip, SIZES * n + start))", "strip[LANES * (SIZES * n + start)]"),
     ]),
     "arithmetic/compiled_product.py": ("arithmetic/test_compiled.py -k not(fused)", [
         ("factors that are not finite", "== loops.NAN_ORDER", "== -1 - loops.NAN_ORDER"),

@@ -66,8 +66,7 @@ class Problem:
         kind = self.balls.with_bits(width + GUARD_BITS) if kind is None else kind
         if isinstance(kind, Balls):
             self.require_room(kind)
-        is_on_blas = self.named_balls is None and next(iter(self.quantities.values())).on_blas
-        shares = is_on_blas and width <= MAX_SHARING_WIDTH and not isinstance(kind, Rationals)
+        shares = self.named_balls is None and width <= MAX_SHARING_WIDTH and not isinstance(kind, Rationals)
         guess = partial(self._witnesses, hint)
         return Evaluation(self.model, kind, width, guess, self._cache, blas_width=SHARED_WIDTH * shares)
 

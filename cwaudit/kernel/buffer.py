@@ -108,7 +108,7 @@ class BufferLaw(Law[M]):
                 found += [cell] * len(held)
                 continue
             lower, upper, to_joint = cell.run.parts
-            joint, height = block([[cell.low, cell.high]]) @ to_joint(), cell.start + lower.length
+            joint, height = cell.run.entering(cell.low, cell.high) @ to_joint(), cell.start + lower.length
             time, cut = joint @ self._level_time, bisect_left(held, height)
             if held[cut:]:
                 below = cell.below + lower.totals(cell.low, joint)[:, TIME] + time

@@ -17,6 +17,7 @@ from cwaudit.arithmetic import (
     Balls,
     M,
     diagonal,
+    hull,
     identity,
     largest_ratio,
     like,
@@ -66,11 +67,11 @@ class Taylor(Generic[M]):
         return m_matrix_inverse(identity(self._S, self._S.shape[0]) - self._S)
 
     def terms(self, rows: M, t: M | None = None, most: float = math.inf) -> Iterator[M]:
-        """Tₘ = tᵐ·rows·Aᵐ/m! for m < k, then a ball for the rest. It needs rows ≥ 0, and t a column in [0, 1], or 1.
+        """Tₘ = tᵐ·rows·Aᵐ/m! for m < k, then a ball for the rest. It needs t to be a column in [0, 1], or 1.
 
-        For any coefficients c₀ ≥ c₁ ≥ … ≥ 0, Σ cₘTₘ over m ≥ k lies in cₖ times that ball. For let
-        P = tᵏ·rows·Sᵏ/k!. Then |Tₖ₊ⱼ| ≤ PSʲ, and these sum to P(I − S)⁻¹. If A ≥ 0 the ball starts at 0.
-        The series is cut once P is negligible in every entry, or k exceeds `most`. Floats take the rest to be 0.
+        For any coefficients c₀ ≥ c₁ ≥ … ≥ 0, Σ cₘTₘ over m ≥ k lies in cₖ times that ball. For |Tₖ₊ⱼ| ≤ |Tₖ|Sʲ, and
+        these sum to |Tₖ|(I − S)⁻¹. If S was left out, it needs rows ≥ 0, and the ball starts at 0. The series is cut
+        once Tₖ is negligible in every entry, or k exceeds `most`. Floats take the rest to be 0.
         """
         return (term for term, _ in self._steps(rows, t, most))
 
@@ -80,25 +81,22 @@ class Taylor(Generic[M]):
         return total
 
     def _steps(self, rows: M, t: M | None, most: float) -> Iterator[tuple[M, M]]:
-        """Each term, and the sum so far of the series in S."""
-
-        def following(term: M, A: M, m: int) -> M:
-            return (term @ A if t is None else term @ A * t) / like(rows, m)
-
-        term = size = total = rows
-        bits, is_signed, next_test = working_bits(rows), self._S is not self._A, 1.0
+        """Each term, and the sum so far."""
+        term = total = rows
+        bits, next_test = working_bits(rows), 1.0
         # An entry first shows after as many terms as its path is long.
         for m in range(1, int(min(most, rows.shape[1] + bits)) + 2):
             yield term, total
-            size = following(size, self._S, m)
+            term = (term @ self._A if t is None else term @ self._A * t) / like(rows, m)
             if m >= next_test:
-                if (ratio := largest_ratio(size, total)) < -bits:
+                if (ratio := largest_ratio(term, total)) < -bits:
                     break
                 # A test costs as much as a term of a small matrix, so none is made while many bits are lacking.
                 next_test = m + (min(ratio, 0) + bits) // max(16, -2 * ratio / m)
-            term, total = following(term, self._A, m) if is_signed else size, total + size
-        rest = plus_up_to(zeros(rows, *rows.shape), size @ self._geometric_sum)
-        yield rest - rest if is_signed else rest, total + rest
+            total = total + term
+        reach = (term if self._S is self._A else hull(term, -term)) @ self._geometric_sum
+        rest = plus_up_to(zeros(rows, *rows.shape), reach)
+        yield rest, total + rest
 
 
 class Exponential(Generic[M]):

@@ -17,6 +17,7 @@ from cwaudit._progress import progress
 from cwaudit.arithmetic import (
     Balls,
     FlintBalls,
+    Indices,
     M,
     block,
     diag,
@@ -39,7 +40,7 @@ from cwaudit.arithmetic.triplet import m_matrix_inverse
 from cwaudit.families.fluid.censoring import Censored, censor
 from cwaudit.families.fluid.model import FluidQueue
 from cwaudit.kernel.buffer import BufferLaw, Cell, end_weights, prepared
-from cwaudit.kernel.censored_levels import INFLOW, CensoredLevels, Inside, join_by
+from cwaudit.kernel.censored_levels import INFLOW, CensoredLevels, Inside
 from cwaudit.kernel.exponential import Taylor
 from cwaudit.kernel.quantity import DEFAULT_MOMENTS
 
@@ -67,30 +68,34 @@ class FluidBufferLaw(BufferLaw[M]):
         kind = prepared(kind, doublings, queue.n)
         censored = censor(queue, kind)
         n, moving = queue.phases.n, np.concatenate([queue.rising, queue.falling])
-        I, self._width = identity(kind, len(moving)), queue.capacity / 2**doublings
+        p, I, self._width = censored.p, identity(kind, len(moving)), queue.capacity / 2**doublings
         per_level = block([[I, censored.pauses]]) / censored.speeds
         self._to_density: M = scatter(per_level, np.concatenate([moving, queue.pausing]), n)
         self._series = self._across_a_layer(censored)
 
         inflow = like(kind, queue.offered).T
-        whole = self._layer(censored.p, inflow, moments, doublings)
+        whole = self._layer(p, inflow, moments, doublings)
         for done in range(doublings):
             progress("doubling the buffer", done, doublings)
-            whole = _sharpened(_doubled(whole, censored.p), censored.p)
+            whole = _sharpened(_doubled(whole))
 
         # At an end, a state that points into the buffer has a rate of crossing, and the others have a mass.
-        places, rises, falls = scatter(I, moving, n), queue.c > 0, queue.c < 0
+        rises, falls, up, down = queue.c > 0, queue.c < 0, queue.rising, queue.falling
+
+        def placed(X: M, rows: Indices, columns: Indices) -> M:
+            return scatter(scatter(X, columns, n).T, rows, n).T
+
         T0, T = like(kind, (queue.boundary or queue.phases).rates), like(kind, queue.phases.rates)
         bottom, top = end_weights(
-            places.T @ whole.stay_low @ places + masked(T0, ~rises[:, None]),
-            places.T @ whole.climb @ places,
-            places.T @ whole.fall @ places,
-            places.T @ whole.stay_high @ places + masked(T, ~falls[:, None]),
+            placed(whole.stay_low, up, down) + masked(T0, ~rises[:, None]),
+            placed(whole.climb, up, up),
+            placed(whole.fall, down, down),
+            placed(whole.stay_high, down, up) + masked(T, ~falls[:, None]),
             *queue.end_classes,
         )
-        upward, downward = masked(bottom, rises)[:, moving], masked(top, falls)[:, moving]
-        low = upward + upward @ whole.stay_low + downward @ whole.fall
-        high = downward + downward @ whole.stay_high + upward @ whole.climb
+        upward, downward = bottom[:, up], top[:, down]
+        low = block([[upward, upward @ whole.stay_low + downward @ whole.fall]])
+        high = block([[downward @ whole.stay_high + upward @ whole.climb, downward]])
         super().__init__(
             whole.inside, low, high, masked(bottom, ~rises), masked(top, ~falls), zeros(kind, len(moving))
         )
@@ -142,7 +147,7 @@ class FluidBufferLaw(BufferLaw[M]):
         widthᵏ/(m + k) times itself.
         """
         n, width = self._to_density.shape[0], self._width
-        I, q = identity(inflow, n), n - p
+        I = identity(inflow, n)
         weights, across = block([[self._to_density @ inflow, rowsums(self._to_density)]]), zeros(I, n, n)
         accrued = []
         # A path through all the states makes few of its jumps in any one of many layers.
@@ -151,41 +156,41 @@ class FluidBufferLaw(BufferLaw[M]):
             accrued.append(term @ weights)
         falls = m_matrix_inverse(across[p:, p:])
         returns, rebounds = -across[:p, p:] @ falls, falls @ across[p:, :p]
-        stay_low = block([[zeros(I, p, p), returns], [zeros(I, q, n)]])
-        climb = block([[across[:p, :p] + returns @ across[p:, :p], zeros(I, p, q)], [zeros(I, q, n)]])
-        fall = block([[zeros(I, p, n)], [zeros(I, q, p), falls]])
-        stay_high = block([[zeros(I, p, n)], [rebounds, zeros(I, q, q)]])
+        climb = across[:p, :p] + returns @ across[p:, :p]
 
         integrals = like(
             I, [[width**k / (m + k) for k in range(1, moments + 2)] for m in range(len(accrued))]
         )
         offered, time = (block([[each[:, k : k + 1] for each in accrued]]) for k in range(2))
         totals = block([[offered @ integrals[:, :1], time @ integrals]])
-        entering = masked(I, (np.arange(n) < p)[:, None]) + stay_low
-        return CensoredLevels(
-            stay_low, climb, fall, stay_high, Inside(width, entering @ totals, fall @ totals)
-        )
+        inside = Inside(width, totals[:p, :] + returns @ totals[p:, :], falls @ totals[p:, :])
+        return CensoredLevels(returns, climb, falls, rebounds, inside)
 
 
-def _doubled(run: CensoredLevels[M], p: int) -> CensoredLevels[M]:
-    """The joint is crossed upward and downward in turn, so only the rising states need an elimination."""
-    n = run.climb.shape[0]
-    climb, returns, fall, rebounds = (
-        run.climb[:p, :p],
-        run.stay_low[:p, p:],
-        run.fall[p:, p:],
-        run.stay_high[p:, :p],
-    )
+def _doubled(run: CensoredLevels[M]) -> CensoredLevels[M]:
+    """Two such runs, one on the other. The joint is crossed upward and downward in turn.
+
+    If the ends are entered at the rates a and b, the joint's weights are u = a·climb + d·rebounds upward, and
+    d = b·fall + u·returns downward. So u = a·climb + b·fall·rebounds + u·returns·rebounds, which `gth` solves. Its
+    `exits` are the chances that an upward crossing is the last, as all that enters a run leaves it.
+    """
+    returns, climb, fall, rebounds, p = run.stay_low, run.climb, run.fall, run.stay_high, run.climb.shape[0]
     exits, entries = rowsums(climb) + returns @ rowsums(fall), block([[climb], [fall @ rebounds]])
     upward = gth(returns @ rebounds, exits, entries.T, transposed=True).T
-    downward = upward @ returns
-    # Nothing enters from below in a falling state, or from above in a rising one.
-    from_below, from_above = [upward[:p, :], downward[:p, :]], [upward[p:, :], downward[p:, :] + fall]
-    joint = block([from_below, [zeros(climb, n, n)], from_above])
-    return join_by(joint, run, run, zeros(climb, *run.inside.low_totals.shape))
+    downward = block([[upward[:p, :] @ returns], [upward[p:, :] @ returns + fall]])
+    out_below, out_above, joint = downward @ fall, upward @ climb, block([[upward, downward]])
+    return CensoredLevels(
+        stay_low=returns + out_below[:p, :],
+        climb=out_above[:p, :],
+        fall=out_below[p:, :],
+        stay_high=rebounds + out_above[p:, :],
+        inside=run.inside.joined(
+            run.inside, joint, zeros(joint, joint.shape[1], run.inside.low_totals.shape[1])
+        ),
+    )
 
 
-def _sharpened(run: CensoredLevels[M], p: int) -> CensoredLevels[M]:
+def _sharpened(run: CensoredLevels[M]) -> CensoredLevels[M]:
     """The same run, perhaps narrower. What enters it leaves it, so each entering state's two rows together sum to 1.
 
     A likely crossing is thus also 1 less the rest of its row, and need not widen as it is squared.
@@ -193,20 +198,11 @@ def _sharpened(run: CensoredLevels[M], p: int) -> CensoredLevels[M]:
     if not isinstance(run.climb, Balls):
         return run
 
-    def crossings(across: Any, back: Any, entering: slice) -> Any:
-        own, found = across[entering, entering], diagonal(across)
-        rest = rowsums(offdiag(own)) + rowsums(back[entering, :])
-        sharp = diagonal(own).narrower(own.of(1) - rest)
-        return with_diagonal(
-            across, block([[found[: entering.start, :]], [sharp], [found[entering.stop :, :]]])
-        )
+    def crossings(across: Any, back: Any) -> Any:
+        rest = rowsums(offdiag(across)) + rowsums(back)
+        return with_diagonal(across, diagonal(across).narrower(across.of(1) - rest))
 
-    rising, falling = slice(0, p), slice(p, run.climb.shape[0])
-    return replace(
-        run,
-        climb=crossings(run.climb, run.stay_low, rising),
-        fall=crossings(run.fall, run.stay_high, falling),
-    )
+    return replace(run, climb=crossings(run.climb, run.stay_low), fall=crossings(run.fall, run.stay_high))
 
 
 def _doublings(queue: FluidQueue) -> int:
