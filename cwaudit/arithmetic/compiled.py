@@ -205,6 +205,12 @@ class Compiled(HeadsAndTails):
     def floats(self) -> Floats:
         return self._scaled(self.head.copy())
 
+    def without_exponents(self) -> DoubleDouble:
+        """The same balls, widened by what the scaling of each part can lose to underflow. Overflow shows as NaN."""
+        head, tail, radius = (self._scaled(part.copy()) for part in (self.head, self.tail, self.radius))
+        with np.errstate(all="ignore"):
+            return DoubleDouble(*two_sum(head, tail), radius * UPWARD + UNDERFLOW * (self.exponent != 0))
+
     def log10_sizes(self) -> Floats:
         return super().log10_sizes() + self.exponent * math.log10(2)
 

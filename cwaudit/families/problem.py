@@ -15,9 +15,7 @@ from cwaudit.arithmetic.memory import require_room
 from cwaudit.arithmetic.rationals import Rationals
 from cwaudit.families.base import Family
 from cwaudit.guess import witnesses
-from cwaudit.kernel.bracket import LeastSolution
 from cwaudit.kernel.evaluator import Evaluation, Formula, Known, Unknown
-from cwaudit.kernel.expansion import Correction
 from cwaudit.kernel.perron import PerronRoot
 from cwaudit.kernel.quantity import Request
 from cwaudit.kernel.verdict import Finding
@@ -67,7 +65,7 @@ class Problem:
         if isinstance(kind, Balls):
             self.require_room(kind)
         shares = self.named_balls is None and width <= MAX_SHARING_WIDTH and not isinstance(kind, Rationals)
-        guess = partial(self._witnesses, hint)
+        guess = partial(witnesses, hint=hint)
         return Evaluation(self.model, kind, width, guess, self._cache, blas_width=SHARED_WIDTH * shares)
 
     def require_room(self, kind: Balls) -> None:
@@ -79,14 +77,6 @@ class Problem:
                 entries * kind.entry_bytes, f"the proof for {self.n:,} states, in {kind.name} balls,"
             )
             self._admitted[kind.name] = kind.bits
-
-    def _witnesses(self, hint: Floats | None, unknown: Any, kind: Balls, width: int) -> Iterator[Any]:
-        """What BLAS has solved already is the best hint."""
-        for known in self._cache.values() if isinstance(unknown, LeastSolution) else ():
-            for solved, witness in known.witnesses:
-                if isinstance(witness, Correction) and solved.support is unknown.support:
-                    hint = witness.X + witness.delta
-        return witnesses(unknown, kind, width, hint)
 
     def enclose(
         self, name: str, request: Request, width: int, kind: Balls | None = None, hint: Floats | None = None

@@ -7,12 +7,12 @@ from contextlib import suppress
 import numpy as np
 
 from cwaudit.arithmetic import Floats, Mask, solve
-from cwaudit.guess import blas_solvers
+from cwaudit.arithmetic.compiled import load
 from cwaudit.guess.blas_solvers import Smith
 from cwaudit.guess.doubling import QuadraticSolver, TooCoarse
-from cwaudit.guess.solvers import solver
+from cwaudit.guess.solvers import remember, solver, starts
 from cwaudit.kernel.bracket import LeastSolution
-from cwaudit.kernel.expansion import SLICES, SMALLEST_ENTRY, Correction, Expansion, Step
+from cwaudit.kernel.expansion import IN_COMPILED, SMALLEST_ENTRY, Correction, Expansion, Step
 from cwaudit.kernel.graphs import reachability
 
 MAX_ROUNDS = 8
@@ -33,14 +33,12 @@ def _correction_of(unknown: LeastSolution, width: int, hint: Floats | None) -> C
     if not (equation := unknown.on_blas):
         return None
     rough = solver(equation.rough)
-    for start in (None,) if hint is None else (hint, None):
-        with suppress(TooCoarse):
-            X = (
-                blas_solvers.least_solution(rough, unknown.support)
-                if start is None
-                else _completed(rough, start)
-            )
-            return _newton(equation.about, rough, X, unknown.support, width)
+    with suppress(TooCoarse):
+        for start in starts(unknown, rough, hint):
+            with suppress(TooCoarse):
+                if found := _newton(equation.about, rough, _completed(rough, start), unknown.support, width):
+                    remember(unknown.model, found.X + found.delta)
+                return found
     return None
 
 
@@ -66,7 +64,7 @@ def _newton(
     width: int,
 ) -> Correction | None:
     """None if no product here is exact enough."""
-    slices = [*SLICES][: 3 if X.size * max(X.shape) <= MAX_COMPENSATED_TERMS else 2]
+    slices = [1, 2, 0 if X.size * max(X.shape) <= MAX_COMPENSATED_TERMS else IN_COMPILED]
     X = X * support
     smith, direction = None, X
     for _ in range(MAX_ROUNDS):
@@ -79,7 +77,7 @@ def _newton(
         if slices[0] == 1 and allowance < max(X.shape) * 2.0**-73:
             del slices[0]
         while slices and not at.share(at.residual(slices[0]).radius, at.terms) < allowance / 3:
-            del slices[0]
+            slices = [] if slices[1:] == [IN_COMPILED] and not load() else slices[1:]
         if not slices:
             return None
         delta = _correction(at, smith, at.residual(slices[0]).head, allowance / 4)

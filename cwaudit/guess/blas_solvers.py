@@ -61,14 +61,16 @@ class _Convergence:
         return error_left < 2.0**-42
 
 
-def least_solution(system: QuadraticSolver[Floats], support: Mask) -> Floats:
+def least_solutions(system: QuadraticSolver[Floats], support: Mask) -> tuple[Floats, Floats | None]:
+    """The solution; and that of the dual equation, if doubling finds it on the way."""
     if not system.F.any() and is_identity(system.H):
-        return _by_cyclic_reduction(system.restricted(support))
+        return _by_cyclic_reduction(system.restricted(support)), None
     state, q, converged = system.first_iterate(support, _divide), support.shape[1], _Convergence()
     for _ in range(MAX_STEPS):
         state = double_with_smaller_inverse(state, _divide)
         if converged(state.G_gain[:, :q], state.G[:, :q]):
-            return np.ascontiguousarray(state.G[:, :q])
+            is_whole = support.any(axis=1).all()  # else some rows were killed
+            return state.G[:, :q].copy(), state.H[:q, system.C.any(axis=1)] if is_whole else None
     raise TooCoarse
 
 

@@ -28,8 +28,7 @@ from cwaudit.arithmetic.objects import each
 from cwaudit.arithmetic.rationals import RATIONALS
 from cwaudit.guess import critical, rare_phases
 from cwaudit.guess.doubling import Diverged, NearlyCritical, OutOfRange, QuadraticSolver, TooCoarse
-from cwaudit.guess.newton import PolynomialSolver, accelerated_solution
-from cwaudit.guess.solvers import float_solution, linearised, solver
+from cwaudit.guess.solvers import linearised, solver, starts
 from cwaudit.guess.stiff import StiffSolver
 from cwaudit.kernel.bracket import Bracket, ExactSolution, LeastSolution
 from cwaudit.kernel.equations import Linear
@@ -106,10 +105,12 @@ def _from_floats(
         rough = solver(unknown.build(FLOAT64))
     if unknown.support.size >= MANY_ENTRIES:
         try:
-            if hint is None or not _nearly_solves(rough, hint, unknown.support):
-                is_polynomial = isinstance(rough, PolynomialSolver)
-                hint = (accelerated_solution if is_polynomial else float_solution)(rough, unknown.support)
-            yield _strict(unknown, width, rough, fixed, hint * unknown.support)
+            for start in starts(
+                unknown, rough, hint if _nearly_solves(rough, hint, unknown.support) else None
+            ):
+                if start.shape == unknown.support.shape:
+                    yield _strict(unknown, width, rough, fixed, start * unknown.support)
+                    break
         except NearlyCritical:
             raise
         except TooCoarse:
@@ -118,8 +119,8 @@ def _from_floats(
 
 
 @np.errstate(all="ignore")
-def _nearly_solves(rough: Any, X: Floats, support: Mask) -> bool:
-    if X.shape != support.shape:
+def _nearly_solves(rough: Any, X: Floats | None, support: Mask) -> bool:
+    if X is None or X.shape != support.shape:
         return False
     X = X * support
     return largest_ratio(rough.residual(X), rough.pull * X) < -HINT_BITS

@@ -18,6 +18,7 @@ from cwaudit.arithmetic import (
     masked,
     midpoints,
     nonzero,
+    rowsums,
     working_bits,
 )
 from cwaudit.arithmetic.matrix import Floats, Mask
@@ -74,11 +75,13 @@ class PolynomialSolver(Polynomial[M]):
             X, before = self._checked(midpoints(X + step)), step
         raise Diverged if self.has_surplus else TooCoarse
 
-    def _start(self, support: Mask) -> M:
-        """A lower bound that has G's pattern, and about the size of each of its entries."""
+    def _start(self, support: Mask, is_stochastic: bool = False) -> M:
+        """It has G's pattern, and about the size of each of its entries. It is a lower bound, or else stochastic."""
         X = masked(self.blocks[0], np.zeros_like(support))
         for _ in range(len(support) ** 2 + 8):
-            X, before = midpoints(self._sojourns(horner(self.blocks[1:], X), support) @ self.blocks[0]), X
+            returns = horner(self.blocks[1:], X) if nonzero(X).any() else self.blocks[1]
+            X, before = midpoints(self._sojourns(returns, support) @ self.blocks[0]), X
+            X = X / rowsums(X) if is_stochastic and nonzero(X).any(axis=1).all() else X
             if largest_ratio(self._checked(X) - before, X) < -2:
                 break
         if (nonzero(X) != support).any():
@@ -124,7 +127,8 @@ class PolynomialSolver(Polynomial[M]):
 @np.errstate(all="ignore")
 def accelerated_solution(system: PolynomialSolver[Floats], support: Mask) -> Floats:
     """In float64, by a fixed point iteration with Anderson's acceleration. Near zero drift it may miss."""
-    X = system._start(support)
+    # From a stochastic start the slowest mode of the error, its row sums, is absent.
+    X = system._start(support, system.is_stochastic)
     times = system._sojourns(horner(system.blocks[1:], X), support)
     weights, images, gains = (
         np.divide(1, X, out=np.zeros_like(X), where=support),

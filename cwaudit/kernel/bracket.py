@@ -60,6 +60,9 @@ class LeastSolution:
     null_classes: Iterable[RecurrentClass] = ()
     # Positive factors of the columns: brackets hold X/weights, which spares a checker the divisions.
     weights: Exact | None = None
+    # For guessers alone: the model whose equation it is, and the one whose equation is the dual.
+    model: Any = None
+    dual: Any = None
 
     @cached_property
     def critical(self) -> list[RecurrentClass]:

@@ -66,6 +66,7 @@ class Polynomial(Generic[M]):
     d: M
     pull: M
     has_surplus: bool = False
+    is_stochastic: bool = False
 
     def residual(self, X: M) -> M:
         """R(X)."""

@@ -15,14 +15,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cwaudit.arithmetic import Floats, Mask
+from cwaudit.arithmetic.compiled import COMPILED
 from cwaudit.arithmetic.double_double import UNDERFLOW, UPWARD, DoubleDouble
 from cwaudit.arithmetic.error_free import two_sum
 from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
 from cwaudit.kernel.equations import Quadratic
 
 SMALLEST_ENTRY = 2.0**-880
-# The ways to multiply for the residual, by rising accuracy: see `DoubleDouble`.
-SLICES = 1, 2, 0
+# The ways to multiply for the residual: with so many slices, as in `DoubleDouble`, or in compiled balls.
+IN_COMPILED = -1
+SLICES = 1, 2, 0, IN_COMPILED
 
 
 class Correction(NamedTuple):
@@ -91,12 +93,13 @@ class Expansion:
     def residual(self, slices: int) -> DoubleDouble:
         """Balls that hold R(X)."""
         if slices not in self._residuals:
-            equation = (
-                self._equation if slices == 1 else self._equation.mapped(lambda x: x.with_slices(slices))
-            )
-            found = equation.residual(equation.B.packed(self.X))
+            equation, X = self._equation, DoubleDouble(self.X, slice_count=slices)
+            if slices == IN_COMPILED:
+                found = equation.mapped(COMPILED.of).residual(COMPILED.of(X)).without_exponents()
+            else:
+                found = (equation if slices == 1 else equation.mapped(X.of)).residual(X)
             self._residuals[slices] = found.packed(*found.parts())  # as views that cannot be written
-        return self._residuals[slices].with_slices(slices)
+        return self._residuals[slices].with_slices(1)
 
     def _times_C(self, E: Floats) -> Floats:
         return self._rough.C @ E if self._C is None else self._C * E

@@ -96,7 +96,8 @@ def classify(
     """
     if (phases.deficits[states] != 0).any():
         return PhaseClass(states, SURPLUS if (phases.deficits[states] < 0).any() else KILLED)
-    drift = _drift([term[np.ix_(states, states)] for term in terms or [phases.rates]], velocity[states])
+    among = np.s_[:] if len(states) == phases.n else np.ix_(states, states)
+    drift = _drift([term[among] for term in terms or [phases.rates]], velocity[states])
     if drift.is_zero().item():
         return PhaseClass(states, NULL_RECURRENT if unbounded else BOUNDED, drift)
     return PhaseClass(states, POSITIVE_RECURRENT if drift.is_negative().item() else TRANSIENT, drift)
@@ -133,12 +134,14 @@ def _drift_by_potential(terms: Sequence[Exact], velocity: Exact) -> FlintBalls:
     outflow = rowsums(T)
     system = T.head - np.diag(outflow.head[:, 0])
     system[:, 0] = -1
-    for _ in range(2):
+    for _ in range(2):  # the second h takes up what the first has left
         h = solve(system, -moved.head)
         h[0] = 0
         moved = moved + T @ T.of(h) - outflow * T.of(h)
-    lower, upper = moved.float_bounds()
-    return in_flint([lower.min(), upper.max()], 128).span()
+        lower, upper = moved.float_bounds()
+        if (drift := in_flint([lower.min(), upper.max()], 128).span()).width_bits() > 30:
+            break
+    return drift
 
 
 def poisson_solution(rates: Exact, velocity: Exact) -> tuple[Fraction, Exact]:

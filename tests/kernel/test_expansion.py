@@ -181,7 +181,7 @@ def test_the_check_refuses_what_it_cannot_prove(fault):
     delta = {"large step": X / 2, "off the support": 1e-30 * (X == 0), "one column": 0 * X[:, :1]}.get(
         fault, 0 * X
     )
-    found = equation.check(DOUBLE_DOUBLE, Correction(X, delta, D, -1 if fault == "slices" else 1))
+    found = equation.check(DOUBLE_DOUBLE, Correction(X, delta, D, -2 if fault == "slices" else 1))
     assert found.width_bits() > 40 if fault == "none" else found is None
 
 

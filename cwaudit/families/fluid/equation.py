@@ -47,7 +47,7 @@ def return_equation(queue: FluidQueue) -> LeastSolution:
         for states in (k.states for k in queue.classes if k.regime == NULL_RECURRENT):
             yield RecurrentClass(states, *(np.flatnonzero(np.isin(side, states)) for side in (P, N)))
 
-    return LeastSolution(build, queue.support, null_classes(), weights=-queue.c[N])
+    return LeastSolution(build, queue.support, null_classes(), -queue.c[N], model=queue, dual=queue.dual)
 
 
 def _shift(queue: FluidQueue) -> Fraction:

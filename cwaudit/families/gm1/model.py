@@ -60,9 +60,7 @@ class Gm1:
     @cached_property
     def null(self) -> Mask:
         """The phases of the null recurrent classes."""
-        return np.isin(
-            np.arange(self.n), [i for k in self.classes if k.regime == NULL_RECURRENT for i in k.states]
-        )
+        return self.mirror.members(NULL_RECURRENT)
 
     @cached_property
     def feeding(self) -> Mask:

@@ -16,7 +16,7 @@ def _residual(chain: Mg1, X: Balls) -> tuple[Balls, Balls]:
 
 
 def _lookalikes(chain: Mg1, quantity: Quantity) -> Iterator[Lookalike]:
-    if quantity.name == "G" and chain.phases.is_irreducible:
+    if quantity.name == "G" and chain.outline.is_irreducible:
         description = "R, the solution of G's equation with the unknown on the left"
         yield Lookalike("convention", description, chain, formulas.left_solution)
 

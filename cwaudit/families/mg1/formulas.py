@@ -44,12 +44,14 @@ def passage_equation(chain: Mg1) -> LeastSolution:
         down, local, up = chain.blocks
         return qbd.passage_equation(Qbd(down, local, up, chain.deficits))
     null = (RecurrentClass(k.states, k.states, k.states) for k in chain.classes if k.regime == NULL_RECURRENT)
-    return LeastSolution(partial(_polynomial, chain, chain.blocks), chain.G_support, null)
+    return LeastSolution(partial(_polynomial, chain, chain.blocks, chain.is_recurrent), chain.G_support, null)
 
 
-def _polynomial(chain: Mg1, blocks: Exact, kind: M) -> Polynomial[M]:
+def _polynomial(chain: Mg1, blocks: Exact, is_stochastic: bool, kind: M) -> Polynomial[M]:
     d, pull = like(kind, chain.outflow).T, like(kind, np.abs(chain.outflow)).T
-    return Polynomial([like(kind, A) for A in blocks], d, pull, bool((chain.deficits < 0).any()))
+    return Polynomial(
+        [like(kind, A) for A in blocks], d, pull, bool((chain.deficits < 0).any()), is_stochastic
+    )
 
 
 def G(e: Evaluation[M]) -> M:
@@ -67,7 +69,7 @@ def left_solution(e: Evaluation[M]) -> M:
     chain = e.model
     if is_fast(e.kind) and all(k.regime != NULL_RECURRENT for k in chain.classes):
         # A strict bracket holds for the transposes as they are, and the exact weights are costly.
-        build = partial(_polynomial, chain, chain.blocks.transpose(0, 2, 1))
+        build = partial(_polynomial, chain, chain.blocks.transpose(0, 2, 1), False)
         return e.solve(LeastSolution(build, chain.reversed_support)).T
     passages = e.of(chain.reversed)[G]
     weights = like(passages, chain.reversal_weights)

@@ -13,13 +13,9 @@ from cwaudit.kernel import graphs
 from cwaudit.kernel.phases import (
     NULL_RECURRENT,
     POSITIVE_RECURRENT,
-    Generator,
-    PhaseClass,
-    classify,
     exact_stationary,
-    level_period,
-    overall_regime,
 )
+from cwaudit.kernel.skip_free import SkipFree
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +31,8 @@ class Boundary:
 
 
 @dataclass(frozen=True, eq=False)
-class Mg1:
-    """In generator form: blocks[i] ≥ 0 is A(i − 1), and blocks[1] has a zero diagonal.
-
-    The real diagonal makes the rows of Σ Aᵢ sum to −deficits. G is the least solution of Σ Aᵢ·Gⁱ⁺¹ = 0, over i ≥ −1.
-    """
+class Mg1(SkipFree):
+    """blocks[i] is A(i − 1). G is the least solution of Σ Aᵢ·Gⁱ⁺¹ = 0, over i ≥ −1."""
 
     # At least three, and no more zero blocks at the end than that takes.
     blocks: Exact
@@ -47,57 +40,11 @@ class Mg1:
     discrete: bool = False
     boundary: Boundary | None = None
 
-    @property
-    def n(self) -> int:
-        return len(self.deficits)
-
-    @cached_property
-    def _totals(self) -> Exact:
-        """A row of row sums for each block."""
-        return np.array([exact_rowsums(each_block) for each_block in self.blocks])
-
-    @cached_property
-    def outflow(self) -> Exact:
-        """Minus the diagonal of A₀, in generator form."""
-        return np.asarray(self._totals.sum(axis=0) + rationals(self.deficits))
-
     def with_diagonal(self) -> Exact:
         """The blocks in the user's own time."""
         blocks = self.blocks.astype(object)
         np.fill_diagonal(blocks[1], self.discrete - self.outflow)
         return blocks
-
-    @cached_property
-    def velocity(self) -> Exact:
-        """The level's mean velocity in each phase: Σ i·Aᵢ·1."""
-        return np.asarray(np.arange(-1, len(self.blocks) - 1).astype(object) @ self._totals)
-
-    @cached_property
-    def phases(self) -> Generator:
-        """The generator Σ Aᵢ."""
-        rates = exact_rowsums(self.blocks.reshape(len(self.blocks), -1).T).reshape(self.n, self.n)
-        return Generator(Generator.conservative(compact(rates)).rates, self.deficits)
-
-    @cached_property
-    def pattern(self) -> list[Mask]:
-        return list(self.blocks != 0)
-
-    @cached_property
-    def outline(self) -> Generator:
-        """The pattern of `phases`, without the cost of adding the blocks exactly."""
-        return Generator(Generator.conservative(np.any(self.pattern, axis=0) * 1.0).rates, self.deficits)
-
-    @cached_property
-    def classes(self) -> list[PhaseClass]:
-        """The closed classes of the phases, each with its regime."""
-        return [
-            classify(self.outline, s, self.velocity, level_period(self.pattern, s[0]) > 0, list(self.blocks))
-            for s in self.outline.classes
-        ]
-
-    @cached_property
-    def regime(self) -> str:
-        return overall_regime(self.outline, self.classes)
 
     @property
     def is_recurrent(self) -> bool:

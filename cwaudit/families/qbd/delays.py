@@ -183,7 +183,7 @@ def _is_overloaded(qbd: Qbd) -> bool:
     No row may gain or lose mass. Arrivals alone can raise the level without end, and its drift is at least 0. So it is
     transient or null recurrent, and its share of the time at 0 tends to 0, as `of_work` needs.
     """
-    is_whole = qbd.processes and qbd.boundary and qbd.boundary.is_conservative and qbd.phases.is_irreducible
+    is_whole = qbd.processes and qbd.boundary and qbd.boundary.is_conservative and qbd.outline.is_irreducible
     return bool(is_whole and not qbd.capacity and qbd.regime != POSITIVE_RECURRENT and (qbd.up != 0).any())
 
 

@@ -70,7 +70,7 @@ def passage_equation(qbd: Qbd) -> LeastSolution:
             RecurrentClass(k.states, k.states, k.states) for k in qbd.classes if k.regime == NULL_RECURRENT
         )
 
-    return LeastSolution(build, qbd.G_support, null_classes())
+    return LeastSolution(build, qbd.G_support, null_classes(), model=qbd)
 
 
 def G(e: Evaluation[M]) -> M:
@@ -206,7 +206,7 @@ def why_no_law(qbd: Qbd) -> str | None:
         return why_unstable(
             "process",
             qbd.regime,
-            qbd.phases.is_irreducible and all(escapes[k].any() for k in qbd.boundary_classes),
+            qbd.outline.is_irreducible and all(escapes[k].any() for k in qbd.boundary_classes),
         )
     if not qbd.boundary.is_conservative:
         return (

@@ -18,12 +18,9 @@ from cwaudit.kernel.phases import (
     NULL_RECURRENT,
     POSITIVE_RECURRENT,
     Generator,
-    PhaseClass,
-    classify,
     exact_stationary,
-    level_period,
-    overall_regime,
 )
+from cwaudit.kernel.skip_free import SkipFree
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +79,10 @@ def _spread(rates: Exact, copies: int, *, is_outer: bool) -> Exact:
 
 
 @dataclass(frozen=True, eq=False)
-class Qbd:
-    """In generator form: `local` has a zero diagonal, and the real one makes each row of the three sum to −deficits.
+class Qbd(SkipFree):
+    """G is the least solution of down + local·G + up·G² = 0, U = local + up·G, and R = up·(−U)⁻¹.
 
-    The three are nonnegative. G is the least solution of down + local·G + up·G² = 0, U = local + up·G, and R =
-    up·(−U)⁻¹. The `…_support` are their patterns, which follow from those of the blocks, as nothing cancels off U's
-    diagonal.
+    The `…_support` are their patterns, which follow from those of the blocks, as nothing cancels off U's diagonal.
     """
 
     down: Exact
@@ -102,8 +97,8 @@ class Qbd:
     processes: tuple[Process, Process] | None = None
 
     @property
-    def n(self) -> int:
-        return len(self.up)
+    def blocks(self) -> tuple[Exact, Exact, Exact]:
+        return self.down, self.local, self.up
 
     @property
     def phases_at_zero(self) -> int:
@@ -141,48 +136,6 @@ class Qbd:
         return Qbd(self.up, self.local, self.down, self.deficits, self.discrete)
 
     @cached_property
-    def outflow(self) -> Exact:
-        """Minus the diagonal of `local`, in generator form."""
-        return exact_rowsums(np.hstack([self.down, self.local, self.up, self.deficits[:, None]]))
-
-    @cached_property
-    def velocity(self) -> Exact:
-        """The level's mean velocity in each phase: up·1 − down·1."""
-        return exact_rowsums(np.hstack([self.up, -self.down]))
-
-    @cached_property
-    def phases(self) -> Generator:
-        """The generator down + local + up."""
-        rates = rationals(self.down) + rationals(self.local) + rationals(self.up)
-        return Generator(Generator.conservative(compact(rates)).rates, self.deficits)
-
-    @property
-    def pattern(self) -> tuple[Mask, Mask, Mask]:
-        return self.down != 0, self.local != 0, self.up != 0
-
-    @cached_property
-    def classes(self) -> list[PhaseClass]:
-        """The closed classes of the phases, each with its regime."""
-        outline, blocks = self._outline, (self.down, self.local, self.up)
-        return [
-            classify(outline, states, self.velocity, level_period(self.pattern, states[0]) > 0, blocks)
-            for states in outline.classes
-        ]
-
-    @cached_property
-    def _outline(self) -> Generator:
-        """The pattern of `phases`, without the cost of adding the blocks exactly."""
-        return Generator(Generator.conservative(np.any(self.pattern, axis=0) * 1.0).rates, self.deficits)
-
-    @cached_property
-    def regime(self) -> str:
-        return overall_regime(self._outline, self.classes)
-
-    def members(self, *regimes: str) -> Mask:
-        """The phases of the closed classes in these regimes."""
-        return np.isin(np.arange(self.n), [i for k in self.classes if k.regime in regimes for i in k.states])
-
-    @cached_property
     def G_support(self) -> Mask:
         return graphs.first_passages(*self.pattern)
 
@@ -213,9 +166,9 @@ class Qbd:
     @cached_property
     def sure_to_fall(self) -> Mask:
         """Phases whose row of G sums to exactly 1: they reach no deficit, and only recurrent closed classes."""
-        closed = np.isin(np.arange(self.n), np.concatenate(self._outline.classes))
+        closed = np.isin(np.arange(self.n), np.concatenate(self.outline.classes))
         doubtful = (self.deficits != 0) | (closed & ~self.members(POSITIVE_RECURRENT, NULL_RECURRENT))
-        return np.asarray(~graphs.reachability(self._outline.rates != 0)[:, doubtful].any(axis=1))
+        return np.asarray(~graphs.reachability(self.outline.rates != 0)[:, doubtful].any(axis=1))
 
     @cached_property
     def boundary_classes(self) -> list[Indices]:

@@ -1,0 +1,75 @@
+"""A level that falls by at most one: what a QBD and an M/G/1-type chain have in common."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cwaudit.arithmetic import Exact, Mask
+from cwaudit.arithmetic.exact import compact, exact_rowsums, rationals
+from cwaudit.kernel.phases import Generator, PhaseClass, classify, level_period, overall_regime
+
+
+class SkipFree:
+    """In generator form: blocks[i] ≥ 0 changes the level by i − 1, and blocks[1] has a zero diagonal.
+
+    The real diagonal makes the rows of the blocks' sum come to −deficits.
+    """
+
+    blocks: Any
+    deficits: Exact
+
+    @property
+    def n(self) -> int:
+        return len(self.deficits)
+
+    @cached_property
+    def _totals(self) -> Exact:
+        """A row of row sums for each block."""
+        return np.array([exact_rowsums(each_block) for each_block in self.blocks])
+
+    @cached_property
+    def outflow(self) -> Exact:
+        """Minus the real diagonal of blocks[1]."""
+        return np.asarray(
+            self._totals.sum(axis=0) + (0 if self.outline.is_conservative else rationals(self.deficits))
+        )
+
+    @cached_property
+    def velocity(self) -> Exact:
+        """The level's mean velocity in each phase."""
+        down, _, up, *further = self._totals
+        return np.asarray(sum((k * total for k, total in enumerate(further, 2)), up - down))
+
+    @cached_property
+    def phases(self) -> Generator:
+        """The generator that is the blocks' sum."""
+        rates = exact_rowsums(np.stack([*self.blocks]).reshape(len(self.blocks), -1).T).reshape(
+            self.n, self.n
+        )
+        return Generator(Generator.conservative(compact(rates)).rates, self.deficits)
+
+    @cached_property
+    def pattern(self) -> list[Mask]:
+        return [each_block != 0 for each_block in self.blocks]
+
+    @cached_property
+    def outline(self) -> Generator:
+        """The pattern of `phases`, without the cost of adding the blocks exactly."""
+        return Generator(Generator.conservative(np.any(self.pattern, axis=0) * 1.0).rates, self.deficits)
+
+    @cached_property
+    def classes(self) -> list[PhaseClass]:
+        """The closed classes of the phases, each with its regime."""
+        return [
+            classify(self.outline, s, self.velocity, level_period(self.pattern, s[0]) > 0, [*self.blocks])
+            for s in self.outline.classes
+        ]
+
+    @cached_property
+    def regime(self) -> str:
+        return overall_regime(self.outline, self.classes)
+
+    def members(self, *regimes: str) -> Mask:
+        """The phases of the closed classes in these regimes."""
+        return np.isin(np.arange(self.n), [i for k in self.classes if k.regime in regimes for i in k.states])
