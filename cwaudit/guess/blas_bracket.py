@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
@@ -12,8 +13,12 @@ from cwaudit.guess.blas_solvers import Smith
 from cwaudit.guess.doubling import QuadraticSolver, TooCoarse
 from cwaudit.guess.solvers import remember, solver, starts
 from cwaudit.kernel.bracket import LeastSolution
+from cwaudit.kernel.derivatives import QuadraticDerivative
 from cwaudit.kernel.expansion import IN_COMPILED, SMALLEST_ENTRY, Correction, Expansion, Step
 from cwaudit.kernel.graphs import reachability
+
+# Gives Δ with −R′(X)Δ = g, to so many bits.
+Inverse: TypeAlias = Callable[[Floats, float], Floats]
 
 MAX_ROUNDS = 8
 # Compensated products do not run in BLAS: beyond this many terms the compiled balls are worth loading.
@@ -36,16 +41,19 @@ def _correction_of(unknown: LeastSolution, width: int, hint: Floats | None) -> C
     with suppress(TooCoarse):
         for start in starts(unknown, rough, hint):
             with suppress(TooCoarse):
-                if found := _newton(equation.about, rough, _completed(rough, start), unknown.support, width):
+                X = _completed(rough, start, unknown.support.shape)
+                if found := _newton(equation.about, rough, X, unknown.support, width):
                     remember(unknown.model, found.X + found.delta)
                 return found
     return None
 
 
-def _completed(rough: QuadraticSolver[Floats], hint: Floats) -> Floats:
+def _completed(rough: Any, hint: Floats, shape: tuple[int, ...]) -> Floats:
     """A hint may lack the rows without a quadratic term, as Ψ lacks those of the zero rates."""
-    if hint.shape == rough.B.shape:
+    if hint.shape == shape:
         return hint
+    if not isinstance(rough, QuadraticSolver):
+        raise TooCoarse
     linear, X = ~rough.C.any(axis=1), np.zeros(rough.B.shape)
     if hint.shape != X[~linear].shape:
         raise TooCoarse
@@ -58,7 +66,7 @@ def _completed(rough: QuadraticSolver[Floats], hint: Floats) -> Floats:
 
 def _newton(
     expansion: Callable[[Floats], Expansion],
-    rough: QuadraticSolver[Floats],
+    rough: Any,
     X: Floats,
     support: Mask,
     width: int,
@@ -66,12 +74,12 @@ def _newton(
     """None if no product here is exact enough."""
     slices = [1, 2, 0 if X.size * max(X.shape) <= MAX_COMPENSATED_TERMS else IN_COMPILED]
     X = X * support
-    smith, direction = None, X
+    inverse, direction = None, X
     for _ in range(MAX_ROUNDS):
         if not (np.min(X, where=support, initial=1) > SMALLEST_ENTRY and np.isfinite(X.max())):
             break
         at = expansion(X)
-        smith, D = (smith, at.step(direction)) if smith else _direction(at, rough)
+        inverse, D = (inverse, at.step(direction)) if inverse else _direction(at, rough)
         # A residual of this share of the terms would use up the width.
         allowance = 2.0 ** -(width + 1) / D.size
         if slices[0] == 1 and allowance < max(X.shape) * 2.0**-73:
@@ -80,42 +88,46 @@ def _newton(
             slices = [] if slices[1:] == [IN_COMPILED] and not load() else slices[1:]
         if not slices:
             return None
-        delta = _correction(at, smith, at.residual(slices[0]).head, allowance / 4)
+        delta = _correction(at, inverse, at.residual(slices[0]).head, allowance / 4)
         if (epsilon := at.margin(delta.E, D.E, slices[0])) < allowance / 1.01:
             return Correction(at.X, delta.E, D.E, slices[0], math.log2(epsilon))
         if not delta.size < 0.5:
             break
         # The solver and its direction still serve if the step hardly moved L's smallest eigenvalue.
-        X, direction, smith = X + delta.E, D.E, smith if delta.size * D.size < 1 / 8 else None
+        X, direction, inverse = X + delta.E, D.E, inverse if delta.size * D.size < 1 / 8 else None
     raise TooCoarse
 
 
-def _direction(at: Expansion, rough: QuadraticSolver[Floats]) -> tuple[Smith, Step]:
+def _inverse(at: Expansion, rough: Any, dtype: Any) -> Inverse:
+    if isinstance(derivative := at.derivative, QuadraticDerivative):
+        return Smith(rough, derivative.K, derivative.W, at.X, dtype).solve
+    return cast(Inverse, rough.linearised(at.X, derivative.sums, at.support, dtype))
+
+
+def _direction(at: Expansion, rough: Any) -> tuple[Inverse, Step]:
     """D with −L(D) near pull∘X. Single precision will often do, and takes half the time."""
     stiffness = at.share(rough.d * at.X, at.terms)
     is_mild = stiffness < 1e4 and np.min(at.X, where=at.support, initial=1) > 1e-15
     for dtype, tries in ((np.float32, 2), (np.float64, 3))[not is_mild :]:
         with suppress(TooCoarse):
-            smith, D, lacking = Smith(rough, at.K, at.W, at.X, dtype), np.zeros_like(at.X), at.terms
+            inverse, D, lacking = _inverse(at, rough, dtype), np.zeros_like(at.X), at.terms
             for _ in range(tries):
-                step = at.step(D := D + smith.solve(lacking, 2.0**-4))
+                step = at.step(D := D + inverse(lacking, 8))
                 lacking = at.terms + step.image
                 if at.share(np.abs(lacking), at.terms) <= 0.25:
-                    return smith, step
+                    return inverse, step
     raise TooCoarse
 
 
-def _correction(at: Expansion, smith: Smith, residual: Floats, goal: float) -> Step:
+def _correction(at: Expansion, inverse: Inverse, residual: Floats, goal: float) -> Step:
     """δ, refined until R(X) + L(δ) is below `goal` times the terms, or a new X would serve better."""
     delta = Step(np.zeros_like(at.X), np.zeros_like(at.X), 0.0)
     for _ in range(4):
         remainder = residual + delta.image
         excess = at.share(np.abs(remainder), at.terms) / goal
-        if excess <= 1 and delta.E.any():
+        if not math.isfinite(excess) or (excess <= 1 and delta.E.any()):
             break
-        # The error of a Smith solve is about the square of its last gain.
-        E = delta.E + smith.solve(remainder, min(max((excess + 1) ** -0.5 / 4, 2.0**-12), 2.0**-5))
-        delta = at.step(E)
+        delta = at.step(delta.E + inverse(remainder, min(max(math.log2(excess + 1) + 4, 10), 24)))
         if delta.size * 2.0**-40 > goal:  # L(δ)'s own rounding is then too large
             break
     return delta

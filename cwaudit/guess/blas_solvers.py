@@ -11,7 +11,7 @@ from cwaudit.algorithms.doubling import double_with_smaller_inverse
 from cwaudit.arithmetic import Floats, rowsums
 from cwaudit.arithmetic.matrix import Mask
 from cwaudit.guess.doubling import Derivative, NearlyCritical, QuadraticSolver, TooCoarse
-from cwaudit.kernel.expansion import is_identity
+from cwaudit.kernel.derivatives import is_identity
 
 # LAPACK inverts blocks up to this size; above it, matrix products are faster.
 LEAF = 40
@@ -95,13 +95,13 @@ class Smith:
         (self._powers,) = tee(self._linear.powers(MAX_STEPS), 1)
         self._weights = np.divide(1, X, out=np.zeros_like(X), where=X > 0).astype(dtype)
 
-    def solve(self, g: Floats, tolerance: float) -> Floats:
-        """Until the last gain is below `tolerance` times the total, both measured against X."""
+    def solve(self, g: Floats, bits: float) -> Floats:
+        """To about so many bits, measured against X. The error is about the square of the last gain."""
 
         def is_done(gain: Floats, total: Floats) -> bool:
             if not (size := self._size(gain)) < 2.0**MAX_STEPS:
                 raise TooCoarse
-            return size <= tolerance * self._size(total)
+            return size <= 2 ** (-bits / 2) * self._size(total)
 
         if not (scale := self._size(g * self._linear.share)) > 0:
             return np.zeros_like(g)

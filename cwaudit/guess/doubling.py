@@ -32,8 +32,8 @@ from cwaudit.arithmetic import (
     zeros,
 )
 from cwaudit.arithmetic.elimination import inverse_by_blocks
+from cwaudit.kernel.derivatives import is_diagonal
 from cwaudit.kernel.equations import Linear, Quadratic
-from cwaudit.kernel.expansion import is_diagonal
 
 
 class TooCoarse(ArithmeticError):

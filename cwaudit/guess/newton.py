@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -106,10 +106,12 @@ class PolynomialSolver(Polynomial[M]):
         falling = masked(step, floats(step / like(X, Fraction(2) ** _exponent(step, X))) < 0)
         return step if largest_ratio(falling, X) < largest_ratio(step, X) - 4 else None
 
-    def linearised(self, X: M, sums: Sequence[M], unknown: Mask) -> Callable[[M, float], M]:
+    def linearised(
+        self, X: M, sums: Sequence[M], unknown: Mask, dtype: Any = None
+    ) -> Callable[[M, float], M]:
         """`sums` are Horner's, from the second block on."""
         times = self._sojourns(sums[0], nonzero(X))
-        stein = Stein([midpoints(times @ S) for S in sums[1:]], X, unknown)
+        stein = Stein([midpoints(times @ S) for S in sums[1:]], X, unknown, dtype)
         return lambda g, bits: stein.solve(midpoints(times @ g), bits)
 
     def _sojourns(self, returns: M, support: Mask) -> M:

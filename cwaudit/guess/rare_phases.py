@@ -27,8 +27,8 @@ from cwaudit.arithmetic import (
 from cwaudit.guess.doubling import TooCoarse
 from cwaudit.guess.stein import minimise_residual
 from cwaudit.kernel.bracket import LeastSolution
+from cwaudit.kernel.derivatives import is_identity
 from cwaudit.kernel.equations import Quadratic
-from cwaudit.kernel.expansion import is_identity
 
 # With changes of phase this many bits rarer, doubling in float64 may have failed for that reason.
 RARE_BITS = 20

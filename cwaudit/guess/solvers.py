@@ -73,6 +73,4 @@ def linearised(system: Any, X: Floats) -> Callable[[Floats, float], Floats]:
     if isinstance(system, LinearSolver | StiffSolver):
         return lambda g, _: system.newton_step(X, g)
     K, W = system.factors(X)
-    smith = blas_solvers.Smith(system, K, W, X, np.float64)
-    # The error of a Smith solve is about the square of its last gain.
-    return lambda g, bits: smith.solve(g, 2.0 ** (-bits / 2))
+    return blas_solvers.Smith(system, K, W, X, np.float64).solve

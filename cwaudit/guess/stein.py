@@ -43,6 +43,8 @@ class Stein(Generic[M]):
     X: M
     # The other entries of Δ are held at zero. X is positive in all of these.
     unknown: Mask
+    # That of the products, if M is numpy's arrays: single precision takes half the time, and gives some 20 bits.
+    dtype: Any = None
 
     def solve(self, g: M, bits: float) -> M:
         """To a residual, relative to X, of about 2^−bits times that of Δ = 0."""
@@ -80,12 +82,15 @@ class Stein(Generic[M]):
 
     @cached_property
     def _side_by_side(self) -> tuple[M, M]:
-        return block([self.C]), block([self._powers])
+        return self._rounded(block([self.C])), self._rounded(block([self._powers]))
+
+    def _rounded(self, X: Any) -> Any:
+        return X if self.dtype is None else X.astype(self.dtype, copy=False)
 
     def _applied(self, ratios: M) -> M:
         """Δ − Σ Cⱼ·Δ·Xʲ, both relative to X, in two long products."""
         (C, powers), n = self._side_by_side, len(self.unknown)
-        moved = self._unflattened(ratios * self._scale) @ powers
+        moved = self._rounded(self._unflattened(ratios * self._scale)) @ powers
         stacked = block([[moved[:, j : j + n]] for j in range(0, moved.shape[1], n)])
         return midpoints(ratios - self._flattened(C @ stacked) / self._scale)
 

@@ -10,7 +10,7 @@ import numpy as np
 from cwaudit.arithmetic import Balls, Exact, Indices, Mask, in_flint, rowsums
 from cwaudit.arithmetic.double_double import DOUBLE_DOUBLE
 from cwaudit.arithmetic.rationals import RATIONALS
-from cwaudit.kernel.equations import Quadratic
+from cwaudit.kernel.equations import Linear
 from cwaudit.kernel.expansion import BlasEquation, Correction
 
 
@@ -70,9 +70,9 @@ class LeastSolution:
 
     @cached_property
     def on_blas(self) -> BlasEquation | None:
-        """The equation as the check of a `Correction` needs it, if it is quadratic."""
+        """The equation as the check of a `Correction` needs it, unless it is linear."""
         equation = self.build(DOUBLE_DOUBLE)
-        return BlasEquation(equation) if isinstance(equation, Quadratic) else None
+        return None if isinstance(equation, Linear) else BlasEquation(equation)
 
     def check(self, kind: Balls, witness: Bracket | ExactSolution | Correction) -> Balls | None:
         """Balls of this kind that hold μ, whatever the witness is; or None if it proves nothing.
@@ -81,7 +81,8 @@ class LeastSolution:
         has X ≤ μ, and μ ≤ X as μ is least. A correction is a bracket that expansion.py tests in float64.
         """
         if isinstance(witness, Correction):
-            enclosure = self.on_blas.enclosure(witness) if self.on_blas else None
+            is_shaped = all(np.shape(x) == self.support.shape for x in witness[:3])
+            enclosure = self.on_blas.enclosure(witness) if self.on_blas and is_shaped else None
             return None if enclosure is None else kind.of(enclosure)
         if isinstance(witness, ExactSolution):
             X = RATIONALS.of(witness.X)

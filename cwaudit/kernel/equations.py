@@ -50,7 +50,10 @@ class Quadratic(Generic[M]):
         return offdiag(self.F)
 
     def residual(self, X: M) -> M:
-        """R(X)."""
+        """R(X), in the order that takes the least work."""
+        if X.shape[0] <= X.shape[1]:
+            rising = self.C @ X
+            return self.B + (self.N + rising @ self.H) @ X + rising @ self.moves_below - self.pull * X
         return self.B + self.N @ X + self.C @ (X @ (self.moves_below + self.H @ X)) - self.pull * X
 
     def mapped(self, function: Callable[[M], Any]) -> "Quadratic[Any]":
@@ -71,6 +74,11 @@ class Polynomial(Generic[M]):
     def residual(self, X: M) -> M:
         """R(X)."""
         return horner(self.blocks, X) - self.d * X
+
+    def mapped(self, function: Callable[[M], Any]) -> "Polynomial[Any]":
+        """The equation with this function of each coefficient."""
+        blocks, d, pull = tuple(map(function, self.blocks)), function(self.d), function(self.pull)
+        return Polynomial(blocks, d, pull, self.has_surplus, self.is_stochastic)
 
 
 def horner(coefficients: Sequence[M], X: M) -> M:

@@ -96,11 +96,16 @@ class Evaluation(Generic[M]):
 
     def least(self, equation: Callable[[Any], Unknown]) -> M:
         """Balls that hold the unknown `equation(model)`. Those of any arithmetic do, so a proof on BLAS is shared."""
+        found = self.on_blas(equation)
+        return cast(M, self.known(_solution, equation).value) if found is None else found
+
+    def on_blas(self, equation: Callable[[Any], Unknown]) -> M | None:
+        """The same from the balls on BLAS alone; None if they are not to be tried, or find no proof."""
         if self.blas_width and isinstance(self.kind, Balls) and self.kind is not DOUBLE_DOUBLE:
             with suppress(Undecided):
                 on_blas = replace(self, kind=DOUBLE_DOUBLE, width=self.blas_width)  # type: ignore[arg-type]
                 return cast(M, self.kind.of(on_blas.known(_solution, equation).value))
-        return cast(M, self.known(_solution, equation).value)
+        return None
 
     def choose(self, choice: Any) -> Any:
         """A guess that is not checked. The caller must be right for every answer."""

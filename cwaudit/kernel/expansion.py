@@ -1,11 +1,8 @@
-"""A strict bracket of a quadratic equation, proved on BLAS alone.
+"""A strict bracket of a quadratic or polynomial equation, proved on BLAS alone.
 
-Let R(X) = B + NX + CX(F + HX) − Λ∘X be a `Quadratic`, with F its `moves_below` and Λ its `pull`. Exactly,
-
-    R(X + E) = R(X) + L(E) + CEHE,    L(E) = (N + CXH)E + CE(F + HX) − Λ∘E.
-
-For a float64 matrix X only R(X) needs more than float64. If E is small, the rounding errors of L(E) and the last
-term are bounded in advance. All three are computed here. A guesser may read them, and cannot supply or change them.
+Write R(X + E) = R(X) + L(E) + a rest of second order. For a float64 matrix X only R(X) needs more than float64. If E is
+small, derivatives.py bounds the rest, and the rounding errors of L(E), in advance. All three are computed here. A
+guesser may read them, and cannot supply or change them.
 """
 
 import math
@@ -14,12 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cwaudit.arithmetic import Floats, Mask
+from cwaudit.arithmetic import Floats
 from cwaudit.arithmetic.compiled import COMPILED
 from cwaudit.arithmetic.double_double import UNDERFLOW, UPWARD, DoubleDouble
 from cwaudit.arithmetic.error_free import two_sum
 from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
-from cwaudit.kernel.equations import Quadratic
+from cwaudit.kernel.derivatives import PolynomialDerivative, QuadraticDerivative, read_only
+from cwaudit.kernel.equations import Polynomial, Quadratic
 
 SMALLEST_ENTRY = 2.0**-880
 # The ways to multiply for the residual: with so many slices, as in `DoubleDouble`, or in compiled balls.
@@ -47,10 +45,10 @@ class Step(NamedTuple):
 
 
 class BlasEquation:
-    """A quadratic equation in double-double balls. `rough` has their heads."""
+    """An equation in double-double balls. `rough` has their heads."""
 
-    def __init__(self, equation: Quadratic[DoubleDouble]) -> None:
-        self._equation, self.rough = equation, equation.mapped(lambda x: _read_only(x.head))
+    def __init__(self, equation: Quadratic[DoubleDouble] | Polynomial[DoubleDouble]) -> None:
+        self._equation, self.rough = equation, equation.mapped(lambda x: read_only(x.head))
         self._last: Expansion | None = None
 
     def about(self, X: Floats) -> "Expansion":
@@ -61,8 +59,11 @@ class BlasEquation:
 
     @np.errstate(all="ignore")
     def enclosure(self, witness: Correction) -> DoubleDouble | None:
-        """Balls that hold the least solution: X + δ ± εD, with ε from `Expansion.margin`. None if there is no ε."""
-        if witness.slices not in SLICES or any(np.shape(x) != self.rough.B.shape for x in witness[:3]):
+        """Balls that hold the least solution: X + δ ± εD, with ε from `Expansion.margin`. None if there is no ε.
+
+        The three matrices must have the shape of the solution.
+        """
+        if witness.slices not in SLICES:
             return None
         at, self._last = self.about(witness.X), None
         delta, D = at.step(witness.delta).E, at.step(witness.D).E
@@ -72,20 +73,17 @@ class BlasEquation:
 
 
 class Expansion:
-    """The equation about X, which is p×q. In float64, K = N + CXH, W = F + HX and `terms` = Λ∘X."""
+    """The equation about X. In float64, `terms` is Λ∘X, which is what the diagonals take."""
 
-    def __init__(self, equation: Quadratic[DoubleDouble], rough: Quadratic[Floats], X: Floats) -> None:
-        self.X = X = _read_only(np.array(X, dtype=np.float64))
-        self._equation, self._rough, self.support = equation, rough, _read_only(X > 0)
+    @np.errstate(all="ignore")
+    def __init__(self, equation: Any, rough: Any, X: Floats) -> None:
+        self.X = X = read_only(np.array(X, dtype=np.float64))
+        self._equation, self.support = equation, read_only(X > 0)
         self._entries = True if self.support.all() else self.support  # a masked maximum is slow
-        self._C = rough.C.diagonal()[:, None] if is_diagonal(rough.C) else None
         self._inverse = np.divide(1, X, out=np.zeros_like(X), where=self.support)
-        self._below = equation.moves_below.head
-        if is_identity(rough.H):
-            K, W = rough.N + self._times_C(X), self._below + X
-        else:
-            K, W = rough.N + self._times_C(X) @ rough.H, self._below + rough.H @ X
-        self.K, self.W, self.terms = map(_read_only, (K, W, rough.pull * X))
+        derivative = QuadraticDerivative if isinstance(equation, Quadratic) else PolynomialDerivative
+        self.derivative = derivative(equation, rough, X)
+        self.terms = read_only(self.derivative.diagonal * X)
         self._residuals: dict[int, DoubleDouble] = {}
         self._steps: deque[Step] = deque(maxlen=5)
         self._margin: tuple[Step, Step, int, float] | None = None
@@ -101,18 +99,15 @@ class Expansion:
             self._residuals[slices] = found.packed(*found.parts())  # as views that cannot be written
         return self._residuals[slices].with_slices(1)
 
-    def _times_C(self, E: Floats) -> Floats:
-        return self._rough.C @ E if self._C is None else self._C * E
-
     def step(self, E: Floats) -> Step:
         """The step by a copy of E. For the copy that a recent one holds, it is that one."""
         for known in self._steps:
             if known.E is E:
                 return known
-        E = _read_only(np.array(E, dtype=np.float64))
-        image, ratios = self.K @ E + self._times_C(E @ self.W) - self._rough.pull * E, E * self._inverse
+        E = read_only(np.array(E, dtype=np.float64))
+        image, ratios = self.derivative.image(E), E * self._inverse
         size = float(np.maximum(ratios.max(), -ratios.min())) * UPWARD + UNDERFLOW
-        self._steps.append(Step(E, _read_only(image), size))
+        self._steps.append(Step(E, read_only(image), size))
         return self._steps[-1]
 
     def share(self, part: Floats, whole: Floats) -> float:
@@ -123,17 +118,9 @@ class Expansion:
         """A power of two ε for which Z, Y = X + δ ∓ εD is proved a strict bracket; infinity if none is found.
 
         Where X = 0, it demands δ = D = R(X) = 0. Each term of R is then 0 there, also at Z and Y. Elsewhere it
-        demands D > 0, and argues as follows, with u = 2⁻⁵³ and S ≥ |Λ∘X| + |R(X)|. The nonnegative terms of R(X)
-        sum to at most S. So for any E with |E| ≤ ηX:
-
-        - |CEHE| ≤ η²·CXHX ≤ η²S.
-        - The terms of L(E) sum to at most 3ηS in size. Each passes through dot products of total length at most
-          2p + q, three additions, and two coefficients within 2u. So float64 gives L(E) within 3η(2p + q + 16)u·S,
-          in any order of summation, with or without fused multiply-adds.
-        - Underflow adds at most 2⁻¹⁰⁰⁰(p + q)³(1 + a)³(1 + η), with a the largest entry of C, F, H and X.
-
-        These give defect ≥ |R(X) + L(δ)| and 0 < room ≤ −L(D). Let η ≥ max (|δ| + εD)/X. If η < 1 and
-        ε·room > defect + η²S, then Z > 0 and R(Z) > 0 > R(Y), as `bracket.encloses` demands.
+        demands D > 0. The bounds of derivatives.py, with their S and growth g, give defect ≥ |R(X) + L(δ)| and
+        0 < room ≤ −L(D). Let η ≥ g·max (|δ| + εD)/X. If η < 1 and ε·room > defect + η²S, then Z > 0 and
+        R(Z) > 0 > R(Y), as `bracket.encloses` demands.
         """
         first, second, last = self.step(delta), self.step(D), self._margin
         if not (last and last[0] is first and last[1] is second and last[2] == slices):
@@ -143,14 +130,13 @@ class Expansion:
 
     def _is_fit(self) -> bool:
         """Whether 1/X is a normal number wherever X is not 0, and each coefficient in L is within 2u of its head."""
-        equation, X = self._equation, self.X
-        coefficients = equation.N, equation.C, equation.H, equation.pull, equation.moves_below
+        coefficients, X = self.derivative.coefficients, self.X
         are_close = all((x.radius <= 2.0**-54 * np.abs(x.head)).all() for x in coefficients)
         return are_close and bool(((X == 0) | ((X > SMALLEST_ENTRY) & (X < 1 / SMALLEST_ENTRY))).all())
 
     @np.errstate(all="ignore")
     def _least_margin(self, residual: DoubleDouble, delta: Step, D: Step) -> float:
-        on, off, (p, q) = self.support, ~self.support, self.X.shape
+        on, off, growth = self.support, ~self.support, self.derivative.growth
         if (
             not (residual.is_zero()[off].all() and (D.E[on] > 0).all())
             or delta.E[off].any()
@@ -158,9 +144,7 @@ class Expansion:
         ):
             return math.inf
         scale = (np.abs(self.terms) + residual.sizes()[1] + UNDERFLOW) * UPWARD
-        rounding = 3 * (2 * p + q + 16) * UNIT_ROUNDOFF * scale
-        largest = np.float64(max(x.max() for x in (self._rough.C, self._rough.H, self._below, self.X)))
-        underflow = UNDERFLOW * (p + q) ** 3 * (1 + largest) ** 3
+        rounding, underflow = self.derivative.roundings * UNIT_ROUNDOFF * scale, self.derivative.underflow
 
         moved, spread = delta.size, D.size
         defect = np.abs(residual.head + delta.image) + np.abs(residual.tail) + residual.radius
@@ -170,22 +154,8 @@ class Expansion:
         if not ((room[on] > 0).all() and np.isfinite(room).all()):
             return math.inf
         needed, curvature = (self.share(part, room) * UPWARD + UNDERFLOW for part in (defect, scale))
-        epsilon = 2.0 ** np.ceil(np.log2(1.01 * (needed + 2 * moved * moved * curvature) + 2.0**-110))
-        eta = (moved + epsilon * spread) * UPWARD
+        epsilon = 2.0 ** np.ceil(
+            np.log2(1.01 * (needed + 2 * (growth * moved) * (growth * moved) * curvature) + 2.0**-110)
+        )
+        eta = growth * (moved + epsilon * spread) * UPWARD
         return float(epsilon) if eta < 1 and epsilon > (needed + eta * eta * curvature) * UPWARD else math.inf
-
-
-def _read_only(array: Any) -> Any:
-    view = array.view()
-    view.flags.writeable = False
-    return view
-
-
-def is_diagonal(A: Floats | Mask) -> bool:
-    """Whether every entry off the diagonal is 0."""
-    return bool(np.count_nonzero(A) == np.count_nonzero(A.diagonal()))
-
-
-def is_identity(A: Floats) -> bool:
-    """Whether A is exactly the identity."""
-    return A.shape[0] == A.shape[1] and bool((A.diagonal() == 1).all()) and is_diagonal(A)

@@ -108,7 +108,7 @@ def test_no_correction_encloses_another_solution(name):
             for D in 1, -1, 0, 1e308:
                 witness = Correction(*np.array([X, delta, D], dtype=float).reshape(3, 1, 1), 1)
                 proved += assert_sound(unknown.check(DOUBLE_DOUBLE, witness), truth)
-    assert (proved > 0) == (name in ("qbd", "fluid"))
+    assert (proved > 0) == (name != "null")
 
 
 def test_a_correction_in_single_precision_is_checked_in_double():
@@ -125,8 +125,8 @@ def test_a_guesser_can_change_nothing_that_the_check_relies_on():
     step, residual = at.step(D), at.residual(1)
     for array in (
         at.X,
-        at.K,
-        at.W,
+        at.derivative.K,
+        at.derivative.W,
         at.terms,
         *step[:2],
         residual.head,

@@ -1,5 +1,6 @@
 """The quantities of an M/G/1-type chain."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -42,9 +43,11 @@ def passage_equation(chain: Mg1) -> LeastSolution:
     """
     if len(chain.blocks) == 3:
         down, local, up = chain.blocks
-        return qbd.passage_equation(Qbd(down, local, up, chain.deficits))
+        return replace(qbd.passage_equation(Qbd(down, local, up, chain.deficits)), model=chain)
     null = (RecurrentClass(k.states, k.states, k.states) for k in chain.classes if k.regime == NULL_RECURRENT)
-    return LeastSolution(partial(_polynomial, chain, chain.blocks, chain.is_recurrent), chain.G_support, null)
+    return LeastSolution(
+        partial(_polynomial, chain, chain.blocks, chain.is_recurrent), chain.G_support, null, model=chain
+    )
 
 
 def _polynomial(chain: Mg1, blocks: Exact, is_stochastic: bool, kind: M) -> Polynomial[M]:
@@ -56,7 +59,13 @@ def _polynomial(chain: Mg1, blocks: Exact, is_stochastic: bool, kind: M) -> Poly
 
 def G(e: Evaluation[M]) -> M:
     """The least solution of the `passage_equation`."""
-    return e.solve(passage_equation(e.model))
+    return e.least(passage_equation)
+
+
+def _transposed_equation(chain: Mg1) -> LeastSolution:
+    return LeastSolution(
+        partial(_polynomial, chain, chain.blocks.transpose(0, 2, 1), False), chain.reversed_support
+    )
 
 
 def left_solution(e: Evaluation[M]) -> M:
@@ -67,10 +76,11 @@ def left_solution(e: Evaluation[M]) -> M:
     closed, as its bracket needs, only if no other phase leads into it.
     """
     chain = e.model
-    if is_fast(e.kind) and all(k.regime != NULL_RECURRENT for k in chain.classes):
-        # A strict bracket holds for the transposes as they are, and the exact weights are costly.
-        build = partial(_polynomial, chain, chain.blocks.transpose(0, 2, 1), False)
-        return e.solve(LeastSolution(build, chain.reversed_support)).T
+    # A strict bracket holds for the transposes as they are, and the exact weights are costly.
+    if not chain.members(NULL_RECURRENT).any():
+        found = e.least(_transposed_equation) if is_fast(e.kind) else e.on_blas(_transposed_equation)
+        if found is not None:
+            return found.T
     passages = e.of(chain.reversed)[G]
     weights = like(passages, chain.reversal_weights)
     return passages.T * weights / weights.T
@@ -179,6 +189,7 @@ QUANTITIES = [
         G,
         square,
         least_solution=True,
+        on_blas=True,
     ),
     *stationary(law, _why_no_law, decay_rate),
 ]
