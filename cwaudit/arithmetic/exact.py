@@ -113,12 +113,12 @@ def exact_rowsums(values: Exact) -> Exact:
         # Slices have exact sums in float64, and three of them leave little of most rows.
         parts, rests = slices(values, 1, 51 - values.shape[1].bit_length(), 3)
         heads = np.column_stack([part.sum(axis=1) for part in parts])
-        rows = (head + rest[rest != 0].tolist() for head, rest in zip(heads.tolist(), rests[-1], strict=True))
+        rows = np.hstack([heads, rests[-1][:, rests[-1].any(axis=0)]]).tolist()
     return np.array([_exact_sum(row) for row in rows], dtype=object)
 
 
 def _exact_sum(terms: list[Fraction | float]) -> Fraction:
-    ratios = [term.as_integer_ratio() for term in terms]
+    ratios = [term.as_integer_ratio() for term in terms if term]
     denominator = math.lcm(*(below for _, below in ratios))
     return Fraction(sum(above * (denominator // below) for above, below in ratios), denominator)
 

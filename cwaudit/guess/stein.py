@@ -31,7 +31,7 @@ from cwaudit.arithmetic.matrix import Floats, Mask
 from cwaudit.arithmetic.triplet import m_matrix_inverse
 
 # The most unknowns for which the equation is written out as one matrix.
-MAX_DENSE_IN_FLOATS, MAX_DENSE_IN_BALLS = 625, 100
+MAX_DENSE_IN_FLOATS, MAX_DENSE_IN_BALLS = 256, 100
 MAX_DIRECTIONS = 600
 # Moves the float64 preconditioner off a singularity that only more bits can resolve.
 DAMPING = 1 - 2.0**-30

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import reduce
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -119,11 +120,21 @@ def _shift(height: Fraction, columns: int) -> Exact:
 
 
 def stacked(first: Piece, link: Piece, count: int, join: Callable[[Piece, Piece], Piece]) -> Piece:
-    """`first`, joined with `count` copies of `link` in about 2·log₂(count) steps. `join` must be associative."""
-    doublings = count.bit_length()
-    while count:
-        progress("doubling the buffer", doublings - count.bit_length(), doublings)
-        count, odd = divmod(count, 2)
-        first = join(first, link) if odd else first
-        link = join(link, link) if count else link
-    return first
+    """`first`, joined with `count` copies of `link` in at most 2·log₂(count) + 1 steps. `join` must be associative."""
+    if not count:
+        return first
+    run, plan = link, _plan(count)
+    for done, (copies, more) in enumerate(plan):
+        progress("doubling the buffer", done, len(plan))
+        run = reduce(join, [run] * copies + [link] * more)
+    return join(first, run)
+
+
+def _plan(count: int) -> list[tuple[int, int]]:
+    """Pairs (a, b) such that the steps k → a·k + b lead from 1 to `count`, with few joins."""
+    plan = []
+    while count > 1:
+        copies = 3 if count % 6 == 3 else 2
+        count, more = divmod(count, copies)
+        plan.append((copies, more))
+    return plan[::-1]
