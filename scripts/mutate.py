@@ -23,7 +23,7 @@ CHECKER_TESTS = (
 )
 # By file: the nearest tests, and for each term its description, its text, and that text without it.
 TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
-    "kernel/bracket.py": ("kernel/test_forgeries.py kernel/test_bracket.py", [
+    "kernel/bracket.py": ("kernel/test_forgeries.py kernel/test_bracket.py kernel/test_expansion.py", [
         ("Z ≥ 0", "Z.is_nonnegative() & (Y - Z)", "(Y - Z)"),
         ("Z ≤ Y", " & (Y - Z).is_nonnegative()", ""),
         ("R(Z) ≥ 0", " & equation.residual(Z).is_nonnegative()", ""),
@@ -35,6 +35,7 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
         ("the hull of the sides", "Z.hull(Y)", "Z"),
         ("fractions solve the equation", " and self.build(X).residual(X).is_zero().all()", ""),
         ("fractions are least", "self._lies_between(X, Y) and ", ""),
+        ("the shape of a correction", " and is_shaped", ""),
         ("the shape of the sides", "Z.shape == Y.shape == self.support.shape and ", ""),
     ]),
     "arithmetic/elementary.py": ("shadow/test_following.py", [
@@ -60,14 +61,21 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
         ("a finite L(D)", " and np.isfinite(room).all()", ""),
         ("the quadratic term", "(needed + eta * eta * curvature)", "needed"),
         ("coefficients within 2u", "are_close and ", ""),
-        ("the shape of a correction", " or any(np.shape(x) != self.rough.B.shape for x in witness[:3])", ""),
-        ("a known way to multiply", "witness.slices not in SLICES or ", ""),
+        ("a known way to multiply", "witness.slices not in SLICES", "False"),
         ("a copy of X in float64", "np.array(X, dtype=np.float64)", "X"),
         ("the expansion's own X", " or self._last.X is not X", ""),
         ("the step's own E", "if known.E is E:", "if True:"),
         ("the margin's own steps", " and last[0] is first and last[1] is second", ""),
-        ("arrays that cannot be written", "view.flags.writeable = False", "pass"),
+        ("the growth of the rest", "eta = growth * ", "eta = "),
         ("the enclosure's radius", "epsilon * D * UPWARD + ", ""),
+    ]),
+    "kernel/derivatives.py": ("kernel/test_expansion.py kernel/test_forgeries.py", [
+        ("arrays that cannot be written", "view.flags.writeable = False", "pass"),
+        ("a polynomial's growth", "self.roundings = m, ", "self.roundings = 1, "),
+        ("a polynomial's roundings", "(m + 1) * (m * (n + 1) + 16)", "0"),
+        ("a polynomial's underflow", "UNDERFLOW * (m * n) ** 2", "0"),
+        ("underflow grows with X", " * X.sum(axis=1).max(initial=1) ** m", ""),
+        ("a polynomial's coefficients", "[*equation.blocks[1:], equation.d]", "[]"),
     ]),
     "kernel/phases.py": ("kernel/test_terms.py", [
         ("the drift's hull", "[lower.min(), upper.max()]", "[lower.min()]"),
@@ -182,6 +190,7 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
         ("a convergent series", "theta <= 0.5 and ", ""),
         ("a guess without a zero column", " and size.any(axis=0).all()", ""),
         ("the hull", "self.packed(np.zeros(half.shape), 0, reach, half.exponent)", "self.of(0.0)"),
+        ("underflow in dropping exponents", " + UNDERFLOW * (self.exponent != 0)", ""),
         ("bounds beyond float64", "np.nextafter(scaled, toward)", "scaled"),
         ("what a conversion cuts off", " + is_cut + radius", " + radius"),
         ("the radius of a conversion", " + radius + is_radius_cut", ""),

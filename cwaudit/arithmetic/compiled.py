@@ -157,16 +157,18 @@ class Compiled(HeadsAndTails):
         n = self.shape[0]
         if n <= LEAF:
             return self._eliminated(w, has_sums=True)
-        rates = self.rearranged(_side_by_side, -w)
+        found = _inverse_from(*self._guessed_inverse(w))
+        return _sharpest(found, lambda: Balls.inverse_of_triplet(self, w), self, w)
+
+    def _guessed_inverse(self, w: Self) -> tuple[Floats, Self]:
+        """Y, and balls that hold −AY."""
+        rates, n = self.rearranged(_side_by_side, -w), self.shape[0]
         rates.cells[range(n), range(n)] = 0
         rates.cells[range(n), range(n)] = (-(rates[:, :n].rowsums() + w)).cells[:, 0]
         guess = _rough_inverse(-rates[:, :n].floats())
-        levels = guess.min(axis=0)
-        differences = self.packed(
-            *two_sum(np.vstack([guess, levels]), np.vstack([np.tile(-levels, (n, 1)), 0 * levels]))
-        )
-        found = _inverse_from(guess, rates @ differences)
-        return _sharpest(found, lambda: Balls.inverse_of_triplet(self, w), self, w)
+        levels = guess.min(axis=0, keepdims=True)
+        high, low = two_sum(guess, -levels)
+        return guess, rates @ self.packed(np.vstack([high, levels]), np.vstack([low, 0 * levels]))
 
     def inverse_of_m_matrix(self, by_blocks: Callable[[Self], Self]) -> Self:
         if self.shape[0] <= LEAF:
@@ -240,7 +242,7 @@ def _side_by_side(*parts: Entries) -> Entries:
 def _rough_inverse(A: Floats) -> Floats:
     """Transposed, a matrix with dominant rows needs no pivoting, and keeps its small entries."""
     try:
-        Y = np.asarray(np.linalg.inv(A.T).T, dtype=np.float64)
+        Y = np.asarray(np.linalg.inv(A.T).T, dtype=np.float64, order="C")
     except np.linalg.LinAlgError:
         return np.full(A.shape, np.nan)
     return np.where(np.isfinite(Y), Y, np.nan)
@@ -248,14 +250,13 @@ def _rough_inverse(A: Floats) -> Floats:
 
 @np.errstate(all="ignore")
 def _inverse_from(Y: Floats, minus_AY: Kind) -> Kind:
-    """Balls that hold A⁻¹, from any doubles Y and balls that hold −AY. They are NaN if Y is too far off.
+    """Balls that hold A⁻¹, from any doubles Y and balls that hold −AY, which it uses up. NaN if Y is too far off.
 
     Let R = I − AY, and |Y||R| ≤ θ|Y| with θ ≤ ½. If Y has no zero column, the column sums of |Y| show that |R| has a
     spectral radius of at most θ. So A⁻¹ = Y + YR + YR² + …, and |YR² + YR³ + …| ≤ 2θ²|Y|. YR is taken in float64 on
     R's heads: within (n + 2)u·|Y||R|, plus |Y| times R's radii, plus 2⁻¹⁰⁰⁰(1 + max|Y|) for underflow.
     """
-    n, size = len(Y), np.abs(Y)
-    R = type(minus_AY)(minus_AY.cells.copy())
+    n, size, R = len(Y), np.abs(Y), minus_AY
     R.cells[range(n), range(n)] = (R.rearranged(lambda x: x.diagonal()[None]) + R.of(1.0)).cells[0]
     middle, radius = R.floats(), R._scaled(R.radius)
     underflow = UNDERFLOW * (1 + size.max()) * product_pattern(Y != 0, ~R.is_zero())

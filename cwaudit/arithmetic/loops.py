@@ -46,12 +46,14 @@ def order_of(size: float) -> int:
 
 @compiled_loop()
 def load(X: Floats, i: int, j: int) -> Ball:
+    """The ball X[i, j]."""
     row, column = np.uint64(i), np.uint64(j)  # unsigned indices spare the test for a negative one
     return X[row, column, 0], X[row, column, 1], X[row, column, 2], X[row, column, 3]
 
 
 @compiled_loop()
 def store(X: Floats, i: int, j: int, x: Ball) -> None:
+    """Set X[i, j] to the ball x."""
     row, column = np.uint64(i), np.uint64(j)
     X[row, column, 0], X[row, column, 1], X[row, column, 2], X[row, column, 3] = x
 

@@ -254,7 +254,10 @@ def diagonal(X: M) -> M:
 
 def take(X: M, rows: Indices, columns: Indices) -> M:
     """These rows and columns of X."""
-    return X[_as_slice(rows, X.shape[0]), :][:, _as_slice(columns, X.shape[1])]
+    down, across = _as_slice(rows, X.shape[0]), _as_slice(columns, X.shape[1])
+    return (
+        X[down, across] if isinstance(down, slice) or isinstance(across, slice) else X[down[:, None], across]
+    )
 
 
 def _as_slice(indices: Indices, size: int) -> Indices | slice:

@@ -8,7 +8,7 @@ from cwaudit.arithmetic import Balls, FlintBalls, diag, in_flint, ones, rowsums,
 
 MAX_STEPS = 200
 # Beyond this, solves in flint are left for the digits that float64 cannot reach.
-LARGE_ORDER = 100
+LARGE_ORDER = 8
 
 
 def perron_vector(matrix: Balls) -> FlintBalls:

@@ -20,7 +20,7 @@ from cwaudit.arithmetic import (
     take,
     with_more_bits,
 )
-from cwaudit.arithmetic.matrix import Indices
+from cwaudit.arithmetic.matrix import Floats, Indices
 from cwaudit.arithmetic.memory import require_room
 from cwaudit.kernel import graphs
 from cwaudit.kernel.censored_levels import POWERS, TIME, Inside
@@ -126,16 +126,19 @@ def end_weights(stay_low: M, climb: M, fall: M, stay_high: M, recurrent: Indices
     Its states are those of the low end and then those of the high one, and `recurrent` must be its only closed class.
     Floats only choose the order of elimination.
     """
-    rates, m, n = block([[stay_low, climb], [fall, stay_high]]), *climb.shape
-    # In float64 the way to a rare state may have underflowed, and GTH needs a last state that all others reach.
-    low, high = recurrent[recurrent < m], recurrent[recurrent >= m]
-    if floats(take(rates, low, high)).sum() < floats(take(rates, high, low)).sum():
-        recurrent = recurrent[::-1]
-    likely = graphs.closed_classes(floats(take(rates, recurrent, recurrent)) > 0)[-1]
-    recurrent = np.concatenate([np.delete(recurrent, likely), recurrent[likely]])
-    rates = take(rates, recurrent, recurrent)
-    weights = scatter(gth_kernel(rates), recurrent, m + n)
+    (m, n), quarters = climb.shape, [[stay_low, climb], [fall, stay_high]]
+    order = _rarest_first(np.block([[*map(floats, row)] for row in quarters]), recurrent, m)
+    weights = scatter(gth_kernel(take(block(quarters), order, order)), order, m + n)
     return weights[:, :m], weights[:, m:]
+
+
+def _rarest_first(rates: Floats, states: Indices, m: int) -> Indices:
+    """In float64 the way to a rare state may have underflowed, and GTH needs a last state that all others reach."""
+    low, high = states[states < m], states[states >= m]
+    if take(rates, low, high).sum() < take(rates, high, low).sum():
+        states = states[::-1]
+    likely = graphs.closed_classes(take(rates, states, states) > 0)[-1]
+    return np.concatenate([np.delete(states, likely), states[likely]])
 
 
 def prepared(kind: M, doublings: int, n: int) -> M:

@@ -119,15 +119,17 @@ def _shift(height: Fraction, columns: int) -> Exact:
     return shift
 
 
-def stacked(first: Piece, link: Piece, count: int, join: Callable[[Piece, Piece], Piece]) -> Piece:
-    """`first`, joined with `count` copies of `link` in at most 2·log₂(count) + 1 steps. `join` must be associative."""
+def stacked(
+    first: Callable[[], Piece], link: Piece, count: int, join: Callable[[Piece, Piece], Piece]
+) -> Piece:
+    """`first()`, joined with `count` copies of `link` in about 2·log₂(count) steps. `join` must be associative."""
     if not count:
-        return first
+        return first()
     run, plan = link, _plan(count)
     for done, (copies, more) in enumerate(plan):
         progress("doubling the buffer", done, len(plan))
         run = reduce(join, [run] * copies + [link] * more)
-    return join(first, run)
+    return join(first(), run)
 
 
 def _plan(count: int) -> list[tuple[int, int]]:

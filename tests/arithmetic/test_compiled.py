@@ -188,6 +188,13 @@ def test_digits_beyond_the_tail_go_into_the_radius():
     assert_holds(COMPILED.of(x := 1 + Fraction(1, 2**200)), np.array([[x]]))
 
 
+@given(SEEDS, EXPONENTS)
+def test_balls_without_their_exponents_hold_the_same_numbers(seed, exponents):
+    X, x = sample(np.random.default_rng(seed), (2, 3), exponents)
+    assert_holds(COMPILED.of(plain := X.without_exponents()), x)
+    assert plain.is_finite()[X.sizes()[1] < 1e300].all() and (plain.is_zero() == X.is_zero()).all()
+
+
 def test_doubles_go_in_exactly():
     doubles = np.array([[5e-324, -3e-310, 2.0**-1022, 0, 1 / 3, 1.7e308]])
     for given_as in doubles, doubles.astype(object), DOUBLE_DOUBLE.of(doubles):

@@ -10,14 +10,17 @@ import cwaudit
 from cwaudit.arithmetic import FlintBalls
 from cwaudit.arithmetic.double_double import DOUBLE_DOUBLE
 from cwaudit.families.fluid.equation import return_equation
+from cwaudit.families.mg1 import formulas as mg1
 from cwaudit.families.qbd.formulas import passage_equation
 from cwaudit.guess import blas_bracket
 from cwaudit.guess.solvers import solver
-from cwaudit.kernel.expansion import BlasEquation, Correction, Step
+from cwaudit.kernel.expansion import IN_COMPILED, BlasEquation, Correction, Step
 from support import generator, holds, least_solution, problem, queue, queues, two_states
 
 
 def equation_of(model):
+    if "A" in model:
+        return mg1.passage_equation(problem(model).model)
     return (passage_equation if "up" in model else return_equation)(problem(model).model)
 
 
@@ -44,6 +47,18 @@ def random_qbd(n, columns):
     return {"down": down, "local": generator(local) - np.diag((down + up).sum(axis=1)), "up": up}
 
 
+def random_mg1(n, columns, shares):
+    A = np.random.default_rng(2).random((len(shares), n, n)) * np.array(shares)[:, None, None]
+    A[0] *= np.arange(n) < columns
+    A[1] -= np.diag(A.sum(axis=(0, 2)))
+    return {"A": A}
+
+
+def jumps_of(degree, down, up, scale=1.0):
+    """R(x) = down − (down + up)·x + up·x^degree."""
+    return {"A": scale * np.array([down, -down - up, *[0] * (degree - 2), up]).reshape(-1, 1, 1)}
+
+
 DENSE = cwaudit.example("random-dense", set={"n": 30})
 
 
@@ -60,6 +75,9 @@ DENSE = cwaudit.example("random-dense", set={"n": 30})
         cwaudit.example("on-off", set={"sources": 40, "on": 1e-6}),
         random_qbd(12, 12),
         random_qbd(12, 5),
+        random_mg1(18, 18, [6, 2, 1, 0.5, 0.2]),
+        random_mg1(7, 3, [9, 2, 1, 0, 0, 0, 0.01]),
+        random_mg1(6, 6, [1, 2, 1, 1]),
     ],
 )
 def test_blas_alone_brackets_these_models(model):
@@ -123,6 +141,37 @@ def test_the_margin_allows_for_the_curvature():
     equation = return_equation(problem(model, row_sums="literal").model)
     at = expansion(equation, np.array([[0.9]]))
     assert margin(at, at.residual(1), at.step(np.zeros((1, 1))), at.step(np.ones((1, 1)))) == np.inf
+
+
+def test_the_margin_allows_for_the_curvature_of_a_high_degree():
+    # The solution is 0.5 + 2⁻⁴¹ or so. At 0.9 the tangent is fit for no step that comes near it.
+    at, one = expansion(equation_of(jumps_of(40, 1, 1)), np.array([[0.9]])), np.ones((1, 1))
+    assert margin(at, DOUBLE_DOUBLE.of(1e-3), at.step(0 * one), at.step(one)) == np.inf
+    assert margin(at, DOUBLE_DOUBLE.of(1e-6), at.step(0 * one), at.step(one)) < 1e-5
+
+
+def test_a_polynomial_s_margin_trusts_no_descent_that_rounding_or_underflow_could_have_made():
+    exact_zero = DOUBLE_DOUBLE.of(0.0)  # 1 solves each equation, and L(1) = 2·up − down
+    assert margin_about(jumps_of(3, 2 + 2.0**-40, 1), 1.0, exact_zero) < 1e-30
+    assert margin_about(jumps_of(3, 2 + 2.0**-46, 1), 1.0, exact_zero) == np.inf
+    assert 2.0**-100 < margin_about(jumps_of(3, 3, 1, 2.0**-900), 1.0, exact_zero) < 2.0**-80
+    # What underflows is multiplied by X again and again.
+    assert margin_about(jumps_of(3, 1, 2.0**-400, 2.0**-600), 2.0**100, exact_zero) > 1e-70
+
+
+def test_a_polynomial_whose_coefficients_are_wide_is_refused():
+    exact, X = equation_of(jumps_of(3, 3, 4)).build(DOUBLE_DOUBLE), np.array([[0.5]])
+    wide = [*exact.blocks[:3], exact.blocks[3].hull(exact.blocks[3] + exact.d.of(2.0**-40))]
+    assert BlasEquation(exact).enclosure(Correction(X, 0 * X, X, 1)) is not None
+    assert BlasEquation(replace(exact, blocks=wide)).enclosure(Correction(X, 0 * X, X, 1)) is None
+
+
+def test_a_residual_that_slices_cannot_give_is_taken_in_compiled_balls(monkeypatch):
+    monkeypatch.setattr(blas_bracket, "MAX_COMPENSATED_TERMS", 0)
+    equation = equation_of(cwaudit.example("random-dense", set={"n": 30, "spread": 40}))
+    (witness,) = blas_bracket.corrections(equation, 70, None)
+    assert witness.slices == IN_COMPILED
+    assert_holds_the_solution(equation.check(DOUBLE_DOUBLE, witness), equation)
 
 
 def test_a_direction_whose_image_overflows_gives_no_room():

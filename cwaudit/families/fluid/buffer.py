@@ -85,12 +85,12 @@ class FluidBufferLaw(BufferLaw[M]):
         def placed(X: M, rows: Indices, columns: Indices) -> M:
             return scatter(scatter(X, columns, n).T, rows, n).T
 
-        T0, T = like(kind, (queue.boundary or queue.phases).rates), like(kind, queue.phases.rates)
+        T0, T = (queue.boundary or queue.phases).rates, queue.phases.rates
         bottom, top = end_weights(
-            placed(whole.stay_low, up, down) + masked(T0, ~rises[:, None]),
+            placed(whole.stay_low, up, down) + masked(like(kind, T0), ~rises[:, None]),
             placed(whole.climb, up, up),
             placed(whole.fall, down, down),
-            placed(whole.stay_high, down, up) + masked(T, ~falls[:, None]),
+            placed(whole.stay_high, down, up) + masked(like(kind, T), ~falls[:, None]),
             *queue.end_classes,
         )
         upward, downward = bottom[:, up], top[:, down]

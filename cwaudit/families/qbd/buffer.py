@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
 
-from cwaudit.arithmetic import M, block, like, ones, rowsums, zeros
+from cwaudit.arithmetic import Exact, M, block, like, ones, rowsums, zeros
 from cwaudit.families.qbd.model import Qbd
 from cwaudit.kernel.buffer import BufferLaw, end_weights, prepared
 from cwaudit.kernel.censored_levels import INFLOW, TIME, CensoredLevels, Inside, join, stacked
@@ -25,20 +25,18 @@ class QbdBufferLaw(BufferLaw[M]):
         assert boundary and qbd.capacity and classes
         self._with_moments = partial(QbdBufferLaw, qbd, kind)
         kind = prepared(kind, int(qbd.capacity).bit_length(), qbd.n)
-        down, local, up = (like(kind, x) for x in (qbd.down, qbd.local, qbd.up))
-        local0, up0, down1 = (like(kind, x) for x in (boundary.local0, boundary.up0, boundary.down1))
+        local, up = like(kind, qbd.local), like(kind, qbd.up)
         own = block([[rowsums(up), ones(kind, qbd.n), zeros(kind, qbd.n, moments)]])
-        joined = partial(join, local=local, own_totals=own)
-        whole = stacked(_link(up0, down1, columns), _link(up, down, columns), int(qbd.capacity) - 1, joined)
-        empty, full = end_weights(
-            local0 + whole.stay_low,
-            whole.climb,
-            whole.fall,
-            local + up + whole.stay_high,
-            *classes,
+        whole = stacked(
+            partial(_link, kind, boundary.up0, boundary.down1, columns),
+            _link(kind, up, qbd.down, columns),
+            int(qbd.capacity) - 1,
+            partial(join, local=local, own_totals=own),
         )
+        stay_low, stay_high = like(kind, boundary.local0) + whole.stay_low, local + up + whole.stay_high
+        empty, full = end_weights(stay_low, whole.climb, whole.fall, stay_high, *classes)
         super().__init__(whole.inside, empty, full, empty, full, own[:, TIME])
-        self.accepted = self.empty @ rowsums(up0) + self._inside[:, INFLOW]
+        self.accepted = self.empty @ rowsums(like(kind, boundary.up0)) + self._inside[:, INFLOW]
         self.lost = self.full @ rowsums(up)
 
     def levels(self, count: int) -> M:
@@ -51,8 +49,8 @@ class QbdBufferLaw(BufferLaw[M]):
         return block([[cell.below, cell.above] for cell in self._cells(points)])
 
 
-def _link(up: M, down: M, columns: int) -> CensoredLevels[M]:
-    """Two neighbouring levels, with nothing between them."""
-    m, n = up.shape
-    nothing = Inside(Fraction(1), zeros(up, m, columns), zeros(up, n, columns))
-    return CensoredLevels(zeros(up, m, m), up, down, zeros(up, n, n), nothing)
+def _link(kind: M, up: Exact | M, down: Exact, columns: int) -> CensoredLevels[M]:
+    """Two neighbouring levels, with nothing between them. One zero stands for each matrix of zeros."""
+    (m, n), zero = up.shape, like(kind, 0)
+    nothing = Inside(Fraction(1), zeros(kind, m, columns), zeros(kind, n, columns))
+    return CensoredLevels(zero, like(kind, up), like(kind, down), zero, nothing)

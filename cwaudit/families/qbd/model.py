@@ -188,7 +188,7 @@ class Qbd(SkipFree):
         """
         boundary = self.boundary
         assert boundary and self.capacity
-        first, link = _Passages.of(boundary.up0, boundary.down1), _Passages.of(self.up, self.down)
+        first, link = partial(_Passages.of, boundary.up0, boundary.down1), _Passages.of(self.up, self.down)
         whole = stacked(first, link, int(self.capacity) - 1, partial(_joined, local=self.local != 0))
         empty = whole.stay_low | (boundary.local0 != 0)
         full = whole.stay_high | (self.local != 0) | (self.up != 0)
