@@ -5,7 +5,6 @@ import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
 from typing import Any, cast
 
 import numpy as np
@@ -18,7 +17,7 @@ from cwaudit.audit.measure import Measurement, correct_digits
 from cwaudit.document.audit import AuditDocument, CertificatePart, Provenance
 from cwaudit.document.many import Document
 from cwaudit.kernel.verdict import FAIL, PASS
-from cwaudit.reporting.screen import Screen
+from cwaudit.reporting import notebook_html, summary
 from cwaudit.reporting.wording import listing, printable
 
 # The states up to which a notebook's figures show each entry.
@@ -110,9 +109,8 @@ class Result:
     @property
     def values(self) -> dict[str, NDArray[np.float64]]:
         """The true value of each quantity, rounded to float64."""
-        return {
-            name: q.laid_out(q.truth.values.floats(), np.inf) for name, q in self._audit.quantities.items()
-        }
+        found = self._audit.quantities
+        return {name: q.laid_out(q.truth.values.floats(), np.inf) for name, q in found.items()}
 
     def to_json(self) -> dict[str, Any]:
         """The whole audit, with the keys of docs/json.md."""
@@ -135,26 +133,16 @@ class Result:
         return [finding.message for finding in self._audit.findings if finding.code == "no-certificate"]
 
     def __repr__(self) -> str:
-        from cwaudit.reporting.terminal import plain_summary
-
-        return plain_summary(self._shown, verbose=self._audit.task.options.verbose)
+        return summary(self._shown, verbose=self._audit.task.options.verbose)
 
     def _print(self) -> None:
-        from cwaudit.reporting.terminal import print_summary
-
-        print_summary(self._shown, verbose=self._audit.task.options.verbose)
+        print(summary(self._shown, verbose=self._audit.task.options.verbose, for_output=True))
 
     def _repr_html_(self) -> str:
-        from cwaudit.reporting import notebook_html
-
         return notebook_html(self._document if self._audit.problem.n <= MAX_DRAWN else self._summary)
 
 
 class _ManyAudits:
-    # The module of `reporting` that summarises the JSON, and the summary's width in a pipe.
-    _summariser: str
-    _width = 110
-
     def __init__(self, document: Document) -> None:
         self._document: Any = document
 
@@ -168,26 +156,18 @@ class _ManyAudits:
         return cast(dict[str, Any], self._document)
 
     def __repr__(self) -> str:
-        return self._text(Screen(self._width, colour=False))
+        return summary(self._document)
 
     def _print(self) -> None:
-        print(self._text(Screen.of_standard_output(self._width)))
-
-    def _text(self, screen: Screen) -> str:
-        import_module(f"cwaudit.reporting.{self._summariser}").summarise(self._document, screen)
-        return str(screen)
+        print(summary(self._document, for_output=True))
 
 
 class Batch(_ManyAudits):
     """A finished batch. Print it for a summary; `to_json()` has the rows, with the keys of docs/json.md."""
 
-    _summariser = "batch.terminal"
-
 
 class Stress(_ManyAudits):
     """A finished search. Print it for a summary; `to_json()` has the keys of docs/json.md."""
-
-    _summariser = "stress"
 
 
 class Comparison(_ManyAudits):
@@ -196,19 +176,13 @@ class Comparison(_ManyAudits):
     `verdict` is `"fail"` if any run fails, `"pass"` if all that apply pass, and else `"undecided"`.
     """
 
-    _summariser = "comparison.terminal"
-    _width = 120  # room for a model's name beside every column
-
     @property
     def _unwritten(self) -> list[str]:
         findings = (f for run in self._document["runs"] if run["audit"] for f in run["audit"]["findings"])
         return [finding["message"] for finding in findings if finding["code"] == "no-certificate"]
 
     def _repr_html_(self) -> str:
-        from cwaudit.reporting.comparison.report import glance
-        from cwaudit.reporting.render.html import Html
-
-        return Html().fragment(glance(self._document))
+        return notebook_html(self._document)
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ import cwaudit
 from benchmarks.scorecard.worst import bug_report
 from cwaudit.document.many import ComparisonDocument
 from cwaudit.reporting.comparison import scorecard
-from cwaudit.reporting.outline import Block, Code, Facts, Outline, Paragraph, Section, Table, Text
+from cwaudit.reporting.outline import Block, Code, Facts, Outline, Paragraph, Sections, Table, Text
 from cwaudit.reporting.render import write_outline
 
 HERE = Path(__file__).parent
@@ -189,14 +189,14 @@ def main(queueing: Path) -> None:
         ("Versions", f"{versions}; {octave}"),
         ("BLAS", provenance["blas"]),
     ]
-    sections = [
-        Section("", [*overview(known, documents, queueing)]),
-        Section("The scorecards", [table for tables, _ in cards for table in tables]),
-        Section("Each library's worst silent error", [Paragraph(WORST), *reports]),
-        Section("The problems", [block for x in by_family.values() for block in scorecard.problems(x)]),
-        Section("Causes", [cause for _, causes in cards for cause in causes]),
-        Section("Provenance", [Facts(facts)]),
-    ]
+    sections: Sections = {
+        "": [*overview(known, documents, queueing)],
+        "The scorecards": [table for tables, _ in cards for table in tables],
+        "Each library's worst silent error": [Paragraph(WORST), *reports],
+        "The problems": [block for x in by_family.values() for block in scorecard.problems(x)],
+        "Causes": [cause for _, causes in cards for cause in causes],
+        "Provenance": [Facts(facts)],
+    }
     for extension in "md", "html":
         outline = Outline("Which digits do the field's solvers get right?", sections)
         write_outline(outline, HERE.parents[1] / "reports" / f"scorecard.{extension}")

@@ -1,7 +1,5 @@
 """Do the papers' tables hold? One module a page."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from functools import partial

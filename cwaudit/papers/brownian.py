@@ -13,9 +13,9 @@ from cwaudit.families.example import Arrays
 from cwaudit.families.gallery import build
 from cwaudit.options import Options
 from cwaudit.papers import nguyen_poloni as paper
-from cwaudit.papers.page import AGREES, SAME_MAGNITUDE, FloatRun, Page, agreement, cited, proved, tally
-from cwaudit.reporting.numerals import ABSENT, estimate, upper
-from cwaudit.reporting.outline import Mark, Marked, Paragraph, Section, Table, Text
+from cwaudit.papers.page import AGREES, SAME_MAGNITUDE, FloatRun, Page, agreement, at_most, cited, tally
+from cwaudit.reporting.numerals import estimate, upper
+from cwaudit.reporting.outline import Paragraph, Table, Text, observed, proved
 
 # By problem, then by method; None where the method does not apply.
 Figures: TypeAlias = dict[str, list[float | None]]
@@ -34,11 +34,8 @@ def page(problems: Sequence[str] = tuple(paper.BROWNIAN_TABLE_4)) -> Page:
     for name in problems:
         for table, row in zip(tables, zip(*_measured(_model(name)), strict=True), strict=True):
             table[name] = list(row)
-    pairs = (
-        (paper.BROWNIAN_TABLE_4, residuals),
-        (paper.BROWNIAN_TABLE_5, of_X),
-        (paper.BROWNIAN_TABLE_6, of_Psi),
-    )
+    printed = paper.BROWNIAN_TABLE_4, paper.BROWNIAN_TABLE_5, paper.BROWNIAN_TABLE_6
+    pairs = [*zip(printed, (residuals, of_X, of_Psi), strict=True)]
     words = [
         word
         for published, ours in pairs
@@ -52,21 +49,18 @@ def page(problems: Sequence[str] = tuple(paper.BROWNIAN_TABLE_4)) -> Page:
         "The normwise error of X. Ours is in the Frobenius norm.",
         "The normwise error of Ψ, which is empty unless some variance is 0. Ours is in the Frobenius norm.",
     )
-    sections = [
-        Section(f"The paper’s Table {number}", [_beside(caption, *pair, is_proved=number > 4)])
+    sections = {
+        f"The paper’s Table {number}": [_beside(caption, *pair, is_proved=number > 4)]
         for number, caption, pair in zip((4, 5, 6), captions, pairs, strict=True)
-    ]
-    rows = [(name, *(ABSENT if x is None else proved(x) for x in row)) for name, row in entrywise.items()]
+    }
+    rows = [(name, *map(at_most, row)) for name, row in entrywise.items()]
+    source = Paragraph(f"From {cited('nguyen-poloni-brownian')}. {_SOURCE}")
     extra = Table("The componentwise error of X.", ("Problem", *paper.BROWNIAN_METHODS), rows)
     return Page(
         "Cyclic Reduction for Brownian motion",
         f"On NP15 and NP15s, {tally(words, 'errors and residuals in the paper’s Tables 4 to 6')} "
         "Its random problems cannot be had.",
-        [
-            Section("", [Paragraph(f"From {cited('nguyen-poloni-brownian')}. {_SOURCE}")]),
-            *sections,
-            Section("What the paper does not tabulate", [extra]),
-        ],
+        {"": [source], **sections, "What the paper does not tabulate": [extra]},
     )
 
 
@@ -119,18 +113,15 @@ def _beside(
     *,
     is_proved: bool,
 ) -> Table:
-    def cell(x: float | None) -> Text:
-        return upper(x) if is_proved else estimate(x)
-
+    cell = upper if is_proved else estimate
     rows: list[Sequence[Text]] = []
     for name in filter(published.__contains__, ours):
         words = _agreements(published[name], ours[name])
         remark = "; ".join(f"{method}: {word}" for method, word in words.items() if word != AGREES) or AGREES
         rows.append((name, "published", *map(estimate, published[name]), ""))
-        rows.append(
-            ("", "ours", *map(cell, ours[name]), "another draw" if _RANDOM.fullmatch(name) else remark)
-        )
+        remark = "another draw" if _RANDOM.fullmatch(name) else remark
+        rows.append(("", "ours", *map(cell, ours[name]), remark))
     # In the caption, since a mark on a column would cover the published figures too.
-    marked = Marked("Our figures", Mark.BALLS if is_proved else Mark.OBSERVED)
+    marked = (proved if is_proved else observed)("Our figures")
     text = f"{caption} ", marked, f" agree if within a factor of {SAME_MAGNITUDE}."
     return Table(text, ("Problem", "Source", *paper.BROWNIAN_METHODS, "Agreement"), rows, [7])

@@ -1,8 +1,10 @@
-"""A small counterexample for each misprint. Each says whether it refutes the printed form, and how."""
+"""Each misprint with a small counterexample, which says whether it refutes the printed form, and how."""
 
 import math
+from collections import defaultdict
+from collections.abc import Callable
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,6 +20,8 @@ from cwaudit.papers.page import FloatRun, problem_of
 from cwaudit.reporting.numerals import estimate, lower, upper
 
 Outcome: TypeAlias = tuple[bool, str]
+FLUID, BROWNIAN, BEAN = "nguyen-poloni-fluid", "nguyen-poloni-brownian", "bean-nguyen-poloni"
+SHIFT, RELAXED = "addis-iannazzo-poloni", "gemignani-meini"
 
 # One state rises and one falls, at unit speed. It is positive recurrent, with α_opt = 1 and β_opt = 1/2.
 _T = np.array([[-2, 2], [1, -1]])
@@ -25,25 +29,61 @@ _QUEUE = {"T": _T, "c": [1, -1]}
 _ON_QUEUE = "With T = [−2, 2; 1, −1] and c = (1, −1)"
 
 
+class Misprint(NamedTuple):
+    place: str
+    printed: str
+    repair: str
+    counterexample: Callable[[], Outcome]
+
+
+# By paper.
+MISPRINTS: dict[str, list[Misprint]] = defaultdict(list)
+
+
+def _refutes(paper: str, place: str, printed: str, repair: str) -> Callable[[Callable[[], Outcome]], None]:
+    return lambda counterexample: MISPRINTS[paper].append(Misprint(place, printed, repair, counterexample))
+
+
 def _Q_and_R(alpha: Fraction, beta: Fraction) -> tuple[Any, Any]:
     I = np.eye(2, dtype=int)
     return I - _T * np.array([alpha, beta]), I + _T * np.array([beta, alpha])
 
 
-def parameters_too_large() -> Outcome:
-    least = _Q_and_R(Fraction(2), Fraction(1))[1].min()
-    return (
-        least < 0,
-        f"{_ON_QUEUE}, α = 2α_opt and β = 2β_opt give R the entry {least}, so that P₀ = Q⁻¹R subtracts.",
-    )
+def _cayley_images() -> tuple[Any, float]:
+    """f at the eigenvalues of the slides' V, which are K's, and |f(0)|; α and β are optimal."""
+    model = build("weakly-connected", {})
+    loads = -np.diag(model["T"]) / np.abs(model["c"])
+    alpha, beta = loads[:3].max(), loads[3:].max()
+    z = np.sort(np.linalg.eigvals(solve(model, only="K").values["K"]).real)
+    return (z - beta) / (z + alpha), beta / alpha
 
 
+@_refutes(FLUID, "Before (10)", "K has its eigenvalues in the right half-plane.", "In the left one.")
+def half_plane() -> Outcome:
+    K = solve(_QUEUE, only="K").values["K"].item()
+    return K < 0, f"{_ON_QUEUE}, K = {K:g}."
+
+
+@_refutes(FLUID, "(22)", "Q·1 = |C|·1.", "Only if α = β. In general Q·1 = R·1.")
 def first_triplet() -> Outcome:
     Q, R = (matrix.sum(axis=1) for matrix in _Q_and_R(Fraction(1, 2), Fraction(1, 4)))
     text = f"{_ON_QUEUE}, α = 1/2 and β = 1/4: Q·1 = ({Q[0]}, {Q[1]}) and R·1 = ({R[0]}, {R[1]}), but |C|·1 = (1, 1)."
     return bool((Q != 1).any() and (Q == R).all()), text
 
 
+@_refutes(FLUID, "Theorem 4.4", "α ≤ 2α_opt and β ≤ 2β_opt.", "α ≤ α_opt/2 and β ≤ β_opt/2.")
+def parameters_too_large() -> Outcome:
+    least = _Q_and_R(Fraction(2), Fraction(1))[1].min()
+    text = f"{_ON_QUEUE}, α = 2α_opt and β = 2β_opt give R the entry {least}, so that P₀ = Q⁻¹R subtracts."
+    return least < 0, text
+
+
+@_refutes(
+    FLUID,
+    "Proof of Theorem 4.4",
+    "Step h adds to G a matrix J of at most K̃₀·δ^(2ʰ)·Ψ.",
+    "The exponent is 2ʰ⁻¹, as in Theorem B.7, so the theorem’s factor 2 is not proved.",
+)
 def gains_decay_later(last: int = 6) -> Outcome:
     """Scalar doubling in fractions. Here Ψ = 1 and K = −1, which gives δ."""
     alpha = Fraction(1, 4)
@@ -62,11 +102,7 @@ def gains_decay_later(last: int = 6) -> Outcome:
     )
 
 
-def half_plane() -> Outcome:
-    K = solve(_QUEUE, only="K").values["K"].item()
-    return K < 0, f"{_ON_QUEUE}, K = {K:g}."
-
-
+@_refutes(FLUID, "Lemma 4.5", "−Ŵ·1 = T₋₊F∞·1.", "T₊₋F∞·1.")
 def limit_triplet() -> Outcome:
     Psi_hat = solve(_QUEUE, only="Psi_hat").values["Psi_hat"].item()
     F = 1 - Psi_hat  # the limit is stochastic
@@ -75,6 +111,7 @@ def limit_triplet() -> Outcome:
     return math.isclose(true, repaired) and not math.isclose(true, printed), text
 
 
+@_refutes(FLUID, "Example 6.1", "The text gives the weak rate as 0.1.", "1e-8, as in the matrix.")
 def weak_coupling() -> Outcome:
     prose, matrix = (
         solve(build("weakly-connected", {"coupling": x}), only="Psi").values["Psi"][1, 2] for x in (0.1, 1e-8)
@@ -85,6 +122,7 @@ def weak_coupling() -> Outcome:
     return prose > 1000 * matrix, text
 
 
+@_refutes(FLUID, "Example 6.2", "The text calls κ the rate of state 8.", "Of state 1, as in C.")
 def place_of_kappa(kappa: float = 1e9) -> Outcome:
     first, last = build("cascade", {"kappa": kappa}), build("cascade", {})
     last["c"][-1] *= kappa
@@ -97,6 +135,7 @@ def place_of_kappa(kappa: float = 1e9) -> Outcome:
     )
 
 
+@_refutes(BROWNIAN, "(3)", "X²UV − XUD + Q = 0.", "The last term is UQ.")
 def pair_equation() -> Outcome:
     model = build("np15", {})
     X, U = solve(model, only="X").values["X"], 2 * np.eye(len(model["v"]))
@@ -108,6 +147,7 @@ def pair_equation() -> Outcome:
     )
 
 
+@_refutes(BROWNIAN, "After (4)", "X·1 ≤ 0, and Ψ holds probabilities.", "Neither need hold.")
 def not_a_subgenerator() -> Outcome:
     most = solve(build("np15", {}), only="X").values["X"].sum(axis=1).max()
     Psi = solve({"Q": [[-3, 3], [1, -1]], "d": [2, -1], "v": [0, 0]}, only="Psi").values["Psi"].item()
@@ -116,6 +156,12 @@ def not_a_subgenerator() -> Outcome:
     )
 
 
+@_refutes(
+    BROWNIAN,
+    "Algorithm 1",
+    "Stop once the off-diagonal entries of B̂ have converged.",
+    "Test what each step adds, diagonal included.",
+)
 def empty_stopping_test() -> Outcome:
     error = FloatRun.of(problem_of("mm1"), "cr", max_steps=1).measured("G").error.lower
     return error > 0.1, (
@@ -124,6 +170,12 @@ def empty_stopping_test() -> Outcome:
     )
 
 
+@_refutes(
+    BROWNIAN,
+    "Lemma 16",
+    "A relative change ε grows to at most n·2ᵏε in k steps.",
+    "It can come close to twice that. The proof of Lemma 18 uses this bound.",
+)
 def perturbed_reduction(k: int = 6) -> Outcome:
     def reduced(down: Fraction, up: Fraction) -> Fraction:
         for _ in range(k):
@@ -139,61 +191,12 @@ def perturbed_reduction(k: int = 6) -> Outcome:
     )
 
 
-def best_relaxation(jacobi: float = 0.999) -> Outcome:
-    def radius(sign: int) -> float:
-        omega = 2 * (1 + sign * math.sqrt(1 - jacobi**2)) / jacobi**2
-        return float(np.abs(np.roots([1, -(jacobi**2) * omega, jacobi**2 * (omega - 1)])).max())
-
-    printed, repaired = radius(1), radius(-1)
-    text = f"At λ = {jacobi} the spectral radius is {printed:.3f} as printed, and {repaired:.3f} repaired."
-    return printed > 1 > repaired, text
-
-
-def relaxation_overshoots() -> Outcome:
-    down, up = Fraction(1, 4), Fraction(3, 4)
-    G, Y = down / up, down
-    printed, repaired = (Y + up * Y * Y / (1 - 2 * factor * Y) for factor in (1, up))
-    return repaired <= G < printed, (
-        f"With one phase, A₋₁ = {down}, A₀ = 0 and A₁ = {up}, G = {G}. From 0, the largest ω allowed leads to "
-        f"{printed} as printed, which is above G, and to {repaired} repaired."
-    )
-
-
-def residual_without_iterate() -> Outcome:
-    model = build("mg1-synthetic", {"n": 2})
-    G = solve(model, only="G").values["G"]
-    size = np.linalg.norm(sum(A @ np.linalg.matrix_power(G, i) for i, A in enumerate(model["A"])), np.inf)
-    return bool(
-        size > 0.5
-    ), f"At the solution G of mg1-synthetic the printed residual is {size:.3g}, so no run would stop."
-
-
-def visits_matrix() -> Outcome:
-    step = Fraction(1, 4)
-    seen = Uniformised.of(censor(load(_QUEUE, Options()).problem.model, FLOAT64), (step, step))
-    (_, local, up), first = seen.blocks("c-prime"), seen.first_doubling()
-    Psi, K = solve(_QUEUE, only=["Psi", "K"]).values.values()
-    staying, R1, corner = (
-        np.eye(2) - local,
-        (1 + K * float(step)) / (1 - K * float(step)),
-        1 / (1 - first.H * Psi),
-    )
-    true = up @ np.linalg.inv(staying - up @ np.block([[0, Psi], [0, seen.W(Psi)]]))
-    printed, repaired = (
-        np.abs(
-            staying @ np.block([[first.E, 0], [first.H, 0]]) @ factor @ np.linalg.inv(staying) - true
-        ).max()
-        for factor in (
-            np.linalg.inv(np.block([[1, R1], [0, corner]])),
-            np.block([[1, R1 * Psi], [0, corner]]),
-        )
-    )
-    return bool(printed > 1e-3 and repaired < 1e-14), (
-        f"{_ON_QUEUE} and λ = μ = {1 / step}, it differs from R’s definition by {estimate(printed)} as printed, "
-        f"and by {estimate(repaired)} repaired."
-    )
-
-
+@_refutes(
+    BEAN,
+    "Algorithm 1",
+    "Stop once ‖E‖·‖F‖ ≤ ε, as we read it.",
+    "That does not give an error near ε. Test what each step adds to G.",
+)
 def product_of_norms(epsilon: float = 1e-16) -> Outcome:
     problem = problem_of("weakly-connected", fall=1)
     norms = (
@@ -208,22 +211,69 @@ def product_of_norms(epsilon: float = 1e-16) -> Outcome:
     )
 
 
-def _cayley_images() -> tuple[Any, float]:
-    """f at the eigenvalues of the slides' V, which are K's, and |f(0)|; α and β are optimal."""
-    model = build("weakly-connected", {})
-    loads = -np.diag(model["T"]) / np.abs(model["c"])
-    alpha, beta = loads[:3].max(), loads[3:].max()
-    z = np.sort(np.linalg.eigvals(solve(model, only="K").values["K"]).real)
-    return (z - beta) / (z + alpha), beta / alpha
+@_refutes(
+    BEAN,
+    "Theorem 5.9",
+    "The third factor is the inverse of [I, R₁; 0, (I − HΨ)⁻¹].",
+    "It is [I, R₁Ψ; 0, (I − HΨ)⁻¹], not inverted.",
+)
+def visits_matrix() -> Outcome:
+    step = Fraction(1, 4)
+    seen = Uniformised.of(censor(load(_QUEUE, Options()).problem.model, FLOAT64), (step, step))
+    (_, local, up), first = seen.blocks("c-prime"), seen.first_doubling()
+    Psi, K = solve(_QUEUE, only=["Psi", "K"]).values.values()
+    staying, corner = np.eye(2) - local, 1 / (1 - first.H * Psi)
+    R1 = (1 + K * float(step)) / (1 - K * float(step))
+    true = up @ np.linalg.inv(staying - up @ np.block([[0, Psi], [0, seen.W(Psi)]]))
+    factors = np.linalg.inv(np.block([[1, R1], [0, corner]])), np.block([[1, R1 * Psi], [0, corner]])
+    leading = staying @ np.block([[first.E, 0], [first.H, 0]])
+    printed, repaired = (np.abs(leading @ x @ np.linalg.inv(staying) - true).max() for x in factors)
+    return bool(printed > 1e-3 and repaired < 1e-14), (
+        f"{_ON_QUEUE} and λ = μ = {1 / step}, it differs from R’s definition by {estimate(printed)} as printed, "
+        f"and by {estimate(repaired)} repaired."
+    )
 
 
+@_refutes(SHIFT, "Example 1", "The first eigenvalue of f(H) is −6.9970.", "It is positive.")
 def sign_of_eigenvalue() -> Outcome:
     first = _cayley_images()[0][0]
     return bool(first > 0), f"f maps the leftmost eigenvalue to {first:+.4f}."
 
 
+@_refutes(SHIFT, "Example 1", "The rate given is ξ = ρ(f(−U))·ρ(f(V)⁻¹).", "It is the first factor alone.")
 def convergence_factor() -> Outcome:
     images, at_zero = _cayley_images()
     xi = at_zero / np.abs(images).min()
     text = f"Unshifted, the slides give 0.9990; ξ is {xi:.4f}, and its first factor {at_zero:.4f}."
     return bool(round(at_zero, 4) == 0.9990 != round(xi, 4)), text
+
+
+@_refutes(RELAXED, "(13)", "Its right side starts with YΓ + ΓY.", "With A₁(YΓ + ΓY).")
+def relaxation_overshoots() -> Outcome:
+    down, up = Fraction(1, 4), Fraction(3, 4)
+    G, Y = down / up, down
+    printed, repaired = (Y + up * Y * Y / (1 - 2 * factor * Y) for factor in (1, up))
+    return repaired <= G < printed, (
+        f"With one phase, A₋₁ = {down}, A₀ = 0 and A₁ = {up}, G = {G}. From 0, the largest ω allowed leads to "
+        f"{printed} as printed, which is above G, and to {repaired} repaired."
+    )
+
+
+@_refutes(RELAXED, "Section 3.1", "The best ω is 2(1 + √(1 − λ²))/λ².", "2(1 − √(1 − λ²))/λ².")
+def best_relaxation(jacobi: float = 0.999) -> Outcome:
+    def radius(sign: int) -> float:
+        omega = 2 * (1 + sign * math.sqrt(1 - jacobi**2)) / jacobi**2
+        return float(np.abs(np.roots([1, -(jacobi**2) * omega, jacobi**2 * (omega - 1)])).max())
+
+    printed, repaired = radius(1), radius(-1)
+    text = f"At λ = {jacobi} the spectral radius is {printed:.3f} as printed, and {repaired:.3f} repaired."
+    return printed > 1 > repaired, text
+
+
+@_refutes(RELAXED, "Section 5.1", "The residual is ‖ΣAᵢXⁱ⁺¹‖.", "‖X − ΣAᵢXⁱ⁺¹‖.")
+def residual_without_iterate() -> Outcome:
+    model = build("mg1-synthetic", {"n": 2})
+    G = solve(model, only="G").values["G"]
+    size = np.linalg.norm(sum(A @ np.linalg.matrix_power(G, i) for i, A in enumerate(model["A"])), np.inf)
+    text = f"At the solution G of mg1-synthetic the printed residual is {size:.3g}, so no run would stop."
+    return bool(size > 0.5), text

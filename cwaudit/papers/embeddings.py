@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from cwaudit.papers.page import Page, cited, problem_of
-from cwaudit.reporting.outline import Mark, Marked, Paragraph, Section, Table
+from cwaudit.reporting.outline import Block, Paragraph, Table, observed, proved
 
 # The speed at which the falling states of `weakly-connected` fall.
 FALLS = {"positive recurrent": 1.001, "null recurrent": 1.0, "transient": 0.999}
@@ -15,23 +15,14 @@ _SOURCE = (
 
 
 def page(falls: Mapping[str, float] = FALLS) -> Page:
-    sections, statuses = (
-        [Section("", [Paragraph(f"From {cited('bean-nguyen-poloni')}. {_SOURCE}")])],
-        list[str](),
-    )
+    sections: dict[str, list[Block]] = {"": [Paragraph(f"From {cited('bean-nguyen-poloni')}. {_SOURCE}")]}
+    statuses = []
     for regime, fall in falls.items():
         claims = problem_of("weakly-connected", fall=fall).identities()
         statuses += [claim.status for claim in claims]
-        rows = [
-            (c.name, c.status, Marked(c.statement, Mark.BALLS if c.proved else Mark.OBSERVED)) for c in claims
-        ]
+        rows = [(x.name, x.status, (proved if x.proved else observed)(x.statement)) for x in claims]
         caption = f"On weakly-connected with the falling rates at −{fall:g}."
-        sections.append(
-            Section(
-                f"A {regime} queue", [Table(caption, ("Identity", "Status", "What was found"), rows, [2])]
-            )
-        )
-    summary = (
-        f"{statuses.count('holds')} of {len(statuses)} tests of the identities hold, in {len(falls)} regimes."
-    )
+        sections[f"A {regime} queue"] = [Table(caption, ("Identity", "Status", "What was found"), rows, [2])]
+    holding = statuses.count("holds")
+    summary = f"{holding} of {len(statuses)} tests of the identities hold, in {len(falls)} regimes."
     return Page("Fluid queues as QBDs", summary, sections)

@@ -6,23 +6,13 @@ from fractions import Fraction
 import numpy as np
 
 from cwaudit.arithmetic import Floats
-from cwaudit.audit.measure import Measurement
 from cwaudit.kernel.quantity import Request
 from cwaudit.papers.nguyen_poloni import FLUID_TABLE_1
-from cwaudit.papers.page import (
-    SAME_MAGNITUDE,
-    FloatRun,
-    Page,
-    agreement,
-    cited,
-    problem_of,
-    proved,
-    tally,
-)
+from cwaudit.papers.page import SAME_MAGNITUDE, FloatRun, Page, agreement, at_most, cited, problem_of, tally
 from cwaudit.reporting.comparison.rows import swept_value
-from cwaudit.reporting.curves import Curve, chart
+from cwaudit.reporting.curves import BOUND, Curve, chart
 from cwaudit.reporting.numerals import UNIT_ROUNDOFF, estimate, upper
-from cwaudit.reporting.outline import Block, Mark, Marked, Paragraph, Section, Table
+from cwaudit.reporting.outline import Block, Paragraph, Table, observed, proved
 from cwaudit.reporting.wording import listing
 
 LEVELS = tuple(float(f"{factor}e{exponent}") for exponent in range(-2, 4) for factor in (1, 3))
@@ -37,11 +27,9 @@ def page(levels: Sequence[float] = LEVELS, kappas: Sequence[float] = KAPPAS) -> 
     problem = problem_of("weakly-connected")
     runs = {name: FloatRun.of(problem, name) for name in FLUID_TABLE_1}
     rows = [
-        (name, kind, estimate(published), proved(ours), agreement(published, ours))
+        (name, kind, estimate(published), at_most(ours), agreement(published, ours))
         for name, run in runs.items()
-        for kind, published, ours in zip(
-            _KINDS, FLUID_TABLE_1[name], _errors(run.measured("Psi")), strict=True
-        )
+        for kind, published, ours in zip(_KINDS, FLUID_TABLE_1[name], _errors(run, "Psi"), strict=True)
     ]
     caption = (
         f"The error of Ψ. “Agrees” means within a factor of {SAME_MAGNITUDE}. "
@@ -56,23 +44,22 @@ def page(levels: Sequence[float] = LEVELS, kappas: Sequence[float] = KAPPAS) -> 
         "Doubling for fluid queues",
         tally([row[-1] for row in rows], "errors in the paper’s Table 1")
         + " Its Figures 2, 3 and 5 are redrawn, with no published points to hold them against.",
-        [
-            Section("The paper’s Table 1: a weakly connected queue", [Paragraph(source), table]),
-            Section("The paper’s Figures 2 and 3: its density", _density(runs, levels)),
-            Section("The paper’s Figure 5: a cascade", _cascade(kappas)),
-        ],
+        {
+            "The paper’s Table 1: a weakly connected queue": [Paragraph(source), table],
+            "The paper’s Figures 2 and 3: its density": _density(runs, levels),
+            "The paper’s Figure 5: a cascade": _cascade(kappas),
+        },
     )
 
 
-def _errors(found: Measurement) -> tuple[float, float]:
+def _errors(run: FloatRun, name: str, request: Request | None = None) -> tuple[float, float]:
+    found = run.measured(name, request or Request())
     return found.normwise.upper, found.error.upper
 
 
 def _density(runs: Mapping[str, FloatRun], levels: Sequence[float]) -> list[Block]:
-    errors = {
-        name: [_errors(run.measured("density", Request(at=(Fraction(x),)))) for x in levels]
-        for name, run in runs.items()
-    }
+    requests = [Request(at=(Fraction(x),)) for x in levels]
+    errors = {name: [_errors(run, "density", x) for x in requests] for name, run in runs.items()}
     text = (
         f"{_NO_POINTS.format('these figures')} It reports that full precision is lost at high levels, whatever "
         f"the algorithm. {_ends(errors, 'x', levels)} Each algorithm’s own limits go into the paper’s Algorithm 3, "
@@ -89,15 +76,11 @@ def _density(runs: Mapping[str, FloatRun], levels: Sequence[float]) -> list[Bloc
         f"(1 − λx)ε. That vanishes at x = 1/λ, which is {1 / rate:.1f} here."
     )
     conditions = [exponential_conditions(x * runs["sda"].values("K")) for x in levels]
-    sizes = [runs["sda"].values("density", Request(at=(Fraction(x),))).sum() for x in levels]
+    sizes = [runs["sda"].values("density", x).sum() for x in requests]
+    total = Curve("total density", levels, sizes, 4, BOUND)
     beside = [
-        [
-            Curve(
-                "u × condition", levels, [UNIT_ROUNDOFF * pair[i] for pair in conditions], 3, is_bound=True
-            ),
-            Curve("total density", levels, sizes, 4, is_bound=True),
-        ]
-        for i in range(len(_KINDS))
+        [Curve("u × condition", levels, [UNIT_ROUNDOFF * x for x in of_kind], 3, BOUND), total]
+        for of_kind in zip(*conditions, strict=True)
     ]
     curves = (
         "As in the paper, the dashed curves are the total density and the condition number of exp(Kx), here times u. "
@@ -108,7 +91,7 @@ def _density(runs: Mapping[str, FloatRun], levels: Sequence[float]) -> list[Bloc
         "times the dashed curves."
     )
     figures = _figures(errors, "the density f(x)", "level x", levels, beside)
-    return [Paragraph(text), Paragraph(Marked(curves, Mark.OBSERVED)), Paragraph(dip), *figures]
+    return [Paragraph(text), Paragraph(observed(curves)), Paragraph(dip), *figures]
 
 
 def exponential_conditions(A: Floats) -> tuple[float, float]:
@@ -124,9 +107,7 @@ def exponential_conditions(A: Floats) -> tuple[float, float]:
 
 def _cascade(kappas: Sequence[float]) -> list[Block]:
     problems = [problem_of("cascade", kappa=kappa) for kappa in kappas]
-    errors = {
-        name: [_errors(FloatRun.of(p, name).measured("Psi")) for p in problems] for name in FLUID_TABLE_1
-    }
+    errors = {name: [_errors(FloatRun.of(p, name), "Psi") for p in problems] for name in FLUID_TABLE_1}
     growing = {name for name, line in errors.items() if line[-1][1] > 100 * line[0][1]}
     text = (
         f"{_NO_POINTS.format('this figure')} It reports that both earlier methods lose accuracy as κ grows, and "
@@ -151,16 +132,11 @@ def _figures(
     points: Sequence[float],
     beside: Sequence[Sequence[Curve]] = ((), ()),
 ) -> list[Block]:
-    return [
-        chart(
-            (Marked(f"The {kind} error of {subject}", Mark.BALLS), "."),
-            across,
-            f"{kind} error",
-            [
-                Curve(name, points, [pair[i] for pair in errors[name]], n)
-                for n, name in enumerate(reversed([*errors]))
-            ]
-            + [*beside[i]],
+    figures: list[Block] = []
+    for i, kind in enumerate(_KINDS):
+        names = enumerate(reversed([*errors]))
+        curves = [*(Curve(name, points, [x[i] for x in errors[name]], n) for n, name in names), *beside[i]]
+        figures.append(
+            chart((proved(f"The {kind} error of {subject}"), "."), across, f"{kind} error", curves)
         )
-        for i, kind in enumerate(_KINDS)
-    ]
+    return figures

@@ -1,8 +1,7 @@
 """What the pages of `reproduce` share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from cwaudit.kernel.quantity import Request
 from cwaudit.kernel.verdict import Tolerance
 from cwaudit.options import Options
 from cwaudit.reporting.numerals import upper
-from cwaudit.reporting.outline import Mark, Marked, Outline, Paragraph, Section, Strong, legend
+from cwaudit.reporting.outline import Mark, Outline, Paragraph, Sections, Span, Strong, legend, proved
 from cwaudit.reporting.references import PAPERS, authors
 
 # Rounding errors differ this much from one machine or implementation to the next.
@@ -31,12 +30,13 @@ class Page:
     title: str
     # What was found, in a sentence or two; the index repeats it.
     summary: str
-    sections: Sequence[Section]
+    sections: Sections
     marks: Sequence[Mark] = (Mark.BALLS, Mark.OBSERVED)
 
     def outline(self) -> Outline:
         opening = [Paragraph(Strong(self.summary)), *([legend(*self.marks)] if self.marks else [])]
-        return Outline(self.title, [Section("", opening), *self.sections])
+        titled = {title: blocks for title, blocks in self.sections.items() if title}
+        return Outline(self.title, {"": [*opening, *self.sections.get("", ())], **titled})
 
 
 def cited(paper: str) -> str:
@@ -59,8 +59,8 @@ def tally(words: Sequence[str], what: str) -> str:
     return text + f"; ours is {' and '.join(others)}" * bool(others) + "."
 
 
-def proved(bound: float | str) -> Marked:
-    return Marked(upper(bound), Mark.BALLS)
+def at_most(bound: float | str | None) -> Span:
+    return proved(upper(bound))
 
 
 def problem_of(example: str, **parameters: float) -> Problem:
@@ -77,10 +77,8 @@ class FloatRun:
     last: State
 
     @staticmethod
-    def of(
-        problem: Problem, name: str, settings: Mapping[str, Any] = {}, max_steps: int = 10_000
-    ) -> "FloatRun":
-        algorithm = problem.algorithm(name, settings)[0]
+    def of(problem: Problem, name: str, max_steps: int = 10_000) -> "FloatRun":
+        algorithm = problem.algorithm(name, {})[0]
         with np.errstate(all="ignore"):
             return FloatRun(problem, algorithm, *last_state(algorithm, max_steps))
 

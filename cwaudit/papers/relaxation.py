@@ -11,7 +11,7 @@ from cwaudit.papers.iteration_counts import COLUMNS, PUBLISHED, iteration_count,
 from cwaudit.papers.page import AGREES, Page, cited, problem_of
 from cwaudit.reporting.comparison.rows import swept_value
 from cwaudit.reporting.numerals import ABSENT, given
-from cwaudit.reporting.outline import Block, Mark, Marked, Paragraph, Section, Table, Text
+from cwaudit.reporting.outline import Block, Mark, Paragraph, Table, Text, observed
 
 # The share by which the counts may differ: the residual at the stop is not far above its own rounding.
 SAME_COUNT = 0.01
@@ -46,17 +46,17 @@ def page(budget: float = BUDGET, chains: Sequence[str] = CHAINS) -> Page:
         f"with a fixed ω are reproduced within {SAME_COUNT:.0%}. Where the paper’s adaptive iteration takes "
         f"{published} steps, ours takes {capped} with the stated cap of 10 on ω, and {ours('adaptive', 100.0, 1e-2)} "
         f"with a cap of 100. Theorem 7 holds in {statuses.count('holds')} of {len(statuses)} tests.",
-        [
-            Section("The paper’s Table 1", [Paragraph(f"From {cited('gemignani-meini')}. {_SOURCE}"), table]),
-            Section("The adaptive iteration", [*_adaptive(budget, ours, plain)]),
-            Section("The paper’s Theorem 7", [theorem]),
-        ],
+        {
+            "The paper’s Table 1": [Paragraph(f"From {cited('gemignani-meini')}. {_SOURCE}"), table],
+            "The adaptive iteration": [*_adaptive(budget, ours, plain)],
+            "The paper’s Theorem 7": [theorem],
+        },
         marks=(Mark.OBSERVED,),
     )
 
 
 def _observed(steps: int | None) -> Text:
-    return ABSENT if steps is None else Marked(f"{steps:,}", Mark.OBSERVED)
+    return ABSENT if steps is None else observed(f"{steps:,}")
 
 
 def _table_1(budget: float, ours: _Count, plain: _Count) -> tuple[Table, list[tuple[str, str]]]:
@@ -74,16 +74,8 @@ def _table_1(budget: float, ours: _Count, plain: _Count) -> tuple[Table, list[tu
             found = {_agreement(published, x) for x in steps if x is not None}
             word = min(found - {AGREES}, default=AGREES) if found else "not run"
             words += [(name, word)] * bool(found)
-            rows.append(
-                (
-                    swept_value(delta),
-                    name,
-                    given(omega or ABSENT),
-                    f"{published:,}",
-                    *map(_observed, steps),
-                    word,
-                )
-            )
+            setting = swept_value(delta), name, given(omega or ABSENT)
+            rows.append((*setting, f"{published:,}", *map(_observed, steps), word))
     caption = f"The steps taken. “Agrees” means that each run is within {SAME_COUNT:.0%}. For adaptive, ω is its cap."
     if len(words) < len(rows):
         caption += " The rows not run take half an hour in all; cwaudit reproduce relaxation-long runs them."
@@ -98,18 +90,11 @@ def _agreement(published: int, ours: int) -> str:
 
 def _adaptive(budget: float, ours: _Count, plain: _Count) -> Iterator[Block]:
     runs = (ours, 10.0, BUDGET), (ours, 100.0, BUDGET), (plain, 10.0, math.inf), (plain, math.inf, math.inf)
-    rows = [
-        (
-            swept_value(delta),
-            f"{counts[-1]:,}",
-            *(
-                _observed(run("adaptive", cap, delta) if counts[-1] <= most else None)
-                for run, cap, most in runs
-            ),
-        )
-        for delta, counts in PUBLISHED.items()
-        if counts[-1] <= budget
-    ]
+    rows = []
+    for delta, (*_, published) in PUBLISHED.items():
+        if published <= budget:
+            steps = (run("adaptive", cap, delta) if published <= most else None for run, cap, most in runs)
+            rows.append((swept_value(delta), f"{published:,}", *map(_observed, steps)))
     header = "δ", "Published", "Ours, cap 10", "Ours, cap 100", "Plain, cap 10", "Plain, no cap"
     yield Table("The adaptive iteration’s steps, by the cap on ω.", header, rows)
     capped, free = (
@@ -139,7 +124,7 @@ def _theorem_7(chains: Sequence[str]) -> Table:
         for omega in OMEGAS:
             claim = theorem_7(problem.model, G, omega)
             numbers = (
-                Marked(f"{claim.values[key]:.6f}", Mark.OBSERVED) if key in claim.values else ABSENT
+                observed(f"{claim.values[key]:.6f}") if key in claim.values else ABSENT
                 for key in ("traditional", "lower", "rate", "upper")
             )
             rows.append((name, str(omega), *numbers, claim.status.replace("-", " ")))
@@ -147,6 +132,5 @@ def _theorem_7(chains: Sequence[str]) -> Table:
         "The rate ρ(P(ω)) of the relaxed iteration between the bounds (19), in float64 at the true G. For a QBD, "
         "such as mg1-synthetic, the bounds coincide. The theorem does not apply where N(ω) has a negative entry."
     )
-    return Table(
-        caption, ("Chain", "ω", "Rate at ω = 0", "Lower bound", "Rate", "Upper bound", "Status"), rows
-    )
+    header = "Chain", "ω", "Rate at ω = 0", "Lower bound", "Rate", "Upper bound", "Status"
+    return Table(caption, header, rows)

@@ -5,9 +5,9 @@ from tempfile import TemporaryDirectory
 from typing import cast
 
 from cwaudit.document.many import StressDocument, TightestPart
-from cwaudit.papers.page import Page, proved
+from cwaudit.papers.page import Page, at_most
 from cwaudit.reporting.numerals import estimate, upper
-from cwaudit.reporting.outline import Listing, Mark, Marked, Paragraph, Section, Table
+from cwaudit.reporting.outline import Listing, Mark, Paragraph, first_order, observed, tabled
 from cwaudit.reporting.wording import array_lines, listing
 from cwaudit.tools.stress import stress
 
@@ -26,41 +26,36 @@ def page(budget: int = 150) -> Page:
     violated = [name for name, x in found.items() if float(x["ratio"]) > 1]
     ratios = listing(f"{estimate(found[name]['ratio'])} of {name}" for name in ("Theorem 4.4", "Lemma 18"))
     summary = f"The search violates {listing(violated) or 'no bound'}. The error reaches {ratios}."
-    rows = [
-        (
-            name,
-            f"{x['models']:,}",
-            Marked(estimate(x["ratio"]), Mark.OBSERVED),
-            str(x["n"]),
-            str(x["step"]),
-            proved(x["measured"]["upper"]),
-            Marked(upper(x["value"]), Mark.FIRST_ORDER),
-        )
+    rows = (
+        {
+            "Bound": name,
+            "Models tried": f"{x['models']:,}",
+            "Largest ratio": observed(estimate(x["ratio"])),
+            "n": str(x["n"]),
+            "Step": str(x["step"]),
+            "Error": at_most(x["measured"]["upper"]),
+            "Value of the bound": first_order(upper(x["value"])),
+        }
         for name, x in found.items()
-    ]
-    header = "Bound", "Models tried", "Largest ratio", "n", "Step", "Error", "Value of the bound"
+    )
     method = (
         f"Each row is one run of cwaudit stress with --budget {budget}, for sda on fluid queues or cr on QBDs, and "
         "the bound's name for --bound. A search can show that a bound is nearly attained, but not that it is true."
     )
-    table = Table("The largest ratio of a proved rounding error to its bound.", header, rows)
-    models = (Section(f"Where {name} is tightest", [_arrays(x)]) for name, x in found.items())
-    sections = [Section("The ratios", [Paragraph(method), table]), *models]
+    table = tabled("The largest ratio of a proved rounding error to its bound.", rows)
+    models = {f"Where {name} is tightest": [_arrays(x)] for name, x in found.items()}
+    marks = Mark.BALLS, Mark.FIRST_ORDER, Mark.OBSERVED
     return Page(
-        "A search for counterexamples", summary, sections, (Mark.BALLS, Mark.FIRST_ORDER, Mark.OBSERVED)
+        "A search for counterexamples", summary, {"The ratios": [Paragraph(method), *table], **models}, marks
     )
 
 
 def _tightest(bound: str, budget: int) -> TightestPart:
     family, algorithm = BOUNDS[bound]
     with TemporaryDirectory() as folder:
+        output = Path(folder, "model.npz")
         search = stress(
-            family=family,
-            algorithm=algorithm,
-            bound=bound,
-            budget=budget,
-            worst_case=False,
-            output=Path(folder, "model.npz"),
+            family=family, algorithm=algorithm, bound=bound, budget=budget, worst_case=False, output=output
         )
     tightest = cast(StressDocument, search.to_json())["tightest"]
     assert tightest

@@ -10,11 +10,11 @@ import numpy as np
 from cwaudit.api.verify import verify
 from cwaudit.families.example import Arrays
 from cwaudit.families.gallery import build
-from cwaudit.papers.page import Page, cited, proved
+from cwaudit.papers.page import Page, at_most, cited
 from cwaudit.reporting.comparison.rows import swept_value
-from cwaudit.reporting.curves import Curve, chart
+from cwaudit.reporting.curves import BOUND, Curve, chart
 from cwaudit.reporting.numerals import estimate, upper
-from cwaudit.reporting.outline import Block, Mark, Marked, Paragraph, Section, Table, Text
+from cwaudit.reporting.outline import Block, Mark, Paragraph, Span, Table, Text, first_order, observed, proved
 
 SIZES = (4, 8, 16, 32, 64)
 # One minus the load: the smaller it is, the more steps doubling takes.
@@ -76,21 +76,18 @@ def page(
     return Page(
         "How tight the bounds are",
         f"On random models with {sizes[0]} to {sizes[-1]} states, the least ratio of bound to error is {factors}.",
-        [
-            Section("", [Paragraph(method)]),
-            Section("ψ(n) as n grows", _with_size("ψ(n)·u", "GTH on dense chains", gth)),
-            Section("Theorem 4.4 as n grows", _with_size("Theorem 4.4", "sda on random-dense", doubling)),
-            Section(
-                "Theorem 4.4 as k grows",
-                [
-                    Paragraph(_AS_K_GROWS),
-                    *_doubling_with_steps("random-dense", "margin", margins, n=8),
-                    *_doubling_with_steps("cascade", "kappa", kappas),
-                ],
-            ),
-            Section("Lemma 18 as n grows", _with_size("Lemma 18", "cr on rand", reduction)),
-            Section("Lemma 18 as k grows", _reduction_with_steps(margins[-1])),
-        ],
+        {
+            "": [Paragraph(method)],
+            "ψ(n) as n grows": _with_size("ψ(n)·u", "GTH on dense chains", gth),
+            "Theorem 4.4 as n grows": _with_size("Theorem 4.4", "sda on random-dense", doubling),
+            "Theorem 4.4 as k grows": [
+                Paragraph(_AS_K_GROWS),
+                *_doubling_with_steps("random-dense", "margin", margins, n=8),
+                *_doubling_with_steps("cascade", "kappa", kappas),
+            ],
+            "Lemma 18 as n grows": _with_size("Lemma 18", "cr on rand", reduction),
+            "Lemma 18 as k grows": _reduction_with_steps(margins[-1]),
+        },
         marks=(Mark.BALLS, Mark.FIRST_ORDER, Mark.OBSERVED),
     )
 
@@ -132,36 +129,29 @@ def _slope(x: Sequence[float], y: Sequence[float]) -> str:
     return f"{np.polyfit(x, np.log2(y), 1)[0]:z.1f}"
 
 
-def _first_order(value: float, text: str | None = None) -> Marked:
-    return Marked(text or upper(value), Mark.FIRST_ORDER)
+def _bound(reading: Reading) -> Span:
+    return first_order(upper(reading.bound))
 
 
 def _with_size(name: str, what: str, readings: Mapping[int, Reading]) -> list[Block]:
-    sizes, errors, bounds = (
-        [*readings],
-        [r.error for r in readings.values()],
-        [r.bound for r in readings.values()],
-    )
+    sizes, found = [*readings], readings.values()
+    errors, bounds = [r.error for r in found], [r.bound for r in found]
     powers = (_slope(np.log2(sizes).tolist(), y) for y in (errors, bounds))
+    fit = "Fitted to a power of n, the error has exponent {} and the bound {}.".format(*powers)
     rows = [
-        (str(n), str(r.k), proved(r.error), _first_order(r.bound), _first_order(r.slack, estimate(r.slack)))
+        (str(n), str(r.k), at_most(r.error), _bound(r), first_order(estimate(r.slack)))
         for n, r in readings.items()
     ]
-    curves = [Curve("rounding error", sizes, errors, 0), Curve(name, sizes, bounds, 1, is_bound=True)]
+    curves = [Curve("rounding error", sizes, errors, 0), Curve(name, sizes, bounds, 1, BOUND)]
     return [
-        Paragraph(
-            Marked(
-                "Fitted to a power of n, the error has exponent {} and the bound {}.".format(*powers),
-                Mark.OBSERVED,
-            )
-        ),
+        Paragraph(observed(fit)),
         Table(f"{name} for {what}.", ("n", "Step", "Error", "Bound", "Slack"), rows),
         chart(_caption(name, f"for {what}"), "states n", "relative error", curves),
     ]
 
 
-def _caption(name: str, rest: str) -> tuple[Marked, str, Marked, str]:
-    return Marked("The rounding error", Mark.BALLS), " and ", Marked(name, Mark.FIRST_ORDER), f", {rest}."
+def _caption(name: str, rest: str) -> Text:
+    return proved("The rounding error"), " and ", first_order(name), f", {rest}."
 
 
 def _doubling_with_steps(
@@ -176,12 +166,12 @@ def _doubling_with_steps(
     columns: dict[str, Sequence[Text]] = {
         parameter: [*map(swept_value, values)],
         "k": [str(r.k) for r in published],
-        "Largest, (12)": [proved(r.error) for r in published],
-        "Theorem 4.4": [_first_order(r.bound) for r in published],
-        "Sharpened": [_first_order(r.bound) for r in sharpened],
-        "Largest, (40)": [proved(_overall(run).error) for run in smaller],
-        "Last, (40)": [proved(run[-1].error) for run in smaller],
-        "Theorem B.13": [_first_order(run[-1].bound) for run in smaller],
+        "Largest, (12)": [at_most(r.error) for r in published],
+        "Theorem 4.4": [*map(_bound, published)],
+        "Sharpened": [*map(_bound, sharpened)],
+        "Largest, (40)": [at_most(_overall(run).error) for run in smaller],
+        "Last, (40)": [at_most(run[-1].error) for run in smaller],
+        "Theorem B.13": [_bound(run[-1]) for run in smaller],
     }
     k = [reading.k for reading in published]
     lines = {
@@ -194,16 +184,11 @@ def _doubling_with_steps(
         "Fitted to 2 to the power ck, the largest error has c = {} with (12), and c = {} with (40). "
         "Theorem 4.4 has c = {}, and its sharpened form c = {}."
     ).format(*(_slope(k, y) for y in lines.values()))
-    curves = [Curve(name, k, y, i, is_bound=i > 1) for i, (name, y) in enumerate(lines.items())]
-    return [
-        Paragraph(Marked(text, Mark.OBSERVED)),
-        Table(
-            f"sda on {example}, with {len(models[0]['c'])} states.",
-            [*columns],
-            [*zip(*columns.values(), strict=True)],
-        ),
-        chart(_caption("its bounds", f"on {example}"), "steps k", "relative error", curves),
-    ]
+    curves = [Curve(name, k, y, i, BOUND if i > 1 else {}) for i, (name, y) in enumerate(lines.items())]
+    caption = f"sda on {example}, with {len(models[0]['c'])} states."
+    table = Table(caption, [*columns], [*zip(*columns.values(), strict=True)])
+    figure = chart(_caption("its bounds", f"on {example}"), "steps k", "relative error", curves)
+    return [Paragraph(observed(text)), table, figure]
 
 
 def _reduction_with_steps(margin: float) -> list[Block]:
@@ -216,6 +201,6 @@ def _reduction_with_steps(margin: float) -> list[Block]:
         f"{estimate(closest.slack)}, at step {closest.k}. Fitted to 2 to the power ck, the error has "
         f"c = {_slope(k, errors)}, against the lemma’s 1."
     ) + (f" From step {vacuous[0]} the bound is at least 1, and says nothing." if vacuous else "")
-    curves = [Curve("rounding error", k, errors, 0), Curve("Lemma 18", k, bounds, 1, is_bound=True)]
+    curves = [Curve("rounding error", k, errors, 0), Curve("Lemma 18", k, bounds, 1, BOUND)]
     figure = chart(_caption("Lemma 18", "at each step"), "step k", "relative error", curves)
-    return [Paragraph(Marked(text, Mark.OBSERVED)), figure]
+    return [Paragraph(observed(text)), figure]

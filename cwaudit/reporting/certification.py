@@ -4,7 +4,6 @@ import shlex
 from collections.abc import Iterator
 from itertools import islice
 
-from cwaudit._text import entry
 from cwaudit.document.audit import AuditDocument, QuantityPart
 from cwaudit.reporting import claims, rounding, tables, wording
 from cwaudit.reporting.numerals import given, tidy
@@ -18,22 +17,23 @@ from cwaudit.reporting.outline import (
     Outline,
     Paragraph,
     Quotation,
-    Section,
-    Strong,
     Text,
-    Verdict,
+    answered,
+    first_order,
     legend,
+    observed,
+    proved,
 )
 from cwaudit.reporting.references import bibtex
 from cwaudit.reporting.source import losses, with_code
-from cwaudit.reporting.wording import listing
+from cwaudit.reporting.wording import as_argument, listing
 
 GLANCE_FIGURES = 2
 # The values at more points are left to the tables of entries.
 MAX_POINTS_ANSWERED = 6
 
 
-def certification(document: AuditDocument) -> Outline:
+def outline(document: AuditDocument) -> Outline:
     sections = {
         "": _opening,
         "Inputs": _inputs,
@@ -50,24 +50,20 @@ def certification(document: AuditDocument) -> Outline:
         "Provenance": _provenance,
         "For a paper": _for_a_paper,
     }
-    return Outline(_title(document), [Section(title, [*part(document)]) for title, part in sections.items()])
+    return Outline(_title(document), {title: [*part(document)] for title, part in sections.items()})
 
 
-def glance(document: AuditDocument) -> list[Section]:
+def glance(document: AuditDocument) -> list[Block]:
     """As much as the terminal shows, and the first figures."""
     blocks = [*_opening(document), *_answer(document), *_findings(document), *losses(document)]
     # A solution that is no curve has only the map of its sizes, which is not worth loading matplotlib for.
-    if (
-        "tolerance" in document
-        or "tried" in document
-        or any("at" in q for q in document["quantities"].values())
-    ):
+    if document.keys() & {"tolerance", "tried"} or any("at" in q for q in document["quantities"].values()):
         blocks += islice(_figures(document), GLANCE_FIGURES)
     if "tolerance" not in document:
         blocks += _entries(document)
     elif document["verdict"] == "fail":
         blocks += tables.worst_entries(document)
-    return [Section("", blocks)]
+    return blocks
 
 
 def _title(document: AuditDocument) -> str:
@@ -78,7 +74,7 @@ def _title(document: AuditDocument) -> str:
     return f"{'Accuracy of a result' if 'tolerance' in document else 'Proved solution'}: {model}"
 
 
-def _opening(document: AuditDocument) -> Iterator[Block]:
+def _opening(document: AuditDocument) -> list[Block]:
     # No certificate covers the bounds, a requirement, or a question left open.
     on_errors_alone = (
         document["verdict"] != "undecided"
@@ -86,8 +82,7 @@ def _opening(document: AuditDocument) -> Iterator[Block]:
         and not any(bound["status"] in ("holds", "violated") for bound in document.get("bounds", ()))
     )
     mark = claims.evidence(document, wording.judged(document) if on_errors_alone else ())
-    yield Paragraph((Strong("Question."), " ", claims.question(document)))
-    yield Verdict(wording.verdict_word(document), Marked(wording.headline(document), mark))
+    return answered(claims.question(document), document["verdict"], Marked(wording.headline(document), mark))
 
 
 def _inputs(document: AuditDocument) -> Iterator[Block]:
@@ -96,7 +91,7 @@ def _inputs(document: AuditDocument) -> Iterator[Block]:
         for role, source in document["provenance"]["inputs"].items()
     ]
     facts += [
-        ("Problem", Marked(f"{wording.problem(document)}.", Mark.BALLS)),
+        ("Problem", proved(f"{wording.problem(document)}.")),
         ("Equation", document["model"]["equation"]),
     ]
     yield Facts(facts)
@@ -109,7 +104,7 @@ def _answer(document: AuditDocument) -> Iterator[Block]:
         yield Facts(facts)
     yield from tables.quantities(document)
     yield from tables.rounding_errors(document)
-    yield from map(Paragraph, (Marked(sentence, Mark.BALLS) for sentence in wording.complements(document)))
+    yield from map(Paragraph, map(proved, wording.complements(document)))
     yield legend(*Mark)
 
 
@@ -118,16 +113,14 @@ def _key_facts(document: AuditDocument) -> Iterator[tuple[str, Text]]:
     if "tolerance" in document and judged:
         name, quantity = wording.worst(judged)
         digits = min(q["correct_digits"] for q in judged.values())
-        proved = Marked(f"At least {digits}" if digits else "None", claims.evidence(document, judged))
-        yield "Correct digits", (proved, " in every entry judged." if digits else " in the worst entry.")
+        least = Marked(f"At least {digits}" if digits else "None", claims.evidence(document, judged))
+        yield "Correct digits", (least, " in every entry judged." if digits else " in the worst entry.")
         for found in quantity.get("worst_entries", ())[:1]:
-            computed, true = Marked(tidy(found["value"]), Mark.OBSERVED), Marked(found["truth"], Mark.BALLS)
-            place = entry(name, found.get("place", found["index"])) + _states(
-                document, quantity, found["index"]
-            )
+            computed, true = observed(tidy(found["value"])), proved(found["truth"])
+            place = wording.place(name, found) + _states(document, quantity, found["index"])
             yield "Worst entry", (f"{place} is ", computed, "; the true value is ", true, ".")
     if cause := rounding.cause(document):
-        yield "Cause", Marked(cause, Mark.OBSERVED)
+        yield "Cause", observed(cause)
     for name, quantity in wording.judged(document).items():
         if "tolerance" not in document and quantity["verdict"] == "pass":
             yield from _figures_asked(name, quantity, claims.evidence(document, [name]))
@@ -188,7 +181,7 @@ def _algorithm(document: AuditDocument) -> Iterator[Block]:
             facts.append((key.capitalize(), ", ".join(f"{k} = {given(v)}" for k, v in values.items())))
     if algorithm["steps"]:
         ending = "converged" if algorithm["converged"] else "not converged"
-        facts.append(("Steps", (Marked(str(algorithm["steps"]), Mark.OBSERVED), f", {ending}")))
+        facts.append(("Steps", (observed(str(algorithm["steps"])), f", {ending}")))
     if algorithm.get("same_bits"):
         facts.append(("Recording", "The recorded call gave the same result as the plain call, bit for bit."))
     if constants := algorithm.get("constants"):
@@ -196,20 +189,16 @@ def _algorithm(document: AuditDocument) -> Iterator[Block]:
             f"{k} = {v}" if isinstance(v, int) else f"{k} ≈ {tidy(f'{float(v):.4g}')}"
             for k, v in constants.items()
         )
-        facts.append(("Constants", Marked(", ".join(shown), Mark.FIRST_ORDER)))
+        facts.append(("Constants", first_order(", ".join(shown))))
     yield Facts(facts)
 
 
 def _bounds(document: AuditDocument) -> Iterator[Block]:
     if document.get("bounds"):
-        yield tables.bounds(document)
-        yield from _bound_remarks(document)
-        yield tables.formulas(document)
+        yield from tables.bounds(document)
+        yield from map(Paragraph, wording.bound_remarks(document["bounds"], document["bounds"]))
+        yield from tables.formulas(document)
         yield from tables.hypotheses(document)
-
-
-def _bound_remarks(document: AuditDocument) -> Iterator[Block]:
-    return map(Paragraph, wording.bound_remarks(document["bounds"], document["bounds"]))
 
 
 def _rechecking(document: AuditDocument) -> Iterator[Block]:
@@ -222,23 +211,18 @@ def _rechecking(document: AuditDocument) -> Iterator[Block]:
         f"The certificate covers {covered}{', but no step and no rounding bound' * ('algorithm' in document)}. "
         "This command rechecks it, checks that it is about these inputs, and prints its claim:"
     )
-    words = ["cwaudit", "recheck", _argument(certificate["path"])]
+    words = ["cwaudit", "recheck", as_argument(certificate["path"])]
     holds_result = any(name in certificate["covers"] for name in wording.judged(document))
     for role, source in document["provenance"]["inputs"].items():
         if source["path"] is not None and (role == "model" or holds_result):
-            words += [f"--{role}", _argument(source["path"]), *(certificate.get("flags") or {}).get(role, ())]
+            words += [
+                f"--{role}",
+                as_argument(source["path"]),
+                *(certificate.get("flags") or {}).get(role, ()),
+            ]
     yield Listing([shlex.join(words)])
-    yield Paragraph(
-        (
-            "To trust nothing else of cwaudit, copy its file ",
-            Code("checker.py"),
-            ", read it, and run it on the certificate. It needs only Python.",
-        )
-    )
-
-
-def _argument(path: str) -> str:
-    return f"./{path}" if path.startswith("-") else path
+    advice = ", read it, and run it on the certificate. It needs only Python."
+    yield Paragraph(("To trust nothing else of cwaudit, copy its file ", Code("checker.py"), advice))
 
 
 def _no_certificate(document: AuditDocument) -> Text:
@@ -262,10 +246,7 @@ def _provenance(document: AuditDocument) -> Iterator[Block]:
     for role, source in provenance["inputs"].items():
         if source["sha256"]:
             facts.append((f"{role.capitalize()} file", ("SHA-256 ", Code(source["sha256"]))))
-    facts.append(
-        ("Versions", ", ".join(f"{name} {number}" for name, number in provenance["versions"].items()))
-    )
-    facts.append(("BLAS", provenance["blas"]))
+    facts += [("Versions", wording.versions(document)), ("BLAS", provenance["blas"])]
     if arithmetics := wording.arithmetics(document):
         facts.append(("Arithmetic", arithmetics))
     if precisions := [*_precisions(document)]:

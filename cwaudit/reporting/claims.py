@@ -1,6 +1,7 @@
 """What is claimed, on what evidence, and the paragraph for a paper."""
 
 from collections.abc import Iterable, Iterator
+from itertools import starmap
 
 from cwaudit._text import count
 from cwaudit.document.audit import AuditDocument, QuantityPart
@@ -37,18 +38,15 @@ def question(document: AuditDocument) -> str:
     if requirements := listing(x["requirement"] for x in document.get("requirements", ())):
         varied = next(iter(document.get("sized", ())), None)
         least = {"servers": "are the fewest servers", "capacity": "is the least capacity"}
-        asked = (
-            f"What {least[varied]} with {requirements}?" if varied else f"Does the model have {requirements}?"
-        )
-        judged = {
-            x["quantity"]: judged[x["quantity"]] for x in document["requirements"] if x["quantity"] in judged
-        }
+        asked = f"What {least[varied]} with" if varied else "Does the model have"
+        asked += f" {requirements}?"
+        limited = (x["quantity"] for x in document["requirements"])
+        judged = {name: judged[name] for name in limited if name in judged}
     elif "tolerance" not in document:
         asked = f"What {'are' if len(judged) > 1 else 'is'} {names}, to {count(document['digits'], 'digit')}?"
     else:
-        source = (
-            f"that {document['algorithm']['name']} computes" if "algorithm" in document else "in the result"
-        )
+        algorithm = document.get("algorithm")
+        source = f"that {algorithm['name']} computes" if algorithm else "in the result"
         relaxed = "".join(f" ({x})" for x in [listing(wording.relaxations(document))] if x)
         asked = (
             f"Is every entry of {names} {source} within a relative error of "
@@ -81,9 +79,7 @@ def _accuracy(document: AuditDocument) -> Iterator[str]:
     if "tolerance" not in document:
         if names := listing(wording.with_verdict(document, "pass")):
             yield f"Every entry of {names} is enclosed to a relative width of at most 1e-{document['digits']}."
-    elif errors := [
-        *filter(None, (_error(name, q) for name, q in wording.judged(document).items() if "shape" in q))
-    ]:
+    elif errors := [*filter(None, starmap(_error, wording.judged(document).items()))]:
         yield f"The componentwise relative error is proved to be {listing(errors)}."
         relaxed = wording.relaxations(document)
         if any(finding["code"] == "underflow" for finding in document["findings"]):
@@ -92,16 +88,16 @@ def _accuracy(document: AuditDocument) -> Iterator[str]:
             yield f"In this measure, {listing(relaxed)}."
         if failed := listing(wording.with_verdict(document, "fail")):
             yield f"For {failed} it exceeds the tolerance {given(document['tolerance']['rtol'])}."
-    if wrong_shape := [
-        name for name, q in document["quantities"].items() if "shape" not in q and "exists" not in q
-    ]:
+    if wrong_shape := [x for x, q in document["quantities"].items() if not q.keys() & {"shape", "exists"}]:
         yield f"The result has the wrong shape for {listing(wrong_shape)}."
     if document["verdict"] == "undecided":
         yield f"The audit as a whole is undecided: {wording.open_questions(document)}."
 
 
 def _error(name: str, quantity: QuantityPart) -> str:
-    """Empty if neither end says anything."""
+    """Empty if it has the wrong shape, or neither end says anything."""
+    if "shape" not in quantity:
+        return ""
     low, high = lower(quantity["error"]["lower"]), upper(quantity["error"]["upper"])
     if low == high:
         return f"{'infinite' if low == 'inf' else low} for {name}"

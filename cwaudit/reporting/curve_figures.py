@@ -10,7 +10,7 @@ from matplotlib.figure import Figure as Canvas
 from cwaudit.document.audit import AuditDocument, QuantityPart
 from cwaudit.document.verdict import sizes_tried
 from cwaudit.reporting import plotting
-from cwaudit.reporting.outline import Figure, Mark, Marked
+from cwaudit.reporting.outline import Figure, proved
 from cwaudit.reporting.plotting import COLOURS, INK, Floats
 
 MAX_POINTS = 300
@@ -22,12 +22,9 @@ FLAT_DECADES = 0.02
 
 def curve_figures(document: AuditDocument) -> Iterator[Figure]:
     for name, quantity in document["quantities"].items():
-        if (
-            len(quantity.get("at", ())) > 1
-            and "entries" in quantity
-            and np.size(quantity["entries"]["log10_size"])
-            and ("error" in quantity["entries"] or not _is_flat(quantity))
-        ):
+        entries = quantity.get("entries", {})
+        has_curve = len(quantity.get("at", ())) > 1 and np.size(entries.get("log10_size", ()))
+        if has_curve and ("error" in entries or not _is_flat(quantity)):
             yield _figure(name, quantity)
 
 
@@ -50,17 +47,14 @@ def _figure(name: str, quantity: QuantityPart) -> Figure:
         remarks += ", above the largest relative error at each point"
     elif quantity["verdict"] == "pass":
         remarks += "; its errors are far too small to see"
-    caption = Marked(f"The true {name}{remarks}", Mark.BALLS), "." + plotting.gaps(sizes, errors)
+    caption = proved(f"The true {name}{remarks}"), "." + plotting.gaps(sizes, errors)
     return Figure(caption, partial(_draw, name, points[order][starts], sizes, errors))
 
 
 def _curves(sizes: Floats) -> dict[str, Floats]:
     if sizes.shape[1] <= len(COLOURS):
         return {f"column {number}": column for number, column in enumerate(sizes.T)}
-    return {
-        "largest column": np.fmax.reduce(sizes, axis=1),
-        "smallest nonzero": np.fmin.reduce(sizes, axis=1),
-    }
+    return {"largest column": np.fmax.reduce(sizes, 1), "smallest nonzero": np.fmin.reduce(sizes, 1)}
 
 
 def _draw(name: str, points: Floats, sizes: Floats, errors: Floats | None, canvas: Canvas) -> None:
@@ -80,7 +74,7 @@ def _draw(name: str, points: Floats, sizes: Floats, errors: Floats | None, canva
     if logarithmic:
         plotting.powers_of_ten(panels[-1].xaxis)
     if errors is not None or sizes.shape[1] > 1:
-        plotting.legend(canvas, 3)
+        plotting.legend(canvas)
 
 
 def sizing_figures(document: AuditDocument) -> Iterator[Figure]:
@@ -93,13 +87,9 @@ def sizing_figures(document: AuditDocument) -> Iterator[Figure]:
             float(Decimal(x).log10()) if x and 0 < Decimal(x) < Decimal("inf") else np.nan for x in texts
         )
         marked = f" The values {found - 1:,} and {found:,} are ringed." if found and found > 1 else ""
-        caption = (
-            Marked(f"The true {limit['quantity']} at each value of {varied} tried", Mark.BALLS),
-            f".{marked}",
-        )
-        yield Figure(
-            caption, partial(_draw_sizing, varied, limit["quantity"], tries, np.array(sizes), level, found)
-        )
+        caption = proved(f"The true {limit['quantity']} at each value of {varied} tried"), f".{marked}"
+        draw = partial(_draw_sizing, varied, limit["quantity"], tries, np.array(sizes), level, found)
+        yield Figure(caption, draw)
 
 
 def _draw_sizing(

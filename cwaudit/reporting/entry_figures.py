@@ -1,17 +1,18 @@
 """Figures with a mark for each entry. Large arrays are thinned, but the worst entries always show."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
 from cwaudit._text import count
 from cwaudit.document.audit import AuditDocument, QuantityPart
 from cwaudit.reporting import plotting, wording
 from cwaudit.reporting.numerals import UNIT_ROUNDOFF
-from cwaudit.reporting.outline import Figure, Mark, Marked
+from cwaudit.reporting.outline import Figure, proved
 from cwaudit.reporting.plotting import COLOURS, GREY, Floats
 
 MAX_QUANTITIES = 3
@@ -56,22 +57,19 @@ def _matrix(quantity: QuantityPart, key: str) -> Floats:
 
 def _digit_map(name: str, quantity: QuantityPart) -> Figure:
     digits = _matrix(quantity, "digits")
-    caption = Marked(f"Correct digits of each entry of {name}", Mark.BALLS), f".{_pooling(digits, 'fewest')}"
-    limits = 0, max(DOUBLE_DIGITS, digits.max())
-    return Figure(caption, partial(_draw_map, digits, "correct digits", limits))
+    caption = proved(f"Correct digits of each entry of {name}"), f".{_pooling(digits, 'fewest')}"
+    return Figure(caption, partial(_draw_map, draw_digits, digits))
 
 
 def _size_map(name: str, quantity: QuantityPart) -> Figure:
     sizes = plotting.finite(_matrix(quantity, "log10_size"))
     remarks = " Exact zeros are blank." * bool(np.isnan(sizes).any()) + _pooling(sizes, "smallest")
-    caption = Marked(f"The size of each entry of {name}", Mark.BALLS), f".{remarks}"
-    return Figure(caption, partial(_draw_map, sizes, "log₁₀ of the size", (None, None)))
+    caption = proved(f"The size of each entry of {name}"), f".{remarks}"
+    return Figure(caption, partial(_draw_map, partial(_coloured, "log₁₀ of the size"), sizes))
 
 
 def _pooling(values: Floats, least: str) -> str:
-    return (
-        f" A cell shows the {least} in its block of entries." if max(values.shape) > MAX_CELLS_A_SIDE else ""
-    )
+    return f" A cell shows the {least} in its block of entries." * bool(max(values.shape) > MAX_CELLS_A_SIDE)
 
 
 def pooled(values: Floats) -> tuple[Floats, Floats, Floats]:
@@ -84,25 +82,38 @@ def pooled(values: Floats) -> tuple[Floats, Floats, Floats]:
     return edges[1], edges[0], values
 
 
-def _draw_map(
-    values: Floats, meaning: str, limits: tuple[float | None, float | None], canvas: Canvas
-) -> None:
+def _coloured(meaning: str, values: Floats, canvas: Canvas, **limits: float) -> Axes:
     axes = canvas.subplots()
-    mesh = axes.pcolormesh(*pooled(values), cmap="cividis", vmin=limits[0], vmax=limits[1], ec="face", lw=0.3)
+    mesh = axes.pcolormesh(*pooled(values), cmap="cividis", ec="face", lw=0.3)
+    mesh.set_clim(**limits)
     scale = canvas.colorbar(mesh, label=meaning)
     if scale.solids is not None:
         scale.solids.set(rasterized=False, edgecolor="face")
-    if max(values.shape) <= MAX_NUMBERED_A_SIDE and limits[1] is not None:
+    if limits:
         plotting.whole_numbers(scale.ax.yaxis)
-        for (row, column), value in np.ndenumerate(values):
-            colour = OFF_WHITE if value < limits[1] / 2 else "black"
-            axes.text(column, row, f"{value:.0f}", color=colour, ha="center", va="center", fontsize=7)
     axes.invert_yaxis()
+    return axes
+
+
+def draw_digits(digits: Floats, canvas: Canvas) -> Axes:
+    """A map, whose cells show their numbers if they are few."""
+    most = np.nanmax(digits, initial=DOUBLE_DIGITS)
+    axes = _coloured("correct digits", digits, canvas, vmin=0, vmax=most)
+    for (row, column), value in np.ndenumerate(digits) if max(digits.shape) <= MAX_NUMBERED_A_SIDE else ():
+        if not np.isnan(value):
+            colour = OFF_WHITE if value < most / 2 else "black"
+            axes.text(column, row, f"{value:.0f}", color=colour, ha="center", va="center", fontsize=7)
+    return axes
+
+
+def _draw_map(draw: Callable[[Floats, Canvas], Axes], values: Floats, canvas: Canvas) -> None:
+    axes = draw(values, canvas)
     plotting.whole_numbers(axes.xaxis)
     plotting.whole_numbers(axes.yaxis)
-    axes.set(
-        **{"xlabel": "column", "ylabel": "row"} if len(values) > 1 else {"xlabel": "entry", "yticks": []}
-    )
+    if len(values) > 1:
+        axes.set(xlabel="column", ylabel="row")
+    else:
+        axes.set(xlabel="entry", yticks=[])
 
 
 def _error_by_size(name: str, quantity: QuantityPart, rtol: float) -> Iterator[Figure]:
@@ -114,7 +125,7 @@ def _error_by_size(name: str, quantity: QuantityPart, rtol: float) -> Iterator[F
     remarks = ". A solver that is accurate only in norm runs parallel to the slanted line."
     if missing := int((~drawn).sum()):
         remarks += f" Not drawn: {count(missing, 'entry')} whose size is 0, or whose error is 0 or ∞."
-    caption = Marked(f"The error of each entry of {name} against its size", Mark.BALLS), remarks
+    caption = proved(f"The error of each entry of {name} against its size"), remarks
     yield Figure(caption, partial(_draw_scatter, *thinned(sizes[drawn], errors[drawn]), sizes.max(), rtol))
 
 

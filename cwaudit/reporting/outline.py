@@ -1,10 +1,12 @@
 """What a report says, in no format. Every string in it is plain text, which the renderers escape."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import TYPE_CHECKING, TypeAlias
+
+from cwaudit.reporting.numerals import ABSENT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
@@ -67,6 +69,22 @@ Span: TypeAlias = str | Marked | Code | Strong | Grade | Anchor
 Text: TypeAlias = Span | tuple[Span, ...]
 
 
+def proved(text: str) -> Span:
+    return _marked(text, Mark.BALLS)
+
+
+def first_order(text: str) -> Span:
+    return _marked(text, Mark.FIRST_ORDER)
+
+
+def observed(text: str) -> Span:
+    return _marked(text, Mark.OBSERVED)
+
+
+def _marked(text: str, mark: Mark) -> Span:
+    return text if text == ABSENT else Marked(text, mark)
+
+
 def spans(text: Text) -> tuple[Span, ...]:
     return text if isinstance(text, tuple) else (text,)
 
@@ -118,6 +136,14 @@ class Table:
         return [list(row) for row in zip(*columns, strict=True)] or [list(self.header)]
 
 
+def tabled(caption: Text, rows: Iterable[Mapping[str, Text]], prose: Container[str] = ()) -> list[Table]:
+    """The table whose rows have these cells by heading; or none, if there is no row."""
+    if not (rows := [*rows]):
+        return []
+    wrapping = [k for k, heading in enumerate(rows[0]) if heading in prose]
+    return [Table(caption, [*rows[0]], [[*row.values()] for row in rows], wrapping)]
+
+
 def _with_shared_mark(heading: str, cells: Sequence[Text]) -> list[Text]:
     marks = Counter(cell.mark for cell in cells if isinstance(cell, Marked))
     if not marks:
@@ -143,15 +169,16 @@ class Figure:
 Block: TypeAlias = Verdict | Paragraph | Quotation | Facts | Listing | Table | Figure
 
 
-@dataclass(frozen=True)
-class Section:
-    """One without a title goes straight under the report's; one without blocks is left out."""
+def answered(question: str, verdict: str, reason: Text) -> list[Block]:
+    """How every report opens."""
+    return [Paragraph((Strong("Question."), " ", question)), Verdict(verdict.capitalize(), reason)]
 
-    title: str
-    blocks: Sequence[Block]
+
+# By title. One without a title goes straight under the report's; one without blocks is left out.
+Sections: TypeAlias = Mapping[str, Sequence[Block]]
 
 
 @dataclass(frozen=True)
 class Outline:
     title: str
-    sections: Sequence[Section]
+    sections: Sections

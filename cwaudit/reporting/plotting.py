@@ -6,7 +6,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import matplotlib.style
 import numpy as np
@@ -66,20 +66,20 @@ def styled(changes: Mapping[str, Any] = {}) -> Iterator[None]:
         yield
 
 
-def export(draw: Callable[[Figure], None], extension: Literal["svg"]) -> bytes:
+def export(draw: Callable[[Figure], None]) -> bytes:
+    """As SVG."""
     buffer = io.BytesIO()
     with styled():
         figure = Figure()
         draw(figure)
-        figure.savefig(buffer, format=extension, metadata=UNDATED[extension])
+        figure.savefig(buffer, format="svg", metadata=UNDATED["svg"])
     return buffer.getvalue()
 
 
 def label(text: str) -> str:
     """In a paper's figure its symbols are typeset later."""
-    text = (
-        printable(text) if matplotlib.rcParams["text.parse_math"] else in_unicode(printable(text))
-    ).lstrip("_")  # legends skip what starts with an underscore
+    text = printable(text) if matplotlib.rcParams["text.parse_math"] else in_unicode(printable(text))
+    text = text.lstrip("_")  # legends skip what starts with an underscore
     return text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 1] + "…"
 
 
@@ -129,16 +129,26 @@ def gaps(*logarithms: Floats | None) -> str:
     return " What is 0, infinite or not measured leaves a gap." if missing else ""
 
 
-def series(axes: Axes, x: Any, y: Floats, number: int, name: str) -> None:
-    style = number % len(COLOURS)
+def style(number: int) -> dict[str, Any]:
+    """Once the colours are used up they come again, with other markers, left hollow."""
+    lap, colour = divmod(number, len(COLOURS))
+    look = {"color": COLOURS[colour], "marker": MARKERS[(colour + 4 * lap) % len(MARKERS)]}
+    return look | ({"markerfacecolor": "none", "linestyle": "-."} if lap else {})
+
+
+def series(axes: Axes, x: Any, y: Any, number: int, name: str, **look: Any) -> None:
     # Markers are thinned only on an unbroken line: between gaps, a point has nothing else.
     every = 1 if np.isnan(y).any() else max(1, len(y) // MAX_MARKERS)
-    axes.plot(x, y, color=COLOURS[style], marker=MARKERS[style], markevery=every, label=label(name))
+    look = style(number) | look
+    axes.plot(x, y, label=label(name), markevery=every, **look)
 
 
 def unit_roundoff(axes: Axes) -> None:
     axes.axhline(math.log10(UNIT_ROUNDOFF), color=GREY, linestyle=":", label="u = 2⁻⁵³")
 
 
-def legend(figure: Figure, columns: int = 2) -> None:
+def legend(figure: Figure) -> None:
+    """In three columns if they fit, and leave no entry alone on its row."""
+    names = [name for axes in figure.axes for name in axes.get_legend_handles_labels()[1]]
+    columns = 3 if len(names) != 4 and max(map(len, names)) <= 14 else 2
     figure.legend(loc="outside lower center", ncols=columns)

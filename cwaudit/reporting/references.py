@@ -26,8 +26,8 @@ PAPERS = {
             "number": "4",
             "pages": "763--792",
             "year": "2015",
-        }
-        | {"note": "arXiv:1406.7301"},
+            "note": "arXiv:1406.7301",
+        },
     ),
     "nguyen-poloni-brownian": Paper(
         ("Nguyen, Giang T.", "Poloni, Federico"),

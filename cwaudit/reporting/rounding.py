@@ -66,9 +66,8 @@ def _of_run(document: AuditDocument) -> Iterator[Line]:
     remark = "against the same run without rounding"
     yield Line("in this run", interval(last["rounding"]), "proved", remark, Mark.BALLS)
     if worst := algorithm.get("worst_case"):
-        remark = "the most that any roundings could have caused" + " (estimate)" * (
-            not worst["of_all_entries"]
-        )
+        remark = "the most that any roundings could have caused"
+        remark += "" if worst["of_all_entries"] else " (estimate)"
         yield Line("worst case", estimate(worst["value"]), "first order", remark, Mark.FIRST_ORDER)
     elif "no_worst_case" in algorithm:
         yield Line("worst case", ABSENT, "not found", algorithm["no_worst_case"], Mark.FIRST_ORDER)

@@ -1,13 +1,12 @@
 """Paragraphs and tables on a character grid. A line breaks between words or columns, never in a number."""
 
-import os
 import re
-import shutil
 import sys
 import textwrap
 from collections.abc import Sequence
 
 from cwaudit._streams import readable
+from cwaudit.reporting.outline import Table, Text, plain
 from cwaudit.reporting.wording import printable
 
 _BOLD, _DIM, _RED, _GREEN, _YELLOW = "1", "2", "31", "32", "33"
@@ -28,18 +27,9 @@ def _shown(text: str) -> str:
 
 
 class Screen:
-    def __init__(self, width: int, *, colour: bool) -> None:
-        self._width, self._colour = width, colour
+    def __init__(self, width: int, *, colour: bool = False, verbose: bool = False) -> None:
+        self._width, self._colour, self.is_verbose = width, colour, verbose
         self._lines: list[str] = []
-
-    @staticmethod
-    def of_standard_output(width: int, widest: int | None = None) -> "Screen":
-        """Plain and `width` wide in a pipe; on a terminal, in colour and as wide as it is, up to `widest`."""
-        if not sys.stdout.isatty():
-            return Screen(width, colour=False)
-        columns = shutil.get_terminal_size().columns
-        colour = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
-        return Screen(min(columns, widest or columns), colour=colour)
 
     def __str__(self) -> str:
         return "\n".join(self._lines)
@@ -59,10 +49,8 @@ class Screen:
             break_on_hyphens=False,
         ) or [""]
         colour = _STATUS_COLOURS.get(re.sub(r"\W", "", lead).lower())
-        self._lines += [
-            first.replace(lead, self._painted(lead, f"1;{colour}" if colour else _BOLD), 1),
-            *rest,
-        ]
+        painted = self._painted(lead, f"1;{colour}" if colour else _BOLD)
+        self._lines += [first.replace(lead, painted, 1), *rest]
 
     def command(self, text: str | None) -> None:
         """A last line that is never broken, so that it can be copied."""
@@ -71,8 +59,14 @@ class Screen:
     def note(self, text: str, lead: str = "") -> None:
         self.paragraph(text, lead, indent=_INDENT)
 
-    def table(self, header: Sequence[str], rows: Sequence[Sequence[str]], *, wraps: bool = False) -> None:
+    def captioned(self, table: Table, header: Sequence[str]) -> None:
+        self.blank()
+        self.paragraph(plain(table.caption))
+        self.table(header, table.rows)
+
+    def table(self, header: Sequence[str], texts: Sequence[Sequence[Text]], *, wraps: bool = False) -> None:
         """Columns that do not fit continue below, beside the first column again. If it `wraps`, the last is prose."""
+        rows = [[*map(plain, row)] for row in texts]
         if wraps:
             used = sum(len(_GAP) + max(map(len, cells)) for cells in [*zip(header, *rows, strict=True)][:-1])
             room = max(self._width - used - len(_GAP), _LEAST_PROSE)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from cwaudit.document.audit import AuditDocument, FindingPart, LinePart
-from cwaudit.reporting.outline import Block, Code, Listing, Mark, Marked, Paragraph, Text
+from cwaudit.reporting.outline import Block, Code, Listing, Paragraph, Text, observed
 
 
 def with_code(document: AuditDocument, finding: FindingPart) -> Text:
@@ -12,10 +12,10 @@ def with_code(document: AuditDocument, finding: FindingPart) -> Text:
     files = source["files"] if (source := document.get("algorithm", {}).get("source")) else []
     quoted = {line["text"].strip() for file in files for line in file["lines"]} - {""}
     if not (finding.get("file") and quoted):
-        return Marked(finding["message"], Mark.OBSERVED)
+        return observed(finding["message"])
     pattern = "|".join(map(re.escape, sorted(quoted, key=len, reverse=True)))
     *parts, last = re.split(rf"(?<=\d \()({pattern})(?=\))", finding["message"])
-    return (*(Code(x) if k % 2 else x for k, x in enumerate(parts)), Marked(last, Mark.OBSERVED))
+    return (*(Code(x) if k % 2 else x for k, x in enumerate(parts)), observed(last))
 
 
 def losses(document: AuditDocument) -> Iterator[Block]:
@@ -23,18 +23,13 @@ def losses(document: AuditDocument) -> Iterator[Block]:
     if not (found and found["files"]):
         return
     lines = [line for file in found["files"] for line in file["lines"]]
-    yield Paragraph(
-        (
-            Marked(
-                f"The digits of {found['quantity']} that cancel in each line, over the whole run",
-                Mark.OBSERVED,
-            ),
-            ". A dot is a line that computes for the result and loses nothing."
-            + " An arrow marks a line whose repair brings digits back." * any(x["guilty"] for x in lines)
-            + " A question mark is a line that the exact run could not follow."
-            * (not all(x["followed"] for x in lines)),
-        )
-    )
+    subject = observed(f"The digits of {found['quantity']} that cancel in each line, over the whole run")
+    key = ". A dot is a line that computes for the result and loses nothing."
+    if any(x["guilty"] for x in lines):
+        key += " An arrow marks a line whose repair brings digits back."
+    if not all(x["followed"] for x in lines):
+        key += " A question mark is a line that the exact run could not follow."
+    yield Paragraph((subject, key))
     for file in found["files"]:
         yield Paragraph(Code(file["file"]))
         yield _listing(file["lines"])
@@ -48,11 +43,8 @@ def _listing(lines: list[LinePart]) -> Listing:
         if before and line["line"] > before["line"] + 1:
             rows.append(f"{'...':>13}")
         lost = line.get("digits_lost")
-        amount = (
-            "?" if not line["followed"] else "" if lost is None else f"{float(lost):.1f}" if lost else "."
-        )
+        amount = "" if lost is None else f"{float(lost):.1f}" if lost else "."
+        amount, arrow = amount if line["followed"] else "?", "->" * line["guilty"]
         stressed += [len(rows)] * line["guilty"]
-        rows.append(
-            f"{'->' * line['guilty']:2}{amount:>5}{line['line']:>6}  {line['text'][margin:]}".rstrip()
-        )
+        rows.append(f"{arrow:2}{amount:>5}{line['line']:>6}  {line['text'][margin:]}".rstrip())
     return Listing(rows, stressed)

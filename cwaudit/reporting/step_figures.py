@@ -1,14 +1,12 @@
 """The error at each step, against the bounds and against u."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 
-from matplotlib.figure import Figure as Canvas
-
-from cwaudit.document.audit import AuditDocument, BoundPart, Ends, Number, StepPart
-from cwaudit.reporting import plotting, rounding, wording
-from cwaudit.reporting.outline import Figure, Mark, Marked, Span
-from cwaudit.reporting.plotting import COLOURS, DASHES, Floats, log10
+from cwaudit.document.audit import AuditDocument, BoundPart, Ends, StepPart
+from cwaudit.reporting import rounding, wording
+from cwaudit.reporting.curves import BOUND, Curve, chart
+from cwaudit.reporting.outline import Figure, Span, first_order, proved
+from cwaudit.reporting.plotting import DASHES
 
 _OF_LIMIT = "error against the truth"
 
@@ -19,9 +17,8 @@ def step_figures(document: AuditDocument) -> Iterator[Figure]:
         return
     subjects: dict[str, list[BoundPart]] = {}
     for bound in rounding.principal_bounds(document):
-        if bound["status"] != "not-applicable" and any(
-            bound["name"] in step.get("bounds", ()) for step in steps
-        ):
+        has_values = any(bound["name"] in step.get("bounds", ()) for step in steps)
+        if has_values and bound["status"] != "not-applicable":
             subjects.setdefault(bound["subject"], []).append(bound)
     if len(steps) > 1:
         first, *others = [*subjects.values()] or [[]]
@@ -33,54 +30,29 @@ def step_figures(document: AuditDocument) -> Iterator[Figure]:
 
 
 def _figure(steps: Sequence[StepPart], bounds: Sequence[BoundPart], name: str | None) -> Figure:
-    errors: dict[str, Floats] = {}
+    errors: dict[str, Sequence[Ends | None]] = {}
     caption: list[Span] = ["By step: "]
     if name is not None:
-        errors[_OF_LIMIT] = _upper_ends([step["error"] for step in steps])
-        caption += [Marked(f"the componentwise error of {name} against the true solution", Mark.BALLS), "; "]
+        errors[_OF_LIMIT] = [step["error"] for step in steps]
+        caption += [proved(f"the componentwise error of {name} against the true solution"), "; "]
     if bounds:
-        errors["rounding error"] = _upper_ends([s.get("measured", {}).get(bounds[0]["name"]) for s in steps])
-        caption += [Marked(bounds[0]["subject"], Mark.BALLS), "; "]
-        caption += [Marked("its bounds" if bounds[1:] else "its bound", Mark.FIRST_ORDER), "; "]
+        errors["rounding error"] = [step.get("measured", {}).get(bounds[0]["name"]) for step in steps]
+        caption += [proved(bounds[0]["subject"]), "; "]
+        caption += [first_order("its bounds" if bounds[1:] else "its bound"), "; "]
     else:
-        for kind, intervals in wording.step_errors(steps).items():
-            errors[kind] = _upper_ends(intervals)
-            caption += [Marked(f"the {kind}", Mark.BALLS), "; "]
-    worst = {step["k"]: step["worst_case"] for step in steps if "worst_case" in step and name}
-    caption += [Marked("the worst case of rounding", Mark.FIRST_ORDER), "; "] * bool(worst)
-    caption.append("and the unit roundoff u." + plotting.gaps(*errors.values()) + wording.restarts(steps))
-    return Figure(tuple(caption), partial(_draw, steps, errors, worst, bounds))
-
-
-def _upper_ends(intervals: Sequence[Ends | None]) -> Floats:
-    return log10([interval["upper"] if interval else "nan" for interval in intervals])
-
-
-def _draw(
-    steps: Sequence[StepPart],
-    errors: dict[str, Floats],
-    worst: dict[int, Number],
-    bounds: Sequence[BoundPart],
-    canvas: Canvas,
-) -> None:
-    axes, k = canvas.subplots(), [step["k"] for step in steps]
-    for number, (name, values) in enumerate(errors.items(), int(_OF_LIMIT not in errors)):
-        plotting.series(axes, k, values, number, name)
-    if worst:
-        axes.plot(
-            [*worst],
-            log10([*worst.values()]),
-            color=COLOURS[1],
-            linestyle=":",
-            marker="_",
-            label="worst case",
-        )
-    plotting.unit_roundoff(axes)
-    for number, bound in enumerate(bounds):
-        values = log10([step.get("bounds", {}).get(bound["name"], "nan") for step in steps])
-        name = plotting.label(bound["name"])
-        axes.plot(k, values, color=COLOURS[2 + number % 4], linestyle=DASHES[number % 4], label=name)
-    axes.set(xlabel="step k", ylabel="relative error")
-    plotting.whole_numbers(axes.xaxis)
-    plotting.powers_of_ten(axes.yaxis)
-    plotting.legend(canvas)
+        for kind, ends in wording.step_errors(steps).items():
+            errors[kind] = ends
+            caption += [proved(f"the {kind}"), "; "]
+    curves = [
+        Curve(kind, [step["k"] for step in steps], [x["upper"] if x else "nan" for x in ends], number)
+        for number, (kind, ends) in enumerate(errors.items(), int(name is None))
+    ]
+    if worst := {step["k"]: step["worst_case"] for step in steps if "worst_case" in step and name}:
+        curves.append(Curve("worst case", [*worst], [*worst.values()], 1, {"linestyle": ":", "marker": "_"}))
+        caption += [first_order("the worst case of rounding"), "; "]
+    for number, title in enumerate(bound["name"] for bound in bounds):
+        values = {step["k"]: step["bounds"][title] for step in steps if title in step.get("bounds", ())}
+        look = BOUND | {"linestyle": DASHES[number % 4]}
+        curves.append(Curve(title, [*values], [*values.values()], 2 + number % 4, look))
+    caption.append("and the unit roundoff u." + wording.restarts(steps))
+    return chart(tuple(caption), "step k", "relative error", curves)

@@ -2,27 +2,19 @@
 
 from math import inf
 
-from cwaudit._text import count, entry
+from cwaudit._text import count
 from cwaudit.document.audit import AuditDocument, ClaimPart, QuantityPart
-from cwaudit.reporting import rounding, wording
-from cwaudit.reporting.numerals import error_bound, interval, tidy
+from cwaudit.reporting import rounding, tables, wording
+from cwaudit.reporting.numerals import error_bound, given, tidy
 from cwaudit.reporting.screen import Screen
 
-WIDEST = 100
 WORST_ENTRIES = 3
 SHOWN_ROWS, SHOWN_COLUMNS = 8, 6
 
 
-def plain_summary(document: AuditDocument, *, verbose: bool = False) -> str:
-    return _summary(document, Screen(WIDEST, colour=False), verbose)
-
-
-def print_summary(document: AuditDocument, *, verbose: bool = False) -> None:
-    print(_summary(document, Screen.of_standard_output(WIDEST, WIDEST), verbose))
-
-
-def _summary(document: AuditDocument, screen: Screen, verbose: bool) -> str:
-    screen.paragraph(wording.headline(document), wording.verdict_word(document).upper() + ":")
+def summarise(document: AuditDocument, screen: Screen) -> None:
+    verbose = screen.is_verbose
+    screen.paragraph(wording.headline(document), document["verdict"].upper() + ":")
     screen.paragraph("; ".join([wording.problem(document), *wording.relaxations(document)]) + ".", "Problem:")
     for sentence in wording.languages([document]):
         screen.paragraph(sentence, "Solver:")
@@ -39,9 +31,8 @@ def _summary(document: AuditDocument, screen: Screen, verbose: bool) -> str:
             _values(name, quantity, screen, document["model"].get("base", 0))
     if wording.has_run(document):
         _rounding(document, screen, verbose)
-    _claims(
-        [x for x in document.get("claims", ()) if verbose or x["status"] not in ("noted", "holds")], screen
-    )
+    claims = [x for x in document.get("claims", ()) if verbose or x["status"] not in ("noted", "holds")]
+    _claims(claims, screen)
     if document["findings"]:
         screen.blank()
     for finding in document["findings"]:
@@ -52,8 +43,6 @@ def _summary(document: AuditDocument, screen: Screen, verbose: bool) -> str:
         screen.paragraph(f"{certificate['path']} covers {covered}.", "Certificate:")
     if advice := _next_step(document, verbose):
         screen.paragraph(advice, "Next:")
-    screen.command(wording.remedy(document["verdict"], [document]))
-    return str(screen)
 
 
 def _telling(document: AuditDocument) -> dict[str, QuantityPart]:
@@ -82,21 +71,9 @@ def _next_step(document: AuditDocument, verbose: bool) -> str | None:
 
 
 def _errors(document: AuditDocument, quantities: dict[str, QuantityPart], screen: Screen) -> None:
-    rows = [
-        (
-            name,
-            wording.role(quantity),
-            str(quantity["correct_digits"]),
-            interval(quantity["error"]),
-            error_bound(quantity.get("normwise_error")),
-            wording.worst_place("", quantity),
-        )
-        for name, quantity in quantities.items()
-    ]
-    if not rows:
-        return
-    screen.blank()
-    screen.table(("", "verdict", "digits", "componentwise error", "normwise", "worst at"), rows)
+    for table in tables.errors(document, quantities):
+        screen.blank()
+        screen.table(["", *map(str.lower, table.header[1:])], table.rows)
     if not all(quantity["verdict"] for quantity in quantities.values()):
         screen.note(wording.DERIVED)
     for sentence in wording.complements(document):
@@ -105,12 +82,7 @@ def _errors(document: AuditDocument, quantities: dict[str, QuantityPart], screen
 
 def _worst_entries(document: AuditDocument, screen: Screen) -> None:
     rows = [
-        (
-            entry(name, found.get("place", found["index"])),
-            tidy(found["value"]),
-            found["truth"],
-            error_bound(found["error"]),
-        )
+        (wording.place(name, found), tidy(found["value"]), found["truth"], error_bound(found["error"]))
         for name, quantity in wording.with_verdict(document, "fail").items()
         for found in quantity.get("worst_entries", ())[:WORST_ENTRIES]
         if float(found["error"]["upper"]) > document["tolerance"]["rtol"]
@@ -124,11 +96,8 @@ def _rounding(document: AuditDocument, screen: Screen, verbose: bool) -> None:
     bounds = document["bounds"] if verbose else rounding.principal_bounds(document)
     if lines := rounding.lines(document, bounds):
         screen.blank()
-        screen.table(
-            (f"rounding of {document['steps_of']}", "relative error", "", ""),
-            [x[:4] for x in lines],
-            wraps=True,
-        )
+        header = f"rounding of {document['steps_of']}", "relative error", "", ""
+        screen.table(header, [x[:4] for x in lines], wraps=True)
     for remark in wording.bound_remarks([x for x in bounds if x["status"] == "holds"], document["bounds"]):
         screen.note(remark)
 
@@ -139,9 +108,8 @@ def _claims(claims: list[ClaimPart], screen: Screen) -> None:
     for claim in claims:
         evidence = "proved" if claim["proved"] else "only observed"
         labels = {"noted": evidence, "holds": f"holds, {evidence}", "fails": f"fails, {evidence}"}
-        screen.paragraph(
-            claim["statement"], f"{claim['name']} ({labels.get(claim['status'], claim['status'])}):"
-        )
+        label = labels.get(claim["status"], claim["status"])
+        screen.paragraph(claim["statement"], f"{claim['name']} ({label}):")
 
 
 def _values(name: str, quantity: QuantityPart, screen: Screen, base: int) -> None:
@@ -153,8 +121,26 @@ def _values(name: str, quantity: QuantityPart, screen: Screen, base: int) -> Non
     screen.paragraph(f"({wording.size(quantity)}) {quantity['meaning']}{unproved}", name)
     if start := quantity.get("from_initial"):
         screen.note(f"From the start: {start['value']}")
-    header, rows = wording.sample_table(quantity, SHOWN_ROWS, SHOWN_COLUMNS, base)
+    header, rows = _corner(quantity, base)
     if rows:
         screen.table(header, rows)
     if (hidden := wording.entry_count(quantity) - sum(len(row) - 1 for row in rows)) > 0:
         screen.note(f"… and {count(hidden, 'more entry')}; -o FILE writes them all.")
+
+
+def _corner(quantity: QuantityPart, base: int) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows of a solved quantity's top left corner."""
+    sample, points, shape = quantity["sample"], quantity.get("at"), quantity["shape"]
+    numbers = [*map(str, range(base, base + max(SHOWN_ROWS, SHOWN_COLUMNS)))]
+    names = [own or numbers for own in quantity.get("names") or [[]] * len(shape)]
+    if len(shape) < 2:  # a vector reads best downward
+        sample = [[value] for row in sample for value in row]
+    sample = [row[:SHOWN_COLUMNS] for row in sample[:SHOWN_ROWS] if row]
+    labels = [*map(given, points)] if points else names[0]
+    if len(shape) == 3:
+        labels = [
+            f"{x}, from {y}" for x in labels[:SHOWN_ROWS] for y in names[1][: min(shape[1], SHOWN_ROWS)]
+        ]
+    columns = names[-1][: len(sample[0])] if sample and shape[1:] else ["value"]
+    rows = [[label, *row] for label, row in zip(labels, sample, strict=False)]
+    return ["at" if points else "", *columns], rows

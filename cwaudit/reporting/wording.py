@@ -3,7 +3,7 @@
 import math
 import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import accumulate
+from itertools import accumulate, chain
 from typing import Any, cast
 
 from cwaudit._text import count, entry
@@ -11,12 +11,13 @@ from cwaudit.document.audit import (
     AuditDocument,
     BoundPart,
     Ends,
+    EntryPart,
     Omissions,
     QuantityPart,
     RequirementPart,
     StepPart,
 )
-from cwaudit.document.many import Document
+from cwaudit.document.many import ComparisonDocument, Document, StressDocument
 from cwaudit.document.verdict import sizes_tried, unexcused
 from cwaudit.reporting.numerals import ABSENT, given, lower, round_figure, upper
 
@@ -36,16 +37,20 @@ DERIVED = "A derived quantity is computed from the algorithm's result. It is in 
 def restarts(steps: Iterable[StepPart]) -> str:
     """Where the exact run had to start again from the floats, so that it measures one step at a time."""
     first = next((step["k"] for step in steps if "restarted_at" in step), None)
-    if first is None:
-        return ""
-    return (
+    remark = (
         f" From step {first} the error against the exact iterate is that of the one step, not of all so far."
     )
+    return "" if first is None else remark
 
 
 def printable(text: str) -> str:
     """Control codes and direction overrides are spelt out, so that a name cannot act on its reader."""
     return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def as_argument(path: str) -> str:
+    """So that no command takes it for a flag."""
+    return f"./{path}" if path.startswith("-") else path
 
 
 def listing(names: Iterable[str]) -> str:
@@ -64,8 +69,8 @@ def arithmetics(document: AuditDocument) -> str:
     return "; ".join(f"{_ARITHMETICS.get(key, key)} for {listing(names)}" for key, names in users.items())
 
 
-def verdict_word(document: Document) -> str:
-    return document["verdict"].capitalize()
+def versions(document: AuditDocument | ComparisonDocument | StressDocument) -> str:
+    return ", ".join(f"{name} {number}" for name, number in document["provenance"]["versions"].items())
 
 
 def norm_name(document: Document) -> str:
@@ -79,9 +84,8 @@ def with_verdict(document: AuditDocument, *verdicts: str) -> dict[str, QuantityP
 def judged(document: AuditDocument) -> dict[str, QuantityPart]:
     """Without those that have no entries, unless that is all."""
     every = with_verdict(document, *_VERDICTS)
-    return {
-        name: q for name, q in every.items() if 0 not in q.get("shape", ()) or q["verdict"] != "pass"
-    } or every
+    filled = {name: q for name, q in every.items() if 0 not in q.get("shape", ()) or q["verdict"] != "pass"}
+    return filled or every
 
 
 def certified(document: AuditDocument) -> list[str]:
@@ -96,12 +100,8 @@ def worst(quantities: Mapping[str, QuantityPart]) -> tuple[str, QuantityPart]:
     return max(quantities.items(), key=lambda item: float(item[1]["error"]["upper"]))
 
 
-def worst_place(name: str, quantity: QuantityPart) -> str:
-    return next((entry(name, x.get("place", x["index"])) for x in quantity.get("worst_entries", ())), ABSENT)
-
-
-def role(quantity: QuantityPart) -> str:
-    return str(quantity["verdict"] or "derived")
+def place(name: str, found: EntryPart) -> str:
+    return entry(name, found.get("place", found["index"]))
 
 
 def size(quantity: QuantityPart) -> str:
@@ -168,32 +168,34 @@ def omissions(document: Omissions) -> list[str]:
 
 def left_out(audit: Omissions) -> Omissions:
     """The keys that say what one of many audits left out, if it left out anything."""
-    return cast(
-        Omissions,
-        {key: audit.get(key) for key in Omissions.__annotations__ if key in audit and omissions(audit)},
-    )
+    keys = Omissions.__annotations__ if omissions(audit) else ()
+    return cast(Omissions, {key: audit.get(key) for key in keys if key in audit})
 
 
-def incomplete(audits: Iterable[Omissions | None], noun: str) -> str:
-    """A clause for the headline of many audits, with what some of them left out."""
-    partial = [audit for audit in audits if audit and omissions(audit)]
+def _audits_in(document: Mapping[str, Any]) -> list[Omissions]:
+    """What a comparison, a batch or a stress test keeps of each of its audits."""
+    runs = (run["audit"] for run in document.get("runs", ()) if run["audit"])
+    return [*runs, *document.get("rows", ()), *document.get("trials", ())]
+
+
+def all_omissions(document: Document) -> list[str]:
+    """Clauses for the headline of many audits: what some of them left out, and what the command did."""
+    if not (partial := [*filter(omissions, _audits_in(document))]):
+        return omissions(document)
     merged: Omissions = {
         "not_judged": [*dict.fromkeys(x for audit in partial for x in audit.get("not_judged", ()))],
         "not_used": [*dict.fromkeys(x for audit in partial for x in audit.get("not_used", ()))],
     }
-    return f"; in {count(len(partial), noun)}, {' and '.join(omissions(merged))}" if partial else ""
+    noun = {"compare": "run", "batch": "file", "stress": "model"}[document["command"]]
+    return [f"in {count(len(partial), noun)}, {' and '.join(omissions(merged))}", *omissions(document)]
 
 
-def remedy(verdict: str, parts: Iterable[Omissions | None]) -> str | None:
+def remedy(document: Document) -> str | None:
     """The flag that lets the rest pass, for the end of a summary."""
-    flags = [part.get("remedy") or ["--no-strict"] for part in parts if part and unexcused(part)]
-    if verdict != "undecided" or not flags:
+    flags = [x.get("remedy") or ["--no-strict"] for x in (document, *_audits_in(document)) if unexcused(x)]
+    if document["verdict"] != "undecided" or not flags:
         return None
-    words = (
-        ["--no-strict"]
-        if ["--no-strict"] in flags
-        else dict.fromkeys(word for each in flags for word in each)
-    )
+    words = ["--no-strict"] if ["--no-strict"] in flags else dict.fromkeys(chain(*flags))
     return f"If that is on purpose, add: {shlex.join(words)}"
 
 
@@ -210,9 +212,7 @@ def _last_iterates(document: AuditDocument) -> Iterator[str]:
 
 def _passed(document: AuditDocument) -> str:
     quantities = {name: q for name, q in judged(document).items() if q.get("exists", True)}
-    absent = [
-        f"{name} does not exist, as the result says" for name in judged(document) if name not in quantities
-    ]
+    absent = [f"{x} does not exist, as the result says" for x in judged(document) if x not in quantities]
     return "; ".join([*([_right_digits(document, quantities)] if quantities else []), *absent])
 
 
@@ -240,11 +240,8 @@ def _failed(document: AuditDocument) -> str:
         elif "shape" not in quantity:
             reasons.append(f"{name} has the wrong shape")
         else:
-            amount = (
-                "infinite"
-                if error["lower"] == "inf"
-                else round_figure(error) or f"at least {lower(error['lower'])}"
-            )
+            least = round_figure(error) or f"at least {lower(error['lower'])}"
+            amount = "infinite" if error["lower"] == "inf" else least
             reasons.append(
                 f"{name} has {count(quantity['correct_digits'], 'correct digit')} in its worst entry "
                 f"(error {amount}; tolerance {rtol})"
@@ -300,6 +297,10 @@ def relaxations(document: Document) -> list[str]:
         "zero_tol": "exact zeros may be off by {0}",
     }
     return [meaning.format(given(tolerance[key])) for key, meaning in meanings.items() if tolerance.get(key)]
+
+
+def rules(document: Document) -> str:
+    return listing([f"the tolerance is {given(document['tolerance']['rtol'])}", *relaxations(document)])
 
 
 def complements(document: AuditDocument) -> list[str]:
@@ -372,29 +373,3 @@ def array_lines(name: str, array: Any) -> Iterator[str]:
 def _lined_up(lead: str, cells: list[list[str]], widths: list[int]) -> Iterator[str]:
     for number, row in enumerate(cells):
         yield f"{' ' * len(lead) if number else lead} {'  '.join(map(str.rjust, row, widths))}"
-
-
-def sample_table(
-    quantity: QuantityPart, height: int, width: int, base: int
-) -> tuple[list[str], list[list[str]]]:
-    """The header and the rows of a solved quantity's top left corner."""
-    sample, points, shape = quantity["sample"], quantity.get("at"), quantity["shape"]
-    names = quantity.get("names") or [[]] * len(shape)
-    if len(shape) < 2:  # a vector reads best downward
-        sample = [[value] for row in sample for value in row]
-    sample = [row[:width] for row in sample[:height] if row]
-    labels = [*map(given, points)] if points else names[0] or [*map(str, range(base, base + height))]
-    if len(shape) == 3:
-        labels = [
-            f"{x}, from {names[1][i] if names[1] else base + i}"
-            for x in labels[:height]
-            for i in range(min(shape[1], height))
-        ]
-    columns = (
-        (names[-1] or [*map(str, range(base, base + width))])[: len(sample[0])]
-        if sample and shape[1:]
-        else ["value"]
-    )
-    return ["at" if points else "", *columns], [
-        [label, *row] for label, row in zip(labels, sample, strict=False)
-    ]

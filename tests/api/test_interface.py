@@ -103,5 +103,5 @@ def test_threads_draw_one_figure_at_a_time():
 
     meeting = threading.Barrier(2, timeout=0.2)
     with ThreadPoolExecutor(2) as pool:
-        drawings = [pool.submit(export, lambda _: meeting.wait(), "svg") for _ in range(2)]
+        drawings = [pool.submit(export, lambda _: meeting.wait()) for _ in range(2)]
     assert all(isinstance(drawing.exception(), threading.BrokenBarrierError) for drawing in drawings)

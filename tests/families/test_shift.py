@@ -38,9 +38,9 @@ def test_the_slides_figures():
 
 
 def test_the_steps_do_not_grow_as_the_drift_vanishes():
-    far, near = shift_figures.savings([1e-3, 1e-12])
-    assert far.shifted_steps == near.shifted_steps < far.steps < near.steps
-    assert max(far.shifted_error, near.shifted_error) < 1e-14
+    (far, far_shifted), (near, near_shifted) = map(shift_figures.with_and_without_shift, [1e-3, 1e-12])
+    assert far_shifted.steps == near_shifted.steps < far.steps < near.steps
+    assert max(run.measured("Psi").error.upper for run in (far_shifted, near_shifted)) < 1e-14
 
 
 def test_without_reversal_a_transient_queue_keeps_its_signs_and_goes_wrong():

@@ -10,6 +10,7 @@ from cwaudit import papers
 from cwaudit.families.mg1.claims import Linearised, theorem_7
 from cwaudit.kernel.quantity import Request
 from cwaudit.papers import brownian, embeddings, fluid, misprints, relaxation, search, shift, tightness
+from cwaudit.papers.counterexamples import Misprint
 from cwaudit.papers.iteration_counts import COLUMNS, iteration_count, plain_count
 from cwaudit.papers.page import agreement, problem_of, tally
 from cwaudit.reporting.outline import Table, plain
@@ -19,7 +20,7 @@ EVERY_MISPRINT = [misprint for group in misprints.MISPRINTS.values() for misprin
 
 
 def tables(page):
-    found = (block for section in page.sections for block in section.blocks if isinstance(block, Table))
+    found = (block for blocks in page.sections.values() for block in blocks if isinstance(block, Table))
     return [[dict(zip(table.header, map(plain, row), strict=True)) for row in table.rows] for table in found]
 
 
@@ -41,7 +42,7 @@ def test_the_search_s_ratio_is_its_error_over_its_bound(monkeypatch):
 
 
 def test_a_counterexample_that_fails_is_not_hidden(monkeypatch):
-    failing = misprints.Misprint("(1)", "x", "y", lambda: (False, "It holds."))
+    failing = Misprint("(1)", "x", "y", lambda: (False, "It holds."))
     monkeypatch.setattr(misprints, "MISPRINTS", {"gemignani-meini": [failing]})
     page = misprints.page()
     assert page.summary.startswith("0 of 1") and tables(page)[0][0]["Counterexample"].startswith(
@@ -57,7 +58,7 @@ def test_disagreement_has_a_direction():
 def test_fluid():
     page = fluid.page(levels=(1, 100), kappas=(1, 1e9))
     assert [row["Agreement"] for row in tables(page)[0] if row["Algorithm"] == "sda"] == ["agrees"] * 2
-    assert "Our runs agree" in page.sections[-1].blocks[0].text
+    assert "Our runs agree" in [*page.sections.values()][-1][0].text
 
 
 def test_brownian():
@@ -78,7 +79,10 @@ def test_relaxation_runs_only_what_its_budget_allows():
         < 110
         < int(adaptive["Plain, cap 10"])
     )
-    assert theorem[0]["Status"] == "holds" and "our inference" in page.sections[1].blocks[-1].text
+    assert (
+        theorem[0]["Status"] == "holds"
+        and "our inference" in page.sections["The adaptive iteration"][-1].text
+    )
 
 
 @pytest.mark.parametrize(("name", "omega"), COLUMNS[:4])

@@ -81,7 +81,7 @@ def places(value):
 
 
 def test_no_value_can_crash_a_report_or_become_markup(tmp_path, monkeypatch):
-    monkeypatch.setattr(plotting, "export", lambda draw, extension: b"<svg></svg>")
+    monkeypatch.setattr(plotting, "export", lambda draw: b"<svg></svg>")
     document = sample("direct")
     for holder, key in [*places(document)]:
         original = holder[key]

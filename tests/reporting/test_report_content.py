@@ -11,13 +11,13 @@ from report_samples import NAMES, sample
 import cwaudit
 from cwaudit.cli import main
 from cwaudit.reporting import claims, references, tables, wording
-from cwaudit.reporting.certification import certification
+from cwaudit.reporting.certification import outline as certification
 from cwaudit.reporting.entry_figures import pooled, thinned
 from cwaudit.reporting.outline import Figure, Listing, Mark, Marked, Table, plain
 
 
 def blocks(document, kind):
-    return [b for section in certification(document).sections for b in section.blocks if isinstance(b, kind)]
+    return [b for blocks in certification(document).sections.values() for b in blocks if isinstance(b, kind)]
 
 
 def error_marks(document):
@@ -29,7 +29,7 @@ def test_only_what_the_certificate_proves_is_marked_so():
     document = sample("verify")
     marks = error_marks(document)
     assert (marks["Psi"], marks["mass"]) == (Mark.CERTIFICATE, Mark.BALLS)
-    assert certification(document).sections[0].blocks[1].reason.mark == Mark.BALLS  # it speaks of bounds
+    assert certification(document).sections[""][1].reason.mark == Mark.BALLS  # it speaks of bounds
     assert set(error_marks(document | {"certificate": None}).values()) == {Mark.BALLS}
 
 
@@ -109,7 +109,7 @@ def test_a_sizing_opens_with_its_question_its_model_and_a_command_that_works(
     document = cwaudit.solve(
         "desk.json", require="wait_probability <= 0.1", vary="servers", certificate=certificate
     ).to_json()
-    opening = plain(certification(document).sections[0].blocks[0].text)
+    opening = plain(certification(document).sections[""][0].text)
     assert "What are the fewest servers with wait_probability" in opening
     model, command, *_ = blocks(document, Listing)
     assert any(line.endswith("= 2.5") for line in model.lines)
@@ -138,7 +138,7 @@ def test_a_figure_that_would_say_nothing_is_left_out():
 def test_a_solution_answers_with_its_points_and_draws_no_level_line():
     model = cwaudit.example("on-off", set={"sources": 8, "capacity": 2.5})
     document = cwaudit.solve(model, at=[1, 100], only=["tail", "cdf"]).to_json()
-    sections = {section.title: section.blocks for section in certification(document).sections}
+    sections = certification(document).sections
     name, text = sections["Answer"][0].items[1]
     assert (name, plain(text)) == ("tail", f"At 100 it is {document['quantities']['tail']['sample'][0][1]}")
     assert [plain(figure.caption).split()[2] for figure in sections["Figures"]] == ["tail"]
@@ -189,7 +189,7 @@ def test_each_error_of_a_step_has_its_own_name():
     document = sample("verify")
     document["steps"][-1]["restarted_at"] = document["steps"][-1]["k"] - 1
     (table,) = tables.steps(document)
-    assert table.header[2:] == ("Rounding error", "Error of the step alone") and table.rows[-1][2] == "–"
+    assert table.header[2:] == ["Rounding error", "Error of the step alone"] and table.rows[-1][2] == "–"
     assert not [bound for bound in document["bounds"] if "rounding error" in bound["subject"]]
 
 

@@ -10,8 +10,8 @@ from markdown_it import MarkdownIt
 from report_samples import HOSTILE, NAMES, hostile, large, sample
 
 from cwaudit.reporting import notebook_html, write_report
-from cwaudit.reporting.certification import certification
-from cwaudit.reporting.outline import Code, Paragraph, Section, Table
+from cwaudit.reporting.certification import outline as certification
+from cwaudit.reporting.outline import Code, Paragraph, Table
 from cwaudit.reporting.render.csv import write_csv
 from cwaudit.reporting.render.html import Html
 from cwaudit.reporting.render.latex import Latex
@@ -84,8 +84,8 @@ def test_names_stay_text_in_markdown(tmp_path):
     "text", ["- a", "1. a", "# a", "> a", "===", "a|b\\|`c", "&amp;", "__a__", "~~a~~", "a@b.c"]
 )
 def test_markdown_shows_any_text_as_it_is(text):
-    section = Section("", [Paragraph(text), Table("", [text], [[Code(text)]])])
-    assert from_markdown(Markdown().body([section])).text.count(text) == 3
+    sections = {"": [Paragraph(text), Table("", [text], [[Code(text)]])]}
+    assert from_markdown(Markdown().body(sections)).text.count(text) == 3
 
 
 @pytest.mark.thorough
@@ -129,7 +129,7 @@ def test_a_thousand_states_take_under_two_megabytes(tmp_path):
 
 def test_csv_keeps_text_as_text(tmp_path):
     cells = ["=1+1", " @a", "-a", "a;+b", "\t=a", "-1.5e-9", 'a,"b"']
-    write_csv(Table("", cells, []), tmp_path / "table.csv")
+    write_csv([cells], tmp_path / "table.csv")
     (row,) = csv.reader((tmp_path / "table.csv").read_text().splitlines())
     assert row == ["'=1+1", "' @a", "'-a", "a;'+b", r"\t=a", "-1.5e-9", 'a,"b"']
 

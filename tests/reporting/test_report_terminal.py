@@ -6,12 +6,11 @@ import pytest
 from report_samples import NAMES, hostile, result, sample
 
 import cwaudit
-from cwaudit.reporting import numerals
-from cwaudit.reporting.terminal import plain_summary, print_summary
+from cwaudit.reporting import numerals, summary
 
 
 def flowed(document):
-    return " ".join(plain_summary(document).split())
+    return " ".join(summary(document).split())
 
 
 @pytest.fixture
@@ -20,7 +19,7 @@ def on_terminal(capsys, monkeypatch):
         monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
         for name, value in ({"COLUMNS": "80", "TERM": "xterm", "NO_COLOR": ""} | environment).items():
             monkeypatch.setenv(name, value)
-        print_summary(document)
+        print(summary(document, for_output=True))
         return capsys.readouterr().out
 
     return show
@@ -32,11 +31,11 @@ def test_a_summary_fits_and_folds_no_number(name, on_terminal):
     narrow = re.sub(r"\x1b\[[\d;]*m", "", on_terminal(document))
     assert narrow.startswith(document["verdict"].upper() + ":")
     assert max(map(len, narrow.splitlines())) <= 80
-    assert set(narrow.split()) == set(plain_summary(document).split())
+    assert set(narrow.split()) == set(summary(document).split())
 
 
 def test_colour_is_only_for_a_willing_terminal(on_terminal, capsys):
-    print_summary(sample("check"))
+    print(summary(sample("check"), for_output=True))
     assert "\x1b" not in capsys.readouterr().out
     assert "\x1b" in on_terminal(sample("check"))
     assert "\x1b" not in on_terminal(sample("check"), NO_COLOR="1") + on_terminal(
@@ -45,7 +44,7 @@ def test_colour_is_only_for_a_willing_terminal(on_terminal, capsys):
 
 
 def test_names_are_never_control_codes():
-    text = plain_summary(hostile())
+    text = summary(hostile())
     assert text.replace("\n", "").isprintable()
     assert "[bold]" in text
     assert r"\x1b[2J\u202e\n" in text
@@ -112,7 +111,7 @@ def test_values_left_out_or_unproved_are_owned_up_to():
 
 @pytest.mark.parametrize("name", ["verify", "check", "solve"])
 def test_a_result_shows_itself_without_its_entries(name):
-    assert repr(result(name)) == plain_summary(sample(name))
+    assert repr(result(name)) == summary(sample(name))
     assert "<table>" in result(name)._repr_html_()
 
 

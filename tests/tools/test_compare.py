@@ -12,6 +12,7 @@ import pytest
 import cwaudit
 from cwaudit.files.manifest import read_manifest
 from cwaudit.reporting.comparison import tables
+from cwaudit.reporting.render.latex import MAX_ROWS, Latex
 from support import two_states
 
 QUEUE = two_states(2, 1)
@@ -234,8 +235,9 @@ def test_the_latex_compiles(run):
 
 
 def test_a_long_table_continues():
-    document = hostile() | {"runs": hostile()["runs"] * tables.MAX_ROWS}
-    assert [len(table.rows) for table in tables.accuracy(document)] == [tables.MAX_ROWS] * 2
+    document = hostile() | {"runs": hostile()["runs"] * MAX_ROWS}
+    pages = Latex().body({"": [*tables.accuracy(document)]}).split(r"\midrule")[1:]
+    assert [page.partition(r"\bottomrule")[0].count("\\\\\n") for page in pages] == [MAX_ROWS] * 2
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,8 @@ from importlib.resources import files
 from cwaudit.document.many import BatchDocument, RowPart
 from cwaudit.reporting.batch.rows import headline, worst_first
 from cwaudit.reporting.numerals import ABSENT, given, upper
-from cwaudit.reporting.outline import Code, Outline, Paragraph, Section, Strong, Table, Text, Verdict
+from cwaudit.reporting.outline import Code, Outline, Paragraph, Strong, Text, answered, tabled
 from cwaudit.reporting.render.html import Html
-
-_HEADER = "Verdict", "Model", "Result or algorithm", "Family", "n", "Error ≤", "Seconds", "Remarks"
 
 
 def page(document: BatchDocument) -> str:
@@ -29,7 +27,8 @@ def page(document: BatchDocument) -> str:
 
 def outline(document: BatchDocument) -> Outline:
     caption = "The error is a proved bound on the relative error of the worst entry. Click a heading to sort."
-    table = Table(caption, _HEADER, [*map(_cells, worst_first(document["rows"]))], prose=[1, 2, 7])
+    rows = map(_cells, worst_first(document["rows"]))
+    table = tabled(caption, rows, ["Model", "Result or algorithm", "Remarks"])
     advice = (
         "The column ",
         Code("audit"),
@@ -37,29 +36,24 @@ def outline(document: BatchDocument) -> Outline:
         Code("cwaudit report AUDIT.json -o report.html"),
         " makes its report.",
     )
-    left_out = Table("What the search passed over.", ["Path", "Why"], [*document["left_out"].items()], [0, 1])
+    unread = ({"Path": path, "Why": why} for path, why in document["left_out"].items())
+    left_out = tabled("What the search passed over.", unread, ["Path", "Why"])
     rtol = given(document["tolerance"]["rtol"])
     question = f"Is every entry of each result within a relative error of {rtol} of the true value?"
-    verdict = Verdict(document["verdict"].capitalize(), headline(document))
-    return Outline(
-        "Batch audit",
-        [
-            Section("", [Paragraph((Strong("Question."), " ", question)), verdict, Paragraph(advice), table]),
-            Section("Not read", [left_out] if left_out.rows else []),
-        ],
-    )
+    opening = answered(question, document["verdict"], headline(document))
+    return Outline("Batch audit", {"": [*opening, Paragraph(advice), *table], "Not read": left_out})
 
 
-def _cells(row: RowPart) -> list[Text]:
+def _cells(row: RowPart) -> dict[str, Text]:
     passed = row["verdict"] == "pass"
     remarks = [None if passed else row["message"], row["findings"] and f"Findings: {row['findings']}."]
-    return [
-        row["verdict"] if passed else Strong(row["verdict"]),
-        row["model"],
-        row["result"] or row["solver"] or ABSENT,
-        row["family"] or ABSENT,
-        str(row["n"] or ABSENT),
-        upper(row["error_upper"]),
-        ABSENT if row["seconds"] is None else f"{row['seconds']:.2f}",
-        " ".join(filter(None, remarks)),
-    ]
+    return {
+        "Verdict": row["verdict"] if passed else Strong(row["verdict"]),
+        "Model": row["model"],
+        "Result or algorithm": row["result"] or row["solver"] or ABSENT,
+        "Family": row["family"] or ABSENT,
+        "n": str(row["n"] or ABSENT),
+        "Error ≤": upper(row["error_upper"]),
+        "Seconds": ABSENT if row["seconds"] is None else f"{row['seconds']:.2f}",
+        "Remarks": " ".join(filter(None, remarks)),
+    }

@@ -8,8 +8,6 @@ from cwaudit._text import count
 from cwaudit.document.audit import AuditDocument
 from cwaudit.document.many import BatchDocument, RowPart
 from cwaudit.reporting import wording
-from cwaudit.reporting.numerals import given
-from cwaudit.reporting.outline import Table
 
 COLUMNS = (
     *("model", "result", "solver", "verdict", "family", "n", "quantity", "error_lower", "error_upper"),
@@ -49,14 +47,9 @@ def headline(document: BatchDocument) -> str:
     tally = Counter[str](row["verdict"] for row in document["rows"])
     phrases = {"fail": "failed", "error": "could not be audited", "undecided": "undecided", "pass": "passed"}
     parts = (f"{tally[verdict]:,} {phrases[verdict]}" for verdict in VERDICTS if tally[verdict])
-    rules = [f"the tolerance is {given(document['tolerance']['rtol'])}", *wording.relaxations(document)]
-    left_out = wording.incomplete(document["rows"], "file") + "".join(
-        f"; {x}" for x in wording.omissions(document)
-    )
-    return f"Of {count(tally.total(), 'file')}, {wording.listing(parts)}{left_out}; {wording.listing(rules)}."
+    outcome = f"Of {count(tally.total(), 'file')}, {wording.listing(parts)}"
+    return "; ".join([outcome, *wording.all_omissions(document), wording.rules(document)]) + "."
 
 
-def spreadsheet(rows: Sequence[RowPart]) -> Table:
-    return Table(
-        "", COLUMNS, [["" if row.get(key) is None else str(row.get(key)) for key in COLUMNS] for row in rows]
-    )
+def spreadsheet(rows: Sequence[RowPart]) -> list[Sequence[object]]:
+    return [COLUMNS, *([*map(row.get, COLUMNS)] for row in rows)]

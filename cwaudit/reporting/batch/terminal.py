@@ -4,7 +4,6 @@ import os
 
 from cwaudit._text import count
 from cwaudit.document.many import BatchDocument
-from cwaudit.reporting import wording
 from cwaudit.reporting.batch.rows import headline, worst_first
 from cwaudit.reporting.screen import Screen
 
@@ -28,4 +27,3 @@ def summarise(document: BatchDocument, screen: Screen) -> None:
         more = f", and {len(left_out) - 3:,} more" if left_out[3:] else ""
         screen.paragraph(f"Not read: {', '.join(left_out[:3])}{more}; the index says why.")
     screen.paragraph(f"Wrote {os.path.join(document['output'], 'index.html')}, results.csv and junit.xml.")
-    screen.command(wording.remedy(document["verdict"], [document, *document["rows"]]))

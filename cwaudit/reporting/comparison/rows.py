@@ -43,6 +43,14 @@ class Row:
     quantity: QuantityPart
 
     @property
+    def model(self) -> str:
+        return self.run["model"]
+
+    @property
+    def solver(self) -> str:
+        return self.run["solver"]
+
+    @property
     def audit(self) -> AuditDocument:
         return self.run["audit"] or cast(AuditDocument, {})
 
@@ -69,10 +77,6 @@ class Row:
     @property
     def outcome(self) -> str:
         return "breakdown" if self.has_broken_down else self.verdict.replace("not-applicable", "n/a")
-
-    @property
-    def is_certified(self) -> bool:
-        return self.name in wording.certified(self.audit)
 
     @property
     def worst_case(self) -> Number | None:
@@ -115,19 +119,25 @@ def grouped(rows: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[
     return groups
 
 
+def by_solver(rows: Iterable[Row]) -> dict[str, list[Row]]:
+    return grouped(rows, lambda row: row.solver)
+
+
+def by_model(rows: Iterable[Row]) -> dict[str, list[Row]]:
+    return grouped(rows, lambda row: row.model)
+
+
 def by_quantity(document: ComparisonDocument) -> dict[str, list[Row]]:
     """A run with nothing judged stands beside its model's first quantity, and a breakdown beside all that it owed."""
     every = rows(document)
     judged = [row for row in every if row.name]
     first = {place(row.run): row.name for row in reversed(judged)}
-    usual = {
-        solver: [*grouped(line, lambda row: row.name)] for solver, line in grouped(judged, solver_of).items()
-    }
+    usual = {solver: [*grouped(line, lambda row: row.name)] for solver, line in by_solver(judged).items()}
     groups: dict[str, list[Row]] = {row.name: [] for row in judged}
     for row in every:
         names = [row.name or first.get(place(row.run), "")]
         if row.has_broken_down and not row.name:
-            names = usual.get(solver_of(row)) or [*groups] or names
+            names = usual.get(row.solver) or [*groups] or names
         for name in names:
             groups.setdefault(name, []).append(row)
     return groups
@@ -161,9 +171,7 @@ def tally(document: ComparisonDocument) -> str:
         "undecided": ("is undecided", "are undecided"),
         "not-applicable": ("does not apply", "do not apply"),
     }
-    parts = (
-        f"{counts[verdict]} {verb[counts[verdict] > 1]}" for verdict, verb in verbs.items() if counts[verdict]
-    )
+    parts = (f"{counts[x]} {verb[counts[x] > 1]}" for x, verb in verbs.items() if counts[x])
     runs, rtol = count(len(document["runs"]), "run"), given(document["tolerance"]["rtol"])
     verdict = f"The verdict is {document['verdict']}"
     return f"{verdict}: of {runs}, {wording.listing(parts)}, at a tolerance of {rtol} in every entry."
@@ -173,19 +181,15 @@ def shared_quantities(document: ComparisonDocument) -> list[str]:
     """Those that every solver gave, if it gave any; failing that, all."""
     judged = [row for row in rows(document) if row.name]
     names = [*grouped(judged, lambda row: row.name)]
-    given_by = [{row.name for row in line} for line in grouped(judged, solver_of).values()]
+    given_by = [{row.name for row in line} for line in by_solver(judged).values()]
     return [name for name in names if all(name in each for each in given_by)] or names
-
-
-def solver_of(row: Row) -> str:
-    return str(row.run["solver"])
 
 
 def headline(document: ComparisonDocument) -> str:
     """Who kept how many digits, the best first; and what was left unjudged."""
     names, groups = shared_quantities(document), dict[tuple[int, int, int], list[str]]()
     compared = [row for row in rows(document) if row.name in ("", *names) and row.verdict != "not-applicable"]
-    for solver, line in grouped(compared, solver_of).items():
+    for solver, line in by_solver(compared).items():
         broken = {place(row.run) for row in line if row.has_broken_down}
         unproved = {place(row.run) for row in line if row.run["verdict"] == "undecided"}
         digits = [row.quantity["correct_digits"] for row in line if row.name and not row.has_broken_down]
@@ -194,18 +198,13 @@ def headline(document: ComparisonDocument) -> str:
         _kept(solvers, -lost, broken, unproved)
         for (broken, lost, unproved), solvers in sorted(groups.items())
     ]
-    given_by = grouped((row for row in compared if row.name), solver_of).values()
+    given_by = by_solver(row for row in compared if row.name).values()
     is_shared = all({row.name for row in line} == {*names} for line in given_by)
     what = (is_shared and wording.listing(names)) or "each result"
     models = len({place(run) for run in document["runs"] if run["verdict"] != "not-applicable"})
     scope = f"In the worst entry of {what}" + f" over {models:,} models" * (models > 1)
-    left_out = wording.incomplete((run["audit"] for run in document["runs"]), "run")
-    return (
-        "; ".join(
-            [f"{scope}, {'; '.join(clauses) or 'nothing was judged'}{left_out}", *wording.omissions(document)]
-        )
-        + "."
-    )
+    outcome = f"{scope}, {'; '.join(clauses) or 'nothing was judged'}"
+    return "; ".join([outcome, *wording.all_omissions(document)]) + "."
 
 
 def _kept(solvers: list[str], digits: int, broken: int, unproved: int) -> str:
@@ -235,15 +234,6 @@ def remarks(document: ComparisonDocument) -> list[tuple[str, str]]:
 def _bears_on_verdict(finding: FindingPart, run: RunPart) -> bool:
     """Why someone's result fails, and what makes a row less than it seems."""
     is_foreign = bool(run.get("source") or (run["audit"] and run["audit"]["command"] == "check"))
-    telling = (
-        "not-converged",
-        "not-finite",
-        "bound-violated",
-        "undecided",
-        "not-judged",
-        "unused-arrays",
-        "no-certificate",
-        "certificate-short",
-        "model-rounding",
-    )
-    return finding["code"] in telling or (run["verdict"] == "fail" and is_foreign)
+    telling = "not-converged", "not-finite", "bound-violated", "undecided", "not-judged", "unused-arrays"
+    of_proof = "no-certificate", "certificate-short", "model-rounding"
+    return finding["code"] in (*telling, *of_proof) or (run["verdict"] == "fail" and is_foreign)

@@ -8,10 +8,9 @@ from cwaudit._text import count
 from cwaudit.document.many import ComparisonDocument
 from cwaudit.document.verdict import regressions
 from cwaudit.reporting import wording
-from cwaudit.reporting.comparison.rows import Row, by_quantity, grouped, rows, solver_of
-from cwaudit.reporting.comparison.tables import paged
+from cwaudit.reporting.comparison.rows import Row, by_model, by_quantity, by_solver, rows
 from cwaudit.reporting.numerals import given
-from cwaudit.reporting.outline import Anchor, Block, Code, Grade, Paragraph, Table, Text, Verdict, plain
+from cwaudit.reporting.outline import Anchor, Block, Code, Grade, Paragraph, Table, Text, Verdict, tabled
 from cwaudit.reporting.screen import Screen
 
 # From best to worst: what a cell calls it, its colour, and how a sentence counts it.
@@ -53,9 +52,8 @@ def _grade(row: Row, link: str | None) -> Grade:
 
 def cause(row: Row) -> str:
     if not row.audit:
-        return (
-            f"{'It' if row.has_broken_down else 'It does not apply:'} {row.run['reason']}".rstrip(".") + "."
-        )
+        lead = "It" if row.has_broken_down else "It does not apply:"
+        return f"{lead} {row.run['reason']}".rstrip(".") + "."
     findings = (x for x in row.audit["findings"] if x["code"] not in _BESIDE)
     said = [x["message"] for x in findings if x.get("quantity", row.name) == row.name][:2]
     for x in row.quantity.get("worst_entries", [])[:1]:
@@ -71,12 +69,10 @@ def cards(document: ComparisonDocument, prefix: str = "cause") -> tuple[list[Tab
         cells: dict[tuple[str, str], Text] = {}
         for row in group:
             link = f"{prefix}-{len(causes) + 1}" if outcome(row) else None
-            cells[row.run["model"], solver_of(row)] = _grade(row, link)
+            cells[row.model, row.solver] = _grade(row, link)
             if link:
-                title = f"{solver_of(row)} on {row.run['model']}{f', {name}' * bool(name)}"
-                causes.append(
-                    Paragraph((Anchor(f"{title}: {OUTCOMES[outcome(row)][1]}.", link), " ", cause(row)))
-                )
+                title = f"{row.solver} on {row.model}{f', {name}' * bool(name)}: {OUTCOMES[outcome(row)][1]}."
+                causes.append(Paragraph((Anchor(title, link), " ", cause(row))))
         shown = [x for x in solvers if any(solver == x for _, solver in cells)]
         lines = [
             [problem, about["difficulty"], *(cells.get((problem, x), "–") for x in shown)]
@@ -90,11 +86,8 @@ def cards(document: ComparisonDocument, prefix: str = "cause") -> tuple[list[Tab
 def tallies(document: ComparisonDocument) -> dict[str, Counter[str]]:
     """By solver, how many problems had each outcome. Of several quantities the worst counts."""
     return {
-        solver: Counter(
-            max(map(outcome, own), key=[*OUTCOMES].index)
-            for own in grouped(line, lambda x: x.run["model"]).values()
-        )
-        for solver, line in grouped(rows(document), solver_of).items()
+        solver: Counter(max(map(outcome, own), key=[*OUTCOMES].index) for own in by_model(line).values())
+        for solver, line in by_solver(rows(document)).items()
     }
 
 
@@ -104,8 +97,7 @@ def headline(document: ComparisonDocument) -> str:
         f"{solver} has {wording.listing(f'{tally[x]} {words}' for x, (_, words) in OUTCOMES.items() if tally[x])}"
         for solver, tally in tallies(document).items()
     )
-    left_out = wording.incomplete((run["audit"] for run in document["runs"]), "run")
-    left_out += "".join(f"; {x}" for x in wording.omissions(document))
+    left_out = "".join(f"; {x}" for x in wording.all_omissions(document))
     text = f"Of {count(len(suite['problems']), suite['family'] + ' problem')}, {scores}{left_out}."
     if not (baseline := suite["baseline"]):
         return text
@@ -141,13 +133,14 @@ def overview(document: ComparisonDocument) -> Iterator[Block]:
     yield Paragraph(f"{legend(document)} A cell that is not right links to its cause.")
 
 
-def problems(document: ComparisonDocument) -> Iterator[Block]:
+def problems(document: ComparisonDocument) -> list[Table]:
     suite = document["suite"]
-    lines: list[list[Text]] = [
-        [name, x["source"], Code(x["recipe"])] for name, x in suite["problems"].items()
+    lines: list[dict[str, Text]] = [
+        {"Problem": k, "Source": x["source"], "Example": Code(x["recipe"])}
+        for k, x in suite["problems"].items()
     ]
     caption = f"The {suite['family']} problems, in version {suite['version']} of the suite."
-    yield from paged(caption, ["Problem", "Source", "Example"], lines, prose=[1, 2])
+    return tabled(caption, lines, ["Source", "Example"])
 
 
 def summarise(document: ComparisonDocument, screen: Screen) -> None:
@@ -155,13 +148,11 @@ def summarise(document: ComparisonDocument, screen: Screen) -> None:
     for line in _regressions(document):
         screen.note(line)
     for table in cards(document)[0]:
-        screen.blank()
-        screen.paragraph(plain(table.caption))
-        screen.table(["problem", "difficulty", *table.header[2:]], [[*map(plain, row)] for row in table.rows])
+        screen.captioned(table, ["problem", "difficulty", *table.header[2:]])
     screen.blank()
     screen.paragraph(legend(document))
-    for solver, (first, *_) in grouped((row for row in rows(document) if not row.audit), solver_of).items():
-        screen.paragraph(cause(first), f"{solver} on {first.run['model']}:")
+    for solver, (first, *_) in by_solver(row for row in rows(document) if not row.audit).items():
+        screen.paragraph(cause(first), f"{solver} on {first.model}:")
     if document["verdict"] == "fail" and not document["suite"]["baseline"]:
         lead = "The report" if "--report" in document["provenance"]["command"] else "--report card.html"
         screen.paragraph(
@@ -169,6 +160,3 @@ def summarise(document: ComparisonDocument, screen: Screen) -> None:
             "baseline.json, and from then on give --baseline baseline.json.",
             "Next:",
         )
-    screen.command(
-        wording.remedy(document["verdict"], [document, *(run["audit"] for run in document["runs"])])
-    )

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure as Canvas
 
 from cwaudit.reporting import plotting
 from cwaudit.reporting.comparison.axis import Axis
-from cwaudit.reporting.curves import legend, style
 
 # An error may be exactly 0, which no logarithmic axis holds.
 FLOOR = 1e-18
@@ -27,11 +26,11 @@ _DASHES = "-", "--", "-.", (0, (1, 1))
 class Line:
     name: str
     style: int
-    # By the swept value: a number, NaN if there is none, or the kind of mark.
+    # By its place, such as the swept value: a number, NaN if there is none, or the kind of mark.
     points: Mapping[float, float | str]
 
 
-def remarks(lines: Sequence[Line], are_errors: bool) -> str:
+def remarks(lines: Sequence[Line], are_errors: bool = True) -> str:
     """For the caption."""
     points = [point for line in lines for point in line.points.values()]
     is_floored = are_errors and any(not isinstance(x, str) and x < FLOOR for x in points)
@@ -54,9 +53,8 @@ def draw(axis: Axis, up: str, lines: Sequence[Line], are_errors: bool, canvas: C
         y = np.array([math.nan if isinstance(x := line.points[value], str) else x for value in values])
         y = plotting.log10(np.maximum(y, FLOOR) if are_errors else y) if is_log else y
         # Hollow markers and dashes let curves that coincide both show.
-        look: dict[str, Any] = style(line.style)
-        look |= {"linestyle": _DASHES[line.style % 4], "markerfacecolor": "none"}
-        axes.plot([places[x] for x in values], y, label=plotting.label(line.name), markersize=4.5, **look)
+        look = {"linestyle": _DASHES[line.style % 4], "markerfacecolor": "none", "markersize": 4.5}
+        plotting.series(axes, [places[x] for x in values], y, line.style, line.name, **look)
     if are_errors:
         plotting.unit_roundoff(axes)
     axes.update_datalim([(x, 0) for x in places.values()], updatey=False)
@@ -70,7 +68,7 @@ def draw(axis: Axis, up: str, lines: Sequence[Line], are_errors: bool, canvas: C
     _across(axes, axis)
     _mark(axes, lines, places)
     axes.set(xlabel=plotting.label(axis.label), ylabel=up)
-    legend(canvas, axes.get_legend_handles_labels()[1])
+    plotting.legend(canvas)
 
 
 def _across(axes: Axes, axis: Axis) -> None:
@@ -115,10 +113,10 @@ def _mark(axes: Axes, lines: Sequence[Line], places: Mapping[float, float]) -> N
         for number, line in enumerate(marked):
             x = [places[value] for value, point in line.points.items() if point == kind]
             y = [top - (top - low) * band * (number + 0.75)] * len(x)
-            axes.plot(x, y, color=style(line.style)["color"], marker=marker, **_MARK)
-    explain_marks(axes, [point for line in marked for point in line.points.values()])
+            axes.plot(x, y, color=plotting.style(line.style)["color"], marker=marker, **_MARK)
+    explain_marks(axes, marked)
 
 
-def explain_marks(axes: Axes, points: Sequence[float | str]) -> None:
-    for kind in (kind for kind in MARKERS if kind in points):
+def explain_marks(axes: Axes, lines: Sequence[Line]) -> None:
+    for kind in (kind for kind in MARKERS if any(kind in line.points.values() for line in lines)):
         axes.plot([], [], color=plotting.INK, label=kind, marker=MARKERS[kind], **_MARK)

@@ -1,7 +1,6 @@
 """The tables of a comparison: one for each quantity, and one for a spreadsheet."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from cwaudit.document.many import ComparisonDocument
 from cwaudit.reporting import wording
@@ -17,10 +16,8 @@ from cwaudit.reporting.comparison.rows import (
     value_of,
 )
 from cwaudit.reporting.numerals import ABSENT, estimate, upper
-from cwaudit.reporting.outline import Code, Mark, Marked, Table, Text
+from cwaudit.reporting.outline import Code, Mark, Marked, Table, Text, first_order, observed, proved, tabled
 
-# LaTeX cannot break a table across pages.
-MAX_ROWS = 40
 _HEADINGS = "Normwise", "Componentwise", "Residual", "Worst residual"
 # By the first of the columns that each explains.
 _LEGENDS = {
@@ -38,39 +35,30 @@ def legend(tables: Sequence[Table]) -> str:
 def accuracy(document: ComparisonDocument, *, residuals: bool = True) -> Iterator[Table]:
     for name, group in by_quantity(document).items():
         caption = f"Accuracy of {name}" if name else "Nothing was judged"
-        if len(models := {row.run["model"] for row in group}) == 1:
+        if len(models := {row.model for row in group}) == 1:
             caption += f" on {models.pop()}"
-        columns = {
-            key: x for key, x in _columns(document, group).items() if residuals or key not in _HEADINGS[2:]
-        }
-        yield from paged(f"{caption}.", [*columns], [*zip(*columns.values(), strict=True)])
-
-
-def paged(
-    caption: str, header: Sequence[str], cells: Sequence[Sequence[Text]], prose: Sequence[int] = ()
-) -> Iterator[Table]:
-    most = MAX_ROWS // 2 if prose else MAX_ROWS
-    for first in range(0, len(cells), most):
-        yield Table(caption + " Continued." * bool(first), header, cells[first : first + most], prose)
+        shown = _columns(document, group).items()
+        columns = {heading: cells for heading, cells in shown if residuals or heading not in _HEADINGS[2:]}
+        yield Table(f"{caption}.", [*columns], [*zip(*columns.values(), strict=True)])
 
 
 def _columns(document: ComparisonDocument, group: Sequence[Row]) -> dict[str, Sequence[Text]]:
     """Without those that would be empty or the same throughout."""
     columns: dict[str, Sequence[Text]] = {}
-    if len({row.run["model"] for row in group}) > 1:
-        columns["Model"] = [row.run["model"] for row in group]
+    if len({row.model for row in group}) > 1:
+        columns["Model"] = [row.model for row in group]
     if document["sweep"]:
         columns[document["sweep"]] = [swept_value(value_of(row.run)) for row in group]
-    columns["Solver"] = [row.run["solver"] for row in group]
+    columns["Solver"] = [row.solver for row in group]
     columns["Verdict"] = [row.outcome for row in group]
     numbers = {
         heading: [bound(row, measure) for row in group]
         for heading, measure in zip(_HEADINGS, MEASURES, strict=True)
     }
-    numbers["Worst case"] = [_first_order(estimate(row.worst_case)) for row in group]
-    numbers["Bound"] = [_first_order(upper(row.bound_value)) for row in group]
-    numbers["Steps"] = [_observed(row.steps and str(row.steps)) for row in group]
-    numbers["Time (ms)"] = [_observed(milliseconds(row.run["seconds"])) for row in group]
+    numbers["Worst case"] = [first_order(estimate(row.worst_case)) for row in group]
+    numbers["Bound"] = [first_order(upper(row.bound_value)) for row in group]
+    numbers["Steps"] = [observed(str(row.steps or ABSENT)) for row in group]
+    numbers["Time (ms)"] = [observed(milliseconds(row.run["seconds"])) for row in group]
     return columns | {heading: cells for heading, cells in numbers.items() if set(cells) != {ABSENT}}
 
 
@@ -81,58 +69,31 @@ def bound(row: Row, measure: str) -> Text:
     return Marked(upper(interval["upper"]), mark)
 
 
-def milliseconds(seconds: float | None) -> str | None:
-    return None if seconds is None else f"{1000 * seconds:.{(seconds < 1e-2) + (seconds < 1e-3)}f}"
+def milliseconds(seconds: float | None) -> str:
+    return ABSENT if seconds is None else f"{1000 * seconds:.{(seconds < 1e-2) + (seconds < 1e-3)}f}"
 
 
-def _first_order(text: str) -> Text:
-    return text if text == ABSENT else Marked(text, Mark.FIRST_ORDER)
-
-
-def _observed(text: Any) -> Text:
-    return Marked(text, Mark.OBSERVED) if text else ABSENT
-
-
-def models(document: ComparisonDocument) -> Iterator[Table]:
+def models(document: ComparisonDocument) -> list[Table]:
     """Exactly which problems were certified."""
-    audited = grouped((row for row in rows(document) if row.audit), lambda row: place(row.run))
-    cells: list[Sequence[Text]] = [
-        (
-            model,
-            *([swept_value(value)] if value is not None else []),
-            Marked(wording.problem(row.audit), Mark.BALLS),
-            Code(row.audit["model"]["sha256"][:12]),
-        )
-        for (model, value), (row, *_) in audited.items()
-    ]
-    header = ["Model", *([document["sweep"]] if document["sweep"] else []), "Problem", "SHA-256"]
-    caption = "The problems certified, and the start of the hash of their exact values."
-    yield from paged(caption, header, cells, prose=[len(header) - 2])
+    audited, lines = grouped((row for row in rows(document) if row.audit), lambda row: place(row.run)), []
+    for (model, value), (row, *_) in audited.items():
+        swept = {} if value is None else {str(document["sweep"]): swept_value(value)}
+        problem, digest = proved(wording.problem(row.audit)), Code(row.audit["model"]["sha256"][:12])
+        lines.append({"Model": model} | swept | {"Problem": problem, "SHA-256": digest})
+    return tabled(
+        "The problems certified, and the start of the hash of their exact values.", lines, ["Problem"]
+    )
 
 
-def spreadsheet(document: ComparisonDocument) -> Table:
+def spreadsheet(document: ComparisonDocument) -> Iterator[Sequence[object]]:
     """Every number with all its digits; an empty cell has none."""
     header = ["model", "parameter", "value", "solver", "quantity", "verdict"]
     header += [f"{measure}_{end}" for measure in MEASURES for end in ("lower", "upper")]
-    header += ["steps", "seconds", "certificate", "breakdown", "worst_case", "bound"]
-    lines = []
+    yield [*header, "steps", "seconds", "certificate", "breakdown", "worst_case", "bound"]
     for row in rows(document):
-        values = [
-            row.run["model"],
-            document["sweep"],
-            row.run["value"],
-            row.run["solver"],
-            row.name,
-            row.verdict,
-        ]
-        values += [x for measure in MEASURES for x in (row.end(measure, "lower"), row.end(measure))]
-        values += [
-            row.steps,
-            row.run["seconds"],
-            proof["path"] if row.is_certified and (proof := row.audit["certificate"]) else None,
-            row.run["breakdown"] if row.has_broken_down else None,
-            row.worst_case,
-            row.bound_value,
-        ]
-        lines.append(["" if value is None else str(value) for value in values])
-    return Table("", header, lines)
+        run, proof = row.run, row.audit.get("certificate")
+        names = row.model, document["sweep"], run["value"], row.solver, row.name, row.verdict
+        ends = (x for measure in MEASURES for x in (row.end(measure, "lower"), row.end(measure)))
+        path = proof["path"] if proof and row.name in proof["covers"] else None
+        breakdown = run["breakdown"] if row.has_broken_down else None
+        yield [*names, *ends, row.steps, run["seconds"], path, breakdown, row.worst_case, row.bound_value]

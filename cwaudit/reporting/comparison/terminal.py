@@ -4,7 +4,6 @@ from cwaudit.document.many import ComparisonDocument
 from cwaudit.reporting import wording
 from cwaudit.reporting.comparison import scorecard, tables
 from cwaudit.reporting.comparison.rows import headline, remarks, rows, tally
-from cwaudit.reporting.outline import plain
 from cwaudit.reporting.screen import Screen
 
 
@@ -14,13 +13,9 @@ def summarise(document: ComparisonDocument, screen: Screen) -> None:
         return
     screen.paragraph(headline(document))
     # Beside the worst case and the bound, a line has no room for the residuals.
-    shown = [
-        *tables.accuracy(document, residuals=not any(row.worst_case or row.bound for row in rows(document)))
-    ]
-    for table in shown:
-        screen.blank()
-        screen.paragraph(plain(table.caption))
-        screen.table([name.lower() for name in table.header], [[*map(plain, row)] for row in table.rows])
+    has_room = not any(row.worst_case or row.bound for row in rows(document))
+    for table in (shown := [*tables.accuracy(document, residuals=has_room)]):
+        screen.captioned(table, [*map(str.lower, table.header)])
     screen.blank()
     screen.paragraph(tally(document))
     screen.paragraph(tables.legend(shown))
@@ -30,6 +25,3 @@ def summarise(document: ComparisonDocument, screen: Screen) -> None:
         screen.paragraph(sentence)
     for who, message in remarks(document):
         screen.paragraph(message, f"{who}:")
-    screen.command(
-        wording.remedy(document["verdict"], [document, *(run["audit"] for run in document["runs"])])
-    )

@@ -8,12 +8,13 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from string import Template
 
 from cwaudit.document.many import ComparisonDocument, RunPart
 from cwaudit.reporting import wording
 from cwaudit.reporting.comparison.axis import axis_of, drift_of
 from cwaudit.reporting.comparison.layout import COLUMNS, Layout
-from cwaudit.reporting.comparison.rows import OF_COLUMN, Row, grouped, place, solver_of, swept_value, value_of
+from cwaudit.reporting.comparison.rows import OF_COLUMN, Row, grouped, place, swept_value, value_of
 from cwaudit.reporting.comparison.tables import milliseconds
 from cwaudit.reporting.notation import in_unicode
 from cwaudit.reporting.numerals import ABSENT, NUMERAL, estimate, given, tidy, upper
@@ -43,6 +44,12 @@ _MEANINGS = {
     "time": ("the time", "is in milliseconds"),
     "verdict": ("the verdict", "is at a tolerance of {rtol} in every entry"),
 }
+# TeX measures each panel without its gaps, and shares out the room that the column has left.
+_PANEL = Template(r"""\def\cwauditpanel{$tabular}%
+\tabcolsep=0pt \cmidrulekern=0pt \sbox0{\cwauditpanel}%
+\tabcolsep=\dimexpr(\linewidth-\wd0-1pt)/$margins\relax
+\ifdim\tabcolsep>7pt \tabcolsep=7pt \fi\ifdim\tabcolsep<1pt \tabcolsep=1pt \fi
+\cmidrulekern=\tabcolsep\cwauditpanel""")
 _UNFINISHED, _VIOLATED = "†", "‡"
 _WIDTHS = (
     dict.fromkeys("ijlI.,:;'!|[] ", 3.0) | dict.fromkeys("frst()-", 4.0) | dict.fromkeys("mwMW−+=%@∞", 8.5)
@@ -71,9 +78,8 @@ def table_file(
     """TeX chooses between two layouts by the width of the line."""
     narrow, wide = (_floats(document, name, rows, layout, label, width) for width in (NARROW, WIDE))
     either = f"\\ifdim\\linewidth<{WIDE}pt\\relax\n{narrow}\\else\n{wide}\\fi\n"
-    return "% Made by cwaudit compare --paper. It needs the package booktabs.\n" + (
-        wide if wide == narrow else either
-    )
+    head = "% Made by cwaudit compare --paper. It needs the package booktabs.\n"
+    return head + (wide if wide == narrow else either)
 
 
 def _floats(
@@ -85,20 +91,16 @@ def _floats(
     columns = columns or _usual_columns(stub, lines, layout, width)
     panels = _panels(stub, _groups(lines, columns, layout), width)
     # A name that is broken takes more lines.
-    heading = _HEADING_LINES + max(
-        _lines(group[0].group, _group_width(group)) for panel in panels for group in panel
-    )
-    tall = max(
-        (_lines(cell, WIDEST_NAME) for column in stub if column.is_prose for cell in column.cells), default=1
-    )
-    most = max(1, (MAX_LINES - heading) // tall)
-    parts = [
-        (panel, range(i, min(i + most, len(lines)))) for panel in panels for i in range(0, len(lines), most)
-    ]
+    heading = _HEADING_LINES + max(_lines(x[0].group, _group_width(x)) for panel in panels for x in panel)
+    tall = max((_lines(cell, WIDEST_NAME) for x in stub if x.is_prose for cell in x.cells), default=1)
+    most, numbers = max(1, (MAX_LINES - heading) // tall), range(len(lines))
+    parts = [(panel, numbers[i : i + most]) for panel in panels for i in numbers[::most]]
     per_float = max(1, MAX_LINES // (tall * min(len(lines), most) + heading))
     caption, floats = _caption(document, name, rows, columns, layout), list[str]()
     for first in range(0, len(parts), per_float):
-        body = _fitted([_tabular(stub, *part, width) for part in parts[first : first + per_float]])
+        body = "\n\\par\\medskip\n".join(
+            _panel(stub, *part, width) for part in parts[first : first + per_float]
+        )
         suffix = f"-{len(floats) + 1}" * bool(floats)
         floats.append(floating("table", body, "Continued." if floats else caption, label + suffix))
     return "".join(floats)
@@ -116,9 +118,8 @@ def _usual_columns(
     columns = ["error", *(x for x in ("worst-case", "bound") if any(_cell(row, x) != ABSENT for row in rows))]
     is_long = panels(columns) * (len(lines) + _HEADING_LINES + 1) > MAX_LINES
     columns = ["error"] if is_long and not any(row.run.get("source") for row in rows) else columns
-    return columns + ["steps"] * (
-        panels([*columns, "steps"]) == panels(columns) and any(row.steps for row in rows)
-    )
+    has_room = panels([*columns, "steps"]) == panels(columns)
+    return columns + ["steps"] * (has_room and any(row.steps for row in rows))
 
 
 def _about_models(document: ComparisonDocument, runs: Sequence[RunPart], layout: Layout) -> Iterator[_Column]:
@@ -147,22 +148,15 @@ def _value(value: float) -> str:
 
 def _groups(lines: Sequence[Sequence[Row]], columns: Sequence[str], layout: Layout) -> list[list[_Column]]:
     groups = []
-    for solver in dict.fromkeys(solver_of(row) for line in lines for row in line):
-        rows = [next((row for row in line if solver_of(row) == solver), None) for line in lines]
+    for solver in dict.fromkeys(row.solver for line in lines for row in line):
+        rows = [next((row for row in line if row.solver == solver), None) for line in lines]
         notes = [ABSENT if row is None else _note(row) for row in rows]
-        group = [
-            _Column(
-                layout.name(solver),
-                # The caption says what a lone column is.
-                layout.name(column, COLUMNS[column] if columns[1:] else ""),
-                [
-                    _cell(row, column) if row and not note else ""
-                    for row, note in zip(rows, notes, strict=True)
-                ],
-                notes,
-            )
-            for column in columns
-        ]
+        group = []
+        for column in columns:
+            # The caption says what a lone column is.
+            heading = layout.name(column, COLUMNS[column] if columns[1:] else "")
+            cells = [_cell(row, column) if row and not _note(row) else "" for row in rows]
+            group.append(_Column(layout.name(solver), heading, cells, notes))
         # A solver that reports no steps gets no column of dashes, unless that was asked for.
         groups.append([x for x in group if layout.columns or x is group[0] or {*x.cells} - {"", ABSENT}])
     return groups
@@ -235,10 +229,7 @@ def _panels(
     return min(map(packed, range(1, len(parts) + 1)), key=len)
 
 
-def _tabular(
-    stub: Sequence[_Column], groups: Sequence[Sequence[_Column]], shown: range, width: int
-) -> tuple[str, int]:
-    """Also how many gaps it has."""
+def _panel(stub: Sequence[_Column], groups: Sequence[Sequence[_Column]], shown: range, width: int) -> str:
     spare = width - sum(x.width + GAP for x in stub) - sum(_group_width(x) + GAP for x in groups)
     # Names are broken only if the gaps would otherwise be narrow.
     excess = sum(max(0, _width(group[0].group) - _group_width(group)) for group in groups)
@@ -265,7 +256,7 @@ def _tabular(
         lines.append(_line(cells))
     kinds = "l" * len(stub) + "c" * (len(columns) - len(stub))
     text = "\n".join([rf"\begin{{tabular}}{{@{{}}{kinds}@{{}}}}", *lines, r"\bottomrule", r"\end{tabular}"])
-    return text, len(columns) - 1
+    return _PANEL.substitute(tabular=text, margins=2 * (len(columns) - 1))
 
 
 def _aligned(cell: str, column: Sequence[str]) -> str:
@@ -279,23 +270,6 @@ def _aligned(cell: str, column: Sequence[str]) -> str:
     if any("e" in x for x in column):
         return rf"\leavevmode\rlap{{{_number(bare)}{dagger}}}{room}"
     return rf"\leavevmode{room}\llap{{{_number(bare)}}}{dagger}"
-
-
-def _fitted(tabulars: Sequence[tuple[str, int]]) -> str:
-    """TeX measures each panel without its gaps, and shares out the room that the column has left."""
-    panels = (
-        "\n".join(
-            [
-                rf"\def\cwauditpanel{{{text}}}%",
-                r"\tabcolsep=0pt \cmidrulekern=0pt \sbox0{\cwauditpanel}%",
-                rf"\tabcolsep=\dimexpr(\linewidth-\wd0-1pt)/{2 * gaps}\relax",
-                r"\ifdim\tabcolsep>7pt \tabcolsep=7pt \fi\ifdim\tabcolsep<1pt \tabcolsep=1pt \fi",
-                r"\cmidrulekern=\tabcolsep\cwauditpanel",
-            ]
-        )
-        for text, gaps in tabulars
-    )
-    return "\n\\par\\medskip\n".join(panels)
 
 
 def _across(group: Sequence[_Column], text: str, is_last: bool) -> str:
@@ -334,25 +308,17 @@ def _breakable(text: str) -> str:
 def _caption(
     document: ComparisonDocument, name: str, rows: Sequence[Row], columns: Sequence[str], layout: Layout
 ) -> str:
-    models = {str(row.run["model"]) for row in rows}
-    on = "".join(
-        f" on {layout.name(model)}" for model in models if len(models) == 1 and model in layout.labels
-    )
+    model, *others = {row.model for row in rows}
+    on = f" on {layout.name(model)}" * (not others and model in layout.labels)
     bounds = " or ".join(dict.fromkeys(row.bound["name"] for row in rows if row.bound)) or "the theorem"
-    facts = {
-        "bounds": bounds,
-        "norm": wording.norm_name(document),
-        "rtol": given(document["tolerance"]["rtol"]),
-    }
+    norm, rtol = wording.norm_name(document), given(document["tolerance"]["rtol"])
     meanings = [
-        f"{layout.name(column, subject)} {rest.format(**facts)}"
+        f"{layout.name(column, subject)} {rest.format(bounds=bounds, norm=norm, rtol=rtol)}"
         for column in columns
         for subject, rest in filter(None, [_MEANINGS.get(column)])
     ]
     if len(columns) == 1 and columns[0] not in layout.labels:
-        meanings = [f"{meaning}".replace(" is ", " shown is ", 1) for meaning in meanings] or [
-            "the steps are shown"
-        ]
+        meanings = [x.replace(" is ", " shown is ", 1) for x in meanings] or ["the steps are shown"]
     sentences = [f"Accuracy of {layout.name(name) or 'the solvers'}{on}", *meanings]
     if "steps" in columns and any(row.is_unfinished for row in rows):
         sentences.append(f"{_UNFINISHED} marks a run that was stopped before it converged")
@@ -362,7 +328,5 @@ def _caption(
         sentences.append(f"In the error, {relaxed}")
     notes = {_note(row) for row in rows if row.has_broken_down}
     causes = {"NaN": "was not finite", "timeout": "did not come in time", "failed": "was not given"}
-    sentences += [
-        f"“{note}” means that the result {cause}" for note, cause in causes.items() if note in notes
-    ]
+    sentences += [f"“{x}” means that the result {cause}" for x, cause in causes.items() if x in notes]
     return " ".join(re.sub(r"^[a-z](?=[a-z]{2})", lambda first: first[0].upper(), x) + "." for x in sentences)

@@ -3,79 +3,76 @@
 import hashlib
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import groupby
+from string import Template
 from typing import assert_never
 
-from cwaudit.reporting.outline import (
-    Anchor,
-    Block,
-    Code,
-    Facts,
-    Figure,
-    Grade,
-    Listing,
-    Mark,
-    Marked,
-    Outline,
-    Paragraph,
-    Quotation,
-    Section,
-    Span,
-    Strong,
-    Table,
-    Text,
-    Verdict,
-    spans,
-)
+from cwaudit.reporting import outline
+from cwaudit.reporting.outline import Block, Figure, Marked, Outline, Sections, Span, Text, spans
 from cwaudit.reporting.wording import printable
 
 
 class Renderer(ABC):
     """Renders one report. Files that must lie beside it collect in `attachments`."""
 
+    # How the format sets each of these. `$text` is markup already.
+    HEADING: Template
+    PARAGRAPH = Template("$text")
+    QUOTATION: Template
+    STRONG: Template
+    # It is linked to by its `$name`.
+    ANCHOR: Template
+    # With the mark's `$word` and `$meaning`.
+    MARKED: Template
+    MARKED_HEADING: Template
+    # Its `$text` starts with the verdict's `$word`.
+    VERDICT: Template
+
     def __init__(self, stem: str = "report") -> None:
         self.attachments: dict[str, bytes] = {}
         self.table_number = self.figure_number = 0
         self._stem = portable(stem)
 
-    def body(self, sections: Sequence[Section]) -> str:
-        return "\n\n".join(part for section in sections if section.blocks for part in self._section(section))
+    def body(self, sections: Sections) -> str:
+        parts = []
+        for title, blocks in sections.items():
+            if title and blocks:
+                parts.append(self.HEADING.substitute(text=self.text(title)))
+            for are_figures, run in groupby(blocks, lambda block: isinstance(block, Figure)):
+                rendered = [*map(self._block, run)]
+                parts += [self.gallery(rendered)] if are_figures else rendered
+        return "\n\n".join(parts)
 
     def text(self, text: Text) -> str:
         return "".join(map(self._span, spans(text)))
+
+    def prose(self, text: Text) -> str:
+        """Text that starts a line."""
+        return self.text(text)
 
     def attach(self, extension: str, data: bytes) -> str:
         name = f"{self._stem}-figure-{self.figure_number}.{extension}"
         self.attachments[name] = data
         return name
 
-    def _section(self, section: Section) -> Iterator[str]:
-        if section.title:
-            yield self.heading(self.text(section.title))
-        for are_figures, blocks in groupby(section.blocks, lambda block: isinstance(block, Figure)):
-            parts = [self._block(block) for block in blocks]
-            yield from [self.gallery(parts)] if are_figures else parts
-
     def _block(self, block: Block) -> str:
         match block:
-            case Verdict():
-                return self.verdict(block)
-            case Paragraph(text):
-                return self.paragraph(self.text(text))
-            case Quotation(text):
-                return self.quotation(self.text(text))
-            case Facts(items):
+            case outline.Verdict(word, reason):
+                lead = (outline.Strong(f"{word}."), " ") if word else ()
+                return self.VERDICT.substitute(word=self.text(word), text=self.text((*lead, *spans(reason))))
+            case outline.Paragraph(text):
+                return self.PARAGRAPH.substitute(text=self.prose(text))
+            case outline.Quotation(text):
+                return self.QUOTATION.substitute(text=self.prose(text))
+            case outline.Facts(items):
                 return self.facts([(self.text(label), self.text(text)) for label, text in items])
-            case Listing(lines, stressed):
-                return self.stressed_listing([printable(line) for line in lines], stressed)
-            case Table():
+            case outline.Listing(lines, stressed):
+                return self.listing([printable(line) for line in lines], stressed)
+            case outline.Table():
                 self.table_number += 1
                 headings, *cells = block.cells()
-                header = [
-                    self.marked_heading(self.text(x.text), x.mark) if isinstance(x, Marked) else self.text(x)
-                    for x in headings
-                ]
+                header = [self._marked(self.MARKED_HEADING, x) for x in headings]
                 rows = [[self.text(cell) for cell in row] for row in cells]
                 return self.table(self.text(block.caption), header, rows, block.prose)
             case Figure():
@@ -85,25 +82,24 @@ class Renderer(ABC):
 
     def _span(self, span: Span) -> str:
         match span:
-            case Code(text):
+            case outline.Code(text):
                 return self.code(printable(text))
-            case Strong(text):
-                return self.strong(self._span(text))
-            case Grade(text, tone, link):
-                return self.grade(self._span(text), tone, link)
-            case Anchor(text, name):
-                return self.anchor(self._span(Strong(text)), name)
-            case Marked(text, mark):
-                return self._span(text) + self.mark(mark)
+            case outline.Strong(text):
+                return self.STRONG.substitute(text=self.text(text).strip())
+            case outline.Grade(text, tone, link):
+                return self.grade(self.text(text), tone, link)
+            case outline.Anchor(text, name):
+                return self.ANCHOR.substitute(text=self.text(outline.Strong(text)), name=name)
+            case Marked():
+                return self._marked(self.MARKED, span)
         return self.escape(printable(span))
 
-    def marked_heading(self, markup: str, mark: Mark) -> str:
-        return markup + self.mark(mark)
+    def _marked(self, template: Template, text: Text) -> str:
+        if not isinstance(text, Marked):
+            return self.text(text)
+        return template.substitute(text=self.text(text.text), word=text.mark.word, meaning=text.mark.meaning)
 
     # These get plain text.
-
-    def stressed_listing(self, lines: list[str], stressed: Sequence[int]) -> str:
-        return self.listing(lines)
 
     @abstractmethod
     def page(self, outline: Outline) -> str: ...
@@ -112,28 +108,14 @@ class Renderer(ABC):
     @abstractmethod
     def code(self, text: str) -> str: ...
     @abstractmethod
-    def mark(self, mark: Mark) -> str: ...
-    @abstractmethod
-    def verdict(self, verdict: Verdict) -> str: ...
-    @abstractmethod
-    def listing(self, lines: list[str]) -> str: ...
+    def listing(self, lines: list[str], stressed: Sequence[int]) -> str: ...
     @abstractmethod
     def figure(self, figure: Figure) -> str: ...
 
     # These get markup.
 
     @abstractmethod
-    def strong(self, markup: str) -> str: ...
-    @abstractmethod
     def grade(self, markup: str, tone: str, link: str | None) -> str: ...
-    @abstractmethod
-    def anchor(self, markup: str, name: str) -> str: ...
-    @abstractmethod
-    def heading(self, markup: str) -> str: ...
-    @abstractmethod
-    def paragraph(self, markup: str) -> str: ...
-    @abstractmethod
-    def quotation(self, markup: str) -> str: ...
     @abstractmethod
     def facts(self, items: list[tuple[str, str]]) -> str: ...
     @abstractmethod
@@ -145,6 +127,5 @@ class Renderer(ABC):
 def portable(stem: str) -> str:
     """A stem that needs no quoting in a link or in LaTeX. The hash keeps different reports' figures apart."""
     safe = re.sub(r"[^A-Za-z0-9_-]+", "-", stem).strip("-")[:100]
-    return (
-        stem if safe == stem else f"{safe or 'report'}-{hashlib.sha256(ascii(stem).encode()).hexdigest()[:6]}"
-    )
+    digest = hashlib.sha256(ascii(stem).encode()).hexdigest()[:6]
+    return stem if safe == stem else f"{safe or 'report'}-{digest}"

@@ -4,9 +4,9 @@ import csv
 import io
 import os
 import re
+from collections.abc import Iterable
 
 from cwaudit.output import write_text
-from cwaudit.reporting.outline import Table, Text, plain
 from cwaudit.reporting.wording import printable
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
@@ -14,12 +14,12 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.A
 _FORMULA = re.compile(r"(^|;)(?=[\s\"]*[-+=@＝＋－＠])")
 
 
-def write_csv(table: Table, path: str | os.PathLike[str]) -> None:
+def write_csv(rows: Iterable[Iterable[object]], path: str | os.PathLike[str]) -> None:
     buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows(map(_cell, row) for row in (table.header, *table.rows))
+    csv.writer(buffer, lineterminator="\n").writerows(map(_cell, row) for row in rows)
     write_text(path, buffer.getvalue())
 
 
-def _cell(cell: Text) -> str:
-    text = printable(plain(cell))
+def _cell(cell: object) -> str:
+    text = "" if cell is None else printable(str(cell))
     return text if _NUMBER.fullmatch(text) else _FORMULA.sub(r"\1'", text)

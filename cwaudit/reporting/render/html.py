@@ -5,10 +5,11 @@ import html
 import re
 from collections.abc import Sequence
 from importlib.resources import files
+from string import Template
 
 from cwaudit.reporting.notation import Symbol, in_unicode, pieces
 from cwaudit.reporting.numerals import NUMERAL
-from cwaudit.reporting.outline import TONES, Figure, Mark, Outline, Section, Text, Verdict, plain
+from cwaudit.reporting.outline import TONES, Block, Figure, Outline, Text, plain
 from cwaudit.reporting.render.base import Renderer
 from cwaudit.reporting.wording import printable
 
@@ -45,12 +46,9 @@ def _unbroken(numeral: re.Match[str]) -> str:
 def _symbol(symbol: Symbol) -> str:
     def letters(text: str) -> str:
         """Italic, but for a word and for Greek capitals, as TeX has it."""
-        text = html.escape(text)
-        return (
-            text
-            if re.search("[a-z]{3}", text)
-            else re.sub("[A-Za-zα-ωℓ]+[\u0302-\u0304]?", r"<i>\g<0></i>", text)
-        )
+        if re.search("[a-z]{3}", text := html.escape(text)):
+            return text
+        return re.sub("[A-Za-zα-ωℓ]+[\u0302-\u0304]?", r"<i>\g<0></i>", text)
 
     base = letters(symbol.base + symbol.accent)
     if symbol.accent == "\u0302" and re.fullmatch("[Α-Ω]", symbol.base):
@@ -65,13 +63,22 @@ def _bare(text: Text) -> str:
 
 
 class Html(Renderer):
+    HEADING = Template("<h2>$text</h2>")
+    PARAGRAPH = Template("<p>$text</p>")
+    QUOTATION = Template("<blockquote>$text</blockquote>")
+    STRONG = Template("<strong>$text</strong>")
+    ANCHOR = Template('<span id="$name">$text</span>')
+    MARKED = Template('$text <abbr title="$meaning">$word</abbr>')
+    MARKED_HEADING = Template('$text<br><abbr title="$meaning">$word</abbr>')
+    VERDICT = Template('<p class="verdict" data-verdict="$word">$text</p>')
+
     def page(self, outline: Outline) -> str:
         style = _style("content.css") + _style("page.css")
         return _PAGE.format(title=_bare(outline.title), style=style, body=self.body(outline.sections))
 
-    def fragment(self, sections: Sequence[Section]) -> str:
+    def fragment(self, blocks: Sequence[Block]) -> str:
         """For a notebook: it takes its host's colours, and styles nothing outside itself."""
-        return f'<div class="cwaudit"><style>{_style("content.css")}</style>\n{self.body(sections)}</div>'
+        return f'<div class="cwaudit"><style>{_style("content.css")}</style>\n{self.body({"": blocks})}</div>'
 
     def escape(self, text: str) -> str:
         return "".join(
@@ -81,67 +88,36 @@ class Html(Renderer):
     def code(self, text: str) -> str:
         return f"<code>{html.escape(text)}</code>"
 
-    def mark(self, mark: Mark) -> str:
-        return f' <abbr title="{mark.meaning}">{mark.word}</abbr>'
-
-    def marked_heading(self, markup: str, mark: Mark) -> str:
-        return f"{markup}<br>{self.mark(mark).lstrip()}"
-
-    def verdict(self, verdict: Verdict) -> str:
-        word = _bare(verdict.word)
-        lead = f"<strong>{word}.</strong> " * bool(word)
-        return f'<p class="verdict" data-verdict="{word}">{lead}{self.text(verdict.reason)}</p>'
-
-    def listing(self, lines: list[str]) -> str:
-        return self.stressed_listing(lines, ())
-
-    def stressed_listing(self, lines: list[str], stressed: Sequence[int]) -> str:
+    def listing(self, lines: list[str], stressed: Sequence[int]) -> str:
         rows = (f"<mark>{x}</mark>" if k in stressed else x for k, x in enumerate(map(html.escape, lines)))
         return "<pre>" + "\n".join(rows) + "</pre>"
 
     def figure(self, figure: Figure) -> str:
         from cwaudit.reporting.plotting import INK, PAPER, export
 
-        svg = export(figure.draw, "svg").decode()
+        svg = export(figure.draw).decode()
         svg = re.sub(r"<!--.*?-->|<style.*?</style>", "", svg[svg.index("<svg") :], flags=re.DOTALL)
         # A page has many figures, and a notebook many pages.
         own = f"figure{self.figure_number}-{hashlib.sha256(svg.encode()).hexdigest()[:4]}-"
         svg = re.sub(r'( id="|href="#|url\(#)', rf"\1{own}", svg)
-        svg = (
-            re.sub(r"\s+", " ", svg).replace(INK, "currentColor").replace(PAPER, "var(--paper, transparent)")
-        )
+        svg = re.sub(r"\s+", " ", svg)
+        svg = svg.replace(INK, "currentColor").replace(PAPER, "var(--paper, transparent)")
         svg = svg.replace("<svg", f'<svg role="img" aria-label="{_bare(figure.caption)}"', 1)
         caption = f"<b>Figure {self.figure_number}.</b> {self.text(figure.caption)}"
         return f"<figure>{svg}<figcaption>{caption}</figcaption></figure>"
 
-    def strong(self, markup: str) -> str:
-        return f"<strong>{markup}</strong>"
-
     def grade(self, markup: str, tone: str, link: str | None) -> str:
         target = f' href="#{link}"' if link else ""
         return f'<a class="grade" style="background: #{TONES[tone][0]}"{target}>{markup}</a>'
-
-    def anchor(self, markup: str, name: str) -> str:
-        return f'<span id="{name}">{markup}</span>'
-
-    def heading(self, markup: str) -> str:
-        return f"<h2>{markup}</h2>"
-
-    def paragraph(self, markup: str) -> str:
-        return f"<p>{markup}</p>"
-
-    def quotation(self, markup: str) -> str:
-        return f"<blockquote>{markup}</blockquote>"
 
     def facts(self, items: list[tuple[str, str]]) -> str:
         return "<dl>\n" + "".join(f"<dt>{label}</dt><dd>{text}</dd>\n" for label, text in items) + "</dl>"
 
     def table(self, caption: str, header: list[str], rows: list[list[str]], prose: Sequence[int]) -> str:
         def line(tag: str, cells: list[str]) -> str:
-            opening = (f'<{tag} class="prose">' if i in prose else f"<{tag}>" for i in range(len(cells)))
-            return (
-                "<tr>" + "".join(f"{o}{c}</{tag}>" for o, c in zip(opening, cells, strict=True)) + "</tr>\n"
-            )
+            kinds = (' class="prose"' * (k in prose) for k in range(len(cells)))
+            inner = "".join(f"<{tag}{kind}>{cell}</{tag}>" for kind, cell in zip(kinds, cells, strict=True))
+            return f"<tr>{inner}</tr>\n"
 
         body = "".join(line("td", row) for row in rows)
         return (

@@ -1,8 +1,9 @@
 """An article for pdflatex, with booktabs tables and the figures as PDF files beside it."""
 
 from collections.abc import Sequence
+from string import Template
 
-from cwaudit.reporting.outline import TONES, Figure, Mark, Outline, Verdict
+from cwaudit.reporting.outline import TONES, Figure, Outline
 from cwaudit.reporting.render import latex_text
 from cwaudit.reporting.render.base import Renderer
 
@@ -29,6 +30,8 @@ _FOR_GRADES = (
 )
 # Longer words of code, such as hashes and paths, may break anywhere.
 _LONGEST_WORD = 40
+# A table cannot break across pages. One with sentences in it gets half as many rows.
+MAX_ROWS = 40
 
 
 def _environment(name: str, *lines: str, options: str = "") -> str:
@@ -40,6 +43,13 @@ def _code_word(word: str) -> str:
 
 
 class Latex(Renderer):
+    HEADING = Template(r"\section*{\large $text}")
+    QUOTATION = Template(_environment("quote", "$text"))
+    STRONG = Template(r"\textbf{$text}")
+    ANCHOR = Template(r"\hypertarget{$name}{}$text")
+    MARKED = Template(r"$text \evidence{$word}")
+    MARKED_HEADING = Template(r"\begin{tabular}[t]{@{}l@{}}$text\\\evidence{$word}\end{tabular}")
+    VERDICT = Template(r"{\fboxsep=6pt\fbox{\parbox{\dimexpr\linewidth-13pt}{\large\raggedright $text}}}")
     _packages = ""
 
     def page(self, outline: Outline) -> str:
@@ -53,19 +63,7 @@ class Latex(Renderer):
     def code(self, text: str) -> str:
         return r"\texttt{" + r"\ ".join(map(_code_word, text.split(" "))) + "}"
 
-    def mark(self, mark: Mark) -> str:
-        return rf" \evidence{{{mark.word}}}"
-
-    def marked_heading(self, markup: str, mark: Mark) -> str:
-        return rf"\begin{{tabular}}[t]{{@{{}}l@{{}}}}{markup}\\{self.mark(mark).lstrip()}\end{{tabular}}"
-
-    def verdict(self, verdict: Verdict) -> str:
-        text = f"{self.strong(self.text(verdict.word) + '.')} " * bool(verdict.word) + self.text(
-            verdict.reason
-        )
-        return rf"{{\fboxsep=6pt\fbox{{\parbox{{\dimexpr\linewidth-13pt}}{{\large\raggedright {text}}}}}}}"
-
-    def listing(self, lines: list[str]) -> str:
+    def listing(self, lines: list[str], stressed: Sequence[int]) -> str:
         # Not verbatim, which a file's name could end.
         return _environment("flushleft", r"\small", "\\\\\n".join(r"\mbox{}" + self.code(x) for x in lines))
 
@@ -77,33 +75,25 @@ class Latex(Renderer):
         caption = rf"\caption[]{{{self.text(figure.caption)}}}"
         return _environment("minipage", picture, caption, options=r"[t]{0.48\linewidth}")
 
-    def strong(self, markup: str) -> str:
-        return rf"\textbf{{{markup}}}"
-
     def grade(self, markup: str, tone: str, link: str | None) -> str:
         self._packages = _FOR_GRADES
         linked = rf"\hyperlink{{{link}}}{{{markup}}}" if link else markup
         return rf"\cellcolor[HTML]{{{TONES[tone][0]}}}{linked}"
 
-    def anchor(self, markup: str, name: str) -> str:
-        return rf"\hypertarget{{{name}}}{{}}{markup}"
-
-    def heading(self, markup: str) -> str:
-        return rf"\section*{{\large {markup}}}"
-
-    def paragraph(self, markup: str) -> str:
-        return markup
-
-    def quotation(self, markup: str) -> str:
-        return _environment("quote", markup)
-
     def facts(self, items: list[tuple[str, str]]) -> str:
         return _environment("facts", *(rf"\item[{{{label}}}] {text}" for label, text in items))
 
     def table(self, caption: str, header: list[str], rows: list[list[str]], prose: Sequence[int]) -> str:
-        columns = "".join(
-            r">{\raggedright\arraybackslash}X" if i in prose else "l" for i in range(len(header))
-        )
+        most = MAX_ROWS // 2 if prose else MAX_ROWS
+        if rows[most:]:
+            starts = range(0, len(rows), most)
+            pages = (
+                self.table(caption + " Continued." * bool(k), header, rows[k : k + most], prose)
+                for k in starts
+            )
+            return "\n\n".join(pages)
+        wrapping = r">{\raggedright\arraybackslash}X"
+        columns = "".join(wrapping if k in prose else "l" for k in range(len(header)))
         head, *body = (" & ".join(row) + r" \\" for row in (header, *rows))
         lines = r"\toprule", head, r"\midrule{}%", *body, r"\bottomrule"
         if prose:
@@ -113,8 +103,5 @@ class Latex(Renderer):
         return _environment("table", r"\centering\small", rf"\caption[]{{{caption}}}", grid, options="[H]")
 
     def gallery(self, figures: list[str]) -> str:
-        pairs = (figures[first : first + 2] for first in range(0, len(figures), 2))
-        rows = (
-            _environment("figure", r"\centering", "\\hfill\n".join(pair), options="[H]") for pair in pairs
-        )
-        return "\n\n".join(rows)
+        pairs = ("\\hfill\n".join(figures[k : k + 2]) for k in range(0, len(figures), 2))
+        return "\n\n".join(_environment("figure", r"\centering", pair, options="[H]") for pair in pairs)

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Sequence
+from string import Template
 
-from cwaudit.reporting.outline import TONES, Figure, Mark, Outline, Verdict
+from cwaudit.reporting.outline import TONES, Figure, Outline, Text
 from cwaudit.reporting.render.base import Renderer
 
 # Inline markup, formulas, and what GitHub would turn into a link or an emoji.
@@ -12,6 +13,12 @@ _LIST_MARKER = re.compile(r"^ *(\d*)([-+=]|(?<=\d)[.)](?= |$))")
 
 
 class Markdown(Renderer):
+    HEADING = Template("## $text")
+    QUOTATION = VERDICT = Template("> $text")
+    STRONG = Template("**$text**")
+    ANCHOR = Template('<a id="$name"></a>$text')
+    MARKED = MARKED_HEADING = Template("$text ($word)")
+
     def page(self, outline: Outline) -> str:
         return f"# {self.text(outline.title)}\n\n{self.body(outline.sections)}\n"
 
@@ -22,13 +29,10 @@ class Markdown(Renderer):
     def code(self, text: str) -> str:
         return f"`{text}`" if re.fullmatch(r"[^`|\\]+", text) else f"<code>{self.escape(text)}</code>"
 
-    def mark(self, mark: Mark) -> str:
-        return f" ({mark.word})"
+    def prose(self, text: Text) -> str:
+        return _LIST_MARKER.sub(r"\1\\\2", self.text(text).strip())
 
-    def verdict(self, verdict: Verdict) -> str:
-        return "> " + f"**{self.text(verdict.word)}.** " * bool(verdict.word) + self.text(verdict.reason)
-
-    def listing(self, lines: list[str]) -> str:
+    def listing(self, lines: list[str], stressed: Sequence[int]) -> str:
         text = "\n".join(lines)
         fence = "`" * max(len(run) + 1 for run in ["``", *re.findall("`+", text)])
         return f"{fence}\n{text}\n{fence}"
@@ -36,29 +40,14 @@ class Markdown(Renderer):
     def figure(self, figure: Figure) -> str:
         from cwaudit.reporting.plotting import export
 
-        name, label = self.attach("svg", export(figure.draw, "svg")), f"Figure {self.figure_number}"
+        name, label = self.attach("svg", export(figure.draw)), f"Figure {self.figure_number}"
         return f"![{label}]({name})\n\n**{label}.** {self.text(figure.caption)}"
-
-    def strong(self, markup: str) -> str:
-        return f"**{markup.strip()}**"
 
     def grade(self, markup: str, tone: str, link: str | None) -> str:
         return f"{TONES[tone][1]} " + (f"[{markup}](#{link})" if link else markup)
 
-    def anchor(self, markup: str, name: str) -> str:
-        return f'<a id="{name}"></a>{markup}'
-
-    def heading(self, markup: str) -> str:
-        return f"## {markup}"
-
-    def paragraph(self, markup: str) -> str:
-        return _LIST_MARKER.sub(r"\1\\\2", markup.strip())
-
-    def quotation(self, markup: str) -> str:
-        return f"> {self.paragraph(markup)}"
-
     def facts(self, items: list[tuple[str, str]]) -> str:
-        return "\n".join(f"- {self.strong(label + ':')} {text}" for label, text in items)
+        return "\n".join(f"- **{label.lstrip()}:** {text}" for label, text in items)
 
     def table(self, caption: str, header: list[str], rows: list[list[str]], prose: Sequence[int]) -> str:
         lines = (f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))

@@ -15,16 +15,14 @@ from cwaudit.reporting.outline import (
     Facts,
     Figure,
     Listing,
-    Mark,
-    Marked,
     Outline,
     Paragraph,
-    Section,
-    Strong,
+    Sections,
     Table,
-    Text,
-    Verdict,
-    plain,
+    answered,
+    observed,
+    proved,
+    tabled,
 )
 from cwaudit.reporting.screen import Screen
 from cwaudit.reporting.stress.trials import digit_map, draw_map, headline
@@ -39,9 +37,7 @@ def summarise(document: StressDocument, screen: Screen) -> None:
     for remark in _remarks(document):
         screen.paragraph(remark)
     if table := digit_map(document):
-        screen.blank()
-        screen.paragraph(plain(table.caption))
-        screen.table(table.header, [[*map(plain, row)] for row in table.rows])
+        screen.captioned(table, table.header)
     if smallest := document["smallest"]:
         screen.blank()
         screen.paragraph(_whereabouts(smallest, document["family"]))
@@ -52,36 +48,25 @@ def summarise(document: StressDocument, screen: Screen) -> None:
         if smallest["confirm"]:
             screen.paragraph("To confirm it:")
             screen.command("  " + shlex.join(smallest["confirm"]))
-    screen.command(wording.remedy(document["verdict"], [document, *document["trials"]]))
 
 
 def outline(document: StressDocument) -> Outline:
-    versions = ", ".join(f"{name} {number}" for name, number in document["provenance"]["versions"].items())
     question = (
         f"On hard {document['family']} models, is every entry that {document['solver']} computes within a relative "
         f"error of {given(document['tolerance']['rtol'])} of the true value?"
     )
-    top: list[Block] = [
-        Paragraph((Strong("Question."), " ", question)),
-        Verdict(wording.verdict_word(document), headline(document)),
-    ]
-    top += [*map(Paragraph, _remarks(document))]
-    top.append(Facts([("Solver", Code(document["solver"])), ("Versions", versions)]))
-    figures = []
-    if table := digit_map(document):
-        cells = [[*map(plain, row)] for row in table.rows]
-        figures.append(Figure(table.caption, partial(draw_map, table.header, cells)))
-    return Outline(
-        f"Stress test of a solver of {document['family']} models",
-        [
-            Section("", top),
-            Section("The smallest failing model", [*_smallest(document["smallest"], document["family"])]),
-            Section("How tight the bounds get", [*_tightest(document)]),
-            Section("Digits kept", figures),
-            Section("The worst trials", [_worst_trials(document)]),
-            Section("To run it again", [Listing([shlex.join(document["provenance"]["command"])])]),
-        ],
-    )
+    top = [*answered(question, document["verdict"], headline(document)), *map(Paragraph, _remarks(document))]
+    facts = Facts([("Solver", Code(document["solver"])), ("Versions", wording.versions(document))])
+    table = digit_map(document)
+    sections: Sections = {
+        "": [*top, facts],
+        "The smallest failing model": [*_smallest(document["smallest"], document["family"])],
+        "How tight the bounds get": [*_tightest(document)],
+        "Digits kept": [Figure(table.caption, partial(draw_map, table))] if table else [],
+        "The worst trials": _worst_trials(document),
+        "To run it again": [Listing([shlex.join(document["provenance"]["command"])])],
+    }
+    return Outline(f"Stress test of a solver of {document['family']} models", sections)
 
 
 def _remarks(document: StressDocument) -> Iterator[str]:
@@ -111,10 +96,8 @@ def _arrays(smallest: FailurePart | TightestPart) -> list[str]:
 
 
 def _diagnosis(smallest: FailurePart) -> list[str]:
-    return [
-        smallest["message"],
-        *(f["message"] for f in (smallest["audit"]["findings"] if smallest["audit"] else ())),
-    ]
+    findings = smallest["audit"]["findings"] if smallest["audit"] else ()
+    return [smallest["message"], *(finding["message"] for finding in findings)]
 
 
 def _smallest(smallest: FailurePart | None, family: str) -> Iterator[Block]:
@@ -131,27 +114,25 @@ def _smallest(smallest: FailurePart | None, family: str) -> Iterator[Block]:
 def _tightest(document: StressDocument) -> Iterator[Block]:
     if not (tightest := document.get("tightest")):
         return
-    rows = [(name, Marked(estimate(x), Mark.OBSERVED)) for name, x in tightest["by_bound"].items()]
+    rows = [(name, observed(estimate(x))) for name, x in tightest["by_bound"].items()]
     yield Table("The largest ratio of error to bound that was found.", ("Bound", "Ratio"), rows)
     if arrays := _arrays(tightest):
         yield from (Paragraph(f"The model on which {tightest['bound']} is tightest:"), Listing(arrays))
 
 
-def _worst_trials(document: StressDocument) -> Table:
+def _worst_trials(document: StressDocument) -> list[Table]:
     trials = sorted(document["trials"], key=lambda t: -float(t["error"]["upper"] if t["error"] else "inf"))
     keys = [key for key in _COORDINATES if any(trial[key] for trial in trials)]
-    rows: list[list[Text]] = [
-        [
-            trial["name"],
-            str(trial["n"]),
-            *(estimate(trial[key]) for key in keys),
-            trial["outcome"],
-            Marked(interval(trial["error"]), Mark.BALLS) if trial["error"] else trial["message"],
-        ]
+    rows = [
+        {"Model": trial["name"], "n": str(trial["n"])}
+        | {key.capitalize(): estimate(trial[key]) for key in keys}
+        | {
+            "Outcome": trial["outcome"],
+            "Error": proved(interval(trial["error"])) if trial["error"] else trial["message"],
+        }
         for trial in trials[:MAX_TRIALS_SHOWN]
     ]
     caption = "The trials, worst first."
     if len(rows) < len(trials):
         caption = f"The worst {len(rows)} of {count(len(trials), 'trial')}. The JSON has them all."
-    header = ["Model", "n", *map(str.capitalize, keys), "Outcome", "Error"]
-    return Table(caption, header, rows, prose=[len(header) - 1])
+    return tabled(caption, rows, ["Error"])

@@ -5,11 +5,13 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, cast
 
+import numpy as np
+
 from cwaudit._text import count
 from cwaudit.document.audit import AuditDocument
 from cwaudit.document.many import AttemptPart, Outcome, StressDocument, TrialPart
 from cwaudit.reporting import wording
-from cwaudit.reporting.numerals import ABSENT, given
+from cwaudit.reporting.numerals import ABSENT
 from cwaudit.reporting.outline import Table
 
 if TYPE_CHECKING:
@@ -42,12 +44,7 @@ def measured(audit: AuditDocument, outcome: Outcome) -> AttemptPart:
 def headline(document: StressDocument) -> str:
     tally = Counter[str](trial["outcome"] for trial in document["trials"])
     models = count(tally.total(), f"{document['family']} model")
-    rules = wording.listing(
-        [f"the tolerance is {given(document['tolerance']['rtol'])}", *wording.relaxations(document)]
-    )
-    rules += wording.incomplete(document["trials"], "model") + "".join(
-        f"; {x}" for x in wording.omissions(document)
-    )
+    rules = "; ".join([wording.rules(document), *wording.all_omissions(document)])
     if parts := [f"{phrase} {tally[outcome]:,}" for outcome, phrase in _PHRASES.items() if tally[outcome]]:
         return f"The solver {wording.listing(parts)} of {models}; {rules}."
     return f"The solver is proved right on all {models} tried; {rules}."
@@ -81,22 +78,14 @@ def _power(number: float) -> str:
     return "1" if number == 1 else f"1e{round(math.log10(number))}"
 
 
-def draw_map(header: Sequence[str], rows: Sequence[Sequence[str]], canvas: "Canvas") -> None:
-    from cwaudit.reporting.entry_figures import OFF_WHITE
-    from cwaudit.reporting.plotting import INK
+def draw_map(table: Table, canvas: "Canvas") -> None:
+    from cwaudit.reporting.entry_figures import draw_digits
 
-    axes = canvas.subplots()
-    digits = [[int(cell) if cell.isdigit() else math.nan for cell in row[1:]] for row in rows]
-    mesh = axes.pcolormesh(digits, cmap="cividis", vmin=0, vmax=DOUBLE_DIGITS, ec="face", lw=0.3)
-    scale = canvas.colorbar(mesh, label="correct digits", ticks=range(0, DOUBLE_DIGITS + 1, 4))
-    if scale.solids is not None:
-        scale.solids.set(rasterized=False, edgecolor="face")
-    for i, row in enumerate(digits):
-        for j, value in enumerate(row):
-            colour = INK if math.isnan(value) else OFF_WHITE if value < DOUBLE_DIGITS / 2 else "black"
-            axes.text(j + 0.5, i + 0.5, rows[i][j + 1], color=colour, ha="center", va="center")
-    axes.set_xticks([j + 0.5 for j in range(len(header) - 1)], header[1:])
-    axes.set(xlabel="scaling", ylim=(len(rows), 0), yticks=[])
-    if header[0].startswith("drift"):
-        axes.set_yticks([i + 0.5 for i in range(len(rows))], [row[0] for row in rows])
-        axes.set(ylabel="drift")
+    (corner, *scalings), cells = table.header, np.array(table.rows, dtype=str)
+    digits = np.where(np.strings.isdigit(cells), cells, "nan")[:, 1:].astype(float)
+    axes = draw_digits(digits, canvas)
+    for row, column in np.argwhere(np.isnan(digits)):
+        axes.text(column, row, cells[row, column + 1], ha="center", va="center")
+    axes.set(xticks=range(len(scalings)), xticklabels=scalings, xlabel="scaling", yticks=[])
+    if corner.startswith("drift"):
+        axes.set(yticks=range(len(cells)), yticklabels=cells[:, 0], ylabel="drift")

@@ -16,7 +16,7 @@ from cwaudit.document.audit import AuditDocument
 from cwaudit.document.many import AttemptPart, Outcome
 from cwaudit.families.example import Arrays
 from cwaudit.options import Options
-from cwaudit.reporting.stress import measured
+from cwaudit.reporting.stress.trials import measured
 from cwaudit.solvers.base import Unfit
 from cwaudit.solvers.entrants import Entrant, flag_values
 from cwaudit.tools.search.forms import Form, Specimen
