@@ -1,5 +1,6 @@
 """Guesses at the speed of BLAS. Nothing here is rigorous, or needs to be."""
 
+from collections.abc import Iterator
 from copy import copy
 from itertools import tee
 from typing import Any, cast
@@ -85,6 +86,20 @@ def _by_cyclic_reduction(system: QuadraticSolver[Floats]) -> Floats:
     raise TooCoarse
 
 
+def _until_stationary(powers: Iterator[tuple[Floats, Floats]]) -> Iterator[tuple[Floats, Floats]]:
+    """Once squaring only scales both powers, by λ and μ, the rest of Smith's sum is geometric: one step takes it."""
+    yield (before := next(powers))
+    for now in powers:
+        (a, w), tolerance = (x.sum() / y.sum() for x, y in zip(now, before, strict=True)), 2.0**-46
+        if 0.9 < a * w < 1 and all(
+            (np.abs(x - factor * y) <= tolerance * x).all()
+            for x, y, factor in zip(now, before, (a, w), strict=True)
+        ):
+            yield from ((now[0] / (1 - (a * w) ** 2), now[1]), (0 * now[0], now[1]))
+            return
+        yield (before := now)
+
+
 class Smith:
     """Solves −R′(X)Δ = g roughly, in float32 or float64. The powers that one g needs are kept for the next."""
 
@@ -92,7 +107,7 @@ class Smith:
         self._linear = Derivative(
             system, K, W, X, invert=inverse, rounded=lambda x: x.astype(dtype, copy=False)
         )
-        (self._powers,) = tee(self._linear.powers(MAX_STEPS), 1)
+        (self._powers,) = tee(_until_stationary(self._linear.powers(MAX_STEPS)), 1)
         self._weights = np.divide(1, X, out=np.zeros_like(X), where=X > 0).astype(dtype)
 
     def solve(self, g: Floats, bits: float) -> Floats:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Generic
 
-from cwaudit.arithmetic import M, offdiag
+from cwaudit.arithmetic import M, nonzero, offdiag
 
 
 @dataclass(frozen=True)
@@ -50,10 +50,9 @@ class Quadratic(Generic[M]):
         return offdiag(self.F)
 
     def residual(self, X: M) -> M:
-        """R(X), in the order that takes the least work."""
-        if X.shape[0] <= X.shape[1]:
-            rising = self.C @ X
-            return self.B + (self.N + rising @ self.H) @ X + rising @ self.moves_below - self.pull * X
+        """R(X). Where offdiag(F) is exactly 0, as in a QBD, another order saves a product."""
+        if X.shape[0] <= X.shape[1] and not nonzero(self.moves_below).any():
+            return self.B + (self.N + self.C @ X @ self.H) @ X - self.pull * X
         return self.B + self.N @ X + self.C @ (X @ (self.moves_below + self.H @ X)) - self.pull * X
 
     def mapped(self, function: Callable[[M], Any]) -> "Quadratic[Any]":
