@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 from cwaudit._errors import InputError
 from cwaudit.arithmetic import Balls, FlintBalls, Matrix, in_flint
 from cwaudit.arithmetic.errors import Interval
+from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
 from cwaudit.kernel.evaluator import Formula
 
 # A named tuple of matrices of one arithmetic. Python cannot type "generic in the same matrix".
@@ -119,6 +120,12 @@ class Settings:
 
     def nonnegative(self, key: str, default: float) -> float:
         return self.number(key, default, lambda x: x >= 0, "at least 0")
+
+    def share(self, key: str, default: float) -> float:
+        return self.number(key, default, lambda x: 0 < x < 1, "between 0 and 1")
+
+    def tolerance(self) -> float:
+        return self.share("tol", UNIT_ROUNDOFF)
 
     def whole(self, key: str, default: int, least: int, most: int) -> int:
         meaning = f"a whole number from {least:,} to {most:,}"

@@ -13,9 +13,7 @@ from typing import Generic, NamedTuple
 
 import numpy as np
 
-from cwaudit.algorithms.base import Settings
 from cwaudit.arithmetic import Floats, M, block, diag, floats, gth, like, offdiag, rowsums, solve, zeros
-from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
 
 # With pivoted elimination, 2⁶⁴ levels are more than float64 can tell apart: what follows is noise.
 MAX_TEXTBOOK_STEPS = 64
@@ -83,10 +81,6 @@ def reduce(state: Reduction[M]) -> Reduction[M]:
 
 def reduce_with_pivoting(state: Reduction[M]) -> Reduction[M]:
     return state.advanced(solve(-state.minus_B, block([[state.A, state.C, state.lost]])))
-
-
-def tolerance(settings: Settings) -> float:
-    return settings.number("tol", UNIT_ROUNDOFF, lambda x: 0 < x < 1, "between 0 and 1")
 
 
 def has_converged(state: Reduction[M], tol: float) -> bool:

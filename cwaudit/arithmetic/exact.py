@@ -46,6 +46,12 @@ def split_doubles(values: Exact) -> tuple[Floats, Mask]:
     return np.where(others, 0.0, values).astype(np.float64), others
 
 
+def log2(value: Fraction | float) -> float:
+    """About log₂|value|, also beyond float64's range; −inf for 0. It is for guesses, and proves nothing."""
+    above, below = value.as_integer_ratio()
+    return math.log2(abs(above)) - math.log2(below) if above else -math.inf
+
+
 def double_below(value: Fraction) -> float:
     """The largest double that is at most `value`."""
     nearest = nearest_double(value)

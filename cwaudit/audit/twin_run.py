@@ -1,7 +1,7 @@
 """Run an algorithm in float64 and in balls at once, and hold each step against its bounds."""
 
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
@@ -27,13 +27,11 @@ def twin_run(problem: Problem, algorithm: Algorithm, max_steps: int, tolerance: 
         # A doubling step loses up to two bits.
         count = cache(lambda: last_state(algorithm, max_steps)[0])
         lost_bits = (lambda: 16 * FIRST_STEPS) if algorithm.linear else lambda: 2 * min(count(), 512)
-        attempt = partial(_attempt, problem, algorithm, max_steps, tolerance)
         for kind, effort in twin_kinds(problem, lost_bits):
-            if run := (
-                _sampled_run(problem, algorithm, max_steps, tolerance, kind)
-                if algorithm.linear
-                else attempt(kind, None if kind.is_fast else count(), effort, insist=effort < EFFORTS[-1])
-            ):
+            # More bits do not help a sample, whose balls set out afresh.
+            insist = kind.is_fast if algorithm.linear else effort < EFFORTS[-1]
+            steps = None if kind.is_fast or algorithm.linear else count()
+            if run := _attempt(problem, algorithm, max_steps, tolerance, kind, steps, effort, insist):
                 return run
     raise AssertionError("the last attempt does not insist")
 
@@ -57,50 +55,24 @@ def _float_run(problem: Problem, algorithm: Algorithm, max_steps: int, tolerance
     return Run(name, steps, converged, state, limit.values)
 
 
-def _sampled_run(
-    problem: Problem, algorithm: Algorithm, max_steps: int, tolerance: Tolerance, kind: Balls
-) -> Run | None:
-    """The whole run in float64, and a sample of it in balls; None if compiled ones grew too wide.
+def _twins(algorithm: Algorithm, kind: Balls, max_steps: int) -> Iterator[tuple[int, State, int | None]]:
+    """Each step's number, its state in twins, and the step from whose floats the balls set out, if they did.
 
-    Balls widen without limit over a long run. So they follow only its first steps, and after those
+    Balls widen without limit over a long run. So of a `linear` one they follow only the first steps, and after those
     set out from the float64 iterate before each sampled one, which proves that one step's rounding.
     """
-    name = algorithm.returns[0]
-    limit = twin_truth(problem, name, START_BITS, kind.is_fast)
-    followed = algorithm.followed_steps or FIRST_STEPS
-    samples = sample(_reported(states(algorithm, FLOAT64, max_steps)))
-    steps, out_of_range = [], None
-    twin = algorithm.start(Twin(FLOAT64, kind))
-    for done, (k, state, before) in enumerate(samples):
-        progress(f"twin run in {kind.name} balls", done, len(samples))
-        if before is not None:
-            if k >= followed:
-                twin = before._make(Twin.of(part, kind.of(part)) for part in before)
-            twin = algorithm.step(twin)
-        if out_of_range is None and any(part.out_of_range for part in twin):
-            out_of_range = k
-        approximation = Approximation(algorithm.iterate(state, name))
-        judged = as_judged(problem, algorithm, name, approximation.real)
-        error = errors_against(limit, judged, tolerance).largest()
-        made = entry_errors(approximation, exact := algorithm.iterate(twin, name).balls)
-        rounding = made.largest()
-        if kind.is_fast and not rounding.quotable:
-            return None
-        left = truncation(exact, judged, limit.values, tolerance)
-        steps.append(
-            Step(
-                k,
-                error,
-                rounding,
-                left,
-                restarted_at=k - 1 if k >= followed else None,
-                worst_entry=worst_entry(made),
-            )
+    if not algorithm.linear:
+        yield from (
+            (k, twin, None) for k, twin in enumerate(states(algorithm, Twin(FLOAT64, kind), max_steps))
         )
-    last = samples[-1].state
-    converged = has_converged(algorithm, last)
-    claims = _claims(problem, algorithm, [(k, state) for k, state, _ in samples], kind)
-    return Run(name, steps, converged, last, kind, out_of_range=out_of_range, claims=claims)
+        return
+    twin = algorithm.start(Twin(FLOAT64, kind))
+    for k, _, before in sample(_reported(states(algorithm, FLOAT64, max_steps))):
+        is_restart = k >= (algorithm.followed_steps or FIRST_STEPS)
+        if before and is_restart:
+            twin = before._make(Twin.of(part, kind.of(part)) for part in before)
+        twin = algorithm.step(twin) if k else twin
+        yield k, twin, k - 1 if is_restart else None
 
 
 def _reported(run: Iterator[State]) -> Iterator[State]:
@@ -142,7 +114,8 @@ def _attempt(
     watcher = algorithm.watcher(truth, count or 0)
     bounds = watcher.bounds if watcher else ()
     limit = twin_truth(problem, name, START_BITS * effort, kind.is_fast)
-    for k, state in enumerate(states(algorithm, Twin(FLOAT64, kind), max_steps)):
+    trace: list[tuple[int, State]] = []
+    for k, state, restarted_at in _twins(algorithm, kind, max_steps):
         progress(f"twin run in {kind.name} balls", k, count)
         if out_of_range is None and any(part.out_of_range for part in state):
             out_of_range = k
@@ -161,17 +134,10 @@ def _attempt(
             return None
         judged = as_judged(problem, algorithm, name, iterate.floats)
         error = errors_against(limit, judged, tolerance).largest()
-        steps.append(
-            Step(
-                k,
-                error,
-                rounding,
-                truncation(iterate.balls, judged, limit.values, tolerance),
-                readings,
-                worst_entry=worst_entry(made),
-            )
-        )
-    last = state._make(part.floats for part in state)
+        left = truncation(iterate.balls, judged, limit.values, tolerance)
+        steps.append(Step(k, error, rounding, left, readings, restarted_at, worst_entry=worst_entry(made)))
+        last = state._make(part.floats for part in state)
+        trace = [*(trace if algorithm.linear else ()), (k, last)]
     converged = has_converged(algorithm, last)
-    constants, claims = watcher.constants() if watcher else {}, _claims(problem, algorithm, [(k, last)], kind)
+    constants, claims = watcher.constants() if watcher else {}, _claims(problem, algorithm, trace, kind)
     return Run(name, steps, converged, last, kind, bounds, constants, out_of_range, claims)

@@ -34,6 +34,7 @@ from cwaudit.arithmetic import (
 )
 from cwaudit.arithmetic.double_double import DOUBLE_DOUBLE
 from cwaudit.arithmetic.elimination import blocked
+from cwaudit.arithmetic.exact import log2
 from cwaudit.guess.doubling import QuadraticSolver, TooCoarse
 from cwaudit.guess.solvers import float_solution, linearised, solver
 from cwaudit.guess.stiff import StiffSolver
@@ -172,8 +173,8 @@ def sides(
         # In a row that the tangent hardly moves, the missing mass is of second order.
         missing = floats((kind.of(1) - rowsums(Z)) / kind.of(delta))
         rise = upper_step(unknown, curve.system, curve.X, missing)
-        return Z, Z + kind.of(delta) * kind.of(rise), _log2(last.kappa)
-    return Z, centre + kind.of(moved(last, t + 2 * delta, margin / 8).shift), _log2(last.kappa)
+        return Z, Z + kind.of(delta) * kind.of(rise), log2(last.kappa)
+    return Z, centre + kind.of(moved(last, t + 2 * delta, margin / 8).shift), log2(last.kappa)
 
 
 def _residuals(unknown: LeastSolution, centre: FlintBalls, shifts: Balls) -> Callable[[Any], Any]:
@@ -215,10 +216,6 @@ def _mover(
 def _root(x: Fraction) -> Fraction:
     """0 for a negative number."""
     return Fraction(in_flint(max(x, Fraction(0)), 128).sqrt().exact_midpoints().item())
-
-
-def _log2(x: Fraction) -> float:
-    return math.log2(x.numerator) - math.log2(x.denominator)
 
 
 def _held_entries(unknown: LeastSolution, system: Any, Z: M) -> tuple[Mask, Mask]:

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from cwaudit.arithmetic import Exact, Mask
+from cwaudit.arithmetic import Balls, Exact, Mask
 from cwaudit.arithmetic.exact import compact, exact_rowsums, rationals
+from cwaudit.kernel.equations import horner
 from cwaudit.kernel.phases import Generator, PhaseClass, classify, level_period, overall_regime
 
 
@@ -69,6 +70,14 @@ class SkipFree:
     @cached_property
     def regime(self) -> str:
         return overall_regime(self.outline, self.classes)
+
+    def sides(self, X: Balls) -> tuple[Balls, Balls]:
+        """What X adds to and takes from G's equation. The two balance at a solution."""
+        return horner([X.of(A) for A in self.blocks], X), X.of(self.outflow).T * X
+
+    def sides_of_R(self, X: Balls) -> tuple[Balls, Balls]:
+        """The same for R's equation, which has the unknown on the left."""
+        return horner([X.of(A).T for A in self.blocks], X.T).T, X * X.of(self.outflow)
 
     def members(self, *regimes: str) -> Mask:
         """The phases of the closed classes in these regimes."""

@@ -28,7 +28,6 @@ from cwaudit.arithmetic import (
 )
 from cwaudit.arithmetic.errors import Interval, norm
 from cwaudit.arithmetic.exact import double_below, nearest_double, rationals
-from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
 from cwaudit.families.fluid import formulas
 from cwaudit.families.fluid.bounds import DoublingBounds, Run
 from cwaudit.families.fluid.censoring import Censored, censor, loses_mass
@@ -48,7 +47,7 @@ class FluidDoubling(Algorithm):
     def __init__(self, queue: FluidQueue, settings: Settings, variant: str = "sda") -> None:
         self.queue, self.variant = queue, variant
         self.description = f"componentwise accurate {_VARIANTS[variant]} (Nguyen and Poloni, Algorithm 2)"
-        self.tol = settings.number("tol", UNIT_ROUNDOFF, lambda x: 0 < x < 1, "between 0 and 1")
+        self.tol = settings.tolerance()
         self.subtraction_free = self.smaller_inverse = False
         if self.accurate:
             self.subtraction_free = settings.choice("parameters", "eta", "subtraction-free") != "eta"

@@ -19,7 +19,7 @@ class EmbeddedReduction(Algorithm):
     def __init__(self, name: str, queue: FluidQueue, settings: Settings) -> None:
         self.name, self.queue = name, queue
         self.description = f"subtraction-free Cyclic Reduction on the QBD {name} of Bean, Nguyen and Poloni"
-        self.steps, self.tol = mean_steps(queue, name, settings), cr.tolerance(settings)
+        self.steps, self.tol = mean_steps(queue, name, settings), settings.tolerance()
 
     def start(self, kind: M) -> Reduction[M]:
         blocks = Uniformised.of(conservative(self.queue, kind), self.steps).blocks(self.name)

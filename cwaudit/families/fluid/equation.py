@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from cwaudit.arithmetic import Exact, Floats, M, diag, in_flint, like, rowsums, take, with_diagonal
-from cwaudit.arithmetic.exact import nearest_doubles
+from cwaudit.arithmetic import M, diag, like, rowsums, take, with_diagonal
+from cwaudit.arithmetic.exact import log2, nearest_doubles
 from cwaudit.families.fluid.model import FluidQueue
 from cwaudit.kernel.bracket import LeastSolution, RecurrentClass
 from cwaudit.kernel.equations import Quadratic
@@ -56,17 +56,8 @@ def _shift(queue: FluidQueue) -> Fraction:
         outflow = nearest_doubles(queue.phases.rates).sum(axis=1) + nearest_doubles(queue.phases.deficits)
         if not (np.isfinite(outflow) & (np.abs(outflow) > 1e-300)).all():
             outflow = queue.phases.outflow
-        loads = _log2(outflow) - _log2(queue.c)
+        loads = np.array([log2(x) - log2(c) for x, c in zip(outflow.tolist(), queue.c.tolist(), strict=True)])
     known = np.isfinite(loads)
     falling = loads[known & (queue.c < 0)]
     whole, part = divmod(max(falling if len(falling) else loads[known], default=0), 1)
     return Fraction(math.ceil(2**part * 257), 256) * Fraction(2) ** int(whole)
-
-
-def _log2(values: Exact) -> Floats:
-    """Of the absolute values, which as Fractions may lie beyond float64."""
-    return (
-        in_flint(values).log10_sizes()[0] / math.log10(2)
-        if values.dtype == object
-        else np.log2(np.abs(values))
-    )

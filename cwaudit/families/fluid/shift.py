@@ -36,7 +36,6 @@ from cwaudit.arithmetic import (
     masked,
     take,
 )
-from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
 from cwaudit.families.fluid.censoring import Censored, censor, loses_mass
 from cwaudit.families.fluid.doubling import FluidDoubling, meaning
 from cwaudit.families.fluid.model import FluidQueue
@@ -111,9 +110,9 @@ class ShiftedDoubling(Algorithm):
 
     def __init__(self, queue: FluidQueue, settings: Settings) -> None:
         self.queue = queue
-        theta = settings.number("theta", 0.9, lambda x: 0 < x < 1, "between 0 and 1")
+        theta = settings.share("theta", 0.9)
         margin = settings.number("margin", 1.25, lambda x: x >= 1, "at least 1")
-        self.tol = settings.number("tol", UNIT_ROUNDOFF, lambda x: 0 < x < 1, "between 0 and 1")
+        self.tol = settings.tolerance()
         # On a transient queue the shift keeps its signs, and still converges to another solution.
         self.reverses = queue.regime == TRANSIENT and queue.phases.is_irreducible
         self.why_unshifted = self._structural_reason()

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from cwaudit.arithmetic import Balls
 from cwaudit.families.base import Family, Spelling, Stated
 from cwaudit.families.gm1 import formulas
 from cwaudit.families.gm1.algorithms import ByDuality
@@ -14,7 +13,6 @@ from cwaudit.families.gm1.examples import EXAMPLES
 from cwaudit.families.gm1.model import Gm1
 from cwaudit.families.mg1.iterations import ITERATIONS
 from cwaudit.families.mg1.reading import FirstLevel, read_blocks, read_first_level, with_first_level
-from cwaudit.kernel.equations import horner
 from cwaudit.models.inputs import Inputs, Table
 from cwaudit.models.rowsums import Rows
 
@@ -41,10 +39,6 @@ def _first_rows(A: list[Table], first: FirstLevel, place: str) -> Iterator[Rows]
         yield Rows([local, kept, *first.jumps[k - 1 : k]], f"{what}, with A up to A({k - 1})")
 
 
-def _residual(chain: Gm1, X: Balls) -> tuple[Balls, Balls]:
-    return horner([X.of(A).T for A in chain.mirror.blocks], X.T).T, X * X.of(chain.mirror.outflow)
-
-
 FAMILY = Family(
     "gm1",
     (replace(Spelling.own("A", "B up0"), suits=lambda arrays: "up0" in arrays),),
@@ -54,5 +48,5 @@ FAMILY = Family(
     references=("gemignani-meini",),
     examples=EXAMPLES,
     operands=lambda chain: {"A": chain.mirror.with_diagonal()},
-    residuals={"R": _residual},
+    residuals={"R": lambda chain, X: chain.mirror.sides_of_R(X)},
 )

@@ -70,7 +70,7 @@ class Newton(Algorithm):
 
     def __init__(self, model: Riccati, settings: Settings) -> None:
         self.model = model
-        self.tol = settings.number("tol", UNIT_ROUNDOFF, lambda x: 0 < x < 1, "between 0 and 1")
+        self.tol = settings.tolerance()
         # Twice D's diagonal, so that b − D loses nothing; and large enough for A − XC + b to be regular.
         diagonal = model.full_diagonal()
         self.shift = 2 * Fraction(max(diagonal[: model.q]) or max(diagonal) or 1)

@@ -2,17 +2,11 @@
 
 from collections.abc import Iterator
 
-from cwaudit.arithmetic import Balls
 from cwaudit.families.base import Family, Lookalike, Spelling
 from cwaudit.families.mg1 import examples, formulas, reading
 from cwaudit.families.mg1.iterations import ITERATIONS
 from cwaudit.families.mg1.model import Mg1
-from cwaudit.kernel.equations import horner
 from cwaudit.kernel.quantity import Quantity
-
-
-def _residual(chain: Mg1, X: Balls) -> tuple[Balls, Balls]:
-    return horner([X.of(A) for A in chain.blocks], X), X.of(chain.outflow).T * X
 
 
 def _lookalikes(chain: Mg1, quantity: Quantity) -> Iterator[Lookalike]:
@@ -30,6 +24,6 @@ FAMILY = Family(
     examples=examples.EXAMPLES,
     references=("gemignani-meini",),
     operands=lambda chain: {"A": chain.with_diagonal()},
-    residuals={"G": _residual},
+    residuals={"G": Mg1.sides},
     lookalikes=_lookalikes,
 )

@@ -13,7 +13,7 @@ from cwaudit.arithmetic import Balls, Floats, solve
 from cwaudit.arithmetic.errors import Interval, norm
 from cwaudit.arithmetic.exact import nearest_double, nearest_doubles
 from cwaudit.families.mg1.model import Mg1
-from cwaudit.kernel.equations import horner, horner_sums
+from cwaudit.kernel.equations import horner_sums
 
 # The step's number, its iterate and the one before.
 Iterates: TypeAlias = Sequence[tuple[int, Floats, Floats]]
@@ -35,9 +35,8 @@ def residual_beside_error(chain: Mg1, unit: Fraction, X: Floats, G: Balls) -> Cl
     name = "residual and error"
     if not np.isfinite(X).all():
         return Claim(name, "The last iterate is not finite.", "not-applicable")
-    iterate = G.of(X)
-    difference = horner([G.of(A) for A in chain.blocks], iterate) - G.of(chain.outflow).T * iterate
-    residual, error = (Interval.of_size(norm(x)) for x in (difference / G.of(unit), iterate - G))
+    gains, losses = chain.sides(iterate := G.of(X))
+    residual, error = (Interval.of_size(norm(x)) for x in ((gains - losses) / G.of(unit), iterate - G))
     text = f"At the stop, in the ∞-norm, the residual is at most {rounded_up(residual.upper)} and the error "
     if error.lower > 2 * residual.upper > 0:
         factor = rounded_down(math.nextafter(error.lower / residual.upper, 0))

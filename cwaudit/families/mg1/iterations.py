@@ -60,7 +60,7 @@ class FixedPoint(Algorithm):
         self.from_zero = settings.choice("start", *starts) == "zero"
         stops = ("norm", "entrywise") if "tol" in settings else ("entrywise", "norm")
         self.in_norm = settings.choice("stop", *stops) == "norm"
-        self.tol = settings.number("tol", 1e-14, lambda x: 0 < x < 1, "between 0 and 1")
+        self.tol = settings.share("tol", 1e-14)
         # Continuous time is uniformised at the largest rate.
         self.unit = Fraction(1 if chain.discrete else max(np.abs(chain.outflow)) or 1)
         self._coefficients: dict[tuple[type, int], Coefficients[Any]] = {}

@@ -96,7 +96,7 @@ class CayleyReduction(MotionAlgorithm):
 
     def __init__(self, motion: Motion, settings: Settings) -> None:
         super().__init__(motion, settings)
-        self.tol = cr.tolerance(settings)
+        self.tol = settings.tolerance()
         if (flat := motion.v == 0).any():
             raise InputError(
                 f"--algorithm ln needs a variance in every state, and state {flat.argmax()} has none"

@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 
 from cwaudit.arithmetic import Exact
-from cwaudit.arithmetic.exact import compact, nearest_double, rationals, with_exact_diagonal
+from cwaudit.arithmetic.exact import compact, log2, nearest_double, rationals, with_exact_diagonal
 from cwaudit.arithmetic.matrix import Indices, Mask
 from cwaudit.arithmetic.tabulated import tabulated
 from cwaudit.families.qbd.model import Qbd
@@ -65,14 +65,15 @@ class Motion:
         d, v = (rationals(x)[self.rising] for x in (self.d, self.v))
         outflow = np.abs(self.phases.outflow[self.rising])
         gain, loss = np.maximum(d, 0), np.maximum(-d, 0)
+        slope, half_v = rationals(np.where(d < 0, d, d / 2)), rationals(v / 2)
 
         def suffices(s: Fraction) -> bool:
-            return bool((s * (s * v + gain) >= 2 * (s * loss + outflow)).all())
+            return bool(((half_v * s + slope) * s >= outflow).all())
 
         if not (loss + outflow != 0).any():
             return Fraction(1)
         # Each state's root, from logarithms: where s²v or s·gain first reaches what stands against it.
-        v2, gain2, loss2, outflow2 = (np.array([_log2(x) for x in part]) for part in (v, gain, loss, outflow))
+        v2, gain2, loss2, outflow2 = (np.array([log2(x) for x in part]) for part in (v, gain, loss, outflow))
         with np.errstate(invalid="ignore"):
             roots = np.fmax(loss2 - v2, np.fmin((outflow2 - v2) / 2, outflow2 - gain2))
         s: Fraction = Fraction(2) ** math.floor(np.nanmax(roots) + 1)
@@ -137,7 +138,3 @@ def _divided(values: Exact, power_of_two: Fraction) -> Exact:
         if ((quotients := values / scale) * scale == values).all():
             return quotients
     return cast(Exact, tabulated(values) / power_of_two)
-
-
-def _log2(x: Fraction) -> float:
-    return math.log2(x.numerator) - math.log2(x.denominator) if x else -math.inf

@@ -100,7 +100,7 @@ class _Discretised(MotionAlgorithm):
 
     def __init__(self, motion: Motion, settings: Settings) -> None:
         super().__init__(motion, settings)
-        self.tol = cr.tolerance(settings)
+        self.tol = settings.tolerance()
         self.s = 1 / Fraction(settings.positive("h", 1)) if "h" in settings else motion.scale
         if (negative := motion.rates(self.s)[1] < 0).any():
             raise InputError(

@@ -9,6 +9,7 @@ from cwaudit.families.base import Family, Spelling, with_capacity
 from cwaudit.families.qbd import delays, examples, formulas, mistakes, reading
 from cwaudit.families.qbd.algorithms import CyclicReduction, LogarithmicReduction, TextbookReduction
 from cwaudit.families.qbd.map_queue import ARRIVALS, SERVICES
+from cwaudit.families.qbd.model import Qbd
 from cwaudit.models.reading import buffer_note
 
 FAMILY = Family(
@@ -45,7 +46,7 @@ FAMILY = Family(
     notes=lambda qbd, *_: buffer_note(
         qbd.capacity, "a step up from that level is lost, and moves only the phase", "G, R and U"
     ),
-    residuals={"G": mistakes.residual_of_G, "R": mistakes.residual_of_R},
+    residuals={"G": Qbd.sides, "R": Qbd.sides_of_R},
     lookalikes=mistakes.lookalikes,
     sizes=lambda qbd, _: reading.capacities(qbd),
     busier=mistakes.busier,

@@ -26,7 +26,7 @@ class _QbdAlgorithm(Algorithm):
     references = ("nguyen-poloni-brownian",)
 
     def __init__(self, qbd: Qbd, settings: Settings) -> None:
-        self.qbd, self.tol = qbd, cr.tolerance(settings)
+        self.qbd, self.tol = qbd, settings.tolerance()
 
     def iterates(self, state: State) -> Mapping[str, Any]:
         return {name: self.iterate(state, name) for name in self.returns}

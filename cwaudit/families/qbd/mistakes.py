@@ -1,4 +1,4 @@
-"""What a wrong result for a QBD may be instead, and how well it solves its equation."""
+"""What a wrong result for a QBD may be instead."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -87,16 +87,6 @@ def _jump_chain(qbd: Qbd) -> Qbd:
 def _per_jump(*blocks: Exact) -> list[Exact]:
     totals = exact_rowsums(np.hstack(blocks))[:, None]
     return [rationals(block) / np.where(totals > 0, totals, 1) for block in blocks]
-
-
-def residual_of_G(qbd: Qbd, X: Balls) -> tuple[Balls, Balls]:
-    down, local, up, outflow = map(X.of, (qbd.down, qbd.local, qbd.up, qbd.outflow))
-    return down + (local + up @ X) @ X, outflow.T * X
-
-
-def residual_of_R(qbd: Qbd, X: Balls) -> tuple[Balls, Balls]:
-    down, local, up, outflow = map(X.of, (qbd.down, qbd.local, qbd.up, qbd.outflow))
-    return up + X @ (local + X @ down), X * outflow
 
 
 def busier(qbd: Qbd, factor: Fraction | float) -> Qbd:

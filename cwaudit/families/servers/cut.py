@@ -10,7 +10,7 @@ import numpy as np
 
 from cwaudit._errors import Undecided
 from cwaudit.arithmetic import Exact, Floats
-from cwaudit.arithmetic.exact import nearest_double, nearest_doubles, rationals
+from cwaudit.arithmetic.exact import log2, nearest_double, nearest_doubles, rationals
 from cwaudit.kernel.tridiagonal import MAX_LEVELS
 
 SPARE_BITS = 16
@@ -88,8 +88,7 @@ def _by_extreme_rates(rates: Rates, bits: float) -> int:
     waiting = max(0, math.floor((peak - slowest) / rates.impatience))
     while bits > 0 and waiting <= MAX_LEVELS:
         waiting += 1
-        ratio = (slowest + waiting * rates.impatience) / peak
-        bits -= math.log2(ratio.numerator) - math.log2(ratio.denominator)
+        bits -= log2((slowest + waiting * rates.impatience) / peak)
     return rates.servers + waiting
 
 
