@@ -6,7 +6,7 @@ import numpy as np
 
 from cwaudit.algorithms.base import Bound, Comparison, Hypothesis, Watcher, psi, roundoffs
 from cwaudit.algorithms.cyclic_reduction import Reduction, reduce
-from cwaudit.arithmetic import Balls, Floats, M, Mask, Twin, block, like, offdiag
+from cwaudit.arithmetic import Balls, Floats, M, Mask, Twin, like, offdiag
 from cwaudit.arithmetic.errors import Interval, scaled_error
 from cwaudit.kernel import graphs
 from cwaudit.kernel.graphs import first_passages
@@ -47,8 +47,7 @@ class ReductionBounds(Watcher):
     def compare(self, k: int, state: Reduction[Twin]) -> Mapping[str, Comparison]:
         computed, kind = Reduction(*(part.floats for part in state)), state.C.balls
         if k == 0:
-            first = _covered(state)
-            if not (first.balls - like(kind, first.floats)).is_zero().all():
+            if not all((x.balls - like(kind, x.floats)).is_zero().all() for x in _covered(state)):
                 self._from_rounded = _in_balls(computed, kind)
         elif self._from_rounded:
             self._from_rounded = reduce(self._from_rounded)
@@ -59,7 +58,8 @@ class ReductionBounds(Watcher):
             "Lemma 18, repaired": Comparison(roundoffs(2 * growth * self.per_step_repaired), measured),
         }
         if k and self.accurate:
-            measured = _error(computed, reduce(_in_balls(self._previous, kind)))
+            if k > 1:  # the first step is all the steps so far
+                measured = _error(computed, reduce(_in_balls(self._previous, kind)))
             found["Lemma 17"] = Comparison(roundoffs(self.per_step), measured)
             found["Lemma 17, repaired"] = Comparison(roundoffs(self.per_step_repaired), measured)
         self._previous = computed
@@ -69,13 +69,15 @@ class ReductionBounds(Watcher):
         return {"ψ(n)": psi(self.n)}
 
 
-def _covered(state: Reduction[M]) -> M:
-    return block([[state.A, offdiag(state.minus_B), offdiag(state.minus_B_hat), state.C]])
+def _covered(state: Reduction[M]) -> list[M]:
+    return [state.A, offdiag(state.minus_B), offdiag(state.minus_B_hat), state.C]
 
 
 def _error(computed: Reduction[Floats], exact: Reduction[Balls]) -> Interval:
-    truth = _covered(exact)
-    return scaled_error(_covered(computed), truth, truth)
+    errors = [
+        scaled_error(x, truth, truth) for x, truth in zip(_covered(computed), _covered(exact), strict=True)
+    ]
+    return Interval(max(x.lower for x in errors), max(x.upper for x in errors))
 
 
 def _in_balls(state: Reduction[Floats], kind: Balls) -> Reduction[Balls]:
