@@ -100,12 +100,13 @@ def join(lower: CensoredLevels[M], upper: CensoredLevels[M], local: M, own_total
     exits = rowsums(lower.fall) + rowsums(upper.climb)
     within = lower.stay_high + local + upper.stay_low
     joint = gth(within, exits, block([[lower.climb], [upper.fall]]).T, transposed=True).T
+    del within  # large buffers are short of memory here
     from_low, from_high = joint[: lower.climb.shape[0], :], joint[lower.climb.shape[0] :, :]
     return CensoredLevels(
         stay_low=lower.stay_low + from_low @ lower.fall,
+        stay_high=upper.stay_high + from_high @ upper.climb,
         climb=from_low @ upper.climb,
         fall=from_high @ lower.fall,
-        stay_high=upper.stay_high + from_high @ upper.climb,
         inside=lower.inside.joined(upper.inside, joint, own_totals),
     )
 
