@@ -15,6 +15,7 @@ from cwaudit._streams import printing
 from cwaudit.api.provenance import command_line, provenance
 from cwaudit.audit.audit import Audit
 from cwaudit.document.audit import CertificatePart
+from cwaudit.document.many import Document
 from cwaudit.files.folder import is_stray
 from cwaudit.files.limits import MAX_SIDE
 from cwaudit.kernel.verdict import Finding
@@ -76,6 +77,13 @@ def write_json(path: Path, document: Mapping[str, Any]) -> None:
             sys.stdout.write(text)
     else:
         write_text(path, text)
+
+
+def write_outputs(document: Document, options: Options) -> None:
+    if options.json is not None:
+        write_json(options.json, document)
+    for path in listed(options.report):
+        write_report(document, path)
 
 
 def finish(

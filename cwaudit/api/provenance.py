@@ -13,6 +13,7 @@ from cwaudit._version import __version__
 from cwaudit.arithmetic.flint_balls import FLINT_VERSION
 from cwaudit.document.audit import InputPart, Provenance
 from cwaudit.options.types import is_path
+from cwaudit.reporting.wording import as_argument
 
 
 def provenance(command: Sequence[str], inputs: Mapping[str, Any]) -> Provenance:
@@ -42,4 +43,4 @@ def _input(source: Any) -> InputPart:
 def command_line(command: str, inputs: Mapping[str, Any], flags: Sequence[str]) -> list[str]:
     """The words of the equivalent command. Arrays that came from Python stand as MODEL and RESULT."""
     paths = (os.fspath(x) if is_path(x) else role.upper() for role, x in inputs.items())
-    return ["cwaudit", command, *(f"./{path}" if path.startswith("-") else path for path in paths), *flags]
+    return ["cwaudit", command, *map(as_argument, paths), *flags]

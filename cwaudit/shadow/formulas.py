@@ -88,6 +88,16 @@ total, largest = partial(reduction, operator.add), partial(reduction, Cells.maxi
 smallest, product = partial(reduction, Cells.minimum), partial(reduction, operator.mul)
 
 
+def scattered(combine: Formula, target: Cells, places: Any, terms: Cells) -> Cells:
+    """Each term combined with the entry at its flat place, in rounds that each touch an entry once."""
+    found = target.moved(np.ndarray.flatten)
+    while len(places):
+        once, first = np.unique(places, return_index=True)
+        found.ids[once] = combine(found[once], terms[first]).ids
+        places, terms = np.delete(places, first), terms.moved(np.delete, first)
+    return found.reshape(target.shape)
+
+
 def accumulation(combine: Combination, a: Any, axis: int | None = None) -> Cells:
     x = cells(a).reshape(-1) if axis is None else cells(a).moved(np.moveaxis, axis, 0)
     if combine is operator.add and x.ids.size:

@@ -1,7 +1,7 @@
 """What every kind of solver is asked, and what it answers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -115,14 +115,21 @@ def _figures(contents: Contents) -> dict[str, Any]:
     return found
 
 
-class Theorem(ABC):
+@dataclass(frozen=True)
+class Theorem:
     """A user's function that bounds a rounding error."""
 
+    title: str
     signature: Signature
+    # Calls it in its process, as `values` is called.
+    remote: Callable[..., list[Any]]
 
-    @abstractmethod
     def values(self, calls: Sequence[Mapping[str, Any]], timeout: float) -> list[Any]:
         """For each set of keywords a number, a dict of numbers, or None. Raises InputError if it fails."""
+        try:
+            return self.remote(calls, timeout=timeout)
+        except Breakdown as fault:
+            raise InputError(f"{self.title} {fault}") from None
 
 
 class Solver(ABC):

@@ -29,11 +29,9 @@ def is_m_file(given: object) -> bool:
 
 def function_name(function: Any) -> str:
     inner = function.func if isinstance(function, partial) else function
-    return (
-        os.fspath(inner)
-        if not callable(inner)
-        else str(getattr(inner, "__name__", type(inner).__name__)).strip("<>")
-    )
+    if not callable(inner):
+        return str(os.fspath(inner))
+    return str(getattr(inner, "__name__", type(inner).__name__)).strip("<>")
 
 
 def function_text(function: Any) -> str:

@@ -3,7 +3,7 @@
 import os
 import re
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -62,7 +62,7 @@ def _toolbox(top: str) -> Iterator[str]:
         inner[:] = sorted(x for x in inner if x != "private" and x[0] not in ".+@")
 
 
-class OctaveSolver(Solver, Theorem):
+class OctaveSolver(Solver):
     def __init__(self, file: str, flag: str, octave: Octave) -> None:
         self.name = self.text = file
         self._title, self._octave, path = f"{flag} {file}", octave, Path(os.path.abspath(file))
@@ -100,13 +100,7 @@ class OctaveSolver(Solver, Theorem):
         return found
 
     def as_theorem(self) -> Theorem:
-        return self
-
-    def values(self, calls: Sequence[Mapping[str, Any]], timeout: float) -> list[Any]:
-        try:
-            return list(self._octave.call("values", self._function, calls, timeout=timeout))
-        except Breakdown as fault:
-            raise InputError(f"{self._title} {fault}") from None
+        return Theorem(self._title, self.signature, partial(self._octave.call, "values", self._function))
 
     def close(self) -> None:
         """The process is shared, and ends with the command."""

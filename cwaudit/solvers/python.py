@@ -6,7 +6,7 @@ import os
 import sys
 import threading
 from collections import ChainMap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
 from types import CodeType
@@ -47,10 +47,11 @@ class PythonSolver(Solver):
     def start(self) -> None:
         self.signature = self._signature(None) or self.signature
         if signature := self._signature("bound"):
-            self.theorem = _Hosted(self._plain, "bound", signature, f"the bound of {self._title}")
+            remote = partial(self._plain.call, "values", "bound")
+            self.theorem = Theorem(f"the bound of {self._title}", signature, remote)
 
     def as_theorem(self) -> Theorem:
-        return _Hosted(self._plain, None, self.signature, self._title)
+        return Theorem(self._title, self.signature, partial(self._plain.call, "values", None))
 
     def _signature(self, attribute: str | None) -> Signature | None:
         try:
@@ -92,17 +93,6 @@ class PythonSolver(Solver):
     def close(self) -> None:
         self._plain.close()
         self._recorded.close()
-
-
-class _Hosted(Theorem):
-    def __init__(self, worker: Worker, attribute: str | None, signature: Signature, title: str) -> None:
-        self._worker, self._attribute, self.signature, self._title = worker, attribute, signature, title
-
-    def values(self, calls: Sequence[Mapping[str, Any]], timeout: float) -> list[Any]:
-        try:
-            return list(self._worker.call("values", self._attribute, calls, timeout=timeout))
-        except Breakdown as fault:
-            raise InputError(f"{self._title} {fault}") from None
 
 
 def _pickled(function: Callable[..., Any]) -> bytes | None:

@@ -123,12 +123,8 @@ class Worker:
             late.set()
             self.kill()
 
-        message, alarm, reply, self._printed = (
-            pickle.dumps(request),
-            threading.Timer(timeout, give_up),
-            None,
-            "",
-        )
+        message, reply, self._printed = pickle.dumps(request), None, ""
+        alarm = threading.Timer(timeout, give_up)
         alarm.start()
         try:
             with suppress(OSError, EOFError, pickle.UnpicklingError):  # the process has ended

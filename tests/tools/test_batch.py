@@ -55,7 +55,7 @@ def inline(monkeypatch):
     def submit(task):
         future = Future()
         try:
-            future.set_result(job.Auditor().audit(json.loads(json.dumps(task))))
+            future.set_result(job.audited(json.loads(json.dumps(task))))
         except cwaudit.InputError as fault:
             future.set_result(str(fault))
         return future
@@ -198,7 +198,7 @@ def test_a_cluster_without_workers_is_given_up(run, caplog):
 
 def test_a_worker_of_another_version_refuses():
     with pytest.raises(cwaudit.InputError, match="this batch needs 0"):
-        job.Auditor().audit({"version": "0"})
+        job.audited({"version": "0"})
 
 
 @pytest.mark.thorough

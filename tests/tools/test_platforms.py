@@ -57,7 +57,7 @@ def test_a_folder_that_cannot_be_locked(tmp_path, monkeypatch, number, cause):
 
     monkeypatch.setattr(store, "sys", WINDOWS)
     monkeypatch.setitem(sys.modules, "msvcrt", types.SimpleNamespace(locking=locking, LK_NBLCK=2))
-    with pytest.raises(cwaudit.InputError, match=cause), store.locked_store(tmp_path):
+    with pytest.raises(cwaudit.InputError, match=cause), store.locked(tmp_path):
         pass
 
 

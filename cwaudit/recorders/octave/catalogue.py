@@ -189,14 +189,11 @@ def _orthogonal_factors(results: list[Any], A: Cells, *economy: Any) -> tuple[Ce
 def _accumulated(results: list[Any], subscripts: Iterable[Floats], values: Cells) -> Cells:
     """Each entry is the sum of the values that have its subscripts, which count from 1."""
     *indices, ids = np.broadcast_arrays(*(x.ravel("F") for x in (*subscripts, values.ids)))
-    found = np.zeros(results[0].shape, np.int32)
-    places = np.ravel_multi_index([x.astype(int) - 1 for x in indices], found.shape[: len(indices)])
-    while places.size:
-        at, first = np.unique(places, return_index=True)
-        before, terms = (Cells(values.tape, x) for x in (found.flat[at], ids[first]))
-        found.flat[at] = (before + terms if before.ids.any() else terms).ids
-        places, ids = np.delete(places, first), np.delete(ids, first)
-    return Cells(values.tape, found)
+    zeros = Cells(values.tape, np.zeros(results[0].shape, np.int32))
+    places = np.ravel_multi_index([x.astype(int) - 1 for x in indices], zeros.shape[: len(indices)])
+    return formulas.scattered(
+        lambda x, y: x + y if x.ids.any() else y, zeros, places, Cells(values.tape, ids)
+    )
 
 
 def _sparse(results: list[Any], *given: Cells) -> Cells:

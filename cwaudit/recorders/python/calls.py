@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from cwaudit.recorders.python import catalogue, library
-from cwaudit.recorders.python.catalogue import FORMULAS, MOVES, MOVES_IN_PLACE
+from cwaudit.recorders.python import catalogue
+from cwaudit.recorders.python.catalogue import MOVES, MOVES_IN_PLACE
 from cwaudit.recorders.python.hooks import OPERATORS
+from cwaudit.recorders.python.library import COMBINATIONS, FORMULAS
 from cwaudit.recorders.python.memory import ARRAYS, SCALARS, is_double, leaves
 from cwaudit.recorders.python.reach import Reach
 from cwaudit.shadow import formulas
@@ -34,7 +35,7 @@ class Call:
                 self._moved(MOVES_IN_PLACE[name])
             self.is_prepared = True
         elif name.endswith(".at"):
-            self._scatter(library.COMBINATIONS[name.split(".")[1]], *given)
+            self._scatter(COMBINATIONS[name.split(".")[1]], *given)
             self.is_prepared = True
         elif name == "numpy.sort" and catalogue.owner_of(self.function) is not None:
             self.memory.write(given[0], self._formula())
@@ -43,15 +44,11 @@ class Call:
             self._found = self._formula()
 
     def _scatter(self, combine: formulas.Formula, target: Any, index: Any, values: Any) -> None:
-        """`np.add.at` and its like, in rounds that each touch an entry once."""
+        """`np.add.at` and its like."""
         places = np.arange(target.size).reshape(target.shape)[index]
         terms = self.memory.read(values).moved(np.broadcast_to, places.shape).reshape(-1)
-        found, places = self.memory.read(target).moved(np.ndarray.flatten), places.ravel()
-        while len(places):
-            once, first = np.unique(places, return_index=True)
-            found.ids[once] = combine(found[once], terms[first]).ids
-            places, terms = np.delete(places, first), terms.moved(np.delete, first)
-        self.memory.write(target, found.reshape(target.shape))
+        found = formulas.scattered(combine, self.memory.read(target), places.ravel(), terms)
+        self.memory.write(target, found)
 
     def _formula(self) -> Any:
         self._since = len(self.tape.operations)

@@ -2,18 +2,13 @@
 
 import builtins
 import sys
-from functools import partial
 from itertools import accumulate
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from cwaudit.recorders.python import library
 from cwaudit.recorders.python.memory import ARRAYS, SCALARS
-from cwaudit.shadow import formulas, linear_algebra
-from cwaudit.shadow.formulas import Formula
-from cwaudit.shadow.tape import cells
 
 _MODULES = (
     *("numpy", "numpy.linalg", "numpy.matlib", "scipy.linalg", "scipy.special"),
@@ -25,74 +20,22 @@ def _names(module: str, words: str) -> list[str]:
     return [f"{module}.{word}" for word in words.split()]
 
 
-def _times(a: Any, b: Any) -> Any:
-    """Between np.matrix and an array, `*` is the matrix product."""
-    if np.matrix not in (type(a), type(b)) or np.isscalar(a) or np.isscalar(b):
-        return cells(a) * cells(b)
-    return formulas.dot(a, cells(b).moved(np.atleast_2d))
-
-
-def _power(a: Any, b: Any) -> Any:
-    return (linear_algebra.matrix_power if type(a) is np.matrix else formulas.power)(a, b)
-
-
-FORMULAS: dict[str, Formula] = dict(library.FORMULAS)
-_OPERATORS: dict[str, Formula] = {
-    **{name: FORMULAS[f"numpy.{full}"] for name, full in {"sub": "subtract", "truediv": "divide"}.items()},
-    **{name: FORMULAS[f"numpy.{name}"] for name in ("add", "matmul")},
-    "mul": _times,
-    "pow": _power,
-}
-FORMULAS |= {f"operator.{i}{name}": formula for name, formula in _OPERATORS.items() for i in ("", "i")}
-FORMULAS |= {
-    "operator.imul": lambda a, b: cells(a) * cells(b) if type(a) is np.ndarray else _times(a, b),
-    "operator.neg": FORMULAS["numpy.negative"],
-    "operator.abs": FORMULAS["numpy.absolute"],
-    "operator.pos": cells,
-    "builtins.pow": _power,
-}
-for _name, _combine in library.COMBINATIONS.items():
-    FORMULAS[f"numpy.{_name}.outer"] = partial(formulas.outer, _combine)
-    if _name not in ("subtract", "divide"):
-        FORMULAS[f"numpy.{_name}.reduce"] = lambda x, axis=0, _how=_combine, **k: formulas.reduction(
-            _how, x, axis, **k
-        )
-        FORMULAS[f"numpy.{_name}.accumulate"] = lambda x, axis=0, _how=_combine: formulas.accumulation(
-            _how, x, axis
-        )
-
 # Keywords that change no value in exact arithmetic. A result of another type than float64 is not followed anyway.
 IDLE_KEYWORDS = "dtype", "order", "casting", "check_finite", "overwrite_a", "overwrite_b", "overwrite_ab"
 
 # Functions that only move entries, each with the positions and keywords of its data; None for all positions.
 _FIRST = 0, "a", "object", "m", "v", "arr", "tup", "arrays", "data"
+_NUMPY_MOVES = """
+    array asarray asanyarray ascontiguousarray asfortranarray asarray_chkfinite require matrix asmatrix bmat
+    copy astype float64 real real_if_close item tolist fromiter reshape ravel flatten squeeze expand_dims
+    transpose swapaxes moveaxis broadcast_to concatenate stack hstack vstack dstack column_stack row_stack block
+    tile repeat resize split array_split hsplit vsplit diag diagflat diagonal tril triu take take_along_axis
+    flip fliplr flipud roll rot90 delete A A1 H T matlib.repmat linalg.diagonal"""
 MOVES: dict[str, tuple[int | str, ...] | None] = {
-    **dict.fromkeys(
-        [
-            *_names(
-                "numpy", "array asarray asanyarray ascontiguousarray asfortranarray asarray_chkfinite require"
-            ),
-            *_names(
-                "numpy", "matrix asmatrix bmat copy astype float64 real real_if_close item tolist fromiter"
-            ),
-            *_names(
-                "numpy", "reshape ravel flatten squeeze expand_dims transpose swapaxes moveaxis broadcast_to"
-            ),
-            *_names(
-                "numpy",
-                "concatenate stack hstack vstack dstack column_stack row_stack block tile repeat resize",
-            ),
-            *_names(
-                "numpy",
-                "split array_split hsplit vsplit diag diagflat diagonal tril triu take take_along_axis",
-            ),
-            *_names("numpy", "flip fliplr flipud roll rot90 delete A A1 H T"),
-            *("numpy.matlib.repmat", "numpy.linalg.diagonal", "scipy.linalg.circulant", "builtins.float"),
-            *("copy.copy", "copy.deepcopy", "operator.getitem"),
-            *_names("cwaudit.arithmetic", "block take diag diagonal offdiag floats"),
-        ],
-        _FIRST,
-    ),
+    **dict.fromkeys(_names("numpy", _NUMPY_MOVES), _FIRST),
+    **dict.fromkeys(_names("cwaudit.arithmetic", "block take diag diagonal offdiag floats"), _FIRST),
+    **dict.fromkeys(("copy.copy", "copy.deepcopy", "operator.getitem"), _FIRST),
+    **dict.fromkeys(("scipy.linalg.circulant", "builtins.float"), _FIRST),
     **dict.fromkeys(_names("numpy", "atleast_1d atleast_2d atleast_3d broadcast_arrays meshgrid")),
     **dict.fromkeys(_names("scipy.linalg", "block_diag toeplitz hankel")),
     "numpy.where": (1, 2),
@@ -169,13 +112,9 @@ def name_of(function: Any) -> str:
     module = getattr(described, "__module__", None) or ""
     # The shortest path by which it can be imported.
     paths = accumulate(module.split("."), "{}.{}".format)
-    path = next(
-        (
-            x
-            for x in paths
-            if getattr(sys.modules.get(x), "__dict__", {}).get(described.__name__) is described
-        ),
-        module,
+    holding = (
+        x for x in paths if getattr(sys.modules.get(x), "__dict__", {}).get(described.__name__) is described
     )
+    path = next(holding, module)
     # The question mark keeps it from being taken for a function of the tables.
     return "?" + ".".join(filter(None, [path, described.__name__, name * (owner is not None)]))

@@ -6,54 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cwaudit.shadow.formulas import (
-    Formula,
-    accumulation,
-    clip,
-    convolve,
-    difference,
-    dot,
-    einsum,
-    folded,
-    function,
-    in_order,
-    inner,
-    kron,
-    largest,
-    logarithm,
-    matmul,
-    mean,
-    on_cells,
-    outer,
-    poly,
-    polyval,
-    power,
-    product,
-    python_extreme,
-    python_sum,
-    smallest,
-    stacked,
-    tensordot,
-    total,
-)
-from cwaudit.shadow.linear_algebra import (
-    determinant,
-    gth,
-    gth_kernel,
-    identity,
-    inverse,
-    least_squares,
-    lu,
-    lu_solve,
-    matrix_power,
-    norm,
-    pivoted,
-    qr,
-    solve,
-    solve_banded,
-    solve_sylvester,
-    solve_triangular,
-)
+from cwaudit.shadow import formulas, linear_algebra
+from cwaudit.shadow.formulas import Formula, function, on_cells, power, total
 from cwaudit.shadow.primitives import EXPONENTIAL, FUNCTIONS
 from cwaudit.shadow.tape import Cells, cells
 
@@ -68,8 +22,8 @@ COMBINATIONS: dict[str, Formula] = {
 }
 _SHARED: dict[str, Formula] = {name: partial(function, name) for name in FUNCTIONS} | {
     "fabs": on_cells(abs),
-    "log2": partial(logarithm, base=2),
-    "log10": partial(logarithm, base=10),
+    "log2": partial(formulas.logarithm, base=2),
+    "log10": partial(formulas.logarithm, base=10),
     "exp2": partial(power, 2),
     "hypot": lambda x, y: function("sqrt", power(x, 2) + power(y, 2)),
     "copysign": lambda x, y: abs(cells(x)) * np.copysign(1, y),
@@ -87,36 +41,36 @@ _NUMPY: dict[str, Formula] = {name: on_cells(combine) for name, combine in COMBI
     "square": lambda x: power(x, 2),
     "power": power,
     "float_power": power,
-    "clip": clip,
+    "clip": formulas.clip,
     "nan_to_num": lambda x, **k: cells(x).moved(
         partial(np.where, np.isfinite(x)), _constant(np.nan_to_num(x, **k))
     ),
     "sum": total,
-    "prod": product,
-    "max": largest,
-    "amax": largest,
-    "min": smallest,
-    "amin": smallest,
-    "mean": mean,
+    "prod": formulas.product,
+    "max": formulas.largest,
+    "amax": formulas.largest,
+    "min": formulas.smallest,
+    "amin": formulas.smallest,
+    "mean": formulas.mean,
     "trace": lambda x, *a, **k: total(cells(x).moved(np.diagonal, *a, **k), -1),
-    "cumsum": partial(accumulation, operator.add),
-    "cumprod": partial(accumulation, operator.mul),
-    "diff": difference,
-    "sort": in_order,
-    "matmul": matmul,
-    "dot": dot,
-    "vdot": lambda a, b: dot(cells(a).reshape(-1), cells(b).reshape(-1)),
-    "inner": inner,
-    "outer": partial(outer, operator.mul),
-    "tensordot": tensordot,
-    "kron": kron,
-    "einsum": einsum,
-    "convolve": convolve,
-    "polyval": polyval,
-    "poly": poly,
-    "vecdot": partial(einsum, "...i,...i->..."),
-    "matvec": partial(einsum, "...ij,...j->...i"),
-    "vecmat": partial(einsum, "...i,...ij->...j"),
+    "cumsum": partial(formulas.accumulation, operator.add),
+    "cumprod": partial(formulas.accumulation, operator.mul),
+    "diff": formulas.difference,
+    "sort": formulas.in_order,
+    "matmul": formulas.matmul,
+    "dot": formulas.dot,
+    "vdot": lambda a, b: formulas.dot(cells(a).reshape(-1), cells(b).reshape(-1)),
+    "inner": formulas.inner,
+    "outer": partial(formulas.outer, operator.mul),
+    "tensordot": formulas.tensordot,
+    "kron": formulas.kron,
+    "einsum": formulas.einsum,
+    "convolve": formulas.convolve,
+    "polyval": formulas.polyval,
+    "poly": formulas.poly,
+    "vecdot": partial(formulas.einsum, "...i,...i->..."),
+    "matvec": partial(formulas.einsum, "...ij,...j->...i"),
+    "vecmat": partial(formulas.einsum, "...i,...ij->...j"),
 }
 
 
@@ -124,53 +78,94 @@ def _constant(values: Any) -> Any:
     return cells(0).tape.constant(values).ids
 
 
+def _times(a: Any, b: Any) -> Any:
+    """Between np.matrix and an array, `*` is the matrix product."""
+    if np.matrix not in (type(a), type(b)) or np.isscalar(a) or np.isscalar(b):
+        return cells(a) * cells(b)
+    return formulas.dot(a, cells(b).moved(np.atleast_2d))
+
+
+def _power(a: Any, b: Any) -> Any:
+    return (linear_algebra.matrix_power if type(a) is np.matrix else power)(a, b)
+
+
+_OPERATORS: dict[str, Formula] = {
+    "add": _NUMPY["add"],
+    "sub": _NUMPY["subtract"],
+    "mul": _times,
+    "truediv": _NUMPY["divide"],
+    "pow": _power,
+    "matmul": formulas.matmul,
+}
 FORMULAS: dict[str, Formula] = {
+    **{f"operator.{i}{name}": formula for name, formula in _OPERATORS.items() for i in ("", "i")},
+    "operator.imul": lambda a, b: cells(a) * cells(b) if type(a) is np.ndarray else _times(a, b),
+    "operator.neg": _NUMPY["negative"],
+    "operator.abs": _NUMPY["absolute"],
+    "operator.pos": cells,
+    "builtins.pow": _power,
     **{f"numpy.{name}": formula for name, formula in (_SHARED | _NUMPY).items()},
     **{f"math.{name}": formula for name, formula in _SHARED.items()},
-    "math.log": logarithm,
+    "math.log": formulas.logarithm,
     "math.pow": power,
-    "math.fsum": python_sum,
-    "math.prod": lambda items, start=1: folded(operator.mul, [start, *items]),
+    "math.fsum": formulas.python_sum,
+    "math.prod": lambda items, start=1: formulas.folded(operator.mul, [start, *items]),
     "builtins.abs": on_cells(abs),
-    "builtins.sum": python_sum,
-    "builtins.max": partial(python_extreme, largest),
-    "builtins.min": partial(python_extreme, smallest),
+    "builtins.sum": formulas.python_sum,
+    "builtins.max": partial(formulas.python_extreme, formulas.largest),
+    "builtins.min": partial(formulas.python_extreme, formulas.smallest),
     "scipy.special.gammaln": partial(function, "lgamma"),
     "scipy.special.expm1": partial(function, "expm1"),
     "scipy.special.log1p": partial(function, "log1p"),
     "scipy.special.factorial": lambda n: function("exp", function("lgamma", cells(n) + 1)),
 }
 _LINALG: dict[str, Formula] = {
-    "solve": solve,
-    "inv": inverse,
-    "det": determinant,
-    "norm": norm,
-    "pinv": lambda a: least_squares(a, identity(cells(a).T)),
+    "solve": linear_algebra.solve,
+    "inv": linear_algebra.inverse,
+    "det": linear_algebra.determinant,
+    "norm": linear_algebra.norm,
+    "pinv": lambda a: linear_algebra.least_squares(a, linear_algebra.identity(cells(a).T)),
 }
 _SCIPY: dict[str, Formula] = {
-    "solve_triangular": solve_triangular,
-    "solve_banded": solve_banded,
-    "solve_sylvester": solve_sylvester,
-    "lu": lu,
-    "lu_factor": lambda a: (pivoted(a)[0], None),
-    "lu_solve": lu_solve,
-    "lstsq": lambda a, b, cond=None: (least_squares(a, b, cond), None, None, None),
-    "expm": lambda A: stacked(lambda A: A.through(EXPONENTIAL), cells(A).moved(np.atleast_2d)),
-    "kron": kron,
+    "solve_triangular": linear_algebra.solve_triangular,
+    "solve_banded": linear_algebra.solve_banded,
+    "solve_sylvester": linear_algebra.solve_sylvester,
+    "lu": linear_algebra.lu,
+    "lu_factor": lambda a: (linear_algebra.pivoted(a)[0], None),
+    "lu_solve": linear_algebra.lu_solve,
+    "lstsq": lambda a, b, cond=None: (linear_algebra.least_squares(a, b, cond), None, None, None),
+    "expm": lambda A: formulas.stacked(lambda A: A.through(EXPONENTIAL), cells(A).moved(np.atleast_2d)),
+    "kron": formulas.kron,
 }
 FORMULAS |= {
     **{f"numpy.linalg.{name}": formula for name, formula in _LINALG.items()},
     **{f"scipy.linalg.{name}": formula for name, formula in (_LINALG | _SCIPY).items()},
-    "numpy.linalg.lstsq": lambda a, b, rcond=None: (least_squares(a, b, rcond), None, None, None),
-    "numpy.linalg.qr": partial(qr, True),
-    "scipy.linalg.qr": partial(qr, False),
-    "numpy.linalg.matrix_power": matrix_power,
-    "numpy.linalg.multi_dot": lambda arrays: reduce(matmul, arrays),
-    "numpy.linalg.matmul": matmul,
-    "numpy.linalg.outer": partial(outer, operator.mul),
-    "numpy.I": inverse,
-    "cwaudit.arithmetic.solve": solve,
-    "cwaudit.arithmetic.gth": gth,
-    "cwaudit.arithmetic.gth_kernel": gth_kernel,
+    "numpy.linalg.lstsq": lambda a, b, rcond=None: (
+        linear_algebra.least_squares(a, b, rcond),
+        None,
+        None,
+        None,
+    ),
+    "numpy.linalg.qr": partial(linear_algebra.qr, True),
+    "scipy.linalg.qr": partial(linear_algebra.qr, False),
+    "numpy.linalg.matrix_power": linear_algebra.matrix_power,
+    "numpy.linalg.multi_dot": lambda arrays: reduce(formulas.matmul, arrays),
+    "numpy.linalg.matmul": formulas.matmul,
+    "numpy.linalg.outer": partial(formulas.outer, operator.mul),
+    "numpy.I": linear_algebra.inverse,
+    "cwaudit.arithmetic.solve": linear_algebra.solve,
+    "cwaudit.arithmetic.gth": linear_algebra.gth,
+    "cwaudit.arithmetic.gth_kernel": linear_algebra.gth_kernel,
     "cwaudit.arithmetic.rowsums": lambda X: total(X, 1),
 }
+
+
+def _along_first(formula: Formula, combine: Formula, /, x: Any, axis: Any = 0, **keywords: Any) -> Any:
+    return formula(combine, x, axis, **keywords)
+
+
+for _name, _combine in COMBINATIONS.items():
+    FORMULAS[f"numpy.{_name}.outer"] = partial(formulas.outer, _combine)
+    if _name not in ("subtract", "divide"):
+        FORMULAS[f"numpy.{_name}.reduce"] = partial(_along_first, formulas.reduction, _combine)
+        FORMULAS[f"numpy.{_name}.accumulate"] = partial(_along_first, formulas.accumulation, _combine)

@@ -10,14 +10,9 @@ from typing import Any
 from cwaudit import results
 from cwaudit._errors import InputError
 from cwaudit._signals import unwinding_on_termination
-from cwaudit.api.outputs import STANDARD_OUTPUT, safe_outputs, write_json
-from cwaudit.audit.document import tolerance_part
-from cwaudit.audit.task import tolerance_of
+from cwaudit.api.outputs import STANDARD_OUTPUT, safe_outputs, write_outputs
 from cwaudit.document import saved
-from cwaudit.document.audit import FORMAT
 from cwaudit.document.many import BatchDocument
-from cwaudit.document.verdict import of_batch
-from cwaudit.ledger import Ledger, enter_idle_ignores
 from cwaudit.options import Options, listed, pairs, public
 from cwaudit.options.commands import Batch
 from cwaudit.options.declaration import flat
@@ -28,7 +23,8 @@ from cwaudit.reporting.render.csv import write_csv
 from cwaudit.tools.batch.discovery import INDEX, JUNIT, RESULT_NAMES, TABLE, Search, Task
 from cwaudit.tools.batch.pool import cluster_pool, cores, local_pool
 from cwaudit.tools.batch.running import run
-from cwaudit.tools.batch.store import locked_store, refuse_foreign_outputs
+from cwaudit.tools.batch.store import locked, refuse_foreign_outputs
+from cwaudit.tools.concluding import concluded
 
 
 @public(Batch)
@@ -77,28 +73,17 @@ def batch(call: Batch) -> results.Batch:
         cluster_pool(call.scheduler, call.timeout, call.wait)
         if call.scheduler is not None
         else local_pool(call.jobs or cores(), call.timeout) as pool,
-        locked_store(folder) as store,
+        locked(folder),
         safe_outputs(options, _inputs(paths, tasks), *(folder / x for x in (INDEX, TABLE, JUNIT))),
     ):
-        found, resumed = run(tasks, shared, pool, store)
-        enter_idle_ignores(ledger := Ledger(options.strict), listed(options.ignore), found)
-        document: BatchDocument = {
-            "format": FORMAT,
-            "command": "batch",
-            "verdict": "undecided",
-            **ledger.omissions(),
-            "tolerance": tolerance_part(tolerance_of(options)),
-            "output": str(folder),
-            "resumed": resumed,
-            "rows": found,
-            "left_out": search.left_out,
-        }
-        document["verdict"] = of_batch(document)
+        found, resumed = run(tasks, shared, pool, folder)
+        document: BatchDocument = concluded(
+            "batch", options, found, output=str(folder), resumed=resumed, rows=found, left_out=search.left_out
+        )
         write_csv(rows.spreadsheet(found), folder / TABLE)
         write_text(folder / JUNIT, junit.report(found))
         write_text(folder / INDEX, index.page(document))
-        if call.json is not None:
-            write_json(call.json, document)
+        write_outputs(document, options)
     return results.Batch(document)
 
 

@@ -5,7 +5,7 @@ import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NotRequired, TypedDict
+from typing import Any, TypedDict
 
 from cwaudit._errors import InputError
 from cwaudit._version import __version__
@@ -25,23 +25,19 @@ class Job(TypedDict):
 
     version: str
     options: dict[str, Any]
-    model: Payload
-    result: NotRequired[Payload]
+    # The model, and the result if there is one.
+    inputs: list[Payload]
 
 
-class Auditor:
-    def audit(self, job: Job) -> AuditDocument:
-        return _audit(job)
-
-
-def _audit(job: Job) -> AuditDocument:
+def audited(job: Job) -> AuditDocument:
     """The audit's JSON, with the `seconds` that it took."""
     if job["version"] != __version__:
         raise InputError(f"The worker has cwaudit {__version__}, and this batch needs {job['version']}.")
     started = time.perf_counter()
     with tempfile.TemporaryDirectory() as scratch:
-        payloads = [job["model"], *([job["result"]] if "result" in job else [])]
-        copies = [unpacked(payload, Path(scratch, str(number))) for number, payload in enumerate(payloads)]
+        copies = [
+            unpacked(payload, Path(scratch, str(number))) for number, payload in enumerate(job["inputs"])
+        ]
         try:
             outcome: Any = _run(copies, Options(**job["options"]))
         except InputError as fault:
@@ -49,7 +45,7 @@ def _audit(job: Job) -> AuditDocument:
         except Exception as fault:
             outcome = f"Internal error, so nothing is proved ({type(fault).__name__}: {fault})."
     text = json.dumps(outcome, allow_nan=False)
-    for copy, payload in zip(copies, payloads, strict=True):  # messages must name the user's files
+    for copy, payload in zip(copies, job["inputs"], strict=True):  # messages must name the user's files
         text = text.replace(json.dumps(str(copy))[1:-1], json.dumps(payload["path"])[1:-1])
     if isinstance(outcome := json.loads(text), str):
         raise InputError(outcome)

@@ -3,7 +3,7 @@
 import base64
 import os
 from pathlib import Path
-from typing import NotRequired, TypedDict
+from typing import TypedDict
 
 from cwaudit._errors import InputError
 from cwaudit.files.chains.prism import companions
@@ -14,24 +14,25 @@ from cwaudit.tools.batch.discovery import Input
 
 class Payload(TypedDict):
     path: str
-    # A file's bytes in base 64, or those of a folder's files by name.
-    data: str | dict[str, str]
-    # The files that are read with it, by name.
-    beside: NotRequired[dict[str, str]]
+    is_folder: bool
+    # In base 64, by name: the file, or the folder's; and those that are read with them.
+    files: dict[str, str]
 
 
 def packed(source: Input) -> Payload:
     path = source.path
     try:
-        if beside := {other.name: _encoded(other) for other in companions(str(path))}:
-            return {"path": str(path), "data": _encoded(path), "beside": beside}
-        if not path.is_dir():
-            return {"path": str(path), "data": _encoded(path)}
-        members = source.members or [
-            p for p in sorted(path.iterdir()) if not (is_stray(p.name) or p.is_dir())
-        ]
-        members = [*members, *(other for member in members for other in companions(str(member)))]
-        return {"path": str(path), "data": {member.name: _encoded(member) for member in members}}
+        members = [path]
+        if is_folder := path.is_dir():
+            members = [
+                *(source.members or (p for p in path.iterdir() if not (is_stray(p.name) or p.is_dir())))
+            ]
+        members += [other for member in members for other in companions(str(member))]
+        return {
+            "path": str(path),
+            "is_folder": is_folder,
+            "files": {p.name: _encoded(p) for p in sorted(members)},
+        }
     except OSError as fault:
         raise InputError(f"{fault.filename or path} cannot be read: {str(fault.strerror).lower()}.") from None
 
@@ -46,12 +47,6 @@ def _encoded(path: Path) -> str:
 def unpacked(payload: Payload, folder: Path) -> Path:
     """The copy keeps the name, which can say what a lone matrix is."""
     folder.mkdir()
-    data, name = payload["data"], os.path.basename(payload["path"])
-    for other, text in payload.get("beside", {}).items():
-        (folder / other).write_bytes(base64.b64decode(text))
-    if isinstance(data, str):
-        (folder / name).write_bytes(base64.b64decode(data))
-        return folder / name
-    for name, text in data.items():
+    for name, text in payload["files"].items():
         (folder / name).write_bytes(base64.b64decode(text))
-    return folder
+    return folder if payload["is_folder"] else folder / os.path.basename(payload["path"])

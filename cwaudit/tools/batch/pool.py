@@ -14,12 +14,13 @@ from typing import TypeAlias
 
 from cwaudit._errors import Breakdown, InputError
 from cwaudit.document.audit import AuditDocument
-from cwaudit.tools.batch.job import Auditor, Job
+from cwaudit.tools.batch.job import Job
 from cwaudit.workers import Worker
 
 # An audit's JSON, or why there is none.
 Outcome: TypeAlias = AuditDocument | str
 CONNECTING_SECONDS = 10
+_JOBS = partial(import_module, Job.__module__)
 _ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
@@ -39,9 +40,9 @@ class _Workers:
         self.by_thread: dict[int, Worker] = {}
 
     def run(self, job: Job, timeout: float) -> Outcome:
-        worker = self.by_thread.setdefault(threading.get_ident(), Worker(Auditor, environment=_ONE_THREAD))
+        worker = self.by_thread.setdefault(threading.get_ident(), Worker(_JOBS, environment=_ONE_THREAD))
         try:
-            audit: AuditDocument = worker.call("audit", job, timeout=timeout)
+            audit: AuditDocument = worker.call("audited", job, timeout=timeout)
         except InputError as fault:
             return str(fault)
         except Breakdown as fault:

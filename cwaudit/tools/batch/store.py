@@ -11,30 +11,22 @@ from pathlib import Path
 from typing import cast
 
 from cwaudit._errors import InputError
-from cwaudit.api.outputs import make_folder, write_json
+from cwaudit.api.outputs import make_folder
 from cwaudit.document import saved
 from cwaudit.document.audit import AuditDocument
 from cwaudit.tools.batch.discovery import AUDITS, MARKER, OUTPUTS
 from cwaudit.tools.batch.job import Job
 
 
-class Store:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+def file_name(job: Job) -> str:
+    return f"{AUDITS}/{hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()[:32]}.json"
 
-    @staticmethod
-    def name(job: Job) -> str:
-        return f"{AUDITS}/{hashlib.sha256(json.dumps(job, sort_keys=True).encode()).hexdigest()[:32]}.json"
 
-    def recall(self, name: str) -> AuditDocument | None:
-        try:
-            return cast(AuditDocument, saved.load(self._folder / name))
-        except InputError:
-            return None
-
-    def record(self, name: str, audit: AuditDocument) -> None:
-        if not self.recall(name):  # two rows of a manifest may be the same job
-            write_json(self._folder / name, audit)
+def recalled(path: Path) -> AuditDocument | None:
+    try:
+        return cast(AuditDocument, saved.load(path))
+    except InputError:
+        return None
 
 
 def refuse_foreign_outputs(folder: Path) -> None:
@@ -44,7 +36,7 @@ def refuse_foreign_outputs(folder: Path) -> None:
 
 
 @contextmanager
-def locked_store(folder: Path) -> Iterator[Store]:
+def locked(folder: Path) -> Iterator[None]:
     """One batch at a time may use a folder. The system frees the lock however its holder ends."""
     make_folder(folder)
     with ExitStack() as held:
@@ -58,7 +50,7 @@ def locked_store(folder: Path) -> Iterator[Store]:
                 cause = f"it cannot be locked ({str(fault.strerror).lower()})"
             raise InputError(f"Cannot use the folder {folder}: {cause}; choose another with -o.") from None
         make_folder(folder / AUDITS)
-        yield Store(folder)
+        yield
 
 
 def _lock(descriptor: int) -> None:

@@ -3,25 +3,19 @@
 import os
 import re
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from cwaudit._errors import InputError
 from cwaudit._progress import progress
-from cwaudit.api.outputs import make_folder, safe_outputs, write_json
+from cwaudit.api.outputs import make_folder, safe_outputs, write_outputs
 from cwaudit.api.provenance import provenance
-from cwaudit.audit.document import tolerance_part
-from cwaudit.audit.task import tolerance_of
-from cwaudit.document.audit import FORMAT, Omissions
 from cwaudit.document.many import BaselinePart, ComparisonDocument, RunPart, SuitePart
-from cwaudit.document.verdict import of_comparison
-from cwaudit.ledger import Kind, Ledger, enter_idle_ignores
 from cwaudit.options import Options, listed, public
-from cwaudit.options.commands import Compare
+from cwaudit.options.commands import Compare, Suite
 from cwaudit.options.types import is_path
 from cwaudit.output.ownership import require_replaceable
-from cwaudit.reporting import write_report
 from cwaudit.reporting.comparison.layout import Layout
 from cwaudit.reporting.comparison.rows import grouped, model_name, swept_value
 from cwaudit.reporting.comparison.tables import spreadsheet
@@ -32,6 +26,7 @@ from cwaudit.solvers.importing import code_files, function_text
 from cwaudit.tools.compare.bundle import bundle_paths, require_own_bundle, write_bundle
 from cwaudit.tools.compare.cases import Case, Sweep, cases_of, model_function, sweep_of
 from cwaudit.tools.compare.trials import NOT_APPLICABLE, Trial, trials
+from cwaudit.tools.concluding import concluded
 
 
 @public(Compare)
@@ -109,23 +104,19 @@ def compared(
             progress("comparing", done, len(paths))
             runs.append(waiting.popleft().run(path))  # a model's brackets are freed with its last trial
         flags = call.words(flag_values(named, options))
-        document: ComparisonDocument = {
-            "format": FORMAT,
-            "command": "compare",
-            "verdict": "undecided",
-            **cast(ComparisonDocument, _omissions(runs, named, parameter, options)),
-            "tolerance": tolerance_part(tolerance_of(options)),
-            "sweep": parameter,
-            "axis": call.axis,
-            "runs": runs,
-            "provenance": provenance(
-                [*command, *flags], {"manifest": call.manifest} if call.manifest else {}
-            ),
-        }
-        if suite:
-            document["suite"] = suite
-        document["verdict"] = of_comparison(document)
-        _write(document, call, layout)
+        document: ComparisonDocument = concluded(
+            "compare",
+            options,
+            filter(None, (run["audit"] for run in runs)),
+            skipped=_skipped(runs, named, parameter),
+            sweep=parameter,
+            axis=call.axis,
+            runs=runs,
+            provenance=provenance([*command, *flags], {"manifest": call.manifest} if call.manifest else {}),
+            **{"suite": suite} if suite else {},
+        )
+        write_outputs(document, options)
+        _write_tables(document, call, layout)
     return Comparison(document)
 
 
@@ -135,27 +126,18 @@ def _require_known(baseline: BaselinePart, solvers: set[str]) -> None:
         raise InputError(f"--baseline {baseline['path']} has no solver {solver}, only {', '.join(before)}")
 
 
-def _omissions(
-    runs: Sequence[RunPart], named: Sequence[Entrant], parameter: str | None, options: Options
-) -> Omissions:
+def _skipped(runs: Sequence[RunPart], named: Sequence[Entrant], parameter: str | None) -> Iterator[str]:
     """Each model must have a run, and so must each solver or algorithm that was named."""
-    ledger = Ledger(options.strict)
     for model, line in grouped(runs, lambda run: model_name(parameter, run)).items():
         skipped = [f"{run['solver']} on {model}" for run in line if run["verdict"] == NOT_APPLICABLE]
-        ledger.enter(Kind.RUN, [model] if len(skipped) == len(line) else skipped if named else [])
-    enter_idle_ignores(ledger, listed(options.ignore), filter(None, (run["audit"] for run in runs)))
-    return ledger.omissions()
+        yield from [model] if len(skipped) == len(line) else skipped if named else []
 
 
-def _write(document: ComparisonDocument, call: Compare, layout: Layout) -> None:
-    if call.json is not None:
-        write_json(call.json, document)
+def _write_tables(document: ComparisonDocument, call: Compare, layout: Layout) -> None:
     if call.csv is not None:
         write_csv(spreadsheet(document), call.csv)
     if call.certificates is not None:
         write_bundle(call.certificates, document)
-    for path in listed(call.report):
-        write_report(document, path)
     if call.paper is not None:
         from cwaudit.reporting.paper import write_paper
 
@@ -182,15 +164,20 @@ def _certificate_path(folder: str | os.PathLike[str] | None, number: int, trial:
     return Path(folder, f"{number:03}-{stem}.json")
 
 
+def without_solvers(call: Compare | Suite, given: dict[str, Any]) -> list[str]:
+    """The flags that say what is compared on. Those of the solvers follow once these have been loaded."""
+    return call.words(
+        given | {"rtol": call.rtol} | dict.fromkeys(("solver", "command", "algorithm", "bound"))
+    )
+
+
 def _command(call: Compare, models: Sequence[Any], sweep: Sweep | None) -> list[str]:
     """Arrays that came from Python stand as MODEL and RESULT, and a function as MODULE:NAME."""
-    given = {
-        key: x for key, x in call.given().items() if key not in ("solver", "command", "algorithm", "bound")
-    }
+    given = call.given()
     if isinstance(call.result, Mapping):
         given["result"] = {name: os.fspath(x) if is_path(x) else "RESULT" for name, x in call.result.items()}
     if sweep:
         values = (str(x) if isinstance(x, int) else swept_value(x) for x in sweep.values)
         given["sweep"] = f"{sweep.parameter}={','.join(values)}"
     names = (function_text(x) if callable(x) or is_path(x) else "MODEL" for x in models)
-    return ["cwaudit", "compare", *names, *call.words(given | {"rtol": call.rtol})]
+    return ["cwaudit", "compare", *names, *without_solvers(call, given)]

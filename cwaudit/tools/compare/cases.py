@@ -19,7 +19,7 @@ from cwaudit.options import listed
 from cwaudit.options.types import Model, Names, Path, Points, Source, is_path
 from cwaudit.solvers.binding import as_number
 from cwaudit.solvers.entrants import with_settings
-from cwaudit.solvers.importing import blamed_on, function_name, named_function
+from cwaudit.solvers.importing import blamed_on, function_name, is_function_name, named_function
 
 Results: TypeAlias = Mapping[str, Source] | Names | None
 
@@ -148,7 +148,7 @@ def _listed(entry: Entry, manifest: Path | None) -> Case:
 def model_function(model: Model) -> str | None:
     """MODULE:NAME, if the model is text that names a function. A file of that name comes first."""
     is_text = isinstance(model, str) and not os.path.lexists(model)
-    return name if is_text and re.fullmatch(r".+:\w+", name := str(model).partition(",")[0]) else None
+    return name if is_text and is_function_name(name := str(model).partition(",")[0]) else None
 
 
 def _cases(model: Model, number: int, sweep: Sweep | None) -> Iterator[Case]:

@@ -5,19 +5,14 @@ from itertools import islice
 
 from cwaudit import results
 from cwaudit._errors import InputError
-from cwaudit.api.outputs import safe_outputs, write_json
+from cwaudit.api.outputs import safe_outputs, write_outputs
 from cwaudit.api.provenance import command_line, provenance
-from cwaudit.audit.document import tolerance_part
-from cwaudit.audit.task import tolerance_of
-from cwaudit.document.audit import FORMAT
 from cwaudit.document.many import StressDocument, TrialPart
-from cwaudit.document.verdict import of_stress
 from cwaudit.families import FAMILIES
-from cwaudit.ledger import Ledger, enter_idle_ignores
 from cwaudit.options import Options, listed, public
 from cwaudit.options.commands import Stress
-from cwaudit.reporting import write_report
 from cwaudit.solvers.entrants import code_of, entrants, flag_values
+from cwaudit.tools.concluding import concluded
 from cwaudit.tools.search import hard
 from cwaudit.tools.search.forms import FORMS, Form
 from cwaudit.tools.stress import campaign
@@ -66,44 +61,32 @@ def stress(call: Stress) -> results.Stress:
     options = replace(replace(options, family=None, time=None), **form.reading)
     options = options if options.command else replace(options, format=None)
     candidates = [*hard.gallery(family, form), *islice(hard.seeded(form, call.seed), call.budget)]
+    calls = CALLS_PER_MODEL * call.budget
     with safe_outputs(options, code_of(options), call.output):
         with entrants(options, alone=True) as (entrant,):
-            bench, calls = (
-                Bench(entrant, form, replace(options, json=None, report=None)),
-                CALLS_PER_MODEL * call.budget,
-            )
+            bench = Bench(entrant, form, replace(options, json=None, report=None))
             tried = campaign.explore(bench, candidates)
             untried = len(candidates) - len(tried)
             tightest = campaign.climb(bench, tried, calls, call.seed)
             found = campaign.clearest_failure(tried)
             smallest = found and campaign.smallest(bench, found[1], calls)
-        ledger = Ledger(options.strict)
-        enter_idle_ignores(ledger, listed(options.ignore), (attempt.part() for _, attempt in tried))
         always = {"family": family, "seed": call.seed, "budget": call.budget, "rtol": call.rtol}
         flags = call.words(call.given() | always | flag_values([entrant], options))
-        document: StressDocument = {
-            "format": FORMAT,
-            "command": "stress",
-            "verdict": "undecided",
-            **ledger.omissions(),  # type: ignore[typeddict-item]
-            "solver": entrant.text,
-            "family": family,
-            "tolerance": tolerance_part(tolerance_of(options)),
-            "trials": [_trial(*pair) for pair in tried],
-            "untried": untried,
-            "smallest": write_failure(bench, smallest, paths, tried.index(found))
-            if found and smallest
-            else None,
-            "tightest": tightest,
-            "provenance": provenance(command_line("stress", {}, flags), {}),
-        }
-        if entrant.solver and entrant.solver.language:
-            document["language"] = entrant.solver.language
-        document["verdict"] = of_stress(document)
-        if call.json is not None:
-            write_json(call.json, document)
-        for path in listed(call.report):
-            write_report(document, path)
+        language = entrant.solver and entrant.solver.language
+        document: StressDocument = concluded(
+            "stress",
+            options,
+            trials := [_trial(*pair) for pair in tried],
+            solver=entrant.text,
+            family=family,
+            trials=trials,
+            untried=untried,
+            smallest=found and smallest and write_failure(bench, smallest, paths, tried.index(found)),
+            tightest=tightest,
+            provenance=provenance(command_line("stress", {}, flags), {}),
+            **{"language": language} if language else {},
+        )
+        write_outputs(document, options)
     return results.Stress(document)
 
 

@@ -16,7 +16,7 @@ from cwaudit.options.shared import Reporting, Results, Solvers, Tolerances
 from cwaudit.options.types import Path as PathLike
 from cwaudit.results import Comparison, Reports
 from cwaudit.solvers.base import Unfit
-from cwaudit.tools.compare import compared
+from cwaudit.tools.compare import compared, without_solvers
 from cwaudit.tools.compare.cases import Case
 from cwaudit.tools.suite.files import write_suite
 from cwaudit.tools.suite.problems import problems
@@ -72,10 +72,7 @@ def suite(call: Suite) -> Comparison | Reports:
         "baseline": None if call.baseline is None else _baseline(call.baseline, options),
     }
     shared = {x.name: getattr(call, x.name) for x in fields(call) if x.name not in ("output", "baseline")}
-    own = {
-        key: x for key, x in call.given().items() if key not in ("solver", "command", "algorithm", "bound")
-    }
-    command = ["cwaudit", "suite", *call.words(own | {"rtol": call.rtol})]
+    command = ["cwaudit", "suite", *without_solvers(call, call.given())]
     try:
         return compared(Compare(**shared), cases, None, listed(call.baseline), command, part)
     except Unfit as fault:
