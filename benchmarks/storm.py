@@ -1,4 +1,4 @@
-"""Finite chains beside the model checker Storm: python -m benchmarks.storm. It needs stormpy 1.14."""
+"""Finite chains beside the model checker Storm: python -m benchmarks.storm. It needs stormpy 2."""
 
 import multiprocessing
 import os
@@ -32,21 +32,17 @@ def _storm(case: Case, folder: Path, is_sound: bool) -> tuple[float, float]:
     """Its seconds without building, and its value from the start. It leaves model.drn."""
     import stormpy
 
-    stormpy.set_loglevel_error()
+    stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
     (folder / "model.prism").write_text(case.program)
-    program = stormpy.parse_prism_program(str(folder / "model.prism"), prism_compat=True)
+    program = stormpy.parse_prism_program(folder / "model.prism", prism_compatibility=True)
     model = stormpy.build_model(program)
-    (formula,), environment = (
-        stormpy.parse_properties(FORMULAS[case.quantity], program),
-        stormpy.Environment(),
-    )
-    if is_sound:
-        environment.solver_environment.set_force_sound()
-    else:
-        stormpy.export_to_drn(model, str(folder / "model.drn"))
+    (formula,) = stormpy.parse_properties(FORMULAS[case.quantity], program)
+    environment = stormpy.developer.get_sound_environment() if is_sound else stormpy.Environment()
+    if not is_sound:
+        stormpy.io.export_to_drn(model, folder / "model.drn")
     started = time.process_time()
     result = stormpy.model_checking(model, formula, environment=environment)
-    return time.process_time() - started, result.at(model.initial_states[0])
+    return time.process_time() - started, result[model.initial_states[0]].value
 
 
 def storm(case: Case, folder: Path, is_sound: bool = False) -> tuple[float, float]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -30,8 +31,8 @@ class Walk:
     def __init__(
         self, starts: Indices, columns: Indices, entries: Compiled, start: Compiled, width: int, steps: float
     ) -> None:
-        (self._M, of_entries), (self._v, self.drift) = _pairs(entries), _pairs(start)
-        self._places = starts.astype(np.uint32), columns.astype(np.uint32)
+        (M, of_entries), (v, self.drift) = _pairs(entries), _pairs(start)
+        self._numbers, self._v, self._places, self._M = _in_slices(starts, columns, M, v)
         self.size, terms = len(columns) + len(starts), float(np.diff(starts).max())
         self.lost, self._is_fine = self.size * LOST, not 2 * (terms + 2) * U * steps < 2.0 ** -(width + 2)
         rounding = 8 * terms * (terms + 3) * U**2 if self._is_fine else 2 * (terms + 2) * U
@@ -54,11 +55,11 @@ class Walk:
         """
         from cwaudit.arithmetic.walk_loops import walk
 
-        (w, of_weights), vectors = _pairs(weights), np.zeros((5, len(self._v), 2))
-        vectors[0], K, batch = self._v, len(w), BATCH // self.size + 1
+        (w, of_weights), vectors = _pairs(weights), np.zeros((5, *self._v.shape))
+        vectors[0], K, batch = self._v, w.shape[1], BATCH // self.size + 1
         for first in range(0, K, batch):
-            count(len(w[first : first + batch]))
-            walk(*self._places, self._M, w[first : first + batch], self._is_fine, vectors)
+            count(min(batch, K - first))
+            walk(*self._places, self._M, w[:, first : first + batch].copy(), self._is_fine, vectors)
         self._v = vectors[1]
         self.drift = (self.drift + K * self.drift_per_step + 2 * of_weights) * UPWARD
         within = (self.lost + K * self.size * LOST) * UPWARD
@@ -71,13 +72,34 @@ class Walk:
         Then |θᵢ − 1| ≤ 1.3·drift, and the factor 2 leaves room for the pair's tail. Also θᵢ < 2, which LOST allows for.
         """
         spread = 2 * self.drift if self.drift < 0.5 else math.nan
-        return COMPILED.packed(pairs[:, :1], pairs[:, 1:], (pairs[:, :1] * spread + lost) * UPWARD)
+        heads, tails = pairs[:, self._numbers, None]
+        return COMPILED.packed(heads, tails, (heads * spread + lost) * UPWARD)
+
+
+def _in_slices(
+    starts: Indices, columns: Indices, M: Floats, v: Floats
+) -> tuple[Indices, Floats, tuple[Any, Any], Floats]:
+    """The states' new numbers. Then, in those: v, and M's places and entries as `walk_loops.walk` reads them.
+
+    The longest rows come first, so that those of a slice are alike. Zeros fill them up, and add no error.
+    """
+    from cwaudit.arithmetic.lanes import LANES
+
+    lengths = np.diff(starts)
+    order = np.argsort(-lengths, kind="stable")
+    numbers, slices = np.argsort(order), np.append(0, lengths[order[::LANES]].cumsum())
+    s, lane = np.divmod(np.repeat(numbers, lengths), LANES)
+    places = LANES * (slices[s] + np.arange(len(columns)) - np.repeat(starts[:-1], lengths)) + lane
+    law, sources = np.zeros((2, LANES * (len(slices) - 1))), np.zeros(LANES * slices[-1], np.uint32)
+    entries = np.zeros((2, len(sources)))
+    law[:, numbers], sources[places], entries[:, places] = v, numbers[columns], M
+    return numbers, law, (slices.astype(np.uint32), sources), entries
 
 
 @np.errstate(all="ignore")
 def _pairs(column: Compiled) -> tuple[Floats, float]:
     """For balls of numbers x in [0, 1]: pairs x̃, and ρ with |x − x̃| ≤ ρ·x̃ + 2⁻⁹⁰⁰. ρ is not finite if none is found."""
     is_kept, exponent = ~(column.sizes()[1][:, 0] <= 2.0**-900), column.exponent.astype(np.int32)
-    pairs = np.ldexp(np.hstack([column.head, column.tail]), exponent) * is_kept[:, None]
+    pairs = np.ldexp(np.hstack([column.head, column.tail]), exponent).T * is_kept
     shares = np.where(column.head > 0, column.radius / column.head, np.inf)[is_kept]
     return np.ascontiguousarray(pairs), float(shares.max(initial=0)) * UPWARD

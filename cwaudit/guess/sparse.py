@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from itertools import count
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.sparse import csgraph, diags_array, linalg
@@ -12,20 +11,25 @@ from cwaudit._progress import progress
 from cwaudit.arithmetic import Floats, Indices, block
 from cwaudit.arithmetic.compiled import COMPILED, Compiled
 from cwaudit.arithmetic.sparse import SparseMatrix
-from cwaudit.guess.sparse_loops import substitute, sweep, sweep_logarithms
+from cwaudit.guess.sparse_loops import split, sweep, wide_pass
 from cwaudit.kernel.bracket import Bracket
 
 # Roughly solves for a column, given the last guess of the solution and the accuracy wanted. None if it cannot.
 Solver: TypeAlias = Callable[[Compiled, Compiled | None, float], Compiled | None]
 
-# A factorisation comes first if the widest cut through the graph is below the one size, and last if below the other.
+# A factorisation is made if the widest cut through the graph is below the one size, and as a last try below the other.
 NARROW_CUT, WIDEST_CUT = 1_100, 6_000
 SMALL_COMPONENT = 50
-FIRST_RESTARTS, MAX_RESTARTS = 6, 60
+# A sweep takes as long as this many of a factorisation's n·cut² operations, for each entry of the matrix.
+SWEEP_COST = 25
+# Sweeps are not tried if a factorisation costs less than so many for each solve. Nor do they go beyond the other.
+FEW_SWEEPS, MAX_SWEEPS = 60, 1_400
+# Krylov steps, before the sizes are in doubt.
+FIRST_STEPS = 150
 # Each has ten sweeps.
 MAX_SIZING_ROUNDS = 60
 # Sweeps solve for as long as five of them shrink the change to this share.
-QUICK = 0.3
+QUICK = 0.01
 # The least residual that the arithmetic can see, relative to its terms.
 NOISE_BITS = 96
 # More than this would cost another solve.
@@ -35,7 +39,8 @@ AIMED_BITS = 64
 def brackets(equation: Any, width: int, at_any_cost: bool, aim: int = AIMED_BITS) -> Iterator[Bracket]:
     width = min(width, aim)
     with np.errstate(all="ignore"):
-        for solver in solvers(equation.N.rounded, equation.pull.floats()[:, 0], at_any_cost):
+        d, solves = equation.pull.floats()[:, 0], 4 * equation.B.shape[1]
+        for solver in solvers(equation.N.rounded, d, solves, at_any_cost):
             found = []
             for j in range(equation.B.shape[1]):
                 if (
@@ -51,6 +56,13 @@ def brackets(equation: Any, width: int, at_any_cost: bool, aim: int = AIMED_BITS
     yield Bracket(block([lower]), block([upper]), COMPILED.bits, perturbation=max(perturbations))
 
 
+class _Guess(NamedTuple):
+    value: Compiled
+    residual: Compiled
+    # log₂ of the residual's largest share of the terms.
+    size: float
+
+
 def _sides(
     N: SparseMatrix, d: Compiled, b: Compiled, solve: Solver, width: int
 ) -> tuple[Compiled, Compiled, float] | None:
@@ -58,47 +70,53 @@ def _sides(
     if b.is_zero().all():
         return b, b, -NOISE_BITS
 
-    def refined(
-        b: Compiled, x: Compiled | None, like: Compiled | None, bits: float
-    ) -> tuple[Compiled, float] | None:
+    def refined(b: Compiled, x: _Guess | None, like: Compiled | None, bits: float) -> _Guess | None:
         """Until the residual is below 2^bits of d∘like, or of d∘x; or until it no longer falls."""
         before = np.inf
         for _ in range(12):
             progress("refining the solution")
-            if x is None:
-                return None
-            residual = b + N @ x - d * x
-            size = max(residual.largest_ratio(d * (like or x)), -NOISE_BITS)
-            if size <= max(bits, -NOISE_BITS) or before - 4 < size < -20:
-                return x, size
-            step = solve(residual, like or x, float(np.clip(2.0 ** max(bits - size - 8, -99), 1e-10, 1e-2)))
-            x, before = step and (x + step).midpoints(), size
+            if x is None or x.size <= max(bits, -NOISE_BITS) or before - 4 < x.size < -20:
+                return x
+            step = solve(
+                x.residual, like or x.value, float(np.clip(2.0 ** max(bits - x.size - 4, -99), 1e-13, 1e-2))
+            )
+            before = x.size
+            x = measured(b, step and (x.value + step).midpoints(), like)
         return None
 
-    if not (rough := refined(b, solve(b, None, 1e-10), None, -16)):
+    def measured(b: Compiled, x: Compiled | None, like: Compiled | None) -> _Guess | None:
+        if x is None:
+            return None
+        pull = d * x
+        residual = b + N @ x - pull
+        return _Guess(x, residual, max(residual.largest_ratio(d * like if like else pull), -NOISE_BITS))
+
+    if not (rough := refined(b, measured(b, solve(b, None, 1e-12), None), None, -16)):
         return None
-    x = rough[0]
-    if (
-        not (slope := refined(d * x, solve(d * x, x, 1e-5), x, -2))
-        or (condition := slope[0].largest_ratio(x)) > 38
-    ):
+    x, pull = rough.value, d * rough.value
+    slope = refined(pull, measured(pull, solve(pull, x, 1e-4), x), x, -2)
+    if not slope or (condition := slope.value.largest_ratio(x)) > 38:
         return None
-    if not (fine := refined(b, x, None, -width - condition - 2)) or fine[1] + condition > -min(width, 56) - 2:
+    fine = refined(b, rough, None, -width - condition - 2)
+    if not fine or fine.size + condition > -min(width, 56) - 2:
         return None
-    x, margin = fine[0], slope[0] * x.of(2.0 ** (fine[1] + 1))
-    return (x - margin).midpoints(), (x + margin).midpoints(), fine[1] + 1
+    margin = slope.value * x.of(2.0 ** (fine.size + 1))
+    return (fine.value - margin).midpoints(), (fine.value + margin).midpoints(), fine.size + 1
 
 
-def solvers(N: Any, d: Floats, at_any_cost: bool) -> Iterator[Solver]:
+def solvers(N: Any, d: Floats, solves: int, at_any_cost: bool) -> Iterator[Solver]:
+    """The likeliest to be quick first, for about so many `solves`."""
     components = csgraph.connected_components(N, connection="strong")[1]
-    largest = np.bincount(components).max()
-    if largest <= SMALL_COMPONENT:  # the labels follow the moves, so that little or nothing fills in
+    if (
+        np.bincount(components).max() <= SMALL_COMPONENT
+    ):  # the labels follow the moves, so little or nothing fills in
         yield _factorised(N, d, np.argsort(components, kind="stable"))
         return
     cut = _widest_cut(N, int(components.argmax()))
     is_narrow = cut <= NARROW_CUT and cut**3 < 3_000 * N.nnz
-    if not is_narrow:
-        yield _krylov(N, d)
+    sweeps = min(len(d) * cut**2 // (SWEEP_COST * N.nnz * max(solves, 1)), MAX_SWEEPS)
+    if not is_narrow or sweeps >= FEW_SWEEPS:
+        yield _Iterative(N, d, sweeps if is_narrow else None)
     if is_narrow or (at_any_cost and cut <= WIDEST_CUT):
         yield _factorised(N, d, None)
 
@@ -111,136 +129,185 @@ def _widest_cut(N: Any, start: int) -> int:
     return int((np.arange(1, len(order)) - place[parents[order[1:]]]).max(initial=1))
 
 
+def _rows(N: Any) -> tuple[Any, Any, Floats]:
+    return *(part.astype(np.int32, copy=False).view(np.uint32) for part in (N.indptr, N.indices)), N.data
+
+
+def _parts(b: Compiled, order: Indices | slice = slice(None)) -> tuple[Floats, Any]:
+    return np.ascontiguousarray(b.head[order, 0]), b.exponent[order, 0].astype(np.int32)
+
+
 def _factorised(N: Any, d: Floats, order: Indices | None) -> Solver:
     """Without pivoting an M-matrix keeps its small entries, and the substitutions carry an exponent for each."""
-    A, factors = diags_array(d, format="csr") - N, []
+    n, factors = len(d), []
     if order is not None:
-        A = A[order][:, order]
-    if order is not None and (A.indices <= np.repeat(np.arange(len(d)), np.diff(A.indptr))).all():
-        factors = [(A, A.diagonal(), False)]
+        N, d = N[order][:, order], d[order]
+    if order is not None and (N.indices < np.repeat(np.arange(n), np.diff(N.indptr))).all():
+        factors = [(_rows(N), d, False)]
     else:
         with suppress(RuntimeError, MemoryError):
-            # Of the transpose, since SuperLU stores columns.
-            lu = linalg.splu(
-                A.T, "MMD_AT_PLUS_A" if order is None else "NATURAL", 0, options={"SymmetricMode": True}
+            # Of the transpose, since SuperLU stores columns. Where little fills in, its wide panels only cost time.
+            A, narrow = (
+                (diags_array(d, format="csr") - N).T,
+                {"permc_spec": "NATURAL", "relax": 1, "panel_size": 1},
             )
+            settings = {"permc_spec": "MMD_AT_PLUS_A"} if order is None else narrow
+            lu = linalg.splu(A, diag_pivot_thresh=0, options={"SymmetricMode": True}, **settings)
             order = np.argsort(lu.perm_c) if order is None else order[np.argsort(lu.perm_c)]
-            factors = [(T, T.diagonal(), upward) for T, upward in ((lu.U, False), (lu.L, True))]
+            factors = [(_rows(-T), T.diagonal(), upward) for T, upward in ((lu.U, False), (lu.L, True))]
 
     def solve(b: Compiled, x: Compiled | None, accuracy: float) -> Compiled | None:
-        if not factors or not all((pivots > 0).all() for _, pivots, _ in factors):
+        if order is None or not factors or not all((pivots > 0).all() for _, pivots, _ in factors):
             return None
-        values, exponents = b.head[order, 0], b.exponent[order, 0].astype(np.int32)
-        for T, pivots, upward in factors:
-            starts, columns = (part.astype(np.int32, copy=False) for part in (T.indptr, T.indices))
-            substitute(starts, columns, T.data, pivots, values, exponents, upward)
-        parts = np.empty((2, len(d), 1))
-        parts[0, order, 0], parts[1, order, 0] = values, exponents
+        found = _parts(b, order)
+        for rows, pivots, upward in factors:
+            wide_pass(*rows, pivots, *found, *(found := (np.zeros(n), np.zeros(n, np.int32))), upward)
+        parts = np.empty((2, n, 1))
+        parts[0, order, 0], parts[1, order, 0] = found
         return b.packed(parts[0], 0, 0, parts[1])
 
     return solve
 
 
-def _swept(N: Any, d: Floats, b: Floats, x: Floats, count: int) -> Floats:
-    sweep(N.indptr, N.indices, N.data, d, np.ascontiguousarray(b), x, count)
-    return x
+class _Scaled:
+    """The system for y = x/2^exponents, where x has about these `sizes` in log₂. So small entries count as much."""
+
+    def __init__(self, N: Any, d: Floats, sizes: Floats) -> None:
+        self.d, self.sizes, n = d, sizes, len(d)
+        self.exponents: Any = np.where(sizes > -np.inf, sizes, 0).round().astype(np.int32)
+        self.rows = np.empty(2 * n, np.uint32), np.empty(N.nnz, np.uint32), np.empty(N.nnz)
+        # The state of the sweeps is Uy. This one starts them from the sizes.
+        self.start, self.y = np.empty(n), np.exp2(sizes - self.exponents)
+        split(*_rows(N), d, self.y, self.exponents, *self.rows, self.start)
+        self.sweeps = 0
+
+    def right_side(self, b: Compiled) -> Floats:
+        values, exponents = _parts(b)
+        return np.asarray(np.ldexp(values / self.d, exponents - self.exponents))
+
+    def swept(self, c: Floats, state: Floats, count: int = 1) -> Floats:
+        """The next state. It leaves the last guess in `y`."""
+        self.sweeps += count
+        sweep(*self.rows, c, self.y, state := state.copy(), count)
+        return state
 
 
-def _krylov(N: Any, d: Floats) -> Solver:
-    """Gauss–Seidel sweeps and then GCROT, on the system scaled by a rough solution so that small entries count."""
-    n, rows = len(d), np.repeat(np.arange(len(d), dtype=np.int32), np.diff(N.indptr))
-    # Of sizing: a change takes about twice as long to spread through the chain.
-    rounds = 0
+class _Iterative:
+    """A solver by Gauss–Seidel sweeps, and then by Krylov steps on them. It gives up a solve after `most` sweeps."""
 
-    def scaled_by(sizes: Floats, b: Compiled) -> tuple[Any, Floats, Any]:
-        is_fed, scaled = sizes > -np.inf, N.copy()
-        exponents = np.where(is_fed, sizes * np.log2(10), 0).round().astype(np.int32)
-        scaled.data = np.ldexp(N.data * is_fed[N.indices], exponents[N.indices] - exponents[rows])
-        return scaled, np.ldexp(b.head[:, 0], b.exponent[:, 0].astype(np.int32) - exponents), exponents
+    def __init__(self, N: Any, d: Floats, most: int | None) -> None:
+        self.N, self.d, self.most, self.has_fallback = N, d, most or MAX_SWEEPS, most is not None
+        # Of sizing: a change takes about twice as long to spread through the chain.
+        self.rounds = 0
+        self.scaled: _Scaled | None = None
 
-    def grown(sizes: Floats, b: Compiled) -> Floats:
+    def __call__(self, b: Compiled, x: Compiled | None, accuracy: float) -> Compiled | None:
+        if x is not None:
+            return self._solved(b, _log2_sizes(x), accuracy, self.most)
+        if (least := self._grown(_first_sizes(self.N, self.d, b), b)) is None:
+            return None
+        x = self._solved(b, least, accuracy, self.most if self.has_fallback else FIRST_STEPS, is_start=True)
+        if x or self.has_fallback:
+            return x
+        # Where the chain diffuses, sweeps give far too little. An unscaled solve finds the large entries.
+        if (x := self._solved(b, np.where(least > -np.inf, least.max(), least), 1e-8, self.most)) is None:
+            return None
+        sizes = _log2_sizes(x)
+        start = np.where(sizes > sizes.max() - 20, np.maximum(sizes, least), least)
+        return self._solved(b, _first_sizes(self.N, self.d, b, start), accuracy, self.most)
+
+    def _in_scale(self, sizes: Floats, bits: float) -> _Scaled:
+        """The last system, if its sizes are within so many bits of these."""
+        if not self.scaled or (np.abs(sizes - self.scaled.sizes) > bits).any():
+            self.scaled = _Scaled(self.N, self.d, sizes)
+        return self.scaled
+
+    def _grown(self, sizes: Floats, b: Compiled) -> Floats | None:
         """A state behind many loops gains decades for hundreds of sweeps. They go on until less than one is left."""
-        nonlocal rounds
-        gain = np.inf
-        for rounds in range(MAX_SIZING_ROUNDS):  # noqa: B007 (the solves read it)
+        gain, system = np.inf, None
+        for self.rounds in range(MAX_SIZING_ROUNDS):
             progress("sizing the solution")
-            scaled, right, exponents = scaled_by(sizes, b)
-            shift = exponents * np.log10(2)
-            larger = np.log10(_swept(scaled, d, right, 10 ** (sizes - shift), 10)) + shift
+            if self.has_fallback and 10 * self.rounds > self.most:
+                return None
+            if system is not (system := self._in_scale(sizes, 200 * bool(self.rounds))):
+                c, state = system.right_side(b), system.start
+            state = system.swept(c, state, 10)
+            larger = np.log2(system.y) + system.exponents
             before, gain = gain, np.max(larger - sizes, where=sizes > -np.inf, initial=0)
             if not gain < np.inf:
                 break
             sizes = larger
             # The gains fall like a geometric series.
-            if gain <= (1 - gain / before) / 2:
+            if gain <= (1 - gain / before) * np.log2(10) / 2:
                 break
         return sizes
 
-    def scaled_solve(
-        b: Compiled, sizes: Floats, accuracy: float, restarts: int, is_start: bool = False
+    def _solved(
+        self, b: Compiled, sizes: Floats, accuracy: float, steps: int, is_start: bool = False
     ) -> Compiled | None:
-        if np.isnan(sizes).any() or np.isposinf(sizes).any():
+        if not (sizes < np.inf).all():
             return None
-        is_fed, (scaled, right, exponents) = sizes > -np.inf, scaled_by(sizes, b)
-
-        def smoothed(v: Floats) -> Floats:
-            return _swept(scaled, d, v, np.zeros(n), 1)
-
-        given, right = right, smoothed(right)
-        if not np.isfinite(right).all():
+        system, zeros = self._in_scale(sizes, 0 if is_start else 3), np.zeros(len(sizes))
+        c = system.right_side(b)
+        if not np.isfinite(first := np.linalg.norm(right := system.swept(c, zeros))):
             return None
-        # A sweep costs a third of a Krylov step, so sweeps go on while they gain quickly, or are still spreading.
-        y = 10 ** (sizes - exponents * np.log10(2)) if is_start else right.copy()
-        change, first = np.inf, np.linalg.norm(right)
-        for done in count():
-            before, change = change, float(np.linalg.norm(y.copy() - _swept(scaled, d, given, y, 5)))
-            if change < accuracy * first:
-                return b.packed((y * is_fed)[:, None], 0, 0, exponents[:, None])
-            if not change < before * (QUICK if done > min(2 * rounds, MAX_SIZING_ROUNDS // 3) else 2):
+        # Sweeps go on while they gain quickly, or are still spreading.
+        state, change = system.start if is_start else right, np.inf
+        for done in range(MAX_SWEEPS // 5):
+            before, change = change, float(np.linalg.norm(state - (state := system.swept(c, state, 5))))
+            is_spreading = done < min(2 * self.rounds, MAX_SIZING_ROUNDS // 3)
+            if change <= accuracy * first or not change < before * (2 if is_spreading else QUICK):
                 break
-        operator = linalg.LinearOperator((n, n), lambda y: smoothed(d * y - scaled @ y), dtype=np.float64)
-        y, _ = linalg.gcrotmk(operator, right, x0=y, rtol=accuracy, maxiter=restarts, m=15, k=8)
-        if np.linalg.norm(operator @ y - right) > np.linalg.norm(right) / 100:
-            return None
-        return b.packed((y * is_fed)[:, None], 0, 0, exponents[:, None])
+        if not change <= accuracy * first:
+            A = linalg.LinearOperator(self.N.shape, lambda v: v - system.swept(zeros, v), dtype=np.float64)
+            if (
+                state := _krylov(A, right / first, state / first, accuracy, steps, self.has_fallback)
+            ) is None:
+                return None
+            system.swept(c, state * first)
+        return b.packed((system.y * (sizes > -np.inf))[:, None], 0, 0, system.exponents[:, None])
 
-    def solve(b: Compiled, x: Compiled | None, accuracy: float) -> Compiled | None:
-        if x is not None:
-            return scaled_solve(b, x.log10_sizes()[:, 0], accuracy, MAX_RESTARTS)
-        least = grown(_first_sizes(N, d, b), b)
-        if x := scaled_solve(b, least, accuracy, FIRST_RESTARTS, is_start=True):
-            return x
-        # Where the chain diffuses, sweeps give far too little. An unscaled solve finds the large entries.
-        if (x := scaled_solve(b, np.where(least > -np.inf, least.max(), least), 1e-8, MAX_RESTARTS)) is None:
-            return None
-        sizes = x.log10_sizes()[:, 0]
-        start = np.where(sizes > sizes.max() - 6, np.maximum(sizes, least), least)
-        return scaled_solve(b, _first_sizes(N, d, b, start), accuracy, MAX_RESTARTS)
 
-    return solve
+def _krylov(A: Any, b: Floats, start: Floats, accuracy: float, steps: int, has_fallback: bool) -> Any:
+    """For a b of length 1. BiCGSTAB has the cheaper steps, and GCROT the surer."""
+    x, failed = linalg.bicgstab(A, b, start, rtol=accuracy, maxiter=steps // 2)
+    if failed <= 0 and np.linalg.norm(A @ x - b) < 0.01:
+        return x
+    if has_fallback:
+        return None
+    x, _ = linalg.gcrotmk(A, b, start, rtol=max(accuracy, 1e-10), maxiter=steps // 23, m=15, k=8)
+    return x if np.linalg.norm(A @ x - b) < 0.01 else None
+
+
+def _log2_sizes(x: Compiled) -> Floats:
+    return np.asarray(np.log2(np.abs(x.head[:, 0])) + x.exponent[:, 0])
 
 
 def _first_sizes(N: Any, d: Floats, b: Compiled, start: Floats | None = None) -> Floats:
-    """log₁₀ of what a few sweeps give. In logarithms they cost more, but never underflow."""
-    if start is None and (x := _swept(N, d, b.floats()[:, 0], np.zeros(len(d)), 10)).min() > 1e-280:
-        return np.log10(x)
-    logs = np.full(len(d), -np.inf) if start is None else start * np.log(10)
-    parts, reached, count = (np.log(N.data), np.log(d), b.log10_sizes()[:, 0] * np.log(10)), -1, 0
-    while reached < (reached := int(np.isfinite(logs).sum())) or count < 8:
-        sweep_logarithms(N.indptr, N.indices, *parts, logs)
+    """log₂ of what sweeps give until they reach no more states. With exponents they cost more, but never underflow."""
+    sizes = np.full(len(d), -np.inf) if start is None else start
+    exponents = np.where(sizes > -np.inf, sizes, 0).astype(np.int32)
+    x, right, reached, count = np.exp2(sizes - exponents), _parts(b), -1, 0
+    while reached < (reached := int(np.count_nonzero(x))) < len(d) or count < (2 if start is None else 8):
+        for upward in False, True:
+            wide_pass(*_rows(N), d, *right, x, exponents, upward)
         count += 1
-    return np.asarray(logs / np.log(10))
+    return np.asarray(np.log2(x) + exponents)
 
 
 @np.errstate(all="ignore")
 def frequent_state(rates: SparseMatrix) -> int:
     """One that is often entered, by a few sweeps; or by inverse iteration, if they do not settle and it is cheap."""
-    d, N, ones = rates.rounded.sum(axis=1), rates.T.rounded, np.ones(rates.n)
+    d, N, ones = rates.rounded.sum(axis=1), rates.rounded.T.tocsr(), np.ones(rates.n)
     d = np.where(d > 0, d, np.inf) * (1 + 1e-9)
-    x = ones / d
-    early, late = (np.nan_to_num(_swept(N, d, 1e-9 * ones, x, count) * d) for count in (10, 20))
+    system = _Scaled(N, d, -np.log2(d))
+    c, scale = np.ldexp(1e-9 / d, -system.exponents), np.ldexp(d, system.exponents)
+    state = system.swept(c, system.start, 10)
+    early = np.nan_to_num(system.y * scale)
+    system.swept(c, state, 20)
+    late = np.nan_to_num(system.y * scale)
     has_settled = late[early.argmax()] > late.max() / 2 and early[late.argmax()] > early.max() / 2
     if not has_settled and np.isfinite(d).all() and _widest_cut(N, 0) <= NARROW_CUT:
         visits = _factorised(N, d, None)(COMPILED.of(ones).T, None, 0)
-        late = late if visits is None else visits.log10_sizes()[:, 0] + np.log10(d)
+        late = late if visits is None else _log2_sizes(visits) + np.log2(d)
     return int(late.argmax())

@@ -1,67 +1,97 @@
-"""The loops of the sparse guessers. Importing this loads Numba."""
+"""The loops of the sparse guessers, for systems d∘x = b + Nx. Importing this loads Numba."""
 
-import math
 from typing import Any
 
 import numba
+import numpy as np
 
 from cwaudit.arithmetic import Floats
 from cwaudit.arithmetic.compiler import compiled_loop
 
-_INDICES, _NUMBERS = numba.int32[::1], numba.float64[::1]
+# Unsigned indices spare the test for a negative one.
+_INDICES, _EXPONENTS, _NUMBERS = numba.uint32[::1], numba.int32[::1], numba.float64[::1]
+_ROWS = _INDICES, _INDICES, _NUMBERS
+ZERO_ORDER = -(2**30)
 
 
-@compiled_loop(numba.void(_INDICES, _INDICES, _NUMBERS, _NUMBERS, _NUMBERS, _NUMBERS, numba.int64))
-def sweep(starts: Any, columns: Any, N: Floats, d: Floats, b: Floats, x: Floats, count: int) -> None:
-    """Symmetric Gauss–Seidel for d∘x = b + Nx."""
-    n = len(x)
-    for _ in range(count):
-        for place in range(2 * n):
-            i = place if place < n else 2 * n - 1 - place
-            total = b[i]
-            for p in range(starts[i], starts[i + 1]):
-                total += N[p] * x[columns[p]]
-            x[i] = total / d[i]
+@compiled_loop()
+def _power(exponent: int) -> float:
+    """2^exponent: 0 below the normal range, and the largest power above it."""
+    return float(np.int64((min(max(exponent, -1023), 1023) + 1023) << 52).view(np.float64))
 
 
-@compiled_loop(numba.void(_INDICES, _INDICES, _NUMBERS, _NUMBERS, _NUMBERS, numba.int32[::1], numba.boolean))
-def substitute(
-    starts: Any, columns: Any, T: Floats, d: Floats, x: Floats, exponents: Any, upward: bool
+@compiled_loop()
+def _order(x: float, exponent: int) -> int:
+    """⌊log₂|x|⌋ + exponent."""
+    return int((np.float64(x).view(np.int64) >> 52) & 2047) - 1023 + exponent if x != 0 else ZERO_ORDER
+
+
+@compiled_loop(numba.void(*_ROWS, _NUMBERS, _NUMBERS, _EXPONENTS, _NUMBERS, _EXPONENTS, numba.boolean))
+def wide_pass(
+    starts: Any,
+    columns: Any,
+    N: Floats,
+    d: Floats,
+    b: Floats,
+    b_exponents: Any,
+    x: Floats,
+    exponents: Any,
+    upward: bool,
 ) -> None:
-    """Divide x·2^exponents by a triangular matrix with the diagonal d, however small or large the result."""
+    """One pass of Gauss–Seidel on x·2^exponents, however small or large. It solves a triangular system from x = 0."""
     n = len(x)
     for place in range(n):
-        i = n - 1 - place if upward else place
-        total, exponent = x[i], exponents[i]
-        for p in range(starts[i], starts[i + 1]):
-            j = columns[p]
-            term = T[p] * x[j]
-            if j == i or term == 0:
-                continue
-            if exponents[j] == exponent:
-                total -= term
-            elif total == 0 or exponents[j] > exponent:
-                total, exponent = math.ldexp(total, exponent - exponents[j]) - term, exponents[j]
-            else:
-                total -= math.ldexp(term, exponents[j] - exponent)
+        i = np.uint64(n - 1 - place if upward else place)
+        first, last, top = starts[i], starts[i + np.uint64(1)], _order(b[i], b_exponents[i])
+        for p in range(first, last):
+            top = max(top, _order(N[p] * x[columns[p]], exponents[columns[p]]))
+        total = b[i] * _power(b_exponents[i] - top)
+        for p in range(first, last):
+            total += N[p] * x[columns[p]] * _power(exponents[columns[p]] - top)
         total /= d[i]
-        if total != 0 and not 2.0**-200 < abs(total) < 2.0**200:
-            shift = math.frexp(total)[1] // 128 * 128
-            total, exponent = math.ldexp(total, -shift), exponent + shift
-        x[i], exponents[i] = total, exponent
+        shift = _order(total, 0)
+        x[i], exponents[i] = (total * _power(-shift), top + shift) if total != 0 else (0.0, 0)
 
 
-@compiled_loop(numba.void(_INDICES, _INDICES, _NUMBERS, _NUMBERS, _NUMBERS, _NUMBERS))
-def sweep_logarithms(starts: Any, columns: Any, N: Floats, d: Floats, b: Floats, x: Floats) -> None:
-    """One `sweep`, with every number held by its logarithm."""
-    n = len(x)
+@compiled_loop(numba.void(*_ROWS, _NUMBERS, _NUMBERS, _EXPONENTS, *_ROWS, _NUMBERS))
+def split(
+    starts: Any,
+    columns: Any,
+    N: Floats,
+    d: Floats,
+    y: Floats,
+    exponents: Any,
+    ends: Any,
+    places: Any,
+    J: Floats,
+    Uy: Floats,
+) -> None:
+    """Fill `ends`, `places` and J with the rows that `sweep` reads, for the unknown y = x/2^exponents; and Uy.
+
+    They are those of L, and then those of U from the last to the first, where L + U is N/d in that scale. Columns
+    in which y is 0 are left out.
+    """
+    n, size = len(d), np.uint64(0)
     for place in range(2 * n):
-        i = place if place < n else 2 * n - 1 - place
-        top = b[i]
-        for p in range(starts[i], starts[i + 1]):
-            top = max(top, N[p] + x[columns[p]])
-        if top > -math.inf:
-            total = math.exp(b[i] - top)
-            for p in range(starts[i], starts[i + 1]):
-                total += math.exp(N[p] + x[columns[p]] - top)
-            x[i] = top + math.log(total) - d[i]
+        i, total = np.uint64(place if place < n else 2 * n - 1 - place), 0.0
+        for p in range(starts[i], starts[i + np.uint64(1)]):
+            j = columns[p]
+            if (j < i) == (place < n) and y[j] != 0:
+                shift = exponents[j] - exponents[i]
+                J[size], places[size] = N[p] / d[i] * _power(shift >> 1) * _power(shift - (shift >> 1)), j
+                total += J[size] * y[j]
+                size += np.uint64(1)
+        ends[place], Uy[i] = size, total
+
+
+@compiled_loop(numba.void(*_ROWS, _NUMBERS, _NUMBERS, _NUMBERS, numba.int64))
+def sweep(ends: Any, places: Any, J: Floats, c: Floats, y: Floats, Uy: Floats, count: int) -> None:
+    """Symmetric Gauss–Seidel for y = c + Ly + Uy, from the given Uy. Each pass leaves its sums for the next."""
+    n = len(y)
+    for _ in range(count):
+        first = np.uint32(0)
+        for place in range(2 * n):
+            i, total = np.uint64(place if place < n else 2 * n - 1 - place), 0.0
+            for p in range(first, ends[place]):
+                total += J[p] * y[places[p]]
+            y[i], Uy[i], first = c[i] + Uy[i] + total, total, ends[place]

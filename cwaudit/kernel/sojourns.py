@@ -75,7 +75,7 @@ def gained(e: Evaluation[M], stay: Sojourn, gains: Gains, *, transposed: bool = 
     if not nonzero(B)[stay.states].any():
         return zeros(e.kind, *B.shape)
     with suppress(Undecided):
-        return _bracketed(e, stay, gains, transposed)
+        return _bracketed(e, stay, gains, B, transposed)
 
     def eliminated(most_entries: float) -> M:
         X = eliminate(stay.N, stay.exits(e.kind), B[stay.states, :], transposed, most_entries)
@@ -95,26 +95,26 @@ def _is_for_sparse_guesses(e: Evaluation[M], stay: Sojourn) -> bool:
 
 
 def _bracketed(
-    e: Evaluation[M], stay: Sojourn, gains: Gains, transposed: bool, is_last_try: bool = False
+    e: Evaluation[M], stay: Sojourn, gains: Gains, B: M, transposed: bool, is_last_try: bool = False
 ) -> M:
+    """What `gained` gives, as a least solution. B must be the `gains` in the arithmetic of e."""
     N, states = stay.N.T if transposed else stay.N, stay.states
-
     whole = cache(stay.N.dense)
 
     def dense(kind: M) -> Linear[M]:
         rates, w = like(kind, whole()), stay.exits(kind)
         inverse = cache(lambda: gth(rates, w, identity(rates, N.n), transposed=transposed))
-        B, pull = gains(kind)[states, :], rowsums(rates) + w
-        return Linear(B, rates.T if transposed else rates, pull, lambda B: inverse() @ B)
+        right, pull = gains(kind)[states, :], rowsums(rates) + w
+        return Linear(right, rates.T if transposed else rates, pull, lambda X: inverse() @ X)
 
     if _is_for_sparse_guesses(e, stay):
         # Its arithmetic has one precision, so the equation is built once. The guesser needs no more than that.
-        equation: Any = Linear(gains(e.kind)[states, :], N, stay.outflow(e.kind), lambda B: B)
+        equation: Any = Linear(B[states, :], N, stay.outflow(e.kind), lambda X: X)
         unknown: LeastSolution = SparseSolution(
             lambda kind: equation, nonzero(equation.B), is_last_try=is_last_try
         )
     elif graphs.is_dense(N):
-        support = graphs.product(graphs.reachability(N.pattern()), nonzero(gains(e.kind))[states])
+        support = graphs.product(graphs.reachability(N.pattern()), nonzero(B)[states])
         unknown = LeastSolution(dense, support)
     else:
         raise Undecided("the sparse method works only in doubles")
@@ -144,7 +144,7 @@ def _by_renewal(
     pins = np.unique(np.flatnonzero(stay.states)[e.choose(choice)])
     is_last_try = isinstance(choice, Wells)
     if not (k := len(pins)):
-        return _bracketed(e, stay, gains, transposed, is_last_try)
+        return _bracketed(e, stay, gains, gains(e.kind), transposed, is_last_try)
     is_pin = np.arange(n)[:, None] == pins
     between = Sojourn(stay.rates, stay.states & ~is_pin.any(axis=1))
 
@@ -155,8 +155,9 @@ def _by_renewal(
         to_pins = rates @ like(kind, is_pin * 1.0)
         return block([[to_pins, gains(kind)] if transposed else [to_pins, gains(kind), leaving(kind)]])
 
-    before = _bracketed(e, between, parts, transposed, is_last_try)
-    cycle = (parts(e.kind) + rates @ before)[pins, :]
+    B = parts(e.kind)
+    before = _bracketed(e, between, parts, B, transposed, is_last_try)
+    cycle = (B + rates @ before)[pins, :]
     if transposed:
         out = leaving(e.kind)
         jumps, exits, gain_columns = cycle[:, :k].T, out[pins, :] + before[:, :k].T @ out, slice(k, None)

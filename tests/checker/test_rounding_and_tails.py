@@ -66,6 +66,19 @@ def test_a_product_with_few_digits_of_its_width_holds_both_ends(digits, guard, k
 
 
 @pytest.mark.usefixtures("all_rough")
+def test_a_rough_product_counts_the_digits_that_it_cuts_off():
+    x = constant(Machine(20, None, 1), 1 + F(1, 10**19))
+    assert_holds(x @ x, np.array([[(1 + F(1, 10**19)) ** 2]]))
+
+
+@pytest.mark.usefixtures("all_rough")
+def test_factors_that_share_one_side_are_kept_apart():
+    one, two, three = (constant(Machine(9, None), k) for k in (1, 2, 3))
+    assert ends(spanning(one, two) @ spanning(one, three)) == (1, 6)
+    assert ends(spanning(one, three) @ spanning(two, three)) == (2, 9)
+
+
+@pytest.mark.usefixtures("all_rough")
 def test_a_rough_product_is_hardly_wider_than_a_sharp_one():
     def width(guard):
         chance, m = random.Random(0), Machine(30, None, guard)
@@ -135,6 +148,11 @@ def test_the_exponential_follows_every_path_and_waits_until_its_terms_fall(guard
     found = m.exp(constant(m, np.eye(4, k=1) / 2**40), constant(m, [[0], [0], [0], [1]]))
     assert found.upper[0][0] >= F(1, 6 * 2**120)
     assert m.exponential(constant(m, 60), constant(m, 1)).terms + 1 >= 2 * 60
+
+
+def test_a_term_of_the_exponential_is_divided_outward():
+    third = checker.divided(checker.Pair([[Decimal(1)]], [[Decimal(1)]]), 3, 2)
+    assert third == ([[Decimal("0.33")]], [[Decimal("0.34")]])
 
 
 @pytest.mark.parametrize("is_upper", [False, True])

@@ -184,7 +184,7 @@ def test_of_too_many_shallow_wells_one_pins_a_factorisation(monkeypatch, limit, 
     """Six wells and a rare exit, as if on a wide graph where Krylov steps fail."""
     monkeypatch.setattr(wells, limit, value)
     monkeypatch.setattr(sparse_guesses, "NARROW_CUT", 0)
-    monkeypatch.setattr(sparse_guesses, "_krylov", lambda N, d: lambda *_: None)
+    monkeypatch.setattr(sparse_guesses, "_Iterative", lambda *_: lambda *_: None)
     forbid_elimination(monkeypatch)
     search, found = wells.pins, []
     monkeypatch.setattr(wells, "pins", lambda *given: found.append(search(*given)) or found[-1])
@@ -218,10 +218,10 @@ def test_any_pins_give_the_right_answer(monkeypatch, pins):
     inverse = np.array([[Fraction(int(x.p), int(x.q)) for x in row] for row in A.inv().tolist()])
     cycle = np.append(inverse[0], 1)
 
-    def only_on_the_last_try(e, stay, gains, transposed, is_last_try=False):
+    def only_on_the_last_try(e, stay, gains, B, transposed, is_last_try=False):
         if not is_last_try:
             raise Undecided("as if ill conditioned")
-        return bracketed(e, stay, gains, transposed, is_last_try)
+        return bracketed(e, stay, gains, B, transposed, is_last_try)
 
     monkeypatch.setattr(sojourns, "_bracketed", only_on_the_last_try)
     monkeypatch.setattr(wells, "pins", lambda *_: np.array(pins, dtype=int))
@@ -487,7 +487,7 @@ def test_krylov_steps_alone_solve_a_chain_that_diffuses_or_underflows(monkeypatc
     for name, value in {
         "guess.sparse.NARROW_CUT": 0,
         "guess.sparse.WIDEST_CUT": 0,
-        "guess.sparse.FIRST_RESTARTS": 1,
+        "guess.sparse.FIRST_STEPS": 23,
     }.items():
         monkeypatch.setattr(f"cwaudit.{name}", value)
     forbid_elimination(monkeypatch)

@@ -194,8 +194,11 @@ class System:
         self.earned = None if is_hitting else by_sign(np.ones(chain.n) if reward is None else reward)
 
     def gains(self, kind: M) -> M:
-        """The columns of what is gained in a unit of time, with a row for every state."""
-        return self.rates @ indicator(kind, self.certain) if self.earned is None else like(kind, self.earned)
+        """The columns of what is gained in a unit of time. Each state has a row, of which only the stay's count."""
+        if self.earned is not None:
+            return like(kind, self.earned)
+        rates = self.rates
+        return rates.where(self.stay.states[rates.rows] & self.certain[rates.columns]) @ ones(kind, rates.n)
 
     def completed(self, x: M) -> M:
         """The quantity's row, from the solution on the sojourn's states."""
