@@ -153,7 +153,7 @@ def recheck(certificate: Json, verified: str | None = None) -> list[str]:
         "Its row sums are implied: entries off the diagonal are exact, and determine the diagonal."
         if model.row_sums == "implied" or model.listed
         else "Its row sums are literal: every entry is exact as given, the diagonal included.",
-        *division_words(model, any(claim.axes[name] == "at" for name in claim.names)),
+        *division_words(model, [claim.axes[name] for name in claim.names]),
         *question_words(model),
         *proved,
         *verified_words(verified),

@@ -66,15 +66,23 @@ def rows_without_room(model: Model) -> set[int]:
     return {i for i, x in enumerate(model.matrix("P").row_sums()) if least < x != 1}
 
 
-def division_words(model: Model, is_at_a_time: bool) -> list[str]:
+def division_words(model: Model, axes: Collection[str | None]) -> list[str]:
+    """`axes` are those of the claim's quantities."""
     if rows := [i for i, x in enumerate(model.arrays.get("divided", ())) if x]:
         return [f"But {len(rows)} of the rows, from row {rows[0]} on, are divided by their sums instead."]
-    if is_at_a_time and (rows := sorted(rows_without_room(model))):
-        return [
+    words = []
+    if "at" in axes and (rows := sorted(rows_without_room(model))):
+        words.append(
             f"But for the law at a time {len(rows)} of the rows, from row {rows[0]} on, have no diagonal and are "
             "divided by their sums, which leave less than 2^-40 of 1."
-        ]
-    return []
+        )
+    leaving = model.matrix("P").off_diagonal().row_sums() if "P" in model.arrays and {*axes} - {"at"} else []
+    if rows := [i for i, x in enumerate(leaving) if x > 1]:
+        words.append(
+            f"But in {len(rows)} of the rows, from row {rows[0]} on, the chances to leave sum to more than 1. So P is "
+            "no chain's matrix, and what has no time is claimed of the generator P - I."
+        )
+    return words
 
 
 def question_words(model: Model) -> list[str]:
@@ -354,11 +362,9 @@ class ChainBuilder(Builder):
 
     def stopped(self, times: Sequence[Fraction], *, has_hit: bool) -> Bounds:
         """Before the time `between` the target does not count, and any state of `avoid` is a miss."""
-        (since,), start, missed = (
-            self.model.arrays.get("between", [ZERO]),
-            self.start,
-            filled(self.m, 1, 1, 0),
-        )
+        (since,) = self.model.arrays.get("between", [ZERO])
+        start = self.start
+        missed = filled(self.m, 1, 1, 0)
         require(0 <= since <= min(times), "the interval of time is empty, or starts before 0")
         if since:
             allowed = self.every - (self.states("avoid") if "avoid" in self.model.arrays else set())
@@ -418,10 +424,8 @@ class PhaseBuilder(Queue):
             "the time may never end",
         )
         rate = power_of_two(max(A.outflow()))
-        P, empty = (
-            m.constant(A + Matrix.diagonal([rate] * n), [rate] * n),
-            as_column(m, [1 - sum(alpha, ZERO)]),
-        )
+        P = m.constant(A + Matrix.diagonal([rate] * n), [rate] * n)
+        empty = as_column(m, [1 - sum(alpha, ZERO)])
         return ExponentialLaw(empty, as_column(m, alpha).T, P, rate, as_column(m, exits))
 
     @quantity("at")

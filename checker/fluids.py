@@ -247,10 +247,8 @@ class RiccatiBuilder(Builder):
     def solution(self, sign: int) -> Bounds:
         T, c = self.model.riccati_queue(self.vector)
         c = [sign * x for x in c]
-        rows, columns = (
-            as_column(self.m, [x for x in c if x > 0]),
-            as_column(self.m, [-x for x in c if x < 0]),
-        )
+        rows = as_column(self.m, [x for x in c if x > 0])
+        columns = as_column(self.m, [-x for x in c if x < 0])
         return Bounds.of_matrix(returns_from_above(self.m, T, c) * rows / columns.T)
 
     @quantity()

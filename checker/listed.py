@@ -179,14 +179,10 @@ class ListedBuilder(ChainBuilder):
         law, edges = self.start, [row if i in moving else [] for i, row in enumerate(self.edges)]
         reached = searched(edges, [i for i, x in enumerate(self.given("initial")) if x], set())
         (P, speed), top = self.uniformised(moving, reached), self.indicator(set(reached)).T
-        top, kind = (
-            top if gains is None else top @ gains,
-            SingleStep if self.model.time == "discrete" else PoissonMixture,
-        )
-        mixtures, earlier = (
-            [kind(speed * t, top, speed if is_summed else None) for t in times],
-            top * Fraction(0),
-        )
+        top = top if gains is None else top @ gains
+        kind = SingleStep if self.model.time == "discrete" else PoissonMixture
+        mixtures = [kind(speed * t, top, speed if is_summed else None) for t in times]
+        earlier = top * Fraction(0)
         cost = self.n + sum(len(edges[i]) for i in reached) + len(times) * (top.shape[1] + 500)
         for k in range(MAX_LISTED_STEPPING):
             steps = max(k, ceil(speed * max(times)))
@@ -254,10 +250,8 @@ class PoissonMixture(SingleStep):
         self.weight *= mean / k
         if k > mean and k % 8 == 0:
             rest = self.weight / (1 - mean / (k + 1))
-            tail, share = (
-                rest @ self.top * ((k + mean) / self.speed if self.speed else ONE),
-                SPARED_DIGITS - m.digits,
-            )
+            tail = rest @ self.top * ((k + mean) / self.speed if self.speed else ONE)
+            share = SPARED_DIGITS - m.digits
             is_small = everywhere(
                 lambda x, y: x <= m.rounding[0].scaleb(y, share), tail.upper, self.total.lower
             )

@@ -285,10 +285,8 @@ def hashed_array(name: str, shape: Shape, entries: list[Fraction]) -> Iterator[b
     distinct = {id(x): x for x in entries}
     kind, encoded = "f64", {key: double_bytes(x) for key, x in distinct.items()}
     if not all(encoded.values()):
-        kind, encoded = (
-            "q",
-            {key: f"{x.numerator:x}/{x.denominator:x}\n".encode() for key, x in distinct.items()},
-        )
+        kind = "q"
+        encoded = {key: f"{x.numerator:x}/{x.denominator:x}\n".encode() for key, x in distinct.items()}
     yield f"{name} {'x'.join(map(str, shape))} {kind}\n".encode()
     yield from (encoded[id(x)] for x in entries)
 

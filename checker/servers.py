@@ -160,16 +160,12 @@ class ServersBuilder(Delays):
         Without weights, that is because the flows across each level balance. With them, f = ρ⁻ᵏ times the weights of
         the arrivals' phase and of every server's has Qf ≤ −pull·f above the cut. So the mean of f there is at most
         what flows in, over the pull."""
-        servers, impatience, (start, phases) = (
-            self.count("servers"),
-            self.number("abandon_rate"),
-            self.service,
-        )
+        servers = self.count("servers")
+        impatience = self.number("abandon_rate")
+        start, phases = self.service
         D1, S0, n = self.model.rates("D1"), self.S, len(start)
-        D0, S1 = (
-            self.model.generator("D0", D1),
-            Matrix.of([x * y for x in phases.through for y in start], n, n),
-        )
+        D0 = self.model.generator("D0", D1)
+        S1 = Matrix.of([x * y for x in phases.through for y in start], n, n)
         hint = self.m.hint("cut", [D0, D1, S0, S1], servers, impatience)
         top, peak = whole_number(hint, "level", servers, MAX_LEVELS), max(D1.row_sums())
         leaving = (top + 1 - servers) * impatience
@@ -255,10 +251,8 @@ class ServersBuilder(Delays):
             rates = Matrix.of(D1.row_sums(), D1.width, 1)
             by_crew = m.constant(exact_kronecker(rates, unit(self.restarting.width)))
             rows = [(law.row(k) @ by_crew).T for k in levels]
-        rows, at_once = (
-            [*rows, self.arrivals(law, law.top + 1)],
-            self.arrivals(law, 0, min(levels.start, law.top)),
-        )
+        rows = [*rows, self.arrivals(law, law.top + 1)]
+        at_once = self.arrivals(law, 0, min(levels.start, law.top))
         if must_wait:
             return at_once, stacked(rows).T
         return filled(m, 1, 1, 0), stacked([*rows, as_column(m, self.service[0]) * at_once]).T
@@ -266,11 +260,9 @@ class ServersBuilder(Delays):
     def delay_without_limits(self, must_wait: bool) -> Law:
         """While all are busy the servers work as one MAP, and the wait is a sojourn in MAP/MAP/1."""
         m, (law,), servers = self.m, self.sides, self.count("servers")
-        (first, phases), (down, _, up), (G, blocks, d) = (
-            self.service,
-            self.blocks_at(servers + 1),
-            self.passages,
-        )
+        first, phases = self.service
+        down, _, up = self.blocks_at(servers + 1)
+        G, blocks, d = self.passages
         R_hat, n = series_on(horner_sums(blocks, G)[0], m.constant(up, d)), up.width
         moves = exact_kronecker(unit(self.model.shapes["D1"][0]), self.moving(servers))
         outflow = [a + b for a, b in zip(moves.row_sums(), down.row_sums(), strict=True)]
@@ -282,10 +274,8 @@ class ServersBuilder(Delays):
         at_once, start = self.arrivals(law, 0, servers), law.row(servers) @ m.constant(up)
         if must_wait:
             return ExponentialLaw(at_once, start, P, rate, closing)
-        served, onward = (
-            m.constant(S + Matrix.diagonal([rate] * S.width), [rate] * S.width),
-            as_column(m, first).T,
-        )
+        served = m.constant(S + Matrix.diagonal([rate] * S.width), [rate] * S.width)
+        onward = as_column(m, first).T
         whole = from_blocks([[P, closing @ onward / rate], [filled(m, S.width, n, 0), served]])
         start = from_blocks([[start, at_once @ onward]])
         return ExponentialLaw(
@@ -299,10 +289,8 @@ class ServersBuilder(Delays):
         return self.blocks_at(self.count("servers") + 1)
 
     def figure(self, name: str) -> Box:
-        servers, endings = (
-            self.count("servers"),
-            [(i, None, x) for i, x in enumerate(self.service[1].through)],
-        )
+        servers = self.count("servers")
+        endings = [(i, None, x) for i, x in enumerate(self.service[1].through)]
         if name == "wait_probability":
             return self.quotient(lambda law: self.admitted(law, servers), self.admitted)
 

@@ -116,10 +116,8 @@ class StageBound(Law):
         for shift in (2**bit for bit in range(last.bit_length())):
             weights *= from_blocks([[filled(self.m, 1, shift), columns_of(weights, range(last + 1 - shift))]])
         # The later weights fall faster than a geometric series.
-        rest, found = (
-            columns_of(weights, [last]) * (mean / (last + 1 - mean)),
-            weights @ stacked(self.left[: last + 1]),
-        )
+        rest = columns_of(weights, [last]) * (mean / (last + 1 - mean))
+        found = weights @ stacked(self.left[: last + 1])
         if self.is_upper:
             return (found + rest * self.left[last]) / row_totals(weights)
         return found / (row_totals(weights) + rest)

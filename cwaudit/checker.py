@@ -706,10 +706,8 @@ def hashed_array(name: str, shape: Shape, entries: list[Fraction]) -> Iterator[b
     distinct = {id(x): x for x in entries}
     kind, encoded = "f64", {key: double_bytes(x) for key, x in distinct.items()}
     if not all(encoded.values()):
-        kind, encoded = (
-            "q",
-            {key: f"{x.numerator:x}/{x.denominator:x}\n".encode() for key, x in distinct.items()},
-        )
+        kind = "q"
+        encoded = {key: f"{x.numerator:x}/{x.denominator:x}\n".encode() for key, x in distinct.items()}
     yield f"{name} {'x'.join(map(str, shape))} {kind}\n".encode()
     yield from (encoded[id(x)] for x in entries)
 
@@ -2295,10 +2293,8 @@ class StageBound(Law):
         for shift in (2**bit for bit in range(last.bit_length())):
             weights *= from_blocks([[filled(self.m, 1, shift), columns_of(weights, range(last + 1 - shift))]])
         # The later weights fall faster than a geometric series.
-        rest, found = (
-            columns_of(weights, [last]) * (mean / (last + 1 - mean)),
-            weights @ stacked(self.left[: last + 1]),
-        )
+        rest = columns_of(weights, [last]) * (mean / (last + 1 - mean))
+        found = weights @ stacked(self.left[: last + 1])
         if self.is_upper:
             return (found + rest * self.left[last]) / row_totals(weights)
         return found / (row_totals(weights) + rest)
@@ -2765,15 +2761,23 @@ def rows_without_room(model: Model) -> set[int]:
     return {i for i, x in enumerate(model.matrix("P").row_sums()) if least < x != 1}
 
 
-def division_words(model: Model, is_at_a_time: bool) -> list[str]:
+def division_words(model: Model, axes: Collection[str | None]) -> list[str]:
+    """`axes` are those of the claim's quantities."""
     if rows := [i for i, x in enumerate(model.arrays.get("divided", ())) if x]:
         return [f"But {len(rows)} of the rows, from row {rows[0]} on, are divided by their sums instead."]
-    if is_at_a_time and (rows := sorted(rows_without_room(model))):
-        return [
+    words = []
+    if "at" in axes and (rows := sorted(rows_without_room(model))):
+        words.append(
             f"But for the law at a time {len(rows)} of the rows, from row {rows[0]} on, have no diagonal and are "
             "divided by their sums, which leave less than 2^-40 of 1."
-        ]
-    return []
+        )
+    leaving = model.matrix("P").off_diagonal().row_sums() if "P" in model.arrays and {*axes} - {"at"} else []
+    if rows := [i for i, x in enumerate(leaving) if x > 1]:
+        words.append(
+            f"But in {len(rows)} of the rows, from row {rows[0]} on, the chances to leave sum to more than 1. So P is "
+            "no chain's matrix, and what has no time is claimed of the generator P - I."
+        )
+    return words
 
 
 def question_words(model: Model) -> list[str]:
@@ -3053,11 +3057,9 @@ class ChainBuilder(Builder):
 
     def stopped(self, times: Sequence[Fraction], *, has_hit: bool) -> Bounds:
         """Before the time `between` the target does not count, and any state of `avoid` is a miss."""
-        (since,), start, missed = (
-            self.model.arrays.get("between", [ZERO]),
-            self.start,
-            filled(self.m, 1, 1, 0),
-        )
+        (since,) = self.model.arrays.get("between", [ZERO])
+        start = self.start
+        missed = filled(self.m, 1, 1, 0)
         require(0 <= since <= min(times), "the interval of time is empty, or starts before 0")
         if since:
             allowed = self.every - (self.states("avoid") if "avoid" in self.model.arrays else set())
@@ -3117,10 +3119,8 @@ class PhaseBuilder(Queue):
             "the time may never end",
         )
         rate = power_of_two(max(A.outflow()))
-        P, empty = (
-            m.constant(A + Matrix.diagonal([rate] * n), [rate] * n),
-            as_column(m, [1 - sum(alpha, ZERO)]),
-        )
+        P = m.constant(A + Matrix.diagonal([rate] * n), [rate] * n)
+        empty = as_column(m, [1 - sum(alpha, ZERO)])
         return ExponentialLaw(empty, as_column(m, alpha).T, P, rate, as_column(m, exits))
 
     @quantity("at")
@@ -3311,14 +3311,10 @@ class ListedBuilder(ChainBuilder):
         law, edges = self.start, [row if i in moving else [] for i, row in enumerate(self.edges)]
         reached = searched(edges, [i for i, x in enumerate(self.given("initial")) if x], set())
         (P, speed), top = self.uniformised(moving, reached), self.indicator(set(reached)).T
-        top, kind = (
-            top if gains is None else top @ gains,
-            SingleStep if self.model.time == "discrete" else PoissonMixture,
-        )
-        mixtures, earlier = (
-            [kind(speed * t, top, speed if is_summed else None) for t in times],
-            top * Fraction(0),
-        )
+        top = top if gains is None else top @ gains
+        kind = SingleStep if self.model.time == "discrete" else PoissonMixture
+        mixtures = [kind(speed * t, top, speed if is_summed else None) for t in times]
+        earlier = top * Fraction(0)
         cost = self.n + sum(len(edges[i]) for i in reached) + len(times) * (top.shape[1] + 500)
         for k in range(MAX_LISTED_STEPPING):
             steps = max(k, ceil(speed * max(times)))
@@ -3386,10 +3382,8 @@ class PoissonMixture(SingleStep):
         self.weight *= mean / k
         if k > mean and k % 8 == 0:
             rest = self.weight / (1 - mean / (k + 1))
-            tail, share = (
-                rest @ self.top * ((k + mean) / self.speed if self.speed else ONE),
-                SPARED_DIGITS - m.digits,
-            )
+            tail = rest @ self.top * ((k + mean) / self.speed if self.speed else ONE)
+            share = SPARED_DIGITS - m.digits
             is_small = everywhere(
                 lambda x, y: x <= m.rounding[0].scaleb(y, share), tail.upper, self.total.lower
             )
@@ -3958,16 +3952,12 @@ class ServersBuilder(Delays):
         Without weights, that is because the flows across each level balance. With them, f = ρ⁻ᵏ times the weights of
         the arrivals' phase and of every server's has Qf ≤ −pull·f above the cut. So the mean of f there is at most
         what flows in, over the pull."""
-        servers, impatience, (start, phases) = (
-            self.count("servers"),
-            self.number("abandon_rate"),
-            self.service,
-        )
+        servers = self.count("servers")
+        impatience = self.number("abandon_rate")
+        start, phases = self.service
         D1, S0, n = self.model.rates("D1"), self.S, len(start)
-        D0, S1 = (
-            self.model.generator("D0", D1),
-            Matrix.of([x * y for x in phases.through for y in start], n, n),
-        )
+        D0 = self.model.generator("D0", D1)
+        S1 = Matrix.of([x * y for x in phases.through for y in start], n, n)
         hint = self.m.hint("cut", [D0, D1, S0, S1], servers, impatience)
         top, peak = whole_number(hint, "level", servers, MAX_LEVELS), max(D1.row_sums())
         leaving = (top + 1 - servers) * impatience
@@ -4053,10 +4043,8 @@ class ServersBuilder(Delays):
             rates = Matrix.of(D1.row_sums(), D1.width, 1)
             by_crew = m.constant(exact_kronecker(rates, unit(self.restarting.width)))
             rows = [(law.row(k) @ by_crew).T for k in levels]
-        rows, at_once = (
-            [*rows, self.arrivals(law, law.top + 1)],
-            self.arrivals(law, 0, min(levels.start, law.top)),
-        )
+        rows = [*rows, self.arrivals(law, law.top + 1)]
+        at_once = self.arrivals(law, 0, min(levels.start, law.top))
         if must_wait:
             return at_once, stacked(rows).T
         return filled(m, 1, 1, 0), stacked([*rows, as_column(m, self.service[0]) * at_once]).T
@@ -4064,11 +4052,9 @@ class ServersBuilder(Delays):
     def delay_without_limits(self, must_wait: bool) -> Law:
         """While all are busy the servers work as one MAP, and the wait is a sojourn in MAP/MAP/1."""
         m, (law,), servers = self.m, self.sides, self.count("servers")
-        (first, phases), (down, _, up), (G, blocks, d) = (
-            self.service,
-            self.blocks_at(servers + 1),
-            self.passages,
-        )
+        first, phases = self.service
+        down, _, up = self.blocks_at(servers + 1)
+        G, blocks, d = self.passages
         R_hat, n = series_on(horner_sums(blocks, G)[0], m.constant(up, d)), up.width
         moves = exact_kronecker(unit(self.model.shapes["D1"][0]), self.moving(servers))
         outflow = [a + b for a, b in zip(moves.row_sums(), down.row_sums(), strict=True)]
@@ -4080,10 +4066,8 @@ class ServersBuilder(Delays):
         at_once, start = self.arrivals(law, 0, servers), law.row(servers) @ m.constant(up)
         if must_wait:
             return ExponentialLaw(at_once, start, P, rate, closing)
-        served, onward = (
-            m.constant(S + Matrix.diagonal([rate] * S.width), [rate] * S.width),
-            as_column(m, first).T,
-        )
+        served = m.constant(S + Matrix.diagonal([rate] * S.width), [rate] * S.width)
+        onward = as_column(m, first).T
         whole = from_blocks([[P, closing @ onward / rate], [filled(m, S.width, n, 0), served]])
         start = from_blocks([[start, at_once @ onward]])
         return ExponentialLaw(
@@ -4097,10 +4081,8 @@ class ServersBuilder(Delays):
         return self.blocks_at(self.count("servers") + 1)
 
     def figure(self, name: str) -> Box:
-        servers, endings = (
-            self.count("servers"),
-            [(i, None, x) for i, x in enumerate(self.service[1].through)],
-        )
+        servers = self.count("servers")
+        endings = [(i, None, x) for i, x in enumerate(self.service[1].through)]
         if name == "wait_probability":
             return self.quotient(lambda law: self.admitted(law, servers), self.admitted)
 
@@ -4361,10 +4343,8 @@ class RiccatiBuilder(Builder):
     def solution(self, sign: int) -> Bounds:
         T, c = self.model.riccati_queue(self.vector)
         c = [sign * x for x in c]
-        rows, columns = (
-            as_column(self.m, [x for x in c if x > 0]),
-            as_column(self.m, [-x for x in c if x < 0]),
-        )
+        rows = as_column(self.m, [x for x in c if x > 0])
+        columns = as_column(self.m, [-x for x in c if x < 0])
         return Bounds.of_matrix(returns_from_above(self.m, T, c) * rows / columns.T)
 
     @quantity()
@@ -5183,7 +5163,7 @@ def recheck(certificate: Json, verified: str | None = None) -> list[str]:
         "Its row sums are implied: entries off the diagonal are exact, and determine the diagonal."
         if model.row_sums == "implied" or model.listed
         else "Its row sums are literal: every entry is exact as given, the diagonal included.",
-        *division_words(model, any(claim.axes[name] == "at" for name in claim.names)),
+        *division_words(model, [claim.axes[name] for name in claim.names]),
         *question_words(model),
         *proved,
         *verified_words(verified),

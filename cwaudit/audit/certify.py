@@ -12,7 +12,7 @@ from cwaudit.audit.measure import Measurement, solve_to
 from cwaudit.audit.prover import Attempt, Prover, measured_part
 from cwaudit.checker import Json
 from cwaudit.document.verdict import overall
-from cwaudit.families.certificate import is_certifiable, model_part, number, statement_for, why_uncertifiable
+from cwaudit.families.certificate import is_certifiable, model_part, number, statements_for, why_uncertifiable
 from cwaudit.kernel.quantity import Request
 from cwaudit.kernel.verdict import FAIL, PASS, UNDECIDED, Tolerance
 
@@ -36,12 +36,14 @@ def certificate(audit: Audit, reading: Json) -> Certificate:
         raise Undecided("no quantity was enclosed")
     wanted = wanted or {first: solve_to(problem, first, Request(), digits)[0]}
     undecided = [name for name, verdict in audit.verdicts.items() if verdict == UNDECIDED]
-    model = model_part(statement_for(problem, wanted, digits))
-    try:
-        prover = Prover(problem, checker.read_model(model), digits, undecided)
-    except checker.Malformed as objection:
-        raise Undecided(f"the checker did not accept it ({objection})") from None
-    if not (best := prover.best_attempt(wanted)).claims:
+    for statement in statements_for(problem, wanted, digits):
+        try:
+            prover = Prover(problem, checker.read_model(model := model_part(statement)), digits, undecided)
+        except checker.Malformed as objection:
+            raise Undecided(f"the checker did not accept it ({objection})") from None
+        if not (best := prover.best_attempt(wanted)).refused and not best.loose - best.hopeless:
+            break
+    if not best.claims:
         name, reason = next(iter(best.refused.items()))
         raise Undecided(f"the checker did not accept it ({name}: {reason})")
 
@@ -85,10 +87,8 @@ def certificate(audit: Audit, reading: Json) -> Certificate:
 
 
 def _about_errors(audit: Audit, measured: Mapping[str, Measurement], best: Attempt) -> Json:
-    tolerance, errors = (
-        next(iter(measured.values())).tolerance,
-        {name: best.claims[name] for name in measured},
-    )
+    tolerance = next(iter(measured.values())).tolerance
+    errors = {name: best.claims[name] for name in measured}
     judged = [name for name in measured if name in audit.verdicts]
     verdict = overall(verdict_of(errors[name], tolerance) for name in judged)
     # A pass must not be claimed around a quantity that the certificate leaves out, and that did not pass.

@@ -17,7 +17,7 @@ from cwaudit.arithmetic.exact import compact, rationals
 from cwaudit.arithmetic.objects import each
 from cwaudit.arithmetic.sparse import SparseMatrix
 from cwaudit.arithmetic.tabulated import Tabulated, distinct
-from cwaudit.checker import BUILDERS, Box, Json, Law, Matrix
+from cwaudit.checker import BUILDERS, Json, Law, Matrix
 from cwaudit.families.chain.reading import MAX_STATED_WHOLE
 from cwaudit.families.fluid.equation import return_equation
 from cwaudit.families.fluid.model import FluidQueue
@@ -28,12 +28,13 @@ from cwaudit.families.mg1.model import Mg1
 from cwaudit.families.mmbm.model import Motion
 from cwaudit.families.problem import Problem
 from cwaudit.families.servers.cut import Rates, cut_off
-from cwaudit.guess import listed
 from cwaudit.guess.brackets import brackets
 from cwaudit.guess.doubling import TooCoarse
 from cwaudit.guess.hints import LinearHints, bits_of
+from cwaudit.guess.listed import ListedHints
 from cwaudit.guess.solvers import solver
 from cwaudit.kernel.bracket import LeastSolution
+from cwaudit.kernel.evolution import SQUARED_STATES
 from cwaudit.kernel.graphs import is_dense
 from cwaudit.kernel.phases import Generator, poisson_solution
 from cwaudit.models.statement import Statement
@@ -103,18 +104,25 @@ def _transitions(A: SparseMatrix) -> Json:
     return {"n": A.n, "from": A.rows.tolist(), "to": A.columns.tolist(), "rate": numbers(A.values)}
 
 
-def statement_for(problem: Problem, wanted: Collection[str], digits: int) -> Statement:
-    """A large matrix that is mostly zeros is stated as a list, with the same hash, if that can prove what is wanted."""
+def statements_for(problem: Problem, wanted: Collection[str], digits: int) -> list[Statement]:
+    """The ways to state the model, to be tried in turn. All have its hash.
+
+    A matrix that is mostly zeros is stated as a list, if that can prove what is wanted. A small one only for its laws
+    at a time, whose steps are then repeated; if those are too many, its whole matrix is squared.
+    """
     statement = problem.statement
-    if problem.family != "chain" or problem.n <= MAX_STATED_WHOLE or is_dense(problem.model.rates):
-        return statement
+    if problem.family != "chain" or problem.n <= SQUARED_STATES or is_dense(problem.model.rates):
+        return [statement]
     matrix = statement.arrays[name := "P" if problem.model.is_discrete else "Q"]
     needs_matrix = (
         digits > LISTED_DIGITS or OF_WHOLE_MATRIX.intersection(wanted) or "between" in statement.arrays
     )
     if isinstance(matrix, SparseMatrix) or statement.literal or needs_matrix:
-        return statement
-    return replace(statement, arrays={**statement.arrays, name: SparseMatrix.from_dense(matrix)})
+        return [statement]
+    listed = replace(statement, arrays={**statement.arrays, name: SparseMatrix.from_dense(matrix)})
+    if problem.n > MAX_STATED_WHOLE:
+        return [listed]
+    return [listed, statement] if any(problem.quantities[x].needs for x in wanted) else [statement]
 
 
 def _exact(A: Matrix) -> Exact:
@@ -147,13 +155,9 @@ def _chain(blocks: Sequence[Matrix]) -> Mg1:
 
 
 @dataclass
-class Hints(LinearHints):
+class Hints(ListedHints, LinearHints):
     """Answers the checker's builders as they run, and keeps the answers. Each kind of hint is a method."""
 
-    # How many have failed. The first guess of a bracket is nearly always right, so it is left to the checker.
-    attempt: int = 0
-    # Of a chain that is a list of transitions.
-    rates: Any = None
     # A cut need not rise beyond this width. If it rose with the digits, its levels would use them up.
     most_bits: float = math.inf
     # By probability: two levels around its quantile.
@@ -180,6 +184,7 @@ class Hints(LinearHints):
 
     def _nonlinear(self, unknown: LeastSolution) -> Json:
         guesses, rough = brackets(unknown, bits_of(self.digits - CHECKING_DIGITS)), FlintBalls.kind(64)
+        # The first guess is nearly always right, so it is left to the checker.
         is_doubted = self.attempt or unknown.critical
         bracket = next(x for x in guesses if not is_doubted or unknown.check(rough, x) is not None)
         kind = FlintBalls.kind(bracket.bits)
@@ -211,15 +216,6 @@ class Hints(LinearHints):
     def _written(self, margin_bits: float, **sides: FlintBalls) -> Json:
         digits = math.ceil(margin_bits * math.log10(2)) + 2 + self.digits // 8
         return {"digits": digits} | {name: rough_decimals(side, digits) for name, side in sides.items()}
-
-    def recurrent(self, classes: Sequence[list[int]]) -> Json:
-        return {"states": listed.recurrent(self.rates, classes)}
-
-    def pins(self, states: Collection[int]) -> Json:
-        return {"states": listed.pins(self.rates, states, self.attempt)}
-
-    def visits(self, states: Collection[int], B: Box, is_forward: bool) -> Json:
-        return listed.visits(self.rates, states, B, is_forward)
 
     def potential(self, Q: Matrix, speeds: Sequence[Fraction]) -> Json:
         return {"potential": numbers(poisson_solution(_exact(Q.off_diagonal()), _vector(speeds))[1])}

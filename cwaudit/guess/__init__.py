@@ -44,7 +44,7 @@ def _(unknown: Quantile, kind: Balls, width: int, hint: Floats | None = None) ->
 def _(unknown: SparseSolution, kind: Balls, width: int, hint: Floats | None = None) -> Iterator[Any]:
     from cwaudit.guess import sparse
 
-    yield from sparse.brackets(unknown.build(kind), width, unknown.is_last_try)
+    yield from sparse.brackets(unknown.build(kind), min(width, sparse.AIMED_BITS), unknown.is_last_try)
 
 
 @witnesses.register
@@ -56,4 +56,4 @@ def _(unknown: Wells, kind: Balls, width: int, hint: Floats | None = None) -> It
 
 @witnesses.register
 def _(unknown: Frequent, kind: Balls, width: int, hint: Floats | None = None) -> Iterator[Any]:
-    yield frequent.frequent_state(unknown.rates)
+    yield frequent.frequent_places(unknown.rates, unknown.sets)

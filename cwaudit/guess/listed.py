@@ -1,19 +1,19 @@
 """Hints for the certificate of a chain that is a list of transitions, from the solvers of sparse.py."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from decimal import Decimal, localcontext
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from cwaudit._errors import Undecided
-from cwaudit.arithmetic import Mask
 from cwaudit.arithmetic.compiled import COMPILED, Compiled, load
-from cwaudit.arithmetic.sparse import SparseMatrix, spread
+from cwaudit.arithmetic.sparse import spread
 from cwaudit.checker import Box, Json, directed
-from cwaudit.guess.frequent import frequent_state
+from cwaudit.guess.frequent import frequent_places
 from cwaudit.kernel.equations import Linear
-from cwaudit.kernel.graphs import SMALL
 from cwaudit.kernel.sojourns import Sojourn
 
 # Each attempt pins more: no state, then a frequent one, then one in each well.
@@ -22,52 +22,46 @@ ATTEMPTS = 3
 DIGITS = 34
 
 
-def _stay(rates: SparseMatrix, states: Collection[int]) -> Sojourn:
-    if load() is None:
-        raise Undecided("the hints for a list of transitions are found with Numba, which cannot be imported")
-    inside: Mask = np.zeros(rates.n, dtype=bool)
-    inside[list(states)] = True
-    return Sojourn(rates, inside)
+@dataclass
+class ListedHints:
+    # How many have failed.
+    attempt: int = 0
+    rates: Any = None
 
+    def _stay(self, states: Collection[int]) -> Sojourn:
+        if load() is None:
+            raise Undecided(
+                "the hints for a list of transitions are found with Numba, which cannot be imported"
+            )
+        return Sojourn(self.rates, np.bincount(list(states), minlength=self.rates.n) > 0)
 
-def recurrent(rates: SparseMatrix, classes: Sequence[list[int]]) -> list[int]:
-    """A state of each class. In a large one it is frequent."""
-    return [
-        states[frequent_state(_stay(rates, states).N) if len(states) > (SMALL if place > SMALL else 1) else 0]
-        for place, states in enumerate(classes)
-    ]
+    def recurrent(self, classes: Sequence[list[int]]) -> Json:
+        places = frequent_places(self.rates, [*map(np.array, classes)])
+        return {"states": [states[k] for states, k in zip(classes, places, strict=True)]}
 
+    def pins(self, states: Collection[int]) -> Json:
+        if not self.attempt or len(states) < 2:
+            return {"states": []}
+        stay = self._stay(states)
+        from cwaudit.guess import sparse, wells
 
-def pins(rates: SparseMatrix, states: Collection[int], attempt: int) -> list[int]:
-    if not attempt or len(states) < 2:
-        return []
-    stay = _stay(rates, states)
-    from cwaudit.guess import sparse, wells
+        d = stay.outflow(COMPILED).floats()[:, 0]
+        places = [sparse.frequent_state(stay.N)] if self.attempt == 1 else wells.pins(stay.N, d)
+        return {"states": np.flatnonzero(stay.states)[places].tolist()}
 
-    if attempt == 1:
-        return [sorted(states)[sparse.frequent_state(stay.N)]]
-    return list(
-        np.flatnonzero(stay.states)[wells.pins(stay.N, stay.outflow(COMPILED).floats()[:, 0])].tolist()
-    )
+    def visits(self, states: Collection[int], B: Box, is_forward: bool) -> Json:
+        """The checker's unknown counts jumps, and ours time: they differ by the outflows d."""
+        stay = self._stay(states)
+        from cwaudit.guess import sparse
 
-
-def visits(rates: SparseMatrix, states: Collection[int], B: Box, is_forward: bool) -> Json:
-    """The checker's unknown counts jumps, and ours time: they differ by the outflows d."""
-    stay = _stay(rates, states)
-    from cwaudit.guess import sparse
-
-    d, one = stay.outflow(COMPILED), COMPILED.of(1)
-    gains = _balls(B.upper)[stay.states, :] * (one if is_forward else d)
-    N: object = stay.N.T if is_forward else stay.N
-    for bracket in sparse.brackets(
-        Linear(gains, N, d, lambda B: B), sparse.NOISE_BITS, True, sparse.NOISE_BITS
-    ):
-        sides = {"lower": bracket.lower, "upper": bracket.upper}
-        return {
-            end: _texts(spread(d.of(X) * (d if is_forward else one), stay.states, rates.n).T)
-            for end, X in sides.items()
-        }
-    raise Undecided("its system of equations is too ill conditioned, even between pinned states")
+        d, gains = stay.outflow(COMPILED), _balls(B.upper)[stay.states, :]
+        N: Any = stay.N.T if is_forward else stay.N
+        equation = Linear(gains if is_forward else gains * d, N, d, lambda X: X)
+        for bracket in sparse.brackets(equation, sparse.NOISE_BITS, at_any_cost=True):
+            sides = (d.of(X) * d if is_forward else d.of(X) for X in (bracket.lower, bracket.upper))
+            lower, upper = (_texts(spread(X, stay.states, self.rates.n).T) for X in sides)
+            return {"lower": lower, "upper": upper}
+        raise Undecided("its system of equations is too ill conditioned, even between pinned states")
 
 
 def _balls(rows: list[list[Decimal]]) -> Compiled:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import takewhile
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -36,24 +37,16 @@ NOISE_BITS = 96
 AIMED_BITS = 64
 
 
-def brackets(equation: Any, width: int, at_any_cost: bool, aim: int = AIMED_BITS) -> Iterator[Bracket]:
-    width = min(width, aim)
+def brackets(equation: Any, width: int, at_any_cost: bool) -> Iterator[Bracket]:
+    N, d, B, found = equation.N, equation.pull, equation.B, []
     with np.errstate(all="ignore"):
-        d, solves = equation.pull.floats()[:, 0], 4 * equation.B.shape[1]
-        for solver in solvers(equation.N.rounded, d, solves, at_any_cost):
-            found = []
-            for j in range(equation.B.shape[1]):
-                if (
-                    sides := _sides(equation.N, equation.pull, equation.B[:, j : j + 1], solver, width)
-                ) is None:
-                    break
-                found.append(sides)
-            else:
-                lower, upper, perturbations = zip(*found, strict=True)
+        for solver in solvers(N.rounded, d.floats()[:, 0], 4 * B.shape[1], at_any_cost):
+            columns = (_sides(N, d, B[:, j : j + 1], solver, width) for j in range(B.shape[1]))
+            if len(found := [*takewhile(bool, columns)]) == B.shape[1]:
                 break
-        else:
-            return
-    yield Bracket(block([lower]), block([upper]), COMPILED.bits, perturbation=max(perturbations))
+    if len(found) == B.shape[1]:
+        lower, upper, perturbations = zip(*found, strict=True)
+        yield Bracket(block([lower]), block([upper]), COMPILED.bits, perturbation=max(perturbations))
 
 
 class _Guess(NamedTuple):
@@ -147,10 +140,8 @@ def _factorised(N: Any, d: Floats, order: Indices | None) -> Solver:
     else:
         with suppress(RuntimeError, MemoryError):
             # Of the transpose, since SuperLU stores columns. Where little fills in, its wide panels only cost time.
-            A, narrow = (
-                (diags_array(d, format="csr") - N).T,
-                {"permc_spec": "NATURAL", "relax": 1, "panel_size": 1},
-            )
+            A = (diags_array(d, format="csr") - N).T
+            narrow = {"permc_spec": "NATURAL", "relax": 1, "panel_size": 1}
             settings = {"permc_spec": "MMD_AT_PLUS_A"} if order is None else narrow
             lu = linalg.splu(A, diag_pivot_thresh=0, options={"SymmetricMode": True}, **settings)
             order = np.argsort(lu.perm_c) if order is None else order[np.argsort(lu.perm_c)]

@@ -1,7 +1,7 @@
 """What a chain gains until it leaves a set of states: the solution of one M-matrix system."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from cwaudit._errors import Undecided
-from cwaudit.arithmetic import M, Mask, block, gth, identity, like, nonzero, rowsums, zeros
+from cwaudit.arithmetic import Indices, M, Mask, block, gth, identity, like, nonzero, rowsums, zeros
 from cwaudit.arithmetic.compiled import Compiled
 from cwaudit.arithmetic.sparse import SparseMatrix, spread
 from cwaudit.kernel import graphs
@@ -84,7 +84,7 @@ def gained(e: Evaluation[M], stay: Sojourn, gains: Gains, *, transposed: bool = 
     if _is_for_sparse_guesses(e, stay):
         with suppress(Undecided):
             return eliminated(stay.N.size)
-        for choice in (Frequent(stay.N), Wells(stay)):
+        for choice in (Frequent(stay.rates, [np.flatnonzero(stay.states)]), Wells(stay)):
             with suppress(Undecided):
                 return _by_renewal(e, stay, gains, transposed, choice)
     return eliminated(math.inf)
@@ -176,6 +176,7 @@ class Wells:
 
 @dataclass(frozen=True, eq=False)
 class Frequent:
-    """The choice of a state that is often visited. Any choice gives the right answer."""
+    """The choice of an often visited state in each of the `sets`, by its place there. Any gives the right answer."""
 
     rates: SparseMatrix
+    sets: Sequence[Indices]

@@ -415,6 +415,15 @@ class TestWords:
         assert "The result fails in Psi: the error exceeds rtol." in words
         assert "The tolerances are rtol = 1e-9, floor = 0 and zero_tol = 0." in words
 
+    @pytest.mark.parametrize(("leaving", "is_said"), [(1, False), (2, True)])
+    def test_a_row_above_1_is_said_to_make_a_generator(self, leaving, is_said):
+        chain = model("chain", "discrete", P=[[0, leaving], [1, 0]])
+        law = [F(1, 1 + leaving), F(leaving, 1 + leaving)]
+        words = recheck(
+            certificate(chain, {"pi": between([1, leaving - EPS], [1, leaving + EPS], pins=[0])}, pi=law)
+        )
+        assert ("claimed of the generator P - I" in " ".join(words)) == is_said
+
     def test_enclosures_alone(self):
         claim = {"verdict": None, "enclosures": {"Psi": between([["0.5"]], [["0.6"]])}}
         exact = {"proof.Psi.lower": [["0.5"]], "result": DELETE, "claim": claim, "reading": {"x": 1}}

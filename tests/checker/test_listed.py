@@ -203,3 +203,14 @@ def test_too_many_steps_cost_the_other_quantities_nothing(tmp_path):
     )
     assert solved.to_json()["certificate"]["covers"] == ["pi"] and "no-certificate" not in codes(solved)
     assert "steps are too many" in message(solved, "certificate-short")
+
+
+@pytest.mark.parametrize(("time", "format"), [(1, 3), (10**9, 2)])
+def test_a_small_sparse_chain_is_listed_while_its_steps_are_few(tmp_path, monkeypatch, time, format):
+    monkeypatch.setattr("cwaudit.families.certificate.SQUARED_STATES", 0)
+    monkeypatch.setattr("cwaudit.families.certificate.is_dense", lambda _: False)
+    Q, path = np.eye(5, k=1) - np.diag([1, 1, 1, 1, 0]), tmp_path / "c.json"
+    solved = cwaudit.solve(Q, initial=0, target=4, times=[time], only="instant_reward", certificate=path)
+    assert solved.to_json()["certificate"]["covers"] == ["instant_reward"]
+    assert checker.load(path)["format"] == format
+    assert cwaudit.recheck(path, model=Q, initial=0, target=4).verdict == "pass"

@@ -178,7 +178,7 @@ def test_a_sparse_bracket_with_one_entry_moved_is_refused(state, factor, is_lowe
 
 @pytest.mark.parametrize("pin", [0, 2, -1, np.array([0, 1])])
 def test_any_one_pin_gives_the_law_and_two_give_none(pin):
-    guess = forging(lambda unknown, _: [pin] * isinstance(unknown, Frequent))
+    guess = forging(lambda unknown, _: [[pin]] * isinstance(unknown, Frequent))
     e = Evaluation(problem(birth_death(3, 1, 2)).model, FLINT, 60, guess)
     if np.ndim(pin):
         with pytest.raises(TypeError):

@@ -227,10 +227,8 @@ class Uniformisation(_Method):
 
     def start(self, kind: M) -> Found[M]:
         whole, v = flow(self.chain, kind, np.ones(self.chain.n, dtype=bool)), start(self.chain, kind)
-        uniform, laws = (
-            whole if self.chain.is_discrete else whole.uniformised(self.speed),
-            zeros(kind, self.chain.n),
-        )
+        uniform = whole if self.chain.is_discrete else whole.uniformised(self.speed)
+        laws = zeros(kind, self.chain.n)
         for k in range(max(map(max, self.weights)) + 1):
             laws = laws + v * like(kind, [weights.get(k, 0.0) for weights in self.weights])
             v = uniform.applied(v)

@@ -65,12 +65,10 @@ def components(settings: Settings) -> Arrays:
 def tandem(settings: Settings) -> Arrays:
     """Customers arrive at rate 1. The first server waits while the second queue is full."""
     size = settings.whole("capacity", 3, 1, 69) + 1
-    first, second, I, more = (
-        settings.positive("first", 2),
-        settings.positive("second", 4),
-        np.eye(size),
-        np.eye(size, k=1),
-    )
+    first = settings.positive("first", 2)
+    second = settings.positive("second", 4)
+    I = np.eye(size)
+    more = np.eye(size, k=1)
     return {"Q": generator(np.kron(more, I) + first * np.kron(more.T, more) + second * np.kron(I, more.T))}
 
 

@@ -9,7 +9,6 @@ from cwaudit.arithmetic import Exact, M, Mask, block, diag, gth, identity, like,
 from cwaudit.arithmetic.sparse import spread, sums_by_row
 from cwaudit.families.chain.model import Chain
 from cwaudit.kernel.evaluator import Evaluation
-from cwaudit.kernel.graphs import SMALL
 from cwaudit.kernel.quantity import FROM_START, TRANSIENT_ONLY, WITH_RETURNS, Form
 from cwaudit.kernel.sojourns import Frequent, Sojourn, gained, indicator
 
@@ -54,17 +53,14 @@ def laws(e: Evaluation[M]) -> M:
     two visits to the pin, times its outflow: A⁻ᵀ times the pin's rates, for the stay outside the pins.
     """
     chain, pins = e.model, np.zeros(e.model.n, dtype=bool)
-    for place, each in enumerate(chain.classes):
-        is_worth_choosing = len(each.states) > (1 if place < SMALL else SMALL)
-        frequent = (
-            e.choose(Frequent(chain.rates.among(chain.class_numbers == place))) if is_worth_choosing else 0
-        )
-        pins[each.states[int(frequent)]] = True
-    others, leaving = (
+    sets = [each.states for each in chain.classes]
+    for states, place in zip(sets, e.choose(Frequent(chain.rates, sets)), strict=True):
+        pins[states[int(place)]] = True
+    others, into = (
         Sojourn(chain.rates, (chain.class_numbers >= 0) & ~pins),
-        chain.rates.where(pins[chain.rates.rows]),
+        chain.rates.where(pins[chain.rates.rows]).T,
     )
-    x = gained(e, others, lambda kind: leaving.T @ indicator(kind, pins), transposed=True) + indicator(
+    x = gained(e, others, lambda kind: into @ indicator(kind, pins), transposed=True) + indicator(
         e.kind, pins
     )
     return x * _by_state(chain, like(x, 1) / _by_class(chain, x))
