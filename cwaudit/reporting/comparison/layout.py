@@ -20,7 +20,6 @@ COLUMNS = {
     "verdict": "verdict",
     "drift": "drift",
 }
-AXES = "linear", "log", "complement", "drift"
 
 
 @dataclass(frozen=True)
@@ -40,8 +39,6 @@ class Layout:
         columns = [*dict.fromkeys(name.strip() for text in columns for name in str(text).split(","))]
         for name in (name for name in columns if name not in COLUMNS):
             raise InputError(f"--columns {name}: there is no such column; choose from {', '.join(COLUMNS)}")
-        if axis not in (None, *AXES):
-            raise InputError(f"--axis {axis}: choose {', '.join(AXES)}")
         known, chosen = [*dict.fromkeys([*names, "model", *COLUMNS])], {}
         for text in map("{0[0]}={0[1]}".format, labels.items()) if isinstance(labels, Mapping) else labels:
             # A name may hold an equals sign itself, as sda,eta=0.25 does.

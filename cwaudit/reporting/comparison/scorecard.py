@@ -57,7 +57,9 @@ def cause(row: Row) -> str:
     findings = (x for x in row.audit["findings"] if x["code"] not in _BESIDE)
     said = [x["message"] for x in findings if x.get("quantity", row.name) == row.name][:2]
     for x in row.quantity.get("worst_entries", [])[:1]:
-        said.append(f"The worst entry, {row.name}{x['index']}, is {x['value']} and should be {x['truth']}.")
+        said.append(
+            f"The worst entry, {wording.place(row.name, x)}, is {x['value']} and should be {x['truth']}."
+        )
     return " ".join(said)
 
 

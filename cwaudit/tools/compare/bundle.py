@@ -14,7 +14,7 @@ from cwaudit.document.many import ComparisonDocument
 from cwaudit.kernel.verdict import Tolerance
 from cwaudit.output import write_bytes, write_unnamed
 from cwaudit.output.ownership import require_replaceable
-from cwaudit.reporting.comparison.rows import Row, grouped, rows, swept_value
+from cwaudit.reporting.comparison.rows import Row, grouped, model_name, rows
 from cwaudit.reporting.numerals import upper
 
 _CHECKER = Path(checker.__file__)
@@ -50,8 +50,7 @@ def _row(cells: list[Row], parameter: str | None, tolerance: Tolerance) -> dict[
     path = certified["path"] if (certified := audit.get("certificate")) else None
     errors = checker.load(path)["claim"].get("errors", {}) if path else {}
     return {
-        "model": run["model"]
-        + (f", {parameter} = {swept_value(run['value'])}" if run["value"] is not None else ""),
+        "model": model_name(parameter, run),
         "solver": run["solver"],
         "certificate": path and os.path.basename(path),
         "sha256": audit["model"]["sha256"] if audit else None,
