@@ -305,3 +305,11 @@ def test_fractions_give_up_where_they_cannot_be_exact():
     ):
         with pytest.raises(Undecided):
             attempt()
+
+
+def test_the_rest_of_a_signed_series_may_have_either_sign():
+    A = in_flint([[0, 0.25], [-0.25, 0]])  # exp(A) turns by ¼
+    first, rest = exponential.Taylor(A, abs(A)).terms(identity(A, 2), most=0)
+    lower, upper = (first + rest).float_bounds()
+    turn = np.array([[np.cos(0.25), np.sin(0.25)], [-np.sin(0.25), np.cos(0.25)]])
+    assert (lower < turn).all() and (turn < upper).all() and (upper - lower).max() < 0.6

@@ -1,6 +1,7 @@
 """The bracket on BLAS, held against flint."""
 
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -14,6 +15,8 @@ from cwaudit.families.mg1 import formulas as mg1
 from cwaudit.families.qbd.formulas import passage_equation
 from cwaudit.guess import blas_bracket
 from cwaudit.guess.solvers import solver
+from cwaudit.kernel.derivatives import PolynomialDerivative
+from cwaudit.kernel.equations import Polynomial
 from cwaudit.kernel.expansion import IN_COMPILED, BlasEquation, Correction, Step
 from support import generator, holds, least_solution, problem, queue, queues, two_states
 
@@ -155,8 +158,14 @@ def test_a_polynomial_s_margin_trusts_no_descent_that_rounding_or_underflow_coul
     assert margin_about(jumps_of(3, 2 + 2.0**-40, 1), 1.0, exact_zero) < 1e-30
     assert margin_about(jumps_of(3, 2 + 2.0**-46, 1), 1.0, exact_zero) == np.inf
     assert 2.0**-100 < margin_about(jumps_of(3, 3, 1, 2.0**-900), 1.0, exact_zero) < 2.0**-80
-    # What underflows is multiplied by X again and again.
-    assert margin_about(jumps_of(3, 1, 2.0**-400, 2.0**-600), 2.0**100, exact_zero) > 1e-70
+
+
+def test_what_underflows_in_a_polynomial_s_image_is_multiplied_by_x():
+    zero, X = np.zeros((2, 2)), np.array([[0, 0.4], [0, 2.0**300]])
+    rough = Polynomial([zero, zero, zero, np.array([[5e-324, 0], [0, 0]])], zero[:, :1], zero[:, :1])
+    derivative = PolynomialDerivative(rough.mapped(DOUBLE_DOUBLE.of), rough, X)
+    exact = 3 * Fraction(5e-324) * Fraction(0.4) * 2**600  # of L(X)
+    assert derivative.image(X)[0, 1] == 0 and exact <= derivative.underflow
 
 
 def test_a_polynomial_whose_coefficients_are_wide_is_refused():
