@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -262,15 +262,15 @@ class ChainBuilder(Builder):
     def limit(self) -> Bounds:
         return Bounds.of([self.final_law])
 
-    def mean_reward(self, laws: Sequence[Box]) -> Bounds:
-        """Without a reward, the probability of the target."""
+    def mean_reward(self, means: Callable[[Box], list[Box]]) -> Bounds:
+        """From the `means` of some gains. Without a reward, it is the probability of the target."""
         if "reward" in self.model.arrays:
-            return net([law @ self.earned for law in laws])
-        return Bounds.of([law @ self.indicator(self.states("target")) for law in laws])
+            return net(means(self.earned))
+        return Bounds.of(means(self.indicator(self.states("target"))))
 
     @quantity()
     def long_run(self) -> Bounds:
-        return self.mean_reward([self.final_law])
+        return self.mean_reward(lambda gains: [self.final_law @ gains])
 
     # Until the target.
 
@@ -360,6 +360,20 @@ class ChainBuilder(Builder):
         P, speed = self.step(rates)
         return [self.after(rows, P, speed * time) for time in times]
 
+    def at_times(
+        self, times: Sequence[Fraction], gains: Box | None = None, is_summed: bool = False
+    ) -> list[Box]:
+        """The law at each time, or its product with the `gains`; with `is_summed`, the integral of that."""
+        if not is_summed:
+            return [law @ gains if gains else law for law in self.laws_at(self.start, self.rates, times)]
+        # More states keep the gains. They are the reward, or the time in each state.
+        largest = max(map(abs, self.given("reward"))) if gains else ONE
+        gains = gains or as_diagonal(self.m, [ONE] * self.n)
+        m, (n, k), (P, speed) = self.m, gains.shape, self.step(self.rates)
+        keeping = from_blocks([[P, gains / speed], [filled(m, k, n, 0), as_diagonal(m, [ONE] * k)]])
+        start, size = spread(self.start, range(n), n + k), 1 + largest / speed
+        return [columns_of(self.after(start, keeping, speed * t, size), range(n, n + k)) for t in times]
+
     def stopped(self, times: Sequence[Fraction], *, has_hit: bool) -> Bounds:
         """Before the time `between` the target does not count, and any state of `avoid` is a miss."""
         (since,) = self.model.arrays.get("between", [ZERO])
@@ -378,7 +392,7 @@ class ChainBuilder(Builder):
 
     @quantity("at")
     def transient(self, times: Sequence[Fraction]) -> Bounds:
-        return Bounds.of(self.laws_at(self.start, self.rates, times), (len(times), self.n))
+        return Bounds.of(self.at_times(times), (len(times), self.n))
 
     @quantity("at")
     def transition(self, times: Sequence[Fraction]) -> Bounds:
@@ -395,23 +409,15 @@ class ChainBuilder(Builder):
 
     @quantity("at")
     def instant_reward(self, times: Sequence[Fraction]) -> Bounds:
-        return self.mean_reward(self.laws_at(self.start, self.rates, times))
-
-    def collected(self, gains: Box, largest: Fraction, times: Sequence[Fraction]) -> list[Box]:
-        """More states keep the gains, whose row sums are at most `largest`."""
-        m, (n, k), (P, speed) = self.m, gains.shape, self.step(self.rates)
-        keeping = from_blocks([[P, gains / speed], [filled(m, k, n, 0), as_diagonal(m, [ONE] * k)]])
-        start, size = spread(self.start, range(n), n + k), 1 + largest / speed
-        return [columns_of(self.after(start, keeping, speed * t, size), range(n, n + k)) for t in times]
+        return self.mean_reward(lambda gains: self.at_times(times, gains))
 
     @quantity("at")
     def cumulative_reward(self, times: Sequence[Fraction]) -> Bounds:
-        return net(self.collected(self.earned, max(map(abs, self.given("reward"))), times))
+        return net(self.at_times(times, self.earned, is_summed=True))
 
     @quantity("at")
     def occupancy(self, times: Sequence[Fraction]) -> Bounds:
-        n = self.n
-        return Bounds.of(self.collected(as_diagonal(self.m, [ONE] * n), ONE, times), (len(times), n))
+        return Bounds.of(self.at_times(times, is_summed=True), (len(times), self.n))
 
 
 class PhaseBuilder(Queue):

@@ -9,14 +9,15 @@ from functools import cached_property
 from math import ceil, lcm
 from typing import NamedTuple
 
-from .algebra import columns_of, eliminated, filled, from_blocks, only_columns, rows_of
+from .algebra import columns_of, eliminated, filled, from_blocks, only_columns, rows_of, spread
 from .builder import Bounds, Form, quantity
 from .decimals import everywhere
 from .exact import Matrix
-from .finite import ChainBuilder, net
+from .finite import ChainBuilder
 from .graphs import Edges, searched
 from .machine import Box, Listing
 from .reading import ONE, Malformed, expect, indices, require, reserve
+from .reduction import Flows, by_rounds
 
 # The steps of a law at a time, times the transitions and states: about half a minute.
 MAX_LISTED_STEPPING = 40_000_000
@@ -92,14 +93,30 @@ class ListedBuilder(ChainBuilder):
         M = self.jumps_among(states) if is_forward else self.jumps_among(states).T
         return self.m.least(B.shape, lambda X: X @ M + B, self.m.hint("visits", states, B, is_forward))
 
+    def reduced(self, states: list[int], B: Box, is_forward: bool) -> Box:
+        """The same by elimination, which suits a narrow chain however many wells it has."""
+        numbers, places, shares = {i: k for k, i in enumerate(states)}, [], []
+        for i in states:
+            targets, tops, _ = self.rows[i]
+            places += [(numbers[i], numbers[j]) for j in targets if j in numbers]
+            total = sum(tops)
+            shares += [([top], total) for j, top in zip(targets, tops, strict=True) if j in numbers]
+        moves = Flows(places, self.m.run("constant", (len(shares), 1), shares).T)
+        exits = columns_of(self.indicator(self.every.difference(states)).T @ self.jumps.T, states)
+        return spread(by_rounds(moves, exits, columns_of(B, states), is_forward), states, self.n)
+
     def summed(self, states: set[int], B: Box, *, is_forward: bool) -> Box:
         """The same, split at the visits to some pinned states, between which it may be better conditioned.
 
         Any distinct pins will do. Forward, `before` holds the visits until the next pin, from each pin and from B.
         Backward it holds, from each state, the chance of each pin coming first, the gains B until then, and the
-        chance of leaving first. One more jump gives the chain censored to the pins, which is eliminated.
+        chance of leaving first. One more jump gives the chain censored to the pins, which is eliminated. The hint
+        may ask for all states to be eliminated instead.
         """
-        pins = indices(self.m.hint("pins", states), "states", self.n)
+        hint = self.m.hint("pins", states)
+        if hint.get("eliminate"):
+            return self.reduced(sorted(states), B, is_forward)
+        pins = indices(hint, "states", self.n)
         require(len(states.intersection(pins)) == len(pins), "the pins are not distinct states of the stay")
         if not (k := len(pins)):
             return self.series(states, B, is_forward)
@@ -173,9 +190,14 @@ class ListedBuilder(ChainBuilder):
         return self.m.listing((self.n, self.n), entries), speed
 
     def at_times(
-        self, times: Sequence[Fraction], moving: set[int], gains: Box | None = None, is_summed: bool = False
+        self,
+        times: Sequence[Fraction],
+        gains: Box | None = None,
+        is_summed: bool = False,
+        moving: set[int] | None = None,
     ) -> list[Box]:
-        """The law at each time, or its product with the `gains`; with `is_summed`, the integral of that."""
+        """Step by step. Only the states that are `moving` are left, by default all."""
+        moving = self.every if moving is None else moving
         law, edges = self.start, [row if i in moving else [] for i, row in enumerate(self.edges)]
         reached = searched(edges, [i for i, x in enumerate(self.given("initial")) if x], set())
         (P, speed), top = self.uniformised(moving, reached), self.indicator(set(reached)).T
@@ -198,25 +220,7 @@ class ListedBuilder(ChainBuilder):
     def stopped(self, times: Sequence[Fraction], *, has_hit: bool) -> Bounds:
         expect("between" not in self.model.arrays, NEEDS_MATRIX)
         counted = self.states("target") if has_hit else self.every - self.states("target")
-        return Bounds.of(self.at_times(times, self.open_states, self.indicator(counted)))
-
-    @quantity("at")
-    def transient(self, times: Sequence[Fraction]) -> Bounds:
-        return Bounds.of(self.at_times(times, self.every), (len(times), self.n))
-
-    @quantity("at")
-    def occupancy(self, times: Sequence[Fraction]) -> Bounds:
-        return Bounds.of(self.at_times(times, self.every, is_summed=True), (len(times), self.n))
-
-    @quantity("at")
-    def instant_reward(self, times: Sequence[Fraction]) -> Bounds:
-        if "reward" in self.model.arrays:
-            return net(self.at_times(times, self.every, self.earned))
-        return Bounds.of(self.at_times(times, self.every, self.indicator(self.states("target"))))
-
-    @quantity("at")
-    def cumulative_reward(self, times: Sequence[Fraction]) -> Bounds:
-        return net(self.at_times(times, self.every, self.earned, is_summed=True))
+        return Bounds.of(self.at_times(times, self.indicator(counted), moving=self.open_states))
 
 
 class SingleStep:

@@ -23,7 +23,7 @@ import struct
 import subprocess
 import sys
 from abc import ABC, abstractmethod
-from collections import deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -2957,15 +2957,15 @@ class ChainBuilder(Builder):
     def limit(self) -> Bounds:
         return Bounds.of([self.final_law])
 
-    def mean_reward(self, laws: Sequence[Box]) -> Bounds:
-        """Without a reward, the probability of the target."""
+    def mean_reward(self, means: Callable[[Box], list[Box]]) -> Bounds:
+        """From the `means` of some gains. Without a reward, it is the probability of the target."""
         if "reward" in self.model.arrays:
-            return net([law @ self.earned for law in laws])
-        return Bounds.of([law @ self.indicator(self.states("target")) for law in laws])
+            return net(means(self.earned))
+        return Bounds.of(means(self.indicator(self.states("target"))))
 
     @quantity()
     def long_run(self) -> Bounds:
-        return self.mean_reward([self.final_law])
+        return self.mean_reward(lambda gains: [self.final_law @ gains])
 
     # Until the target.
 
@@ -3055,6 +3055,20 @@ class ChainBuilder(Builder):
         P, speed = self.step(rates)
         return [self.after(rows, P, speed * time) for time in times]
 
+    def at_times(
+        self, times: Sequence[Fraction], gains: Box | None = None, is_summed: bool = False
+    ) -> list[Box]:
+        """The law at each time, or its product with the `gains`; with `is_summed`, the integral of that."""
+        if not is_summed:
+            return [law @ gains if gains else law for law in self.laws_at(self.start, self.rates, times)]
+        # More states keep the gains. They are the reward, or the time in each state.
+        largest = max(map(abs, self.given("reward"))) if gains else ONE
+        gains = gains or as_diagonal(self.m, [ONE] * self.n)
+        m, (n, k), (P, speed) = self.m, gains.shape, self.step(self.rates)
+        keeping = from_blocks([[P, gains / speed], [filled(m, k, n, 0), as_diagonal(m, [ONE] * k)]])
+        start, size = spread(self.start, range(n), n + k), 1 + largest / speed
+        return [columns_of(self.after(start, keeping, speed * t, size), range(n, n + k)) for t in times]
+
     def stopped(self, times: Sequence[Fraction], *, has_hit: bool) -> Bounds:
         """Before the time `between` the target does not count, and any state of `avoid` is a miss."""
         (since,) = self.model.arrays.get("between", [ZERO])
@@ -3073,7 +3087,7 @@ class ChainBuilder(Builder):
 
     @quantity("at")
     def transient(self, times: Sequence[Fraction]) -> Bounds:
-        return Bounds.of(self.laws_at(self.start, self.rates, times), (len(times), self.n))
+        return Bounds.of(self.at_times(times), (len(times), self.n))
 
     @quantity("at")
     def transition(self, times: Sequence[Fraction]) -> Bounds:
@@ -3090,23 +3104,15 @@ class ChainBuilder(Builder):
 
     @quantity("at")
     def instant_reward(self, times: Sequence[Fraction]) -> Bounds:
-        return self.mean_reward(self.laws_at(self.start, self.rates, times))
-
-    def collected(self, gains: Box, largest: Fraction, times: Sequence[Fraction]) -> list[Box]:
-        """More states keep the gains, whose row sums are at most `largest`."""
-        m, (n, k), (P, speed) = self.m, gains.shape, self.step(self.rates)
-        keeping = from_blocks([[P, gains / speed], [filled(m, k, n, 0), as_diagonal(m, [ONE] * k)]])
-        start, size = spread(self.start, range(n), n + k), 1 + largest / speed
-        return [columns_of(self.after(start, keeping, speed * t, size), range(n, n + k)) for t in times]
+        return self.mean_reward(lambda gains: self.at_times(times, gains))
 
     @quantity("at")
     def cumulative_reward(self, times: Sequence[Fraction]) -> Bounds:
-        return net(self.collected(self.earned, max(map(abs, self.given("reward"))), times))
+        return net(self.at_times(times, self.earned, is_summed=True))
 
     @quantity("at")
     def occupancy(self, times: Sequence[Fraction]) -> Bounds:
-        n = self.n
-        return Bounds.of(self.collected(as_diagonal(self.m, [ONE] * n), ONE, times), (len(times), n))
+        return Bounds.of(self.at_times(times, is_summed=True), (len(times), self.n))
 
 
 class PhaseBuilder(Queue):
@@ -3145,6 +3151,93 @@ class LinearBuilder(Builder):
     def x(self) -> Bounds:
         require("b" in self.model.arrays, "that needs the array b")
         return net([self.inverted @ by_sign(self.m, self.model.matrix("b"))])
+
+
+# ============================================================================================================
+# The elimination of a sparse chain's states, in rounds. It subtracts nothing, so it does not feel the condition.
+
+# The moves that all rounds together may handle: so many, and so many more for each that the chain has.
+MAX_MOVES, MAX_FILL = 1_000_000, 10
+
+
+def added_up(X: Box, places: Sequence[int], width: int) -> Box:
+    """Column k of X is added to the column places[k]."""
+    return X @ X.machine.listing((len(places), width), [(k, j, 1, 1) for k, j in enumerate(places)])
+
+
+class Flows(NamedTuple):
+    """The matrix N whose entry at places[k] is the k-th of the row `rates`."""
+
+    places: list[tuple[int, int]]
+    rates: Box
+
+    def where(self, kept: Sequence[bool]) -> Flows:
+        return Flows(
+            [*compress(self.places, kept)], columns_of(self.rates, [*compress(range(len(kept)), kept)])
+        )
+
+    def plus(self, other: Flows, states: Sequence[int]) -> Flows:
+        """The sum of two matrices on these states, which are numbered afresh."""
+        numbers, known = {i: k for k, i in enumerate(states)}, dict[tuple[int, int], int]()
+        places = [
+            known.setdefault((numbers[i], numbers[j]), len(known)) for i, j in self.places + other.places
+        ]
+        return Flows([*known], added_up(from_blocks([[self.rates, other.rates]]), places, len(known)))
+
+    def after(self, X: Box, is_forward: bool) -> Box:
+        """X·N, or X·Nᵀ."""
+        starts, ends = ([place[axis] for place in self.places] for axis in ((0, 1) if is_forward else (1, 0)))
+        return added_up(columns_of(X, starts) * self.rates, ends, X.shape[1])
+
+
+def unconnected(places: Sequence[tuple[int, int]], n: int) -> set[int]:
+    """States with no move between any two, from the fifth whose elimination adds the fewest moves."""
+    outs, ins, neighbours = Counter(i for i, _ in places), Counter(j for _, j in places), defaultdict(set)
+    for i, j in places:
+        neighbours[i].add(j)
+        neighbours[j].add(i)
+    fill, chosen = [outs[i] * ins[i] for i in range(n)], set[int]()
+    order = sorted(range(n), key=fill.__getitem__)
+    for i in order:
+        if fill[i] <= fill[order[n // 5]] and chosen.isdisjoint(neighbours[i]):
+            chosen.add(i)
+    return chosen
+
+
+def by_rounds(N: Flows, exits: Box, B: Box, is_forward: bool) -> Box:
+    """B·A⁻¹, or B·A⁻ᵀ, for the A that is −N off its diagonal and has the row sums `exits`. N has no diagonal.
+
+    If no move joins two states of a set, A is diagonal on it, with pivots p = exits + N·1. On the other states, the
+    Schur complement has the rates Nᵢⱼ + Σ NᵢₛNₛⱼ/pₛ and the exits wᵢ + Σ Nᵢₛwₛ/pₛ. Its diagonal follows from those,
+    so a move that leads straight back is dropped. The pivots are positive only if A is regular.
+    """
+    rounds, work = [], MAX_MOVES + MAX_FILL * len(N.places)
+    while n := exits.shape[1]:
+        chosen = unconnected(N.places, n)
+        gone, kept = sorted(chosen), [i for i in range(n) if i not in chosen]
+        out, into = (N.where([place[axis] in chosen for place in N.places]) for axis in range(2))
+        direct, onward = N.where([*map(chosen.isdisjoint, N.places)]), defaultdict(list)
+        for b, (s, _) in enumerate(out.places):
+            onward[s].append(b)
+        work -= n + len(N.places) + sum(len(onward[s]) for _, s in into.places)
+        expect(work >= 0, "eliminating its states fills the matrix too far")
+
+        pivots = columns_of(exits + added_up(out.rates, [s for s, _ in out.places], n), gone)
+        stays = spread(pivots.fitted(ONE) / pivots, gone, n)
+        ahead, behind = (out, into) if is_forward else (into, out)
+        rounds.append((kept, stays, behind, B))
+        B = columns_of(B + ahead.after(B * stays, is_forward), kept)
+        exits = columns_of(exits + into.after(exits * stays, is_forward=False), kept)
+
+        jumps = out.rates * columns_of(stays, [s for s, _ in out.places])
+        ways = [(a, b) for a, (i, s) in enumerate(into.places) for b in onward[s] if i != out.places[b][1]]
+        rates = columns_of(into.rates, [a for a, _ in ways]) * columns_of(jumps, [b for _, b in ways])
+        bypasses = Flows([(into.places[a][0], out.places[b][1]) for a, b in ways], rates)
+        N = direct.plus(bypasses, kept)
+    for kept, stays, behind, own in reversed(rounds):
+        B = spread(B, kept, own.shape[1])
+        B += (own + behind.after(B, is_forward)) * stays
+    return B
 
 
 # ============================================================================================================
@@ -3224,14 +3317,30 @@ class ListedBuilder(ChainBuilder):
         M = self.jumps_among(states) if is_forward else self.jumps_among(states).T
         return self.m.least(B.shape, lambda X: X @ M + B, self.m.hint("visits", states, B, is_forward))
 
+    def reduced(self, states: list[int], B: Box, is_forward: bool) -> Box:
+        """The same by elimination, which suits a narrow chain however many wells it has."""
+        numbers, places, shares = {i: k for k, i in enumerate(states)}, [], []
+        for i in states:
+            targets, tops, _ = self.rows[i]
+            places += [(numbers[i], numbers[j]) for j in targets if j in numbers]
+            total = sum(tops)
+            shares += [([top], total) for j, top in zip(targets, tops, strict=True) if j in numbers]
+        moves = Flows(places, self.m.run("constant", (len(shares), 1), shares).T)
+        exits = columns_of(self.indicator(self.every.difference(states)).T @ self.jumps.T, states)
+        return spread(by_rounds(moves, exits, columns_of(B, states), is_forward), states, self.n)
+
     def summed(self, states: set[int], B: Box, *, is_forward: bool) -> Box:
         """The same, split at the visits to some pinned states, between which it may be better conditioned.
 
         Any distinct pins will do. Forward, `before` holds the visits until the next pin, from each pin and from B.
         Backward it holds, from each state, the chance of each pin coming first, the gains B until then, and the
-        chance of leaving first. One more jump gives the chain censored to the pins, which is eliminated.
+        chance of leaving first. One more jump gives the chain censored to the pins, which is eliminated. The hint
+        may ask for all states to be eliminated instead.
         """
-        pins = indices(self.m.hint("pins", states), "states", self.n)
+        hint = self.m.hint("pins", states)
+        if hint.get("eliminate"):
+            return self.reduced(sorted(states), B, is_forward)
+        pins = indices(hint, "states", self.n)
         require(len(states.intersection(pins)) == len(pins), "the pins are not distinct states of the stay")
         if not (k := len(pins)):
             return self.series(states, B, is_forward)
@@ -3305,9 +3414,14 @@ class ListedBuilder(ChainBuilder):
         return self.m.listing((self.n, self.n), entries), speed
 
     def at_times(
-        self, times: Sequence[Fraction], moving: set[int], gains: Box | None = None, is_summed: bool = False
+        self,
+        times: Sequence[Fraction],
+        gains: Box | None = None,
+        is_summed: bool = False,
+        moving: set[int] | None = None,
     ) -> list[Box]:
-        """The law at each time, or its product with the `gains`; with `is_summed`, the integral of that."""
+        """Step by step. Only the states that are `moving` are left, by default all."""
+        moving = self.every if moving is None else moving
         law, edges = self.start, [row if i in moving else [] for i, row in enumerate(self.edges)]
         reached = searched(edges, [i for i, x in enumerate(self.given("initial")) if x], set())
         (P, speed), top = self.uniformised(moving, reached), self.indicator(set(reached)).T
@@ -3330,25 +3444,7 @@ class ListedBuilder(ChainBuilder):
     def stopped(self, times: Sequence[Fraction], *, has_hit: bool) -> Bounds:
         expect("between" not in self.model.arrays, NEEDS_MATRIX)
         counted = self.states("target") if has_hit else self.every - self.states("target")
-        return Bounds.of(self.at_times(times, self.open_states, self.indicator(counted)))
-
-    @quantity("at")
-    def transient(self, times: Sequence[Fraction]) -> Bounds:
-        return Bounds.of(self.at_times(times, self.every), (len(times), self.n))
-
-    @quantity("at")
-    def occupancy(self, times: Sequence[Fraction]) -> Bounds:
-        return Bounds.of(self.at_times(times, self.every, is_summed=True), (len(times), self.n))
-
-    @quantity("at")
-    def instant_reward(self, times: Sequence[Fraction]) -> Bounds:
-        if "reward" in self.model.arrays:
-            return net(self.at_times(times, self.every, self.earned))
-        return Bounds.of(self.at_times(times, self.every, self.indicator(self.states("target"))))
-
-    @quantity("at")
-    def cumulative_reward(self, times: Sequence[Fraction]) -> Bounds:
-        return net(self.at_times(times, self.every, self.earned, is_summed=True))
+        return Bounds.of(self.at_times(times, self.indicator(counted), moving=self.open_states))
 
 
 class SingleStep:

@@ -27,6 +27,7 @@ MODULES = [
     ),
     *(
         "finite",
+        "reduction",
         "listed",
         "chains",
         "skip_free",

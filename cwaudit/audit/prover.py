@@ -68,14 +68,15 @@ class Prover:
     def best_attempt(self, wanted: Mapping[str, Solved]) -> Attempt:
         attempts: list[Attempt] = []
         widths = [x.truth.width for name, x in wanted.items() if name not in self.undecided]
-        # The hints for a list have all the digits that they can have. What helps there is more pins.
-        for digits in (
-            [*_precisions([START_BITS])][:1] * ATTEMPTS if self.model.listed else _precisions(widths)
-        ):
+        precisions = [*_precisions(widths)]
+        # The brackets of a list have all the digits that they can have. What helps there is more pins.
+        if self.model.listed:
+            precisions = [next(_precisions([START_BITS]))] * ATTEMPTS + precisions[:2]
+        for digits in precisions:
             attempts.append(self._attempt(wanted, digits, len(attempts)))
             if not any(attempts[-1].faults()):
                 break
-        best = min(attempts, key=Attempt.faults)
+        best = min(attempts, key=lambda attempt: (len(attempt.refused), attempt.faults()))
         # A quantity that was refused has left hints behind, which the others would stumble on.
         refused = dict(best.refused)
         while best.refused and best.claims:

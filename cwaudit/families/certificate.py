@@ -114,14 +114,12 @@ def statements_for(problem: Problem, wanted: Collection[str], digits: int) -> li
     if problem.family != "chain" or problem.n <= SQUARED_STATES or is_dense(problem.model.rates):
         return [statement]
     matrix = statement.arrays[name := "P" if problem.model.is_discrete else "Q"]
-    needs_matrix = (
-        digits > LISTED_DIGITS or OF_WHOLE_MATRIX.intersection(wanted) or "between" in statement.arrays
-    )
-    if isinstance(matrix, SparseMatrix) or statement.literal or needs_matrix:
+    needs_matrix = statement.literal or OF_WHOLE_MATRIX.intersection(wanted) or "between" in statement.arrays
+    if isinstance(matrix, SparseMatrix) or needs_matrix:
         return [statement]
     listed = replace(statement, arrays={**statement.arrays, name: SparseMatrix.from_dense(matrix)})
     if problem.n > MAX_STATED_WHOLE:
-        return [listed]
+        return [listed, statement] if digits > LISTED_DIGITS else [listed]
     return [listed, statement] if any(problem.quantities[x].needs for x in wanted) else [statement]
 
 

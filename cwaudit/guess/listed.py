@@ -16,7 +16,7 @@ from cwaudit.guess.frequent import frequent_places
 from cwaudit.kernel.equations import Linear
 from cwaudit.kernel.sojourns import Sojourn
 
-# Each attempt pins more: no state, then a frequent one, then one in each well.
+# Each attempt pins more: no state, then a frequent one, then one in each well. Later ones eliminate every state.
 ATTEMPTS = 3
 # A few more than compiled balls hold.
 DIGITS = 34
@@ -40,6 +40,8 @@ class ListedHints:
         return {"states": [states[k] for states, k in zip(classes, places, strict=True)]}
 
     def pins(self, states: Collection[int]) -> Json:
+        if self.attempt >= ATTEMPTS:
+            return {"eliminate": True}
         if not self.attempt or len(states) < 2:
             return {"states": []}
         stay = self._stay(states)

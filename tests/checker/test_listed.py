@@ -16,6 +16,7 @@ from cwaudit import checker
 from cwaudit.arithmetic.exact import rationals
 from cwaudit.arithmetic.sparse import SparseMatrix
 from cwaudit.families.certificate import Hints, number
+from cwaudit.guess.listed import ATTEMPTS
 from reference._precision import rational
 from support import codes, message
 
@@ -39,12 +40,12 @@ def stored(rates, time="continuous", is_listed=True, **vectors):
     return {"family": "chain", "time": time, "row_sums": "implied", "arrays": arrays}
 
 
-def bounds(model, name, digits=38, times=TIMES, **forged):
+def bounds(model, name, digits=38, times=TIMES, attempt=0, **forged):
     model, rates = checker.read_model(model), None
     if listed := model.listed:
         parts = np.array(listed.sources, int), np.array(listed.targets, int), np.array(listed.values, object)
         rates = SparseMatrix(listed.n, *parts).where(parts[0] != parts[1])
-    honest = Hints(digits, rates=rates)
+    honest = Hints(digits, attempt=attempt, rates=rates)
 
     def hint(kind, *about):
         return {"states": forged[kind](*about)} if kind in forged else honest(kind, *about)
@@ -56,6 +57,12 @@ def bounds(model, name, digits=38, times=TIMES, **forged):
 
 def holds(found, truths):
     return all(F(a) <= x <= F(b) for a, x, b in zip(found.lower, truths, found.upper, strict=True))
+
+
+def assert_agree(found, whole, name):
+    assert (found.shape, {*found.infinite}) == (whole.shape, {*whole.infinite}), name
+    for a, b, c, d in zip(found.lower, found.upper, whole.lower, whole.upper, strict=True):
+        assert a <= d and c <= b and b - a <= Decimal("1e-22") * b, name
 
 
 @settings(max_examples=12)
@@ -72,9 +79,22 @@ def test_a_list_gets_what_its_matrix_gets_whatever_is_pinned(seed, time, pins):
     for name in LONG_RUN + AT_A_TIME:
         whole = bounds(stored(rates, time, False, **vectors), name)
         found = bounds(stored(rates, time, **vectors), name, pins=lambda states: sorted(states)[:pins])
-        assert (found.shape, {*found.infinite}) == (whole.shape, {*whole.infinite}), name
-        for a, b, c, d in zip(found.lower, found.upper, whole.lower, whole.upper, strict=True):
-            assert a <= d and c <= b and b - a <= Decimal("1e-22") * b, name
+        assert_agree(found, whole, name)
+        if name in LONG_RUN:
+            assert_agree(bounds(stored(rates, time, **vectors), name, attempt=ATTEMPTS), whole, name)
+
+
+def test_more_wells_than_can_be_pinned_are_eliminated(tmp_path, monkeypatch):
+    monkeypatch.setattr("cwaudit.guess.wells.MAX_PINS", 2)
+    up, path = np.tile(np.repeat([999.0, 1.0], 8), 20), tmp_path / "c.json"
+    Q = sparse.diags_array([up, 1000 - up], offsets=[1, -1])
+    asked = {"row_sums": "implied", "time": "continuous", "target": 0, "only": ["pi", "passage_time"]}
+    assert cwaudit.solve(Q, certificate=path, **asked).to_json()["certificate"]["covers"] == asked["only"]
+    assert {"kind": "pins", "eliminate": True} in checker.load(path)["proof"]["hints"]
+    assert cwaudit.recheck(path).verdict == "pass"
+    monkeypatch.setattr(checker, "MAX_MOVES", -5000)
+    with pytest.raises(checker.Malformed, match="fills the matrix too far"):
+        checker.recheck(checker.load(path))
 
 
 @pytest.mark.parametrize("spared", [11, 35])
