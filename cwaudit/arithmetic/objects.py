@@ -71,6 +71,8 @@ class ObjectBalls(Balls):
         return type(self)(self.entries, bits)
 
     def rearranged(self, arrange: Callable[..., Any], *others: Self) -> Self:
+        if not others:
+            return type(self)(arrange(self.entries), self.bits)
         self._require_same_kind(*others)
         bits = max(matrix.bits for matrix in (self, *others))
         return type(self)(arrange(*(matrix._entries_at(bits) for matrix in (self, *others))), bits)

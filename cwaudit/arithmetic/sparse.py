@@ -6,12 +6,16 @@ from typing import Any, cast
 
 import numpy as np
 
+from cwaudit.arithmetic.balls import Balls
 from cwaudit.arithmetic.compiled import Compiled
 from cwaudit.arithmetic.exact import compact, nearest_doubles, sums_of_runs
 from cwaudit.arithmetic.matrix import Exact, Floats, Indices, M, Mask
 from cwaudit.arithmetic.operations import block, like, scatter
 from cwaudit.arithmetic.tabulated import tabulated
 from cwaudit.arithmetic.twin import Twin
+
+# A longer sum is taken in pairs, as its rounding would grow with its length.
+SHORT_SUM = 1_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +72,9 @@ class SparseMatrix:
 
     def pattern(self) -> Mask:
         """The places that have an entry. It is where the matrix is not zero, if the values are positive."""
-        pattern = np.zeros((self.n, self.n), dtype=bool)
-        pattern[self.rows, self.columns] = True
-        return pattern
+        pattern = np.zeros(self.n**2, dtype=bool)
+        pattern[self.rows * self.n + self.columns] = True
+        return pattern.reshape(self.n, self.n)
 
     def merged(self) -> "SparseMatrix":
         """With one entry in each place, in the order of the columns."""
@@ -89,9 +93,9 @@ class SparseMatrix:
 
     def dense(self) -> Exact:
         """The whole matrix, in exact numbers."""
-        whole, places = self.merged(), np.zeros((self.n, self.n), dtype=np.intp)
-        places[whole.rows, whole.columns] = np.arange(1, len(whole.rows) + 1)
-        return np.append(0, compact(whole.values))[places]
+        whole, places = self.merged(), np.zeros(self.n**2, dtype=np.intp)
+        places[whole.rows * self.n + whole.columns] = np.arange(1, len(whole.rows) + 1)
+        return np.append(0, compact(whole.values))[places].reshape(self.n, self.n)
 
     @cached_property
     def rounded(self) -> Any:
@@ -117,6 +121,8 @@ class SparseMatrix:
 
 def sums_by_row(terms: M, rows: Indices, n: int) -> M:
     """Row i is the sum of the terms with that number in the sorted `rows`. Neighbours are added in pairs."""
+    if n == 1 and isinstance(terms, Balls) and len(rows) <= SHORT_SUM:
+        return cast(M, terms.T.rowsums().T)
     while len(rows) and not (is_first := np.append(True, rows[1:] != rows[:-1])).all():
         places = np.arange(len(rows))
         is_even = (places - np.maximum.accumulate(places * is_first)) % 2 == 0

@@ -98,23 +98,24 @@ def _bracketed(
     e: Evaluation[M], stay: Sojourn, gains: Gains, B: M, transposed: bool, is_last_try: bool = False
 ) -> M:
     """What `gained` gives, as a least solution. B must be the `gains` in the arithmetic of e."""
-    N, states = stay.N.T if transposed else stay.N, stay.states
-    whole = cache(stay.N.dense)
+    states, whole = stay.states, cache(stay.N.dense)
 
     def dense(kind: M) -> Linear[M]:
         rates, w = like(kind, whole()), stay.exits(kind)
-        inverse = cache(lambda: gth(rates, w, identity(rates, N.n), transposed=transposed))
+        inverse = cache(lambda: gth(rates, w, identity(rates, stay.N.n), transposed=transposed))
         right, pull = gains(kind)[states, :], rowsums(rates) + w
         return Linear(right, rates.T if transposed else rates, pull, lambda X: inverse() @ X)
 
     if _is_for_sparse_guesses(e, stay):
         # Its arithmetic has one precision, so the equation is built once. The guesser needs no more than that.
+        N = stay.N.T if transposed else stay.N
         equation: Any = Linear(B[states, :], N, stay.outflow(e.kind), lambda X: X)
         unknown: LeastSolution = SparseSolution(
             lambda kind: equation, nonzero(equation.B), is_last_try=is_last_try
         )
-    elif graphs.is_dense(N):
-        support = graphs.product(graphs.reachability(N.pattern()), nonzero(B)[states])
+    elif graphs.is_dense(stay.N):
+        reach = graphs.reachability(stay.N.pattern())
+        support = graphs.product(reach.T if transposed else reach, nonzero(B)[states])
         unknown = LeastSolution(dense, support)
     else:
         raise Undecided("the sparse method works only in doubles")
