@@ -24,7 +24,7 @@ MARK = re.compile(rf"\s*(?:{_HASH}|%|//|sep=)")
 COMMENT = re.compile(rf"\s*(?:(?:{_HASH}+|%+|//+)(?:\s|$)|sep=)")
 _AFTER_NUMBER = re.compile(rf"(?m)(?<=[0-9.;\]])(?:[ \t]+{_HASH} | +#[^\W\d]\w* +[^\W\d]).*")
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
-_PIECE = 2**20
+_PIECE = 2**19
 _SEPARATORS = str.maketrans(",;[", "   ")
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 # What comes along with pasted text: a terminal's colours, the fences of a block of code, and the end of a DOS file.
