@@ -57,10 +57,13 @@ class SparseMatrix:
 
     def where(self, keep: Mask) -> "SparseMatrix":
         """The matrix of only those entries k with keep[k]."""
-        return SparseMatrix(self.n, self.rows[keep], self.columns[keep], self.values[keep])
+        places = np.flatnonzero(keep)
+        return SparseMatrix(self.n, self.rows[places], self.columns[places], self.values[places])
 
     def among(self, states: Mask) -> "SparseMatrix":
         """The rows and columns of these states, numbered afresh."""
+        if states.all():
+            return self
         part, numbers = self.where(states[self.rows] & states[self.columns]), states.cumsum() - 1
         return SparseMatrix(int(states.sum()), numbers[part.rows], numbers[part.columns], part.values)
 

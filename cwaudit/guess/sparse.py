@@ -170,7 +170,6 @@ class _Scaled:
         # The state of the sweeps is Uy. This one starts them from the sizes.
         self.start, self.y = np.empty(n), np.exp2(sizes - self.exponents)
         split(*_rows(N), d, self.y, self.exponents, *self.rows, self.start)
-        self.sweeps = 0
 
     def right_side(self, b: Compiled) -> Floats:
         values, exponents = _parts(b)
@@ -178,7 +177,6 @@ class _Scaled:
 
     def swept(self, c: Floats, state: Floats, count: int = 1) -> Floats:
         """The next state. It leaves the last guess in `y`."""
-        self.sweeps += count
         sweep(*self.rows, c, self.y, state := state.copy(), count)
         return state
 

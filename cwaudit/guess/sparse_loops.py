@@ -7,6 +7,7 @@ import numpy as np
 
 from cwaudit.arithmetic import Floats
 from cwaudit.arithmetic.compiler import compiled_loop
+from cwaudit.arithmetic.lanes import fma
 
 # Unsigned indices spare the test for a negative one.
 _INDICES, _EXPONENTS, _NUMBERS = numba.uint32[::1], numba.int32[::1], numba.float64[::1]
@@ -74,7 +75,10 @@ def split(
     n, size = len(d), np.uint64(0)
     for place in range(2 * n):
         i, total = np.uint64(place if place < n else 2 * n - 1 - place), 0.0
-        for p in range(starts[i], starts[i + np.uint64(1)]):
+        first, last = starts[i], starts[i + np.uint64(1)]
+        for k in range(last - first):
+            # The entry that a sweep has only just computed comes last, as the sum must wait for it.
+            p = first + k if place < n else last - k - np.uint32(1)
             j = columns[p]
             if (j < i) == (place < n) and y[j] != 0:
                 shift = exponents[j] - exponents[i]
@@ -93,5 +97,5 @@ def sweep(ends: Any, places: Any, J: Floats, c: Floats, y: Floats, Uy: Floats, c
         for place in range(2 * n):
             i, total = np.uint64(place if place < n else 2 * n - 1 - place), 0.0
             for p in range(first, ends[place]):
-                total += J[p] * y[places[p]]
+                total = fma(J[p], y[places[p]], total)
             y[i], Uy[i], first = c[i] + Uy[i] + total, total, ends[place]

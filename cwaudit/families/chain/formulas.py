@@ -204,7 +204,7 @@ class System:
 def solved(e: Evaluation[M], name: str) -> M:
     """The row of the `System` of this name."""
     system = System(e.model, name)
-    return system.completed(gained(e, system.stay, system.gains)[system.stay.states, :])
+    return (net(gained(e, system.stay, system.gains)) + indicator(e.kind, system.certain)).T
 
 
 def until_target(name: str) -> Callable[[Evaluation[M], Form], M]:
