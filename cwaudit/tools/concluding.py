@@ -16,7 +16,8 @@ def concluded(
 ) -> Any:
     """With the command's own `parts`. The verdict accounts for the `skipped` runs and for each name to ignore."""
     ledger = Ledger(options.strict)
-    ledger.enter(Kind.RUN, skipped)
+    # A baseline accounts for a skipped run itself: it fails if it had a result then.
+    ledger.enter(Kind.RUN, skipped, on_purpose=bool(parts.get("suite", {}).get("baseline")))
     enter_idle_ignores(ledger, listed(options.ignore), audits)
     document = {"format": FORMAT, "command": command, "verdict": "undecided", **ledger.omissions()}
     document |= {"tolerance": tolerance_part(tolerance_of(options)), **parts}

@@ -264,3 +264,13 @@ def test_only_a_solver_that_lacks_its_arguments_is_told_of_only(run):
     Path("mine.py").write_text("raise ValueError('my code fits no model')")
     status, _, said = run("suite", "--family", "chain", "--solver", "mine:solve")
     assert status == 2 and "my code" in said and "--only" not in said
+
+
+def test_a_run_that_does_not_apply_fails_a_baseline_only_if_it_did_before(tmp_path):
+    options = {"family": "chain", "algorithm": "lu"}
+    cwaudit.suite(**options, json=tmp_path / "lu.json")
+    same = cwaudit.suite(**options, baseline=tmp_path / "lu.json").to_json()
+    assert same["verdict"] == "pass" and "ruin-fair" in same["not_judged"]
+    cwaudit.suite(family="chain", algorithm="gth", json=tmp_path / "gth.json")
+    lost = cwaudit.suite(**options, baseline=tmp_path / "gth.json")
+    assert lost.verdict == "fail" and "lu on ruin-fair: pi has no result now" in str(lost)
