@@ -131,6 +131,10 @@ class Factor:
         entries = [*filter(None, joined(*self.sides.lower, *self.sides.upper))] or [Decimal(1)]
         return range(min(entries).adjusted(), max(entries).adjusted())
 
+    def suits_integers(self, digits: int) -> bool:
+        """Entries of very different sizes would make them long, and the unit of a product must not underflow."""
+        return len(self.sizes) <= 2 * digits and self.sizes.start > MIN_EMIN // 4
+
     @cached_property
     def known_digits(self) -> int:
         """About how many digits the sides share in the entry that is known best, of a sample."""
@@ -166,8 +170,11 @@ class Multiplier:
         if A.lower and (order := min(len(B.lower), width)) >= PACKED_ORDER:
             left, right = self.factor(A), self.factor(B)
             right.uses += len(A.lower)
-            # Entries of very different sizes would make the integers long.
-            if right.uses >= PACKED_ROWS and max(len(left.sizes), len(right.sizes)) <= 2 * self.digits:
+            if (
+                right.uses >= PACKED_ROWS
+                and left.suits_integers(self.digits)
+                and right.suits_integers(self.digits)
+            ):
                 return self.rough(left, right) if self.is_rough(order) else self.sharp(left, right)
         return Pair(*map(dot_products, A, B, [width] * 2, self.rounding))
 

@@ -142,6 +142,12 @@ def quotients(rows: list[tuple[list[Decimal], Decimal]], rounding: Context) -> R
         return [[x / d if x else NIL for x in row] for row, d in rows]
 
 
+def added(rounding: Context, A: Rows, B: Rows) -> Rows:
+    """Rows of zeros, as around a block, cost nothing."""
+    with localcontext(rounding):
+        return [(list(map(add, a, b)) if any(a) else b) if any(b) else a for a, b in zip(A, B, strict=True)]
+
+
 def gathered(A: Rows, width: int, rows: list[int], columns: list[int]) -> Rows:
     places, zeros = [min(j, width) for j in columns], [NIL] * len(columns)
     return [list(map([*A[i], NIL].__getitem__, places)) if i < len(A) else zeros for i in rows]
@@ -275,7 +281,7 @@ class Machine:
 
     def sum(self, A: Pair, B: Pair) -> Pair:
         down, up = self.rounding
-        return Pair(rounded(down, add, A.lower, B.lower), rounded(up, add, A.upper, B.upper))
+        return Pair(added(down, A.lower, B.lower), added(up, A.upper, B.upper))
 
     def row_sums(self, A: Rows, side: int) -> list[Decimal]:
         with localcontext(self.rounding[side]):

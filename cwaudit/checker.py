@@ -836,6 +836,10 @@ class Factor:
         entries = [*filter(None, joined(*self.sides.lower, *self.sides.upper))] or [Decimal(1)]
         return range(min(entries).adjusted(), max(entries).adjusted())
 
+    def suits_integers(self, digits: int) -> bool:
+        """Entries of very different sizes would make them long, and the unit of a product must not underflow."""
+        return len(self.sizes) <= 2 * digits and self.sizes.start > MIN_EMIN // 4
+
     @cached_property
     def known_digits(self) -> int:
         """About how many digits the sides share in the entry that is known best, of a sample."""
@@ -871,8 +875,11 @@ class Multiplier:
         if A.lower and (order := min(len(B.lower), width)) >= PACKED_ORDER:
             left, right = self.factor(A), self.factor(B)
             right.uses += len(A.lower)
-            # Entries of very different sizes would make the integers long.
-            if right.uses >= PACKED_ROWS and max(len(left.sizes), len(right.sizes)) <= 2 * self.digits:
+            if (
+                right.uses >= PACKED_ROWS
+                and left.suits_integers(self.digits)
+                and right.suits_integers(self.digits)
+            ):
                 return self.rough(left, right) if self.is_rough(order) else self.sharp(left, right)
         return Pair(*map(dot_products, A, B, [width] * 2, self.rounding))
 
@@ -1050,6 +1057,12 @@ def quotients(rows: list[tuple[list[Decimal], Decimal]], rounding: Context) -> R
         return [[x / d if x else NIL for x in row] for row, d in rows]
 
 
+def added(rounding: Context, A: Rows, B: Rows) -> Rows:
+    """Rows of zeros, as around a block, cost nothing."""
+    with localcontext(rounding):
+        return [(list(map(add, a, b)) if any(a) else b) if any(b) else a for a, b in zip(A, B, strict=True)]
+
+
 def gathered(A: Rows, width: int, rows: list[int], columns: list[int]) -> Rows:
     places, zeros = [min(j, width) for j in columns], [NIL] * len(columns)
     return [list(map([*A[i], NIL].__getitem__, places)) if i < len(A) else zeros for i in rows]
@@ -1183,7 +1196,7 @@ class Machine:
 
     def sum(self, A: Pair, B: Pair) -> Pair:
         down, up = self.rounding
-        return Pair(rounded(down, add, A.lower, B.lower), rounded(up, add, A.upper, B.upper))
+        return Pair(added(down, A.lower, B.lower), added(up, A.upper, B.upper))
 
     def row_sums(self, A: Rows, side: int) -> list[Decimal]:
         with localcontext(self.rounding[side]):

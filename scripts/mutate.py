@@ -312,7 +312,7 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
         ("a list's later steps", "(self.total + tail) / self.weights", "self.total / self.weights"),
         ("a list's later sums", "(k + mean) / self.speed if self.speed else ONE", "ONE"),
         ("a product rounded up", "rounded(up, mul, a.upper", "rounded(down, mul, a.upper"),
-        ("a sum rounded up", "rounded(up, add,", "rounded(down, add,"),
+        ("a sum rounded up", "added(up, A", "added(down, A"),
         ("the largest divisor", "down, truediv, a.lower, b.upper", "down, truediv, a.lower, b.lower"),
         ("the least divisor", "up, truediv, a.upper, b.lower", "up, truediv, a.upper, b.upper"),
         ("the most subtracted", "else NIL, a.lower, b.upper)", "else NIL, a.lower, b.lower)"),

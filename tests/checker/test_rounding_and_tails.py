@@ -71,6 +71,14 @@ def test_a_rough_product_counts_the_digits_that_it_cuts_off():
     assert_holds(x @ x, np.array([[(1 + F(1, 10**19)) ** 2]]))
 
 
+def test_a_packed_product_may_underflow():
+    A = constant(m := Machine(20, None), F(1, 2))
+    for _ in range(70):
+        A = A @ A
+    A = A.take([0] * 12, [0] * 12)
+    assert ends(A @ A) == (0, m.rounding[1].next_plus(Decimal(0)))
+
+
 @pytest.mark.usefixtures("all_rough")
 def test_factors_that_share_one_side_are_kept_apart():
     one, two, three = (constant(Machine(9, None), k) for k in (1, 2, 3))
