@@ -20,6 +20,7 @@ from fractions import Fraction
 from functools import cached_property
 from itertools import chain as joined
 from math import prod
+from operator import attrgetter
 from typing import Any, TypeVar
 
 from .algebra import as_column, filled, row_totals, stationary_by_elimination
@@ -135,6 +136,43 @@ def require_conservative(where: str, *blocks: Matrix) -> None:
     require(not any(map(sum, sums)), f"the rows of {where} gain or lose mass, so there is no stationary law")
 
 
+def figures_of(law_of: Callable[[Builder], Law], axis: str) -> tuple[Callable[..., Bounds], ...]:
+    """Four quantities of a builder's law: the tail and the cdf at points of this axis, moments, and quantiles."""
+
+    @quantity(axis)
+    def tail(builder: Builder, points: Sequence[Fraction]) -> Bounds:
+        return Bounds.of([*map(law_of(builder).tail, points)])
+
+    @quantity(axis)
+    def cdf(builder: Builder, points: Sequence[Fraction]) -> Bounds:
+        return Bounds.of([*map(law_of(builder).cdf, points)])
+
+    @quantity("moments")
+    def moments(builder: Builder, count: int) -> Bounds:
+        return Bounds.of(law_of(builder).moments(count))
+
+    @quantity("quantile")
+    def quantile(builder: Builder, probabilities: Sequence[Fraction]) -> Bounds:
+        law = law_of(builder)
+        lows, highs = zip(*(around_quantile(builder.m, law, p) for p in probabilities), strict=True)
+        lower, upper = as_column(builder.m, lows).lower, as_column(builder.m, highs).upper
+        return Bounds((len(lows),), [*joined(*lower)], [*joined(*upper)])
+
+    return tail, cdf, moments, quantile
+
+
+def around_quantile(m: Machine, law: Law, p: Fraction) -> tuple[Fraction, Fraction]:
+    """The smallest level whose tail is at most p lies between these two, which the hint names."""
+    hint = m.hint("quantile", law, p)
+    low, high = (number_at(hint, end) for end in ("lower", "upper"))
+    require(0 <= low <= high, "the levels around a quantile are out of order")
+    require(p >= 1 or law.tail(high).upper[0][0] <= p, "the tail above a quantile is not proved small enough")
+    require(
+        not low or law.at_least(low).lower[0][0] > p, "the tail below a quantile is not proved large enough"
+    )
+    return low, high
+
+
 class Queue(Builder):
     def stationary_law(self) -> Law:
         raise NotImplementedError
@@ -159,41 +197,7 @@ class Queue(Builder):
         )
         return self.law
 
-    @quantity("at")
-    def tail(self, points: Sequence[Fraction]) -> Bounds:
-        return Bounds.of([self.law.tail(x) for x in points])
-
-    @quantity("at")
-    def cdf(self, points: Sequence[Fraction]) -> Bounds:
-        return Bounds.of([self.law.cdf(x) for x in points])
-
-    @quantity("moments")
-    def moments(self, count: int) -> Bounds:
-        return Bounds.of(self.law.moments(count))
-
-    @quantity("quantile")
-    def quantile(self, probabilities: Sequence[Fraction]) -> Bounds:
-        return self.quantiles_of(self.law, probabilities)
-
-    def quantiles_of(self, law: Law, probabilities: Sequence[Fraction]) -> Bounds:
-        """The smallest level whose tail is at most p lies between two that the hint names."""
-        lows, highs = [], []
-        for p in probabilities:
-            hint = self.m.hint("quantile", law, p)
-            low, high = (number_at(hint, end) for end in ("lower", "upper"))
-            require(0 <= low <= high, "the levels around a quantile are out of order")
-            require(
-                p >= 1 or law.tail(high).upper[0][0] <= p,
-                "the tail above a quantile is not proved small enough",
-            )
-            require(
-                not low or law.at_least(low).lower[0][0] > p,
-                "the tail below a quantile is not proved large enough",
-            )
-            lows.append(low)
-            highs.append(high)
-        lower, upper = as_column(self.m, lows).lower, as_column(self.m, highs).upper
-        return Bounds((len(lows),), [*joined(*lower)], [*joined(*upper)])
+    tail, cdf, moments, quantile = figures_of(attrgetter("law"), "at")
 
 
 class Sojourns(Queue):
@@ -205,21 +209,7 @@ class Sojourns(Queue):
     def sojourn(self) -> Law:
         return self.delay(must_wait=False)
 
-    @quantity("times")
-    def sojourn_tail(self, times: Sequence[Fraction]) -> Bounds:
-        return Bounds.of([self.sojourn.tail(t) for t in times])
-
-    @quantity("times")
-    def sojourn_cdf(self, times: Sequence[Fraction]) -> Bounds:
-        return Bounds.of([self.sojourn.cdf(t) for t in times])
-
-    @quantity("moments")
-    def sojourn_moments(self, count: int) -> Bounds:
-        return Bounds.of(self.sojourn.moments(count))
-
-    @quantity("quantile")
-    def sojourn_quantile(self, probabilities: Sequence[Fraction]) -> Bounds:
-        return self.quantiles_of(self.sojourn, probabilities)
+    sojourn_tail, sojourn_cdf, sojourn_moments, sojourn_quantile = figures_of(attrgetter("sojourn"), "times")
 
 
 class Delays(Sojourns):
@@ -266,21 +256,7 @@ class Delays(Sojourns):
     def throughput(self, form: Form) -> Bounds:
         return self.of_work("throughput", form)
 
-    @quantity("times")
-    def waiting_tail(self, times: Sequence[Fraction]) -> Bounds:
-        return Bounds.of([self.waiting.tail(t) for t in times])
-
-    @quantity("times")
-    def waiting_cdf(self, times: Sequence[Fraction]) -> Bounds:
-        return Bounds.of([self.waiting.cdf(t) for t in times])
-
-    @quantity("moments")
-    def waiting_moments(self, count: int) -> Bounds:
-        return Bounds.of(self.waiting.moments(count))
-
-    @quantity("quantile")
-    def waiting_quantile(self, probabilities: Sequence[Fraction]) -> Bounds:
-        return self.quantiles_of(self.waiting, probabilities)
+    waiting_tail, waiting_cdf, waiting_moments, waiting_quantile = figures_of(attrgetter("waiting"), "times")
 
 
 class BufferedQueue(Queue):

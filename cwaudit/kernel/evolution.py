@@ -172,17 +172,13 @@ class _Stepper(Generic[M]):
 
     def at(self, times: Sequence[Fraction]) -> Moment[M]:
         found, growth, last = {}, None, max(times)
+        advance = (
+            self._walked if self._walk else self._uniformised if self.flow.total is None else self._stepped
+        )
         for time in sorted(set(times)):
             while self.clock < time and (growth := growth or self._growth(last - self.clock)) is None:
                 stride = max(FIRST_STEPS, self.taken // 2) / self.speed
                 span = stride if time - self.clock > 2 * stride else time - self.clock
-                advance = (
-                    self._walked
-                    if self._walk
-                    else self._stepped
-                    if self.flow.total is not None
-                    else self._uniformised
-                )
                 law, spent = advance(span)
                 self.now, self.clock = Moment(law, self.now.spent + spent), self.clock + span
             found[time] = self._extrapolated(*growth, time - self.clock) if growth else self.now
