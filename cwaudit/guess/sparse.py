@@ -164,7 +164,7 @@ class _Scaled:
     """The system for y = x/2^exponents, where x has about these `sizes` in log₂. So small entries count as much."""
 
     def __init__(self, N: Any, d: Floats, sizes: Floats) -> None:
-        self.d, self.sizes, n = d, sizes, len(d)
+        self.d, self.sizes, n = np.frexp(d), sizes, len(d)
         self.exponents: Any = np.where(sizes > -np.inf, sizes, 0).round().astype(np.int32)
         self.rows = np.empty(2 * n, np.uint32), np.empty(N.nnz, np.uint32), np.empty(N.nnz)
         # The state of the sweeps is Uy. This one starts them from the sizes.
@@ -172,8 +172,8 @@ class _Scaled:
         split(*_rows(N), d, self.y, self.exponents, *self.rows, self.start)
 
     def right_side(self, b: Compiled) -> Floats:
-        values, exponents = _parts(b)
-        return np.asarray(np.ldexp(values / self.d, exponents - self.exponents))
+        (values, exponents), (d, orders) = _parts(b), self.d
+        return np.asarray(np.ldexp(values / d, exponents - orders - self.exponents))
 
     def swept(self, c: Floats, state: Floats, count: int = 1) -> Floats:
         """The next state. It leaves the last guess in `y`."""

@@ -266,6 +266,17 @@ def test_a_grid_whose_law_leaves_the_range_of_doubles():
     )
 
 
+@pytest.mark.parametrize("scale", [2.0**-1000, 2.0**1000])
+def test_sweeps_solve_a_chain_at_any_scale(monkeypatch, scale):
+    monkeypatch.setattr(sparse_guesses, "NARROW_CUT", 0)
+    monkeypatch.setattr(sparse_guesses, "WIDEST_CUT", 0)
+    forbid_elimination(monkeypatch)
+    side = walk(12, 2.0**-20, 1) * scale
+    solved = cwaudit.solve(sparse.kronsum(side, side), target=143, only="long_run")
+    total = sum(Fraction(1, 2 ** (20 * k)) for k in range(12))
+    assert_encloses(solved.quantities["long_run"], [Fraction(1, 2**440) / total**2], 16)
+
+
 def test_a_wide_graph_is_solved_by_krylov_steps():
     Q = part = walk(2, 1, 4)
     for _ in range(12):
