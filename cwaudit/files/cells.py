@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import islice, starmap
+from itertools import islice, pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from cwaudit.files.limits import MAX_BYTES, MAX_CELLS, MAX_LENGTH, MAX_TEXT_FIEL
 from cwaudit.files.numerals import NotANumberError, why_no_number
 from cwaudit.files.origin import Origin, quoted
 from cwaudit.files.spellings import is_number, join_complex
-from cwaudit.files.text import COMMENT, MARK, numbered_lines, pieces
+from cwaudit.files.text import COMMENT, MARK, MAX_RUN_ON, numbered_lines, pieces
 from cwaudit.files.texts import Block, Spans, Texts, coded, utf8
 from cwaudit.files.vocabulary import Vocabulary
 
@@ -215,11 +215,9 @@ def _cut(piece: str, delimiter: str) -> tuple[Indices, Spans]:
 
 
 def _joined(lines: list[str]) -> list[str]:
-    """A cell in quotes may run on over a few lines, which are then left blank."""
-    for k in [k for k, line in enumerate(lines) if line.count('"') % 2]:
-        closing = (j for j in range(k + 1, min(k + 5, len(lines))) if '"' in lines[j])
-        opens = re.search(r'(?:^|[,;\t])"[^"]*$', lines[k])
-        if opens and (j := next(closing, 0)) and lines[j].count('"') % 2:
+    """A row with cells in quotes may run on over a few lines, which are then left blank."""
+    for k, j in pairwise([k for k, line in enumerate(lines) if line.count('"') % 2]):
+        if j - k <= MAX_RUN_ON and re.search(r'(?:^|[,;\t])"[^"]*$', lines[k]):
             lines[k : j + 1] = [" ".join(lines[k : j + 1])] + [""] * (j - k)
     return lines
 

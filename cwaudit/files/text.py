@@ -25,6 +25,9 @@ COMMENT = re.compile(rf"\s*(?:(?:{_HASH}+|%+|//+)(?:\s|$)|sep=)")
 _AFTER_NUMBER = re.compile(rf"(?m)(?<=[0-9.;\]])(?:[ \t]+{_HASH} | +#[^\W\d]\w* +[^\W\d]).*")
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 _PIECE = 2**19
+# A row with quotes may run on over so many more lines. So a piece ends only after as many with no lone quote.
+MAX_RUN_ON = 8
+_CLOSED_LINES = re.compile(rf'(?:\n[^"\n]*+(?:"[^"\n]*+"[^"\n]*+)*+){{{MAX_RUN_ON}}}(?=\n)')
 _SEPARATORS = str.maketrans(",;[", "   ")
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 # What comes along with pasted text: a terminal's colours, the fences of a block of code, and the end of a DOS file.
@@ -82,7 +85,7 @@ def require_few_fields(text: str, origin: Origin) -> None:
 def pieces(text: str, line: int = 1, start: int = 0) -> Iterator[tuple[int, str]]:
     """Runs of whole lines without the last line end, each after the number of its first."""
     while start < len(text):
-        end = text.find("\n", start + _PIECE) % (len(text) + 1)
+        end = found.end() if (found := _CLOSED_LINES.search(text, start + _PIECE)) else len(text)
         yield line, (piece := text[start:end])
         line, start = line + piece.count("\n") + 1, end + 1
 

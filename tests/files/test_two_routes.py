@@ -154,6 +154,16 @@ def test_one_table_has_one_hash_in_every_format_and_at_every_size(tmp_path, monk
         assert digest(path) == expected
 
 
+@pytest.mark.parametrize("piece", [1, 15, 40])
+def test_a_cell_in_quotes_runs_on_wherever_a_long_text_is_cut(tmp_path, monkeypatch, piece):
+    names, path = [f'"state\n{"very" + chr(10) if k % 2 else ""}{k}"' for k in range(9)], tmp_path / "Q.csv"
+    moves = (f"{names[k]},{names[k - 1]},{k + 1}" for k in range(9))
+    path.write_text("\n".join(["from,to,rate", *moves]))
+    whole = problem(path)
+    monkeypatch.setattr(text, "_PIECE", piece)
+    assert (digest(path), problem(path).names) == (whole.statement.sha256, whole.names) and whole.n == 9
+
+
 @pytest.mark.parametrize("rate", ["0.1", "0.25", "1/3"])
 def test_a_long_list_has_the_hash_of_its_matrix(tmp_path, rate):
     n, path = 310, tmp_path / "ring.csv"
