@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from cwaudit.arithmetic.errors import Approximation, entry_errors
+from cwaudit.kernel.quantity import Request
 from cwaudit.papers.page import AGREES, Page, at_most, cited
 from cwaudit.papers.shift_figures import PUBLISHED, convergence_factors, with_and_without_shift
 from cwaudit.reporting.comparison.rows import swept_value
@@ -61,7 +63,9 @@ def _savings(excesses: Sequence[float]) -> Table:
     rows = []
     for excess in excesses:
         runs = with_and_without_shift(excess)
-        steps, errors = (observed(str(x.steps)) for x in runs), (x.measured("Psi").error.upper for x in runs)
+        truth = runs[0].problem.enclose("Psi", Request(), 80).values
+        steps = (observed(str(x.steps)) for x in runs)
+        errors = (entry_errors(Approximation(x.values("Psi")), truth).largest().upper for x in runs)
         rows.append((swept_value(excess), *steps, *map(at_most, errors)))
     caption = "adda against shifted-adda, with the falling rates at −(1 + excess). This is not in the slides."
     return Table(caption, ("Excess", "Steps", "Steps, shifted", "Error", "Error, shifted"), rows)
