@@ -68,10 +68,10 @@ def steps_of(whole: SparseMatrix, *, is_implied: bool, is_exact: bool) -> Steps:
         if is_implied and is_ignored.any():
             return steps_of(whole.where(~(is_loop & is_ignored[whole.rows])), is_implied=True, is_exact=False)
         divided = is_full & ~_is_one(sums)
-    stated = whole.where(~is_loop | divided[whole.rows])
+    stated = whole.where(~is_loop | divided[whole.rows]) if (divided & has_loop).any() else moves
     if divided.any():
-        whole = divided_by_sums(whole, divided, sums)
-        moves, loops = whole.where(~is_loop), whole.where(is_loop)
+        values = divided_by_sums(whole, divided, sums).values
+        moves, loops = replace(moves, values=values[~is_loop]), replace(loops, values=values[is_loop])
     places = np.zeros(n, dtype=np.intp)
     places[loops.rows] = np.arange(1, len(loops.rows) + 1)
     stays = compact(np.append(0, loops.values)[places * is_full])
