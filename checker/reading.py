@@ -167,9 +167,8 @@ def numbers(texts: Sequence[Any], most_bits: int = MAX_BITS) -> list[Fraction]:
         reserve(bits := bits + (size := bits_in(x)))
         if size < 500:  # a long one counts each time
             known[text] = x
-        if (
-            size > 10_000 and not is_weighed
-        ):  # a short file of long exponents is refused before they are expanded
+        # A short file of long exponents is refused before they are expanded.
+        if size > 10_000 and not is_weighed:
             reserve(sum(min(bits_of_exponent(each), most_bits) for each in texts))
             is_weighed = True
     return values

@@ -70,9 +70,8 @@ def _sides(
             progress("refining the solution")
             if x is None or x.size <= max(bits, -NOISE_BITS) or before - 4 < x.size < -20:
                 return x
-            step = solve(
-                x.residual, like or x.value, float(np.clip(2.0 ** max(bits - x.size - 4, -99), 1e-13, 1e-2))
-            )
+            accuracy = float(np.clip(2.0 ** max(bits - x.size - 4, -99), 1e-13, 1e-2))
+            step = solve(x.residual, like or x.value, accuracy)
             before = x.size
             x = measured(b, step and (x.value + step).midpoints(), like)
         return None
@@ -100,9 +99,8 @@ def _sides(
 def solvers(N: Any, d: Floats, solves: int, at_any_cost: bool) -> Iterator[Solver]:
     """The likeliest to be quick first, for about so many `solves`."""
     components = csgraph.connected_components(N, connection="strong")[1]
-    if (
-        np.bincount(components).max() <= SMALL_COMPONENT
-    ):  # the labels follow the moves, so little or nothing fills in
+    # The labels follow the moves, so with small components little or nothing fills in.
+    if np.bincount(components).max() <= SMALL_COMPONENT:
         yield _factorised(N, d, np.argsort(components, kind="stable"))
         return
     cut = _widest_cut(N, int(components.argmax()))

@@ -56,13 +56,10 @@ def laws(e: Evaluation[M]) -> M:
     sets = [each.states for each in chain.classes]
     for states, place in zip(sets, e.choose(Frequent(chain.rates, sets)), strict=True):
         pins[states[int(place)]] = True
-    others, into = (
-        Sojourn(chain.rates, (chain.class_numbers >= 0) & ~pins),
-        chain.rates.where(pins[chain.rates.rows]).T,
-    )
-    x = gained(e, others, lambda kind: into @ indicator(kind, pins), transposed=True) + indicator(
-        e.kind, pins
-    )
+    others = Sojourn(chain.rates, (chain.class_numbers >= 0) & ~pins)
+    from_pins = chain.rates.where(pins[chain.rates.rows]).T
+    x = gained(e, others, lambda kind: from_pins @ indicator(kind, pins), transposed=True)
+    x = x + indicator(e.kind, pins)
     return x * _by_state(chain, like(x, 1) / _by_class(chain, x))
 
 
