@@ -29,6 +29,7 @@ from cwaudit.guess.listed import ATTEMPTS
 SPARE_BITS = 17
 # A claimed error may differ from the audit's by this share.
 SHADE = 2.0**-20
+ROOM = 64
 CONTRADICTION = (
     "the checker's enclosure of {} contradicts the audit's, so one of them has a bug; please report it"
 )
@@ -184,7 +185,9 @@ def _error_claim(found: Measurement, bounds: Bounds) -> tuple[Json, bool]:
         raise Contradiction(CONTRADICTION.format(found.name))
     least = lower if _square(lower) <= low else _root(low, -math.inf)
     most = upper if high <= _square(upper) else _root(high, math.inf)
-    # An error that balls show to be exactly 0 is only tiny by a bracket.
+    # An error that balls show to be exactly 0 is only tiny by a bracket. Another release's checker may round that
+    # differently, so the claim leaves it room.
+    most = most if upper else max(most, min(ROOM * most, tolerance.rtol))
     is_sharp = least >= lower * (1 - SHADE) and most <= (upper * (1 + SHADE) or NEGLIGIBLE)
     return {"lower": number(least), "upper": number(most)}, is_sharp
 

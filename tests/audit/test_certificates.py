@@ -95,6 +95,16 @@ def test_a_certificate_claims_only_what_it_covers(tmp_path):
     assert "the steps and the rounding bounds" in issue(cwaudit.verify, path, WEAK)[1]["claim"]["not_covered"]
 
 
+def test_an_error_of_zero_is_claimed_with_room_for_a_checker_that_rounds_otherwise(tmp_path):
+    model, path = {"Q": [[-3, 1, 2], [1, -8, 7], [0, 0, 0]]}, tmp_path / "c.json"
+    cwaudit.check(model, {"hitting": [1, 1, 1]}, target="2", certificate=path)
+    claimed = (certificate := checker.load(path))["claim"]["errors"]["hitting"]
+    upper = checker.number(claimed["upper"])
+    assert 0 < upper < 1e-25
+    claimed["upper"] = number(upper / 32)
+    assert checker.recheck(certificate)
+
+
 def test_a_cancellation_that_only_the_checker_meets_gets_a_narrower_bracket(tmp_path):
     model = queue([[0, 1e-300, 0], [1, 0, 1e-150], [0, 1e-150, 0]], [0, 1, 1e-150])
     assert "K" in issue(cwaudit.solve, tmp_path / "c.json", model)[1]["claim"]["enclosures"]
