@@ -116,6 +116,12 @@ class Rows:
             self.blocks[0].refuse(negative, "{} is negative, but rows that sum to 1 hold probabilities")
             if not (self.is_chain or reading.as_certified):
                 self._refuse_new_loops()
+        if time == "discrete" and reading.row_sums == "implied" and not (self.is_chain or reading.lenient):
+            for row in np.flatnonzero(self._others > 1 + NEARLY)[:1]:
+                raise InputError(
+                    f"{self.place}: the probabilities of leaving in row {self.blocks[0].index(row)} sum to "
+                    f"{self._others[row]:.12g}, which is more than 1; if they are rates, use --time continuous"
+                )
         if reading.literal:
             return total - exact_rowsums(np.hstack([b.values for b in self.blocks]))
         return np.zeros(len(self._diagonal))

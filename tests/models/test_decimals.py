@@ -57,6 +57,7 @@ def test_a_rate_below_the_doubles_is_not_zero():
         ({"A": [0.3, 0.5, 0.1, 0.1]}, {}, "transient"),  # three times the double 0.1 exceeds the double 0.3
         (CRITICAL | {"lambda": "0.29999999999999"}, {}, None),
         ({"T": [[-1, 1], [1, -1]], "c": [1e-20, -2e-20]}, {}, None),
+        ({"down": 2, "local": -4, "up": 1}, {"row_sums": "literal"}, None),  # it has no drift and no boundary
     ],
 )
 def test_a_regime_that_one_ulp_would_change_is_named_in_the_first_sentence(model, flags, regime):
@@ -156,6 +157,20 @@ def test_rounded_text_gives_no_state_a_loop():
     assert problem(blocks, row_sums="implied").statement.time == "discrete"
     with pytest.raises(InputError, match="leaving 0 sum to 2"):
         problem({"P": [[0, 2], [1, 0]]}, row_sums="implied", time="discrete")
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"down": 2, "local": 0, "up": 0.25},
+        {"down": 0.5, "local": 0, "up": 0.25, "local0": 0, "up0": 1.5},
+        {"A": [0.75, 0, 0.25, 0.25]},
+    ],
+)
+def test_no_implied_chance_to_stay_is_negative(model):
+    with pytest.raises(InputError, match="which is more than 1; if they are rates, use --time continuous"):
+        problem(model, row_sums="implied", time="discrete")
+    assert problem(model, row_sums="implied", time="continuous").statement.time == "continuous"
 
 
 def test_rows_of_zeros_are_refused_with_a_flag_that_works():

@@ -91,11 +91,11 @@ def _per_jump(*blocks: Exact) -> list[Exact]:
 
 def busier(qbd: Qbd, factor: Fraction | float) -> Qbd:
     """With every step up more frequent by this factor; exactly, if it is a Fraction."""
-    assert qbd.boundary
 
     def faster(rates: Exact) -> Exact:
         return nearest_doubles(rates) * factor if isinstance(factor, float) else tabulated(rates) * factor
 
-    further = tuple((local, faster(up), down) for local, up, down in qbd.boundary.further)
-    boundary = replace(qbd.boundary, up0=faster(qbd.boundary.up0), further=further)
+    if boundary := qbd.boundary:
+        further = tuple((local, faster(up), down) for local, up, down in boundary.further)
+        boundary = replace(boundary, up0=faster(boundary.up0), further=further)
     return replace(qbd, up=faster(qbd.up), boundary=boundary, processes=None)
