@@ -143,11 +143,7 @@ def _matched(task: Task, result: Contents, ledger: Ledger) -> Pairing:
     are_named = any(
         label in (name, *q.aliases) for label in labels for name, q in task.problem.quantities.items()
     )
-    as_ = (
-        None
-        if are_named
-        else task.quantity_as() or (task.only[0] if labels == [""] and len(task.only) == 1 else None)
-    )
+    as_ = None if are_named else task.quantity_as()
     if not as_ and not {*task.parts} <= {*labels, "steps", "seconds"}:
         ledger.enter(Kind.FLAG, ["--as"], "the solver names its results itself")
     renames = {

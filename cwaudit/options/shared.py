@@ -144,7 +144,7 @@ class Results(Declared):
 
     as_: Names | None = option(
         None,
-        "The quantity that a nameless result holds; by default the family's first, such as Psi, G or pi. "
+        "The quantity that a nameless result holds; by default that of --only, or the family's first. "
         "For a solver that returns several, their names: G,R. For a pair (alpha, A): level, waiting or sojourn.",
         "NAME",
         takes="states",

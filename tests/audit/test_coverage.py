@@ -45,6 +45,19 @@ def test_a_nameless_square_is_a_history_only_when_that_is_said(result):
     )
 
 
+@pytest.mark.parametrize(
+    ("model", "flags", "right"),
+    [
+        ({"down": 4, "local": -5, "up": 1}, {"only": "R"}, [[0.25]]),
+        ({"Q": [[-4, 4], [1, -1]]}, {"only": "passage_time", "target": "1"}, [0.25, 0]),
+    ],
+)
+def test_a_nameless_result_is_the_one_quantity_asked_for_in_every_command(model, flags, right):
+    for result, verdict in (np.array(right), "pass"), (2 * np.array(right), "fail"):
+        assert cwaudit.check(model, result, **flags).verdict == verdict
+        assert cwaudit.verify(model, solver=lambda answer=result: answer, **flags).verdict == verdict
+
+
 def test_a_nameless_array_that_fits_another_quantity_is_no_history():
     with pytest.raises(InputError, match="say which with --as; if it holds iterates"):
         check(STABLE, [0.3, 1])
