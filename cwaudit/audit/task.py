@@ -69,8 +69,9 @@ class Task:
             (x.name for x in [*ledger.left(Kind.MODEL_ARRAY)] if self._is_also_in(result, x.name)),
         )
         result = _without_ignored(result, Kind.RESULT_ARRAY, listed(options.ignore), ledger)
+        asked = known(self.problem, listed(options.only), "--only")
         reading = ResultReading(
-            self.request, as_, self.result_map, self.only, options.exact_decimals, options.names
+            self.request, as_, self.result_map, self.only, options.exact_decimals, options.names, asked
         )
         pairing = match(self.problem, result, reading)
         for label, reason in pairing.left_out.items():

@@ -83,8 +83,8 @@ def caption_of(problem: Problem, array: Array) -> str | None:
 def _of_nameless(problem: Problem, result: Contents, array: Array, reading: ResultReading) -> str:
     if name := caption_of(problem, array):
         return name
-    if len(reading.only) == 1:
-        return reading.only[0]
+    if len(reading.asked) == 1:
+        return reading.asked[0]
     has_times = reading.request.at or {"at", "times"} & result.arrays.keys()
     if problem.definition.takes_sparse and (problem.asked or has_times):
         fitting = [name for name in problem.quantities if could_be(problem, name, array, reading.request)]

@@ -1,6 +1,6 @@
 """What the matching is given, and what it hands to the audit."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from cwaudit._errors import InputError
@@ -63,6 +63,8 @@ class ResultReading:
     exact_decimals: bool | None = None
     # The toolbox whose names the result uses.
     names: str | None = None
+    # The user's own --only. In `recheck` the certificate narrows `only`, and must not say what a nameless array is.
+    asked: Sequence[str] = ()
 
     def wants(self, name: str) -> bool:
         return not self.only or any(name in (each, BY_STATE.get(each)) for each in self.only)

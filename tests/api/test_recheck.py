@@ -38,6 +38,7 @@ def test_the_certificate_does_not_say_how_the_model_is_read(tmp_path, model, rea
     [
         ({"Psi": [[9.0]], "Y": [[0.5]]}, {"map": {"Psi": "Y"}, "strict": False}),
         ([[1.0]], {"as_": "K"}),
+        ([[1.0]], {"only": "K"}),
     ],
 )
 @pytest.mark.parametrize("model", [None, QUEUE])
