@@ -36,6 +36,9 @@ def nearest_doubles(values: Exact) -> Floats:
 
 def split_doubles(values: Exact) -> tuple[Floats, Mask]:
     """The entries of an array of objects that are floats, zeros or small integers, and where the others are."""
+    if isinstance(values, Tabulated):
+        others = ~values.table.is_double[values.places]
+        return np.where(others, 0.0, values.doubles), others
     flags = [
         not -(2**53) < x < 2**53
         if type(x) is int
@@ -108,11 +111,12 @@ def exact_rowsums(values: Exact) -> Exact:
 
     In a row of k doubles, a slice of 51 − ⌈log₂(k + 1)⌉ bits has partial sums below 2⁵¹ units, which float64 holds.
     """
-    if isinstance(values, Tabulated) and values.size:
+    if isinstance(values, Tabulated) and np.count_nonzero(split_doubles(values)[1]) > len(values):
         return rationals(sums_of_runs(values.ravel(), np.arange(0, values.size, values.shape[1])))
     if values.dtype == object and values.shape[1] > 16:
         doubles, others = split_doubles(values)
-        sums = (_exact_sum(row[chosen].tolist()) for row, chosen in zip(values, others, strict=True))
+        rests = np.split(np.asarray(values[others]), others.sum(axis=1).cumsum())[:-1]
+        sums = (_exact_sum(rest.tolist()) for rest in rests)
         return np.asarray(exact_rowsums(doubles) + np.fromiter(sums, object, len(values)))
     rows: Iterable[list[Any]] = (row.tolist() for row in values)
     if values.dtype == np.float64 and values.shape[1] > 16 and np.abs(values).max(initial=0) < 1e290:

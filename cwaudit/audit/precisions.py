@@ -98,10 +98,19 @@ def _compiled_widths(problem: Problem, quantity: Quantity, request: Request) -> 
     return START_BITS, *(COMPILED_WIDTH * 3**k for k in range(count))
 
 
+def _needs_other_balls(problem: Problem) -> bool:
+    return any(not problem.quantities[name].on_blas for name in problem.expected)
+
+
+def _is_for_blas(problem: Problem, quantity: Quantity, request: Request) -> bool:
+    """What is derived on the way to other quantities is found once, in their compiled balls."""
+    is_on_the_way = not quantity.least_solution and _needs_other_balls(problem)
+    return quantity.on_blas and not (is_on_the_way and _is_for_compiled(problem, quantity, request))
+
+
 def _blas_widths(problem: Problem, quantity: Quantity, _: Request) -> tuple[int, ...]:
     """The family's first quantity is found only once, if others will be derived from it in other balls."""
-    is_shared = any(not problem.quantities[name].on_blas for name in problem.expected)
-    return BLAS_WIDTHS[is_shared and quantity.name == next(iter(problem.quantities)) :]
+    return BLAS_WIDTHS[_needs_other_balls(problem) and quantity.name == next(iter(problem.quantities)) :]
 
 
 def rough_enclosure(problem: Problem, name: str, request: Request, rtol: float) -> Enclosure | None:
@@ -118,7 +127,7 @@ def rough_enclosure(problem: Problem, name: str, request: Request, rtol: float) 
 
 
 FAST = (
-    Row(DOUBLE_DOUBLE, _blas_widths, lambda _, quantity, __: quantity.on_blas),
+    Row(DOUBLE_DOUBLE, _blas_widths, _is_for_blas),
     Row(COMPILED, _compiled_widths, _is_for_compiled),
 )
 

@@ -96,6 +96,14 @@ def test_only_zero_can_be_written_and_nothing_is_lost():
             write()
 
 
+@given(arrays(), st.integers(0, 100))
+def test_a_few_fractions_among_many_doubles_are_summed_with_them(both, seed):
+    doubles = np.random.default_rng(seed).normal(size=(both[0].size + 1, 20))
+    is_replaced = np.eye(*doubles.shape, k=-1, dtype=bool)
+    array, exact = (np.where(is_replaced, np.append(0, x)[:, None], doubles) for x in both)
+    assert exact_rowsums(array).tolist() == rationals(exact).sum(axis=1).tolist()
+
+
 def test_what_is_not_finite_stays_so():
     array = -tabulated(np.array([np.inf, Fraction(10**400), np.nan], dtype=object)) / 10
     assert is_finite(array).tolist() == [False, True, False] and (array < 0).tolist() == [True, True, False]

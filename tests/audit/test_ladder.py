@@ -49,6 +49,11 @@ def multiplexer(**settings):
     return cwaudit.example("multiplexer", set={"sources": N, **settings})
 
 
+def test_what_a_law_is_derived_from_is_found_once(large):
+    assert arithmetics(cwaudit.solve(models.fluid(N), only=["K", "mass"]))["K"] == "compiled"
+    assert arithmetics(cwaudit.solve(models.fluid(N), only=["Psi", "K"]))["K"] == "double-double"
+
+
 @pytest.mark.thorough
 @pytest.mark.parametrize(
     ("model", "options"),
