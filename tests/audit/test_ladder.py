@@ -51,7 +51,7 @@ def multiplexer(**settings):
 
 def test_what_a_law_is_derived_from_is_found_once(large):
     assert arithmetics(cwaudit.solve(models.fluid(N), only=["K", "mass"]))["K"] == "compiled"
-    assert arithmetics(cwaudit.solve(models.fluid(N), only=["Psi", "K"]))["K"] == "double-double"
+    assert arithmetics(cwaudit.solve(models.fluid(N), only=["Psi", "K"]))["K"] == "blas"
 
 
 @pytest.mark.thorough
