@@ -44,7 +44,7 @@ MAX_EXTRA_BITS = 4096
 # A model with fewer states takes less time in flint than Numba takes to load.
 MIN_COMPILED_STATES = 48
 # So does one with up to twice as many in these families, if it has no capacity and is asked about no points.
-QUICK_FAMILIES = "fluid", "qbd", "mmbm", "mg1", "mare", "chain", "linear"
+QUICK_FAMILIES = "fluid", "qbd", "mmbm", "mg1", "gm1", "mare", "chain", "linear"
 MAX_EXACT_STATES = 40
 # From so many terms on, a check first steps through time with only so many more bits than its tolerance has.
 MUCH_STEPPING, ROUGH_SPARE_BITS = 1e9, 8
