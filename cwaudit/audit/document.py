@@ -43,7 +43,6 @@ from cwaudit.document.audit import (
     Verdict,
 )
 from cwaudit.document.verdict import of_audit
-from cwaudit.families.certificate import is_certifiable
 from cwaudit.families.problem import Problem
 from cwaudit.files.limits import MAX_SIDE
 from cwaudit.kernel.phases import PhaseClass
@@ -77,9 +76,7 @@ def grounds(audit: Audit) -> Grounds:
     unmeasured = (*audit.misshapen, *audit.nonexistent)
     quantities = {
         name: QuantityPart(
-            meaning=problem.quantities[name].meaning,
-            verdict=cast(Verdict | None, audit.verdicts.get(name)),
-            certifiable=name not in unmeasured and is_certifiable(problem, name),
+            meaning=problem.quantities[name].meaning, verdict=cast(Verdict | None, audit.verdicts.get(name))
         )
         for name in (*audit.quantities, *unmeasured)
     }
@@ -110,6 +107,10 @@ def document(
 ) -> AuditDocument:
     basis, subject = grounds(audit), audit.subject
     for name, part in basis["quantities"].items():
+        if detail > Detail.SCREEN:  # a summary does not wait for the checker to load
+            from cwaudit.families.certificate import is_certifiable
+
+            part["certifiable"] = name in audit.quantities and is_certifiable(audit.problem, name)
         if name in audit.quantities:
             _add_details(part, audit, audit.quantities[name], detail)
         else:

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import MISSING, Field
 from pathlib import Path
@@ -43,7 +44,8 @@ class _MatlabPath(argparse.Action):
         parser.exit()
 
 
-def parser() -> argparse.ArgumentParser:
+def parser(words: Collection[str] | None = None) -> argparse.ArgumentParser:
+    """With `words`, only a command that is among them gets its options, which take time to add."""
     main = _Parser(
         prog="cwaudit",
         description="Proves which digits of a structured Markov chain solver's output are right.",
@@ -60,7 +62,7 @@ def parser() -> argparse.ArgumentParser:
     parsers = main.add_subparsers(dest="subcommand", metavar="COMMAND", required=True)
     for command in COMMANDS:
         inner = parsers.add_parser(
-            command.__name__.lower(),
+            name := command.__name__.lower(),
             help=command.__doc__,
             description=command.__doc__,
             epilog=_EXITS,
@@ -68,7 +70,7 @@ def parser() -> argparse.ArgumentParser:
             allow_abbrev=False,
         )
         sections: dict[str | None, argparse._ActionsContainer] = {command.__doc__: inner}
-        for group, options in groups(command):
+        for group, options in groups(command) if words is None or name in words else ():
             if group.__doc__ not in sections:
                 sections[group.__doc__] = inner.add_argument_group(group.__doc__)
             for declared in options:

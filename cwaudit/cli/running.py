@@ -1,5 +1,6 @@
 """Call the function that the command names, print what it returns, and choose the exit status."""
 
+import gc
 import io
 import os
 import signal
@@ -14,14 +15,13 @@ from cwaudit._errors import InputError, Undecided
 from cwaudit._streams import printing, readable
 from cwaudit.cli.arguments import parser
 from cwaudit.cli.statuses import BAD_INPUT, INTERNAL_ERROR, INTERRUPTED, OF_VERDICT
-from cwaudit.reporting.progress import progress_bar
 
 
 def run(argv: Sequence[str] | None) -> int:
-    arguments = None
+    arguments, words = None, sys.argv[1:] if argv is None else argv
     try:
         with _reliable_interrupts():
-            return _run(**(arguments := vars(parser().parse_args(argv))))
+            return _run(**(arguments := vars(parser(words).parse_args(words))))
     except InputError as fault:
         _complain(str(fault))
         return BAD_INPUT
@@ -51,10 +51,12 @@ def run(argv: Sequence[str] | None) -> int:
 
 
 def _run(subcommand: str, **options: Any) -> int:
+    from cwaudit.reporting.progress import progress_bar
+
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file's name may hold bytes that are not text
         sys.stdout.reconfigure(errors="backslashreplace")
     with progress_bar():
-        outcome = getattr(cwaudit, subcommand)(**options)
+        outcome = _imported(subcommand)(**options)
         getattr(outcome, "_shown", None)  # its findings and estimates can take long too
     if options.get("json") != "-":
         with printing():
@@ -62,6 +64,18 @@ def _run(subcommand: str, **options: Any) -> int:
     for message in getattr(outcome, "_unwritten", ()):
         raise InputError(message)
     return OF_VERDICT[getattr(outcome, "verdict", "pass")]
+
+
+def _imported(command: str) -> Any:
+    """What imports make is never garbage, so the collector is kept from looking through it again and again."""
+    if "numpy" in sys.modules:  # the process is someone else's
+        return getattr(cwaudit, command)
+    gc.disable()
+    try:
+        return getattr(cwaudit, command)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _show(command: str, options: dict[str, Any], outcome: Any) -> None:

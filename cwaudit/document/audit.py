@@ -100,13 +100,13 @@ class QuantityDetails(TypedDict, total=False):
     entries_by_digits: list[int]
     residual: dict[str, Ends]
     complement: ComplementPart
+    certifiable: bool
     steps: list[StepPart]
 
 
 class QuantityPart(QuantityDetails):
     meaning: str
     verdict: Verdict | None
-    certifiable: bool
 
 
 class HypothesisPart(TypedDict):

@@ -28,7 +28,7 @@ _MODEL = "A file or folder with the model's arrays, such as T and c. From Python
 _RESULT = "A file or folder with quantities by name, such as Psi or G, or with one nameless array."
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Verify(Solvers, Tolerances, Coverage, Axes, Question, Results, Reading, Arithmetic, Certifying):
     """run an algorithm or your solver on a model, prove its error at each step, and test its bounds"""
 
@@ -37,7 +37,7 @@ class Verify(Solvers, Tolerances, Coverage, Axes, Question, Results, Reading, Ar
     identities: bool = option(False, "Also test the identities between a fluid queue and its QBDs.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Submitted:
     """what is checked"""
 
@@ -49,12 +49,12 @@ class Submitted:
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Check(Tolerances, Coverage, Axes, Question, Results, Reading, Arithmetic, Certifying, Submitted):
     """prove which digits of any solver's result are right, and say why if it fails"""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Assertion(Check):
     """`assert_accurate` takes the tolerance by position too."""
 
@@ -63,7 +63,7 @@ class Assertion(Check):
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Solve(Coverage, Axes, Question, Reading, Arithmetic, Certifying):
     """give the answer, with every digit proved"""
 
@@ -82,7 +82,7 @@ class Solve(Coverage, Axes, Question, Reading, Arithmetic, Certifying):
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Recheck(Coverage, Question, Results, Reading, Parameters):
     """check a certificate, or a folder of them; exits 0 if its claim holds, even a claim of failure"""
 
@@ -98,7 +98,7 @@ class Recheck(Coverage, Question, Results, Reading, Parameters):
     )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Tabling(Declared):
     """output"""
 
@@ -122,7 +122,7 @@ class Tabling(Declared):
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Compare(
     Solvers, Tolerances, Coverage, Axes, Question, Results, Reading, Arithmetic, Reporting, Tabling
 ):
@@ -154,7 +154,7 @@ class Compare(
     )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Suite(Solvers, Tolerances, Coverage, Axes, Question, Results, Reading, Arithmetic, Reporting, Tabling):
     """grade solvers on a family's reference problems, or write those as files"""
 
@@ -172,7 +172,7 @@ class Suite(Solvers, Tolerances, Coverage, Axes, Question, Results, Reading, Ari
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Batch(Tolerances, Coverage, Axes, Question, Results, Reading, Arithmetic, Saving):
     """audit whole folders of models and results, on all cores or on a cluster"""
 
@@ -192,7 +192,7 @@ class Batch(Tolerances, Coverage, Axes, Question, Results, Reading, Arithmetic, 
     )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Stress(Solvers, Tolerances, Coverage, Results, Kind, Arithmetic, Reporting):
     """search for the smallest model on which your solver, or your bound, is proved wrong"""
 
@@ -211,7 +211,7 @@ class Stress(Solvers, Tolerances, Coverage, Results, Kind, Arithmetic, Reporting
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Report(Declared):
     """make the report again from any saved JSON"""
 
@@ -222,7 +222,7 @@ class Report(Declared):
     output: Paths = option((), "The report to write: .html, .md or .tex.", "FILE", short="-o", takes="flags")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Example(Parameters):
     """write a model to try; without a name, list them"""
 
@@ -231,7 +231,7 @@ class Example(Parameters):
     output: Path | None = option(None, "Write the arrays: .npz, .mat or .json.", "FILE", short="-o")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Reproduce(Declared):
     """rerun the papers' experiments, and write them beside the published figures"""
 
@@ -240,7 +240,7 @@ class Reproduce(Declared):
     output: Path = option("reports", "The folder to write into.", "DIR", short="-o")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Embed(Parameters, Reading, Arithmetic):
     model: Source = argument("A fluid queue: the generator T and the rates c.", "MODEL")
     name: str = argument("Which QBD: a, b, c, delta, theta, a-prime, b-prime, c-prime or d.", "NAME")

@@ -11,7 +11,7 @@ SECONDS, NOT_NEGATIVE = (1e-3, 1e6), (0.0, math.inf)
 MAX_MOMENTS, MAX_LEVELS = 1_000, 100_000
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Tolerances(Declared):
     """what passes"""
 
@@ -27,7 +27,7 @@ class Tolerances(Declared):
     )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Coverage(Declared):
     """what a pass must cover"""
 
@@ -49,7 +49,7 @@ class Coverage(Declared):
     )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Axes(Declared):
     """where quantities are taken"""
 
@@ -69,7 +69,7 @@ class Axes(Declared):
     )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Question(Declared):
     """what is asked of a finite chain"""
 
@@ -100,7 +100,7 @@ class Question(Declared):
     )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Kind(Declared):
     """the kind of model"""
 
@@ -112,7 +112,7 @@ class Kind(Declared):
     time: Literal["discrete", "continuous"] | None = option(None, "A model's row sums usually tell.")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Reading(Kind):
     """how files are read"""
 
@@ -138,7 +138,7 @@ class Reading(Kind):
     equation: str | None = option(None, "The Riccati equation that A, B, C and D belong to.", "XCX-AX-XD+B")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Results(Declared):
     """how a result is read"""
 
@@ -152,7 +152,7 @@ class Results(Declared):
     history: bool = option(False, "The result is a stack of iterates, of which the last is judged.")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Parameters(Declared):
     """parameters"""
 
@@ -161,7 +161,7 @@ class Parameters(Declared):
     )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Solvers(Parameters):
     """what is run"""
 
@@ -211,7 +211,7 @@ class Solvers(Parameters):
     )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Arithmetic(Declared):
     """the arithmetic"""
 
@@ -220,21 +220,21 @@ class Arithmetic(Declared):
     )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Saving(Declared):
     """output"""
 
     json: Path | None = option(None, "Write the outcome as JSON; - is standard output.", "FILE")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Reporting(Saving):
     """output"""
 
     report: Paths | None = option(None, "Write a report: .html, .md or .tex.", "FILE", takes="flags")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Certifying(Reporting):
     """output"""
 
@@ -242,7 +242,7 @@ class Certifying(Reporting):
     verbose: bool = option(False, "Show every bound, claim and remark in the summary.")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Options(Solvers, Tolerances, Coverage, Axes, Question, Results, Reading, Arithmetic, Certifying):
     """All that an audit depends on. It is built once, at the door, and goes down unchanged."""
 

@@ -226,7 +226,7 @@ def _rechecking(document: AuditDocument) -> Iterator[Block]:
 
 
 def _no_certificate(document: AuditDocument) -> Text:
-    possible = [name for name, quantity in wording.judged(document).items() if quantity["certifiable"]]
+    possible = [name for name, quantity in wording.judged(document).items() if quantity.get("certifiable")]
     if not possible or any(finding["code"] == "no-certificate" for finding in document["findings"]):
         return "This command repeats the audit:"
     return (

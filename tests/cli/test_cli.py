@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import pty
@@ -134,6 +135,17 @@ def test_the_paper_s_examples_are_as_printed():
 def test_names_from_files_cannot_send_control_codes(run):
     np.savez("model.npz", **{"\x1b[2J\n": 1})
     assert "\x1b" not in run("verify", "model.npz")[2]
+
+
+def test_a_summary_loads_no_checker_and_leaves_the_collector_on(run, tmp_path):
+    cwaudit.example("mm1", output=(path := tmp_path / "model.npz"))
+    program = (
+        "import gc, sys, cwaudit.cli as c; status = c.main(['solve', sys.argv[1]]); "
+        "sys.exit(status or 'cwaudit.checker' in sys.modules or not (gc.isenabled() and gc.get_freeze_count()))"
+    )
+    assert subprocess.run([sys.executable, "-c", program, path], capture_output=True).returncode == 0
+    frozen = gc.get_freeze_count()
+    assert run("solve", str(path))[0] == 0 and gc.get_freeze_count() <= frozen
 
 
 def test_help_does_not_import_numpy():
