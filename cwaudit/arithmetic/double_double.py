@@ -5,7 +5,7 @@ nearest and subnormal numbers, which are tested; and a BLAS that multiplies by t
 method.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import reduce
 from typing import Any, Self
@@ -17,7 +17,7 @@ from cwaudit.arithmetic.balls import MAX_TERMS, Balls
 from cwaudit.arithmetic.error_free import largest_along, slice_bits, slices, two_product, two_sum
 from cwaudit.arithmetic.exact import split_doubles
 from cwaudit.arithmetic.flint_balls import in_flint
-from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF, Entries, Floats, Mask
+from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF, Entries, Floats, Indices, Mask
 from cwaudit.arithmetic.objects import FlintPrecision, each
 from cwaudit.arithmetic.tabulated import Tabulated
 
@@ -30,6 +30,8 @@ UNDERFLOW = 2.0**-1000
 UPWARD = 1 + 2.0**-30
 # With this few nonzeros in every row or column, a product is cheapest term by term.
 SPARSE = 8
+# Such terms are stacked up to this size, below which an operation costs more than its entries do.
+STACKED_ENTRIES = 8192
 
 _CONVERSION_BITS = 160
 _NOTHING: Floats = np.zeros((1, 1))
@@ -265,7 +267,19 @@ class DoubleDouble(HeadsAndTails):
         columns = (
             pattern.argmax(axis=1)[:, None] if terms == 1 else np.argsort(~pattern, axis=1, kind="stable")
         )
-        return reduce(type(self).__add__, (self[rows, j[:, None]] * other[j, :] for j in columns.T[:terms]))
+        most = max(STACKED_ENTRIES // (len(rows) * other.shape[1]), 1)
+
+        def sums(left: Indices) -> Iterator[Self]:
+            """Of a power of two of terms at a time, so that they can be added in pairs."""
+            while len(left):
+                count = 1 << (min(len(left), most).bit_length() - 1)
+                j, left = left[:count].ravel(), left[count:]
+                stack = self[np.tile(rows, (count, 1)), j[:, None]] * other[j, :]
+                while (half := stack.shape[0] // 2) >= len(rows):
+                    stack = stack[:half, :] + stack[half:, :]
+                yield stack
+
+        return reduce(type(self).__add__, sums(columns.T[:terms]))
 
     def _balanced(self, other: Self) -> tuple[Self, Self]:
         """The same product, with powers of two moved between column k on the left and row k on the right."""
