@@ -60,6 +60,7 @@ def _run(paths: list[Path], options: Options) -> AuditDocument:
         task = load(paths[0], options := replace(options, history=False, as_=None))
         name = default_algorithm(task)
         flags = options.words(options.given() | {"map": task.problem.inputs.reading.map, "algorithm": name})
+        task = replace(task, options=replace(options, worst_case=False))  # the index does not show it
         return finish(prepared(task, Entrant(name, "--algorithm", name), twin=True)(), inputs, flags)._summary
     task, result = load(paths[0], options), read(paths[1], "the result")
     if [*result.arrays] == [""] and paths[1].stem in task.problem.quantities and not options.as_:
