@@ -75,9 +75,10 @@ class SkipFree:
         """What X adds to and takes from G's equation. The two balance at a solution."""
         return horner([X.of(A) for A in self.blocks], X), X.of(self.outflow).T * X
 
-    def sides_of_R(self, X: Balls) -> tuple[Balls, Balls]:
-        """The same for R's equation, which has the unknown on the left."""
-        return horner([X.of(A).T for A in self.blocks], X.T).T, X * X.of(self.outflow)
+    def sides_of_R(self, X: Balls, *, is_mirror: bool = False) -> tuple[Balls, Balls]:
+        """The same for Σ Rⁱ·Aᵢ = 0, where A₀ is a QBD's step up, or the step down of a GM/1-type chain's mirror."""
+        blocks = self.blocks if is_mirror else self.blocks[::-1]
+        return horner([X.of(A).T for A in blocks], X.T).T, X * X.of(self.outflow)
 
     def members(self, *regimes: str) -> Mask:
         """The phases of the closed classes in these regimes."""

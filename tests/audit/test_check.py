@@ -10,6 +10,7 @@ import cwaudit
 from cwaudit.algorithms.running import states
 from cwaudit.arithmetic import FLOAT64
 from cwaudit.audit.rearrangement import rearrangement
+from cwaudit.families import FAMILIES
 from cwaudit.testing import assert_accurate
 from reference import fluid
 from support import birth_death, codes, error, message, problem, queue, two_states
@@ -343,3 +344,18 @@ def test_histories_as_matlab_and_numpy_stack_them(model, name, count, tmp_path):
 def test_a_cell_array_of_numbers_may_be_a_vector(tmp_path):
     cells = [np.array([[x]]) for x in solved(CASE, tmp_path, at=[1, 2])["tail"]]
     assert cwaudit.check(CASE, {"at": [1, 2], "tail": cells}).verdict == "pass"
+
+
+@pytest.mark.parametrize(
+    "example",
+    ["cascade", "map-map-1", "slotted", "batch-arrivals", "batch-service", "np15", "circulant", "courtois"],
+)
+def test_the_residual_of_the_truth_is_rounding_alone(example):
+    flags = {"family": "gm1"} if example == "batch-service" else {}
+    model = cwaudit.example(example)
+    solved = cwaudit.solve(model, **flags)
+    defined = FAMILIES[solved.to_json()["model"]["family"]].residuals.keys() & {*solved}
+    for factor in 1, 1 + 1e-6 * np.random.default_rng(0).random(1000):
+        result = {name: (x := solved[name].value) * np.resize(factor, x.shape) for name in defined}
+        for name, part in cwaudit.check(model, result, **flags).quantities.items():
+            assert (part["residual"]["normwise"]["upper"] < 1e-15) == np.isscalar(factor), name

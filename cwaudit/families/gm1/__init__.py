@@ -48,5 +48,5 @@ FAMILY = Family(
     references=("gemignani-meini",),
     examples=EXAMPLES,
     operands=lambda chain: {"A": chain.mirror.with_diagonal()},
-    residuals={"R": lambda chain, X: chain.mirror.sides_of_R(X)},
+    residuals={"R": lambda chain, X: chain.mirror.sides_of_R(X, is_mirror=True)},
 )
