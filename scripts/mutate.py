@@ -99,6 +99,10 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
     "families/fluid/buffer.py": ("families/test_queues.py -k cut_far", [
         ("the sizes of a layer's series", ", (T + outflow) * scale)", ")"),
     ]),
+    "families/qbd/model.py": ("families/test_queues.py -k first_link", [
+        ("level 0's own step up", "boundary.up0 is self.up and ", ""),
+        ("level 1's own step down", " and boundary.down1 is self.down", ""),
+    ]),
     "arithmetic/balls.py": ("arithmetic/test_compiled.py -k too_long", [
         ("the length of a product", "self.is_fast and self.shape[1] > MAX_TERMS", "False"),
     ]),

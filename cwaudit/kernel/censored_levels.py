@@ -120,24 +120,23 @@ def _shift(height: Fraction, columns: int) -> Exact:
     return shift
 
 
-def stacked(
-    first: Callable[[], Piece], link: Piece, count: int, join: Callable[[Piece, Piece], Piece]
-) -> Piece:
-    """`first()`, joined with `count` copies of `link` in about 2·log₂(count) steps. `join` must be associative."""
-    if not count:
-        return first()
+def stacked(link: Piece, count: int, join: Callable[[Piece, Piece], Piece]) -> Piece:
+    """`count` ≥ 1 copies of `link`, in at most 2·log₂(count) joins. `join` must be associative."""
     run, plan = link, _plan(count)
     for done, (copies, more) in enumerate(plan):
         progress("doubling the buffer", done, len(plan))
-        run = reduce(join, [run] * copies + [link] * more)
-    return join(first(), run)
+        odd_one = [run] * (copies % 2)
+        for _ in range(copies // 2):
+            run = join(run, run)
+        run = reduce(join, odd_one + [link] * more, run)
+    return run
 
 
 def _plan(count: int) -> list[tuple[int, int]]:
-    """Pairs (a, b) such that the steps k → a·k + b lead from 1 to `count`, with few joins."""
+    """Pairs (a, b) such that the steps k → a·k + b lead from 1 to `count`, with few joins. Each a is 2, 3 or 5."""
     plan = []
     while count > 1:
-        copies = 3 if count % 6 == 3 else 2
+        copies = next((a for a in (2, 3, 5) if count % a == 0), 2)
         count, more = divmod(count, copies)
         plan.append((copies, more))
     return plan[::-1]

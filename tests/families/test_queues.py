@@ -1,6 +1,7 @@
 """Queues in a toolbox's arrays, their measures, and finite buffers."""
 
 import json
+import math
 from fractions import Fraction
 from functools import reduce
 from operator import add
@@ -19,6 +20,7 @@ from cwaudit.families.fluid.buffer import FluidBufferLaw
 from cwaudit.families.fluid.censoring import censor
 from cwaudit.families.gallery import build
 from cwaudit.guess import witnesses
+from cwaudit.kernel.censored_levels import stacked
 from cwaudit.kernel.evaluator import Evaluation
 from cwaudit.kernel.perron import growth_rate
 from cwaudit.kernel.quantity import Request
@@ -134,6 +136,24 @@ def assert_is_the_exact_law(model):
 @given(finite_qbds())
 def test_finite_qbds_against_exact_fractions(model):
     assert_is_the_exact_law(model)
+
+
+@pytest.mark.parametrize("own", ["up0", "down1"])
+def test_a_buffer_whose_first_link_differs_one_way(own):
+    down, up, local = [[1, 2], [3, 0]], [[0, 1], [2, 1]], [[0, 1], [1, 0]]
+    other = np.array([[2.0, 1], [1, 2]])
+    assert_is_the_exact_law(qbd(down, local, up, capacity=5, **{own: other}))
+
+
+def test_any_number_of_links_is_stacked_in_few_joins():
+    def joins_for(count):
+        joins = []
+        assert stacked(1, count, lambda lower, upper: joins.append(1) or lower + upper) == count
+        return len(joins)
+
+    assert all(joins_for(count) <= 2 * math.log2(count) for count in [*range(1, 400), 10**18, 3**40 - 1])
+    # These are the lengths of the shortest addition chains.
+    assert [*map(joins_for, (10, 50, 100, 500, 1000))] == [4, 7, 8, 11, 12]
 
 
 @pytest.mark.parametrize("capacity", [1, 2, 6])

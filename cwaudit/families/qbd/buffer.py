@@ -7,7 +7,7 @@ from functools import partial
 from cwaudit.arithmetic import Exact, M, block, like, ones, rowsums, zeros
 from cwaudit.families.qbd.model import Qbd
 from cwaudit.kernel.buffer import BufferLaw, end_weights, prepared
-from cwaudit.kernel.censored_levels import INFLOW, TIME, CensoredLevels, Inside, join, stacked
+from cwaudit.kernel.censored_levels import INFLOW, TIME, CensoredLevels, Inside, join
 from cwaudit.kernel.quantity import DEFAULT_MOMENTS
 
 
@@ -25,19 +25,15 @@ class QbdBufferLaw(BufferLaw[M]):
         assert boundary and qbd.capacity and classes
         self._with_moments = partial(QbdBufferLaw, qbd, kind)
         kind = prepared(kind, int(qbd.capacity).bit_length(), qbd.n)
-        local, up = like(kind, qbd.local), like(kind, qbd.up)
-        own = block([[rowsums(up), ones(kind, qbd.n), zeros(kind, qbd.n, moments)]])
-        whole = stacked(
-            partial(_link, kind, boundary.up0, boundary.down1, columns),
-            _link(kind, up, qbd.down, columns),
-            int(qbd.capacity) - 1,
-            partial(join, local=local, own_totals=own),
-        )
-        stay_low, stay_high = like(kind, boundary.local0) + whole.stay_low, local + up + whole.stay_high
+        local, rising = like(kind, qbd.local), rowsums(like(kind, qbd.up))
+        own = block([[rising, ones(kind, qbd.n), zeros(kind, qbd.n, moments)]])
+        whole = qbd.whole_buffer(partial(_link, kind, columns), partial(join, local=local, own_totals=own))
+        stay_low = like(kind, boundary.local0) + whole.stay_low
+        stay_high = local + like(kind, qbd.up) + whole.stay_high
         empty, full = end_weights(stay_low, whole.climb, whole.fall, stay_high, *classes)
         super().__init__(whole.inside, empty, full, empty, full, own[:, TIME])
         self.accepted = self.empty @ rowsums(like(kind, boundary.up0)) + self._inside[:, INFLOW]
-        self.lost = self.full @ rowsums(up)
+        self.lost = self.full @ rising
 
     def levels(self, count: int) -> M:
         """Levels 0 to count − 1, in one row."""
@@ -49,7 +45,7 @@ class QbdBufferLaw(BufferLaw[M]):
         return block([[cell.below, cell.above] for cell in self._cells(points)])
 
 
-def _link(kind: M, up: Exact | M, down: Exact, columns: int) -> CensoredLevels[M]:
+def _link(kind: M, columns: int, up: Exact, down: Exact) -> CensoredLevels[M]:
     """Two neighbouring levels, with nothing between them. One zero stands for each matrix of zeros."""
     (m, n), zero = up.shape, like(kind, 0)
     nothing = Inside(Fraction(1), zeros(kind, m, columns), zeros(kind, n, columns))

@@ -1,5 +1,6 @@
 """A quasi-birth-death process: the level goes down, stays or goes up as the phase moves."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, partial
@@ -12,7 +13,7 @@ from cwaudit.arithmetic.exact import compact, exact_rowsums, rationals
 from cwaudit.arithmetic.matrix import Indices, Mask
 from cwaudit.arithmetic.tabulated import tabulated
 from cwaudit.kernel import graphs
-from cwaudit.kernel.censored_levels import stacked
+from cwaudit.kernel.censored_levels import Piece, stacked
 from cwaudit.kernel.phases import (
     BOUNDED,
     NULL_RECURRENT,
@@ -180,6 +181,17 @@ class Qbd(SkipFree):
         at_top = local | up if self.capacity and self.depth > 1 else self.U_support
         return graphs.closed_classes_of_levels([*lower, [down, at_top, up]])
 
+    def whole_buffer(
+        self, link: Callable[[Exact, Exact], Piece], join: Callable[[Piece, Piece], Piece]
+    ) -> Piece:
+        """The levels from 0 to the capacity, joined from each pair of neighbours. That is `link(up, down)`."""
+        boundary, count = self.boundary, int(self.capacity or 0)
+        assert boundary and count
+        if count == 1 or (boundary.up0 is self.up and boundary.down1 is self.down):
+            return stacked(link(boundary.up0, boundary.down1), count, join)
+        above = stacked(link(self.up, self.down), count - 1, join)
+        return join(link(boundary.up0, boundary.down1), above)
+
     @cached_property
     def end_classes(self) -> list[Indices] | None:
         """The closed classes of a finite buffer seen at level 0, whose phases come first, and at the highest.
@@ -188,8 +200,7 @@ class Qbd(SkipFree):
         """
         boundary = self.boundary
         assert boundary and self.capacity
-        first, link = partial(_Passages.of, boundary.up0, boundary.down1), _Passages.of(self.up, self.down)
-        whole = stacked(first, link, int(self.capacity) - 1, partial(_joined, local=self.local != 0))
+        whole = self.whole_buffer(_Passages.of, partial(_joined, local=self.local != 0))
         empty = whole.stay_low | (boundary.local0 != 0)
         full = whole.stay_high | (self.local != 0) | (self.up != 0)
         return (
