@@ -190,7 +190,7 @@ def gth_kernel(N: M) -> M:
 
     def weights(N: Balls) -> Balls:
         # Censoring half of a large chain saves three quarters of the work, and costs a bit or two.
-        h = N.shape[0] // 2 if N.shape[0] > 128 else N.shape[0] - 1
+        h = N.shape[0] // 2 if N.shape[0] > (128 if N.is_fast else 8) else N.shape[0] - 1
         enter = N[h:, :h] @ N[:h, :h].inverse_of_triplet(rowsums(N[:h, h:]))
         rest = weights(N[h:, h:] + enter @ N[:h, h:]) if enter.shape[0] > 1 else like(N, 1)
         return block([[rest @ enter, rest]])
@@ -234,7 +234,7 @@ def rowsums(X: M) -> M:
 
 def offdiag(X: M) -> M:
     """The square X, with exact zeros on its diagonal."""
-    return masked(X, ~np.eye(X.shape[0], dtype=bool))
+    return with_diagonal(X, like(X, 0))
 
 
 def diag(column: M) -> M:
@@ -244,7 +244,12 @@ def diag(column: M) -> M:
 
 def with_diagonal(X: M, column: M) -> M:
     """The square X, with this column in place of its diagonal."""
-    return _rearrange(lambda x, d: np.where(np.eye(len(x), dtype=bool), d, x), X, column)
+
+    def placed(x: Any, d: Any) -> Any:
+        np.fill_diagonal(x := x.copy(), d)
+        return x
+
+    return _rearrange(placed, X, column)
 
 
 def diagonal(X: M) -> M:

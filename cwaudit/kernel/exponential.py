@@ -73,15 +73,15 @@ class Taylor(Generic[M]):
         these sum to |Tₖ|(I − S)⁻¹. If S was left out, it needs rows ≥ 0, and the ball starts at 0. The series is cut
         once Tₖ is negligible in every entry, or k exceeds `most`. Floats take the rest to be 0.
         """
-        return (term for term, _ in self._steps(rows, t, most))
+        return (term for term, _ in self.steps(rows, t, most))
 
     def sum(self, rows: M, t: M) -> M:
         """rows·exp(At), the sum of the `terms`. It needs A ≥ 0."""
-        ((_, total),) = deque(self._steps(rows, t, math.inf), maxlen=1)
+        ((_, total),) = deque(self.steps(rows, t), maxlen=1)
         return total
 
-    def _steps(self, rows: M, t: M | None, most: float) -> Iterator[tuple[M, M]]:
-        """Each term, and the sum so far."""
+    def steps(self, rows: M, t: M | None = None, most: float = math.inf) -> Iterator[tuple[M, M]]:
+        """Each of the `terms`, and the sum so far. The last sum holds rows·exp(At)."""
         term = total = rows
         bits, next_test = working_bits(rows), 1.0
         # An entry first shows after as many terms as its path is long.

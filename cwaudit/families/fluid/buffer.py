@@ -148,11 +148,10 @@ class FluidBufferLaw(BufferLaw[M]):
         """
         n, width = self._to_density.shape[0], self._width
         I = identity(inflow, n)
-        weights, across = block([[self._to_density @ inflow, rowsums(self._to_density)]]), zeros(I, n, n)
-        accrued = []
+        weights, accrued = block([[self._to_density @ inflow, rowsums(self._to_density)]]), []
         # A path through all the states makes few of its jumps in any one of many layers.
-        for term in self._series.terms(I, most=working_bits(I) / 2 if 2**doublings > 4 * n else math.inf):
-            across = across + term
+        most = working_bits(I) / 2 if 2**doublings > 4 * n else math.inf
+        for term, across in self._series.steps(I, most=most):  # noqa: B007 (the last sum is exp(A))
             accrued.append(term @ weights)
         falls = m_matrix_inverse(across[p:, p:])
         returns, rebounds = -across[:p, p:] @ falls, falls @ across[p:, :p]
