@@ -20,7 +20,7 @@ from decimal import (
 from functools import cached_property
 from itertools import chain as joined, compress, islice, repeat
 from math import ceil, floor
-from operator import add, mul, pos, sub
+from operator import add, itemgetter, mul, pos, sub
 from struct import Struct
 from typing import Any, NamedTuple
 
@@ -213,12 +213,12 @@ class Multiplier:
 
 def dot_products(A: Rows, B: Rows, width: int, rounding: Context) -> Rows:
     """The sums are taken with more digits, so that they are as sharp as those in integers."""
-    columns = list(zip(*B, strict=True)) or [()] * width
+    columns = [list(map(itemgetter(j), B)) for j in range(width)]
     with localcontext(rounding, prec=2 * rounding.prec + 20):
         sums = [
             [sum(map(mul, row, column), NIL) for column in columns]
-            if len(factors := [x for x in row if x]) == len(row)
-            else [sum(map(mul, factors, compress(column, row)), NIL) for column in columns]
+            if all(row)
+            else [sum(map(mul, filter(None, row), compress(column, row)), NIL) for column in columns]
             for row in A
         ]
     return rounded(rounding, pos, sums)

@@ -28,6 +28,7 @@ from .builder import Bounds, Builder, Form, Queue, has_form, quantity, require_c
 from .exact import Matrix, power_of_two
 from .graphs import Edges, closed_sets, edges_of, reachable, reaching
 from .laws import ExponentialLaw, Law, within_reach
+from .levels import spanning
 from .machine import Box, Machine
 from .model import Model, double_bytes
 from .reading import ONE, ZERO, expect, require, reserve
@@ -49,6 +50,11 @@ def net(parts: Sequence[Box]) -> Bounds:
     lower = [down.subtract(low[j], high[k + j]) for low, high in sides for j in range(k)]
     upper = [up.subtract(high[j], low[k + j]) for low, high in sides for j in range(k)]
     return Bounds((len(sides), k) if k > 1 else (len(sides),), lower, upper)
+
+
+def outermost(A: Box) -> Box:
+    """A row that is known to lie above the first row of A, and below the last."""
+    return spanning(rows_of(A, [0]), rows_of(A, [A.shape[0] - 1]))
 
 
 def times_power(rows: Box, A: Box, count: int) -> Box:
@@ -118,6 +124,8 @@ def passages(N: Box, times: Box, paths: Sequence[int], states: range) -> Box:
 
 
 class ChainBuilder(Builder):
+    known_tail: Bounds | None = None
+
     @cached_property
     def rates(self) -> Matrix:
         """As stored: row i is still to be divided by `totals[i]`."""
@@ -356,17 +364,17 @@ class ChainBuilder(Builder):
         short = self.m.exp(P * (steps / parts), as_diagonal(self.m, [ONE] * P.shape[0]))
         return times_power(rows, short / self.m.exp(one * (steps / parts), one), int(parts))
 
-    def laws_at(self, rows: Box, rates: Matrix, times: Sequence[Fraction]) -> list[Box]:
-        P, speed = self.step(rates)
-        return [self.after(rows, P, speed * time) for time in times]
+    def evolved(self, rows: Box, moving: set[int], times: Sequence[Fraction], gains: Box | None) -> list[Box]:
+        """The rows at each time, or their product with the `gains`, if only the `moving` states are left.
 
-    def at_times(
-        self, times: Sequence[Fraction], gains: Box | None = None, is_summed: bool = False
-    ) -> list[Box]:
-        """The law at each time, or its product with the `gains`; with `is_summed`, the integral of that."""
-        if not is_summed:
-            return [law @ gains if gains else law for law in self.laws_at(self.start, self.rates, times)]
-        # More states keep the gains. They are the reward, or the time in each state.
+        A list's builder takes and gives, in place of one row, a first row below it and a last row above it.
+        """
+        P, speed = self.step(self.rates.only_rows(moving))
+        laws = (self.after(rows, P, speed * time) for time in times)
+        return [law @ gains if gains else law for law in laws]
+
+    def accumulated(self, times: Sequence[Fraction], gains: Box | None) -> list[Box]:
+        """The time in each state up to each time, or its product with the `gains`. More states keep those."""
         largest = max(map(abs, self.given("reward"))) if gains else ONE
         gains = gains or as_diagonal(self.m, [ONE] * self.n)
         m, (n, k), (P, speed) = self.m, gains.shape, self.step(self.rates)
@@ -374,21 +382,29 @@ class ChainBuilder(Builder):
         start, size = spread(self.start, range(n), n + k), 1 + largest / speed
         return [columns_of(self.after(start, keeping, speed * t, size), range(n, n + k)) for t in times]
 
-    def stopped(self, times: Sequence[Fraction], *, has_hit: bool) -> Bounds:
-        """Before the time `between` the target does not count, and any state of `avoid` is a miss."""
+    def at_times(self, times: Sequence[Fraction], gains: Box | None = None) -> list[Box]:
+        return [*map(outermost, self.evolved(self.start, self.every, times, gains))]
+
+    def stopped(self, times: Sequence[Fraction], has_hit: Sequence[bool]) -> list[Bounds]:
+        """For each flag, the chance of having hit the target, or of not having hit it.
+
+        Before the time `between` the target does not count, and any state of `avoid` is a miss.
+        """
         (since,) = self.model.arrays.get("between", [ZERO])
-        start = self.start
-        missed = filled(self.m, 1, 1, 0)
         require(0 <= since <= min(times), "the interval of time is empty, or starts before 0")
+        start, target, missed = self.start, self.states("target"), None
         if since:
             allowed = self.every - (self.states("avoid") if "avoid" in self.model.arrays else set())
             step = ONE * (self.model.time == "discrete")
-            (early,) = self.laws_at(start, self.rates.only_rows(allowed), [since - step])
-            (start,) = self.laws_at(only_columns(early, allowed), self.rates, [step])
-            missed = missed if has_hit else early @ self.indicator(self.every - allowed)
-        laws = self.laws_at(start, self.rates.only_rows(self.open_states), [time - since for time in times])
-        counted = self.indicator(self.states("target") if has_hit else self.every - self.states("target"))
-        return Bounds.of([law @ counted + missed for law in laws])
+            (early,) = self.evolved(start, allowed, [since - step], None)
+            start, missed = only_columns(early, allowed), early @ self.indicator(self.every - allowed)
+            (start,) = self.evolved(start, self.every, [step], None) if step else [start]
+        counted = from_blocks([[self.indicator(target if hit else self.every - target) for hit in has_hit]])
+        chances = self.evolved(start, self.open_states, [time - since for time in times], counted)
+        if missed:
+            lost = from_blocks([[missed * Fraction(not hit) for hit in has_hit]])
+            chances = [row + lost for row in chances]
+        return [Bounds.of([outermost(columns_of(row, [k])) for row in chances]) for k in range(len(has_hit))]
 
     @quantity("at")
     def transient(self, times: Sequence[Fraction]) -> Bounds:
@@ -397,15 +413,20 @@ class ChainBuilder(Builder):
     @quantity("at")
     def transition(self, times: Sequence[Fraction]) -> Bounds:
         n = self.rates.width
-        return Bounds.of(self.laws_at(as_diagonal(self.m, [ONE] * n), self.rates, times), (len(times), n, n))
+        rows = self.evolved(as_diagonal(self.m, [ONE] * n), self.every, times, None)
+        return Bounds.of(rows, (len(times), n, n))
 
     @quantity("at")
     def hitting_cdf(self, times: Sequence[Fraction]) -> Bounds:
-        return self.stopped(times, has_hit=True)
+        """The same steps give the tail, if that is claimed at the same times."""
+        if self.arguments.get("hitting_tail") != times:
+            return self.stopped(times, has_hit=[True])[0]
+        cdf, self.known_tail = self.stopped(times, has_hit=[True, False])
+        return cdf
 
     @quantity("at")
     def hitting_tail(self, times: Sequence[Fraction]) -> Bounds:
-        return self.stopped(times, has_hit=False)
+        return self.known_tail or self.stopped(times, has_hit=[False])[0]
 
     @quantity("at")
     def instant_reward(self, times: Sequence[Fraction]) -> Bounds:
@@ -413,11 +434,11 @@ class ChainBuilder(Builder):
 
     @quantity("at")
     def cumulative_reward(self, times: Sequence[Fraction]) -> Bounds:
-        return net(self.at_times(times, self.earned, is_summed=True))
+        return net([*map(outermost, self.accumulated(times, self.earned))])
 
     @quantity("at")
     def occupancy(self, times: Sequence[Fraction]) -> Bounds:
-        return Bounds.of(self.at_times(times, is_summed=True), (len(times), self.n))
+        return Bounds.of([*map(outermost, self.accumulated(times, None))], (len(times), self.n))
 
 
 class PhaseBuilder(Queue):

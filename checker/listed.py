@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from math import ceil, lcm
@@ -11,12 +10,12 @@ from typing import NamedTuple
 
 from .algebra import columns_of, eliminated, filled, from_blocks, only_columns, rows_of, spread
 from .builder import Bounds, Form, quantity
-from .decimals import everywhere
+from .decimals import EXACT, everywhere
 from .exact import Matrix
 from .finite import ChainBuilder
 from .graphs import Edges, searched
 from .machine import Box, Listing
-from .reading import ONE, Malformed, expect, indices, require, reserve
+from .reading import ONE, ZERO, Malformed, expect, indices, require, reserve
 from .reduction import Flows, by_rounds
 
 # The steps of a law at a time, times the transitions and states: about half a minute.
@@ -181,7 +180,7 @@ class ListedBuilder(ChainBuilder):
     def uniformised(self, moving: set[int], reached: Sequence[int]) -> tuple[Box | Listing, Fraction]:
         """A step from the states `reached`, of which only the `moving` are left; and the steps in a unit of time."""
         rows = {i: self.rows[i] if i in moving else Moves([], [], 1) for i in reached}
-        fastest = max(Fraction(sum(row.tops), row.bottom) for row in rows.values())
+        fastest = max((Fraction(sum(row.tops), row.bottom) for row in rows.values()), default=ZERO)
         speed = fastest if self.model.time == "continuous" and fastest else ONE
         entries, (above, below) = [], speed.as_integer_ratio()
         for i, (targets, tops, bottom) in rows.items():
@@ -189,17 +188,17 @@ class ListedBuilder(ChainBuilder):
             entries.append((i, i, bottom * above - sum(tops) * below, bottom * above))
         return self.m.listing((self.n, self.n), entries), speed
 
-    def at_times(
+    def evolved(
         self,
+        rows: Box,
+        moving: set[int],
         times: Sequence[Fraction],
-        gains: Box | None = None,
+        gains: Box | None,
         is_summed: bool = False,
-        moving: set[int] | None = None,
     ) -> list[Box]:
-        """Step by step. Only the states that are `moving` are left, by default all."""
-        moving = self.every if moving is None else moving
-        law, edges = self.start, [row if i in moving else [] for i, row in enumerate(self.edges)]
-        reached = searched(edges, [i for i, x in enumerate(self.given("initial")) if x], set())
+        """Step by step."""
+        law, edges = rows, [row if i in moving else [] for i, row in enumerate(self.edges)]
+        reached = searched(edges, [i for i, x in enumerate(rows.upper[-1]) if x], set())
         (P, speed), top = self.uniformised(moving, reached), self.indicator(set(reached)).T
         top = top if gains is None else top @ gains
         kind = SingleStep if self.model.time == "discrete" else PoissonMixture
@@ -217,10 +216,8 @@ class ListedBuilder(ChainBuilder):
             law, earlier = law @ P, earlier + value / speed if is_summed else earlier
         return [mixture.found for mixture in mixtures if mixture.found]
 
-    def stopped(self, times: Sequence[Fraction], *, has_hit: bool) -> Bounds:
-        expect("between" not in self.model.arrays, NEEDS_MATRIX)
-        counted = self.states("target") if has_hit else self.every - self.states("target")
-        return Bounds.of(self.at_times(times, self.indicator(counted), moving=self.open_states))
+    def accumulated(self, times: Sequence[Fraction], gains: Box | None) -> list[Box]:
+        return self.evolved(self.start, self.every, times, gains, is_summed=True)
 
 
 class SingleStep:
@@ -239,8 +236,8 @@ class PoissonMixture(SingleStep):
     """Σ wⱼ·valueⱼ/Σ wⱼ, with wⱼ = meanʲ/j!.
 
     For k > mean the weights from wₖ on sum to at most rest = wₖ/(1 − mean/(k + 1)), and times their j to at most
-    (k + mean)·rest. The mixture lies between two programs, which leave out the rest above or below the line. So
-    what is `found` is no register, and only its sides may be read.
+    (k + mean)·rest. The mixture lies between the two rows that are `found`, which leave out the rest above or
+    below the line. Each true value must lie between the first and the last row of the one that is given.
     """
 
     def add(self, k: int, value: Box) -> None:
@@ -255,13 +252,11 @@ class PoissonMixture(SingleStep):
         if k > mean and k % 8 == 0:
             rest = self.weight / (1 - mean / (k + 1))
             tail = rest @ self.top * ((k + mean) / self.speed if self.speed else ONE)
-            share = SPARED_DIGITS - m.digits
-            is_small = everywhere(
-                lambda x, y: x <= m.rounding[0].scaleb(y, share), tail.upper, self.total.lower
+            low, high = (rows_of(self.total, [i]) for i in (0, value.shape[0] - 1))
+            share, pairs = (
+                SPARED_DIGITS - m.digits,
+                [(tail.upper, low.lower), (rest.upper, self.weights.lower)],
             )
-            if m.choice(
-                is_small and rest.upper[0][0] <= m.rounding[0].scaleb(self.weights.lower[0][0], share)
-            ):
-                low, high = self.total / (self.weights + rest), (self.total + tail) / self.weights
-                self.found = replace(low, index=-1, upper=high.upper)
-        self.total, self.weights = self.total + self.weight @ value, self.weights + self.weight
+            if m.choice(all(everywhere(lambda x, y: x <= EXACT.scaleb(y, share), *pair) for pair in pairs)):
+                self.found = from_blocks([[low / (self.weights + rest)], [(high + tail) / self.weights]])
+        self.total, self.weights = self.total + value * self.weight, self.weights + self.weight

@@ -149,7 +149,7 @@ def added(rounding: Context, A: Rows, B: Rows) -> Rows:
 
 
 def gathered(A: Rows, width: int, rows: list[int], columns: list[int]) -> Rows:
-    places, zeros = [min(j, width) for j in columns], [NIL] * len(columns)
+    places, zeros = [j if j < width else width for j in columns], [NIL] * len(columns)
     return [list(map([*A[i], NIL].__getitem__, places)) if i < len(A) else zeros for i in rows]
 
 

@@ -9,6 +9,7 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from decimal import Context, Decimal, InvalidOperation
 from fractions import Fraction
+from itertools import repeat
 from typing import Any, TypeVar
 
 MAX_FILE_BYTES = 2**29
@@ -50,6 +51,8 @@ def quoted(text: str, most: int = 40) -> str:
 
 HEX = re.compile(r"(-?0x[0-9a-fA-F]+)(?:p([+-]?[0-9]{1,18})|/(0x[0-9a-fA-F]+))?")
 DECIMAL = re.compile(r"-?([0-9]+)(?:\.([0-9]+))?(?:[eE]([+-]?[0-9]{1,18}))?")
+# In texts that stand between commas, it finds one that is no DECIMAL. Decimal() refuses one with a comma of its own.
+NO_DECIMAL = re.compile(rf",(?!{DECIMAL.pattern},|\Z)")
 STRICT = Context(traps=[InvalidOperation])
 
 
@@ -189,8 +192,9 @@ def ends(pair: Any, shape: Shape, name: str) -> list[list[Fraction]]:
 def decimal_entries(owner: Any, key: str, shape: Shape, name: str) -> list[Decimal]:
     texts = flatten(member(owner, key, list), shape, name)
     with suppress(TypeError, InvalidOperation):  # the same as below, but quicker and without the cause
-        if max(map(len, texts), default=0) <= MAX_DECIMAL_DIGITS and all(map(DECIMAL.fullmatch, texts)):
-            return [Decimal(text, STRICT) for text in texts]
+        is_short = max(map(len, texts), default=0) <= MAX_DECIMAL_DIGITS
+        if is_short and not NO_DECIMAL.search(",".join(["", *texts, ""])):
+            return list(map(Decimal, texts, repeat(STRICT)))
     return [decimal_number(text) for text in texts]
 
 

@@ -44,7 +44,7 @@ from fractions import Fraction
 from functools import cache, cached_property, reduce
 from itertools import accumulate, chain as joined, compress, islice, pairwise, permutations, repeat, starmap
 from math import ceil, comb, factorial, floor, isqrt, lcm, prod
-from operator import add, attrgetter, lt, mul, pos, sub, truediv
+from operator import add, attrgetter, itemgetter, lt, mul, pos, sub, truediv
 from struct import Struct
 from typing import Any, NamedTuple, TypeVar
 
@@ -90,6 +90,8 @@ def quoted(text: str, most: int = 40) -> str:
 
 HEX = re.compile(r"(-?0x[0-9a-fA-F]+)(?:p([+-]?[0-9]{1,18})|/(0x[0-9a-fA-F]+))?")
 DECIMAL = re.compile(r"-?([0-9]+)(?:\.([0-9]+))?(?:[eE]([+-]?[0-9]{1,18}))?")
+# In texts that stand between commas, it finds one that is no DECIMAL. Decimal() refuses one with a comma of its own.
+NO_DECIMAL = re.compile(rf",(?!{DECIMAL.pattern},|\Z)")
 STRICT = Context(traps=[InvalidOperation])
 
 
@@ -229,8 +231,9 @@ def ends(pair: Any, shape: Shape, name: str) -> list[list[Fraction]]:
 def decimal_entries(owner: Any, key: str, shape: Shape, name: str) -> list[Decimal]:
     texts = flatten(member(owner, key, list), shape, name)
     with suppress(TypeError, InvalidOperation):  # the same as below, but quicker and without the cause
-        if max(map(len, texts), default=0) <= MAX_DECIMAL_DIGITS and all(map(DECIMAL.fullmatch, texts)):
-            return [Decimal(text, STRICT) for text in texts]
+        is_short = max(map(len, texts), default=0) <= MAX_DECIMAL_DIGITS
+        if is_short and not NO_DECIMAL.search(",".join(["", *texts, ""])):
+            return list(map(Decimal, texts, repeat(STRICT)))
     return [decimal_number(text) for text in texts]
 
 
@@ -917,12 +920,12 @@ class Multiplier:
 
 def dot_products(A: Rows, B: Rows, width: int, rounding: Context) -> Rows:
     """The sums are taken with more digits, so that they are as sharp as those in integers."""
-    columns = list(zip(*B, strict=True)) or [()] * width
+    columns = [list(map(itemgetter(j), B)) for j in range(width)]
     with localcontext(rounding, prec=2 * rounding.prec + 20):
         sums = [
             [sum(map(mul, row, column), NIL) for column in columns]
-            if len(factors := [x for x in row if x]) == len(row)
-            else [sum(map(mul, factors, compress(column, row)), NIL) for column in columns]
+            if all(row)
+            else [sum(map(mul, filter(None, row), compress(column, row)), NIL) for column in columns]
             for row in A
         ]
     return rounded(rounding, pos, sums)
@@ -1063,7 +1066,7 @@ def added(rounding: Context, A: Rows, B: Rows) -> Rows:
 
 
 def gathered(A: Rows, width: int, rows: list[int], columns: list[int]) -> Rows:
-    places, zeros = [min(j, width) for j in columns], [NIL] * len(columns)
+    places, zeros = [j if j < width else width for j in columns], [NIL] * len(columns)
     return [list(map([*A[i], NIL].__getitem__, places)) if i < len(A) else zeros for i in rows]
 
 
@@ -2733,6 +2736,11 @@ def net(parts: Sequence[Box]) -> Bounds:
     return Bounds((len(sides), k) if k > 1 else (len(sides),), lower, upper)
 
 
+def outermost(A: Box) -> Box:
+    """A row that is known to lie above the first row of A, and below the last."""
+    return spanning(rows_of(A, [0]), rows_of(A, [A.shape[0] - 1]))
+
+
 def times_power(rows: Box, A: Box, count: int) -> Box:
     while within_reach(count):
         rows, count = rows @ A if count % 2 else rows, count // 2
@@ -2800,6 +2808,8 @@ def passages(N: Box, times: Box, paths: Sequence[int], states: range) -> Box:
 
 
 class ChainBuilder(Builder):
+    known_tail: Bounds | None = None
+
     @cached_property
     def rates(self) -> Matrix:
         """As stored: row i is still to be divided by `totals[i]`."""
@@ -3038,17 +3048,17 @@ class ChainBuilder(Builder):
         short = self.m.exp(P * (steps / parts), as_diagonal(self.m, [ONE] * P.shape[0]))
         return times_power(rows, short / self.m.exp(one * (steps / parts), one), int(parts))
 
-    def laws_at(self, rows: Box, rates: Matrix, times: Sequence[Fraction]) -> list[Box]:
-        P, speed = self.step(rates)
-        return [self.after(rows, P, speed * time) for time in times]
+    def evolved(self, rows: Box, moving: set[int], times: Sequence[Fraction], gains: Box | None) -> list[Box]:
+        """The rows at each time, or their product with the `gains`, if only the `moving` states are left.
 
-    def at_times(
-        self, times: Sequence[Fraction], gains: Box | None = None, is_summed: bool = False
-    ) -> list[Box]:
-        """The law at each time, or its product with the `gains`; with `is_summed`, the integral of that."""
-        if not is_summed:
-            return [law @ gains if gains else law for law in self.laws_at(self.start, self.rates, times)]
-        # More states keep the gains. They are the reward, or the time in each state.
+        A list's builder takes and gives, in place of one row, a first row below it and a last row above it.
+        """
+        P, speed = self.step(self.rates.only_rows(moving))
+        laws = (self.after(rows, P, speed * time) for time in times)
+        return [law @ gains if gains else law for law in laws]
+
+    def accumulated(self, times: Sequence[Fraction], gains: Box | None) -> list[Box]:
+        """The time in each state up to each time, or its product with the `gains`. More states keep those."""
         largest = max(map(abs, self.given("reward"))) if gains else ONE
         gains = gains or as_diagonal(self.m, [ONE] * self.n)
         m, (n, k), (P, speed) = self.m, gains.shape, self.step(self.rates)
@@ -3056,21 +3066,29 @@ class ChainBuilder(Builder):
         start, size = spread(self.start, range(n), n + k), 1 + largest / speed
         return [columns_of(self.after(start, keeping, speed * t, size), range(n, n + k)) for t in times]
 
-    def stopped(self, times: Sequence[Fraction], *, has_hit: bool) -> Bounds:
-        """Before the time `between` the target does not count, and any state of `avoid` is a miss."""
+    def at_times(self, times: Sequence[Fraction], gains: Box | None = None) -> list[Box]:
+        return [*map(outermost, self.evolved(self.start, self.every, times, gains))]
+
+    def stopped(self, times: Sequence[Fraction], has_hit: Sequence[bool]) -> list[Bounds]:
+        """For each flag, the chance of having hit the target, or of not having hit it.
+
+        Before the time `between` the target does not count, and any state of `avoid` is a miss.
+        """
         (since,) = self.model.arrays.get("between", [ZERO])
-        start = self.start
-        missed = filled(self.m, 1, 1, 0)
         require(0 <= since <= min(times), "the interval of time is empty, or starts before 0")
+        start, target, missed = self.start, self.states("target"), None
         if since:
             allowed = self.every - (self.states("avoid") if "avoid" in self.model.arrays else set())
             step = ONE * (self.model.time == "discrete")
-            (early,) = self.laws_at(start, self.rates.only_rows(allowed), [since - step])
-            (start,) = self.laws_at(only_columns(early, allowed), self.rates, [step])
-            missed = missed if has_hit else early @ self.indicator(self.every - allowed)
-        laws = self.laws_at(start, self.rates.only_rows(self.open_states), [time - since for time in times])
-        counted = self.indicator(self.states("target") if has_hit else self.every - self.states("target"))
-        return Bounds.of([law @ counted + missed for law in laws])
+            (early,) = self.evolved(start, allowed, [since - step], None)
+            start, missed = only_columns(early, allowed), early @ self.indicator(self.every - allowed)
+            (start,) = self.evolved(start, self.every, [step], None) if step else [start]
+        counted = from_blocks([[self.indicator(target if hit else self.every - target) for hit in has_hit]])
+        chances = self.evolved(start, self.open_states, [time - since for time in times], counted)
+        if missed:
+            lost = from_blocks([[missed * Fraction(not hit) for hit in has_hit]])
+            chances = [row + lost for row in chances]
+        return [Bounds.of([outermost(columns_of(row, [k])) for row in chances]) for k in range(len(has_hit))]
 
     @quantity("at")
     def transient(self, times: Sequence[Fraction]) -> Bounds:
@@ -3079,15 +3097,20 @@ class ChainBuilder(Builder):
     @quantity("at")
     def transition(self, times: Sequence[Fraction]) -> Bounds:
         n = self.rates.width
-        return Bounds.of(self.laws_at(as_diagonal(self.m, [ONE] * n), self.rates, times), (len(times), n, n))
+        rows = self.evolved(as_diagonal(self.m, [ONE] * n), self.every, times, None)
+        return Bounds.of(rows, (len(times), n, n))
 
     @quantity("at")
     def hitting_cdf(self, times: Sequence[Fraction]) -> Bounds:
-        return self.stopped(times, has_hit=True)
+        """The same steps give the tail, if that is claimed at the same times."""
+        if self.arguments.get("hitting_tail") != times:
+            return self.stopped(times, has_hit=[True])[0]
+        cdf, self.known_tail = self.stopped(times, has_hit=[True, False])
+        return cdf
 
     @quantity("at")
     def hitting_tail(self, times: Sequence[Fraction]) -> Bounds:
-        return self.stopped(times, has_hit=False)
+        return self.known_tail or self.stopped(times, has_hit=[False])[0]
 
     @quantity("at")
     def instant_reward(self, times: Sequence[Fraction]) -> Bounds:
@@ -3095,11 +3118,11 @@ class ChainBuilder(Builder):
 
     @quantity("at")
     def cumulative_reward(self, times: Sequence[Fraction]) -> Bounds:
-        return net(self.at_times(times, self.earned, is_summed=True))
+        return net([*map(outermost, self.accumulated(times, self.earned))])
 
     @quantity("at")
     def occupancy(self, times: Sequence[Fraction]) -> Bounds:
-        return Bounds.of(self.at_times(times, is_summed=True), (len(times), self.n))
+        return Bounds.of([*map(outermost, self.accumulated(times, None))], (len(times), self.n))
 
 
 class PhaseBuilder(Queue):
@@ -3392,7 +3415,7 @@ class ListedBuilder(ChainBuilder):
     def uniformised(self, moving: set[int], reached: Sequence[int]) -> tuple[Box | Listing, Fraction]:
         """A step from the states `reached`, of which only the `moving` are left; and the steps in a unit of time."""
         rows = {i: self.rows[i] if i in moving else Moves([], [], 1) for i in reached}
-        fastest = max(Fraction(sum(row.tops), row.bottom) for row in rows.values())
+        fastest = max((Fraction(sum(row.tops), row.bottom) for row in rows.values()), default=ZERO)
         speed = fastest if self.model.time == "continuous" and fastest else ONE
         entries, (above, below) = [], speed.as_integer_ratio()
         for i, (targets, tops, bottom) in rows.items():
@@ -3400,17 +3423,17 @@ class ListedBuilder(ChainBuilder):
             entries.append((i, i, bottom * above - sum(tops) * below, bottom * above))
         return self.m.listing((self.n, self.n), entries), speed
 
-    def at_times(
+    def evolved(
         self,
+        rows: Box,
+        moving: set[int],
         times: Sequence[Fraction],
-        gains: Box | None = None,
+        gains: Box | None,
         is_summed: bool = False,
-        moving: set[int] | None = None,
     ) -> list[Box]:
-        """Step by step. Only the states that are `moving` are left, by default all."""
-        moving = self.every if moving is None else moving
-        law, edges = self.start, [row if i in moving else [] for i, row in enumerate(self.edges)]
-        reached = searched(edges, [i for i, x in enumerate(self.given("initial")) if x], set())
+        """Step by step."""
+        law, edges = rows, [row if i in moving else [] for i, row in enumerate(self.edges)]
+        reached = searched(edges, [i for i, x in enumerate(rows.upper[-1]) if x], set())
         (P, speed), top = self.uniformised(moving, reached), self.indicator(set(reached)).T
         top = top if gains is None else top @ gains
         kind = SingleStep if self.model.time == "discrete" else PoissonMixture
@@ -3428,10 +3451,8 @@ class ListedBuilder(ChainBuilder):
             law, earlier = law @ P, earlier + value / speed if is_summed else earlier
         return [mixture.found for mixture in mixtures if mixture.found]
 
-    def stopped(self, times: Sequence[Fraction], *, has_hit: bool) -> Bounds:
-        expect("between" not in self.model.arrays, NEEDS_MATRIX)
-        counted = self.states("target") if has_hit else self.every - self.states("target")
-        return Bounds.of(self.at_times(times, self.indicator(counted), moving=self.open_states))
+    def accumulated(self, times: Sequence[Fraction], gains: Box | None) -> list[Box]:
+        return self.evolved(self.start, self.every, times, gains, is_summed=True)
 
 
 class SingleStep:
@@ -3450,8 +3471,8 @@ class PoissonMixture(SingleStep):
     """Σ wⱼ·valueⱼ/Σ wⱼ, with wⱼ = meanʲ/j!.
 
     For k > mean the weights from wₖ on sum to at most rest = wₖ/(1 − mean/(k + 1)), and times their j to at most
-    (k + mean)·rest. The mixture lies between two programs, which leave out the rest above or below the line. So
-    what is `found` is no register, and only its sides may be read.
+    (k + mean)·rest. The mixture lies between the two rows that are `found`, which leave out the rest above or
+    below the line. Each true value must lie between the first and the last row of the one that is given.
     """
 
     def add(self, k: int, value: Box) -> None:
@@ -3466,16 +3487,14 @@ class PoissonMixture(SingleStep):
         if k > mean and k % 8 == 0:
             rest = self.weight / (1 - mean / (k + 1))
             tail = rest @ self.top * ((k + mean) / self.speed if self.speed else ONE)
-            share = SPARED_DIGITS - m.digits
-            is_small = everywhere(
-                lambda x, y: x <= m.rounding[0].scaleb(y, share), tail.upper, self.total.lower
+            low, high = (rows_of(self.total, [i]) for i in (0, value.shape[0] - 1))
+            share, pairs = (
+                SPARED_DIGITS - m.digits,
+                [(tail.upper, low.lower), (rest.upper, self.weights.lower)],
             )
-            if m.choice(
-                is_small and rest.upper[0][0] <= m.rounding[0].scaleb(self.weights.lower[0][0], share)
-            ):
-                low, high = self.total / (self.weights + rest), (self.total + tail) / self.weights
-                self.found = replace(low, index=-1, upper=high.upper)
-        self.total, self.weights = self.total + self.weight @ value, self.weights + self.weight
+            if m.choice(all(everywhere(lambda x, y: x <= EXACT.scaleb(y, share), *pair) for pair in pairs)):
+                self.found = from_blocks([[low / (self.weights + rest)], [(high + tail) / self.weights]])
+        self.total, self.weights = self.total + value * self.weight, self.weights + self.weight
 
 
 # ============================================================================================================

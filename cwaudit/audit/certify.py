@@ -25,6 +25,7 @@ class Certificate:
     shortfalls: dict[str, str]
 
 
+@checker.without_collection()
 def certificate(audit: Audit, reading: Json) -> Certificate:
     """`reading` holds the flags with which the files must be read to give these numbers again."""
     problem, digits = audit.problem, audit.digits or 16

@@ -114,7 +114,7 @@ def statements_for(problem: Problem, wanted: Collection[str], digits: int) -> li
     if problem.family != "chain" or problem.n <= SQUARED_STATES or is_dense(problem.model.rates):
         return [statement]
     matrix = statement.arrays[name := "P" if problem.model.is_discrete else "Q"]
-    needs_matrix = statement.literal or OF_WHOLE_MATRIX.intersection(wanted) or "between" in statement.arrays
+    needs_matrix = statement.literal or OF_WHOLE_MATRIX.intersection(wanted)
     if isinstance(matrix, SparseMatrix) or needs_matrix:
         return [statement]
     listed = replace(statement, arrays={**statement.arrays, name: SparseMatrix.from_dense(matrix)})

@@ -20,6 +20,8 @@ from cwaudit.kernel.sojourns import Sojourn
 ATTEMPTS = 3
 # A few more than compiled balls hold.
 DIGITS = 34
+# More is pinned at once if the number of jumps until the end of a stay is not bracketed to so many bits.
+SHARP_BITS = 64
 
 
 @dataclass
@@ -42,14 +44,23 @@ class ListedHints:
     def pins(self, states: Collection[int]) -> Json:
         if self.attempt >= ATTEMPTS:
             return {"eliminate": True}
-        if not self.attempt or len(states) < 2:
+        if len(states) < 2 or (not self.attempt and self._is_well_conditioned(states)):
             return {"states": []}
-        stay = self._stay(states)
+        stay, members = self._stay(states), np.array(sorted(states))
         from cwaudit.guess import sparse, wells
 
-        d = stay.outflow(COMPILED).floats()[:, 0]
-        places = [sparse.frequent_state(stay.N)] if self.attempt == 1 else wells.pins(stay.N, d)
-        return {"states": np.flatnonzero(stay.states)[places].tolist()}
+        pins = [int(members[sparse.frequent_state(stay.N)])]
+        if self.attempt > 1 or not self._is_well_conditioned({*states} - {*pins}):
+            pins = members[wells.pins(stay.N, stay.outflow(COMPILED).floats()[:, 0])].tolist()
+        return {"states": pins}
+
+    def _is_well_conditioned(self, states: Collection[int]) -> bool:
+        stay = self._stay(states)
+        from cwaudit.guess import sparse
+
+        d = stay.outflow(COMPILED)
+        found = sparse.brackets(Linear(d, stay.N, d, lambda X: X), SHARP_BITS, at_any_cost=False)
+        return any(x.lower.hull(x.upper).width_bits() >= SHARP_BITS - 4 for x in found)
 
     def visits(self, states: Collection[int], B: Box, is_forward: bool) -> Json:
         """The checker's unknown counts jumps, and ours time: they differ by the outflows d."""

@@ -82,6 +82,12 @@ def test_a_list_gets_what_its_matrix_gets_whatever_is_pinned(seed, time, pins):
         assert_agree(found, whole, name)
         if name in LONG_RUN:
             assert_agree(bounds(stored(rates, time, **vectors), name, attempt=ATTEMPTS), whole, name)
+    for name in "hitting_cdf", "hitting_tail":
+        found, whole = (
+            bounds(stored(rates, time, is_listed, between=[2], **vectors), name, times=[F(2), F(5)])
+            for is_listed in (True, False)
+        )
+        assert_agree(found, whole, name)
 
 
 def test_more_wells_than_can_be_pinned_are_eliminated(tmp_path, monkeypatch):
@@ -107,6 +113,20 @@ def test_a_series_that_is_cut_early_holds_the_truth(monkeypatch, spared, time):
         none = rational(mpmath.exp(-mpmath.mpf(time.numerator) / time.denominator))
     assert holds(bounds(model, "transient", times=[time]), [none, time * none, 1 - (1 + time) * none])
     assert holds(bounds(model, "cumulative_reward", times=[time]), [time - 2 + (2 + time) * none])
+    # From the time `between`, the middle stage is hit unless the last has been reached or the first is not left.
+    model = stored(np.eye(3, k=1, dtype=int), initial=[1, 0, 0], target=[0, 1, 0], between=[time])
+    for later, missed in (time, none), (2 * time, none**2):
+        assert holds(bounds(model, "hitting_cdf", times=[later]), [(1 + time) * none - missed])
+
+
+def test_who_meets_an_avoided_state_before_the_interval_has_missed(tmp_path):
+    """In two steps a half goes to the avoided state and back, and the other half to the target."""
+    n, path = 310, tmp_path / "c.json"
+    P = sparse.coo_array(([0.5, 0.5, 1, 1], ([0, 0, 1, 2], [1, 2, 0, 3])), shape=(n, n))
+    asked = {"initial": 0, "avoid": 1, "target": 3, "between": 2, "times": [9], "row_sums": "implied"}
+    solved = cwaudit.solve({"P": P}, only=["hitting_cdf", "hitting_tail"], certificate=path, **asked)
+    assert solved.to_json()["certificate"]["covers"] == ["hitting_cdf", "hitting_tail"]
+    assert checker.load(path)["format"] == 3 and str(cwaudit.recheck(path)).count("[0.5, 0.5]") == 2
 
 
 def test_a_listed_constant_is_rounded_outward():
@@ -150,7 +170,6 @@ def changed(model, **listed):
         (TWO_ENDS, "pi", {"recurrent": lambda _: [0, 2]}, "one pinned state in each"),
         (RING, "transition", {}, "needs the whole matrix"),
         (RING, "passage_matrix", {}, "needs the whole matrix"),
-        (RING | {"arrays": RING["arrays"] | {"between": ["0"]}}, "hitting_cdf", {}, "needs the whole matrix"),
         (changed(RING, rate=["1", "1e9", "3"]), "transient", {}, "too many"),
     ],
 )
