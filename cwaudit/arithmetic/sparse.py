@@ -33,7 +33,8 @@ class SparseMatrix:
 
     @staticmethod
     def of(n: int, rows: Indices, columns: Indices, values: Exact) -> "SparseMatrix":
-        """From entries in any order."""
+        """From entries in any order, and indices of any width."""
+        rows, columns = rows.astype(np.intp, copy=False), columns.astype(np.intp, copy=False)
         order = np.argsort(rows, kind="stable") if (rows[1:] < rows[:-1]).any() else slice(None)
         return SparseMatrix(n, rows[order], columns[order], values[order])
 
@@ -57,7 +58,7 @@ class SparseMatrix:
 
     def where(self, keep: Mask) -> "SparseMatrix":
         """The matrix of only those entries k with keep[k]."""
-        places = np.flatnonzero(keep)
+        places = slice(None) if keep.all() else np.flatnonzero(keep)
         return SparseMatrix(self.n, self.rows[places], self.columns[places], self.values[places])
 
     def among(self, states: Mask) -> "SparseMatrix":
@@ -100,13 +101,14 @@ class SparseMatrix:
         places[whole.rows * self.n + whole.columns] = np.arange(1, len(whole.rows) + 1)
         return np.append(0, compact(whole.values))[places].reshape(self.n, self.n)
 
-    @cached_property
     def rounded(self) -> Any:
         """As scipy's array of doubles, for guesses and for float64 runs."""
         from scipy.sparse import csr_array
 
         parts = nearest_doubles(self.values), self.columns.astype(np.int32), self.starts.astype(np.int32)
         return csr_array(parts, shape=(self.n, self.n), copy=True)
+
+    _for_floats = cached_property(rounded)
 
     @cached_property
     def _for_loops(self) -> Any:
@@ -116,7 +118,7 @@ class SparseMatrix:
         if isinstance(X, Twin):
             return cast(M, Twin.apply(self.__matmul__, self.__matmul__, X))
         if isinstance(X, np.ndarray):
-            return cast(M, self.rounded @ cast(Floats, X))
+            return cast(M, self._for_floats @ cast(Floats, X))
         if isinstance(X, Compiled):
             return cast(M, X.after_sparse(self.starts, self.columns, self._for_loops))
         return sums_by_row(like(X, self.values).T * X[self.columns, :], self.rows, self.n)

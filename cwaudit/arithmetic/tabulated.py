@@ -84,7 +84,8 @@ class NumberTable:
         quotient, rest = np.divmod(size // np.maximum(size & -size, 1), below)
         found = (rest == 0) & (quotient <= (2**53 - 1) // above) & (below < 2**63 - 1) | (size == 0)
         extreme = np.flatnonzero(found & (size != 0) & ~_is_moderate(self.doubles))
-        found[extreme] = self.fractions(extreme) == self.doubles[extreme]
+        if len(extreme):
+            found[extreme] = self.fractions(extreme) == self.doubles[extreme]
         return np.asarray(found)
 
     @cached_property

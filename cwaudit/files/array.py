@@ -44,8 +44,9 @@ class Listing:
     """Where the entries of a sparse square matrix stand, and what a chain's file says beside them."""
 
     n: int
-    rows: NDArray[np.intp]
-    columns: NDArray[np.intp]
+    # Of 32 or 64 bits.
+    rows: NDArray[Any]
+    columns: NDArray[Any]
     # Whether they are transitions, so that no diagonal balances a row of rates.
     lists_moves: bool = False
     # What the file says that its numbers are: "rate", "probability" or "count".

@@ -82,7 +82,7 @@ def from_sparse(matrix: Any, origin: Origin) -> Array | Skipped:
             return from_ndarray(matrix.toarray(), origin)
         check_chain(matrix.shape[0], matrix.nnz, origin)
         entries = matrix.tocoo()
-        listing = Listing(matrix.shape[0], entries.row.astype(np.intp), entries.col.astype(np.intp))
+        listing = Listing(matrix.shape[0], entries.row.copy(), entries.col.copy())
         array = from_ndarray(entries.data, origin)
         return replace(array, listing=listing) if isinstance(array, Array) else array
 

@@ -102,7 +102,12 @@ class Vocabulary:
     def array(self, codes: Indices, origin: Origin) -> Array:
         """Of the entries with these codes, in any shape. Raises NotANumberError."""
         counts = np.bincount(codes.ravel(), minlength=len(self.entries))
-        if not self.is_number[used := np.flatnonzero(counts)].all():
+        # In the order in which they first appear, so that a pass over the entries finds its numbers in the cache.
+        flat, places = codes.ravel(), np.empty(len(self.entries), np.intp)
+        places[flat[::-1]] = np.arange(len(flat))[::-1]
+        used = flat[np.sort(places[counts > 0])]
+        places[used] = np.arange(1, len(used) + 1)
+        if not self.is_number[used].all():
             index = int(np.argmin(self.is_number[codes]))
             raise NotANumberError(index, self.entries[int(codes.flat[index])])
         spelt = used[self._spellings[0, used] >= 0]
@@ -124,9 +129,7 @@ class Vocabulary:
             values=np.asarray(self.doubles[codes]),
             precision=precision_of(spellings, is_beyond),
             imaginary=None if imaginary is None else np.asarray(imaginary[codes]),
-            exact=exact.at(np.asarray((counts > 0).cumsum()[codes]))
-            if compact(exact).dtype == object
-            else None,
+            exact=exact.at(np.asarray(places[codes])) if compact(exact).dtype == object else None,
             prints_doubles=bool(self._is_long[used].any()),
             beyond_double=is_beyond,
             meant_exactly=bool(self._is_meant[used].any()),

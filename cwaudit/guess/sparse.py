@@ -1,9 +1,8 @@
 """Brackets for a sparse linear system: rough solves in doubles, refined on residuals in compiled balls."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from itertools import takewhile
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from scipy.sparse import csgraph, diags_array, linalg
@@ -35,25 +34,55 @@ QUICK = 0.01
 NOISE_BITS = 96
 # More than this would cost another solve.
 AIMED_BITS = 64
+# So many states stay in the cache.
+AT_ONCE = 2**14
 
 
-def brackets(equation: Any, width: int, at_any_cost: bool) -> Iterator[Bracket]:
-    N, d, B, found = equation.N, equation.pull, equation.B, []
-    with np.errstate(all="ignore"):
-        for solver in solvers(N.rounded, d.floats()[:, 0], 4 * B.shape[1], at_any_cost):
-            columns = (_sides(N, d, B[:, j : j + 1], solver, width) for j in range(B.shape[1]))
-            if len(found := [*takewhile(bool, columns)]) == B.shape[1]:
+@np.errstate(all="ignore")
+def brackets(equation: Any, width: int, at_any_cost: bool) -> list[Bracket]:
+    """One or none."""
+    N, d, B = equation.N, equation.pull, equation.B
+    for solver in solvers(N.rounded(), d.floats()[:, 0], 4 * B.shape[1], at_any_cost):
+        columns = (_sides(N, d, B[:, j : j + 1], solver, width) for j in range(B.shape[1]))
+        if len(found := [*takewhile(bool, columns)]) == B.shape[1]:
+            lower, upper, perturbations = zip(*found, strict=True)
+            return [Bracket(block([lower]), block([upper]), COMPILED.bits, perturbation=max(perturbations))]
+    return []
+
+
+class _Guess:
+    """An x for d∘x = b + Nx. It is refined in place, as a million states take 32 MB in each vector.
+
+    `size` is log₂ of its residual's largest share of d∘x; or of b, if that is d∘`like`.
+    """
+
+    def __init__(self, N: SparseMatrix, d: Compiled, b: Compiled, like: Compiled | None = None) -> None:
+        self.N, self.d, self.b, self.like = N, d, b, like
+        self.x, self.residual, self.size = cast(Any, None), b, np.inf
+
+    def _gains(self, solve: Solver, accuracy: float) -> bool:
+        if not (step := solve(self.residual, self.like or self.x, accuracy)):
+            return False
+        self.x = (self.x + step).midpoints() if self.x else step
+        del step, self.residual
+        self.residual, self.size = self.N @ self.x, -NOISE_BITS
+        for part in (np.s_[k : k + AT_ONCE, :] for k in range(0, self.N.n, AT_ONCE)):
+            b, pull = self.b[part], self.d[part] * self.x[part]
+            self.residual.cells[part] = (residual := b + self.residual[part] - pull).cells
+            self.size = max(self.size, residual.largest_ratio(b if self.like else pull))
+        return True
+
+    def reaches(self, bits: float, solve: Solver, first_accuracy: float = 0) -> bool:
+        """Whether the size falls below `bits`, or is small and no longer falls."""
+        before = np.inf
+        for _ in range(13):
+            progress("refining the solution")
+            if self.size <= max(bits, -NOISE_BITS) or before - 4 < self.size < -20:
+                return True
+            before, accuracy = self.size, float(np.clip(2.0 ** max(bits - self.size - 4, -99), 1e-13, 1e-2))
+            if not self._gains(solve, accuracy if self.x else first_accuracy):
                 break
-    if len(found) == B.shape[1]:
-        lower, upper, perturbations = zip(*found, strict=True)
-        yield Bracket(block([lower]), block([upper]), COMPILED.bits, perturbation=max(perturbations))
-
-
-class _Guess(NamedTuple):
-    value: Compiled
-    residual: Compiled
-    # log₂ of the residual's largest share of the terms.
-    size: float
+        return False
 
 
 def _sides(
@@ -62,46 +91,31 @@ def _sides(
     """x ∓ εD, where AD is about d∘x and ε outweighs the residual."""
     if b.is_zero().all():
         return b, b, -NOISE_BITS
-
-    def refined(b: Compiled, x: _Guess | None, like: Compiled | None, bits: float) -> _Guess | None:
-        """Until the residual is below 2^bits of d∘like, or of d∘x; or until it no longer falls."""
-        before = np.inf
-        for _ in range(12):
-            progress("refining the solution")
-            if x is None or x.size <= max(bits, -NOISE_BITS) or before - 4 < x.size < -20:
-                return x
-            accuracy = float(np.clip(2.0 ** max(bits - x.size - 4, -99), 1e-13, 1e-2))
-            step = solve(x.residual, like or x.value, accuracy)
-            before = x.size
-            x = measured(b, step and (x.value + step).midpoints(), like)
+    if not (guess := _Guess(N, d, b)).reaches(-16, solve, 1e-12):
         return None
-
-    def measured(b: Compiled, x: Compiled | None, like: Compiled | None) -> _Guess | None:
-        if x is None:
-            return None
-        pull = d * x
-        residual = b + N @ x - pull
-        return _Guess(x, residual, max(residual.largest_ratio(d * like if like else pull), -NOISE_BITS))
-
-    if not (rough := refined(b, measured(b, solve(b, None, 1e-12), None), None, -16)):
+    if not (slope := _Guess(N, d, d * guess.x, like=guess.x)).reaches(-2, solve, 1e-4):
         return None
-    x, pull = rough.value, d * rough.value
-    slope = refined(pull, measured(pull, solve(pull, x, 1e-4), x), x, -2)
-    if not slope or (condition := slope.value.largest_ratio(x)) > 38:
+    D, condition = slope.x, slope.x.largest_ratio(guess.x)
+    del slope
+    if condition > 38 or not guess.reaches(-width - condition - 2, solve):
         return None
-    fine = refined(b, rough, None, -width - condition - 2)
-    if not fine or fine.size + condition > -min(width, 56) - 2:
-        return None
-    margin = slope.value * x.of(2.0 ** (fine.size + 1))
-    return (fine.value - margin).midpoints(), (fine.value + margin).midpoints(), fine.size + 1
+    x, size = guess.x, guess.size
+    del guess
+    D = D * D.of(2.0 ** (size + 1))
+    return (
+        ((x - D).midpoints(), (x + D).midpoints(), size + 1)
+        if size + condition <= -min(width, 56) - 2
+        else None
+    )
 
 
 def solvers(N: Any, d: Floats, solves: int, at_any_cost: bool) -> Iterator[Solver]:
     """The likeliest to be quick first, for about so many `solves`."""
-    components = csgraph.connected_components(N, connection="strong")[1]
+    count, components = csgraph.connected_components(N, connection="strong")
     # The labels follow the moves, so with small components little or nothing fills in.
     if np.bincount(components).max() <= SMALL_COMPONENT:
-        yield _factorised(N, d, np.argsort(components, kind="stable"))
+        order = np.argsort(components, kind="stable")
+        yield _substituting([(N, d, order)]) if count == len(d) else _factorised(N, d, order)
         return
     cut = _widest_cut(N, int(components.argmax()))
     is_narrow = cut <= NARROW_CUT and cut**3 < 3_000 * N.nnz
@@ -129,33 +143,35 @@ def _parts(b: Compiled, order: Indices | slice = slice(None)) -> tuple[Floats, A
 
 
 def _factorised(N: Any, d: Floats, order: Indices | None) -> Solver:
-    """Without pivoting an M-matrix keeps its small entries, and the substitutions carry an exponent for each."""
-    n, factors = len(d), []
-    if order is not None:
-        N, d = N[order][:, order], d[order]
-    if order is not None and (N.indices < np.repeat(np.arange(n), np.diff(N.indptr))).all():
-        factors = [(_rows(N), d, False)]
-    else:
-        with suppress(RuntimeError, MemoryError):
-            # Of the transpose, since SuperLU stores columns. Where little fills in, its wide panels only cost time.
-            A = (diags_array(d, format="csr") - N).T
-            narrow = {"permc_spec": "NATURAL", "relax": 1, "panel_size": 1}
-            settings = {"permc_spec": "MMD_AT_PLUS_A"} if order is None else narrow
-            lu = linalg.splu(A, diag_pivot_thresh=0, options={"SymmetricMode": True}, **settings)
-            order = np.argsort(lu.perm_c) if order is None else order[np.argsort(lu.perm_c)]
-            factors = [(_rows(-T), T.diagonal(), upward) for T, upward in ((lu.U, False), (lu.L, True))]
+    """Without pivoting an M-matrix keeps its small entries. The states go in this order, or in a good one."""
+    A, down = diags_array(d, format="csr") - N, np.arange(len(d))
+    # Where little fills in, SuperLU's wide panels only cost time.
+    narrow = {"permc_spec": "NATURAL", "relax": 1, "panel_size": 1}
+    A, settings = (A, {"permc_spec": "MMD_AT_PLUS_A"}) if order is None else (A[order][:, order], narrow)
+    try:
+        # Of the transpose, since SuperLU stores columns.
+        lu = linalg.splu(A.T, diag_pivot_thresh=0, options={"SymmetricMode": True}, **settings)
+    except (RuntimeError, MemoryError):
+        return lambda *_: None
+    factors = [(-T, T.diagonal(), way) for T, way in ((lu.U, down), (lu.L, down[::-1]))]
+    return _substituting(factors, (down if order is None else order)[np.argsort(lu.perm_c)])
+
+
+def _substituting(
+    factors: list[tuple[Any, Floats, Indices]], states: Indices | slice = slice(None)
+) -> Solver:
+    """By triangular systems in these states. Each has its N, its d, and the order in which it is solved."""
+    passes = [(_rows(N), d, order.astype(np.uint32)) for N, d, order in factors]
 
     def solve(b: Compiled, x: Compiled | None, accuracy: float) -> Compiled | None:
-        if order is None or not factors or not all((pivots > 0).all() for _, pivots, _ in factors):
-            return None
-        found = _parts(b, order)
-        for rows, pivots, upward in factors:
-            wide_pass(*rows, pivots, *found, *(found := (np.zeros(n), np.zeros(n, np.int32))), upward)
+        found, n = _parts(b, states), b.shape[0]
+        for rows, d, order in passes:
+            wide_pass(*rows, d, *found, *(found := (np.zeros(n), np.zeros(n, np.int32))), order)
         parts = np.empty((2, n, 1))
-        parts[0, order, 0], parts[1, order, 0] = found
+        parts[0, states, 0], parts[1, states, 0] = found
         return b.packed(parts[0], 0, 0, parts[1])
 
-    return solve
+    return solve if all((d > 0).all() for _, d, _ in passes) else lambda *_: None
 
 
 class _Scaled:
@@ -275,9 +291,10 @@ def _first_sizes(N: Any, d: Floats, b: Compiled, start: Floats | None = None) ->
     sizes = np.full(len(d), -np.inf) if start is None else start
     exponents = np.where(sizes > -np.inf, sizes, 0).astype(np.int32)
     x, right, reached, count = np.exp2(sizes - exponents), _parts(b), -1, 0
+    orders = np.arange(len(d), dtype=np.uint32), np.arange(len(d), dtype=np.uint32)[::-1].copy()
     while reached < (reached := int(np.count_nonzero(x))) < len(d) or count < (2 if start is None else 8):
-        for upward in False, True:
-            wide_pass(*_rows(N), d, *right, x, exponents, upward)
+        for order in orders:
+            wide_pass(*_rows(N), d, *right, x, exponents, order)
         count += 1
     return np.asarray(np.log2(x) + exponents)
 
@@ -285,7 +302,8 @@ def _first_sizes(N: Any, d: Floats, b: Compiled, start: Floats | None = None) ->
 @np.errstate(all="ignore")
 def frequent_state(rates: SparseMatrix) -> int:
     """One that is often entered, by a few sweeps; or by inverse iteration, if they do not settle and it is cheap."""
-    d, N, ones = rates.rounded.sum(axis=1), rates.rounded.T.tocsr(), np.ones(rates.n)
+    N, ones = rates.rounded(), np.ones(rates.n)
+    d, N = N @ ones, N.T.tocsr()
     d = np.where(d > 0, d, np.inf) * (1 + 1e-9)
     system = _Scaled(N, d, -np.log2(d))
     c, scale = np.ldexp(1e-9 / d, -system.exponents), np.ldexp(d, system.exponents)

@@ -27,7 +27,7 @@ def _order(x: float, exponent: int) -> int:
     return int((np.float64(x).view(np.int64) >> 52) & 2047) - 1023 + exponent if x != 0 else ZERO_ORDER
 
 
-@compiled_loop(numba.void(*_ROWS, _NUMBERS, _NUMBERS, _EXPONENTS, _NUMBERS, _EXPONENTS, numba.boolean))
+@compiled_loop(numba.void(*_ROWS, _NUMBERS, _NUMBERS, _EXPONENTS, _NUMBERS, _EXPONENTS, _INDICES))
 def wide_pass(
     starts: Any,
     columns: Any,
@@ -37,13 +37,14 @@ def wide_pass(
     b_exponents: Any,
     x: Floats,
     exponents: Any,
-    upward: bool,
+    order: Any,
 ) -> None:
-    """One pass of Gauss–Seidel on x·2^exponents, however small or large. It solves a triangular system from x = 0."""
-    n = len(x)
-    for place in range(n):
-        i = np.uint64(n - 1 - place if upward else place)
-        first, last, top = starts[i], starts[i + np.uint64(1)], _order(b[i], b_exponents[i])
+    """One pass of Gauss–Seidel on x·2^exponents, however small or large, through the states in this order.
+
+    It solves the system if each state leads only to those before it.
+    """
+    for i in order:
+        first, last, top = starts[i], starts[i + np.uint32(1)], _order(b[i], b_exponents[i])
         for p in range(first, last):
             top = max(top, _order(N[p] * x[columns[p]], exponents[columns[p]]))
         total = b[i] * _power(b_exponents[i] - top)

@@ -17,7 +17,7 @@ MAX_PINS, MAX_ENTRIES = 200, 10_000_000
 @np.errstate(all="ignore")
 def pins(N: SparseMatrix, outflow: Floats) -> Indices:
     """Of too many wells only the first is pinned, which still serves if the others are shallow."""
-    for solve in solvers(N.T.rounded, outflow * (1 + KILLING), MAX_PINS, at_any_cost=True):
+    for solve in solvers(N.T.rounded(), outflow * (1 + KILLING), MAX_PINS, at_any_cost=True):
         if (found := _most_visited(solve, outflow)) is not None:
             return found
     return np.zeros(0, dtype=np.intp)

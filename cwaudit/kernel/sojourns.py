@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from cwaudit._errors import Undecided
-from cwaudit.arithmetic import Indices, M, Mask, block, gth, identity, like, nonzero, rowsums, zeros
+from cwaudit.arithmetic import Indices, M, Mask, block, gth, identity, like, nonzero, ones, rowsums, zeros
 from cwaudit.arithmetic.compiled import Compiled
 from cwaudit.arithmetic.sparse import SparseMatrix, spread
 from cwaudit.kernel import graphs
@@ -44,17 +44,14 @@ class Sojourn:
         """The rates among the states, numbered afresh."""
         return self.rates.among(self.states)
 
-    @cached_property
-    def _leaving(self) -> SparseMatrix:
-        return self.rates.where(self.states[self.rates.rows] & ~self.states[self.rates.columns])
-
     def exits(self, kind: M) -> M:
         """The rate at which each of the states leaves the set."""
-        return (self._leaving @ indicator(kind, ~self.states))[self.states, :]
+        leaving = self.rates.where(self.states[self.rates.rows] & ~self.states[self.rates.columns])
+        return (leaving @ indicator(kind, ~self.states))[self.states, :]
 
     def outflow(self, kind: M) -> M:
         """The total rate out of each of the states, as a column."""
-        return self.N @ indicator(kind, np.ones(self.N.n, dtype=bool)) + self.exits(kind)
+        return (self.rates @ ones(kind, self.rates.n))[self.states, :]
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,17 +68,17 @@ def gained(e: Evaluation[M], stay: Sojourn, gains: Gains, *, transposed: bool = 
     Four ways are tried in turn: a bracket of the least solution of B − AX = 0, which is the only solution; elimination,
     if the matrix never grows; brackets between pinned states, for a chain with wells; and elimination at any cost.
     """
-    B = gains(e.kind)
-    if not nonzero(B)[stay.states].any():
-        return zeros(e.kind, *B.shape)
+    B = gains(e.kind)[stay.states, :]
+    if not nonzero(B).any():
+        return zeros(e.kind, len(stay.states), B.shape[1])
     with suppress(Undecided):
         return _bracketed(e, stay, gains, B, transposed)
 
     def eliminated(most_entries: float) -> M:
-        X = eliminate(stay.N, stay.exits(e.kind), B[stay.states, :], transposed, most_entries)
+        X = eliminate(stay.N, stay.exits(e.kind), B, transposed, most_entries)
         return spread(X, stay.states, len(stay.states))
 
-    if _is_for_sparse_guesses(e, stay):
+    if isinstance(e.kind, Compiled) and not graphs.is_dense(stay.N):
         with suppress(Undecided):
             return eliminated(stay.N.size)
         for choice in (Frequent(stay.rates, [np.flatnonzero(stay.states)]), Wells(stay)):
@@ -90,14 +87,10 @@ def gained(e: Evaluation[M], stay: Sojourn, gains: Gains, *, transposed: bool = 
     return eliminated(math.inf)
 
 
-def _is_for_sparse_guesses(e: Evaluation[M], stay: Sojourn) -> bool:
-    return isinstance(e.kind, Compiled) and not graphs.is_dense(stay.N)
-
-
 def _bracketed(
     e: Evaluation[M], stay: Sojourn, gains: Gains, B: M, transposed: bool, is_last_try: bool = False
 ) -> M:
-    """What `gained` gives, as a least solution. B must be the `gains` in the arithmetic of e."""
+    """What `gained` gives, as a least solution. B must be the stay's rows of the `gains`, in the arithmetic of e."""
     states, whole = stay.states, cache(stay.N.dense)
 
     def dense(kind: M) -> Linear[M]:
@@ -106,20 +99,17 @@ def _bracketed(
         right, pull = gains(kind)[states, :], rowsums(rates) + w
         return Linear(right, rates.T if transposed else rates, pull, lambda X: inverse() @ X)
 
-    if _is_for_sparse_guesses(e, stay):
-        # Its arithmetic has one precision, so the equation is built once. The guesser needs no more than that.
-        N = stay.N.T if transposed else stay.N
-        equation: Any = Linear(B[states, :], N, stay.outflow(e.kind), lambda X: X)
-        unknown: LeastSolution = SparseSolution(
-            lambda kind: equation, nonzero(equation.B), is_last_try=is_last_try
-        )
-    elif graphs.is_dense(stay.N):
+    if graphs.is_dense(stay.N):
         reach = graphs.reachability(stay.N.pattern())
-        support = graphs.product(reach.T if transposed else reach, nonzero(B)[states])
-        unknown = LeastSolution(dense, support)
+        found = e.solve(LeastSolution(dense, graphs.product(reach.T if transposed else reach, nonzero(B))))
+    elif isinstance(e.kind, Compiled):
+        # This arithmetic has one precision, so the equation is built once. The guesser needs no more than that.
+        built: list[Any] = [Linear(B, stay.N.T if transposed else stay.N, stay.outflow(e.kind), lambda X: X)]
+        found = e.solve(SparseSolution(lambda kind: built[0], nonzero(B), is_last_try=is_last_try))
+        built.clear()  # the unknown is kept beside its witness, and would keep the matrix too
     else:
         raise Undecided("the sparse method works only in doubles")
-    return spread(e.solve(unknown), states, len(states))
+    return spread(found, states, len(states))
 
 
 def _by_renewal(
@@ -145,7 +135,7 @@ def _by_renewal(
     pins = np.unique(np.flatnonzero(stay.states)[e.choose(choice)])
     is_last_try = isinstance(choice, Wells)
     if not (k := len(pins)):
-        return _bracketed(e, stay, gains, gains(e.kind), transposed, is_last_try)
+        return _bracketed(e, stay, gains, gains(e.kind)[stay.states, :], transposed, is_last_try)
     is_pin = np.arange(n)[:, None] == pins
     between = Sojourn(stay.rates, stay.states & ~is_pin.any(axis=1))
 
@@ -157,7 +147,7 @@ def _by_renewal(
         return block([[to_pins, gains(kind)] if transposed else [to_pins, gains(kind), leaving(kind)]])
 
     B = parts(e.kind)
-    before = _bracketed(e, between, parts, B, transposed, is_last_try)
+    before = _bracketed(e, between, parts, B[between.states, :], transposed, is_last_try)
     cycle = (B + rates @ before)[pins, :]
     if transposed:
         out = leaving(e.kind)

@@ -86,8 +86,9 @@ def limit(e: Evaluation[M]) -> M:
 
 def long_run(e: Evaluation[M]) -> M:
     """The `limit`'s mean of the reward; without one, its probability of the target."""
-    question = e.model.question
-    return e[limit] @ like(e.kind, question.target * 1.0 if question.reward is None else question.reward).T
+    reward = e.model.question.earned
+    earns = np.flatnonzero(reward != 0)
+    return sums_by_row((e[limit][:, earns] * like(e.kind, reward[earns])).T, 0 * earns, 1)
 
 
 def absorption(e: Evaluation[M], form: Form) -> M:

@@ -48,7 +48,7 @@ def work(chain: Chain, times: Times) -> float:
     """About how many terms it takes to step through all these times. It is 0 for a chain that is squared instead."""
     if chain.n <= SQUARED_STATES:
         return 0
-    fastest = 1 if chain.is_discrete else chain.rates.rounded.sum(axis=1).max()
+    fastest = 1 if chain.is_discrete else (chain.rates @ np.ones((chain.n, 1))).max()
     return (1 + float(fastest) * float(min(max(times), Fraction(1e308)))) * chain.rates.size
 
 
@@ -101,8 +101,7 @@ def occupancy(e: Evaluation[M], times: Times) -> M:
 
 def instant_reward(e: Evaluation[M], times: Times) -> M:
     """For each time, the `transient` law's mean of the reward; without one, its probability of the target."""
-    question = e.model.question
-    earned = like(e.kind, by_sign(question.target * 1.0 if question.reward is None else question.reward))
+    earned = like(e.kind, by_sign(e.model.question.earned))
     law: M = e.known(transient, times).value
     return net(law @ earned).T
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -28,6 +29,11 @@ class Question:
     is_stationary: bool = False
     # The positive time before which a visit to the target does not count for `hitting_cdf`.
     between: Fraction | None = None
+
+    @property
+    def earned(self) -> Exact:
+        """The reward; without one, 1 on the target."""
+        return cast(Exact, cast(Mask, self.target) * 1.0 if self.reward is None else self.reward)
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,22 +38,22 @@ def read_chain(inputs: Inputs) -> Stated:
     if names and has_leak:
         names += (next(x for k in count() if (x := LEAK + "'" * k) not in names),)
     states = States(whole.n, names, array, reading.base, has_leak)
-    stated = rates = whole.where(whole.rows != whole.columns)
+    is_implied = reading.row_sums == "implied"
+    steps = steps_of(whole, is_implied=is_implied, is_exact=moves.is_exact) if time == "discrete" else None
+    is_as_given = steps is None or reading.as_certified
+    stated = rates = steps.rates if steps and not is_as_given else whole.where(whole.rows != whole.columns)
     question, times = read_question(inputs, states, rates), read_times(inputs)
     remarks, arrays = [*inputs.remarks, *moves.remarks], dict[str, Any]()
     chain = Chain(rates, time == "discrete", question, times, names, base=reading.base)
     if moves.is_time_guessed:
         doubt = "the list may hold probabilities, or rates that sum to 1; say which with --time"
         chain = replace(chain, doubt_about_time=doubt)
-    if chain.is_discrete:
-        steps = steps_of(whole, is_implied=reading.row_sums == "implied", is_exact=moves.is_exact)
-        if reading.as_certified:
-            chain = replace(chain, doubt_about_time=chain.doubt_about_time or _dropped_loop(chain, steps))
-        else:
-            chain = replace(chain, rates=steps.rates, is_full=steps.is_full, stays=steps.stays)
-            stated = steps.stated
-            arrays = {} if steps.divided is None or literal else {"divided": steps.divided * 1.0}
-            remarks += _divided_rows(chain, steps, moves)
+    if steps and is_as_given:
+        chain = replace(chain, doubt_about_time=chain.doubt_about_time or _dropped_loop(chain, steps))
+    elif steps:
+        chain, stated = replace(chain, is_full=steps.is_full, stays=steps.stays), steps.stated
+        arrays = {} if steps.divided is None or literal else {"divided": steps.divided * 1.0}
+        remarks += _divided_rows(chain, steps, moves)
     name = "P" if chain.is_discrete else "Q"
     if array.listing and whole.n > MAX_STATED_WHOLE:
         arrays[name] = stated

@@ -47,7 +47,7 @@ def read_drn(text: str, origin: Origin) -> Array:
         raise cells.fault(row, "each state must follow the one before, and its one action")
     require_count(min(len(states), len(actions)), n, "states", origin)
     (columns,), rates = cells.entries(moves, [n], 0)
-    rows = state_of[moves].astype(np.intp)
+    rows, columns = state_of[moves], columns.astype(np.int32)
     for state in np.flatnonzero(np.bincount(rows, minlength=n) == 0)[:1]:
         raise InputError(f"{origin}: state {state} has no transition, so the file is cut short or damaged.")
 
