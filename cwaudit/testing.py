@@ -3,8 +3,9 @@
 from typing import Literal
 
 from cwaudit.api.check import checked
-from cwaudit.options import Options, listed, public
+from cwaudit.options import Options, listed
 from cwaudit.options.commands import Assertion
+from cwaudit.options.public import public
 from cwaudit.options.types import Names
 from cwaudit.results import Result
 from cwaudit.tools.suite.problems import Problem, problems

@@ -5,8 +5,9 @@ from cwaudit.api.outputs import finish, safe_outputs
 from cwaudit.audit.checking import judge, submitted
 from cwaudit.audit.task import load
 from cwaudit.files import read
-from cwaudit.options import Options, public
+from cwaudit.options import Options
 from cwaudit.options.commands import Check
+from cwaudit.options.public import public
 from cwaudit.results import Result
 
 
@@ -24,11 +25,6 @@ def check(call: Check) -> Result:
     -------
     Result
         The `verdict`, the `findings` that explain it, and by name each quantity's `error` and `digits`.
-
-    Raises
-    ------
-    InputError
-        If an input cannot be read or is invalid, or an output cannot be written.
 
     Examples
     --------

@@ -4,8 +4,9 @@ from numpy.typing import NDArray
 
 from cwaudit.api.outputs import safe_outputs
 from cwaudit.audit.task import load
-from cwaudit.options import Options, pairs, public
+from cwaudit.options import Options, pairs
 from cwaudit.options.commands import Embed
+from cwaudit.options.public import public
 from cwaudit.output import check_array_path, write_arrays
 
 
@@ -25,11 +26,6 @@ def embed(call: Embed) -> dict[str, NDArray[Any]]:
     -------
     dict of arrays
         The blocks `down`, `local` and `up`.
-
-    Raises
-    ------
-    InputError
-        If an input cannot be read or is invalid, or an output cannot be written.
 
     Examples
     --------

@@ -1,8 +1,9 @@
 from typing import Any
 
 from cwaudit.families.gallery import EXAMPLES, build
-from cwaudit.options import pairs, public
+from cwaudit.options import pairs
 from cwaudit.options.commands import Example
+from cwaudit.options.public import public
 from cwaudit.output import write_arrays
 
 

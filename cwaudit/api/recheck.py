@@ -17,7 +17,8 @@ from cwaudit.files import read
 from cwaudit.ledger import Kind, Ledger, enter_idle_ignores
 from cwaudit.matching.pairs import pairs_in
 from cwaudit.matching.tables import by_columns
-from cwaudit.options import Options, commands, keywords_of, listed, pairs, public
+from cwaudit.options import Options, commands, keywords_of, listed, pairs
+from cwaudit.options.public import public
 from cwaudit.options.shared import Question, Reading, Results
 from cwaudit.options.types import Source
 from cwaudit.reporting.wording import listing
@@ -121,7 +122,10 @@ def _same_files(
     objections = []
     for exact in _ways(options):
         try:
-            reader, ledger = replace(task, options=replace(options, exact_decimals=exact)), task.ledger.copy()
+            reader, ledger = (
+                replace(task, options=options.replacing(exact_decimals=exact)),
+                task.ledger.copy(),
+            )
             statements += _same_result(document, reader, call.result, ledger)
             return ledger
         except checker.Rejected as objection:
@@ -139,7 +143,7 @@ def _same_model(document: dict[str, Any], model: Source, options: Options, state
     # Only the older formats may leave unsaid which rows are divided.
     for as_certified, exact in product((False, True)[: 1 + (document["format"] < 3)], _ways(options)):
         try:
-            task = _sized(load(model, replace(options, exact_decimals=exact), as_certified=as_certified))
+            task = _sized(load(model, options.replacing(exact_decimals=exact), as_certified=as_certified))
         except InputError as fault:
             faults += [fault] * (source is None)
             continue

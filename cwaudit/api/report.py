@@ -3,8 +3,9 @@ import os
 from cwaudit._errors import InputError
 from cwaudit.api.outputs import safe_outputs
 from cwaudit.document import saved
-from cwaudit.options import Options, listed, public
+from cwaudit.options import Options, listed
 from cwaudit.options.commands import Report
+from cwaudit.options.public import public
 from cwaudit.options.types import is_path
 from cwaudit.reporting import write_report
 from cwaudit.results import Reports

@@ -1,5 +1,4 @@
 import os
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,9 @@ from cwaudit.audit.request import selection
 from cwaudit.audit.requirements import read_requirements
 from cwaudit.audit.task import load
 from cwaudit.kernel.verdict import PASS, Finding
-from cwaudit.options import Options, listed, public
+from cwaudit.options import Options, listed
 from cwaudit.options.commands import Solve
+from cwaudit.options.public import public
 from cwaudit.options.types import Path
 from cwaudit.output import check_array_path, write_arrays
 from cwaudit.results import Result
@@ -45,11 +45,6 @@ def solve(call: Solve) -> Result:
         By name, each quantity's `value`, `lower` and `upper` in float64; `quantities` has all the digits as
         text. The `verdict` is "pass" if every entry has the digits asked for, and else "undecided".
 
-    Raises
-    ------
-    InputError
-        If an input cannot be read or is invalid, or an output cannot be written.
-
     Examples
     --------
     >>> import cwaudit
@@ -61,7 +56,7 @@ def solve(call: Solve) -> Result:
     """
     options = Options.of(call)
     if call.vary == "servers":
-        options = replace(options, family=options.family or "servers")
+        options = options.replacing(family=options.family or "servers")
     with safe_outputs(options, [call.model], call.output):
         task = load(call.model, options)
         task.decline_result_map()

@@ -1,10 +1,9 @@
-from dataclasses import replace
-
 from cwaudit.api.outputs import finish, safe_outputs
 from cwaudit.audit.entering import default_algorithm, prepared
 from cwaudit.audit.task import load
-from cwaudit.options import Options, public
+from cwaudit.options import Options
 from cwaudit.options.commands import Verify
+from cwaudit.options.public import public
 from cwaudit.results import Result
 from cwaudit.solvers.entrants import code_of, entrants, flag_values
 
@@ -26,11 +25,6 @@ def verify(call: Verify) -> Result:
         The `verdict`, the `findings`, and by name each quantity's `error` and `digits`.
         `to_json()` has the `steps` and the `bounds`.
 
-    Raises
-    ------
-    InputError
-        If an input cannot be read or is invalid, or an output cannot be written.
-
     Examples
     --------
     >>> import cwaudit
@@ -39,11 +33,11 @@ def verify(call: Verify) -> Result:
     ('pass', True)
     """
     # The identities are claims, and the short summary leaves out those that hold.
-    options = replace(Options.of(call), verbose=call.verbose or call.identities)
+    options = Options.of(call).replacing(verbose=call.verbose or call.identities)
     with safe_outputs(options, [call.model, *code_of(options)]):
         task = load(call.model, options)
         if not (options.solver or options.command or options.algorithm):
-            options = replace(options, algorithm=default_algorithm(task))
+            options = options.replacing(algorithm=default_algorithm(task))
         with entrants(options, alone=True, recorded=True) as (entrant,):
             if not entrant.solver:
                 options.decline(

@@ -34,5 +34,5 @@ def prepared(task: Task, entrant: Entrant, *, twin: bool) -> Callable[[], Audit]
         require_known_arguments(entrant.theorem, task, as_given(task.problem, task.request))
     selection(task.problem, task.request, task.only)
     if not twin and task.options.worst_case is None:
-        task = replace(task, options=replace(task.options, worst_case=False))
+        task = replace(task, options=task.options.replacing(worst_case=False))
     return partial(verify_algorithm, task, entrant, algorithm, settings.used)

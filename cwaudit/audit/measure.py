@@ -109,7 +109,7 @@ def measure(
     request: Request,
     approximation: Approximation,
     tolerance: Tolerance,
-    precision: Precision = Precision(),  # noqa: B008 (frozen)
+    precision: Precision = Precision(),
 ) -> Measurement:
     """Precision rises until the verdict is certain and, unless that is costly, the error narrow enough to quote."""
     digits = max(_digits_of(precision), -math.log10(tolerance.rtol) if tolerance.rtol else 0)

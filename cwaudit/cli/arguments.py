@@ -1,17 +1,16 @@
 """The command line, built from the declared options. Each flag becomes the keyword of the same name."""
 
 import argparse
+import os
 import sys
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import MISSING, Field
-from pathlib import Path
 from typing import Any
 
 from cwaudit._streams import printing
 from cwaudit._version import __version__
 from cwaudit.options.commands import COMMANDS
-from cwaudit.options.declaration import choices_of, declaration_of, flag, groups
+from cwaudit.options.declaration import REQUIRED, Option
 
 _EXITS = (
     "exit status: 0 proved to pass, 1 proved to fail, 2 bad input or output, 3 undecided, 4 internal error"
@@ -40,7 +39,7 @@ class _MatlabPath(argparse.Action):
 
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
         with printing():
-            print(Path(__file__).parent.parent / "matlab")
+            print(os.path.join(os.path.dirname(os.path.dirname(__file__)), "matlab"))
         parser.exit()
 
 
@@ -70,35 +69,36 @@ def parser(words: Collection[str] | None = None) -> argparse.ArgumentParser:
             allow_abbrev=False,
         )
         sections: dict[str | None, argparse._ActionsContainer] = {command.__doc__: inner}
-        for group, options in groups(command) if words is None or name in words else ():
+        for group, options in command.groups() if words is None or name in words else ():
             if group.__doc__ not in sections:
                 sections[group.__doc__] = inner.add_argument_group(group.__doc__)
-            for declared in options:
-                _add(sections[group.__doc__], declared)
+            for option in options:
+                _add(sections[group.__doc__], option)
     return main
 
 
-def _add(section: argparse._ActionsContainer, declared: "Field[Any]") -> None:
-    declaration, name, default = declaration_of(declared), declared.name, declared.default
+def _add(section: argparse._ActionsContainer, option: Option) -> None:
+    name, default = option.name, option.default
     is_shown = type(default) in (int, float, str) and default
-    meaning = declaration.meaning.partition(" From Python")[0] + f" (default {default})" * bool(is_shown)
+    meaning = option.meaning.partition(" From Python")[0] + f" (default {default})" * bool(is_shown)
     about: dict[str, Any] = {"help": meaning.replace("%", "%%")}
-    if not (declaration.placeholder or choices_of(declared)):
+    if not (option.placeholder or option.choices):
         switch: Any = "store_true" if default is False else argparse.BooleanOptionalAction
-        section.add_argument(flag(name), action=switch, **about)
+        section.add_argument(option.flag, action=switch, **about)
         return
-    about |= {"metavar": declaration.placeholder, "choices": choices_of(declared) or None}
-    if declaration.within:
-        about["type"] = type(declaration.within[0])
-    if not declaration.is_positional:
-        about |= _TAKING[declaration.takes]
-        section.add_argument(*filter(None, [declaration.short, flag(name)]), dest=name, **about)
-    elif declaration.takes != "words":
-        section.add_argument(name, nargs=None if default is MISSING else "?", **about)
+    about |= {"metavar": option.placeholder, "choices": option.choices or None}
+    if option.within:
+        about["type"] = type(option.within[0])
+    if option.kw_only:
+        section.add_argument(
+            *filter(None, [option.short, option.flag]), dest=name, **about | _TAKING[option.takes]
+        )
+    elif option.takes != "words":
+        section.add_argument(name, nargs=None if default is REQUIRED else "?", **about)
     else:
-        section.add_argument(name, nargs="+" if default is MISSING else "*", action="extend", **about)
-        if default is not MISSING:
-            section.add_argument(flag(name), action="append", metavar=about["metavar"], help="One more.")
+        section.add_argument(name, nargs="+" if default is REQUIRED else "*", action="extend", **about)
+        if default is not REQUIRED:
+            section.add_argument(option.flag, action="append", metavar=option.placeholder, help="One more.")
 
 
 _TAKING: dict[str, dict[str, Any]] = {

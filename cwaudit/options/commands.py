@@ -1,7 +1,6 @@
 """Each command: its own arguments, and as its bases the groups of options that it shares."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
 from cwaudit.options.declaration import Declared, argument, option
@@ -13,6 +12,7 @@ from cwaudit.options.shared import (
     Certifying,
     Coverage,
     Kind,
+    Options,
     Parameters,
     Question,
     Reading,
@@ -28,47 +28,43 @@ _MODEL = "A file or folder with the model's arrays, such as T and c. From Python
 _RESULT = "A file or folder with quantities by name, such as Psi or G, or with one nameless array."
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Verify(Solvers, Tolerances, Coverage, Axes, Question, Results, Reading, Arithmetic, Certifying):
+class Verify(Options):
     """run an algorithm or your solver on a model, prove its error at each step, and test its bounds"""
 
-    model: Source = argument(_MODEL, "MODEL")
-    _: KW_ONLY
+    model: Source = argument(_MODEL, "MODEL", kw_only=False)
     identities: bool = option(False, "Also test the identities between a fluid queue and its QBDs.")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Submitted:
+class Submitted(Declared):
     """what is checked"""
 
-    model: Source = argument(_MODEL, "MODEL")
-    result: Source | None = argument(_RESULT, "RESULT", default=None)
-    _: KW_ONLY
+    model: Source = argument(_MODEL, "MODEL", kw_only=False)
+    result: Source | None = argument(_RESULT, "RESULT", default=None, kw_only=False)
     value: Points | None = option(
         None, "The result itself, in place of a file; --as says what it is.", "X", takes="words"
     )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Check(Tolerances, Coverage, Axes, Question, Results, Reading, Arithmetic, Certifying, Submitted):
     """prove which digits of any solver's result are right, and say why if it fails"""
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Assertion(Check):
     """`assert_accurate` takes the tolerance by position too."""
 
     rtol: float = argument(
-        "The largest relative error that passes.", "R", default=Check.rtol, within=NOT_NEGATIVE
+        "The largest relative error that passes.",
+        "R",
+        default=Tolerances().rtol,
+        within=NOT_NEGATIVE,
+        kw_only=False,
     )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Solve(Coverage, Axes, Question, Reading, Arithmetic, Certifying):
     """give the answer, with every digit proved"""
 
-    model: Source = argument(_MODEL, "MODEL")
-    _: KW_ONLY
+    model: Source = argument(_MODEL, "MODEL", kw_only=False)
     digits: int = option(16, "How many digits of every entry to prove.", "N", within=(1, 5_000))
     output: Path | None = option(
         None,
@@ -82,12 +78,12 @@ class Solve(Coverage, Axes, Question, Reading, Arithmetic, Certifying):
     )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Recheck(Coverage, Question, Results, Reading, Parameters):
     """check a certificate, or a folder of them; exits 0 if its claim holds, even a claim of failure"""
 
-    certificate: Path = argument("The file of --certificate, or the folder of --certificates.", "CERTIFICATE")
-    _: KW_ONLY
+    certificate: Path = argument(
+        "The file of --certificate, or the folder of --certificates.", "CERTIFICATE", kw_only=False
+    )
     model: Source | None = option(None, "Fail unless it is about exactly this model.", "FILE", takes="once")
     result: Source | None = option(None, "Fail unless it is about exactly this result.", "FILE", takes="once")
     verified: Path | None = option(
@@ -98,7 +94,6 @@ class Recheck(Coverage, Question, Results, Reading, Parameters):
     )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Tabling(Declared):
     """output"""
 
@@ -122,7 +117,6 @@ class Tabling(Declared):
     )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Compare(
     Solvers, Tolerances, Coverage, Axes, Question, Results, Reading, Arithmetic, Reporting, Tabling
 ):
@@ -134,8 +128,8 @@ class Compare(
         "MODEL",
         default=(),
         takes="words",
+        kw_only=False,
     )
-    _: KW_ONLY
     result: Mapping[str, Source] | Names | None = option(
         None, "A solver's result on the one model.", "NAME=FILE", takes="flags"
     )
@@ -154,7 +148,6 @@ class Compare(
     )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Suite(Solvers, Tolerances, Coverage, Axes, Question, Results, Reading, Arithmetic, Reporting, Tabling):
     """grade solvers on a family's reference problems, or write those as files"""
 
@@ -172,12 +165,10 @@ class Suite(Solvers, Tolerances, Coverage, Axes, Question, Results, Reading, Ari
     )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Batch(Tolerances, Coverage, Axes, Question, Results, Reading, Arithmetic, Saving):
     """audit whole folders of models and results, on all cores or on a cluster"""
 
-    paths: Paths = argument("Folders to search, models, or manifests.", "PATH", takes="words")
-    _: KW_ONLY
+    paths: Paths = argument("Folders to search, models, or manifests.", "PATH", takes="words", kw_only=False)
     output: Path = option("cwaudit-batch", "The folder to write into, and to resume from.", "DIR", short="-o")
     exclude: Names | None = option(
         None, "Leave such files and folders out of the search.", "GLOB", takes="flags"
@@ -192,7 +183,6 @@ class Batch(Tolerances, Coverage, Axes, Question, Results, Reading, Arithmetic, 
     )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Stress(Solvers, Tolerances, Coverage, Results, Kind, Arithmetic, Reporting):
     """search for the smallest model on which your solver, or your bound, is proved wrong"""
 
@@ -211,40 +201,38 @@ class Stress(Solvers, Tolerances, Coverage, Results, Kind, Arithmetic, Reporting
     )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Report(Declared):
     """make the report again from any saved JSON"""
 
     audit: Path | Mapping[str, Any] = argument(
-        "The file that --json wrote. From Python also the dict.", "AUDIT.json"
+        "The file that --json wrote. From Python also the dict.", "AUDIT.json", kw_only=False
     )
-    _: KW_ONLY
     output: Paths = option((), "The report to write: .html, .md or .tex.", "FILE", short="-o", takes="flags")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Example(Parameters):
     """write a model to try; without a name, list them"""
 
-    name: str | None = argument("Such as weakly-connected, cascade or mm1.", "NAME", default=None)
-    _: KW_ONLY
+    name: str | None = argument(
+        "Such as weakly-connected, cascade or mm1.", "NAME", default=None, kw_only=False
+    )
     output: Path | None = option(None, "Write the arrays: .npz, .mat or .json.", "FILE", short="-o")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Reproduce(Declared):
     """rerun the papers' experiments, and write them beside the published figures"""
 
-    name: str | None = argument("One page, such as fluid; by default all.", "NAME", default=None)
-    _: KW_ONLY
+    name: str | None = argument(
+        "One page, such as fluid; by default all.", "NAME", default=None, kw_only=False
+    )
     output: Path = option("reports", "The folder to write into.", "DIR", short="-o")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Embed(Parameters, Reading, Arithmetic):
-    model: Source = argument("A fluid queue: the generator T and the rates c.", "MODEL")
-    name: str = argument("Which QBD: a, b, c, delta, theta, a-prime, b-prime, c-prime or d.", "NAME")
-    _: KW_ONLY
+    model: Source = argument("A fluid queue: the generator T and the rates c.", "MODEL", kw_only=False)
+    name: str = argument(
+        "Which QBD: a, b, c, delta, theta, a-prime, b-prime, c-prime or d.", "NAME", kw_only=False
+    )
     output: Path | None = option(None, "Write the blocks: .npz, .mat or .json.", "FILE")
     exact: bool = option(False, "Give Fractions instead of doubles.")
 

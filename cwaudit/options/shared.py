@@ -1,17 +1,15 @@
 """The options that several commands share. Each class is a group in `--help`, under the title in its docstring."""
 
 import math
-from dataclasses import dataclass, fields
 from typing import Literal, Self
 
-from cwaudit.options.declaration import Declared, option
+from cwaudit.options.declaration import Declared, listed, option
 from cwaudit.options.types import Commands, Function, Functions, Names, Path, Paths, Points, Settings, States
 
 SECONDS, NOT_NEGATIVE = (1e-3, 1e6), (0.0, math.inf)
 MAX_MOMENTS, MAX_LEVELS = 1_000, 100_000
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Tolerances(Declared):
     """what passes"""
 
@@ -27,7 +25,6 @@ class Tolerances(Declared):
     )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Coverage(Declared):
     """what a pass must cover"""
 
@@ -49,7 +46,6 @@ class Coverage(Declared):
     )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Axes(Declared):
     """where quantities are taken"""
 
@@ -69,7 +65,6 @@ class Axes(Declared):
     )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Question(Declared):
     """what is asked of a finite chain"""
 
@@ -100,7 +95,6 @@ class Question(Declared):
     )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Kind(Declared):
     """the kind of model"""
 
@@ -112,7 +106,6 @@ class Kind(Declared):
     time: Literal["discrete", "continuous"] | None = option(None, "A model's row sums usually tell.")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Reading(Kind):
     """how files are read"""
 
@@ -138,7 +131,6 @@ class Reading(Kind):
     equation: str | None = option(None, "The Riccati equation that A, B, C and D belong to.", "XCX-AX-XD+B")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Results(Declared):
     """how a result is read"""
 
@@ -152,7 +144,6 @@ class Results(Declared):
     history: bool = option(False, "The result is a stack of iterates, of which the last is judged.")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Parameters(Declared):
     """parameters"""
 
@@ -161,7 +152,6 @@ class Parameters(Declared):
     )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Solvers(Parameters):
     """what is run"""
 
@@ -211,7 +201,6 @@ class Solvers(Parameters):
     )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Arithmetic(Declared):
     """the arithmetic"""
 
@@ -220,21 +209,18 @@ class Arithmetic(Declared):
     )
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Saving(Declared):
     """output"""
 
     json: Path | None = option(None, "Write the outcome as JSON; - is standard output.", "FILE")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Reporting(Saving):
     """output"""
 
     report: Paths | None = option(None, "Write a report: .html, .md or .tex.", "FILE", takes="flags")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Certifying(Reporting):
     """output"""
 
@@ -242,16 +228,20 @@ class Certifying(Reporting):
     verbose: bool = option(False, "Show every bound, claim and remark in the summary.")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Options(Solvers, Tolerances, Coverage, Axes, Question, Results, Reading, Arithmetic, Certifying):
     """All that an audit depends on. It is built once, at the door, and goes down unchanged."""
 
     @classmethod
     def of(cls, call: Declared) -> Self:
         """A command's shared options, and the defaults of those that it does not take."""
-        taken = (group for group in cls.__mro__[1:-2] if isinstance(call, group))
-        return cls(**{x.name: getattr(call, x.name) for group in taken for x in fields(group)})
+        taken = (x.name for group, own in cls.groups() if isinstance(call, group) for x in own)
+        return cls(**{name: getattr(call, name) for name in taken})
+
+    @property
+    def parts(self) -> list[str]:
+        """The names that --as gives."""
+        return [name.strip() for text in listed(self.as_) for name in text.split(",")]
 
 
-def keywords_of(*groups: type) -> tuple[str, ...]:
-    return tuple(x.name for group in groups for x in fields(group))
+def keywords_of(*groups: type[Declared]) -> tuple[str, ...]:
+    return tuple(name for group in groups for name in group.declared)

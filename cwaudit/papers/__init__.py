@@ -8,8 +8,8 @@ from pathlib import Path
 from cwaudit._errors import InputError
 from cwaudit._progress import progress
 from cwaudit.api.outputs import make_folder
-from cwaudit.options import public
 from cwaudit.options.commands import Reproduce
+from cwaudit.options.public import public
 from cwaudit.output import write_unnamed
 from cwaudit.output.ownership import require_replaceable
 from cwaudit.papers import brownian, embeddings, fluid, misprints, relaxation, search, shift, tightness

@@ -82,13 +82,13 @@ class FloatRun:
         with np.errstate(all="ignore"):
             return FloatRun(problem, algorithm, *last_state(algorithm, max_steps))
 
-    def values(self, name: str, request: Request = Request()) -> Floats:  # noqa: B008 (frozen)
+    def values(self, name: str, request: Request = Request()) -> Floats:
         with np.errstate(all="ignore"):
             if name in self.algorithm.returns:
                 return np.asarray(self.algorithm.iterate(self.last, name))
             return np.asarray(self.problem.derive(name, request, self.algorithm, self.last))
 
-    def measured(self, name: str, request: Request = Request(), norm: str = "inf") -> Measurement:  # noqa: B008
+    def measured(self, name: str, request: Request = Request(), norm: str = "inf") -> Measurement:
         return measure(
             self.problem, name, request, Approximation(self.values(name, request)), Tolerance(norm=norm)
         )

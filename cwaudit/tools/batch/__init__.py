@@ -13,9 +13,10 @@ from cwaudit._signals import unwinding_on_termination
 from cwaudit.api.outputs import STANDARD_OUTPUT, safe_outputs, write_outputs
 from cwaudit.document import saved
 from cwaudit.document.many import BatchDocument
-from cwaudit.options import Options, listed, pairs, public
+from cwaudit.options import Options, listed, pairs
 from cwaudit.options.commands import Batch
 from cwaudit.options.declaration import flat
+from cwaudit.options.public import public
 from cwaudit.options.types import Path
 from cwaudit.output import write_text
 from cwaudit.reporting.batch import index, junit, rows

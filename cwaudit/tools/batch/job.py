@@ -57,14 +57,14 @@ def audited(job: Job) -> AuditDocument:
 def _run(paths: list[Path], options: Options) -> AuditDocument:
     inputs = dict(zip(("model", "result"), paths, strict=False))
     if not paths[1:]:  # the flags that say how a result is read are meant for the other rows
-        task = load(paths[0], options := replace(options, history=False, as_=None))
+        task = load(paths[0], options := options.replacing(history=False, as_=None))
         name = default_algorithm(task)
         flags = options.words(options.given() | {"map": task.problem.inputs.reading.map, "algorithm": name})
-        task = replace(task, options=replace(options, worst_case=False))  # the index does not show it
+        task = replace(task, options=options.replacing(worst_case=False))  # the index does not show it
         return finish(prepared(task, Entrant(name, "--algorithm", name), twin=True)(), inputs, flags)._summary
     task, result = load(paths[0], options), read(paths[1], "the result")
     if [*result.arrays] == [""] and paths[1].stem in task.problem.quantities and not options.as_:
-        task = replace(task, options=replace(options, as_=paths[1].stem))
+        task = replace(task, options=options.replacing(as_=paths[1].stem))
     audit, pairing = submitted(task, result)
     judge(audit, pairing)
     return finish(audit, inputs, task.options.words())._summary

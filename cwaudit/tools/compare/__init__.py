@@ -12,8 +12,9 @@ from cwaudit._progress import progress
 from cwaudit.api.outputs import make_folder, safe_outputs, write_outputs
 from cwaudit.api.provenance import provenance
 from cwaudit.document.many import BaselinePart, ComparisonDocument, RunPart, SuitePart
-from cwaudit.options import Options, listed, public
+from cwaudit.options import Options, listed
 from cwaudit.options.commands import Compare, Suite
+from cwaudit.options.public import public
 from cwaudit.options.types import is_path
 from cwaudit.output.ownership import require_replaceable
 from cwaudit.reporting.comparison.layout import Layout
@@ -42,11 +43,6 @@ def compare(call: Compare) -> Comparison:
     -------
     Comparison
         Its `verdict` is "fail" if any run fails. Print it for the tables; `to_json()["runs"]` has each audit.
-
-    Raises
-    ------
-    InputError
-        If an input cannot be read or is invalid, or an output cannot be written.
 
     Examples
     --------

@@ -118,7 +118,7 @@ def trials(cases: Sequence[Case], named: Sequence[Entrant], options: Options, *,
         options.decline("it says how a result is read, and none is given", *keywords_of(Results))
     elif all(each.flag == "--command" for each in named):
         options.decline("only results are compared, and no --algorithm is run", "max_steps", "worst_case")
-    options, found = replace(options, json=None, report=None), list[Trial]()
+    options, found = options.replacing(json=None, report=None), list[Trial]()
     for case in cases:
         with naming(case.place):
             task = load(case.model, options)

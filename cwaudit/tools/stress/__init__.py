@@ -1,6 +1,5 @@
 """A search for the model on which a solver, or a bound, fails. docs/stress.md is the manual."""
 
-from dataclasses import replace
 from itertools import islice
 
 from cwaudit import results
@@ -9,8 +8,9 @@ from cwaudit.api.outputs import safe_outputs, write_outputs
 from cwaudit.api.provenance import command_line, provenance
 from cwaudit.document.many import StressDocument, TrialPart
 from cwaudit.families import FAMILIES
-from cwaudit.options import Options, listed, public
+from cwaudit.options import Options, listed
 from cwaudit.options.commands import Stress
+from cwaudit.options.public import public
 from cwaudit.solvers.entrants import code_of, entrants, flag_values
 from cwaudit.tools.concluding import concluded
 from cwaudit.tools.search import hard
@@ -58,13 +58,13 @@ def stress(call: Stress) -> results.Stress:
             "Name the solver with --solver MODULE:NAME or FILE.m, --command 'CMD {model} {result}' or --algorithm NAME."
         )
     # The models' own arrays tell their family and their time.
-    options = replace(replace(options, family=None, time=None), **form.reading)
-    options = options if options.command else replace(options, format=None)
+    options = options.replacing(family=None, time=None).replacing(**form.reading)
+    options = options if options.command else options.replacing(format=None)
     candidates = [*hard.gallery(family, form), *islice(hard.seeded(form, call.seed), call.budget)]
     calls = CALLS_PER_MODEL * call.budget
     with safe_outputs(options, code_of(options), call.output):
         with entrants(options, alone=True) as (entrant,):
-            bench = Bench(entrant, form, replace(options, json=None, report=None))
+            bench = Bench(entrant, form, options.replacing(json=None, report=None))
             tried = campaign.explore(bench, candidates)
             untried = len(candidates) - len(tried)
             tightest = campaign.climb(bench, tried, calls, call.seed)

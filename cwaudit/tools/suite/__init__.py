@@ -1,7 +1,6 @@
 """The reference suite: as files, or as `compare` on its problems. docs/suite.md is the manual."""
 
 import os
-from dataclasses import fields, replace
 from pathlib import Path
 
 from cwaudit._errors import InputError
@@ -10,8 +9,9 @@ from cwaudit.audit.task import tolerance_of
 from cwaudit.document import saved
 from cwaudit.document.many import BaselinePart, SuitePart
 from cwaudit.document.verdict import errors_of
-from cwaudit.options import Options, keywords_of, listed, public
+from cwaudit.options import Options, keywords_of, listed
 from cwaudit.options.commands import Compare, Suite, Tabling
+from cwaudit.options.public import public
 from cwaudit.options.shared import Reporting, Results, Solvers, Tolerances
 from cwaudit.options.types import Path as PathLike
 from cwaudit.results import Comparison, Reports
@@ -36,11 +36,6 @@ def suite(call: Suite) -> Comparison | Reports:
         With `output`, the `paths` of the problems' folders. Otherwise the comparison. With a `baseline`, its `verdict`
         is "pass" unless a problem has lost a whole digit or no longer runs.
 
-    Raises
-    ------
-    InputError
-        If an input cannot be read or is invalid, or an output cannot be written.
-
     Examples
     --------
     >>> import cwaudit
@@ -60,7 +55,7 @@ def suite(call: Suite) -> Comparison | Reports:
 
     # A solver that takes Q gets the generator with the same rates.
     has_generators = call.family == "chain" and call.time is None
-    others = problems(replace(options, time="continuous"), asked) if has_generators else []
+    others = problems(options.replacing(time="continuous"), asked) if has_generators else []
     generators = {each.name: each.model for each in others}
     cases = [Case(each.name, each.model, otherwise=generators.get(each.name)) for each in chosen]
     part: SuitePart = {
@@ -71,7 +66,7 @@ def suite(call: Suite) -> Comparison | Reports:
         },
         "baseline": None if call.baseline is None else _baseline(call.baseline, options),
     }
-    shared = {x.name: getattr(call, x.name) for x in fields(call) if x.name not in ("output", "baseline")}
+    shared = {name: x for name, x in vars(call).items() if name not in ("output", "baseline")}
     command = ["cwaudit", "suite", *without_solvers(call, call.given())]
     try:
         return compared(Compare(**shared), cases, None, listed(call.baseline), command, part)
