@@ -9,6 +9,11 @@ class InputError(ValueError):
     """Bad input or usage. The message is one sentence that names the cause and the place."""
 
 
+def cause(fault: OSError) -> str:
+    """In the system's words, as a clause."""
+    return str(fault.strerror).lower()
+
+
 class Undecided(ArithmeticError):
     """No proof was found within the precision limit. The message says what stood in the way."""
 

@@ -1,8 +1,20 @@
-"""Numbers and places as messages show them."""
+"""Numbers, places and lists as messages show them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from typing import TypeVar
+
+Key = TypeVar("Key", bound=Hashable)
+Item = TypeVar("Item")
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    """In the order in which the keys first come, so that one sentence or row can serve each group."""
+    groups: dict[Key, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
 
 
 def _two_digits(value: float, rounding: str) -> str:
@@ -23,6 +35,10 @@ def rounded_down(value: float) -> str:
 def count(number: int, noun: str) -> str:
     plural = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
     return f"{number:,} {noun if number == 1 else plural}"
+
+
+def first_few(names: Sequence[object], most: int = 12) -> str:
+    return ", ".join(map(str, names[:most])) + ", …" * (len(names) > most)
 
 
 def entry(name: str, index: Sequence[int | str]) -> str:

@@ -16,7 +16,7 @@ from cwaudit.audit.task import load
 from cwaudit.guess import witnesses
 from cwaudit.kernel.evaluator import Evaluation
 from cwaudit.options import Options
-from cwaudit.recorders.python.session import recording
+from cwaudit.recorders.python.recorder import recording
 
 
 def generator(rates):

@@ -75,7 +75,7 @@ def _smallest(row: Row, options: Options) -> Arrays | None:
         if next(calls) > MAX_CALLS:
             return None
         attempt = bench.attempt(offer)
-        answer = attempt and attempt.audit.subject and attempt.audit.subject.answer
+        answer = attempt and attempt.audit.answer
         if not (attempt and answer) or attempt.outcome != "wrong" or answer.has_warned:
             return False
         error, normwise = _errors(attempt.summary["quantities"][row.name])

@@ -10,7 +10,7 @@ from typing import Any
 
 from numpy.lib.npyio import NpzFile
 
-from cwaudit._errors import InputError, Undecided
+from cwaudit._errors import InputError, Undecided, cause
 from cwaudit._streams import printing
 from cwaudit.api.provenance import command_line, provenance
 from cwaudit.audit.audit import Audit
@@ -18,7 +18,6 @@ from cwaudit.document.audit import CertificatePart
 from cwaudit.document.many import Document
 from cwaudit.files.folder import is_stray
 from cwaudit.files.limits import MAX_SIDE
-from cwaudit.kernel.verdict import Finding
 from cwaudit.options import Options, keywords_of, listed
 from cwaudit.options.declaration import states_text
 from cwaudit.options.shared import Question, Reading, Results
@@ -38,9 +37,8 @@ def safe_outputs(options: Options, inputs: Iterable[Any], *others: Path | None) 
     for path in listed(options.report):
         check_report_path(path)
     to_json = None if options.json == STANDARD_OUTPUT else options.json
-    outputs = [
-        path for path in (*listed(options.report), to_json, options.certificate, *others) if path is not None
-    ]
+    named = *listed(options.report), to_json, options.certificate, *others
+    outputs = [path for path in named if path is not None]
     for path in outputs:
         check_writable(path)
     with (
@@ -67,7 +65,7 @@ def make_folder(path: Path) -> None:
     try:
         os.makedirs(path, exist_ok=True)
     except OSError as fault:
-        raise InputError(f"Cannot make folder {os.fspath(path)}: {str(fault.strerror).lower()}.") from None
+        raise InputError(f"Cannot make folder {os.fspath(path)}: {cause(fault)}.") from None
 
 
 def write_json(path: Path, document: Mapping[str, Any]) -> None:
@@ -108,23 +106,19 @@ def certify(audit: Audit, path: Path) -> tuple[str, CertificatePart | None]:
     """The certificate's text, and what the audit says of it. If there can be none, a finding says why."""
     from cwaudit.audit.certify import certificate
 
-    options, given = audit.task.options, audit.task.options.given()
-    of_model = {key: given[key] for key in keywords_of(Reading, Question) if key in given}
-    of_model |= {key: states_text(given[key]) for key in keywords_of(Question) if key in given}
-    of_result = {
-        key: given[key] for key in (*keywords_of(Results), "names", "exact_decimals") if key in given
-    }
+    options = audit.task.options
+    question = {key: states_text(x) for key, x in options.given(*keywords_of(Question)).items()}
+    of_model = options.given(*keywords_of(Reading)) | question
+    of_result = options.given(*keywords_of(Results), "names", "exact_decimals")
     renames, result_map = audit.problem.inputs.reading.map, audit.task.result_map
     try:
         made = certificate(audit, of_model | of_result | {"map": {**renames, **result_map}})
     except Undecided as reason:
-        audit.findings.append(Finding("no-certificate", f"No certificate was written: {reason}."))
+        audit.remark("no-certificate", f"No certificate was written: {reason}.")
         return "", None
     for name, lack in made.shortfalls.items():
-        audit.findings.append(
-            Finding("certificate-short", f"The certificate falls short in {name}: {lack}.", name)
-        )
-    of_model |= {"map": renames} | {key: given[key] for key in ("ignore", "strict") if key in given}
+        audit.remark("certificate-short", f"The certificate falls short in {name}: {lack}.", name)
+    of_model |= {"map": renames} | options.given("ignore", "strict")
     if audit.sizing:
         of_model["set"] = {audit.sizing.varied: audit.sizing.shown}
     if options.only or {*audit.verdicts} - {*made.document.get("result", ())}:

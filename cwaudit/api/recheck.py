@@ -175,9 +175,7 @@ def _sized(task: Task) -> Task:
 
 
 def _read_with(options: Options, keywords: list[str], renames: Any) -> str:
-    words = options.words(
-        {key: x for key, x in options.given().items() if key in keywords} | {"map": renames}
-    )
+    words = options.words(options.given(*keywords) | {"map": renames})
     return f", read with {shlex.join(words)}" if words else ""
 
 
@@ -203,17 +201,12 @@ def _certified_model(document: dict[str, Any], options: Options) -> Task:
     reading = {key: stated[key] for key in ("family", "time", "row_sums")}
     reading |= {"row_sums": "implied"} if any(isinstance(x, dict) for x in stated["arrays"].values()) else {}
     equation = FAMILIES[stated["family"]].canonical_equation
-    task = load(
-        arrays,
-        Options(
-            **reading, equation=equation, exact_decimals=True, only=options.only, history=options.history
-        ),
-    )
+    asked = options.given("only", "history")
+    task = load(arrays, Options(**reading, **asked, equation=equation, exact_decimals=True))
     renames = pairs(options.map, "--map")
     for new in renames.keys() - task.problem.quantities.keys():
-        raise InputError(
-            f"--map {new}={renames[new]} cannot apply: {new} is no quantity, and no --model is given"
-        )
+        reason = f"{new} is no quantity, and no --model is given"
+        raise InputError(f"--map {new}={renames[new]} cannot apply: {reason}")
     return replace(task, options=options, result_map=renames, ledger=Ledger(options.strict))
 
 
@@ -233,8 +226,9 @@ def _number(text: str) -> Any:
 
 def _same_result(document: dict[str, Any], task: Task, result: Source, ledger: Ledger) -> list[str]:
     certified, contents, options = document.get("result", {}), read(result, "the result"), task.options
+    source = contents.source
     if not certified:
-        raise checker.Rejected(f"the certificate judges no result, so it is not about {contents.source}")
+        raise checker.Rejected(f"the certificate judges no result, so it is not about {source}")
     for name in (name for name in certified if task.problem.why_undefined(name)):
         raise InputError(f"The certificate's model does not show how {name} is laid out; give --model too")
     if not options.as_:
@@ -261,20 +255,16 @@ def _same_result(document: dict[str, Any], task: Task, result: Source, ledger: L
     for name, stored in certified.items():
         last = submissions[name].iterates[-1] if name in submissions else None
         if last is None or _flat(result_part(last.real, last.imaginary, (-1,))) != _flat(stored):
-            raise checker.Rejected(
-                f"the certificate is about another {name} than the one in {contents.source}"
-            )
+            raise checker.Rejected(f"the certificate is about another {name} than the one in {source}")
         taken = task.problem.quantities[name].arguments(task.problem.model, submissions[name].request)
         asked = claim.arguments.get(name)
         if asked is not None and taken != (tuple(asked) if isinstance(asked, list) else asked,):
             way = "in another form than that" if claim.axes[name] == "form" else "at other points than those"
-            raise checker.Rejected(f"the certificate is about {name} {way} of {contents.source}")
+            raise checker.Rejected(f"the certificate is about {name} {way} of {source}")
     how = _read_with(options, [*keywords_of(Results), "names", "exact_decimals"], task.result_map)
-    statements = [f"The result that it judges ({', '.join(certified)}) is the one in {contents.source}{how}."]
-    if histories := [name for name, each in submissions.items() if len(each.iterates) > 1]:
-        statements.append(
-            f"It holds a history of {', '.join(histories)}: the claim is about the last iterate."
-        )
+    statements = [f"The result that it judges ({', '.join(certified)}) is the one in {source}{how}."]
+    if histories := ", ".join(name for name, each in submissions.items() if len(each.iterates) > 1):
+        statements.append(f"It holds a history of {histories}: the claim is about the last iterate.")
     return statements
 
 

@@ -10,19 +10,19 @@ from cwaudit.arithmetic.matrix import SMALLEST_NORMAL
 from cwaudit.audit import solving
 from cwaudit.audit.audit import Audit
 from cwaudit.audit.measure import DOUBLE_DIGITS
-from cwaudit.audit.request import selection
 from cwaudit.audit.requirements import read_requirements
 from cwaudit.audit.task import load
-from cwaudit.kernel.verdict import PASS, Finding
+from cwaudit.families.recognition import POINT_ARRAYS
+from cwaudit.kernel.verdict import PASS
 from cwaudit.options import Options, listed
 from cwaudit.options.commands import Solve
 from cwaudit.options.public import public
 from cwaudit.options.types import Path
 from cwaudit.output import check_array_path, write_arrays
+from cwaudit.output.writing import NAMED_FORMATS
 from cwaudit.results import Result
 
 TEXT_FORMATS = (".json", ".csv", ".txt")
-POINT_ARRAYS = {"at": "at", "quantile": "quantile_at", "times": "times"}
 
 
 @public(Solve)
@@ -64,17 +64,9 @@ def solve(call: Solve) -> Result:
         if not limits:
             call.decline("it finds the least size that meets --require, and no requirement is given", "vary")
         if call.output is not None:
-            names = (
-                {*task.only, *(x.name for x in limits)}
-                if limits
-                else selection(task.problem, task.request, task.only)[0]
-            )
+            names = {*task.only, *(x.name for x in limits)} if limits else task.selection()[0]
             check_array_path(call.output, len(names))
-        audit = (
-            solving.solve_within(task, call.digits, limits, call.vary)
-            if limits
-            else solving.solve(task, call.digits)
-        )
+        audit = solving.solve(task, call.digits, limits, call.vary)
         audit.account_for_ignores()
         if call.output is not None and (arrays := solution(call.output, audit, call.digits)):
             write_arrays(call.output, arrays)
@@ -97,18 +89,16 @@ def solution(path: Path, found: Audit, digits: int) -> dict[str, Any]:
             arrays[name] = values.floats()
             if lost.any():
                 message = f"{path} cannot hold {count(lost.sum(), 'entry')} of {name}; a .json file can."
-                found.findings.append(Finding("few-digits", message, name))
-        if solved.truth.infinite is not None:
+                found.remark("few-digits", message, name)
+        if (infinite := solved.truth.infinite) is not None:
             arrays[name] = np.where(
-                solved.truth.infinite, "inf" if arrays[name].dtype.kind == "U" else np.inf, arrays[name]
+                infinite, "inf" if arrays[name].dtype.kind == "U" else np.inf, arrays[name]
             )
         arrays[name] = arrays[name].reshape(solved.shape)
         needs = str(found.problem.quantities[name].needs)
-        if needs in POINT_ARRAYS and suffix in (".npz", ".mat", ".json"):
+        if needs in POINT_ARRAYS and suffix in NAMED_FORMATS:
             arrays[POINT_ARRAYS[needs]] = np.array(getattr(solved.request, needs), dtype=np.float64)
     if digits >= DOUBLE_DIGITS and suffix not in TEXT_FORMATS:
-        message = (
-            f"{path} holds the nearest doubles; for all {digits} digits write a .json file, or use --json."
-        )
-        found.findings.append(Finding("few-digits", message))
+        advice = f"for all {digits} digits write a .json file, or use --json"
+        found.remark("few-digits", f"{path} holds the nearest doubles; {advice}.")
     return arrays

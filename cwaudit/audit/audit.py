@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from cwaudit._errors import Breakdown, Undecided
-from cwaudit._text import entry, rounded_down, rounded_up
+from cwaudit._text import entry, first_few, grouped, rounded_down, rounded_up
 from cwaudit.algorithms.base import Claim
 from cwaudit.arithmetic.errors import Interval
 from cwaudit.audit.decimals import as_doubles
@@ -19,6 +19,7 @@ from cwaudit.audit.requirements import Outcome, Sizing
 from cwaudit.audit.run import Run, Step
 from cwaudit.audit.task import Task
 from cwaudit.audit.worst_case import Worst
+from cwaudit.document.audit import AlgorithmPart
 from cwaudit.families.problem import Problem
 from cwaudit.kernel.quantity import PROBABILITIES, Request
 from cwaudit.kernel.verdict import FAIL, PASS, UNDECIDED, Finding
@@ -34,29 +35,19 @@ LUCKY = 1000
 
 
 @dataclass
-class Subject:
-    """What `verify` ran: an algorithm of ours, or the user's solver."""
-
-    name: str
-    description: str
-    settings: Mapping[str, Any]
-    parameters: Mapping[str, float] = field(default_factory=dict)
-    references: tuple[str, ...] = ()
-    # Whether it read the model's arrays as they were given, and may have mistaken their conventions.
-    is_foreign: bool = False
-    run: Run | None = None
-    breakdown: Breakdown | None = None
-    # Of a solver's plain call.
-    answer: Answer | None = None
-    language: str = ""
-
-
-@dataclass
 class Audit:
     command: Literal["check", "verify", "solve"]
     task: Task
     digits: int | None = None
-    subject: Subject | None = None
+    # Whether the result is someone else's, who may have mistaken the conventions of the model's arrays.
+    is_foreign: bool = False
+    # What `verify` ran, an algorithm of ours or the user's solver; the papers on it; and how it went.
+    subject: AlgorithmPart | None = None
+    references: tuple[str, ...] = ()
+    run: Run | None = None
+    breakdown: Breakdown | None = None
+    # Of a solver's plain call.
+    answer: Answer | None = None
     quantities: dict[str, Solved] = field(default_factory=dict)
     # The quantities that the verdict rests on.
     verdicts: dict[str, str] = field(default_factory=dict)
@@ -76,27 +67,25 @@ class Audit:
     def __post_init__(self) -> None:
         self.problem, self.ledger = self.task.problem, self.task.ledger.copy()
 
+    def measurements(self) -> list[Measurement]:
+        return [q for q in self.quantities.values() if isinstance(q, Measurement)]
+
     @cached_property
     def diagnoses(self) -> list[Finding]:
         """Sought only when the finished audit is read: they can cost more than the verdict did."""
-        judged = [
-            q for name, q in self.quantities.items() if name in self.verdicts and isinstance(q, Measurement)
-        ]
-        foreign = self.subject.is_foreign if self.subject else self.command == "check"
+        judged = [q for q in self.measurements() if q.name in self.verdicts]
         failed = [found for found in judged if self.verdicts[found.name] == FAIL]
         is_all = not (self.misshapen or self.sizing)
         invented = [name for name in self.nonexistent if self.verdicts[name] == FAIL]
         typed = as_doubles(self.problem, self.task.request, failed, self.requirements, invented)
-        findings = [f for found in judged for f in diagnose(self.problem, found, foreign=foreign)]
+        findings = [f for found in judged for f in diagnose(self.problem, found, foreign=self.is_foreign)]
         # The exact run knows better than the result's looks whether it stopped early, or read the diagonal.
-        if self.subject and self.subject.answer and self.subject.run and self.subject.run.causes:
-            findings = [
-                finding for finding in findings if finding.code not in ("early-stop", "ill-conditioned")
-            ]
+        if self.answer and self.run and self.run.causes:
+            findings = [x for x in findings if x.code not in ("early-stop", "ill-conditioned")]
         return [*(typed if is_all else ()), *findings]
 
     def luck(self) -> Iterator[Finding]:
-        run, rtol = self.subject.run if self.subject else None, self.task.options.rtol
+        run, rtol = self.run, self.task.options.rtol
         worst = run.worst_case if run and self.verdicts.get(run.name) == PASS else None
         if run and isinstance(worst, Worst) and worst.value > LUCKY * rtol:
             message = (
@@ -105,13 +94,16 @@ class Audit:
             )
             yield Finding("lucky", message, run.name)
 
+    def remark(self, code: str, message: str, quantity: str | None = None) -> None:
+        self.findings.append(Finding(code, message, quantity))
+
     @contextmanager
     def trying(self, name: str, *, judged: bool = True) -> Iterator[None]:
         """A quantity for which no proof is found is undecided, and costs the others nothing."""
         try:
             yield
         except Undecided as reason:
-            self.findings.append(Finding("undecided", f"{name} could not be enclosed: {reason}.", name))
+            self.remark("undecided", f"{name} could not be enclosed: {reason}.", name)
             if judged:
                 self.verdicts[name] = UNDECIDED
 
@@ -124,37 +116,26 @@ class Audit:
         if found.verdict == UNDECIDED:
             ends = f"between {rounded_down(found.error.lower)} and {rounded_up(found.error.upper)}"
             message = f"The error of {found.name} lies {ends}, and could not be told from the tolerance."
-            message = neighbours(self.problem, found) or message
-            self.findings.append(Finding("undecided", message, found.name))
+            self.remark("undecided", neighbours(self.problem, found) or message, found.name)
 
     def note(self, request: Request) -> None:
         notes = self.problem.notes(request, frozenset(self.quantities))
         self.findings += [finding for finding in notes if finding not in self.findings]
 
-    def decline(self, declined: Mapping[str, str]) -> None:
-        self.declined |= declined
-        for reason in dict.fromkeys(declined.values()):
-            names = ", ".join(name for name in declined if declined[name] == reason)
-            self.findings.append(Finding("declined", f"No {names}: {reason}."))
-
-    def account(self) -> None:
-        """Enter in the ledger what was asked for, and tick off what the verdict covers."""
+    def account(self, declined: Mapping[str, str]) -> None:
+        """Enter in the ledger what was asked for, and tick off what the verdict covers. Say why the rest is not."""
         problem, request, ledger = self.problem, self.task.request, self.ledger
+        self.declined |= declined
+        for reason, names in grouped(declined, declined.__getitem__).items():
+            self.remark("declined", f"No {', '.join(names)}: {reason}.")
         axes = [axis for axis in AXES if getattr(request, axis) is not None]
-        reached = {
-            name: q
-            for name, q in problem.quantities.items()
-            if name in {*self.quantities, *self.verdicts, *self.declined}
-        }
-        ledger.enter(
-            Kind.QUANTITY, [*self.task.only, *(name for name, q in reached.items() if q.needs in axes)]
-        )
+        met = {*self.quantities, *self.verdicts, *self.declined}
+        needs = {name: q.needs for name, q in problem.quantities.items() if name in met}
+        ledger.enter(Kind.QUANTITY, [*self.task.only, *(name for name in needs if needs[name] in axes)])
         judged = [*self.verdicts, *(name for name, wide in BY_STATE.items() if wide in self.verdicts)]
         ledger.tick(Kind.QUANTITY, [*judged, *(item.name for item in ledger.left(Kind.RESULT_ARRAY))])
 
-        taken = {q.needs for q in reached.values()} | {
-            part for name in self.verdicts for part in reached[name].uses
-        }
+        taken = {*needs.values(), *(part for name in self.verdicts for part in problem.quantities[name].uses)}
         for part in (part for part in (*axes, *problem.asked) if part not in taken):
             part = "times" if part == "at" and "times" in problem.definition.question else part
             if array := problem.inputs.arrays.get(part):
@@ -171,18 +152,12 @@ class Audit:
     def omissions(self) -> Iterator[Finding]:
         """Why each thing that is open in the ledger was left out, unless it was ignored."""
         codes = {Kind.MODEL_ARRAY: "unused-arrays", Kind.RESULT_ARRAY: "not-judged"}
-        groups: dict[tuple[str, str], list[str]] = {}
-        for item in (item for item in self.ledger.left() if item.reason):
-            groups.setdefault((codes.get(item.kind, "declined"), item.reason), []).append(item.name)
-        for (code, reason), names in groups.items():
-            shown, verb = (
-                ", ".join(names[:12]) + ", …" * bool(names[12:]),
-                "judged" if code == "not-judged" else "used",
-            )
-            subject = (
-                f"Each of {shown}" if names[1:] else shown if code == "declined" else f"The array {shown}"
-            )
-            yield Finding(code, f"{subject} is not {verb}: {reason}.")
+        explained = (item for item in self.ledger.left() if item.reason)
+        groups = grouped(explained, lambda item: (codes.get(item.kind, "declined"), item.reason))
+        for (code, reason), items in groups.items():
+            subject = "Each of " if items[1:] else "" if code == "declined" else "The array "
+            subject += first_few([item.name for item in items])
+            yield Finding(code, f"{subject} is not {'judged' if code == 'not-judged' else 'used'}: {reason}.")
 
 
 def neighbours(problem: Problem, solved: Solved) -> str | None:

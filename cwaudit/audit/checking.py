@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cwaudit._errors import InputError, Undecided
-from cwaudit._text import count
+from cwaudit._text import count, first_few, grouped
 from cwaudit.arithmetic.errors import Approximation, entry_errors
 from cwaudit.arithmetic.exact import rationals
 from cwaudit.audit.audit import Audit
@@ -23,9 +23,9 @@ from cwaudit.matching import Pairing, Submission
 
 def submitted(task: Task, result: Contents) -> tuple[Audit, Pairing]:
     """An audit that is yet to be judged. Raises InputError if the result does not fit the model."""
-    if task.parts[1:]:
-        raise InputError(f"--as {','.join(task.parts)}: a file's arrays go by their own names, or by --map")
-    audit = Audit("check", task)
+    if (parts := task.options.parts)[1:]:
+        raise InputError(f"--as {','.join(parts)}: a file's arrays go by their own names, or by --map")
+    audit = Audit("check", task, is_foreign=True)
     return audit, task.match(result, audit.ledger, task.quantity_as())
 
 
@@ -36,10 +36,8 @@ def judge(audit: Audit, pairing: Pairing) -> None:
     for submission, misfit in pairing.sideways:
         name = submission.name
         with audit.trying(name), np.errstate(all="ignore"):
-            findings = [
-                *mistaken_identity(problem, name, submission.request, submission.iterates[0].floats())
-            ]
-            if not findings:
+            given = submission.iterates[0].floats()
+            if not (findings := [*mistaken_identity(problem, name, submission.request, given)]):
                 raise misfit
             audit.findings += findings
             audit.misshapen.append(name)
@@ -48,28 +46,21 @@ def judge(audit: Audit, pairing: Pairing) -> None:
         with audit.trying(submission.name):
             _judge(audit, submission, tolerance)
     audit.findings += _pair_findings(problem, pairing)
-    for name, reason in pairing.nonexistent.items():
-        audit.findings.append(
-            Finding("does-not-exist", f"The result has numbers for {name}, but {reason}.", name)
-        )
+    for name, (reason, has_numbers) in pairing.nonexistent.items():
+        says = f"has numbers for {name}, but" if has_numbers else f"is right to have no numbers for {name}:"
+        audit.remark("does-not-exist", f"The result {says} {reason}.", name)
         audit.nonexistent.append(name)
-        audit.verdicts[name] = FAIL
-    for name, reason in pairing.rightly_absent.items():
-        audit.findings.append(
-            Finding("does-not-exist", f"The result is right to have no numbers for {name}: {reason}.", name)
-        )
-        audit.nonexistent.append(name)
-        audit.verdicts[name] = PASS
+        audit.verdicts[name] = FAIL if has_numbers else PASS
     audit.declined |= pairing.left_out
-    audit.account()
+    audit.account({})
 
 
 def _pair_findings(problem: Problem, pairing: Pairing) -> Iterator[Finding]:
-    for title in dict.fromkeys(each.pair.title for each in pairing.submissions if each.pair):
-        own = [each for each in pairing.submissions if each.pair and each.pair.title == title]
+    of_pairs = (each for each in pairing.submissions if each.pair)
+    for title, own in grouped(of_pairs, lambda each: each.pair and each.pair.title).items():
         axes = ((each.request, problem.quantities[each.name].needs) for each in own)
         points = next((getattr(request, axis) for request, axis in axes if axis in ("at", "times")), ())
-        shown = ", ".join(f"{float(x):g}" for x in points[:12]) + ", …" * bool(points[12:])
+        shown = first_few([f"{float(x):g}" for x in points])
         message = f"The pair {title} is judged by what it defines: {', '.join(each.name for each in own)}."
         yield Finding("law-as-pair", message + f" The points are {shown}." * bool(points))
 
@@ -84,9 +75,7 @@ def _judge(audit: Audit, submission: Submission, tolerance: Tolerance) -> None:
     if not all(iterate.finite.all() for iterate in submission.iterates[:-1]):
         audit.ledger.enter(Kind.QUANTITY, [f"an earlier iterate of {name} that is not finite"])
     if submission.is_history:
-        errors = (
-            errors_against(found.truth, iterate, tolerance).largest() for iterate in submission.iterates
-        )
+        errors = (errors_against(found.truth, x, tolerance).largest() for x in submission.iterates)
         audit.histories[name] = [Step(k, error) for k, error in enumerate(errors)]
     if (complement := problem.quantities[name].complement) and not submission.pair:
         with estimating():
@@ -101,10 +90,6 @@ def _judge_complement(audit: Audit, found: Measurement, complement: str) -> None
     audit.complements[found.name] = error = entry_errors(rest, truth.values).largest()
     if error.lower > found.tolerance.rtol:
         digits = correct_digits(error.upper)
-        right = (
-            f"only {count(digits, 'digit')} of 1 − {found.name}"
-            if digits
-            else f"no digit of 1 − {found.name}"
-        )
-        message = f"At its worst point {right} {'are' if digits > 1 else 'is'} right: compute the {complement} itself."
-        audit.findings.append(Finding("hidden-tail", message, found.name))
+        few = f"only {count(digits, 'digit')}" if digits else "no digit"
+        fact = f"At its worst point {few} of 1 − {found.name} {'are' if digits > 1 else 'is'} right"
+        audit.remark("hidden-tail", f"{fact}: compute the {complement} itself.", found.name)

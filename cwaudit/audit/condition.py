@@ -1,6 +1,7 @@
 """How far a quantity moves when its model does. These are estimates, and no verdict depends on them."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
@@ -10,7 +11,6 @@ from cwaudit.arithmetic import FLOAT64, Floats
 from cwaudit.arithmetic.elimination import blocked
 from cwaudit.audit.measure import Solved
 from cwaudit.audit.precisions import estimating
-from cwaudit.families.base import Family
 from cwaudit.families.problem import Problem
 from cwaudit.kernel.bracket import Bracket, LeastSolution
 from cwaudit.kernel.evaluator import Evaluation
@@ -56,17 +56,14 @@ def _is_critical(solved: Solved) -> bool:
 def _by_load(problem: Problem, solved: Solved) -> Floats:
     """What rests on no bracket is computed again under a slightly higher load: in float64 if the model is large."""
     quantity, values, width = problem.quantities[solved.name], solved.truth.values, solved.truth.width
-    if (
-        problem.definition.busier is None
-        or solved.truth.arithmetic == "exact"
-        or quantity.axis is PROBABILITIES
-    ):
+    busier = problem.definition.busier
+    if busier is None or solved.truth.arithmetic == "exact" or quantity.axis is PROBABILITIES:
         return np.ones(values.shape)
-    arguments, family = quantity.arguments(problem.model, solved.request), problem.definition
+    arguments = quantity.arguments(problem.model, solved.request)
 
     def under_load(kind: Any, factor: Fraction | float) -> Any:
         e = problem.evaluation(width, kind)
-        return e.of(e.known(_busier, family, factor).value).known(quantity.formula, *arguments).value
+        return e.of(e.known(_busier, busier, factor).value).known(quantity.formula, *arguments).value
 
     if values.is_fast and (np.abs(values.log10_sizes()[~values.is_zero()]) < 280).all():
         with blocked():
@@ -79,6 +76,5 @@ def _by_load(problem: Problem, solved: Solved) -> Floats:
     return np.abs(((values.of(other) - values) / values / values.of(change)).floats())
 
 
-def _busier(e: Evaluation[Any], family: Family, factor: Fraction | float) -> Any:
-    assert family.busier
-    return family.busier(e.model, factor)
+def _busier(e: Evaluation[Any], busier: Callable[..., Any], factor: Fraction | float) -> Any:
+    return busier(e.model, factor)

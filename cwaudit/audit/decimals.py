@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
 from cwaudit.audit.condition import movement
 from cwaudit.audit.measure import Measurement, measure
 from cwaudit.audit.requirements import Outcome, outcomes
-from cwaudit.families.problem import Problem
+from cwaudit.families.problem import Problem, asking
 from cwaudit.kernel.phases import NULL_RECURRENT
 from cwaudit.kernel.quantity import Request
 from cwaudit.kernel.verdict import FAIL, PASS, Finding
@@ -34,19 +33,15 @@ def hangs_on_an_ulp(problem: Problem) -> bool:
     else:
         loads = (1 + Fraction(sign, 2**40) for sign in (1, -1))
         may = busier is not None and any(busier(model, load).regime != model.regime for load in loads)
-    reading = replace(problem.inputs.reading, lenient=True, time=problem.statement.time, exact_decimals=False)
     for name, array in arrays.items() if may else ():
         # Only the later half moves, as a common factor may change nothing.
-        is_moved = (2 * np.arange(1, array.values.size + 1) > array.values.size) & (array.values.ravel() != 0)
+        places = np.arange(1, array.values.size + 1).reshape(array.values.shape)
+        is_moved = (2 * places > array.values.size) & (array.values != 0)
         for toward in np.inf, -np.inf:
-            values = np.where(
-                is_moved.reshape(array.values.shape), np.nextafter(array.values, toward), array.values
-            )
-            inputs = replace(
-                problem.inputs, arrays={**arrays, name: replace(array, values=values, exact=None)}
-            )
+            values = np.where(is_moved, np.nextafter(array.values, toward), array.values)
+            moved = {name: replace(array, values=values, exact=None)}
             with suppress(InputError, Undecided):
-                if Problem(problem.definition, replace(inputs, reading=reading)).model.regime != model.regime:
+                if problem.perturbed(moved, exact_decimals=False).model.regime != model.regime:
                     return True
     return False
 
@@ -56,13 +51,13 @@ def as_doubles(
     request: Request,
     failed: list[Measurement],
     required: list[Outcome],
-    has_numbers: list[str],
+    invented: list[str],
 ) -> Iterator[Finding]:
-    """Says so if the failures come of reading decimals as typed. `has_numbers` are quantities that do not exist."""
+    """Says so if the failures come of reading decimals as typed. `invented` are quantities that do not exist."""
     inputs, refuted = problem.inputs, [each.requirement for each in required if each.verdict == FAIL]
     requests = [request, *(found.request for found in failed)]
     is_typed = (inputs.is_typed and inputs.has_decimals) or any(_in_doubles(x) != x for x in requests)
-    if inputs.reading.exact_decimals is False or not (failed or refuted or has_numbers):
+    if inputs.reading.exact_decimals is False or not (failed or refuted or invented):
         return
     if not (is_typed or any(found.approximation.real.dtype == object for found in failed)):
         return
@@ -71,13 +66,13 @@ def as_doubles(
     with suppress(InputError, Undecided):
         reading = replace(inputs.reading, exact_decimals=False)
         other = Problem(problem.definition, replace(inputs, reading=reading))
-        if any(map(other.why_undefined, (*has_numbers, *(found.name for found in failed)))):
+        if any(map(other.why_undefined, (*invented, *(found.name for found in failed)))):
             return
         if all(_passes(other, found) for found in failed) and all(
             each.verdict == PASS for each in outcomes(other, _in_doubles(request), refuted)
         ):
             regime = other.model.regime.replace("-", " ")
-            outcome = f"the model is {regime}" if has_numbers else "this would pass"
+            outcome = f"the model is {regime}" if invented else "this would pass"
             yield Finding(
                 "typed-decimals",
                 f"Decimals are read as typed, so that 0.1 is one tenth. With {_FLAG} they are the nearest doubles, "
@@ -86,11 +81,10 @@ def as_doubles(
 
 
 def _in_doubles(request: Request) -> Request:
-    given = {axis: getattr(request, axis) for axis in ("at", "times", "quantile")}
-    points: dict[str, Any] = {
-        k: x and tuple(Fraction(nearest_double(p)) for p in x) for k, x in given.items()
-    }
-    return replace(request, **points)
+    for axis in "at", "times", "quantile":
+        if points := getattr(request, axis):
+            request = asking(request, axis, tuple(Fraction(nearest_double(x)) for x in points))
+    return request
 
 
 def _is_within_reach(problem: Problem, found: Measurement) -> bool:

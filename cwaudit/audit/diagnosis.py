@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cwaudit._errors import Undecided
-from cwaudit._text import count, entry, rounded_up
+from cwaudit._text import count, entry, first_few, rounded_up
 from cwaudit.arithmetic import Floats, floats, in_flint
 from cwaudit.arithmetic.decimals import decimal
 from cwaudit.arithmetic.matrix import SMALLEST_NORMAL, UNIT_ROUNDOFF, Mask
@@ -36,10 +36,8 @@ def diagnose(problem: Problem, found: Measurement, *, foreign: bool) -> Iterator
             mistake = _mistake(problem, found, foreign)
             findings = mistake or [*_early_stop(problem, found), *_normwise(found)]
             findings = [*findings, *_negative(found), *_structural_zero(found)]
-        findings += [
-            *underflow(found),
-            *sensitivity(problem, found, _failing(found) & (not mistake), foreign=foreign),
-        ]
+        findings += underflow(found)
+        findings += sensitivity(problem, found, _failing(found) & (not mistake), foreign=foreign)
     return (replace(finding, quantity=found.name) for finding in findings)
 
 
@@ -58,6 +56,10 @@ def _first(found: Solved, where: Mask) -> str:
     return entry(found.name, found.place(int(where.argmax())))
 
 
+def _entries(where: Mask) -> str:
+    return count(int(where.sum()), "entry")
+
+
 def _failing(found: Measurement) -> Mask:
     return found.entries.lower > found.tolerance.rtol
 
@@ -65,23 +67,20 @@ def _failing(found: Measurement) -> Mask:
 def _not_finite(found: Measurement) -> Iterator[Finding]:
     bad, infinite = ~found.approximation.finite, found.truth.infinite
     if infinite is not None and (missed := bad & infinite).any():
-        message = f"The target may be missed, so {count(missed.sum(), 'entry')} should be infinite"
+        message = f"The target may be missed, so {_entries(missed)} should be infinite"
         yield Finding("infinite", f"{message}, first {_first(found, missed)}.")
         bad = bad & ~infinite
     if bad.any():
-        yield Finding(
-            "not-finite", f"NaN or infinity in {count(bad.sum(), 'entry')}, first {_first(found, bad)}."
-        )
+        yield Finding("not-finite", f"NaN or infinity in {_entries(bad)}, first {_first(found, bad)}.")
 
 
 def _negative(found: Measurement) -> Iterator[Finding]:
     values = found.approximation.floats()
     if (bad := (values < 0) & found.truth.values.is_nonnegative() & _failing(found)).any():
         lowest = np.where(bad, values, 0)
+        worst = f"{_first(found, lowest == lowest.min())} = {lowest.min():.3g}"
         yield Finding(
-            "negative-entries",
-            f"{count(bad.sum(), 'entry')} that cannot be negative came out so, down to "
-            f"{_first(found, lowest == lowest.min())} = {lowest.min():.3g}.",
+            "negative-entries", f"{_entries(bad)} that cannot be negative came out so, down to {worst}."
         )
 
 
@@ -90,12 +89,11 @@ def _structural_zero(found: Measurement) -> Iterator[Finding]:
     if (noisy := zero & _failing(found) & approximation.finite).any():
         noise = np.abs(approximation.difference(found.truth.values).float_bounds())[:, noisy].max()
         others = found.entries.largest(~zero).upper
-        outcome = (
-            "would pass it" if others <= found.tolerance.rtol else "would excuse them, but not the others"
-        )
+        is_enough = others <= found.tolerance.rtol
+        outcome = "would pass it" if is_enough else "would excuse them, but not the others"
         yield Finding(
             "structural-zero",
-            f"{count(noisy.sum(), 'entry')} should be exactly 0, first {_first(found, noisy)}. The error of the "
+            f"{_entries(noisy)} should be exactly 0, first {_first(found, noisy)}. The error of the "
             f"other entries is at most {rounded_up(others)}; --zero-tol {rounded_up(noise)} {outcome}.",
         )
 
@@ -105,19 +103,13 @@ def underflow(found: Solved) -> Iterator[Finding]:
     tiny = (truth.is_positive() | truth.is_negative()) & (np.abs(truth.floats()) < SMALLEST_NORMAL)
     if tiny.any():
         smallest = int(np.where(tiny, truth.log10_sizes(), np.inf).argmin())
-        value = decimal(truth.entry(smallest), 6)
+        value = f"{entry(found.name, found.place(smallest))} = {decimal(truth.entry(smallest), 6)}"
         outcome = "The enclosure holds all the digits."
         if isinstance(found, Measurement):
-            lost = (tiny & (found.approximation.real == 0)).sum()
-            outcome = (
-                f"The float64 result lost {lost or 'none'} of them to 0; they are judged relative to 2^-1022."
-            )
-        yield Finding(
-            "underflow",
-            f"{count(tiny.sum(), 'entry')} below float64's normal range, down to "
-            f"{entry(found.name, found.place(smallest))} = {value}. {outcome}",
-            found.name,
-        )
+            lost = (tiny & (found.approximation.real == 0)).sum() or "none"
+            outcome = f"The float64 result lost {lost} of them to 0; they are judged relative to 2^-1022."
+        message = f"{_entries(tiny)} below float64's normal range, down to {value}. {outcome}"
+        yield Finding("underflow", message, found.name)
 
 
 def _few_digits(found: Measurement) -> Iterator[Finding]:
@@ -156,16 +148,14 @@ def _unnormalised(problem: Problem, found: Measurement) -> Iterator[Finding]:
     given = approximation.floats() + 1j * (0 if approximation.imaginary is None else approximation.imaginary)
     sums = given.sum(axis=1, keepdims=True)
     errors, precision = np.abs(given / sums - truth), found.precision
-    allowed = max(found.tolerance.rtol, 4 * precision.relative) * truth + 4 * precision.absolute / np.abs(
-        sums
-    )
+    relative, absolute = max(found.tolerance.rtol, 4 * precision.relative), 4 * precision.absolute
+    allowed = relative * truth + absolute / np.abs(sums)
     if (errors <= allowed).all() or errors.max() <= min(SAME, np.abs(sums - 1).max() * 1e-6):
         total = sums.flat[np.abs(sums - 1).argmax()]
         shown = f"{total:.6g}" if total.imag else f"{total.real:.12g}"
         right = "right" if (errors <= allowed).all() else "right in norm"
-        yield Finding(
-            "unnormalised", f"The result sums to {shown}, not 1, and is {right} after division by its sum."
-        )
+        message = f"The result sums to {shown}, not 1, and is {right} after division by its sum."
+        yield Finding("unnormalised", message)
 
 
 def _distance(given: Floats, truth: Floats) -> float:
@@ -183,11 +173,8 @@ def _mistaken(problem: Problem, found: Measurement) -> Iterator[Finding]:
         yield from findings
     elif orders := rearrangement(given, truth, closeness * np.abs(truth).max()):
         names = ("rows", "columns") if len(found.shape) == 2 else ("", "entries")
-        moves = " and ".join(
-            f"{what} {', '.join(map(str, order[:20]))}{', …' if len(order) > 20 else ''}"
-            for what, order in zip(names, orders, strict=True)
-            if (order != np.arange(len(order))).any()
-        )
+        moved = ((what, x) for what, x in zip(names, orders, strict=True) if (x != np.arange(len(x))).any())
+        moves = " and ".join(f"{what} {first_few(order.tolist(), 20)}" for what, order in moved)
         yield Finding("permuted", f"The result is right in another order of states: take its {moves}.")
 
 
@@ -206,9 +193,8 @@ def mistaken_identity(
             continue
         for candidate, how in ((given, ""), (given.T, "the transpose of ")):
             if other.any() and _distance(candidate, other) <= closeness:
-                yield Finding(
-                    lookalike.code, f"The result is not {name} but {how}{lookalike.description}.", name
-                )
+                message = f"The result is not {name} but {how}{lookalike.description}."
+                yield Finding(lookalike.code, message, name)
                 return
 
 
@@ -243,11 +229,9 @@ def _early_stop(problem: Problem, found: Measurement) -> Iterator[Finding]:
     # A large chain has few terms in a row, and rows of very different sizes.
     terms, unsolved = (100, residual.entrywise) if problem.n > MAX_SIDE else (problem.n, residual.normwise)
     noise = 8 * terms * UNIT_ROUNDOFF + (found.precision.relative if found.precision.evident else 0)
-    below = (
-        defects.size and (given >= 0).all() and (defects >= -noise).all() and (defects > noise).mean() > 0.5
-    )
+    is_below = (given >= 0).all() and (defects >= -noise).all() and 2 * (defects > noise).sum() > defects.size
     # A residual at rounding level means that the solver did converge, if to a slightly different model.
-    if below and unsolved.lower > noise and defects.max() > found.tolerance.rtol:
+    if is_below and unsolved.lower > noise and defects.max() > found.tolerance.rtol:
         yield Finding(
             "early-stop",
             f"The result lies below the solution throughout, by up to {rounded_up(defects.max())} relatively, as "

@@ -9,10 +9,10 @@ from typing import Any, cast
 import numpy as np
 
 from cwaudit.algorithms.base import Bound
-from cwaudit.arithmetic import Balls, Mask, in_flint
+from cwaudit.arithmetic import in_flint
 from cwaudit.arithmetic.decimals import decimal, decimals
 from cwaudit.arithmetic.errors import INFINITE, Interval
-from cwaudit.audit.audit import Audit, Subject
+from cwaudit.audit.audit import Audit
 from cwaudit.audit.condition import condition
 from cwaudit.audit.decimals import hangs_on_an_ulp
 from cwaudit.audit.measure import DOUBLE_DIGITS, Measurement, Solved, correct_digits, solve_to
@@ -20,7 +20,6 @@ from cwaudit.audit.precisions import estimating
 from cwaudit.audit.requirements import Outcome
 from cwaudit.audit.residual import residual_of
 from cwaudit.audit.run import VACUOUS, Run, Step
-from cwaudit.audit.worst_case import Worst
 from cwaudit.document.audit import (
     FORMAT,
     AlgorithmPart,
@@ -29,6 +28,7 @@ from cwaudit.document.audit import (
     CertificatePart,
     ClaimPart,
     ClassPart,
+    CodeDetails,
     Ends,
     EntryPart,
     FindingPart,
@@ -43,11 +43,11 @@ from cwaudit.document.audit import (
     Verdict,
 )
 from cwaudit.document.verdict import of_audit
-from cwaudit.families.problem import Problem
+from cwaudit.families.problem import Enclosure, Problem
 from cwaudit.files.limits import MAX_SIDE
 from cwaudit.kernel.phases import PhaseClass
 from cwaudit.kernel.quantity import FROM_INITIAL, FROM_START, POINTS, PROBABILITIES, TIMES, Request
-from cwaudit.kernel.verdict import UNDECIDED, Finding, Tolerance
+from cwaudit.kernel.verdict import UNDECIDED, Finding
 from cwaudit.solvers.binding import as_given
 
 WORST_ENTRIES, SAMPLED, SHOWN = 5, 12, 8
@@ -72,29 +72,24 @@ class Detail(IntEnum):
 
 def grounds(audit: Audit) -> Grounds:
     """The keys that the verdict rests on. They cost next to nothing."""
-    problem, subject = audit.problem, audit.subject
-    unmeasured = (*audit.misshapen, *audit.nonexistent)
+    verdicts = cast(dict[str, Verdict], audit.verdicts)
     quantities = {
-        name: QuantityPart(
-            meaning=problem.quantities[name].meaning, verdict=cast(Verdict | None, audit.verdicts.get(name))
-        )
-        for name in (*audit.quantities, *unmeasured)
+        name: QuantityPart(meaning=audit.problem.quantities[name].meaning, verdict=verdicts.get(name))
+        for name in (*audit.quantities, *audit.misshapen, *audit.nonexistent)
     }
     unproved = [name for name, verdict in audit.verdicts.items() if verdict == UNDECIDED]
     found = cast(Grounds, {"quantities": quantities, **audit.ledger.omissions()})
     found["unproved"] = [name for name in unproved if name not in quantities]
-    if subject:
-        found["bounds"] = [_bound(subject.run, bound) for bound in subject.run.bounds] if subject.run else []
-    if subject and subject.breakdown:
-        found["breakdown"] = {"kind": subject.breakdown.kind, "reason": subject.breakdown.reason}
+    if audit.subject:
+        found["bounds"] = [_bound(audit.run, bound) for bound in audit.run.bounds] if audit.run else []
+    if audit.breakdown:
+        found["breakdown"] = {"kind": audit.breakdown.kind, "reason": audit.breakdown.reason}
     if audit.requirements:
         found["requirements"] = _requirements(audit.requirements)
     if sizing := audit.sizing:
         found["sized"] = {sizing.varied: sizing.size}
-        found["tried"] = [
-            cast(SizePart, {sizing.varied: k, "requirements": _requirements(x)})
-            for k, x in sizing.tried.items()
-        ]
+        tried = ({sizing.varied: k, "requirements": _requirements(x)} for k, x in sizing.tried.items())
+        found["tried"] = cast(list[SizePart], [*tried])
     return found
 
 
@@ -105,7 +100,7 @@ def verdict(audit: Audit) -> Verdict:
 def document(
     audit: Audit, certificate: CertificatePart | None, provenance: Provenance, detail: Detail
 ) -> AuditDocument:
-    basis, subject = grounds(audit), audit.subject
+    basis = grounds(audit)
     for name, part in basis["quantities"].items():
         if detail > Detail.SCREEN:  # a summary does not wait for the checker to load
             from cwaudit.families.certificate import is_certifiable
@@ -115,11 +110,10 @@ def document(
             _add_details(part, audit, audit.quantities[name], detail)
         else:
             error = Interval(0.0, 0.0) if part["verdict"] == "pass" else INFINITE
-            part.update(
-                {"error": ends(error), "worst_entry": None, "correct_digits": correct_digits(error.upper)}
-            )
+            part["error"], part["worst_entry"] = ends(error), None
+            part["correct_digits"] = correct_digits(error.upper)
             part.update({"exists": False} if name in audit.nonexistent else {})
-    cited = (*audit.problem.definition.references, *(subject.references if subject else ()))
+    cited = (*audit.problem.definition.references, *audit.references)
     found: AuditDocument = {
         "format": FORMAT,
         "command": audit.command,
@@ -135,17 +129,18 @@ def document(
     if audit.digits:
         found["digits"] = audit.digits
     else:
-        found["tolerance"] = tolerance_part(audit.task.tolerance)
+        found["tolerance"] = cast(TolerancePart, asdict(audit.task.tolerance))
     if audit.sizing and audit.sizing.conflict:
         found["conflict"] = [*audit.sizing.conflict]
-    if subject:
-        found["algorithm"], found["steps"] = _algorithm(subject, audit), []
+    if audit.subject:
+        found["algorithm"], found["steps"] = audit.subject.copy(), []
         found["claims"] = [cast(ClaimPart, asdict(claim)) for claim in audit.claims]
-    if subject and subject.run:
-        found["steps"], found["steps_of"] = _steps(subject.run.steps), subject.run.name
-        worst = subject.run.worst_case
-        for step in (x for x in found["steps"] if not isinstance(worst, str) and x["k"] in worst.by_step):
-            step["worst_case"] = cast(Worst, worst).by_step[step["k"]]
+    if run := audit.run:
+        _add_run(found["algorithm"], run, audit)
+        found["steps"], found["steps_of"] = _steps(run.steps), run.name
+        by_step = {} if isinstance(run.worst_case, str) else run.worst_case.by_step
+        for step in (step for step in found["steps"] if step["k"] in by_step):
+            step["worst_case"] = by_step[step["k"]]
     elif audit.histories:
         found["steps_of"], steps = next(iter(audit.histories.items()))
         found["steps"] = _steps(steps)
@@ -154,10 +149,6 @@ def document(
 
 def ends(interval: Interval) -> Ends:
     return {"lower": interval.lower, "upper": interval.upper}
-
-
-def tolerance_part(tolerance: Tolerance) -> TolerancePart:
-    return cast(TolerancePart, asdict(tolerance))
 
 
 def _finding(finding: Finding) -> FindingPart:
@@ -201,10 +192,8 @@ def model_part(problem: Problem) -> ModelPart:
         part["near_critical"] = True
     if base := problem.inputs.reading.base:
         part["base"] = base
-    if (
-        problem.n <= MAX_SHOWN_STATES
-        and sum(x.values.size for x in problem.inputs.arrays.values()) <= MAX_SHOWN_NUMBERS
-    ):
+    numbers = sum(x.values.size for x in problem.inputs.arrays.values())
+    if problem.n <= MAX_SHOWN_STATES and numbers <= MAX_SHOWN_NUMBERS:
         given = as_given(problem, Request())
         part["arrays"] = {name: given.values[name].tolist() for name in given.usual}
     if problem.question:
@@ -253,16 +242,14 @@ def _add_details(part: QuantityPart, audit: Audit, solved: Solved, detail: Detai
         part["entries"]["error"] = _nested(solved, errors)
         part["entries"]["digits"] = _nested(solved, (correct_digits(e, solved.most_digits) for e in errors))
     else:
-        digits = audit.digits or DOUBLE_DIGITS
-        part["lower"], part["upper"] = printed_enclosure(
-            solved.truth.values, solved.shape, digits, solved.truth.infinite
-        ).values()
+        part["lower"], part["upper"] = _outward(solved.truth, solved.shape, audit.digits or DOUBLE_DIGITS)
 
 
 def _from_initial(problem: Problem, solved: Solved, digits: int) -> dict[str, str]:
     truth = solve_to(problem, solved.name, replace(solved.request, form=FROM_START), digits)[0].truth
     value = decimal(truth.values, digits) if truth.infinite is None else "inf"
-    return {"value": value} | printed_enclosure(truth.values, (), digits, truth.infinite)
+    lower, upper = _outward(truth, (), digits)
+    return {"value": value, "lower": lower, "upper": upper}
 
 
 def _nested(solved: Solved, values: Iterable[Any]) -> Any:
@@ -273,17 +260,11 @@ def _short(estimate: float) -> float:
     return float(f"{estimate:.2g}")
 
 
-def printed_enclosure(
-    values: Balls, shape: tuple[int, ...], digits: int, infinite: Mask | None = None
-) -> dict[str, Any]:
-    sides = {
-        "lower": decimals(values, digits + GUARD_DIGITS, "down"),
-        "upper": decimals(values, digits + GUARD_DIGITS, "up"),
-    }
-    return {
-        end: (x if infinite is None else np.where(infinite, "inf", x)).reshape(shape).tolist()
-        for end, x in sides.items()
-    }
+def _outward(truth: Enclosure, shape: tuple[int, ...], digits: int) -> list[Any]:
+    """The lower and the upper ends, as text."""
+    sides = (decimals(truth.values, digits + GUARD_DIGITS, way) for way in ("down", "up"))
+    infinite = False if truth.infinite is None else truth.infinite
+    return [np.where(infinite, "inf", side).reshape(shape).tolist() for side in sides]
 
 
 def _sample(solved: Solved, digits: int, side: int) -> list[list[str]]:
@@ -301,9 +282,8 @@ def _add_errors(part: QuantityPart, audit: Audit, found: Measurement) -> None:
     part["worst_entries"] = [_entry(found, flat) for flat in worst]
     if audit.problem.n > MAX_SIDE:
         tops = np.array([float(f"1e-{digits}") for digits in range(found.most_digits, 0, -1)])
-        part["entries_by_digits"] = np.bincount(
-            len(tops) - np.searchsorted(tops, found.entries.upper.ravel())
-        ).tolist()
+        of_entries = len(tops) - np.searchsorted(tops, found.entries.upper.ravel())
+        part["entries_by_digits"] = np.bincount(of_entries).tolist()
     if (complement := audit.complements.get(found.name)) is not None:
         part["complement"] = {"error": ends(complement), "correct_digits": correct_digits(complement.upper)}
     if history := audit.histories.get(found.name):
@@ -331,22 +311,11 @@ def _entry(found: Measurement, flat: int) -> EntryPart:
     return part
 
 
-def _algorithm(subject: Subject, audit: Audit) -> AlgorithmPart:
-    run, problem = subject.run, audit.problem
-    about: AlgorithmPart = {
-        "name": subject.name,
-        "steps": run.steps[-1].k if run else None,
-        "description": subject.description,
-        "settings": dict(subject.settings),
-        "parameters": dict(subject.parameters),
-        "balls": (run.balls if run and run.balls else problem.balls).name,
-    }
-    if subject.language:
-        about["language"] = subject.language
-    if run is None:
-        return about
-    bits = run.balls.bits if run.balls else None
-    about.update({"converged": run.converged, "precision_bits": bits, "out_of_range_step": run.out_of_range})
+def _add_run(about: AlgorithmPart, run: Run, audit: Audit) -> None:
+    about["steps"], about["converged"], about["precision_bits"] = run.steps[-1].k, run.converged, None
+    about["out_of_range_step"] = run.out_of_range
+    if run.balls:
+        about["balls"], about["precision_bits"] = run.balls.name, run.balls.bits
     if isinstance(worst := run.worst_case, str):
         about["worst_case"], about["no_worst_case"] = None, worst
     else:
@@ -357,7 +326,8 @@ def _algorithm(subject: Subject, audit: Audit) -> AlgorithmPart:
             "quantity": run.name,
             "of_all_entries": worst.of_all_entries,
         }
-    return {**about, "constants": dict(run.constants), "causes": run.causes, **run.details}
+    about["constants"], about["causes"] = dict(run.constants), run.causes
+    cast(CodeDetails, about).update(run.details)
 
 
 def _bound(run: Run, bound: Bound) -> BoundPart:
@@ -365,14 +335,10 @@ def _bound(run: Run, bound: Bound) -> BoundPart:
     reading = step.bounds[bound.name] if step else None
     reasons = [f"it assumes that {h.statement}" for h in bound.hypotheses if not h.holds]
     if not reasons:
-        vacuous = [
-            s.k for s in run.steps if bound.name in s.bounds and s.bounds[bound.name].status == VACUOUS
-        ]
-        reasons = [f"vacuous from step {vacuous[0]}"] if vacuous else []
-        if run.out_of_range is not None:
-            reasons.append(
-                f"not applicable from step {run.out_of_range}, where an entry underflows or overflows"
-            )
+        vacuous = (s.k for s in run.steps if (x := s.bounds.get(bound.name)) and x.status == VACUOUS)
+        reasons = [f"vacuous from step {k}" for k in vacuous][:1]
+        if (k := run.out_of_range) is not None:
+            reasons.append(f"not applicable from step {k}, where an entry underflows or overflows")
     return {
         "name": bound.name,
         "value": reading.value if reading else None,
@@ -389,11 +355,8 @@ def _bound(run: Run, bound: Bound) -> BoundPart:
 
 def _steps(steps: Sequence[Step]) -> list[StepPart]:
     """All of a short run; of a long one, its start and an even sample that ends with its last step."""
-    sample = {
-        *range(min(len(steps), 20)),
-        *np.linspace(0, len(steps) - 1, MAX_STEPS).round().astype(int).tolist(),
-    }
-    return [_step(steps[i]) for i in sorted(sample)]
+    even = np.linspace(0, len(steps) - 1, MAX_STEPS).round().astype(int).tolist()
+    return [_step(steps[i]) for i in sorted({*range(min(len(steps), 20)), *even})]
 
 
 def _step(step: Step) -> StepPart:

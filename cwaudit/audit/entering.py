@@ -6,10 +6,9 @@ from functools import partial
 
 from cwaudit._errors import InputError
 from cwaudit.audit.audit import Audit
-from cwaudit.audit.request import selection
 from cwaudit.audit.solver import call_of, verify_solver
 from cwaudit.audit.task import Task
-from cwaudit.audit.theorem import require_known_arguments
+from cwaudit.audit.theorem import arguments_of
 from cwaudit.audit.verifying import verify_algorithm
 from cwaudit.solvers.binding import as_given
 from cwaudit.solvers.entrants import Entrant
@@ -31,8 +30,8 @@ def prepared(task: Task, entrant: Entrant, *, twin: bool) -> Callable[[], Audit]
         return partial(verify_solver, call_of(task, entrant), twin=twin)
     algorithm, settings = task.problem.algorithm(entrant.algorithm, entrant.settings, task.only)
     if entrant.theorem:
-        require_known_arguments(entrant.theorem, task, as_given(task.problem, task.request))
-    selection(task.problem, task.request, task.only)
+        arguments_of(entrant.theorem, task, as_given(task.problem, task.request))
+    task.selection()
     if not twin and task.options.worst_case is None:
         task = replace(task, options=task.options.replacing(worst_case=False))
     return partial(verify_algorithm, task, entrant, algorithm, settings.used)

@@ -8,7 +8,6 @@ import numpy as np
 from cwaudit._errors import InputError
 from cwaudit._text import rounded_up
 from cwaudit.arithmetic import Floats, Indices
-from cwaudit.arithmetic.matrix import SMALLEST_NORMAL
 from cwaudit.audit import source
 from cwaudit.audit.audit import Audit
 from cwaudit.audit.causes import MINOR, distances, motion, with_exact_inputs
@@ -17,7 +16,7 @@ from cwaudit.audit.measure import Measurement
 from cwaudit.audit.precisions import REPLAY_BITS
 from cwaudit.audit.run import Run
 from cwaudit.audit.sensitivity import sensitivity
-from cwaudit.kernel.verdict import FAIL, Finding
+from cwaudit.kernel.verdict import FAIL
 from cwaudit.shadow.blame import blame
 from cwaudit.shadow.recording import Recording
 from cwaudit.shadow.replay import Program
@@ -41,7 +40,7 @@ class _Result:
     def errors(self, values: Floats) -> Floats:
         """Of a run with these values in its cells, against the true solution."""
         tolerance, result = self.found.tolerance, values[self.cells].ravel()
-        errors = distances(result, self.truth, max(tolerance.floor, SMALLEST_NORMAL))
+        errors = distances(result, self.truth, tolerance.floor)
         return np.where((self.truth == 0) & (abs(result) <= tolerance.zero_tol), 0, errors)
 
 
@@ -53,10 +52,8 @@ def explain(
     measured = {
         key: x for key, name in results.items() if isinstance(x := audit.quantities[name], Measurement)
     }
-    key = max(
-        reversed(measured),
-        key=lambda k: (measured[k].verdict == FAIL and measured[k].error.lower, followed.roundings[k].lower),
-    )
+    failures = {key: x.error.lower if x.verdict == FAIL else 0 for key, x in measured.items()}
+    key = max(reversed(measured), key=lambda k: (failures[k], followed.roundings[k].lower))
     found, gaps, idle = measured[key], followed.program.gaps, followed.idle_gaps()
     recording, exact = followed.recording, followed.exact
     if key[0] in recording.restarted and len(recording.outputs) == 1:
@@ -64,32 +61,23 @@ def explain(
     is_estimated = found.verdict == FAIL and key[0] in recording.restarted and not whole.restarted
     recording = whole if is_estimated else recording
     cells = recording.outputs[key[0]].cells[key[1]]
-    program = (
-        Program(recording.tape, [cells]) if is_estimated or len(followed.balls) > 1 else followed.program
-    )
+    is_own_program = is_estimated or len(followed.balls) > 1
+    program = Program(recording.tape, [cells]) if is_own_program else followed.program
     kind = audit.problem.balls.with_bits(REPLAY_BITS[0])
     if is_estimated:
         exact = program.in_balls(kind, as_estimate=True)[1]
-
     result, tolerance = _Result(found, recording, program, cells, exact), audit.task.tolerance
-    rounding = float(
-        distances(program.values[cells], exact[cells], max(tolerance.floor, SMALLEST_NORMAL)).max(initial=0)
-    )
-    is_aligned = (
-        recording.holds(cells, found.approximation.floats()) and found.approximation.imaginary is None
-    )
-    left = (
-        float(result.errors(exact).max(initial=0))
-        if is_aligned
-        else found.error.lower * (found.error.lower > 2 * rounding)
-    )
+    rounding = float(distances(program.values[cells], exact[cells], tolerance.floor).max(initial=0))
+    approximation, least = found.approximation, found.error.lower
+    is_aligned = recording.holds(cells, approximation.floats()) and approximation.imaginary is None
+    left = float(result.errors(exact).max(initial=0)) if is_aligned else least * (least > 2 * rounding)
     is_rounding = rounding * MINOR >= left
     blamed = blame(program, exact, cells, tolerance, kind, seeks_culprits=is_rounding)
     is_whole = not gaps and key[0] not in recording.restarted
     if found.verdict == FAIL and np.isfinite(exact[cells]).all():
         run.causes = ["rounding"] if is_rounding and is_whole else []
         if is_aligned and not gaps and left > tolerance.rtol and left * MINOR >= rounding:
-            audit.findings += _without_rounding(audit, run, offer, result, left, is_whole)
+            _explain_exact_run(audit, run, offer, result, left, is_whole)
     audit.findings += source.cancellations(blamed, found.name, left)
     audit.findings += source.not_followed(gaps, idle)
     if any(x.lower <= 1 and not x.quotable for x in map(followed.roundings.__getitem__, results)):
@@ -97,14 +85,14 @@ def explain(
             f"Even {followed.kind.bits:,} bits do not suffice to tell the rounding error. Without rounding, the run "
             "may divide by zero."
         )
-        audit.findings.append(Finding("wide-balls", message))
+        audit.remark("wide-balls", message)
     run.details["not_followed"] = [source.gap_part(gap) for gap in (*gaps, *idle)]
     run.details["source"] = source.source_part(blamed, gaps, found.name)
 
 
-def _without_rounding(
+def _explain_exact_run(
     audit: Audit, run: Run, offer: Offer, result: _Result, left: float, is_whole: bool
-) -> list[Finding]:
+) -> None:
     """Why the exact run is wrong by `left`."""
     name, problem = result.found.name, audit.problem
     fact = f"Even without rounding, {name} would be off by {rounded_up(left)}"
@@ -112,14 +100,15 @@ def _without_rounding(
         failing = result.found.entries.lower > audit.task.tolerance.rtol
         if any(x.code == "model-rounding" for x in sensitivity(problem, result.found, failing, foreign=True)):
             run.causes.append("model-rounding")
-            return []
+            return
         run.causes.append("diagonal")
         message = (
             f"{fact}, because the solver reads the diagonal, which as a double does not match the rest of its row. "
             f"With the exact diagonal it would be off by {rounded_up(max(cured, 1e-16))} at most. Compute each "
             "diagonal entry and each pivot from the other entries of the row, as GTH elimination does."
         )
-        return [Finding("reads-diagonal", message, name)]
+        audit.remark("reads-diagonal", message, name)
+        return
     worst = int(result.errors(result.exact).argmax())
     cell = int(result.cells.flat[worst])
     moving = motion(result.program, result.exact, cell, result.truth[worst] - result.exact[cell])
@@ -127,27 +116,15 @@ def _without_rounding(
     if moving == "converging" or (moving == "unseen" and len(errors) == 2 and errors[0] > 2 * errors[1]):
         run.causes.append("early-stop")
         advice = "let it run longer, or tighten its stopping rule" if run.converged else "raise --max-steps"
-        return [
-            Finding(
-                "early-stop", f"{fact}. Its iteration was still converging when it stopped: {advice}.", name
-            )
-        ]
-    if not is_whole:
-        return []
-    run.causes.append("wrong-formula")
-    if moving == "settled":
-        return [
-            Finding(
-                "wrong-formula", f"{fact}, and its iteration has settled there: the formula is wrong.", name
-            )
-        ]
-    return [
-        Finding(
-            "wrong-formula",
-            f"{fact}. So the formula is wrong, or is an approximation of too few steps.",
-            name,
+        audit.remark(
+            "early-stop", f"{fact}. Its iteration was still converging when it stopped: {advice}.", name
         )
-    ]
+    elif is_whole:
+        run.causes.append("wrong-formula")
+        message = f"{fact}. So the formula is wrong, or is an approximation of too few steps."
+        if moving == "settled":
+            message = f"{fact}, and its iteration has settled there: the formula is wrong."
+        audit.remark("wrong-formula", message, name)
 
 
 def _with_exact_problem(audit: Audit, offer: Offer, result: _Result) -> float:
@@ -155,11 +132,7 @@ def _with_exact_problem(audit: Audit, offer: Offer, result: _Result) -> float:
     problem = audit.problem
     with suppress(InputError):
         operands = problem.definition.operands(problem.model)
-        meant = {
-            key: operands[name]
-            for key, name in offer.names.items()
-            if name in operands and key not in offer.exact
-        }
+        meant = {key: operands.get(name) for key, name in offer.names.items() if key not in offer.exact}
         kind = problem.balls.with_bits(REPLAY_BITS[0])
         if (values := with_exact_inputs(result.program, result.recording.inputs, meant, kind)) is not None:
             return float(result.errors(values).max())

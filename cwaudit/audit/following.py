@@ -37,11 +37,8 @@ class Followed:
         """An infinity that the solver wrote itself is no rounding error."""
         values, balls = self.program.values[self.cells(key)].reshape(1, -1), self.balls[key]
         counted = ~(np.isinf(values) & (values == balls.floats()))
-        lower, upper, known = (
-            np.zeros(values.shape),
-            np.where(counted, np.inf, 0),
-            counted & balls.is_finite(),
-        )
+        lower, upper = np.zeros(values.shape), np.where(counted, np.inf, 0)
+        known = counted & balls.is_finite()
         found = entry_errors(Approximation(values[known][None]), balls.where(known), floor)
         lower[known], upper[known] = found.lower[0], found.upper[0]
         return EntryErrors(lower, upper)

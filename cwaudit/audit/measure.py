@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import zip_longest
 
 import numpy as np
@@ -33,10 +33,8 @@ class Solved:
 
     def place(self, flat: int) -> list[int | str]:
         """The index as the user counts, with the states' names if they have any."""
-        return [
-            names[i] if names else i + self.base
-            for i, names in zip_longest(self.index(flat), self.truth.names)
-        ]
+        axes = zip_longest(self.index(flat), self.truth.names)
+        return [names[i] if names else i + self.base for i, names in axes]
 
     def laid_out(self, entries: Entries, infinity: object) -> Entries:
         """A new array of the quantity's shape, with its infinite entries."""
@@ -113,17 +111,17 @@ def measure(
 ) -> Measurement:
     """Precision rises until the verdict is certain and, unless that is costly, the error narrow enough to quote."""
     digits = max(_digits_of(precision), -math.log10(tolerance.rtol) if tolerance.rtol else 0)
-    shape, base, found = problem.shape(name, request), problem.inputs.reading.base, None
+    solved = partial(Measurement, name, request, problem.shape(name, request))
 
     def against(truth: Enclosure) -> Measurement:
         entries = errors_against(truth, approximation, tolerance)
         normwise = normwise_error(approximation, truth.exact or truth.values, tolerance.norm)
-        return Measurement(
-            name, request, shape, truth, base, approximation, precision, tolerance, entries, normwise
+        return solved(
+            truth, problem.inputs.reading.base, approximation, precision, tolerance, entries, normwise
         )
 
-    if rough := rough_enclosure(problem, name, request, tolerance.rtol):
-        found = against(rough)
+    rough = rough_enclosure(problem, name, request, tolerance.rtol)
+    found = against(rough) if rough else None
     if found and found.verdict != UNDECIDED:
         return found
     try:

@@ -35,11 +35,8 @@ def rearrangement(given: Floats, truth: Floats, tolerance: float) -> tuple[Indic
         their_colours = np.unique(their_colours * truth.size + theirs[match], return_inverse=True)[1]
     columns = np.empty(truth.shape[1], dtype=np.intp)
     columns[np.argsort(our_colours, kind="stable")] = np.argsort(their_colours, kind="stable")
-    return (
-        (np.array(rows), columns)
-        if np.abs(given[np.ix_(np.array(rows), columns)] - truth).max() <= tolerance
-        else None
-    )
+    orders = np.array(rows), columns
+    return orders if np.abs(given[np.ix_(*orders)] - truth).max() <= tolerance else None
 
 
 def _ranks(values: Floats) -> Indices:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache, partial
@@ -13,12 +14,10 @@ from cwaudit._errors import InputError, Undecided
 from cwaudit._progress import progress
 from cwaudit.arithmetic.decimals import decimal
 from cwaudit.audit.precisions import START_BITS, enclosures
-from cwaudit.audit.request import known
 from cwaudit.families.problem import Problem
 from cwaudit.files import Array, Precision
 from cwaudit.kernel.quantity import FROM_INITIAL, FROM_START, Nonexistent, Request
 from cwaudit.kernel.verdict import FAIL, PASS, UNDECIDED, Limit
-from cwaudit.matching.needs import missing_input
 
 _REQUIREMENT = re.compile(r"\s*(\w+)\s*([<>]=?|[≤≥])\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,5})?)\s*")
 
@@ -58,10 +57,8 @@ def read_requirements(problem: Problem, texts: Sequence[str]) -> list[Requiremen
             raise InputError(
                 f"--require {text}: write it as 'loss<=1e-12', with <=, <, >= or >, and in quotes"
             )
-        (name,), sign = (
-            known(problem, [parts[1]], "--require"),
-            parts[2].replace("≤", "<=").replace("≥", ">="),
-        )
+        (name,) = problem.own_names([parts[1]], "--require")
+        sign = parts[2].replace("≤", "<=").replace("≥", ">=")
         limit = Limit(Fraction(parts[3]), is_upper="<" in sign, is_strict="=" not in sign)
         found.append(Requirement(f"{name} {sign} {parts[3]}", name, limit))
     return found
@@ -73,27 +70,23 @@ def outcomes(problem: Problem, request: Request, requirements: Sequence[Requirem
 
 def _outcome(problem: Problem, request: Request, requirement: Requirement) -> Outcome:
     name, limit, found = requirement.name, requirement.limit, Outcome(requirement, UNDECIDED, None)
-    if reason := problem.why_undefined(name) or missing_input(problem, name, request):
+    if reason := problem.why_unavailable(name, request):
         raise InputError(f"--require {requirement.text}: there is no {name}, as {reason}")
     if problem.quantities[name].axis is FROM_INITIAL and problem.model.question.initial is not None:
         request = replace(request, form=FROM_START)
     if not np.prod(problem.shape(name, request)):
         raise InputError(f"--require {requirement.text}: {name} has no entries in this model")
-    try:
+    with suppress(Undecided):
         for truth in enclosures(problem, name, request, START_BITS):
             infinite = np.zeros(truth.values.shape, dtype=bool) if truth.infinite is None else truth.infinite
-            values, sign = truth.values.floats(), 1 if limit.is_upper else -1
+            values, sign = np.where(infinite, np.inf, truth.values.floats()), 1 if limit.is_upper else -1
             # Sizes order what doubles cannot hold.
             sizes = np.where(truth.values.is_negative(), -1, 1) * truth.values.log10_sizes()
-            worst = int(
-                np.lexsort((sign * sizes.ravel(), sign * np.where(infinite, np.inf, values).ravel()))[-1]
-            )
+            worst = int(np.lexsort((sign * sizes.ravel(), sign * values.ravel()))[-1])
             value = "inf" if infinite.flat[worst] else decimal(truth.values.entry(worst), 16)
             found = Outcome(requirement, limit.verdict(truth.exact or truth.values, infinite), value)
             if found.verdict != UNDECIDED and truth.values.width_bits() > 53:
                 break
-    except Undecided:
-        pass
     return found
 
 
@@ -128,8 +121,7 @@ def least_size(problem: Problem, request: Request, limits: Sequence[Requirement]
         return size > 2**10 and tried[size] == tried.get(before) and bool(tried[size][0].value)
 
     least, most = problem.definition.sizes(problem.model, varied)
-    size: int | None = None
-    conflict = None
+    size = conflict = None
     if (first := _first(is_stable, least, most)) is not None:
         growing = [limit for limit in limits if not keeps([limit], first)]
         size = _first(partial(keeps, growing), first, most, has_settled)

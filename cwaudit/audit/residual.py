@@ -24,16 +24,13 @@ def residual_of(problem: Problem, found: Measurement, X: Balls | None = None) ->
     residual = problem.definition.residuals.get(found.name)
     if residual is None or not found.approximation.finite.all():
         return None
-    if (
-        sides := residual(problem.model, found.approximation.balls(found.truth.values) if X is None else X)
-    ) is None:
+    X = found.approximation.balls(found.truth.values) if X is None else X
+    if (sides := residual(problem.model, X)) is None:
         return None
     difference, total = sides[0] - sides[1], _absolute(sides[0]) + _absolute(sides[1])
     size, scale = norm(difference, found.tolerance.norm), norm(total, found.tolerance.norm)
-    normwise, entrywise = (
-        EntryErrors(*ratio_bounds(*pair)).largest() for pair in ((size, scale), (difference, total))
-    )
-    return Residual(normwise, entrywise, size)
+    normwise = EntryErrors(*ratio_bounds(size, scale)).largest()
+    return Residual(normwise, EntryErrors(*ratio_bounds(difference, total)).largest(), size)
 
 
 def _absolute(X: Balls) -> Balls:

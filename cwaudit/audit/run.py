@@ -101,9 +101,8 @@ def truncation(exact: Balls, judged: Approximation, truth: Balls, tolerance: Tol
         return Interval(0.0, np.inf)
     # These only say which entries are zero, so one that underflows must not be.
     near = np.where(is_infinite, judged.real, np.where(exact.is_zero(), 0.0, 1.0))
-    return entry_errors(
-        replace(judged, real=near, enclosure=exact), truth, tolerance.floor, tolerance.zero_tol
-    ).largest()
+    unrounded = replace(judged, real=near, enclosure=exact)
+    return entry_errors(unrounded, truth, tolerance.floor, tolerance.zero_tol).largest()
 
 
 def worst_entry(errors: EntryErrors) -> int:

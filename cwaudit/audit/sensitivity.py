@@ -14,7 +14,6 @@ from cwaudit.audit.precisions import estimating
 from cwaudit.families.problem import Problem
 from cwaudit.files.array import Array
 from cwaudit.kernel.verdict import Finding
-from cwaudit.models.inputs import Inputs
 from cwaudit.models.rowsums import are_short
 
 # A small model is perturbed in enough ways for every two of its entries to move both together and apart.
@@ -35,14 +34,11 @@ def sensitivity(problem: Problem, found: Measurement, failing: Mask, *, foreign:
         moves = _effect_of_rounding(problem, found)
         excuses = foreign and failing.any() and (errors <= 10 * moves)[failing].all()
         if excuses or (is_coarse and moves.max(initial=0) > rtol):
+            fact = f"({rounding.cause}, {rounding.size:.1e}) can move {found.name} by {_amount(moves)}"
             moral = (
                 ": the solver may not be to blame" if excuses else "; the proof is about the model as given"
             )
-            cause, effect = f"{rounding.cause}, {rounding.size:.1e}", f"{found.name} by {_amount(moves)}"
-            yield Finding(
-                "model-rounding",
-                f"The model's own rounding ({cause}) can move {effect}{moral}.",
-            )
+            yield Finding("model-rounding", f"The model's own rounding {fact}{moral}.")
         if excuses:
             return
     if failing.any() and (errors <= 10 * problem.n * with_diagonal)[failing].all():
@@ -61,13 +57,10 @@ def _amount(moves: Floats) -> str:
 def _effect_of_rounding(problem: Problem, found: Measurement) -> Floats:
     """The largest relative change of each entry, over a few models that could have been rounded to this one."""
     truth = found.truth.values
-    moves, reading = (
-        np.zeros(truth.shape),
-        replace(problem.inputs.reading, lenient=True, time=problem.statement.time),
-    )
+    moves = np.zeros(truth.shape)
     for attempt in range(TRIES_IF_SMALL if problem.n <= SMALL_MODEL else TRIES_IF_LARGE):
         with estimating():
-            other = Problem(problem.definition, Inputs(_perturbed(problem, attempt), reading))
+            other = problem.perturbed(_perturbed(problem, attempt))
             if other.why_undefined(found.name) or other.shape(found.name, found.request) != found.shape:
                 continue
             moved = truth.of(solve_to(other, found.name, found.request, 16)[0].truth.values)
@@ -86,9 +79,8 @@ def _perturbed(problem: Problem, attempt: int) -> dict[str, Array]:
         places, start = np.arange(start, start + values.size).reshape(values.shape), start + values.size
         signs = random.choice([-1, 1], values.shape) * (1 - 2 * (2 * places >> attempt & 1))
         sizes = np.abs(values)
-        amounts = np.maximum(
-            (precision.relative * sizes + precision.absolute) * precision.evident, least * sizes
-        )
+        printing = (precision.relative * sizes + precision.absolute) * precision.evident
+        amounts = np.maximum(printing, least * sizes)
         amounts = np.maximum(amounts, problem.rounding.in_percent * (values.ndim == 2))
         amounts = np.minimum(np.maximum(amounts, np.spacing(sizes)), sizes / 2)
         arrays[name] = replace(array, values=values + signs * amounts, exact=None)

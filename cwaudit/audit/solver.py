@@ -13,16 +13,15 @@ from cwaudit.arithmetic import Indices, in_flint
 from cwaudit.arithmetic.errors import Approximation
 from cwaudit.arithmetic.memory import TooLarge
 from cwaudit.audit import source, theorem
-from cwaudit.audit.audit import Audit, Subject
+from cwaudit.audit.audit import Audit
 from cwaudit.audit.checking import judge
 from cwaudit.audit.explanation import explain
 from cwaudit.audit.following import Followed, Key, follow
 from cwaudit.audit.measure import Measurement, errors_against
 from cwaudit.audit.run import Run, Step, truncation, worst_entry
 from cwaudit.audit.task import Task
-from cwaudit.audit.verifying import run_findings
+from cwaudit.audit.verifying import run_findings, subject_of
 from cwaudit.audit.worst_case import COSTLY, worst_case
-from cwaudit.document.audit import AUTHORS_BOUND
 from cwaudit.families.recognition import POINTS
 from cwaudit.files import Contents
 from cwaudit.kernel.verdict import Finding
@@ -53,7 +52,7 @@ def call_of(task: Task, entrant: Entrant) -> Call:
     solver, options = entrant.solver, task.options
     task.quantity_as()
     assert solver
-    title, signature = f"{entrant.flag} {entrant.text}", solver.signature
+    title, signature = entrant.title, solver.signature
     offered = binding.as_loaded if signature.outputs else binding.as_given
     offer = (binding.as_matrices if entrant.flag == "--algorithm" else offered)(task.problem, task.request)
     for new, old in task.argument_map.items():
@@ -64,46 +63,45 @@ def call_of(task: Task, entrant: Entrant) -> Call:
     offer = offer.also_as({old: new for new, old in task.argument_map.items()})
     arguments, settings = binding.bound(title, signature, offer, entrant.settings)
     if entrant.theorem:
-        theorem.require_known_arguments(entrant.theorem, task, offer)
+        theorem.arguments_of(entrant.theorem, task, offer)
     exact = {key: x for key, x in offer.exact.items() if key in arguments}
-    order = Order(arguments, options.timeout, options.max_steps, task.parts, options.history, exact)
+    order = Order(arguments, options.timeout, options.max_steps, task.options.parts, options.history, exact)
     if signature.outputs:
-        outputs = binding.output_names(title, signature.outputs, task.parts, task.problem, task.result_map)
+        outputs = binding.output_names(
+            title, signature.outputs, task.options.parts, task.problem, task.result_map
+        )
         order = replace(order, outputs=outputs)
     return Call(task, entrant, solver, offer, order, settings)
 
 
 def verify_solver(call: Call, *, twin: bool) -> Audit:
     """Without `twin` only the plain call is made, unless there is a bound to test."""
-    entrant, description = call.entrant, call.solver.signature.description or "the user's own solver"
-    subject = Subject(entrant.text, description, call.settings, is_foreign=entrant.flag != "--algorithm")
-    subject.language = call.solver.language
-    audit = Audit("verify", call.task, subject=subject)
+    entrant, solver = call.entrant, call.solver
+    description = solver.signature.description or "the user's own solver"
+    subject = subject_of(call.task, entrant.text, description, call.settings, {})
+    subject.update({"language": solver.language} if solver.language else {})
+    audit = Audit("verify", call.task, is_foreign=entrant.flag != "--algorithm", subject=subject)
     try:
         progress("the plain call")
-        answer = call.solver.answer(call.order)
-        subject.answer = answer
+        audit.answer = answer = solver.answer(call.order)
         _account_for_outputs(audit, call, answer.last)
         pairing = _judged(audit, answer.last)
     except Breakdown as fault:
-        subject.breakdown = fault
-        return Audit("verify", call.task, subject=subject)
+        return Audit("verify", call.task, subject=subject, breakdown=fault)
     if judged := [each for each in pairing.submissions if each.name in audit.quantities]:
         audit.findings += _guessed_output(audit, call, judged[0])
         iterates = dict(_iterates(audit, answer, judged[0]))
         truth, tolerance = audit.quantities[judged[0].name].truth, call.task.tolerance
         steps = [Step(k, errors_against(truth, x, tolerance).largest()) for k, x in iterates.items()]
-        subject.run = run = Run(judged[0].name, steps, answer.has_ended)
+        audit.run = run = Run(judged[0].name, steps, answer.has_ended)
         if twin or entrant.theorem:
             try:
-                _add_twin_run(audit, run, call, _recording(call, answer, run), judged, iterates)
+                _add_twin_run(audit, run, call, judged, iterates)
             except NotRecorded as lack:
                 code = "not-reproduced" if run.details.get("same_bits") is False else "not-followed"
                 file = lack.file and source.file_name(lack.file)
                 audit.findings.append(Finding(code, f"{lack.reason} {_PLAIN}", None, file, lack.line))
-                run.bounds = (
-                    [theorem.stated(entrant.theorem, AUTHORS_BOUND, run.name)] if entrant.theorem else []
-                )
+                run.bounds = [theorem.stated(entrant.theorem, run.name)] if entrant.theorem else []
         audit.findings += run_findings(run, call.order.max_steps)
     return audit
 
@@ -114,21 +112,18 @@ def _account_for_outputs(audit: Audit, call: Call, result: Contents) -> None:
     unasked = (x for x in call.solver.signature.outputs[len(asked) :] if x != "varargout")
     audit.ledger.enter(Kind.BESIDE_RESULT, unasked, "--as does not ask for it", on_purpose=True)
     labels = (*result.arrays, *result.skipped)
-    if (
-        asked[1:]
-        and not task.parts
-        and not any(binding.means_something(x, task.problem, task.result_map) for x in labels)
-    ):
+    are_known = (binding.means_something(x, task.problem, task.result_map) for x in labels)
+    if asked[1:] and not task.options.parts and not any(are_known):
         first = next(iter(task.problem.quantities))
         raise InputError(
-            f"{call.entrant.flag} {call.entrant.text} returns {', '.join(asked)}, and none is a quantity of a "
+            f"{call.entrant.title} returns {', '.join(asked)}, and none is a quantity of a "
             f"{task.problem.family} model: name them from the first on with --as, as in --as {first}"
         )
 
 
 def _guessed_output(audit: Audit, call: Call, judged: Submission) -> Iterator[Finding]:
     found, task = audit.quantities[judged.name], call.task
-    is_guessed = [*call.order.outputs] == [""] and not (task.parts or task.only or judged.array.name)
+    is_guessed = [*call.order.outputs] == [""] and not (task.options.parts or task.only or judged.array.name)
     if is_guessed and isinstance(found, Measurement) and found.error.lower > 0.1:
         message = (
             f"No quantity is called {call.solver.signature.outputs[0]}, so that output was taken for {judged.name}. "
@@ -140,15 +135,12 @@ def _guessed_output(audit: Audit, call: Call, judged: Submission) -> Iterator[Fi
 def _matched(task: Task, result: Contents, ledger: Ledger) -> Pairing:
     """--as and --map are for a solver that does not call its results by our names."""
     labels = [label for label in result.arrays if label not in POINTS]
-    are_named = any(
-        label in (name, *q.aliases) for label in labels for name, q in task.problem.quantities.items()
-    )
+    are_named = any(x in labels for q in task.problem.quantities.values() for x in (q.name, *q.aliases))
     as_ = None if are_named else task.quantity_as()
-    if not as_ and not {*task.parts} <= {*labels, "steps", "seconds"}:
+    if not as_ and not {*task.options.parts} <= {*labels, "steps", "seconds"}:
         ledger.enter(Kind.FLAG, ["--as"], "the solver names its results itself")
-    renames = {
-        new: old for new, old in task.result_map.items() if old in labels or not (are_named or labels == [""])
-    }
+    is_mapped = not (are_named or labels == [""])
+    renames = {new: old for new, old in task.result_map.items() if old in labels or is_mapped}
     return replace(task, result_map=renames).match(result, ledger, as_)
 
 
@@ -170,16 +162,20 @@ def _iterates(audit: Audit, answer: Answer, first: Submission) -> Iterator[tuple
         return
     for k, result in answer.iterates.items():
         with suppress(InputError):
-            for each in (
+            own = (
                 [first] if result is answer.last else _matched(audit.task, result, Ledger(False)).submissions
-            ):
+            )
+            for each in own:
                 if each.name == first.name and each.iterates[-1].real.shape == first.iterates[-1].real.shape:
                     yield k, each.iterates[-1]
 
 
 def _recording(call: Call, plain: Answer, run: Run) -> Recording:
     progress("recording the solver's operations")
-    answer, recording = call.solver.recording(call.order, plain)
+    try:
+        answer, recording = call.solver.recording(call.order, plain)
+    except Breakdown as fault:
+        raise NotRecorded.after(fault) from None
     run.details["same_bits"] = plain.has_bits_of(answer)
     if run.details["same_bits"]:
         return recording
@@ -197,67 +193,48 @@ def _as_steps(recording: Recording, judged: list[Submission]) -> Recording:
     steps = [dict[str, Indices]() for _ in range(count - 1)] + [dict(last.cells)]
     for each in (x for x in judged if len(x.iterates) == count and x.array.name in last.cells):
         ids, floats = last.cells[each.array.name], np.stack([x.floats() for x in each.iterates])
-        layouts = ids, np.moveaxis(ids, -1, 0)
-        for cells, part in zip(
-            steps, next((x for x in layouts if recording.holds(x, floats)), ()), strict=False
-        ):
+        layouts = (x for x in (ids, np.moveaxis(ids, -1, 0)) if recording.holds(x, floats))
+        for cells, part in zip(steps, next(layouts, ()), strict=False):
             cells[each.array.name] = part
-    ends = [
-        recording.tape.maker(max(int(ids.max(initial=0)) for ids in x.values())) + 1 if x else 1
-        for x in steps
-    ]
-    outputs = (
-        Output(cells, range(start, end)) for cells, start, end in zip(steps, [1, *ends], ends, strict=False)
-    )
+    outputs, start = {}, 1
+    for k, cells in enumerate(steps):
+        end = recording.tape.maker(max((int(ids.max(initial=0)) for ids in cells.values()), default=0)) + 1
+        outputs[k], start = Output(cells, range(start, end)), end
     return replace(
-        recording,
-        outputs=dict(enumerate(outputs)),
-        restarted=frozenset(range(count) if recording.restarted else ()),
+        recording, outputs=outputs, restarted=frozenset(range(count) if recording.restarted else ())
     )
 
 
 def _add_twin_run(
-    audit: Audit,
-    run: Run,
-    call: Call,
-    recording: Recording,
-    judged: list[Submission],
-    iterates: dict[int, Approximation],
+    audit: Audit, run: Run, call: Call, judged: list[Submission], iterates: dict[int, Approximation]
 ) -> None:
+    assert audit.answer
+    recording = _recording(call, audit.answer, run)
     task, label, last = call.task, judged[0].array.name, run.steps[-1].k
     if judged[0].is_history and len(recording.outputs) == 1:
         recording = _as_steps(recording, judged)
-    results = {
-        (last, x.array.name): x.name
-        for x in reversed(judged)
-        if x.array.name in recording.outputs[last].cells
-    }
+    held = recording.outputs[last].cells
+    results = {(last, x.array.name): x.name for x in reversed(judged) if x.array.name in held}
     if not results:
-        gap = recording.ended
-        cause = (
-            f"{gap.name}, from {source.place_text(gap.place)}"
-            if gap
-            else "the result, which is no real array"
-        )
+        cause = "the result, which is no real array"
+        if gap := recording.ended:
+            cause = f"{gap.name}, from {source.place_text(gap.place)}"
         raise NotRecorded(f"The exact run could not follow {cause}.")
     stated = call.entrant.theorem
     claimed = stated and theorem.Claimed(stated, task, call.offer, recording, label, run.name)
     steps: list[Key] = [(k, label) for k in iterates if label in recording.outputs[k].cells]
+    keys = dict.fromkeys([*steps, *results, *(claimed.values if claimed else ())])
     try:
-        followed = follow(
-            task.problem, recording, dict.fromkeys([*steps, *results, *(claimed.values if claimed else ())])
-        )
+        followed = follow(task.problem, recording, keys)
     except (TooLarge, MemoryError) as reason:
         raise NotRecorded(f"There is no memory for the exact run: {reason}.") from None
-    run.balls, run.steps = (
-        followed.kind,
-        [_followed_step(audit, run, x, label, iterates[x.k], followed) for x in run.steps],
-    )
+    run.balls = followed.kind
+    run.steps = [_followed_step(audit, run, x, label, iterates[x.k], followed) for x in run.steps]
     if stated and claimed:
         claimed.hold(run, followed)
         is_read = "iterate" in stated.signature.parameters
         blocks = (
-            x.name for x in [*audit.ledger.left(Kind.RESULT_ARRAY)] if x.name not in task.problem.quantities
+            x.name for x in audit.ledger.left(Kind.RESULT_ARRAY) if x.name not in task.problem.quantities
         )
         audit.ledger.tick(Kind.RESULT_ARRAY, [x for x in blocks if is_read or (last, x) in claimed.values])
     explain(audit, run, call.offer, recording, followed, results)
@@ -276,22 +253,11 @@ def _followed_step(
 ) -> Step:
     if (key := (step.k, label)) not in followed.balls:
         return step
-    left = None
-    if (
-        judged.imaginary is None
-        and not judged.enclosure
-        and followed.recording.holds(followed.cells(key), judged.floats())
-    ):
+    left, is_plain = None, judged.imaginary is None and not judged.enclosure
+    if is_plain and followed.recording.holds(followed.cells(key), judged.floats()):
         exact = followed.balls[key].rearranged(lambda row: row.reshape(judged.real.shape))
         truth = followed.kind.of(in_flint(audit.quantities[run.name].truth.values))
         left = truncation(exact, replace(judged, real=judged.floats()), truth, audit.task.tolerance)
     restart = max(step.k - 1, 0) if step.k in followed.recording.restarted else None
-    is_followed = not followed.program.gaps
-    return replace(
-        step,
-        rounding=followed.roundings[key],
-        truncation=left,
-        restarted_at=restart,
-        is_followed=is_followed,
-        worst_entry=worst_entry(followed.made[key]),
-    )
+    is_followed, worst = not followed.program.gaps, worst_entry(followed.made[key])
+    return Step(step.k, step.error, followed.roundings[key], left, step.bounds, restart, is_followed, worst)

@@ -22,8 +22,7 @@ MAX_BETWEEN = 3
 
 def file_name(path: str) -> str:
     """Relative, for a file below the current folder."""
-    below = os.path.join(os.getcwd(), "")
-    return path.removeprefix(below)
+    return path.removeprefix(os.path.join(os.getcwd(), ""))
 
 
 def place_text(place: Place) -> str:
@@ -90,9 +89,8 @@ def not_followed(feeding: Sequence[Gap], others: Sequence[Gap]) -> Iterator[Find
         return
     named = [f"{gaps[0].name} in {place_text(gaps[0].place)}"]
     for before, (name, place, _) in pairwise(gaps):
-        named.append(
-            f"{name} in {f'line {place.line}' if place.file == before.place.file else place_text(place)}"
-        )
+        where = f"line {place.line}" if place.file == before.place.file else place_text(place)
+        named.append(f"{name} in {where}")
     effect = (
         "It went on from the computed values, so the rounding error of the whole run is not known. "
         "The error against the true solution is proved all the same."
@@ -126,13 +124,12 @@ def source_part(blame: Blame, gaps: Sequence[Gap], name: str) -> SourcePart:
     for place in sorted(sorted(shown, key=distance)[:MAX_LINES]):
         loss = blame.losses.get(place)
         lost = None if loss is None else round(loss.digits, 1)
-        files[file_name(place.file)].append(
-            LinePart(
-                line=place.line,
-                text=_source(place),
-                digits_lost=lost,
-                guilty=place in guilty,
-                followed=place not in unfollowed,
-            )
-        )
+        line: LinePart = {
+            "line": place.line,
+            "text": _source(place),
+            "digits_lost": lost,
+            "guilty": place in guilty,
+            "followed": place not in unfollowed,
+        }
+        files[file_name(place.file)].append(line)
     return {"quantity": name, "files": [{"file": file, "lines": lines} for file, lines in files.items()]}

@@ -7,12 +7,11 @@ from typing import Any
 from cwaudit._errors import InputError
 from cwaudit.arithmetic.error_free import require_standard_floats
 from cwaudit.arithmetic.operations import named_balls
-from cwaudit.audit.request import known
 from cwaudit.families import FAMILIES
 from cwaudit.families.problem import Problem
 from cwaudit.families.recognition import recognise
 from cwaudit.files import Contents, read
-from cwaudit.kernel.quantity import Request
+from cwaudit.kernel.quantity import Quantity, Request
 from cwaudit.kernel.verdict import Tolerance
 from cwaudit.ledger import Kind, Ledger, is_ignored
 from cwaudit.matching import Pairing, ResultReading, match
@@ -40,22 +39,34 @@ class Task:
 
     @property
     def tolerance(self) -> Tolerance:
-        return tolerance_of(self.options)
-
-    @property
-    def parts(self) -> list[str]:
-        """The names that --as gives."""
-        return [name.strip() for text in listed(self.options.as_) for name in text.split(",")]
+        return Tolerance(self.options.rtol, self.options.floor, self.options.zero_tol, self.options.norm)
 
     def quantity_as(self) -> str | None:
         """The quantity or the law that --as names, if it names one."""
-        if len(self.parts) != 1:
+        if len(parts := self.options.parts) != 1:
             return None
-        return (
-            self.parts[0]
-            if law_called(self.problem, self.parts[0])
-            else known(self.problem, self.parts, "--as")[0]
+        return parts[0] if law_called(self.problem, parts[0]) else self.problem.own_names(parts, "--as")[0]
+
+    def selection(self) -> tuple[list[str], dict[str, str]]:
+        """The quantities to give, and those declined with the reason."""
+        problem, only = self.problem, self.only
+        for name in only:
+            if reason := problem.why_no_points(name, self.request):
+                raise InputError(f"--only {name}: {reason}")
+        wanted = [
+            name for name, q in problem.quantities.items() if (name in only if only else self._is_usual(q))
+        ]
+        wanted = wanted or ["moments"]  # a phase-type law has nothing else without points
+        declined = {name: reason for name in wanted if (reason := problem.why_undefined(name))}
+        if len(declined) == len(wanted):
+            raise InputError(f"{'--only ' * bool(only)}{wanted[0]}: {declined[wanted[0]]}")
+        return [name for name in wanted if name not in declined], declined
+
+    def _is_usual(self, quantity: Quantity) -> bool:
+        is_asked = (
+            quantity.needs in (None, "levels") or getattr(self.request, str(quantity.needs)) is not None
         )
+        return quantity.is_default(self.problem.model) and is_asked
 
     def decline_result_map(self) -> None:
         for new in self.result_map.keys() - self.problem.inputs.reading.map.keys():
@@ -64,12 +75,10 @@ class Task:
     def match(self, result: Contents, ledger: Ledger, as_: str | None) -> Pairing:
         """The result's arrays, each with the quantity that it is judged as. The others stay open in the ledger."""
         options = self.options
-        ledger.tick(
-            Kind.MODEL_ARRAY,
-            (x.name for x in [*ledger.left(Kind.MODEL_ARRAY)] if self._is_also_in(result, x.name)),
-        )
+        shared = [x.name for x in ledger.left(Kind.MODEL_ARRAY) if self._is_also_in(result, x.name)]
+        ledger.tick(Kind.MODEL_ARRAY, shared)
         result = _without_ignored(result, Kind.RESULT_ARRAY, listed(options.ignore), ledger)
-        asked = known(self.problem, listed(options.only), "--only")
+        asked = self.problem.own_names(listed(options.only), "--only")
         reading = ResultReading(
             self.request, as_, self.result_map, self.only, options.exact_decimals, options.names, asked
         )
@@ -88,52 +97,38 @@ class Task:
         return own.values.tobytes() == other.values.tobytes()
 
 
-def tolerance_of(options: Options) -> Tolerance:
-    return Tolerance(options.rtol, options.floor, options.zero_tol, options.norm)
-
-
 def load(model: Source, options: Options, *, as_certified: bool = False) -> Task:
     require_standard_floats()
     ledger, everything = Ledger(options.strict), read(model, "the model")
     contents = _without_ignored(everything, Kind.MODEL_ARRAY, listed(options.ignore), ledger)
     renames = pairs(options.map, "--map")
     result_map = _of_result(renames, contents)
+    unheld = {
+        new: old for new, old in renames.items() if old not in (*everything.arrays, *everything.skipped)
+    }
     argument_map = {
         new: old
-        for new, old in renames.items()
-        if options.solver
-        and (new in contents.arrays or new not in result_map)
-        and old not in (*everything.arrays, *everything.skipped)
+        for new, old in unheld.items()
+        if options.solver and (new in contents.arrays or new not in result_map)
     }
     result_map = {new: old for new, old in result_map.items() if new not in argument_map}
-    given = options.given()
     reading = ModelReading(
-        family=options.family,
+        **options.given("family", "names", "transpose", "time", "row_sums", "base", "exact_decimals", "at"),
         map={new: old for new, old in renames.items() if new not in result_map | argument_map},
-        names=options.names,
-        transpose=bool(options.transpose),
-        time=options.time,
-        row_sums=options.row_sums,
-        exact_decimals=options.exact_decimals,
-        base=options.base,
-        as_certified=as_certified,
         equation=str(options.equation or "").replace(" ", "").replace("−", "-") or None,
-        question={key: given[key] for key in (*keywords_of(Question), "times") if key in given},
-        at=options.at,
+        question=options.given(*keywords_of(Question), "times"),
+        as_certified=as_certified,
     )
     problem = recognise(contents, reading, named_balls(options.balls))
     result_map |= {new: old for new, old in reading.map.items() if new in problem.quantities}
-    known(problem, result_map, "--map")
+    problem.own_names(result_map, "--map")
 
     taken = {array.name for array in problem.inputs.as_given} - {*problem.unused}
-    ledger.enter(
-        Kind.MODEL_ARRAY, [*contents.arrays, *problem.unused], f"it is no part of a {problem.family} model"
-    )
+    reason = f"it is no part of a {problem.family} model"
+    ledger.enter(Kind.MODEL_ARRAY, [*contents.arrays, *problem.unused], reason)
     ledger.tick(Kind.MODEL_ARRAY, (key for key, array in contents.arrays.items() if array.name in taken))
-    only = known(problem, listed(options.only), "--only")
-    return Task(
-        problem, options, everything, ledger, _request(problem, options), only, result_map, argument_map
-    )
+    only, request = problem.own_names(listed(options.only), "--only"), _request(problem, options)
+    return Task(problem, options, everything, ledger, request, only, result_map, argument_map)
 
 
 def _without_ignored(contents: Contents, kind: Kind, ignored: Collection[str], ledger: Ledger) -> Contents:
@@ -161,10 +156,10 @@ def _of_result(renames: Mapping[str, str], model: Contents) -> dict[str, str]:
 
 def _request(problem: Problem, options: Options) -> Request:
     def taken(keyword: str) -> Any:
-        given = getattr(options, keyword)
-        exact, probabilities = options.exact_decimals, keyword == "quantile"
-        return (
-            None if given is None else points(given, f"--{keyword}", probabilities=probabilities, exact=exact)
+        if (given := getattr(options, keyword)) is None:
+            return None
+        return points(
+            given, f"--{keyword}", probabilities=keyword == "quantile", exact=options.exact_decimals
         )
 
     return Request(

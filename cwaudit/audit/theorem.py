@@ -16,7 +16,6 @@ from cwaudit.audit.run import BoundAtStep, Run
 from cwaudit.audit.task import Task
 from cwaudit.audit.twin_run import twin_run
 from cwaudit.document.audit import AUTHORS_BOUND
-from cwaudit.matching.needs import missing_input
 from cwaudit.shadow.recording import Recording
 from cwaudit.solvers.base import REQUIRED, Theorem
 from cwaudit.solvers.binding import Offer
@@ -28,21 +27,19 @@ FLOOR = SMALLEST_NORMAL / UNIT_ROUNDOFF
 _OF_STEP = "k", "n", "u", "iterate"
 
 
-def require_known_arguments(theorem: Theorem, task: Task, offer: Offer) -> None:
+def arguments_of(theorem: Theorem, task: Task, offer: Offer) -> dict[str, str]:
+    """What each of its arguments is to us. Two under names of its own are the step and the number of states."""
     known = [*_OF_STEP, *offer.values, *task.problem.quantities, *CONSTANTS]
-    for key in _required(theorem):
-        if key not in known and not _is_positional(theorem, known):
-            raise InputError(f"the bound's argument {key} is none of {', '.join(known)}")
+    meanings = {key: key for key in theorem.signature.parameters if key in known}
+    if len(names := _required(theorem)) == 2 and names[0] not in known[1:] and names[1] not in known[2:]:
+        return {names[0]: "k", names[1]: "n"} | meanings
+    for key in (key for key in names if key not in known):
+        raise InputError(f"the bound's argument {key} is none of {', '.join(known)}")
+    return meanings
 
 
 def _required(theorem: Theorem) -> list[str]:
     return [key for key, default in theorem.signature.parameters.items() if default is REQUIRED]
-
-
-def _is_positional(theorem: Theorem, known: list[str]) -> bool:
-    """Two arguments under names of its own are the step and the number of states."""
-    names = _required(theorem)
-    return len(names) == 2 and names[0] not in known[1:] and names[1] not in known[2:]
 
 
 class Claimed:
@@ -59,7 +56,11 @@ class Claimed:
         except Undecided as lack:
             self._hypotheses = (Hypothesis(f"the model has {lack}", False),)
             return
-        calls = [fixed | dict(self._at(k, recording)) for k in recording.outputs]
+        meanings = {key: key for key in _OF_STEP if theorem.signature.takes_any} | arguments_of(
+            theorem, task, offer
+        )
+        offers = (self._at(k, recording) for k in recording.outputs)
+        calls = [fixed | {key: at[x] for key, x in meanings.items() if x in at} for at in offers]
         for k, found in zip(recording.outputs, theorem.values(calls, task.options.timeout), strict=True):
             for key, value in (found if isinstance(found, Mapping) else {label: found}).items():
                 key = label if key == name else key
@@ -77,7 +78,7 @@ class Claimed:
             if key in self._offer.values:
                 yield key, self._offer.values[key]
             elif key in problem.quantities:
-                if problem.why_undefined(key) or missing_input(problem, key, request):
+                if problem.why_unavailable(key, request):
                     raise Undecided(key)
                 solved = solve_to(problem, key, request, 16)[0]
                 yield key, solved.laid_out(solved.truth.values.floats(), math.inf)
@@ -93,29 +94,17 @@ class Claimed:
         algorithms = (problem.algorithm(name, {})[0] for name in problem.algorithms)
         return next((twin_run(problem, x, 10_000, self._task.tolerance).constants for x in algorithms), {})
 
-    def _at(self, k: int, recording: Recording) -> Iterator[tuple[str, Any]]:
-        signature, n = self._theorem.signature, self._task.problem.n
+    def _at(self, k: int, recording: Recording) -> dict[str, Any]:
         arrays = {name: recording.tape.values[ids] for name, ids in recording.outputs[k].cells.items()}
-        offered = {"k": k, "n": n, "u": UNIT_ROUNDOFF, "iterate": arrays.get("", arrays)}
-        if _is_positional(
-            self._theorem, [*_OF_STEP, *self._offer.values, *self._task.problem.quantities, *CONSTANTS]
-        ):
-            yield from zip(_required(self._theorem), (k, n), strict=True)
-        yield from (
-            (key, x) for key, x in offered.items() if key in signature.parameters or signature.takes_any
-        )
+        return {"k": k, "n": self._task.problem.n, "u": UNIT_ROUNDOFF, "iterate": arrays.get("", arrays)}
 
     def hold(self, run: Run, followed: Followed) -> None:
         """Add the bounds to the run. One is undecided wherever the balls have not followed all that came before."""
         labels = [*dict.fromkeys(label for _, label in self.values)] or [self._label]
         names = {x: AUTHORS_BOUND if x == self._label else f"{AUTHORS_BOUND} on {x}" for x in labels}
-        run.bounds = [
-            *run.bounds,
-            *(
-                stated(self._theorem, names[x], self._name if x == self._label else x, self._hypotheses)
-                for x in labels
-            ),
-        ]
+        for label, name in names.items():
+            quantity = self._name if label == self._label else label
+            run.bounds = [*run.bounds, stated(self._theorem, quantity, name, self._hypotheses)]
         readings: dict[int, dict[str, BoundAtStep]] = {}
         for (k, label), value in self.values.items():
             is_whole = not (followed.program.gaps or k in followed.recording.restarted)
@@ -124,7 +113,9 @@ class Claimed:
         run.steps = [replace(step, bounds={**step.bounds, **readings.get(step.k, {})}) for step in run.steps]
 
 
-def stated(theorem: Theorem, name: str, quantity: str, hypotheses: tuple[Hypothesis, ...] = ()) -> Bound:
+def stated(
+    theorem: Theorem, quantity: str, name: str = AUTHORS_BOUND, hypotheses: tuple[Hypothesis, ...] = ()
+) -> Bound:
     formula = theorem.signature.description or "the user's formula"
     return Bound(
         name, formula, f"the componentwise rounding error of {quantity}", hypotheses, published=False

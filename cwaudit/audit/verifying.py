@@ -9,71 +9,73 @@ import numpy as np
 from cwaudit._errors import InputError
 from cwaudit._text import rounded_down, rounded_up
 from cwaudit.algorithms.base import Algorithm
-from cwaudit.arithmetic import Floats
 from cwaudit.arithmetic.memory import TooLarge
-from cwaudit.audit.audit import Audit, Subject
+from cwaudit.audit.audit import Audit
 from cwaudit.audit.causes import MINOR
 from cwaudit.audit.following import follow
 from cwaudit.audit.measure import measure
-from cwaudit.audit.request import selection
 from cwaudit.audit.run import VIOLATED, Run
 from cwaudit.audit.task import Task
 from cwaudit.audit.theorem import Claimed, stated
 from cwaudit.audit.twin_run import as_judged, twin_run
 from cwaudit.audit.worst_case import COSTLY, MAX_STATES, MAX_STEPS, Worst, recorded, worst_case
-from cwaudit.document.audit import AUTHORS_BOUND, Cause
+from cwaudit.document.audit import AlgorithmPart, Cause
 from cwaudit.families.problem import Problem
-from cwaudit.kernel.quantity import Request
 from cwaudit.kernel.verdict import UNDECIDED, Finding, Tolerance
 from cwaudit.shadow.tape import TooLong
 from cwaudit.solvers.binding import as_given
 from cwaudit.solvers.entrants import Entrant
 
 
+def subject_of(
+    task: Task, name: str, description: str, settings: Mapping[str, object], parameters: Mapping[str, float]
+) -> AlgorithmPart:
+    """What is known before the run."""
+    return {
+        "name": name,
+        "steps": None,
+        "description": description,
+        "settings": dict(settings),
+        "parameters": dict(parameters),
+        "balls": task.problem.balls.name,
+    }
+
+
 def verify_algorithm(
     task: Task, entrant: Entrant, algorithm: Algorithm, settings: Mapping[str, object]
 ) -> Audit:
     problem, request, only, tolerance = task.problem, task.request, task.only, task.tolerance
-    subject = Subject(
-        entrant.algorithm, algorithm.description, settings, algorithm.parameters(), algorithm.references
-    )
-    audit = Audit("verify", task, subject=subject)
-    names, declined = selection(problem, request, only)
+    subject = subject_of(task, entrant.algorithm, algorithm.description, settings, algorithm.parameters())
+    audit = Audit("verify", task, subject=subject, references=algorithm.references)
+    names, declined = task.selection()
     if not (only or algorithm.derives):
         names, declined = list(algorithm.returns), {}
     # What a flag asks for is judged. The rest of what follows from the algorithm's result is only measured.
     asked = [name for name in names if (axis := problem.quantities[name].needs) and getattr(request, axis)]
     judged = only or [*algorithm.returns, *asked]
     if not any(np.prod(problem.shape(name, request)) for name in only or algorithm.returns if name in names):
-        judged = names
-        message = (
-            f"{' and '.join(only or algorithm.returns)} would have no entries here, so the rest is judged."
-        )
-        audit.findings.append(Finding("empty", message))
+        judged, empty = names, " and ".join(only or algorithm.returns)
+        audit.remark("empty", f"{empty} would have no entries here, so the rest is judged.")
     with audit.trying(algorithm.returns[0]):
-        subject.run = run = twin_run(problem, algorithm, task.options.max_steps, tolerance)
+        audit.run = run = twin_run(problem, algorithm, task.options.max_steps, tolerance)
         _add_bounds_and_worst_case(task, entrant, algorithm, run)
         audit.findings += run_findings(run, task.options.max_steps)
         audit.findings += _stopped_early(problem, algorithm, run, tolerance)
         run.causes = _causes(run, tolerance)
         audit.claims += run.claims
         if algorithm.float_only:
-            message = f"{subject.name} runs in float64 only: its error is proved, but not how much of that is rounding."
-            audit.findings.append(Finding("float-only", message))
+            fact = "its error is proved, but not how much of that is rounding"
+            audit.remark("float-only", f"{entrant.algorithm} runs in float64 only: {fact}.")
         for name in names:
-            values = _computed(problem, algorithm, run, name, request)
-            if values is None:
-                declined[name] = f"{subject.name} does not compute it"
+            if (values := problem.computed(name, request, algorithm, run.last)) is None:
+                declined[name] = f"{entrant.algorithm} does not compute it"
                 audit.verdicts |= {name: UNDECIDED} if name in only else {}
                 continue
             with audit.trying(name, judged=name in judged):
-                found = measure(
-                    problem, name, request, as_judged(problem, algorithm, name, values, request), tolerance
-                )
-                audit.add(found, judged=name in judged)
+                approximation = as_judged(problem, algorithm, name, values, request)
+                audit.add(measure(problem, name, request, approximation, tolerance), judged=name in judged)
     audit.note(request)
-    audit.decline(declined)
-    audit.account()
+    audit.account(declined)
     return audit
 
 
@@ -85,9 +87,8 @@ def _add_bounds_and_worst_case(task: Task, entrant: Entrant, algorithm: Algorith
     def find() -> Worst | str:
         if algorithm.float_only:
             return "it is built on routines whose operations cannot be followed"
-        if not options.worst_case and (
-            options.worst_case is False or task.problem.n > MAX_STATES or max(made) > MAX_STEPS
-        ):
+        is_cheap = task.problem.n <= MAX_STATES and max(made) <= MAX_STEPS
+        if not (is_cheap if options.worst_case is None else options.worst_case):
             return COSTLY
         try:
             return worst_case(recording(), run.name, made, task.tolerance, is_asked=bool(options.worst_case))
@@ -99,12 +100,11 @@ def _add_bounds_and_worst_case(task: Task, entrant: Entrant, algorithm: Algorith
         try:
             if algorithm.float_only:
                 raise TooLong
-            claimed = Claimed(
-                entrant.theorem, task, as_given(task.problem, task.request), recording(), run.name, run.name
-            )
+            offer = as_given(task.problem, task.request)
+            claimed = Claimed(entrant.theorem, task, offer, recording(), run.name, run.name)
             claimed.hold(run, follow(task.problem, recording(), claimed.values))
         except (TooLong, TooLarge, MemoryError):
-            run.bounds = [*run.bounds, stated(entrant.theorem, AUTHORS_BOUND, run.name)]
+            run.bounds = [*run.bounds, stated(entrant.theorem, run.name)]
     elif options.bound:
         if not (chosen := [bound for bound in run.bounds if bound.name == options.bound]):
             names = "; ".join(bound.name for bound in run.bounds) or "none"
@@ -115,13 +115,6 @@ def _add_bounds_and_worst_case(task: Task, entrant: Entrant, algorithm: Algorith
         run.steps = [
             replace(x, bounds={k: v for k, v in x.bounds.items() if k == options.bound}) for x in run.steps
         ]
-
-
-def _computed(problem: Problem, algorithm: Algorithm, run: Run, name: str, request: Request) -> Floats | None:
-    with np.errstate(all="ignore"):
-        if name in algorithm.returns:
-            return np.asarray(algorithm.iterates(run.last)[name])
-        return problem.derive(name, request, algorithm, run.last) if algorithm.derives else None
 
 
 def _causes(run: Run, tolerance: Tolerance) -> list[Cause]:
@@ -154,9 +147,8 @@ def _stopped_early(
 def run_findings(run: Run, max_steps: int) -> Iterator[Finding]:
     last = run.steps[-1].k
     if not run.converged:
-        cause = (
-            f"had not met its stopping rule at --max-steps {max_steps}" if last == max_steps else "broke down"
-        )
+        stopped = f"had not met its stopping rule at --max-steps {max_steps}"
+        cause = stopped if last == max_steps else "broke down"
         yield Finding("not-converged", f"The iteration {cause}; its iterate at step {last} is judged.")
     for bound in run.bounds:
         (status, step), name = run.outcome(bound), bound.name[0].upper() + bound.name[1:]

@@ -42,11 +42,8 @@ def worst_case(
     outputs = {
         k: x.cells[label].ravel() for k, x in recording.outputs.items() if k in made and label in x.cells
     }
-    *earlier, last = outputs
-    earlier = [
-        earlier[i]
-        for i in sorted({i * len(earlier) // MAX_STEPS_SHOWN for i in range(MAX_STEPS_SHOWN) if earlier})
-    ]
+    *every, last = outputs
+    earlier = sorted({every[i * len(every) // MAX_STEPS_SHOWN] for i in range(MAX_STEPS_SHOWN) if every})
 
     def scales(cells: Indices) -> Floats:
         sizes = abs(tape.values[cells])
@@ -60,24 +57,17 @@ def worst_case(
         return "the result is not finite"
     everything = np.arange(size)
     is_all = size * tape.size <= work or size <= 4
-    chosen = {
-        last: everything
-        if is_all
-        else np.append(sweeps.likely_worst(outputs[last], scales(outputs[last])), made[last])
-    }
+    chosen = {last: everything}
+    if not is_all:
+        chosen[last] = np.append(sweeps.likely_worst(outputs[last], scales(outputs[last])), made[last])
     if (len(earlier) + 1) * size * tape.size <= work:
         chosen |= dict.fromkeys(earlier, everything)
     elif len(earlier) * tape.size <= 8 * work:
         chosen |= {k: np.array([made[k]]) for k in earlier}
     cells = np.concatenate([outputs[k][places] for k, places in chosen.items()])
     ends = np.cumsum([len(places) for places in chosen.values()])[:-1]
-    found = dict(
-        zip(
-            chosen,
-            np.split(np.nan_to_num(sweeps.of(cells, scales(cells)), nan=math.inf, posinf=math.inf), ends),
-            strict=True,
-        )
-    )
+    errors = np.nan_to_num(sweeps.of(cells, scales(cells)), nan=math.inf, posinf=math.inf)
+    found = dict(zip(chosen, np.split(errors, ends), strict=True))
     by_step = {k: float(values.max()) for k, values in found.items()}
     return Worst(by_step[last], int(chosen[last][found[last].argmax()]), is_all, by_step)
 
@@ -91,7 +81,6 @@ def recorded(algorithm: Algorithm, steps: Mapping[int, object]) -> Recording:
         since, state = len(tape.operations) if k else 1, algorithm.step(state) if k else state
         if k in steps:
             parts = {**state._asdict(), **algorithm.iterates(state)}
-            outputs[k] = Output(
-                {name: x.cells.ids for name, x in parts.items()}, range(since, len(tape.operations))
-            )
+            cells = {name: x.cells.ids for name, x in parts.items()}
+            outputs[k] = Output(cells, range(since, len(tape.operations)))
     return Recording(tape, {}, outputs)

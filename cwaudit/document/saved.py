@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator, Mapping
 from typing import Any, cast
 
-from cwaudit._errors import InputError
+from cwaudit._errors import InputError, cause
 from cwaudit.document import verdict
 from cwaudit.document.audit import FORMAT, AuditDocument
 from cwaudit.document.many import BatchDocument, ComparisonDocument, Document, StressDocument
@@ -23,7 +23,7 @@ def load(path: str | os.PathLike[str]) -> Document:
     except InputError:
         raise
     except OSError as fault:
-        raise InputError(f"Cannot read {name}: {str(fault.strerror).lower()}.") from None
+        raise InputError(f"Cannot read {name}: {cause(fault)}.") from None
     except json.JSONDecodeError as fault:
         place = f"line {fault.lineno}, column {fault.colno}"
         raise InputError(f"{name} is not JSON: {fault.msg} at {place}.") from None

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from cwaudit.algorithms.base import Algorithm, Claim, Settings
 from cwaudit.arithmetic import Balls, Exact, Floats, Indices
-from cwaudit.families.example import Example
+from cwaudit.families.example import Arrays
 from cwaudit.files import Array
 from cwaudit.kernel.evaluator import Formula
 from cwaudit.kernel.quantity import TIMES, Quantity, Request
@@ -89,7 +89,8 @@ class Family:
     algorithms: Mapping[str, Callable[[Any, Settings], Algorithm]] = field(default_factory=dict)
     # Those that `compare` runs on a model unasked, if not all.
     compared: Callable[[Any], Sequence[str] | None] = lambda model: None
-    examples: Mapping[str, Example] = field(default_factory=dict)
+    # Each with its description, and what builds it.
+    examples: Mapping[str, tuple[str, Callable[[Settings], Arrays]]] = field(default_factory=dict)
     references: tuple[str, ...] = ()
 
     # The flags that state a question about its models, and whether a matrix may be too large to be held whole.

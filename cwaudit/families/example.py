@@ -1,7 +1,5 @@
-"""What an example model is."""
+"""The parts that example models are built from."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -12,20 +10,6 @@ from cwaudit.arithmetic import Floats
 
 Arrays: TypeAlias = dict[str, Floats]
 MAX_STATES = 5_000
-
-
-@dataclass(frozen=True)
-class Example:
-    family: str
-    description: str
-    build: Callable[[Settings], Arrays]
-
-    def summary(self) -> str:
-        self.build(defaults := Settings("", {}))
-        parameters = ", ".join(
-            f"{key}={value:{'' if isinstance(value, str) else 'g'}}" for key, value in defaults.used.items()
-        )
-        return f"{self.family}: {self.description}" + (f" ({parameters})" if parameters else "")
 
 
 def generator(rates: Floats) -> Floats:
@@ -46,19 +30,11 @@ def slotted(settings: Settings, *, most: int = 1000, are_batches_served: bool = 
     `forward` or `back`, and from the last one `around` to the first. Each phase has the same load, and is `slower`
     times as active as the one before, in all that it does.
     """
-    n, batch = (
-        settings.whole("phases", 3, 1, 500),
-        settings.whole("batch", min(3, most), 1, most) if most > 1 else 1,
-    )
-    load = settings.positive("load", 0.5)
-    shares = (
-        settings.nonnegative("forward", 0.25),
-        settings.nonnegative("back", 0.5),
-        settings.nonnegative("around", 0),
-    )
-    moves = sum(share * np.eye(n, k=k) for share, k in zip(shares, (1, -1, 1 - n), strict=True)) + np.zeros(
-        (n, n)
-    )
+    n = settings.whole("phases", 3, 1, 500)
+    batch = settings.whole("batch", min(3, most), 1, most) if most > 1 else 1
+    load, moves = settings.positive("load", 0.5), np.zeros((n, n))
+    for key, share, k in ("forward", 0.25, 1), ("back", 0.5, -1), ("around", 0, 1 - n):
+        moves += settings.nonnegative(key, share) * np.eye(n, k=k)
     ratio = (1 / load if are_batches_served else load) * 2 / (batch + 1)
     steps = np.array([1, 0, *[ratio / batch] * batch]) / (1 + ratio)
     speeds = np.cumprod([1.0, *[settings.positive("slower", 1)] * (n - 1)])[:, None]

@@ -1,7 +1,7 @@
 """The example models of all families."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,19 @@ from cwaudit.algorithms.base import Settings
 from cwaudit.families import FAMILIES
 from cwaudit.families.example import Arrays
 
-EXAMPLES = {name: example for family in FAMILIES.values() for name, example in family.examples.items()}
+
+class Example(NamedTuple):
+    family: str
+    description: str
+    build: Callable[[Settings], Arrays]
+
+    def summary(self) -> str:
+        self.build(defaults := Settings("", {}))
+        shown = (f"{key}={x if isinstance(x, str) else format(x, 'g')}" for key, x in defaults.used.items())
+        return f"{self.family}: {self.description}" + f" ({', '.join(shown)})" * bool(defaults.used)
+
+
+EXAMPLES = {name: Example(x.name, *about) for x in FAMILIES.values() for name, about in x.examples.items()}
 
 
 def build(name: str, given: Mapping[str, Any]) -> Arrays:

@@ -1,6 +1,6 @@
 """One exact model of a family, with the cache of all that has been proved about it."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
@@ -14,6 +14,7 @@ from cwaudit.arithmetic import FLOAT64, Balls, Exact, FlintBalls, Floats, Mask, 
 from cwaudit.arithmetic.memory import require_room
 from cwaudit.arithmetic.rationals import Rationals
 from cwaudit.families.base import Family
+from cwaudit.files import Array
 from cwaudit.guess import witnesses
 from cwaudit.kernel.evaluator import Evaluation, Formula, Known, Unknown
 from cwaudit.kernel.perron import PerronRoot
@@ -42,6 +43,10 @@ class Enclosure:
     names: Sequence[Sequence[str]] = ()
 
 
+def asking(request: Request, axis: str, value: Any) -> Request:
+    return replace(request, **{axis: value})
+
+
 class Problem:
     def __init__(
         self, family: Family, inputs: Inputs, balls: Balls | None = None, unused: Sequence[str] = ()
@@ -60,6 +65,11 @@ class Problem:
         # The quantities that are about to be enclosed, so that work for one can serve the others.
         self.expected: Sequence[str] = ()
 
+    def perturbed(self, arrays: Mapping[str, Array], **reading: Any) -> "Problem":
+        """The model with these arrays in place of its own. Its rows need not add up."""
+        lenient = replace(self.inputs.reading, lenient=True, time=self.statement.time, **reading)
+        return Problem(self.definition, Inputs({**self.inputs.arrays, **arrays}, lenient))
+
     def evaluation(self, width: int, kind: Any = None, hint: Floats | None = None) -> Evaluation[Any]:
         kind = self.balls.with_bits(width + GUARD_BITS) if kind is None else kind
         if isinstance(kind, Balls):
@@ -73,9 +83,8 @@ class Problem:
         if kind.bits > self._admitted.get(kind.name, 0):
             entries = 3 * sum(array.size for array in self.statement.arrays.values()) + 8 * self.n**2
             entries = self.definition.entries(self.model) or entries
-            require_room(
-                entries * kind.entry_bytes, f"the proof for {self.n:,} states, in {kind.name} balls,"
-            )
+            purpose = f"the proof for {self.n:,} states, in {kind.name} balls,"
+            require_room(entries * kind.entry_bytes, purpose)
             self._admitted[kind.name] = kind.bits
 
     def enclose(
@@ -93,25 +102,26 @@ class Problem:
         return Enclosure(values, e.kind.name, known.width, known.witnesses, exact, infinite, names)
 
     def infinite(self, name: str, request: Request) -> Mask | None:
-        quantity = self.quantities[name]
-        mask = (
-            quantity.infinite(self.model, *quantity.arguments(self.model, request))
-            if quantity.infinite
-            else None
-        )
-        return mask if mask is not None and mask.any() else None
+        if not (quantity := self.quantities[name]).infinite:
+            return None
+        mask = quantity.infinite(self.model, *quantity.arguments(self.model, request))
+        return mask if mask.any() else None
 
-    def derive(self, name: str, request: Request, algorithm: Algorithm, last: State) -> Floats | None:
+    @np.errstate(all="ignore")
+    def computed(self, name: str, request: Request, algorithm: Algorithm, last: State) -> Floats | None:
         """The quantity as float64 gets it from an algorithm's last state; None if it has no such route."""
+        if name in algorithm.returns:
+            return np.asarray(algorithm.iterates(last)[name])
+        if not algorithm.derives:
+            return None
         routes = {self.quantities[key].formula: constant(x) for key, x in algorithm.iterates(last).items()}
         estimate = Estimate(self.model, FLOAT64, 0, witnesses, routes={**routes, **algorithm.routes(last)})
         quantity = self.quantities[name]
         try:
-            values = np.asarray(
-                estimate.known(quantity.formula, *quantity.arguments(self.model, request)).value
-            )
+            found = estimate.known(quantity.formula, *quantity.arguments(self.model, request))
         except Undecided:
             return None
+        values = np.asarray(found.value)
         # What follows from a matrix that broke down is right at best by luck.
         steps = (known.value for known in estimate.cache.values() if known.value is not values)
         is_sound = all(np.isfinite(step).all() for step in steps if isinstance(step, np.ndarray))
@@ -119,6 +129,28 @@ class Problem:
 
     def why_undefined(self, name: str) -> str | None:
         return self.quantities[name].why_undefined(self.model)
+
+    def why_no_points(self, name: str, request: Request, or_else: str = "") -> str | None:
+        """`or_else` names another place than a flag that they could come from."""
+        needs = self.quantities[name].needs
+        if needs not in ("at", "quantile", "times") or getattr(request, needs) is not None:
+            return None
+        flag = "times" if needs == "at" and "times" in self.definition.question else needs
+        return f"it needs its points, from --{flag}{or_else}"
+
+    def why_unavailable(self, name: str, request: Request, or_else: str = "") -> str | None:
+        return self.why_undefined(name) or self.why_no_points(name, request, or_else)
+
+    def own_names(self, names: Collection[str], flag: str) -> list[str]:
+        """Those of the quantities that a flag names."""
+        own = {alias: name for name, q in self.quantities.items() for alias in q.aliases if flag != "--map"}
+        own |= {name: name for name in self.quantities}
+        for name in (name for name in names if name not in own):
+            choices = ", ".join(self.quantities)
+            raise InputError(
+                f"{flag} {name}: a {self.family} model has no such quantity; choose from {choices}"
+            )
+        return [own[name] for name in names]
 
     def shape(self, name: str, request: Request) -> tuple[int, ...]:
         quantity = self.quantities[name]

@@ -6,12 +6,13 @@ from functools import partial
 from pathlib import PurePath
 
 from cwaudit._errors import InputError
+from cwaudit._text import first_few
 from cwaudit.arithmetic import Balls
 from cwaudit.families import FAMILIES
 from cwaudit.families.base import Family, Spelling
 from cwaudit.families.problem import Problem
 from cwaudit.families.toolboxes import check_boundary, model_in_our_names
-from cwaudit.families.unread import refuse_model_changes
+from cwaudit.families.unread import reads_only, refuse_model_changes
 from cwaudit.files import Array, Contents
 from cwaudit.files.data_frames import BY_COLUMNS
 from cwaudit.files.limits import MAX_LENGTH, require_within
@@ -21,8 +22,9 @@ from cwaudit.models.labels import in_one_order
 
 # What numpy.savez calls a matrix that was given no name.
 NAMELESS = ("", "arr_0")
-# Arrays that hold the points of a result, which may share a file with its model.
-POINTS = ("at", "quantile_at", "times")
+# By the field of a request, the arrays that hold the points of a result, which may share a file with its model.
+POINT_ARRAYS = {"at": "at", "quantile": "quantile_at", "times": "times"}
+POINTS = tuple(POINT_ARRAYS.values())
 
 
 @dataclass(frozen=True)
@@ -46,20 +48,16 @@ def recognise(contents: Contents, reading: ModelReading, balls: Balls | None = N
     if reading.family is not None and reading.family not in FAMILIES:
         raise InputError(f"--family {reading.family}: there is no such family; choose {', '.join(FAMILIES)}")
     if reading.transpose:  # That says which way a table's keys go.
-        arrays = {
-            name: replace(x, others=tuple(y for y in x.others if y.how != BY_COLUMNS))
-            for name, x in contents.arrays.items()
-        }
-        contents = replace(contents, arrays=arrays)
+        contents = replace(contents, arrays={name: _by_rows(x) for name, x in contents.arrays.items()})
     remedy = "give it a header and labels in words, or save it as a plain matrix"
     if any(y.how == BY_COLUMNS for x in contents.arrays.values() for y in x.others):
         remedy = "use --transpose if they are columns, and else save it as a list of rows"
-    return the_fitting_one(
-        contents,
-        partial(_recognised, reading=reading, balls=balls),
-        lambda x: (x.statement.sha256, x.names),
-        remedy,
-    )
+    attempt = partial(_recognised, reading=reading, balls=balls)
+    return the_fitting_one(contents, attempt, lambda x: (x.statement.sha256, x.names), remedy)
+
+
+def _by_rows(array: Array) -> Array:
+    return replace(array, others=tuple(other for other in array.others if other.how != BY_COLUMNS))
 
 
 def _recognised(contents: Contents, reading: ModelReading, balls: Balls | None) -> Problem:
@@ -78,34 +76,26 @@ def _recognised(contents: Contents, reading: ModelReading, balls: Balls | None) 
         raise InputError(_several_matches(contents, matches))
     (match,) = matches
     _refuse_unread(contents, match, reading.map)
-    if reading.equation and not match.family.canonical_equation:
-        raise InputError(
-            f"--equation is for Riccati equations, and {contents.source} is a {match.family.name} model"
-        )
-    if reading.row_sums == "leak" and not match.family.takes_sparse:
-        raise InputError(
-            f"--row-sums leak is for a finite chain, and {contents.source} is a {match.family.name} model"
-        )
-    for part in (
-        part
-        for part in reading.question
-        if part not in (*match.family.question, *["times"] * match.family.has_delays)
-    ):
-        raise InputError(f"--{part} cannot apply: {contents.source} is a {match.family.name} model")
+    family, fact = match.family, f"{contents.source} is a {match.family.name} model"
+    if reading.equation and not family.canonical_equation:
+        raise InputError(f"--equation is for Riccati equations, and {fact}")
+    if reading.row_sums == "leak" and not family.takes_sparse:
+        raise InputError(f"--row-sums leak is for a finite chain, and {fact}")
+    for part in reading.question:
+        if part not in family.question and not (part == "times" and family.has_delays):
+            raise InputError(f"--{part} cannot apply: {fact}")
     arrays = {own: contents.arrays[name] for own, name in match.names.items()}
-    for array in () if match.family.takes_sparse else arrays.values():
+    for array in () if family.takes_sparse else arrays.values():
         array.require_dense()
         require_within(max(array.values.shape, default=1), MAX_LENGTH, "for the longest axis", array.place)
     others = {array.name for name, array in contents.arrays.items() if name not in match.names.values()}
     as_given = [array for array in given.arrays.values() if array.name not in others]
-    if match.family.takes_sparse:
+    if family.takes_sparse:
         _refuse_lost_columns(next(iter(arrays.values())), reading)
-    arrays, names, remarks = in_one_order(
-        arrays, may_grow=match.family.takes_sparse, transposed=reading.transpose
-    )
+    arrays, names, remarks = in_one_order(arrays, may_grow=family.takes_sparse, transposed=reading.transpose)
     inputs = Inputs(arrays, reading, as_given, names, remarks)
-    problem = Problem(match.family, inputs, balls, [*match.strangers(contents), *contents.skipped])
-    if reading.names == "smcsolver" and match.family.name == "qbd":
+    problem = Problem(family, inputs, balls, [*match.strangers(contents), *contents.skipped])
+    if reading.names == "smcsolver" and family.name == "qbd":
         check_boundary(problem, given)
     return problem
 
@@ -123,26 +113,20 @@ def _refuse_lost_columns(array: Array, reading: ModelReading) -> None:
 
 def _clear(contents: Contents, matches: list[_Match]) -> list[_Match]:
     matches = [m for m in matches if m.suits(contents)]
-    matches = [
-        m for m in matches if m.family.name != "mg1" or all(o.family.name != "linear" for o in matches)
-    ]
+    if any(m.family.name == "linear" for m in matches):
+        matches = [m for m in matches if m.family.name != "mg1"]
     clear = [m for m in matches if m.spelling.distinctive or not m.strangers(contents)]
     # A lone Q is a chain only if no fuller reading takes it in.
     return [m for m in clear if not any({*m.names.values()} < {*o.names.values()} for o in matches)]
 
 
 def _refuse_unread(contents: Contents, match: _Match, renames: Mapping[str, str]) -> None:
-    family, spelling = match.family, match.spelling
-    for name in (name for name in match.strangers(contents) if name in renames):
-        reads = ", ".join((*spelling.required, *spelling.optional))
-        raise InputError(
-            f"--map {name}={renames[name]}: under these names a {family.name} model reads only {reads}"
-        )
+    family, spelling, strangers = match.family, match.spelling, match.strangers(contents)
+    for name in (name for name in strangers if name in renames):
+        raise InputError(f"--map {name}={renames[name]}: {reads_only(family, spelling)}")
     # K is the one name of a quantity that also goes for a part of a model.
     doubtful = {"K"} & contents.arrays.keys() - {*match.names.values()}
-    refuse_model_changes(
-        contents, family, spelling, [*match.strangers(contents), *doubtful, *contents.skipped]
-    )
+    refuse_model_changes(contents, family, spelling, [*strangers, *doubtful, *contents.skipped])
 
 
 def _named(contents: Contents) -> Contents:
@@ -156,9 +140,8 @@ def _named(contents: Contents) -> Contents:
             f"{contents.source} is one nameless {shape_text(shape)} table, perhaps T with c below it; "
             "save them under their names, or as a folder with a file for each"
         )
-    return replace(
-        contents, arrays={"P" if "P" in (PurePath(contents.source).stem, array.caption) else "Q": array}
-    )
+    name = "P" if "P" in (PurePath(contents.source).stem, array.caption) else "Q"
+    return replace(contents, arrays={name: array})
 
 
 def _renamed(contents: Contents, renames: Mapping[str, str]) -> Contents:
@@ -189,8 +172,7 @@ def _matches(contents: Contents, families: list[Family], any_case: bool) -> Iter
 
 
 def _held(contents: Contents) -> str:
-    names = [name or "a nameless matrix" for name in contents.arrays]
-    return ", ".join(names[:12]) + (", …" if len(names) > 12 else "") if names else "no numeric array"
+    return first_few([name or "a nameless matrix" for name in contents.arrays]) or "no numeric array"
 
 
 def _no_match(contents: Contents, families: list[Family]) -> str:
@@ -210,9 +192,7 @@ def _no_match(contents: Contents, families: list[Family]) -> str:
             "arrays with --map, as in --map T=Q,c=rates"
         )
     family, required = max(spellings, key=lambda pair: len(contents.arrays.keys() & pair[1]) / len(pair[1]))
-    if missing := [
-        name for name in required if name not in contents.arrays and contents.arrays.keys() & required
-    ]:
+    if 0 < len(missing := [name for name in required if name not in contents.arrays]) < len(required):
         return (
             f"{holds}, but a {family.name} model also needs the array {', '.join(missing)}; "
             f"if it has another name, use --map {missing[0]}=NAME"

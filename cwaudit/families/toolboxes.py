@@ -70,9 +70,8 @@ def model_in_our_names(
         arrays = _with_smcsolvers_boundary(arrays, family)
     for telling, names in _MODELS.get(str(toolbox), ()):
         if arrays.keys() >= {*telling.split()}:
-            arrays = renamed(
-                arrays, {old: new for old, new in names.items() if old not in mapped}, contents.source
-            )
+            unmapped = {old: new for old, new in names.items() if old not in mapped}
+            arrays = renamed(arrays, unmapped, contents.source)
             break
     if toolbox in ("butools", "smcsolver") and "A0" in contents.arrays:
         for stray in (array for name, array in arrays.items() if re.fullmatch(r"[AB]\d+", name)):
@@ -147,6 +146,5 @@ def _with_blocks(arrays: Arrays, name: str, first: int) -> Arrays:
         raise InputError(
             f"{odd.place} is {shape_text(odd.values.shape)}, unlike {labels[0]}; join the blocks into the matrix {name}"
         )
-    return {key: x for key, x in arrays.items() if key not in labels} | {
-        name: replace(stacked(blocks), name=name)
-    }
+    others = {key: x for key, x in arrays.items() if key not in labels}
+    return others | {name: replace(stacked(blocks), name=name)}

@@ -65,12 +65,7 @@ _MEANINGS = [
     ),
     Meaning(r"(n|num|number|numberof)?(classes|types)", "a count of several classes", _UNSUPPORTED, 1),
     Meaning(r"(n|num)?(regimes?|thresholds?)", "a part of a multi-regime queue", _UNSUPPORTED, 0),
-    Meaning(
-        r"(kill|killing|discount)(rates?|factor)?",
-        "a part of the model",
-        _UNSUPPORTED,
-        0,
-    ),
+    Meaning(r"(kill|killing|discount)(rates?|factor)?", "a part of the model", _UNSUPPORTED, 0),
 ]
 # With one of these as a number, the model would be of another family.
 _COUNTS_AND_RATES = "servers", "abandon_rate"
@@ -85,11 +80,15 @@ _IN_CHAINS = Meaning(
 )
 
 
+def reads_only(family: Family, spelling: Spelling) -> str:
+    names = ", ".join((*spelling.required, *spelling.optional))
+    return f"under these names a {family.name} model reads only {names}"
+
+
 def refuse_model_changes(
     contents: Contents, family: Family, spelling: Spelling, unread: Collection[str]
 ) -> None:
     """`unread` names the arrays, and the things that are no arrays, which the spelling leaves over."""
-    reads = ", ".join((*spelling.required, *spelling.optional))
     for name in unread:
         array, loose = contents.arrays.get(name), re.sub("[_ -]", "", name.rpartition(".")[2].lower())
         if array is None and (loose in map(str.lower, spelling.optional) or name in _COUNTS_AND_RATES):
@@ -97,9 +96,8 @@ def refuse_model_changes(
         for meaning in _meanings(contents, family, spelling, name, loose):
             if array is None or meaning.neutral is None or (array.values != meaning.neutral).any():
                 raise InputError(
-                    f"{contents.source}, array {name} looks like {meaning.what}, but under these names a "
-                    f"{family.name} model reads only {reads}; {meaning.advice}. If it is no part of the model, "
-                    f"add --ignore {shlex.quote(name)}"
+                    f"{contents.source}, array {name} looks like {meaning.what}, but {reads_only(family, spelling)}; "
+                    f"{meaning.advice}. If it is no part of the model, add --ignore {shlex.quote(name)}"
                 )
 
 
@@ -114,14 +112,10 @@ def _meanings(
     if is_number and name in _IN_QUEUES and not {"S0", "sigma", "mu"}.isdisjoint(spelling.required):
         yield _IN_QUEUES[name]
     own = (contents.arrays[key].values.shape for key in spelling.required if key in contents.arrays)
-    has_small_blocks = any(len(shape) < 2 or shape[-2] == 1 for shape in own) and family.name not in (
-        "fluid",
-        "mmbm",
-    )
+    has_small_blocks = family.name not in ("fluid", "mmbm") and any(len(x) < 2 or x[-2] == 1 for x in own)
+    may_be_block = has_small_blocks or not is_number
     for meaning in (*_MEANINGS, *[_IN_CHAINS] * (family.name == "chain")):
-        if re.fullmatch(meaning.pattern, loose) and not (
-            meaning.is_block and is_number and not has_small_blocks
-        ):
+        if re.fullmatch(meaning.pattern, loose) and (may_be_block or not meaning.is_block):
             yield meaning
     if loose != "capacity" and loose in {key.lower() for each in family.spellings for key in each.optional}:
         yield Meaning(loose, f"a part of a {family.name} model in another spelling", "use one set of names")

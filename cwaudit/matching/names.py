@@ -58,12 +58,8 @@ def by_quantity(problem: Problem, result: Contents, reading: ResultReading) -> d
     named |= {name: name for name in labels if name not in {*named, *named.values()}}
     named = {name: label for name, label in named.items() if name in problem.quantities}
     for name in problem.quantities:
-        alike = [
-            label
-            for label in labels
-            if label not in named.values()
-            and name in (quantity_called(problem, label), len(labels) == 1 and label.upper())
-        ]
+        free = (label for label in labels if label not in named.values())
+        alike = [x for x in free if name in (quantity_called(problem, x), len(labels) == 1 and x.upper())]
         if name in named or not alike:
             continue
         if len(alike) > 1 and reading.wants(name):

@@ -41,10 +41,8 @@ class Pairing:
     sideways: list[tuple[Submission, InputError]] = field(default_factory=list)
     # Array name → why it is not judged.
     left_out: dict[str, str] = field(default_factory=dict)
-    # Quantity → why it does not exist, where the result has numbers for it all the same.
-    nonexistent: dict[str, str] = field(default_factory=dict)
-    # The same, where the result rightly has only NaN or infinity.
-    rightly_absent: dict[str, str] = field(default_factory=dict)
+    # Quantity → why it does not exist, and whether the result has numbers for it, or rightly only NaN or infinity.
+    nonexistent: dict[str, tuple[str, bool]] = field(default_factory=dict)
     # Arrays of points that no quantity took.
     unused: list[str] = field(default_factory=list)
     # How arrays were converted before they were paired.

@@ -13,7 +13,7 @@ from cwaudit._errors import InputError
 from cwaudit.arithmetic import Exact, FlintBalls, masked
 from cwaudit.arithmetic.errors import Approximation
 from cwaudit.arithmetic.exact import is_finite
-from cwaudit.families.problem import Problem
+from cwaudit.families.problem import Problem, asking
 from cwaudit.files import Array
 from cwaudit.files.contents import rearranged
 from cwaudit.kernel.quantity import Request
@@ -84,14 +84,11 @@ def pairs_in(problem: Problem, arrays: Mapping[str, Array]) -> Iterator[Pair]:
     """Q-MAM's two laws share the matrix Smat."""
     for label, array in arrays.items():
         if (law := law_called(problem, label)) and _holds_two_parts(label, array):
-            yield Pair(
-                law, rearranged(array, lambda x: x.ravel()[:1]), rearranged(array, lambda x: x.ravel()[1:])
-            )
+            both = rearranged(array, np.ravel)
+            yield Pair(law, rearranged(both, lambda x: x[:1]), rearranged(both, lambda x: x[1:]))
         if (stem := label.removesuffix("alpha")) != label:
-            partners = (
-                arrays[x] for x in (f"{stem}A", f"{stem}T", f"{stem}S", "Smat", "S_mat") if x in arrays
-            )
-            if A := next(partners, None):
+            partners = f"{stem}A", f"{stem}T", f"{stem}S", "Smat", "S_mat"
+            if A := next(filter(None, map(arrays.get, partners)), None):
                 yield Pair(law_called(problem, stem.rstrip("._").rpartition(".")[2] or array.owner), array, A)
 
 
@@ -110,9 +107,10 @@ class Law:
                 "but a law's pair is a vector and a square matrix of its length"
             )
         self.alpha, self.A, self.is_whole = alpha.ravel(), A.reshape(n, n), is_whole
+        self.is_finite = is_finite(alpha).all() and is_finite(A).all()
 
     def values(self, part: str, argument: Any) -> Approximation:
-        if not (is_finite(self.alpha).all() and is_finite(self.A).all()):
+        if not self.is_finite:
             return Approximation(
                 np.full((1, argument if isinstance(argument, int) else len(argument)), np.nan)
             )
@@ -128,11 +126,7 @@ class Law:
         def is_stable(A: Exact) -> bool:
             return any(decays(FlintBalls.kind(bits).of(A), is_whole=self.is_whole) for bits in PRECISIONS)
 
-        if (
-            part != "moments"
-            or not (is_finite(self.alpha).all() and is_finite(self.A).all())
-            or is_stable(self.A)
-        ):
+        if part != "moments" or not self.is_finite or is_stable(self.A):
             return None
         if len(self.A) <= MAX_REDUCED and is_stable(visible_modes(self.alpha, self.A)):
             return None
@@ -145,13 +139,11 @@ class Law:
         if needs == "moments":
             return replace(request, moments=MOMENTS)
         mean = self.values("moments", 1).floats().item()
-        points = [
-            Fraction(2) ** (k + (round(math.log2(mean)) if 1e-300 < mean < 1e300 else 0)) for k in OCTAVES
-        ]
-        chosen: dict[str, Any] = {
-            needs: tuple(dict.fromkeys(x // 1 * Fraction(1) if self.is_whole else x for x in points))
-        }
-        return replace(request, **chosen)
+        octave = round(math.log2(mean)) if 1e-300 < mean < 1e300 else 0
+        points = (Fraction(2) ** (octave + k) for k in OCTAVES)
+        return asking(
+            request, needs, tuple(dict.fromkeys(Fraction(x // 1) if self.is_whole else x for x in points))
+        )
 
 
 def _stand_ins(found: FlintBalls) -> Exact:

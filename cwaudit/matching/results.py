@@ -3,19 +3,17 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from cwaudit._errors import InputError
 from cwaudit.arithmetic.exact import MAX_PLAIN_SIZE, is_finite
-from cwaudit.families.problem import Problem
-from cwaudit.families.recognition import NAMELESS, POINTS
+from cwaudit.families.problem import Problem, asking
+from cwaudit.families.recognition import NAMELESS, POINT_ARRAYS, POINTS
 from cwaudit.files import Array, Contents
 from cwaudit.files.labels import is_numbering
 from cwaudit.kernel.quantity import Nonexistent, Request
 from cwaudit.matching.names import by_quantity, caption_of, quantity_called, why_unpaired
-from cwaudit.matching.needs import missing_input
 from cwaudit.matching.pairing import BY_STATE, Pairing, ResultReading, Submission
 from cwaudit.matching.pairs import Law, Pair, is_whole, law_called, law_with, pairs_in, quantities_of
 from cwaudit.matching.shapes import could_be, fitted, misfit, require_own_states
@@ -102,17 +100,16 @@ def _add(
     request, is_column = _with_points(problem, name, result, reading), array.values.shape[1:] == (1,)
     array.require_dense()
     for labels in (array.row_names, array.column_names) if array.is_fallback else ():
-        if all(map(str.isdecimal, labels)) and not (
-            is_numbering(labels) or {*labels} <= {*problem.inputs.names}
-        ):
+        are_states = is_numbering(labels) or {*labels} <= {*problem.inputs.names}
+        if all(map(str.isdecimal, labels)) and not are_states:
             raise Misfit(f"{described(array)}, which are no states")
     has_steps = (quantity.needs or request.history) and not (is_column and quantity.by_state)
     array = in_order_of(problem.names or problem.inputs.names, array, rows_are_states=not has_steps)
-    reason = problem.why_undefined(name) or missing_input(problem, name, request, in_result=True)
+    reason = problem.why_unavailable(name, request, " or an array `at` in the result")
     if isinstance(reason, Nonexistent) and _claims_numbers(array):
-        pairing.nonexistent[name] = reason
+        pairing.nonexistent[name] = reason, True
     elif isinstance(reason, Nonexistent) and array.values.size and not np.isfinite(array.values).any():
-        pairing.rightly_absent[name] = reason
+        pairing.nonexistent[name] = reason, False
     elif reason:
         pairing.left_out[label or name] = reason
     elif submission := fitted(problem, name, array, request):
@@ -173,14 +170,11 @@ def _add_pair(
     names = [name for name in parts if name not in named and reading.wants(name)]
     reason = problem.why_undefined(next(iter(parts)))
     if names and isinstance(reason, Nonexistent) and _claims_numbers(pair.alpha):
-        pairing.nonexistent[names[0]] = reason
+        pairing.nonexistent[names[0]] = reason, True
     elif reason or not names:
-        others = (
-            "its quantities are taken from other arrays"
-            if parts.keys() <= named.keys()
-            else "--only leaves it out"
-        )
-        pairing.left_out[pair.title] = reason or others
+        are_taken = parts.keys() <= named.keys()
+        other = "its quantities are taken from other arrays" if are_taken else "--only leaves it out"
+        pairing.left_out[pair.title] = reason or other
     for name in () if reason else names:
         quantity = problem.quantities[name]
         request = law.completed(_with_points(problem, name, result, reading), quantity.needs)
@@ -216,16 +210,13 @@ def _claims_numbers(array: Array) -> bool:
 
 def _label_of_points(problem: Problem, name: str, result: Contents, request: Request) -> str | None:
     """The result's array with a quantity's points. `at` stands in for another that no flag gives."""
-    needs = problem.quantities[name].needs
-    if needs == "at":
-        labels = ["at", *["times"] * ("times" in problem.definition.question)]
-    elif needs in ("quantile", "times"):
-        labels = [
-            "quantile_at" if needs == "quantile" else "times",
-            *["at"] * (getattr(request, needs) is None),
-        ]
-    else:
+    if (needs := str(problem.quantities[name].needs)) not in POINT_ARRAYS:
         return None
+    labels = [POINT_ARRAYS[needs]]
+    if needs == "at" and "times" in problem.definition.question:
+        labels.append("times")
+    elif getattr(request, needs) is None:
+        labels.append("at")
     return next((label for label in labels if label in result.arrays), None)
 
 
@@ -246,14 +237,14 @@ def _with_points(problem: Problem, name: str, result: Contents, reading: ResultR
         ):
             raise Misfit(f"--{needs}: {array.place} holds other points; leave out one or the other")
         return request
-    values = array.judged.ravel()
-    found: dict[str, Any] = {needs: points(values, array.place, probabilities=needs == "quantile")}
-    return replace(request, **found)
+    return asking(
+        request, needs, points(array.judged.ravel(), array.place, probabilities=needs == "quantile")
+    )
 
 
 def _require_something(problem: Problem, result: Contents, reading: ResultReading, pairing: Pairing) -> None:
     found = {s.name for s in (*pairing.submissions, *(s for s, _ in pairing.sideways))}
-    found |= {*pairing.nonexistent, *pairing.rightly_absent}
+    found |= pairing.nonexistent.keys()
     for name in reading.only:
         if found.isdisjoint({name, BY_STATE.get(name)}):
             reason = pairing.left_out.get(name, "it holds no array of that name")

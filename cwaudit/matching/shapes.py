@@ -3,21 +3,19 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from cwaudit._errors import InputError
 from cwaudit.arithmetic import Exact
 from cwaudit.arithmetic.errors import Approximation
-from cwaudit.families.problem import Problem
+from cwaudit.families.problem import Problem, asking
 from cwaudit.families.recognition import NAMELESS
 from cwaudit.files import Array
 from cwaudit.files.contents import rearranged
 from cwaudit.files.labels import is_numbering
 from cwaudit.files.limits import MAX_LENGTH, require_within
 from cwaudit.kernel.quantity import TRANSIENT_ONLY, Request
-from cwaudit.matching.needs import missing_input
 from cwaudit.matching.pairing import Submission
 from cwaudit.models.choice import Misfit, described, shape_text
 from cwaudit.models.labels import respelt
@@ -33,9 +31,8 @@ def _candidates(
 
     A quantity that may be given in another shape adds its request here.
     """
-    request = _counted(
-        problem, name, array, problem.definition.fitted(problem.model, name, array.judged, request)
-    )
+    request = problem.definition.fitted(problem.model, name, array.judged, request)
+    request = _counted(problem, name, array, request)
     yield request, problem.shape(name, request)
     if (transient := problem.quantities[name].transient) and transient(problem.model).any():
         yield (request := replace(request, form=TRANSIENT_ONLY)), problem.shape(name, request)
@@ -51,11 +48,9 @@ def fitted(problem: Problem, name: str, array: Array, request: Request) -> Submi
             is_many = may_be_many and _fits(given[1:], shape, is_levels)
             if is_many and (request.history or not _fits(given, shape, is_levels)):
                 require_within(given[0], MAX_LENGTH, "iterates", array.place)
-                return Submission(
-                    name, array, answered, _iterates(problem, name, layout, answered, shape, -1), True
-                )
+                return Submission(name, array, answered, _iterates(problem, name, layout, answered), True)
             if _fits(given, shape, is_levels):
-                return Submission(name, array, answered, _iterates(problem, name, layout, answered, shape, 1))
+                return Submission(name, array, answered, _iterates(problem, name, layout, answered, count=1))
     return None
 
 
@@ -88,7 +83,7 @@ def misfit(problem: Problem, name: str, array: Array, request: Request) -> tuple
 
 def could_be(problem: Problem, name: str, array: Array, request: Request) -> bool:
     """Whether the array has a shape of this quantity."""
-    if problem.why_undefined(name) or missing_input(problem, name, request):
+    if problem.why_unavailable(name, request):
         return False
     try:
         shapes = [shape for _, shape in _candidates(problem, name, array, request)]
@@ -121,18 +116,14 @@ def _counted(problem: Problem, name: str, array: Array, request: Request) -> Req
     if needs not in MAX_COUNTS or getattr(request, needs) is not None or not math.prod(given):
         return request
 
-    def asking(count: int) -> Request:
-        counted: dict[str, Any] = {needs: count}
-        return replace(request, **counted)
-
-    one, two = (problem.shape(name, asking(count)) for count in (1, 2))
+    one, two = (problem.shape(name, asking(request, needs, count)) for count in (1, 2))
     is_vector = len(given) < 3 and math.prod(given) == max(given, default=1)
     is_table = len(given) == len(two) == 2 and two[1] in given and not request.history
     size = math.prod(given if is_vector or is_table else given[1:])  # or else a history
     more, remainder = divmod(size - math.prod(one), math.prod(two) - math.prod(one))
     if more >= MAX_COUNTS[needs]:
         raise InputError(f"{array.place} holds {more + 1:,} {needs}, and the limit is {MAX_COUNTS[needs]:,}")
-    return request if remainder or more < 0 else asking(more + 1)
+    return request if remainder or more < 0 else asking(request, needs, more + 1)
 
 
 def _fits(given: tuple[int, ...], shape: tuple[int, ...], is_levels: bool) -> bool:
@@ -144,8 +135,9 @@ def _fits(given: tuple[int, ...], shape: tuple[int, ...], is_levels: bool) -> bo
 
 
 def _iterates(
-    problem: Problem, name: str, array: Array, request: Request, shape: tuple[int, ...], count: int
+    problem: Problem, name: str, array: Array, request: Request, count: int = -1
 ) -> list[Approximation]:
+    shape = problem.shape(name, request)
     iterates = _parts(array, (count, math.prod(shape[:-1]), shape[-1]))
     if (order := problem.definition.row_order(problem.model, name, iterates[-1].floats())) is not None:
         iterates = [

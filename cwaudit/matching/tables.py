@@ -60,7 +60,5 @@ def by_states(problem: Problem, result: Contents) -> Contents:
     for owner, labels in groups.items():
         if len(labels) == len(states) > 1 and owner not in arrays:
             vector = stacked([rearranged(arrays.pop(label), np.ravel) for label in labels.values()])
-            arrays[owner] = replace(
-                vector, name=owner, stacking=None, row_names=tuple(labels), column_names=()
-            )
+            arrays[owner] = replace(vector, name=owner, stacking=None, row_names=(*labels,), column_names=())
     return replace(result, arrays=arrays)

@@ -17,11 +17,8 @@ def result_in_our_names(
     problem: Problem, result: Contents, toolbox: str | None
 ) -> tuple[Contents, list[Finding]]:
     """With a finding for each array whose numbers were converted, which is done exactly."""
-    names = {
-        old: new
-        for old, new in RESULT_NAMES.get(str(toolbox), {}).items()
-        if new in (*problem.quantities, "at")
-    }
+    theirs = RESULT_NAMES.get(str(toolbox), {})
+    names = {old: new for old, new in theirs.items() if new in (*problem.quantities, "at")}
     arrays, findings = renamed(result.arrays, names, result.source), list[Finding]()
     if toolbox != "smcsolver":
         return replace(result, arrays=arrays), findings
@@ -30,16 +27,10 @@ def result_in_our_names(
         arrays[name] = replace(arrays[name], values=nearest_doubles(exact), exact=exact, beyond_double=True)
         findings.append(Finding("converted", f"SMCSolver's {arrays[name].name} is {words}.", name))
 
-    if (
-        problem.family == "mg1"
-        and (root := _positive(arrays.get("decay_rate"))) is not None
-        and (root > 1).all()
-    ):
-        convert(
-            "decay_rate",
-            np.array(Fraction(1) / root, dtype=object),
-            "the root above 1, so its reciprocal is judged",
-        )
+    root = _positive(arrays.get("decay_rate")) if problem.family == "mg1" else None
+    if root is not None and (root > 1).all():
+        reciprocal = np.array(Fraction(1) / root, dtype=object)
+        convert("decay_rate", reciprocal, "the root above 1, so its reciprocal is judged")
     is_continuous = problem.family == "qbd" and not problem.model.discrete
     if is_continuous and (U := _positive(arrays.get("U"))) is not None and U.size == problem.n**2:
         rate = max(problem.model.outflow)

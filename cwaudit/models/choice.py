@@ -6,6 +6,7 @@ from itertools import islice, product
 from typing import TypeVar
 
 from cwaudit._errors import InputError
+from cwaudit._text import first_few
 from cwaudit.files import Array, Contents
 
 T = TypeVar("T")
@@ -62,6 +63,5 @@ def shape_text(shape: tuple[int, ...]) -> str:
 
 def described(array: Array) -> str:
     """Its place and shape, with the labels that may be why it has no more columns."""
-    labels = ", ".join(array.row_names[:3]) + ", …" * (len(array.row_names) > 3)
-    beside = f" beside the labels {labels}" if labels else ""
+    beside = f" beside the labels {labels}" if (labels := first_few(array.row_names, 3)) else ""
     return f"{array.place} is {shape_text(array.values.shape)}{beside}"

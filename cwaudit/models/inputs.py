@@ -41,14 +41,6 @@ class ModelReading:
     # As stored certificates state a model: every diagonal is implied, even where that makes a loop of rounding.
     as_certified: bool = False
 
-    def __post_init__(self) -> None:
-        if self.time not in (None, "discrete", "continuous"):
-            raise InputError(f"--time is discrete or continuous, not {self.time!r}")
-        if self.names not in (None, "butools", "smcsolver", "qmam"):
-            raise InputError(f"--names is butools, smcsolver or qmam, not {self.names!r}")
-        if self.row_sums not in (None, "implied", "literal", "normalise", "leak"):
-            raise InputError(f"--row-sums is implied, literal, normalise or leak, not {self.row_sums!r}")
-
     @property
     def literal(self) -> bool:
         return self.row_sums == "literal"
@@ -132,9 +124,8 @@ class Inputs:
         if shape is None and (values.ndim != 2 or values.shape[0] != values.shape[1]):
             raise Misfit(f"{described(array)}, not square{edge_list_hint(array.values)}")
         if shape is not None and values.shape != shape:
-            raise Misfit(
-                f"{array.place} is {shape_text(values.shape)}, but the other arrays need {shape_text(shape)}"
-            )
+            needed = shape_text(shape)
+            raise Misfit(f"{array.place} is {shape_text(values.shape)}, but the other arrays need {needed}")
         return self._finite(array, values)
 
     def vector(self, name: str, n: int) -> Table:
@@ -157,10 +148,8 @@ class Inputs:
     def _numbers(self, array: Array) -> Exact:
         array.require_dense()
         if array.imaginary is not None and (array.imaginary != 0).any():
-            index = np.argwhere(np.atleast_1d(array.imaginary) != 0)[0]
-            raise InputError(
-                f"{array.place}, row {index[0] + self.reading.base}: a model's numbers cannot be complex"
-            )
+            row = np.argwhere(np.atleast_1d(array.imaginary) != 0)[0, 0] + self.reading.base
+            raise InputError(f"{array.place}, row {row}: a model's numbers cannot be complex")
         # A reward that is read only when it is asked for may print doubles beside typed rates.
         is_typed = are_typed([*self.as_given, *self.arrays.values(), array], self.reading.exact_decimals)
         return array.exact if array.exact is not None and (is_typed or array.meant_exactly) else array.values

@@ -166,9 +166,7 @@ def _completed(array: Array, starts: Sequence[str], ends: Sequence[str]) -> tupl
     with np.errstate(all="ignore"):
         sums = values.sum(axis=1)[values.any(axis=1)]
     stay = next((float(total) for total in (1, 100) if (abs(sums - total) < total / 100).all()), 0.0)
-    whole = rearranged(
-        array, lambda part: np.append([0, stay * (part is not array.imaginary)], part.ravel())[sources]
-    )
+    whole = rearranged(array, lambda x: np.append([0, stay * (x is not array.imaginary)], x.ravel())[sources])
     remarks = [f"The table has no row for {', '.join(ends)}, so the chain stays there for ever."] * bool(ends)
     if starts:
         remarks.append(f"The table has no column for {', '.join(starts)}, so the chain never goes there.")
@@ -192,9 +190,8 @@ def in_one_order(
 def _turned(array: Array, transposed: bool) -> Array:
     if not (transposed and array.row_names and array.column_names and array.values.ndim == 2):
         return array
-    return replace(
-        rearranged(array, np.transpose), row_names=array.column_names, column_names=array.row_names
-    )
+    turned = rearranged(array, np.transpose)
+    return replace(turned, row_names=array.column_names, column_names=array.row_names)
 
 
 def _ordered(names: Names, array: Array) -> Array:
@@ -204,9 +201,7 @@ def _ordered(names: Names, array: Array) -> Array:
 
 def _may_name(names: Names, array: Array) -> bool:
     """The blocks of another process or level may have states of their own, with some of the same labels."""
-    return all(
-        {*own} <= {*names} for own in (array.row_names, array.column_names)
-    ) or array.values.size == len(names)
+    return {*array.row_names, *array.column_names} <= {*names} or array.values.size == len(names)
 
 
 def states_of(array: Array) -> Names:

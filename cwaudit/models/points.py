@@ -33,13 +33,10 @@ def points(
         except (TypeError, ValueError, ArithmeticError):
             advice = "; put spaces between points, and no commas" * ("," in str(value))
             raise InputError(f"{place}: {value} is not a finite number{advice}") from None
-        if not (0 < point <= 1 if probabilities else point >= 0):
-            meaning = (
-                "a tail probability above 0 and at most 1"
-                if probabilities
-                else "a level or a time, as it is negative"
-            )
-            raise InputError(f"{place}: {value} is not {meaning}")
+        if probabilities and not 0 < point <= 1:
+            raise InputError(f"{place}: {value} is not a tail probability above 0 and at most 1")
+        if point < 0:
+            raise InputError(f"{place}: {value} is not a level or a time, as it is negative")
         found.append(point)
     return tuple(found)
 

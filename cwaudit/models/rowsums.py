@@ -31,9 +31,8 @@ class Rounding:
     in_percent: float = 0.0
 
     def __or__(self, other: "Rounding") -> "Rounding":
-        return replace(
-            self if self.size >= other.size else other, diagonal=max(self.diagonal, other.diagonal)
-        )
+        larger = self if self.size >= other.size else other
+        return replace(larger, diagonal=max(self.diagonal, other.diagonal))
 
 
 def rounding_of(*tables: Table) -> Rounding:
@@ -67,9 +66,13 @@ def explained(
     printed = precision.reach(sizes) - precision.absolute
     printed = precision.relative * sizes if reading.as_certified else printed
     summed = (terms + 2) * (np.bincount(rows, arithmetic * sizes, n) + 5e-324)
-    return np.asarray(
-        np.bincount(rows, printed, n) + summed + (terms + reading.as_certified) * precision.absolute
-    )
+    absolute = (terms + reading.as_certified) * precision.absolute
+    return np.asarray(np.bincount(rows, printed, n) + summed + absolute)
+
+
+def refuse_normalising(reading: ModelReading, what: str) -> None:
+    if reading.row_sums == "normalise":
+        raise InputError(f"--row-sums normalise is for the matrix P of a finite chain, not for {what}")
 
 
 class Rows:
@@ -104,10 +107,7 @@ class Rows:
         """What each row of the problem certified lacks; rows that rounding cannot explain need a choice."""
         total = TOTALS[time]
         is_checked = reading.row_sums is None and not reading.lenient
-        if reading.row_sums == "normalise":
-            raise InputError(
-                f"--row-sums normalise is for the matrix P of a finite chain, not for {self.place}"
-            )
+        refuse_normalising(reading, self.place)
         if is_checked and (off := self._is_unexplained(total, reading)).any():
             worst = int(np.where(off, np.abs(self._misses(total)), 0).argmax())
             raise InputError(self._complaint(worst, total, reading.transpose))
@@ -143,9 +143,8 @@ class Rows:
         with np.errstate(all="ignore"):
             of_row, of_rest = misses / np.maximum(self._others, np.abs(self._diagonal)), misses / self._others
         # A diagonal that is far off was left out, not rounded.
-        gap, diagonal = (
-            float(x[of_row < 1e-3].max(initial=0)) for x in (of_row, np.nan_to_num(of_rest, posinf=0))
-        )
+        gap = float(of_row[of_row < 1e-3].max(initial=0))
+        diagonal = float(np.nan_to_num(of_rest, posinf=0)[of_row < 1e-3].max(initial=0))
         found = Rounding(gap, "the row sums") if gap > max(4 * own.size, 1e-14) else Rounding()
         return own | replace(found, diagonal=diagonal)
 
@@ -201,9 +200,7 @@ class Rows:
             )
         if total and (np.abs(sums[numbers.any(axis=1)] - 1) <= NEARLY).all():
             return "; if a row of zeros is a state that is never left, use --row-sums implied"
-        divide = "divide each row by its sum" + (
-            ", as --row-sums normalise does for a chain" if is_lone else ""
-        )
+        divide = "divide each row by its sum" + ", as --row-sums normalise does for a chain" * is_lone
         if (numbers >= 0).all() and (np.abs(sums - 100) < 1).all():
             return f"; the entries look like percent: {divide}"
         if is_lone and (hint := edge_list_hint(numbers)):
@@ -233,9 +230,8 @@ class Rows:
             return False
         with np.errstate(over="ignore"):
             others = _off_diagonal_sums([nearest_doubles(b.values).T for b in self.blocks])
-        return bool(
-            (np.abs(others + (self._diagonal - total)) <= self._tolerance(others, self.precision)).all()
-        )
+        misses = others + (self._diagonal - total)
+        return bool((np.abs(misses) <= self._tolerance(others, self.precision)).all())
 
     def _look_single(self) -> bool:
         doubles = np.hstack([nearest_doubles(b.values) for b in self.blocks])
@@ -246,9 +242,8 @@ class Rows:
                 return bool((singles == doubles).all())
             # Text may be the shortest printing of a single, or one with all of the file's digits.
             is_shortest = singles.astype(str).astype(np.float64) == doubles
-            return bool(
-                (is_shortest | (np.abs(singles - doubles) <= self.precision.reach(abs(doubles)))).all()
-            )
+            is_rounded = np.abs(singles - doubles) <= self.precision.reach(abs(doubles))
+            return bool((is_shortest | is_rounded).all())
 
 
 def _off_diagonal_sums(blocks: Sequence[Floats]) -> Floats:

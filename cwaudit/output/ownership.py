@@ -32,10 +32,9 @@ def _with_room(path: Path, data: bytes) -> bytes:
 
 def is_replaceable(path: Path) -> bool:
     with suppress(OSError):
-        return not os.path.lexists(path) or (
-            path.is_file() and (old := path.read_bytes()) == _signed(path, old)
-        )
-    return False
+        if path.is_file():
+            return (old := path.read_bytes()) == _signed(path, old)
+    return not os.path.lexists(path)
 
 
 def require_replaceable(paths: Iterable[Path]) -> None:

@@ -13,17 +13,24 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from cwaudit._errors import InputError
+from cwaudit._errors import InputError, cause
 from cwaudit._signals import unwinding_on_termination
 from cwaudit.output.protection import PathLike, claiming, previous
 
 Arrays: TypeAlias = Mapping[str, NDArray[Any]]
+# Those that hold several arrays, by name.
+NAMED_FORMATS = ".npz", ".mat", ".json"
+_ADVICE = f"use one of {', '.join(NAMED_FORMATS)}"
 
 
 def check_writable(path: PathLike) -> None:
     """Raise the InputError that writing would, touching nothing."""
-    if cause := _why_unwritable(os.fspath(path)):
-        raise InputError(f"Cannot write {os.fspath(path)}: {cause}.")
+    if reason := _why_unwritable(os.fspath(path)):
+        raise unwritable(path, reason)
+
+
+def unwritable(path: PathLike, reason: str) -> InputError:
+    return InputError(f"Cannot write {os.fspath(path)}: {reason}.")
 
 
 def write_bytes(path: PathLike, data: bytes) -> None:
@@ -36,7 +43,7 @@ def write_bytes(path: PathLike, data: bytes) -> None:
             with claiming(path), unwinding_on_termination():
                 _replace(Path(os.path.realpath(path)), data)
     except OSError as error:
-        raise InputError(f"Cannot write {os.fspath(path)}: {str(error.strerror).lower()}.") from error
+        raise unwritable(path, cause(error)) from error
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -51,14 +58,9 @@ def check_array_path(path: PathLike, count: int) -> None:
     """Raise the InputError that writing `count` arrays would, touching nothing."""
     extension = Path(path).suffix.lower()
     if extension not in _ENCODERS:
-        raise InputError(
-            f"Cannot write {os.fspath(path)}: its extension must be one of {', '.join(_ENCODERS)}."
-        )
-    if count != 1 and extension not in _NAMED_FORMATS:
-        raise InputError(
-            f"Cannot write {os.fspath(path)}: a {extension} file holds one array, not {count}; "
-            f"use one of {', '.join(_NAMED_FORMATS)}."
-        )
+        raise unwritable(path, f"its extension must be one of {', '.join(_ENCODERS)}")
+    if count != 1 and extension not in NAMED_FORMATS:
+        raise unwritable(path, f"a {extension} file holds one array, not {count}; {_ADVICE}")
     check_writable(path)
 
 
@@ -73,10 +75,7 @@ def array_file(path: PathLike, arrays: Arrays) -> bytes:
     arrays = {name: np.asarray(array) for name, array in arrays.items()}
     for name, array in arrays.items():
         if array.ndim > 2 and extension in (".csv", ".txt"):
-            raise InputError(
-                f"Cannot write {os.fspath(path)}: {name} has {array.ndim} axes and a table has two; "
-                f"use one of {', '.join(_NAMED_FORMATS)}."
-            )
+            raise unwritable(path, f"{name} has {array.ndim} axes and a table has two; {_ADVICE}")
     return _ENCODERS[extension](arrays)
 
 
@@ -154,4 +153,3 @@ _ENCODERS: dict[str, Callable[[Arrays], bytes]] = {
     ".csv": lambda arrays: _table(arrays, ","),
     ".txt": lambda arrays: _table(arrays, " "),
 }
-_NAMED_FORMATS = (".npz", ".mat", ".json")

@@ -1,7 +1,7 @@
 """Tables 4 to 6 of Nguyen and Poloni's paper on Brownian motion."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -36,13 +36,9 @@ def page(problems: Sequence[str] = tuple(paper.BROWNIAN_TABLE_4)) -> Page:
             table[name] = list(row)
     printed = paper.BROWNIAN_TABLE_4, paper.BROWNIAN_TABLE_5, paper.BROWNIAN_TABLE_6
     pairs = [*zip(printed, (residuals, of_X, of_Psi), strict=True)]
-    words = [
-        word
-        for published, ours in pairs
-        for name in problems
-        if name in published and not _RANDOM.fullmatch(name)
-        for word in _agreements(published[name], ours[name]).values()
-    ]
+    stated = [name for name in problems if not _RANDOM.fullmatch(name)]
+    found = (_agreements(table[x], ours[x]) for table, ours in pairs for x in stated if x in table)
+    words = [word for by_method in found for word in by_method.values()]
     captions = (
         "The relative residual (38), in the 2-norm. Ours is of the pair brought to the form (X, [I Ψ]); "
         "the paper’s is of the pair as each method returns it.",
@@ -106,13 +102,7 @@ def _agreements(published: Sequence[float | None], ours: Sequence[float | None])
     }
 
 
-def _beside(
-    caption: str,
-    published: paper.BrownianTable,
-    ours: Mapping[str, Sequence[float | None]],
-    *,
-    is_proved: bool,
-) -> Table:
+def _beside(caption: str, published: paper.BrownianTable, ours: Figures, *, is_proved: bool) -> Table:
     cell = upper if is_proved else estimate
     rows: list[Sequence[Text]] = []
     for name in filter(published.__contains__, ours):

@@ -9,14 +9,15 @@ from cwaudit.arithmetic import Floats
 from cwaudit.kernel.quantity import Request
 from cwaudit.papers.nguyen_poloni import FLUID_TABLE_1
 from cwaudit.papers.page import SAME_MAGNITUDE, FloatRun, Page, agreement, at_most, cited, problem_of, tally
-from cwaudit.reporting.comparison.rows import swept_value
 from cwaudit.reporting.curves import BOUND, Curve, chart
-from cwaudit.reporting.numerals import UNIT_ROUNDOFF, estimate, upper
+from cwaudit.reporting.numerals import UNIT_ROUNDOFF, estimate, swept_value, upper
 from cwaudit.reporting.outline import Block, Paragraph, Table, observed, proved
 from cwaudit.reporting.wording import listing
 
 LEVELS = tuple(float(f"{factor}e{exponent}") for exponent in range(-2, 4) for factor in (1, 3))
 KAPPAS = tuple(10.0**exponent for exponent in range(13))
+# By algorithm, at each point the normwise error and the componentwise.
+Errors = Mapping[str, Sequence[tuple[float, float]]]
 _KINDS = "normwise", "componentwise"
 _NO_POINTS = (
     "The paper gives no numbers for {}, and our copy lacks the plots, so no published point is drawn."
@@ -52,8 +53,8 @@ def page(levels: Sequence[float] = LEVELS, kappas: Sequence[float] = KAPPAS) -> 
     )
 
 
-def _errors(run: FloatRun, name: str, request: Request | None = None) -> tuple[float, float]:
-    found = run.measured(name, request or Request())
+def _errors(run: FloatRun, name: str, request: Request = Request()) -> tuple[float, float]:
+    found = run.measured(name, request)
     return found.normwise.upper, found.error.upper
 
 
@@ -117,26 +118,23 @@ def _cascade(kappas: Sequence[float]) -> list[Block]:
     return [Paragraph(text), *_figures(errors, "Ψ", "κ", kappas)]
 
 
-def _ends(errors: Mapping[str, Sequence[tuple[float, float]]], symbol: str, points: Sequence[float]) -> str:
-    changes = "; ".join(
-        f"{upper(line[0][1])} to {upper(line[-1][1])} for {name}" for name, line in errors.items()
-    )
+def _ends(errors: Errors, symbol: str, points: Sequence[float]) -> str:
+    changes = "; ".join(f"{upper(x[0][1])} to {upper(x[-1][1])} for {name}" for name, x in errors.items())
     span = f"From {symbol} = {swept_value(points[0])} to {swept_value(points[-1])}"
     return f"{span}, the componentwise error goes from {changes}."
 
 
 def _figures(
-    errors: Mapping[str, Sequence[tuple[float, float]]],
+    errors: Errors,
     subject: str,
     across: str,
     points: Sequence[float],
-    beside: Sequence[Sequence[Curve]] = ((), ()),
+    beside: Sequence[list[Curve]] = ([], []),
 ) -> list[Block]:
     figures: list[Block] = []
     for i, kind in enumerate(_KINDS):
         names = enumerate(reversed([*errors]))
         curves = [*(Curve(name, points, [x[i] for x in errors[name]], n) for n, name in names), *beside[i]]
-        figures.append(
-            chart((proved(f"The {kind} error of {subject}"), "."), across, f"{kind} error", curves)
-        )
+        caption = proved(f"The {kind} error of {subject}"), "."
+        figures.append(chart(caption, across, f"{kind} error", curves))
     return figures

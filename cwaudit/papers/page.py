@@ -79,16 +79,11 @@ class FloatRun:
     @staticmethod
     def of(problem: Problem, name: str, max_steps: int = 10_000) -> "FloatRun":
         algorithm = problem.algorithm(name, {})[0]
-        with np.errstate(all="ignore"):
-            return FloatRun(problem, algorithm, *last_state(algorithm, max_steps))
+        return FloatRun(problem, algorithm, *last_state(algorithm, max_steps))
 
     def values(self, name: str, request: Request = Request()) -> Floats:
-        with np.errstate(all="ignore"):
-            if name in self.algorithm.returns:
-                return np.asarray(self.algorithm.iterate(self.last, name))
-            return np.asarray(self.problem.derive(name, request, self.algorithm, self.last))
+        return np.asarray(self.problem.computed(name, request, self.algorithm, self.last))
 
     def measured(self, name: str, request: Request = Request(), norm: str = "inf") -> Measurement:
-        return measure(
-            self.problem, name, request, Approximation(self.values(name, request)), Tolerance(norm=norm)
-        )
+        approximation = Approximation(self.values(name, request))
+        return measure(self.problem, name, request, approximation, Tolerance(norm=norm))

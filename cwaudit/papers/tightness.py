@@ -11,9 +11,8 @@ from cwaudit.api.verify import verify
 from cwaudit.families.example import Arrays
 from cwaudit.families.gallery import build
 from cwaudit.papers.page import Page, at_most, cited
-from cwaudit.reporting.comparison.rows import swept_value
 from cwaudit.reporting.curves import BOUND, Curve, chart
-from cwaudit.reporting.numerals import estimate, upper
+from cwaudit.reporting.numerals import estimate, swept_value, upper
 from cwaudit.reporting.outline import Block, Mark, Paragraph, Span, Table, Text, first_order, observed, proved
 
 SIZES = (4, 8, 16, 32, 64)
@@ -54,19 +53,14 @@ def page(
 ) -> Page:
     def by_size(name: str, example: str, only: str) -> dict[int, Reading]:
         """At the step and the seed that come closest to the bound."""
-        return {
-            n: _closest([r for seed in range(seeds) for r in _readings(_model(example, n, seed), name, only)])
-            for n in sizes
-        }
+        runs = {n: [_steps(_model(example, n, seed), only) for seed in range(seeds)] for n in sizes}
+        return {n: _closest([x for steps in runs[n] for x in _of(steps, name)]) for n in sizes}
 
     gth = by_size("Theorem 4.1", "chain", "pi")
     doubling = by_size("Theorem 4.4", "random-dense", "Psi")
     reduction = by_size("Lemma 18", "rand", "X")
-    least = {
-        name: min(reading.slack for reading in readings.values())
-        for name, readings in (("ψ(n)", gth), ("Theorem 4.4", doubling), ("Lemma 18", reduction))
-    }
-    factors = ", ".join(f"{estimate(slack)} for {name}" for name, slack in least.items())
+    found = {"ψ(n)": gth, "Theorem 4.4": doubling, "Lemma 18": reduction}
+    factors = ", ".join(f"{estimate(_closest([*x.values()]).slack)} for {name}" for name, x in found.items())
     method = (
         f"Theorem 4.1, with ψ(n), and Theorem 4.4 are in {cited('nguyen-poloni-fluid')}; Lemma 18 is in "
         f"{cited('nguyen-poloni-brownian')}. The slack is a bound over the rounding error that it bounds. For each n "
@@ -109,10 +103,6 @@ def _of(steps: Sequence[Mapping[str, Any]], name: str) -> list[Reading]:
         for step in steps
         if step["statuses"].get(name, "not-applicable") != "not-applicable"
     ]
-
-
-def _readings(model: Arrays, name: str, only: str) -> list[Reading]:
-    return _of(_steps(model, only), name)
 
 
 def _closest(readings: Sequence[Reading]) -> Reading:
@@ -192,7 +182,7 @@ def _doubling_with_steps(
 
 
 def _reduction_with_steps(margin: float) -> list[Block]:
-    readings = _readings(build("map-map-1", {"load": 1 - margin}), "Lemma 18", "G")
+    readings = _of(_steps(build("map-map-1", {"load": 1 - margin}), "G"), "Lemma 18")
     rounded = [reading for reading in readings if reading.error]
     k, errors, bounds = [r.k for r in rounded], [r.error for r in rounded], [r.bound for r in rounded]
     closest, vacuous = _closest(rounded), [r.k for r in rounded if r.bound >= 1]

@@ -1,6 +1,5 @@
 """The recorder of our own algorithms, which are written for any arithmetic: here is one that writes on a tape."""
 
-import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,15 +9,8 @@ import numpy as np
 from cwaudit import arithmetic
 from cwaudit.arithmetic import Balls, Floats
 from cwaudit.arithmetic.matrix import Recorded
-from cwaudit.shadow import formulas, linear_algebra
+from cwaudit.shadow import linear_algebra
 from cwaudit.shadow.tape import Cells, reader
-
-_FORMULAS: dict[str, Callable[..., Cells]] = {
-    "solve": linear_algebra.solve,
-    "gth": linear_algebra.gth,
-    "gth_kernel": linear_algebra.gth_kernel,
-    "rowsums": lambda X: formulas.total(X, 1)[:, None],
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,17 +46,14 @@ class Taped(Recorded):
         return Taped(self.cells / other.cells)
 
     def __matmul__(self, other: "Taped") -> "Taped":
-        return Taped(operator.matmul(self.cells, other.cells))
+        return Taped(self.cells @ other.cells)
 
     def floats(self) -> Floats:
         return self.cells.floats()
 
     def of(self, constant: Any) -> "Taped":
-        return Taped(
-            self.cells.tape.constant(
-                constant.floats() if isinstance(constant, Balls) else np.atleast_2d(constant)
-            )
-        )
+        numbers = constant.floats() if isinstance(constant, Balls) else np.atleast_2d(constant)
+        return Taped(self.cells.tape.constant(numbers))
 
     def moved(self, move: Callable[..., Any], *operands: "Taped") -> "Taped":
         return Taped(Cells(self.cells.tape, np.asarray(move(*(x.cells.ids for x in operands)))))
@@ -74,11 +63,10 @@ class Taped(Recorded):
         tape, given = self.cells.tape, [x for x in (*operands, keywords.pop("v", None)) if x]
         since, token = len(tape.operations), reader.set(tape.constant)
         try:
-            found = _FORMULAS[name](*(x.cells for x in given), **keywords)
+            found: Cells = linear_algebra.OF_ARITHMETIC[name](*(x.cells for x in given), **keywords)
         finally:
             reader.reset(token)
         if name == "gth_kernel" or given[3:] or any(keywords.values()):
-            found = tape.as_computed(
-                found, getattr(arithmetic, name)(*(x.floats() for x in given), **keywords), since
-            )
+            floats = getattr(arithmetic, name)(*(x.floats() for x in given), **keywords)
+            found = tape.as_computed(found, floats, since)
         return Taped(found)

@@ -90,11 +90,8 @@ def _inputs(document: AuditDocument) -> Iterator[Block]:
         (role.capitalize(), "Arrays from Python" if source["path"] is None else Code(source["path"]))
         for role, source in document["provenance"]["inputs"].items()
     ]
-    facts += [
-        ("Problem", proved(f"{wording.problem(document)}.")),
-        ("Equation", document["model"]["equation"]),
-    ]
-    yield Facts(facts)
+    problem = proved(f"{wording.problem(document)}.")
+    yield Facts([*facts, ("Problem", problem), ("Equation", document["model"]["equation"])])
     if arrays := document["model"].get("arrays"):
         yield Listing([line for name, x in arrays.items() for line in wording.array_lines(name, x)])
 
@@ -215,11 +212,7 @@ def _rechecking(document: AuditDocument) -> Iterator[Block]:
     holds_result = any(name in certificate["covers"] for name in wording.judged(document))
     for role, source in document["provenance"]["inputs"].items():
         if source["path"] is not None and (role == "model" or holds_result):
-            words += [
-                f"--{role}",
-                as_argument(source["path"]),
-                *(certificate.get("flags") or {}).get(role, ()),
-            ]
+            words += [f"--{role}", as_argument(source["path"]), *certificate.get("flags", {}).get(role, ())]
     yield Listing([shlex.join(words)])
     advice = ", read it, and run it on the certificate. It needs only Python."
     yield Paragraph(("To trust nothing else of cwaudit, copy its file ", Code("checker.py"), advice))
@@ -229,13 +222,9 @@ def _no_certificate(document: AuditDocument) -> Text:
     possible = [name for name, quantity in wording.judged(document).items() if quantity.get("certifiable")]
     if not possible or any(finding["code"] == "no-certificate" for finding in document["findings"]):
         return "This command repeats the audit:"
-    return (
-        "The command below repeats the audit. With ",
-        Code("--certificate FILE"),
-        f" it also writes a proof for {listing(possible)}, which ",
-        Code("cwaudit recheck FILE"),
-        " checks independently.",
-    )
+    lead = "The command below repeats the audit. With ", Code("--certificate FILE")
+    proof = f" it also writes a proof for {listing(possible)}, which "
+    return *lead, proof, Code("cwaudit recheck FILE"), " checks independently."
 
 
 def _provenance(document: AuditDocument) -> Iterator[Block]:

@@ -19,7 +19,8 @@ MAX_EXPLAINED = 3
 
 def is_covered(document: AuditDocument, name: str) -> bool:
     """Whether the certificate proves the error, or the digits, that this audit states for a quantity."""
-    quantity, covers = document["quantities"][name], wording.certified(document)
+    quantity, certificate = document["quantities"][name], document.get("certificate")
+    covers = certificate["covers"] if certificate else []
     # It never proves an error to be 0.
     is_exact = "error" in quantity and float(quantity["error"]["upper"]) == 0
     is_short = "error" not in quantity and quantity["verdict"] != "pass"

@@ -142,9 +142,7 @@ def thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
 
 def _draw_scatter(sizes: Floats, errors: Floats, largest: float, rtol: float, canvas: Canvas) -> None:
     axes = canvas.subplots()
-    axes.plot(
-        sizes, errors, "o", color=COLOURS[0], markeredgewidth=0, markersize=3.5, label="entries", zorder=1.5
-    )
+    axes.plot(sizes, errors, "o", color=COLOURS[0], mew=0, markersize=3.5, label="entries", zorder=1.5)
     plotting.unit_roundoff(axes)
     if rtol:
         axes.axhline(math.log10(rtol), color=COLOURS[1], linestyle="--", label="tolerance")

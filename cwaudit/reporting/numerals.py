@@ -55,6 +55,16 @@ def given(value: object) -> str:
     return tidy(repr(value)).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
+def swept_value(value: float) -> str:
+    """With all its digits, but 1e6 rather than 1000000."""
+    short = tidy(f"{value:.0e}")
+    return short if value and not 0.01 <= abs(value) < 1e4 and float(short) == value else given(value)
+
+
+def power_of_ten(exponent: int) -> str:
+    return "10" + str(exponent).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
 def shortened(numeral: str, digits: int, direction: str) -> str:
     if len(numeral) <= digits:
         return numeral

@@ -17,7 +17,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from cwaudit.reporting.notation import in_unicode
-from cwaudit.reporting.numerals import UNIT_ROUNDOFF
+from cwaudit.reporting.numerals import UNIT_ROUNDOFF, power_of_ten
 from cwaudit.reporting.wording import printable
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -33,7 +33,7 @@ LONGEST_LABEL = 32
 # In decades.
 SHORTEST_AXIS = 0.6
 
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+INKED = "text.color", "axes.edgecolor", "axes.labelcolor", "xtick.color", "ytick.color"
 _STYLE = {
     "figure.figsize": (3.5, 2.8),
     "figure.constrained_layout.use": True,
@@ -49,11 +49,7 @@ _STYLE = {
     "svg.hashsalt": "cwaudit",
     "pdf.fonttype": 42,  # journals refuse Type 3
     **dict.fromkeys(("figure.facecolor", "axes.facecolor"), PAPER),
-    **dict.fromkeys(("text.color", "axes.edgecolor", "axes.labelcolor", "xtick.color", "ytick.color"), INK),
-}
-UNDATED: dict[str, dict[str, Any]] = {
-    "svg": dict.fromkeys(("Date", "Creator", "Format", "Type")),
-    "pdf": dict.fromkeys(("CreationDate", "Creator", "Producer")),
+    **dict.fromkeys(INKED, INK),
 }
 # matplotlib's style belongs to the whole process, so threads take turns.
 _DRAWING = threading.Lock()
@@ -72,7 +68,7 @@ def export(draw: Callable[[Figure], None]) -> bytes:
     with styled():
         figure = Figure()
         draw(figure)
-        figure.savefig(buffer, format="svg", metadata=UNDATED["svg"])
+        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return buffer.getvalue()
 
 
@@ -103,24 +99,20 @@ def powers_of_ten(axis: Axis) -> None:
     low, high = axis.get_view_interval()
     if high - low >= 2:
         whole_numbers(axis)
-        axis.set_major_formatter(lambda exponent, _: _power(round(exponent)))
+        axis.set_major_formatter(lambda exponent, _: power_of_ten(round(exponent)))
         return
     # Too short for two powers, so it gets multiples of them too.
     margin = max(0.0, SHORTEST_AXIS - (high - low)) / 2
     low, high = low - margin, high + margin
     factors = (1, 3) if high - low > 1 else (1, 2, 3, 5, 7)
     ticks = {
-        exponent + math.log10(factor): f"{factor}×".removeprefix("1×") + _power(exponent)
+        exponent + math.log10(factor): f"{factor}×".removeprefix("1×") + power_of_ten(exponent)
         for exponent in range(math.floor(low), math.floor(high) + 1)
         for factor in factors
         if low <= exponent + math.log10(factor) <= high
     }
     axis.set_ticks([*ticks], [*ticks.values()])
     axis.axes.set(**{"xlim" if axis is axis.axes.xaxis else "ylim": (low, high)})
-
-
-def _power(exponent: int) -> str:
-    return "10" + str(exponent).translate(_SUPERSCRIPTS)
 
 
 def gaps(*logarithms: Floats | None) -> str:

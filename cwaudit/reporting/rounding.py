@@ -40,11 +40,8 @@ def principal_bounds(document: AuditDocument) -> list[BoundPart]:
     holding = wording.with_status(document, "holds")
     first = [x for x in every if x["published"]][:1] or every[:1]
     chosen = first + holding[:1] * all(x not in holding for x in first)
-    return [
-        x
-        for x in every
-        if x in chosen or x["status"] in ("violated", "undecided") or x["name"].startswith(AUTHORS_BOUND)
-    ]
+    chosen += wording.with_status(document, "violated") + wording.with_status(document, "undecided")
+    return [x for x in every if x in chosen or x["name"].startswith(AUTHORS_BOUND)]
 
 
 def lines(document: AuditDocument, bounds: list[BoundPart]) -> list[Line]:

@@ -1,15 +1,16 @@
 """The tables of a certification report."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from functools import reduce
 from itertools import islice, product
-from typing import Any
+from operator import getitem
 
 from cwaudit._text import entry
 from cwaudit.document.audit import AuditDocument, QuantityPart
 from cwaudit.reporting import rounding, wording
 from cwaudit.reporting.claims import evidence
 from cwaudit.reporting.numerals import ABSENT, error_bound, given, interval, shortened, slack, tidy, upper
-from cwaudit.reporting.outline import Marked, Table, first_order, observed, proved, tabled
+from cwaudit.reporting.outline import Marked, Table, Text, first_order, observed, proved, tabled
 
 MAX_STEPS = 25
 MAX_VALUES = 36
@@ -75,9 +76,8 @@ def worst_entries(document: AuditDocument) -> list[Table]:
         for found in quantity.get("worst_entries", ())[: max(1, MAX_WORST_ENTRIES // len(judged))]
     )
     base = document["model"].get("base", 0)
-    return tabled(
-        f"The worst entries. Indices start at {base}, and true values are rounded to nearest.", rows
-    )
+    caption = f"The worst entries. Indices start at {base}, and true values are rounded to nearest."
+    return tabled(caption, rows)
 
 
 def spread(document: AuditDocument) -> Iterator[Table]:
@@ -107,22 +107,19 @@ def values(name: str, quantity: QuantityPart, base: int) -> list[Table]:
     names, rows = quantity.get("names") or [[]] * len(shape), []
     for index in islice(product(*map(range, shape)), MAX_VALUES):
         place = [axis[i] if i < len(axis) else base + i for axis, i in zip(names, index, strict=True)]
-        ends = {
-            x: proved(shortened(_at(array, index), LONGEST_VALUE, way)) for x, (array, way) in columns.items()
+        row: dict[str, Text] = {
+            "Entry": entry(name, place),
+            **({"At": given(points[index[0]])} if points else {}),
         }
-        rows.append(
-            {"Entry": entry(name, place)} | ({"At": given(points[index[0]])} if points else {}) | ends
-        )
+        for heading, (array, way) in columns.items():
+            row[heading] = proved(shortened(reduce(getitem, index, array), LONGEST_VALUE, way))
+        rows.append(row)
     caption = f"{name}: {quantity['meaning']}."
     if start := quantity.get("from_initial"):
         caption += f" From the start it lies between {start['lower']} and {start['upper']}."
     if len(rows) < (total := wording.entry_count(quantity)):
         caption += f" These are {len(rows)} of its {total:,} entries; the JSON has them all."
     return tabled(caption, rows)
-
-
-def _at(nested: Any, index: Sequence[int]) -> Any:
-    return _at(nested[index[0]], index[1:]) if index else nested
 
 
 def rounding_errors(document: AuditDocument) -> list[Table]:

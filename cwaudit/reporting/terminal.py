@@ -138,9 +138,8 @@ def _corner(quantity: QuantityPart, base: int) -> tuple[list[str], list[list[str
     sample = [row[:SHOWN_COLUMNS] for row in sample[:SHOWN_ROWS] if row]
     labels = [*map(given, points)] if points else names[0]
     if len(shape) == 3:
-        labels = [
-            f"{x}, from {y}" for x in labels[:SHOWN_ROWS] for y in names[1][: min(shape[1], SHOWN_ROWS)]
-        ]
+        starts = names[1][: min(shape[1], SHOWN_ROWS)]
+        labels = [f"{x}, from {y}" for x in labels[:SHOWN_ROWS] for y in starts]
     columns = names[-1][: len(sample[0])] if sample and shape[1:] else ["value"]
     rows = [[label, *row] for label, row in zip(labels, sample, strict=False)]
     return ["at" if points else "", *columns], rows

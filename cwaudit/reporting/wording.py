@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate, chain
 from typing import Any, cast
 
-from cwaudit._text import count, entry
+from cwaudit._text import count, entry, first_few, grouped
 from cwaudit.document.audit import (
     AuditDocument,
     BoundPart,
@@ -36,11 +36,11 @@ DERIVED = "A derived quantity is computed from the algorithm's result. It is in 
 
 def restarts(steps: Iterable[StepPart]) -> str:
     """Where the exact run had to start again from the floats, so that it measures one step at a time."""
-    first = next((step["k"] for step in steps if "restarted_at" in step), None)
-    remark = (
-        f" From step {first} the error against the exact iterate is that of the one step, not of all so far."
-    )
-    return "" if first is None else remark
+    for k in (step["k"] for step in steps if "restarted_at" in step):
+        return (
+            f" From step {k} the error against the exact iterate is that of the one step, not of all so far."
+        )
+    return ""
 
 
 def printable(text: str) -> str:
@@ -60,10 +60,8 @@ def listing(names: Iterable[str]) -> str:
 
 def arithmetics(document: AuditDocument) -> str:
     """Which arithmetic proved what."""
-    users: dict[str, list[str]] = {}
-    for name, quantity in document["quantities"].items():
-        if "arithmetic" in quantity:
-            users.setdefault(quantity["arithmetic"], []).append(name)
+    enclosed = {name: q["arithmetic"] for name, q in document["quantities"].items() if "arithmetic" in q}
+    users = grouped(enclosed, enclosed.__getitem__)
     if (algorithm := document.get("algorithm", {})).get("precision_bits"):
         users.setdefault(algorithm["balls"], []).append("the run without rounding")
     return "; ".join(f"{_ARITHMETICS.get(key, key)} for {listing(names)}" for key, names in users.items())
@@ -86,10 +84,6 @@ def judged(document: AuditDocument) -> dict[str, QuantityPart]:
     every = with_verdict(document, *_VERDICTS)
     filled = {name: q for name, q in every.items() if 0 not in q.get("shape", ()) or q["verdict"] != "pass"}
     return filled or every
-
-
-def certified(document: AuditDocument) -> list[str]:
-    return certificate["covers"] if (certificate := document.get("certificate")) else []
 
 
 def with_status(document: AuditDocument, status: str) -> list[BoundPart]:
@@ -285,7 +279,7 @@ def problem(document: AuditDocument) -> str:
     if model.get("drift") is not None:
         parts.append(f"drift {model['drift']}")
     elif drifts := [c["drift"] for c in model.get("classes", ()) if c["drift"] is not None]:
-        parts.append(f"drifts by class {', '.join(drifts[:4])}{', …' if drifts[4:] else ''}")
+        parts.append(f"drifts by class {first_few(drifts, 4)}")
     clauses = ", ".join(parts), _ROW_SUMS.get(model["row_sums"], model["row_sums"]), model.get("question")
     return "; ".join(map(str, filter(None, clauses)))
 
@@ -342,12 +336,9 @@ def has_run(document: AuditDocument) -> bool:
 
 def bound_remarks(bounds: Iterable[BoundPart], every: Sequence[BoundPart]) -> Iterator[str]:
     """One sentence a reason, since many bounds often share one."""
-    groups: dict[str, list[str]] = {}
-    for bound in bounds:
-        if bound["reason"]:
-            groups.setdefault(bound["reason"], []).append(bound["name"])
-    for reason, names in groups.items():
-        yield f"{f'All {len(names)} bounds' if len(names) == len(every) > 2 else '; '.join(names)}: {reason}."
+    for reason, own in grouped((x for x in bounds if x["reason"]), lambda x: x["reason"]).items():
+        names = f"All {len(own)} bounds" if len(own) == len(every) > 2 else "; ".join(x["name"] for x in own)
+        yield f"{names}: {reason}."
 
 
 def array_lines(name: str, array: Any) -> Iterator[str]:

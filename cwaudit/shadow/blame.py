@@ -114,9 +114,7 @@ class _Case:
 
     @cached_property
     def _scales(self) -> Floats:
-        return np.asarray(
-            np.maximum(abs(self.exact[self.result]), max(self.tolerance.floor, SMALLEST_NORMAL))
-        )
+        return np.maximum(np.abs(self.exact[self.result]), max(self.tolerance.floor, SMALLEST_NORMAL))
 
     def errors(self, values: Floats) -> Floats:
         exact = self.exact[self.result]
@@ -138,9 +136,8 @@ class _Case:
         return influences(self.program, self.exact, cell, unit, repaired)
 
     def losses(self, values: Floats, repaired: Places) -> dict[Place, Loss]:
-        return losses_of(
-            self.program, values, (x for x in self._sweep(repaired) if x.step.place not in repaired)
-        )
+        others = (each for each in self._sweep(repaired) if each.step.place not in repaired)
+        return losses_of(self.program, values, others)
 
     def with_repaired(self, places: Places) -> Floats:
         """Rounding can keep a run going for steps that the repaired one would not take, and errors double in each.

@@ -47,10 +47,22 @@ def logarithm(x: Any, base: Any = None) -> Cells:
     return function("log", x) if base is None else function("log", x) / function("log", base)
 
 
+# These have the same names in Python, NumPy and Octave.
+ELEMENTARY: dict[str, Formula] = {name: partial(function, name) for name in FUNCTIONS}
+ELEMENTARY |= {f"log{base}": partial(logarithm, base=base) for base in (2, 10)}
+
+
 def clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Cells:
     low, high = (min if a_min is None else a_min), (max if a_max is None else a_max)
     x = cells(a) if low is None else cells(a).maximum(cells(low))
     return x if high is None else x.minimum(cells(high))
+
+
+def nan_to_num(x: Any, **keywords: Any) -> Cells:
+    found = cells(x)
+    return found.moved(
+        partial(np.where, np.isfinite(x)), found.tape.constant(np.nan_to_num(x, **keywords)).ids
+    )
 
 
 def _rows(x: Any, axis: Any) -> tuple[Cells, tuple[int, ...]]:
@@ -101,11 +113,10 @@ def scattered(combine: Formula, target: Cells, places: Any, terms: Cells) -> Cel
 def accumulation(combine: Combination, a: Any, axis: int | None = None) -> Cells:
     x = cells(a).reshape(-1) if axis is None else cells(a).moved(np.moveaxis, axis, 0)
     if combine is operator.add and x.ids.size:
-        return (
-            x.reshape(x.shape[0], -1).through(RUNNING_SUMS).reshape(x.shape).moved(np.moveaxis, 0, axis or 0)
-        )
-    for reach in (2**k for k in range(max(x.shape[0] - 1, 0).bit_length())):
-        x = joined(np.concatenate, [x[:reach], combine(x[:-reach], x[reach:])])
+        x = x.reshape(x.shape[0], -1).through(RUNNING_SUMS).reshape(x.shape)
+    else:
+        for reach in (2**k for k in range(max(x.shape[0] - 1, 0).bit_length())):
+            x = joined(np.concatenate, [x[:reach], combine(x[:-reach], x[reach:])])
     return x.moved(np.moveaxis, 0, axis or 0)
 
 
@@ -189,11 +200,9 @@ def einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Cells:
     """Two operands at a time, as matrix products."""
     arrays, (inputs, arrow, output) = [*map(cells, operands)], subscripts.replace(" ", "").partition("->")
     spare = "".join(letter for letter in string.ascii_letters if letter not in subscripts)
-    hidden = [
-        x.ndim - len(word) + 3 if "..." in word else 0
-        for word, x in zip(inputs.split(","), arrays, strict=True)
-    ]
-    words = [word.replace("...", spare[:k][::-1]) for word, k in zip(inputs.split(","), hidden, strict=True)]
+    words = inputs.split(",")
+    hidden = [x.ndim - len(word) + 3 if "..." in word else 0 for word, x in zip(words, arrays, strict=True)]
+    words = [word.replace("...", spare[:k][::-1]) for word, k in zip(words, hidden, strict=True)]
     if not arrow:
         output = "..." + "".join(sorted(x for x in inputs if x.isalpha() and inputs.count(x) == 1))
     output = output.replace("...", spare[: max(hidden)][::-1])
@@ -211,13 +220,8 @@ def einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Cells:
     word, x = words[0], arrays[0]
     for k in range(1, len(words)):
         other, later = words[k], set(output + "".join(words[k + 1 :]))
-        ours, theirs = set(word), set(other)
-        parts = (
-            ours & theirs & later,
-            (ours - theirs) & later,
-            (ours & theirs) - later,
-            (theirs - ours) & later,
-        )
+        ours, theirs, both = set(word) - set(other), set(other) - set(word), set(word) & set(other)
+        parts = both & later, ours & later, both - later, theirs & later
         stack, rows, summed, columns = ("".join(sorted(part)) for part in parts)
         A, B = grouped(x, word, stack, rows, summed), grouped(arrays[k], other, stack, summed, columns)
         word = stack + rows + columns

@@ -183,7 +183,15 @@ def gth(N: Any, w: Any, B: Any, v: Any = None, *, transposed: bool = False) -> A
 
 def gth_kernel(N: Any) -> Cells:
     N = cells(N)
-    weights = joined(
-        np.hstack, [gth(N[:-1, :-1], N[:-1, -1:], N[-1:, :-1].T, transposed=True).T, cells([[1]])]
-    )
+    others = gth(N[:-1, :-1], N[:-1, -1:], N[-1:, :-1].T, transposed=True).T
+    weights = joined(np.hstack, [others, cells([[1]])])
     return weights / total(weights)
+
+
+# The functions of `cwaudit.arithmetic` that compute.
+OF_ARITHMETIC: dict[str, formulas.Formula] = {
+    "solve": solve,
+    "gth": gth,
+    "gth_kernel": gth_kernel,
+    "rowsums": lambda X: total(X, 1)[:, None],
+}

@@ -126,10 +126,8 @@ def losses_of(program: Program, values: Floats, sweep: Iterable[Influence]) -> d
 def _along_chains(program: Program, own: dict[int, float]) -> dict[Place, float]:
     """Losses add up where one operation feeds the next. Of those side by side, only the largest counts."""
     places = [*dict.fromkeys(program.tape.operations[number].place for number in own)]
-    makers, totals = (
-        np.zeros(len(program.values), np.int32),
-        np.zeros((len(program.steps), len(places)), np.float32),
-    )
+    makers = np.zeros(len(program.values), np.int32)
+    totals = np.zeros((len(program.steps), len(places)), np.float32)
     for row, (number, step) in enumerate(program.steps if own else ()):
         makers[step.cells] = row
         for rows in (makers[ids].ravel() for ids in step.operands):

@@ -4,6 +4,7 @@ import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -50,10 +51,8 @@ def _entrywise(
     **traits: Any,
 ) -> Primitive:
     def pushed(changes: Sequence[Floats], *values: Floats) -> Any:
-        slopes = pulled_back(np.float64(1), *values)
-        return sum(
-            np.where(change != 0, slope * change, 0) for slope, change in zip(slopes, changes, strict=True)
-        )
+        pairs = zip(pulled_back(np.float64(1), *values), changes, strict=True)
+        return sum(np.where(change != 0, slope * change, 0) for slope, change in pairs)
 
     in_balls = traits.pop("in_balls", operation)
     return Primitive(operation, in_balls, pulled_back, pushed, rounding, **traits, is_entrywise=True)
@@ -98,17 +97,15 @@ def _function(name: str, in_floats: Callable[..., Any], derivative: Any) -> Prim
     )
 
 
-def _special(name: str) -> Callable[..., Any]:
-    def function(x: Floats) -> Any:
-        from scipy import special
-
-        return getattr(special, name)(x)
-
-    return function
+def _of_scipy(module: str, name: str) -> Callable[..., Any]:
+    """It is imported only when it is called."""
+    return lambda *operands, **keywords: getattr(import_module(f"scipy.{module}"), name)(
+        *operands, **keywords
+    )
 
 
 FUNCTIONS = {
-    name: _function(name, getattr(np, name, None) or _special("gammaln"), derivative)
+    name: _function(name, getattr(np, name, None) or _of_scipy("special", "gammaln"), derivative)
     for name, derivative in {
         "sqrt": lambda x: 0.5 / np.sqrt(x),
         "exp": np.exp,
@@ -121,7 +118,7 @@ FUNCTIONS = {
         "sinh": np.cosh,
         "cosh": np.sinh,
         "tanh": lambda x: np.cosh(x) ** -2,
-        "lgamma": _special("digamma"),
+        "lgamma": _of_scipy("special", "digamma"),
     }.items()
 }
 
@@ -184,11 +181,10 @@ def _solver(
 
 
 def _substitute(A: Floats, B: Floats) -> Any:
-    from scipy.linalg import solve_triangular
 
     if not A.diagonal().all():
         return np.full(B.shape, np.nan)
-    return solve_triangular(A, B, lower=not np.triu(A, 1).any(), check_finite=False)
+    return _of_scipy("linalg", "solve_triangular")(A, B, lower=not np.triu(A, 1).any(), check_finite=False)
 
 
 SOLVE = _solver(arithmetic.solve, roundings.factors_times, 3, "an elimination")
@@ -212,12 +208,6 @@ def _through_triplet(changes: Sequence[Floats], X: Floats, N: Floats, w: Floats,
 GTH = Primitive(arithmetic.gth, arithmetic.gth, _by_triplet, _through_triplet, roundings.of_triplet)
 
 
-def _expm(A: Floats) -> Any:
-    from scipy.linalg import expm
-
-    return expm(A)
-
-
 def _change_of_exponential(A: Floats, change: Floats) -> Floats:
     from scipy.linalg import expm_frechet
 
@@ -228,7 +218,7 @@ def _change_of_exponential(A: Floats, change: Floats) -> Floats:
 
 
 EXPONENTIAL = Primitive(
-    _expm,
+    _of_scipy("linalg", "expm"),
     matrix_exponential,
     lambda d, _, A: (_change_of_exponential(A.T, d),),
     lambda changes, _, A: _change_of_exponential(A, changes[0]),

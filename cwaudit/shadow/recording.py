@@ -38,14 +38,11 @@ class Recording:
         """The first steps as they are; and by itself each later one, or the end of a run that has no steps."""
         has_steps, tape = len(self.outputs) > 1, Tape()
         early = {k: x for k, x in self.outputs.items() if k < FIRST_STEPS and has_steps}
-        outputs = (
-            self._copy(range(1, max(x.operations.stop for x in early.values())), early, tape) if early else {}
-        )
+        ends = [x.operations.stop for x in early.values()]
+        outputs = self._copy(range(1, max(ends)), early, tape) if early else {}
         for k in self.outputs.keys() - early.keys():
-            operations = self.outputs[k].operations
-            outputs |= self._copy(
-                operations if has_steps else operations[-LAST_OPERATIONS:], {k: self.outputs[k]}, tape
-            )
+            operations = self.outputs[k].operations[0 if has_steps else -LAST_OPERATIONS :]
+            outputs |= self._copy(operations, {k: self.outputs[k]}, tape)
         restarted = frozenset(outputs.keys() - early.keys())
         return Recording(tape, {}, dict(sorted(outputs.items())), self.ended, restarted)
 
@@ -53,9 +50,8 @@ class Recording:
         """Whatever these operations and outputs take from earlier ones becomes a constant."""
         old, steps = self.tape, [self.tape.operations[number] for number in numbers]
         first = steps[0].cells.start if steps else old.size
-        read = [ids for x in steps for ids in x.operands] + [
-            ids for x in outputs.values() for ids in x.cells.values()
-        ]
+        read = [ids for x in steps for ids in x.operands]
+        read += [ids for x in outputs.values() for ids in x.cells.values()]
         earlier = np.unique(np.concatenate([[0], *(ids[ids < first] for ids in read)])).astype(np.int32)
         constants = onto.constant(old.values[earlier]).ids
         shift, begin = onto.size - first, len(onto.operations)

@@ -61,10 +61,8 @@ class Program:
         for number, operation in self.steps:
             size = operation.cells.stop - operation.cells.start
             start = free[size].pop() if free[size] else self._room
-            self._slots[operation.cells], self._room = (
-                np.arange(start, start + size),
-                max(self._room, start + size),
-            )
+            self._slots[operation.cells] = np.arange(start, start + size)
+            self._room = max(self._room, start + size)
             for cells in self._ends.get(number, ()):
                 free[cells.stop - cells.start].append(int(self._slots[cells.start]))
 
@@ -109,10 +107,8 @@ class Program:
         return [gathered(ids.reshape(1, -1)) for ids in self.outputs], exact
 
     def _is_lost(self, operation: Operation, found: Balls) -> bool:
-        size = max(
-            abs(x).max()
-            for x in (self.values[operation.cells], *(self.values[ids] for ids in operation.operands))
-        )
+        results, operands = self.values[operation.cells], (self.values[ids] for ids in operation.operands)
+        size = max(abs(x).max() for x in (results, *operands))
         return bool(0 < size < np.inf and not (found.sizes()[1] < 2.0**64 * size).any())
 
     def in_double_precision(self, kind: Balls, place: Place) -> Floats:
@@ -120,12 +116,8 @@ class Program:
         values, remainders, held = self.values.copy(), np.zeros(len(self.values)), 0
         for _, step in self.steps:
             if step.primitive and step.place == place:
-                found = step.primitive.in_balls(
-                    *(
-                        kind.of(values[ids]) + kind.of(remainders[ids] * (ids >= held))
-                        for ids in step.operands
-                    )
-                )
+                pairs = ((values[ids], remainders[ids] * (ids >= held)) for ids in step.operands)
+                found = step.primitive.in_balls(*(kind.of(head) + kind.of(tail) for head, tail in pairs))
                 values[step.cells] = (nearest := found.floats()).ravel()
                 remainders[step.cells] = (found - kind.of(nearest)).floats().ravel()
             elif step.primitive:
@@ -144,12 +136,8 @@ class Program:
         return values
 
     def _recompute(self, step: Operation, values: Floats) -> None:
-        before, now = self.values, [values[ids] for ids in step.operands]
-        if step.primitive and any(
-            x.tobytes() != before[ids].tobytes() for x, ids in zip(now, step.operands, strict=True)
-        ):
+        before, now = ([each[ids] for ids in step.operands] for each in (self.values, values))
+        if step.primitive and any(x.tobytes() != y.tobytes() for x, y in zip(before, now, strict=True)):
             # A library's routine keeps the error that it made beyond our formula's.
-            own = (
-                before[step.cells] - before[step.operands[0]].ravel() if step.primitive is AS_COMPUTED else 0
-            )
+            own = self.values[step.cells] - before[0].ravel() if step.primitive is AS_COMPUTED else 0
             values[step.cells] = step.primitive.in_floats(*now).ravel() + own

@@ -84,10 +84,8 @@ def of_triplet(X: Floats, N: Floats, w: Floats, B: Floats) -> Sequence[Any]:
     """
     n, (LU, pivots) = len(N), factors_of_triplet(abs(N), np.ones(len(N)), abs(w[:, 0]))
     L, U = np.tril(LU, -1), np.triu(LU, 1)
-    rates, sides = (
-        (U != 0).sum(axis=1, keepdims=True),
-        inverse_by_blocks(L - np.eye(n)) @ abs(np.hstack([w, B])),
-    )
+    rates = (U != 0).sum(axis=1, keepdims=True)
+    sides = inverse_by_blocks(L - np.eye(n)) @ abs(np.hstack([w, B]))
     rows, last = np.hstack([U, sides]), np.hstack([U + L * pivots, sides])
     changes = L @ ((rates + 2) * rows) + _count(L, rows) * last
     of_X = inverse_by_blocks(U - np.diag(pivots)) @ ((2 * rates + 2) * (sides[:, 1:] + U @ abs(X)))

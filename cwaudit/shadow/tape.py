@@ -96,9 +96,8 @@ class Tape:
             self.values, before = np.empty(2 * stop), self.values
             self.values[:start] = before[:start]
         self.values[start:stop], self.size = values.ravel(), stop
-        self.operations.append(
-            Operation(primitive, operands, slice(start, stop), values.shape, self.place, gap)
-        )
+        made = Operation(primitive, operands, slice(start, stop), values.shape, self.place, gap)
+        self.operations.append(made)
         return np.arange(start, stop, dtype=np.int32).reshape(values.shape)
 
     def constant(self, numbers: Any) -> "Cells":
@@ -126,12 +125,10 @@ class Tape:
                 shape = (ids := tuple(np.broadcast_arrays(*ids)))[0].shape
             ids = tuple(each.reshape(1, -1) for each in ids)
         values = primitive.in_floats(*(self.values[each] for each in ids))
-        is_empty = not all(each.size for each in ids)
-        found = (
-            self.constant(values).ids
-            if is_empty
-            else self.append(primitive, (*map(self._shared, ids),), values)
-        )
+        if all(each.size for each in ids):
+            found = self.append(primitive, (*map(self._shared, ids),), values)
+        else:
+            found = self.constant(values).ids
         return Cells(self, found.reshape(shape) if primitive.is_entrywise else found)
 
     def as_computed(self, cells: "Cells", values: Any, since: int) -> "Cells":
@@ -140,10 +137,8 @@ class Tape:
         cells = cells.reshape(values.shape)
         if (ours := cells.floats()).tobytes() != values.tobytes():
             if all(x.primitive not in primitives.SENSITIVE for x in made):
-                read = [abs(self.values[ids]).max() for x in made for ids in x.operands]
-                if (
-                    abs(ours - values) > 1e-8 * max(size := np.max(read, initial=0), size**2, abs(ours).max())
-                ).any():
+                size = np.max([abs(self.values[ids]).max() for x in made for ids in x.operands], initial=0)
+                if (abs(ours - values) > 1e-8 * max(size, size**2, abs(ours).max())).any():
                     raise ValueError("the call computed something else than its formula")
             if not (made and made[-1].primitive and cells.ids.min() >= made[-1].cells.start):
                 cells = self.apply(primitives.AS_COMPUTED, cells)
@@ -189,9 +184,8 @@ class Cells:
 
     def through(self, primitive: Primitive, *others: Any) -> "Cells":
         """The `others` are cells, or exact constants."""
-        return self.tape.apply(
-            primitive, self, *(x if type(x) is Cells else self.tape.constant(x) for x in others)
-        )
+        operands = (x if type(x) is Cells else self.tape.constant(x) for x in others)
+        return self.tape.apply(primitive, self, *operands)
 
     def floats(self) -> Floats:
         return np.asarray(self.tape.values[self.ids])
@@ -228,10 +222,9 @@ def cells(value: Any) -> Cells:
 
 
 def is_whole(value: Any) -> bool:
-    return isinstance(value, int | np.integer | np.bool_) or (
-        type(value) in (np.ndarray, np.matrix) and value.dtype.kind in "biu"
-    )
+    is_array = type(value) in (np.ndarray, np.matrix)
+    return value.dtype.kind in "biu" if is_array else isinstance(value, int | np.integer | np.bool_)
 
 
-def joined(join: Callable[..., Any], parts: list[Cells], **keywords: Any) -> Cells:
-    return Cells(parts[0].tape, join([part.ids for part in parts], **keywords))
+def joined(join: Callable[..., Any], parts: list[Cells]) -> Cells:
+    return Cells(parts[0].tape, join([part.ids for part in parts]))

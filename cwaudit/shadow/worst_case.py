@@ -21,6 +21,10 @@ CANDIDATES = 2
 Errors = dict[int, list[Any]]
 
 
+def _finite(x: Floats) -> Floats:
+    return x if np.isfinite(x.sum()) else np.where(np.isfinite(x), x, 0)
+
+
 class WorstCase:
     def __init__(self, tape: Tape) -> None:
         self._tape, self._values = tape, tape.values[: tape.size]
@@ -49,10 +53,7 @@ class WorstCase:
                 continue
             if number not in self._bounds:
                 self._bounds[number] = step.primitive.rounding(*values)
-            shares = [
-                x if np.isfinite(x.sum()) else np.where(np.isfinite(x), x, 0)
-                for x in step.primitive.pulled_back(d, *values)
-            ]
+            shares = [*map(_finite, step.primitive.pulled_back(d, *values))]
             yield number, self._bounds[number], [d, *shares]
             for ids, share in zip(step.operands, shares, strict=True):
                 first, share = int(ids.flat[0]), share.reshape(count, -1)
@@ -72,9 +73,7 @@ class WorstCase:
             for _, bounds, by_error in self._backward(derivatives):
                 for bound, d in zip(bounds, by_error, strict=False):
                     if np.ndim(bound):
-                        totals[part] += (
-                            abs(d).reshape(len(d), -1) @ np.where(np.isfinite(bound), bound, 0).ravel()
-                        )
+                        totals[part] += abs(d).reshape(len(d), -1) @ _finite(bound).ravel()
         return np.asarray(totals / roots * UNIT_ROUNDOFF)
 
     @np.errstate(all="ignore")
@@ -83,9 +82,7 @@ class WorstCase:
         derivatives = np.zeros((1, self._tape.size))
         np.add.at(derivatives[0], cells, weights)
         return {
-            number: [
-                np.sign(d[0]) * bound * UNIT_ROUNDOFF for bound, d in zip(bounds, by_error, strict=False)
-            ]
+            number: [np.sign(d[0]) * x * UNIT_ROUNDOFF for x, d in zip(bounds, by_error, strict=False)]
             for number, bounds, by_error in self._backward(derivatives)
         }
 
@@ -100,7 +97,7 @@ class WorstCase:
                 for change, error in zip(before, of_operands, strict=False):
                     change += error
                 own = own + step.primitive.pushed(before, *self._at(step))
-            found[step.cells] = np.where(np.isfinite(own), own, 0).ravel()
+            found[step.cells] = _finite(np.asarray(own)).ravel()
         return found
 
     def likely_worst(self, cells: Indices, scales: Floats) -> Indices:

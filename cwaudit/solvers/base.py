@@ -98,9 +98,8 @@ def answer_of(values: Mapping[int, Any], **observed: Any) -> Answer:
                 raise Breakdown("unreadable", f"gave an unreadable result: {fault}") from None
             continue
         reported = _figures(contents)
-        iterates[k] = replace(
-            contents, arrays={x: y for x, y in contents.arrays.items() if x not in reported}
-        )
+        arrays = {name: array for name, array in contents.arrays.items() if name not in reported}
+        iterates[k] = replace(contents, arrays=arrays)
     has_warned = reported.pop("warned", False) | observed.pop("has_warned", False)
     return Answer(iterates, has_warned=has_warned, **observed | reported)
 
@@ -162,6 +161,5 @@ class Solver(ABC):
     def prepare_to_record(self) -> None:  # noqa: B027 (a hint, which most kinds need not take)
         """A recording will be asked for."""
 
-    @abstractmethod
-    def close(self) -> None:
+    def close(self) -> None:  # noqa: B027 (the .m files share one process, which ends with the command)
         """End its processes."""

@@ -12,6 +12,7 @@ from cwaudit.algorithms.base import Settings
 from cwaudit.arithmetic import Exact, Floats
 from cwaudit.arithmetic.exact import nearest_doubles
 from cwaudit.families.problem import Problem
+from cwaudit.families.recognition import POINT_ARRAYS
 from cwaudit.families.toolboxes import ARGUMENT_NAMES, RESULT_NAMES
 from cwaudit.kernel.quantity import Request
 from cwaudit.matching.names import quantity_called
@@ -33,9 +34,8 @@ class Offer:
 
     def also_as(self, aliases: Mapping[str, str]) -> "Offer":
         """With further names for some of its arrays."""
-        values, names = (
-            {new: x[old] for new, old in aliases.items() if old in x} for x in (self.values, self.names)
-        )
+        values = {new: self.values[old] for new, old in aliases.items() if old in self.values}
+        names = {new: self.names[old] for new, old in aliases.items() if old in self.names}
         return replace(self, values={**self.values, **values}, names={**self.names, **names})
 
 
@@ -49,28 +49,23 @@ def as_given(problem: Problem, request: Request) -> Offer:
         # A .mat file has no vectors, only rows and columns.
         is_vector = name in stated and stated[name].ndim == 1 and stated[name].size == array.values.size
         is_vector &= array.values.ndim > 0 or name not in ("servers", "mu", "abandon_rate")
+        values = array.values.ravel() if is_vector else array.values
         usual.append(own := renamed.get(array.name, array.name) or name)
         for key in (name, array.name, own):
             if key == own or key not in arrays:
-                arrays[key] = np.array(
-                    array.values.ravel() if is_vector else array.values, dtype=float, order="C"
-                )
+                arrays[key] = np.array(values, dtype=float, order="C")
                 names[key] = name
     asked = _question(problem, request)
     if arrays and problem.inputs.reading.row_sums == "leak":  # the file's matrix lacks the added state
         asked |= {key: asked[key][:-1] for key in problem.definition.question if key in stated}
     if not arrays:  # a list of transitions
         matrix = "P" if problem.statement.time == "discrete" else "Q"
-        arrays[matrix], names[matrix] = (
-            nearest_doubles(problem.definition.operands(problem.model)[matrix]),
-            matrix,
-        )
-        usual.append(matrix)
-    if "lambda" in arrays:  # Python's parameters cannot have that name
-        arrays["lambda_"], names["lambda_"] = arrays["lambda"], names["lambda"]
+        arrays[matrix] = nearest_doubles(problem.definition.operands(problem.model)[matrix])
+        names[matrix], usual = matrix, [matrix]
     theirs = ARGUMENT_NAMES.get(str(problem.inputs.reading.names), {})
+    aliases = theirs | {"lambda_": "lambda"}  # Python's parameters cannot have that name
     offer = Offer(asked | arrays, (*usual, *asked), names, {})
-    return offer.also_as({new: old for new, old in theirs.items() if new not in arrays})
+    return offer.also_as({new: old for new, old in aliases.items() if new not in arrays})
 
 
 def as_loaded(problem: Problem, request: Request) -> Offer:
@@ -119,16 +114,12 @@ def means_something(label: str, problem: Problem, mapped: Mapping[str, str]) -> 
 def _question(problem: Problem, request: Request) -> dict[str, Any]:
     """A set of states is a mask of zeros and ones, and a start is a law."""
     stated = problem.statement.arrays
-    asked: dict[str, Any] = {
-        x: nearest_doubles(stated[x]) for x in problem.definition.question if x in stated
-    }
+    asked = {x: nearest_doubles(stated[x]) for x in problem.definition.question if x in stated}
     if "stationary" in stated:
         asked["initial"] = asked["initial"] * problem.enclose("pi", Request(), 60).values.floats().ravel()
     if "initial" in asked:
         asked["initial"] = asked["initial"] / asked["initial"].sum()
-    asked |= {
-        key: np.array(x, dtype=float) for key in ("at", "times", "quantile") if (x := getattr(request, key))
-    }
+    asked |= {key: np.array(x, float) for key in POINT_ARRAYS if (x := getattr(request, key))}
     if "at" in asked and "times" in problem.definition.question:
         asked["times"] = asked["at"]
     return asked | {key: x for key in ("moments", "levels") if (x := getattr(request, key))}
@@ -149,18 +140,15 @@ def bound(
     """The arguments, and the value of each parameter that --set could change. Raises InputError if it cannot run."""
     arguments = {key: offer.values[key] for key in offer.usual if signature.takes_any}
     settings = Settings(title, wanted)
-    further = [
-        x for x in wanted if signature.takes_settings and x not in (*offer.values, *signature.parameters)
-    ]
+    known = *offer.values, *signature.parameters
+    further = [key for key in wanted if signature.takes_settings and key not in known]
     for key, default in {**signature.parameters, **dict.fromkeys(further)}.items():
         if key in offer.values:
             arguments[key] = offer.values[key]
         elif key in wanted:
             is_typed = isinstance(default, int | float | str) and type(wanted[key]) is not bool
-            arguments[key] = settings.like(key, default) if is_typed else as_number(wanted[key])
-            settings.used[key] = (
-                arguments[key] if isinstance(arguments[key], int | float | str) else repr(wanted[key])
-            )
+            arguments[key] = value = settings.like(key, default) if is_typed else as_number(wanted[key])
+            settings.used[key] = value if isinstance(value, int | float | str) else repr(wanted[key])
         elif default is REQUIRED:
             raise InputError(
                 f"{title}: its argument {key} is no array of the model, which has {', '.join(offer.usual)}; "

@@ -32,6 +32,10 @@ class Entrant:
     theorem: Theorem | None = None
 
     @property
+    def title(self) -> str:
+        return f"{self.flag} {self.text}"
+
+    @property
     def algorithm(self) -> str:
         return self.text.partition(",")[0]
 
@@ -68,12 +72,8 @@ def entrants(options: Options, *, alone: bool = False, recorded: bool = False) -
     """Their processes end with the block. One that is to be `recorded` on a single model may print."""
     named = _named(options)
     if alone and named[1:]:
-        flags = [*dict.fromkeys(flag for flag, *_ in named)]
-        clash = (
-            f"{flags[1]} cannot apply: {flags[0]} is given"
-            if flags[1:]
-            else f"{flags[0]} can be given only once"
-        )
+        first, *others = dict.fromkeys(flag for flag, *_ in named)
+        clash = f"{others[0]} cannot apply: {first} is given" if others else f"{first} can be given only once"
         raise InputError(f"{clash}; `cwaudit compare` runs several")
     if not options.command:
         options.decline("only a --command reads files", "format")
@@ -98,11 +98,8 @@ def entrants(options: Options, *, alone: bool = False, recorded: bool = False) -
         for solver in solvers:
             solver.start()
         stated = solvers[-1].as_theorem() if names_a_function(options.bound) else None
-        yield [
-            *_numbered(
-                [replace(x, theorem=stated or (x.solver.theorem if x.solver else None)) for x in found]
-            )
-        ]
+        found = [replace(x, theorem=stated or (x.solver.theorem if x.solver else None)) for x in found]
+        yield [*_numbered(found)]
 
 
 def flag_values(named: Sequence[Entrant], options: Options) -> dict[str, Any]:
@@ -111,11 +108,8 @@ def flag_values(named: Sequence[Entrant], options: Options) -> dict[str, Any]:
         key: [x.text for x in named if x.flag == f"--{key}"] for key in ("solver", "command", "algorithm")
     }
     is_matlab = is_m_file(options.bound) or any(x.solver and x.solver.language for x in named)
-    return {
-        **texts,
-        "bound": options.bound and function_text(options.bound),
-        **{key: getattr(options, key) if is_matlab else None for key in ("path", "octave")},
-    }
+    of_matlab = {key: getattr(options, key) if is_matlab else None for key in ("path", "octave")}
+    return {**texts, "bound": options.bound and function_text(options.bound), **of_matlab}
 
 
 def _is_words(given: Any) -> bool:
@@ -136,24 +130,18 @@ def _apart(given: Any) -> tuple[Any, dict[str, Any]]:
     """A function or its name, and the settings that follow the name."""
     if not isinstance(given, str | os.PathLike):
         return given, {}
-    return (
-        with_settings(text)
-        if "=" in (text := os.fspath(given)).rpartition(",")[2] and "," in text
-        else (text, {})
-    )
+    text = os.fspath(given)
+    return with_settings(text) if "," in text and "=" in text.rpartition(",")[2] else (text, {})
 
 
 def _entrant(
     flag: str, label: str | None, given: Any, options: Options, make: Callable[[str, Any], Solver]
 ) -> Entrant:
     function, own = (given, {}) if flag == "--command" else _apart(given)
-    settings, suffix = (
-        pairs(options.set, "--set") | own,
-        os.fspath(given).removeprefix(function) if own else "",
-    )
+    settings = pairs(options.set, "--set") | own
     if flag == "--algorithm" and not names_a_function(function):
         return Entrant(label or given, flag, given, settings)
-    solver = make(flag, function)
+    solver, suffix = make(flag, function), os.fspath(given).removeprefix(function) if own else ""
     return Entrant(label or solver.name + suffix, flag, solver.text + suffix, settings, solver)
 
 

@@ -20,8 +20,8 @@ from cwaudit.algorithms.sampling import sample
 from cwaudit.arithmetic import Indices
 from cwaudit.arithmetic.error_free import require_standard_floats
 from cwaudit.recorders.python import rewriting
-from cwaudit.recorders.python.recorder import Recorder
-from cwaudit.recorders.python.session import recording
+from cwaudit.recorders.python.own_code import unwrapped
+from cwaudit.recorders.python.recorder import Recorder, recording
 from cwaudit.shadow.recording import FIRST_STEPS, LAST_OPERATIONS, Output, Recording
 from cwaudit.solvers.base import REQUIRED, Answer, Order, Signature, answer_of
 from cwaudit.solvers.importing import blamed_on, folder_of, is_refusal, named_function, place_of, raised
@@ -47,7 +47,7 @@ class Host:
             return None
         if not callable(function):
             raise InputError(f"{self._title}: its attribute {attribute} is no function")
-        description = (inspect.getdoc(_unwrapped(function)) or "").partition("\n")[0].rstrip(".")
+        description = (inspect.getdoc(unwrapped(function)) or "").partition("\n")[0].rstrip(".")
         try:
             parameters = inspect.signature(function).parameters.values()
         except ValueError:  # compiled code may have none
@@ -58,43 +58,32 @@ class Host:
     def _part(self, attribute: str | None) -> Any:
         if attribute is None:
             return self._function
-        return getattr(self._function, attribute, getattr(_unwrapped(self._function), attribute, None))
+        return getattr(self._function, attribute, getattr(unwrapped(self._function), attribute, None))
 
     def values(self, attribute: str | None, calls: Sequence[Mapping[str, Any]]) -> list[Any]:
         def number(x: Any) -> float | None:
             return None if x is None else float(x)
 
-        with (
-            blamed_on(f"the bound of {self._title}" if attribute else self._title),
-            np.errstate(all="ignore"),
-        ):
-            found = [self._part(attribute)(**deepcopy(keywords)) for keywords in calls]
-            return [
-                {str(k): number(v) for k, v in x.items()} if isinstance(x, Mapping) else number(x)
-                for x in found
-            ]
+        def claim(x: Any) -> Any:
+            return {str(key): number(y) for key, y in x.items()} if isinstance(x, Mapping) else number(x)
+
+        with blamed_on("the bound of " * bool(attribute) + self._title), np.errstate(all="ignore"):
+            return [claim(self._part(attribute)(**deepcopy(keywords))) for keywords in calls]
 
     def answer(self, order: Order) -> Callable[[], Answer] | Answer:
         began = time.perf_counter()
         try:
             with catch_warnings(record=True) as warned:
-                values, has_ended, steps = _run(
-                    self._function(**order.arguments), order, lambda _, value: _copied(value)
-                )
+                returned = self._function(**order.arguments)
+                values, has_ended, steps = _run(returned, order, lambda _, value: _copied(value))
         except (Exception, SystemExit, KeyboardInterrupt) as fault:
             raise Breakdown("crash", raised(fault), is_refusal(fault)) from None
         seconds = time.perf_counter() - began
         for each in warned:
             showwarning(each.message, each.category, each.filename, each.lineno)
         has_warned = any(issubclass(each.category, RuntimeWarning | UserWarning) for each in warned)
-        reading = partial(
-            answer_of,
-            self._named(values, order),
-            has_ended=has_ended,
-            steps=steps,
-            seconds=seconds,
-            has_warned=has_warned,
-        )
+        observed = {"has_ended": has_ended, "steps": steps, "seconds": seconds, "has_warned": has_warned}
+        reading = partial(answer_of, self._named(values, order), **observed)
         # The solver may have left this process unfit to read numbers in.
         return reading() if _has_standard_floats() else reading
 
@@ -138,7 +127,7 @@ class Host:
         """What it prints or warns of is dropped, as the plain call has shown that."""
         if not rewriting.IS_SUPPORTED:
             raise NotRecorded(
-                f"Recording a solver needs CPython {'.'.join(map(str, rewriting.NEWEST_PYTHON))} or older."
+                "Recording a solver needs CPython {}.{} or older.".format(*rewriting.NEWEST_PYTHON)
             )
         arguments, since = deepcopy(dict(order.arguments)), 1
 
@@ -158,9 +147,8 @@ class Host:
             ):
                 inputs = recorder.start(self._function, arguments, order.exact)
                 before_step(recorder, 0)
-                found = _run(recorder.callee(recorder.tape.place, self._function)(**arguments), order, kept)[
-                    0
-                ]
+                returned = recorder.callee(recorder.tape.place, self._function)(**arguments)
+                found, _, _ = _run(returned, order, kept)
             answer = answer_of(self._named({k: value for k, (value, _) in found.items()}, order))
         except (Exception, SystemExit) as fault:
             what = fault if isinstance(fault, Breakdown) else raised(fault)
@@ -171,10 +159,6 @@ class Host:
             )
         outputs = {k: output for k, (_, output) in found.items()}
         return answer, Recording(recorder.tape, inputs, outputs, recorder.ended), recorder
-
-
-def _unwrapped(function: Any) -> Any:
-    return function.func if isinstance(function, partial) else function
 
 
 def _default(parameter: inspect.Parameter) -> Any:
@@ -227,9 +211,8 @@ def _needs_names(value: Any, order: Order) -> bool:
     if not isinstance(value, tuple) or order.history:
         return False
     is_pair = len(value) == 2 and len(order.parts) == 1 and np.size(value[0]) ** 2 == np.size(value[1])
-    return len(order.parts) > 1 or not (
-        is_pair or all(isinstance(x, tuple) or np.isscalar(x) or not hasattr(x, "__len__") for x in value)
-    )
+    is_array = all(isinstance(x, tuple) or np.isscalar(x) or not hasattr(x, "__len__") for x in value)
+    return len(order.parts) > 1 or not (is_pair or is_array)
 
 
 def _cells(recorder: Recorder, name: str, value: Any) -> Iterator[tuple[str, Indices]]:

@@ -9,11 +9,10 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from dis import opmap
-from functools import partial
 from typing import Any
 
 from cwaudit._errors import InputError
-from cwaudit.recorders.python.own_code import is_own
+from cwaudit.recorders.python.own_code import is_own, unwrapped
 
 MAX_QUOTED = 300
 _SLIPS = AttributeError, ImportError, LookupError, NameError, TypeError, ZeroDivisionError
@@ -28,16 +27,16 @@ def is_m_file(given: object) -> bool:
 
 
 def function_name(function: Any) -> str:
-    inner = function.func if isinstance(function, partial) else function
-    if not callable(inner):
+    if not callable(inner := unwrapped(function)):
         return str(os.fspath(inner))
     return str(getattr(inner, "__name__", type(inner).__name__)).strip("<>")
 
 
 def function_text(function: Any) -> str:
     """As the command line would name it."""
-    inner = function.func if isinstance(function, partial) else function
-    return f"{getattr(inner, '__module__', 'MODULE')}:" * callable(function) + function_name(function)
+    return f"{getattr(unwrapped(function), '__module__', 'MODULE')}:" * callable(function) + function_name(
+        function
+    )
 
 
 def code_files(function: object) -> list[str]:

@@ -6,9 +6,9 @@ import shutil
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from cwaudit._errors import Breakdown, InputError, NotRecorded
+from cwaudit._errors import Breakdown, InputError, cause
 from cwaudit.options import Options, listed
 from cwaudit.recorders.octave.edited import Edited, legible_line, read_source
 from cwaudit.shadow.recording import Recording
@@ -72,9 +72,8 @@ class OctaveSolver(Solver):
             folder, name = folder.parent, f"{folder.name[1:]}.{name}"
         # The current folder comes before Octave's path. If it would hide the solver's files, the two change places.
         folders = [Path.cwd(), folder]
-        if any(
-            (folders[0] / x.name).exists() for x in folder.glob("*") if x.suffix == ".m" or x.name[0] in "+@"
-        ):
+        code = (x.name for x in folder.glob("*") if x.suffix == ".m" or x.name[0] in "+@")
+        if any(map(os.path.exists, code)):
             folders.reverse()
         current, *others = dict.fromkeys([*map(str, folders), *octave.toolboxes])
         for unfit in (x for x in (current, *others) if os.pathsep in x):
@@ -87,23 +86,17 @@ class OctaveSolver(Solver):
         self.language = f"MATLAB-language code, run in GNU Octave {self._octave.version()}"
 
     def answer(self, order: Order) -> Answer:
-        found: Answer = self._octave.call("answer", self._function, order, timeout=order.timeout)
-        return found
+        return cast(Answer, self._octave.call("answer", self._function, order, timeout=order.timeout))
 
     def recording(self, order: Order, plain: Answer) -> tuple[Answer, Recording]:
-        try:
-            found: tuple[Answer, Recording] = self._octave.call(
-                "recording", self._function, order, plain.seconds, timeout=RECORDING_SLOWDOWN * order.timeout
-            )
-        except Breakdown as fault:
-            raise NotRecorded.after(fault) from None
-        return found
+        timeout = RECORDING_SLOWDOWN * order.timeout
+        answer, recording = self._octave.call(
+            "recording", self._function, order, plain.seconds, timeout=timeout
+        )
+        return answer, recording
 
     def as_theorem(self) -> Theorem:
         return Theorem(self._title, self.signature, partial(self._octave.call, "values", self._function))
-
-    def close(self) -> None:
-        """The process is shared, and ends with the command."""
 
 
 def _signature(path: Path, title: str) -> Signature:
@@ -111,7 +104,7 @@ def _signature(path: Path, title: str) -> Signature:
     try:
         edited = Edited(read_source(str(path)), Place(str(path), 1))
     except OSError as fault:
-        raise InputError(f"{title}: {str(fault.strerror).lower()}") from None
+        raise InputError(f"{title}: {cause(fault)}") from None
     refuse_what_octave_lacks(title, str(path))
     if not edited.header:
         raise InputError(
@@ -125,13 +118,10 @@ def _signature(path: Path, title: str) -> Signature:
     if not outputs:
         raise InputError(f"{title} returns nothing: its first line names no output")
     may_ask = edited.names & {"nargin", "exist"}
-    named = [x.partition(" = ") for x in parameters if x != "varargin"]
+    named = enumerate(x.partition(" = ") for x in parameters if x != "varargin")
     comment = re.match(rf"[ \t]*[%#]+[ \t]*(?i:{path.stem}\b)?(.*)", legible_line(str(path), line + 1))
     return Signature(
-        {
-            name: None if default or name == "~" or (may_ask and k) else REQUIRED
-            for k, (name, _, default) in enumerate(named)
-        },
+        {x: None if default or x == "~" or (may_ask and k) else REQUIRED for k, (x, _, default) in named},
         takes_any=parameters == ["varargin"],
         description=comment[1].strip().rstrip(".") if comment else "",
         takes_settings="varargin" in parameters[1:],

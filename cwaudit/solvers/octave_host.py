@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cwaudit._errors import Breakdown, InputError, NotRecorded
+from cwaudit._errors import Breakdown, InputError, NotRecorded, cause
 from cwaudit.recorders.octave.catalogue import COUNTING
 from cwaudit.recorders.octave.edited import plain_name
 from cwaudit.recorders.octave.mirror import RUNTIME, Mirror
@@ -66,9 +66,7 @@ class Host:
                     env=self._environment(),
                 )
             except OSError as fault:
-                raise InputError(
-                    f"{self._program} cannot be started: {str(fault.strerror).lower()}"
-                ) from None
+                raise InputError(f"{self._program} cannot be started: {cause(fault)}") from None
             import scipy.io  # noqa: F401 (while Octave starts)
 
             self._version = self._heard(echo=False)[1]
@@ -121,9 +119,8 @@ class Host:
         if outcome == "error":
             raise failure(function, {*calls[0][1]}, *said)
         seconds, warned, path, library = said
-        folders = (
-            x for x in path.split(os.pathsep) if x not in {".", str(RUNTIME), *library.split(os.pathsep)}
-        )
+        not_users = {".", str(RUNTIME), *library.split(os.pathsep)}
+        folders = (x for x in path.split(os.pathsep) if x not in not_users)
         self._seen[function.title] = (*dict.fromkeys([function.folder, *folders]),)
         return {"seconds": float(seconds), "has_warned": bool(warned)}
 
@@ -133,12 +130,9 @@ class Host:
 
     def _read(self, file: str, order: Order, **observed: Any) -> Answer:
         answer = answer_of({0: self._folder / file}, **observed)
-        arrays = {
-            (name := "" if label == NAMELESS and "" in order.outputs else label): replace(
-                x, name=name, source="the result"
-            )
-            for label, x in answer.last.arrays.items()
-        }
+        names = {NAMELESS: ""} if "" in order.outputs else {}
+        named = ((names.get(label, label), x) for label, x in answer.last.arrays.items())
+        arrays = {name: replace(x, name=name, source="the result") for name, x in named}
         return replace(answer, iterates={0: replace(answer.last, arrays=arrays, source="the result")})
 
     def values(self, function: Function, calls: Sequence[Mapping[str, Any]]) -> list[Any]:
@@ -171,9 +165,8 @@ class Host:
             kept = min(kept, fitted // 4)
         if is_excerpt := reading is None:
             _, reports, entries = counted or recorded(np.inf)
-            reading = recorded(
-                max(1, reports - min(kept, reports * MAX_ENTRIES // (4 * entries + 1)))
-            ).reading
+            kept = min(kept, reports * MAX_ENTRIES // (4 * entries + 1))
+            reading = recorded(max(1, reports - kept)).reading
         if reading is None:
             raise NotRecorded(
                 "The exact run could not follow the solver, whose arrays are too large to record."
@@ -190,32 +183,20 @@ class Host:
 
     def _recorded(self, function: Function, order: Order, mirror: Mirror, first: float) -> _Pass:
         """From the operation with the number `first` on."""
-        tape = {
-            "root": f"{mirror.root}{os.sep}",
-            "home": function.folder,
-            "classes": mirror.classes,
-            "refusal": [],
-        }
-        counts = {
-            "reports": 0,
-            "first": first,
-            "last": first + MAX_REPORTS,
-            "cells": 0,
-            "skipped": 0,
-            "room": 8 * MAX_ENTRIES,
-        }
+        files = {"root": f"{mirror.root}{os.sep}", "home": function.folder, "classes": mirror.classes}
+        limits = {"first": first, "last": first + MAX_REPORTS, "room": 8 * MAX_ENTRIES}
+        so_far = {"reports": 0, "cells": 0, "skipped": 0, "refusal": []}
         said = self._served(
             function,
             [call_of(function, order.arguments, order.outputs)],
             name=plain_name(function.name),
             folder=str(mirror.folders[0]),
             path=[*map(str, (mirror.root, *mirror.folders[1:])), *self._seen[function.title]],
-            tape=tape | counts | {"counting": dict.fromkeys(COUNTING, 1)},
+            tape={**files, **limits, **so_far, "counting": dict.fromkeys(COUNTING, 1)},
         )
         while said[0] == "edit":
-            text, has_new_files = mirror.evaluated(
-                os.fsencode(said[1]), os.fsencode(said[2]).decode("latin-1")
-            )
+            site, code = map(os.fsencode, said[1:3])
+            text, has_new_files = mirror.evaluated(site, code.decode("latin-1"))
             said = self._told(" +"[has_new_files] + text, echo=False)
         outcome, *said, reports, entries = said
         if outcome == "refused":

@@ -6,8 +6,9 @@ import subprocess
 import tempfile
 from functools import partial
 from pathlib import Path
+from typing import cast
 
-from cwaudit._errors import Breakdown, InputError
+from cwaudit._errors import Breakdown, InputError, cause
 from cwaudit.options.types import Command
 from cwaudit.output import write_arrays
 from cwaudit.solvers.base import Answer, Order, Solver, answer_of
@@ -29,8 +30,7 @@ class Program(Solver):
         self._worker = Worker(partial(Launcher, [program, *words[1:]], extension))
 
     def answer(self, order: Order) -> Answer:
-        found: Answer = self._worker.call("answer", order, timeout=order.timeout)
-        return found
+        return cast(Answer, self._worker.call("answer", order, timeout=order.timeout))
 
     def close(self) -> None:
         self._worker.close()
@@ -57,9 +57,7 @@ class Launcher:
             try:
                 status = subprocess.run(words, stdout=log, stderr=log).returncode
             except OSError as fault:
-                raise InputError(
-                    f"--command: {words[0]} cannot be started: {str(fault.strerror).lower()}"
-                ) from None
+                raise InputError(f"--command: {words[0]} cannot be started: {cause(fault)}") from None
             log.seek(max(0, log.seek(0, os.SEEK_END) - MAX_QUOTED))
             printed = log.read().decode(errors="replace")
         if status:

@@ -10,9 +10,9 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
 from types import CodeType
-from typing import Any
+from typing import Any, cast
 
-from cwaudit._errors import Breakdown, InputError, NotRecorded
+from cwaudit._errors import Breakdown, InputError
 from cwaudit.arithmetic.error_free import require_standard_floats
 from cwaudit.recorders.python.own_code import LIBRARIES
 from cwaudit.shadow import tape
@@ -55,10 +55,9 @@ class PythonSolver(Solver):
 
     def _signature(self, attribute: str | None) -> Signature | None:
         try:
-            found: Signature | None = self._plain.call("signature", attribute, timeout=STARTING_SECONDS)
+            return cast(Signature | None, self._plain.call("signature", attribute, timeout=STARTING_SECONDS))
         except Breakdown as fault:
             raise InputError(f"{self._title} {fault} while it was being loaded") from None
-        return found
 
     def answer(self, order: Order) -> Answer:
         found = self._plain.call("answer", order, timeout=order.timeout)
@@ -70,24 +69,21 @@ class PythonSolver(Solver):
 
     def recording(self, order: Order, plain: Answer) -> tuple[Answer, Recording]:
         """Of the whole run if a tape can hold it, and else of excerpts."""
-        timeout, steps, reports = RECORDING_SLOWDOWN * order.timeout, [*plain.iterates], 0
-        try:
-            if (plain.seconds or 0) > SHORT_SECONDS:
-                reports = self._plain.call("reports", order, timeout=timeout)
-            if reports <= tape.MAX_OPERATIONS and not plain.is_long_iteration:
-                found: tuple[Answer, Recording] = self._recorded.call("recording", order, timeout=timeout)
-                if not found[1].ended:
-                    return found
-                self._recorded.close()
-            if steps[-1] >= FIRST_STEPS:
-                found = self._recorded.call("recording", order, steps, timeout=timeout)
-            elif steps == [0]:
-                reports = reports or self._plain.call("reports", order, timeout=timeout)
-                found = self._recorded.call("recording", order, (), reports, timeout=timeout)
-            elif reports > tape.MAX_OPERATIONS:
-                found = self._recorded.call("recording", order, timeout=timeout)
-        except Breakdown as fault:
-            raise NotRecorded.after(fault) from None
+        timeout, steps = RECORDING_SLOWDOWN * order.timeout, [*plain.iterates]
+        recorded = partial(self._recorded.call, "recording", order, timeout=timeout)
+        counted = partial(self._plain.call, "reports", order, timeout=timeout)
+        reports = counted() if (plain.seconds or 0) > SHORT_SECONDS else 0
+        if reports <= tape.MAX_OPERATIONS and not plain.is_long_iteration:
+            found: tuple[Answer, Recording] = recorded()
+            if not found[1].ended:
+                return found
+            self._recorded.close()
+        if steps[-1] >= FIRST_STEPS:
+            found = recorded(steps)
+        elif steps == [0]:
+            found = recorded((), reports or counted())
+        elif reports > tape.MAX_OPERATIONS:
+            found = recorded()
         return found
 
     def close(self) -> None:

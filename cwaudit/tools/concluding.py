@@ -3,12 +3,11 @@
 from collections.abc import Iterable
 from typing import Any
 
-from cwaudit.audit.document import tolerance_part
-from cwaudit.audit.task import tolerance_of
 from cwaudit.document.audit import FORMAT, Omissions
 from cwaudit.document.verdict import verdict_of
 from cwaudit.ledger import Kind, Ledger, enter_idle_ignores
-from cwaudit.options import Options, listed
+from cwaudit.options import Options, keywords_of, listed
+from cwaudit.options.shared import Tolerances
 
 
 def concluded(
@@ -20,5 +19,5 @@ def concluded(
     ledger.enter(Kind.RUN, skipped, on_purpose=bool(parts.get("suite", {}).get("baseline")))
     enter_idle_ignores(ledger, listed(options.ignore), audits)
     document = {"format": FORMAT, "command": command, "verdict": "undecided", **ledger.omissions()}
-    document |= {"tolerance": tolerance_part(tolerance_of(options)), **parts}
+    document |= {"tolerance": {key: getattr(options, key) for key in keywords_of(Tolerances)}, **parts}
     return document | {"verdict": verdict_of(document)}

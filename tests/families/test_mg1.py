@@ -10,7 +10,7 @@ from cwaudit import checker
 from cwaudit.algorithms.sampling import FIRST_STEPS, MAX_LATER_STEPS, sample
 from cwaudit.families.mg1.iterations import ITERATIONS
 from cwaudit.guess import stein
-from cwaudit.papers import iteration_counts
+from cwaudit.papers import relaxation
 from reference import mg1 as reference
 from support import assert_encloses, codes, error, message
 
@@ -235,11 +235,11 @@ def test_flint_and_mpmath_agree():
 
 @pytest.mark.thorough
 def test_table_1():
-    for column, published in zip(iteration_counts.COLUMNS, iteration_counts.PUBLISHED[1e-2], strict=True):
+    for column, published in zip(relaxation.COLUMNS, relaxation.PUBLISHED[1e-2], strict=True):
         if column[0] == "adaptive":
-            assert 2 * published < iteration_counts.iteration_count(*column) < 3 * published
+            assert 2 * published < relaxation.iteration_count(*column) < 3 * published
         elif column[1] in (None, 2):
-            assert abs(iteration_counts.iteration_count(*column) - published) <= 3
+            assert abs(relaxation.iteration_count(*column) - published) <= 3
 
 
 def test_the_printed_condition_on_omega_lacks_a_factor():

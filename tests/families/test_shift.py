@@ -8,7 +8,7 @@ from cwaudit.algorithms.doubling import Doubling, double
 from cwaudit.arithmetic import FLOAT64
 from cwaudit.families.fluid.censoring import censor
 from cwaudit.families.fluid.shift import Shift, ShiftedDoubling, largest_shift, shifted_start
-from cwaudit.papers import shift_figures
+from cwaudit.papers import shift as slides
 from support import error, problem, queue, queues, two_states
 
 
@@ -33,12 +33,12 @@ def test_fewer_steps_and_as_many_digits(fall):
 
 
 def test_the_slides_figures():
-    for name, figures in shift_figures.convergence_factors().items():
-        assert figures == pytest.approx(shift_figures.PUBLISHED[name], abs=5e-5)
+    for name, figures in slides.convergence_factors().items():
+        assert figures == pytest.approx(slides.PUBLISHED[name], abs=5e-5)
 
 
 def test_the_steps_do_not_grow_as_the_drift_vanishes():
-    (far, far_shifted), (near, near_shifted) = map(shift_figures.with_and_without_shift, [1e-3, 1e-12])
+    (far, far_shifted), (near, near_shifted) = map(slides.with_and_without_shift, [1e-3, 1e-12])
     assert far_shifted.steps == near_shifted.steps < far.steps < near.steps
     assert max(run.measured("Psi").error.upper for run in (far_shifted, near_shifted)) < 1e-14
 

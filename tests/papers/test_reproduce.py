@@ -10,9 +10,9 @@ from cwaudit import papers
 from cwaudit.families.mg1.claims import Linearised, theorem_7
 from cwaudit.kernel.quantity import Request
 from cwaudit.papers import brownian, embeddings, fluid, misprints, relaxation, search, shift, tightness
-from cwaudit.papers.counterexamples import Misprint
-from cwaudit.papers.iteration_counts import COLUMNS, iteration_count, plain_count
+from cwaudit.papers.misprints import Misprint
 from cwaudit.papers.page import agreement, problem_of, tally
+from cwaudit.papers.relaxation import COLUMNS, iteration_count, plain_count
 from cwaudit.reporting.outline import Table, plain
 
 REPORTS = Path(__file__).parents[2] / "reports"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cwaudit.algorithms.base import Settings
-from cwaudit.families.example import MAX_STATES, Arrays, Example, generator, tridiagonal
+from cwaudit.families.example import MAX_STATES, Arrays, generator, tridiagonal
 
 _COURTOIS = [
     [0, 0, 0.149, 0.0009, 0, 5e-5, 0, 5e-5],
@@ -25,11 +25,8 @@ def birth_death(settings: Settings) -> Arrays:
 def courtois(settings: Settings) -> Arrays:
     """The moves between its three groups are scaled by `coupling`."""
     groups = np.repeat([0, 1, 2], [3, 2, 3])
-    return {
-        "Q": generator(
-            np.where(groups[:, None] == groups, 1, settings.nonnegative("coupling", 1)) * _COURTOIS
-        )
-    }
+    scales = np.where(groups[:, None] == groups, 1, settings.nonnegative("coupling", 1))
+    return {"Q": generator(scales * _COURTOIS)}
 
 
 def double_well(settings: Settings) -> Arrays:
@@ -73,11 +70,11 @@ def tandem(settings: Settings) -> Arrays:
 
 
 EXAMPLES = {
-    "birth-death": Example("chain", "a finite birth-death chain with ever rarer states", birth_death),
-    "courtois": Example("chain", "Courtois's nearly completely decomposable chain", courtois),
-    "double-well": Example("chain", "a Metropolis walk between two wells", double_well),
-    "ehrenfest": Example("chain", "the Ehrenfests' urn", ehrenfest),
-    "ruin": Example("chain", "the gambler's ruin", ruin),
-    "components": Example("chain", "independent components that fail and are repaired", components),
-    "tandem": Example("chain", "two finite queues in tandem", tandem),
+    "birth-death": ("a finite birth-death chain with ever rarer states", birth_death),
+    "courtois": ("Courtois's nearly completely decomposable chain", courtois),
+    "double-well": ("a Metropolis walk between two wells", double_well),
+    "ehrenfest": ("the Ehrenfests' urn", ehrenfest),
+    "ruin": ("the gambler's ruin", ruin),
+    "components": ("independent components that fail and are repaired", components),
+    "tandem": ("two finite queues in tandem", tandem),
 }

@@ -7,6 +7,8 @@ found by subtraction. Both also stop when the gain turns negative, which near cr
 no real solution.
 """
 
+from abc import abstractmethod
+
 import numpy as np
 
 from cwaudit.algorithms.base import Settings
@@ -19,10 +21,16 @@ from cwaudit.families.fluid.model import FluidQueue
 
 class _Baseline(FluidDoubling):
     accurate = False
+    # What it is, in place of the description that a doubling gives itself.
+    title: str
 
+    def __init__(self, queue: FluidQueue, settings: Settings) -> None:
+        super().__init__(queue, settings)
+        self.description = f"SDA with {self.title} (our reconstruction)"
+
+    @abstractmethod
     def _invert(self, N: M, B: M) -> M:
         """(I − N)⁻¹B."""
-        raise NotImplementedError
 
     def step(self, state: Doubling[M]) -> Doubling[M]:
         E, G, H, F = state[:4]
@@ -37,9 +45,7 @@ class _Baseline(FluidDoubling):
 
 
 class GlxSda(_Baseline):
-    def __init__(self, queue: FluidQueue, settings: Settings) -> None:
-        super().__init__(queue, settings)
-        self.description = "SDA with pivoted elimination, after Guo, Lin and Xu (our reconstruction)"
+    title = "pivoted elimination, after Guo, Lin and Xu"
 
     def _first_iterate(self, queue: Censored[M], implicit: M, explicit: M, R: M) -> M:
         return solve(diag(queue.speeds + implicit.T * queue.outflow) - queue.T * implicit, R)
@@ -53,11 +59,7 @@ class GlxSda(_Baseline):
 
 
 class XxlSda(_Baseline):
-    def __init__(self, queue: FluidQueue, settings: Settings) -> None:
-        super().__init__(queue, settings)
-        self.description = (
-            "SDA with triplets taken from the entries, after Xue, Xu and Li (our reconstruction)"
-        )
+    title = "triplets taken from the entries, after Xue, Xu and Li"
 
     def _invert(self, N: M, B: M) -> M:
         return gth(N, like(N, 1) - rowsums(N), B)

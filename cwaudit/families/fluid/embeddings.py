@@ -153,10 +153,8 @@ class Uniformised(Generic[M]):
 
 def mid_level(state: Doubling[M]) -> Blocks[M]:
     """The QBD D of (40)."""
-    P, rising = (
-        block([[state.E, state.G], [state.H, state.F]]),
-        np.arange(sum(state.G.shape)) < state.G.shape[0],
-    )
+    P = block([[state.E, state.G], [state.H, state.F]])
+    rising = np.arange(P.shape[0]) < state.G.shape[0]
     return Blocks(
         masked(P, np.outer(~rising, ~rising)),
         masked(P, rising[:, None] != rising),

@@ -1,4 +1,4 @@
-"""Fluid queues, and a finite chain."""
+"""Fluid queues."""
 
 import numpy as np
 
@@ -7,10 +7,10 @@ from cwaudit.arithmetic import gth_kernel
 from cwaudit.families.example import (
     MAX_STATES,
     Arrays,
-    Example,
     generator,
     optional_capacity,
     random_numbers,
+    tridiagonal,
 )
 
 
@@ -35,7 +35,7 @@ def on_off(settings: Settings) -> Arrays:
     on, off = settings.positive("on", 0.1), settings.positive("off", 1)
     capacity = settings.positive("capacity", sources * 17 // 60 + 0.5)
     k = np.arange(sources + 1.0)
-    return {"T": generator(np.diag(on * (sources - k[:-1]), 1) + np.diag(off * k[1:], -1)), "c": k - capacity}
+    return {"T": tridiagonal(on * (sources - k[:-1]), off * k[1:]), "c": k - capacity}
 
 
 def random_dense(settings: Settings) -> Arrays:
@@ -55,22 +55,15 @@ def multiplexer(settings: Settings) -> Arrays:
     n = settings.whole("sources", 10, 1, MAX_STATES - 1)
     wake, link = settings.positive("wake", 0.4), settings.positive("link", 5.5)
     on = np.arange(n + 1.0)
-    return {
-        "Q": generator(np.diag(wake * (n - on[:-1]), 1) + np.diag(on[1:], -1)),
-        "Rin": np.diag(on),
-        "Rout": link * np.eye(n + 1),
-        **optional_capacity(
-            settings.number("capacity", 40, lambda x: x >= 0, "a positive number, or 0 for none")
-        ),
-    }
+    capacity = settings.number("capacity", 40, lambda x: x >= 0, "a positive number, or 0 for none")
+    Q = tridiagonal(wake * (n - on[:-1]), on[1:])
+    return {"Q": Q, "Rin": np.diag(on), "Rout": link * np.eye(n + 1), **optional_capacity(capacity)}
 
 
 EXAMPLES = {
-    "weakly-connected": Example(
-        "fluid", "two weakly connected groups of states, from Nguyen and Poloni", weakly_connected
-    ),
-    "cascade": Example("fluid", "backups that fail one after another, from Nguyen and Poloni", cascade),
-    "on-off": Example("fluid", "the on-off sources of Anick, Mitra and Sondhi", on_off),
-    "random-dense": Example("fluid", "random rates between all states, at load 1 − margin", random_dense),
-    "multiplexer": Example("fluid", "on-off sources that share a link; capacity 0 is none", multiplexer),
+    "weakly-connected": ("two weakly connected groups of states, from Nguyen and Poloni", weakly_connected),
+    "cascade": ("backups that fail one after another, from Nguyen and Poloni", cascade),
+    "on-off": ("the on-off sources of Anick, Mitra and Sondhi", on_off),
+    "random-dense": ("random rates between all states, at load 1 − margin", random_dense),
+    "multiplexer": ("on-off sources that share a link; capacity 0 is none", multiplexer),
 }

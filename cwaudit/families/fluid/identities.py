@@ -66,9 +66,8 @@ def agreement(name: str, what: str, *pairs: Sides) -> Claim:
         return Claim(name, f"{what}: the two sides differ.", "fails", proved=True)
     gap = max(Interval.of_size(norm(each)).upper for each in differences)
     status = "holds" if gap <= AGREEMENT else "undecided"
-    return Claim(
-        name, f"{what}, to within {rounded_up(gap)}.", status, proved=True, values={"gap_upper": gap}
-    )
+    text = f"{what}, to within {rounded_up(gap)}."
+    return Claim(name, text, status, proved=True, values={"gap_upper": gap})
 
 
 def _series(number: int, blocks: Blocks[Balls], Psi: Balls) -> Claim:
@@ -104,12 +103,8 @@ def _stated_R(name: str, seen: Uniformised[Balls], Psi: Balls) -> Balls | None:
         return block([[R1, R1 @ Psi], [zeros(Psi, q, p + q)]])
     first, staying = seen.first_doubling(), identity(Psi, p + q) - seen.blocks("c-prime").local
     # The zero columns of [E, 0; H, 0] leave only the first block row of the third factor.
-    R = (
-        staying
-        @ block([[first.E], [first.H]])
-        @ block([[identity(Psi, p), R1 @ Psi]])
-        @ m_matrix_inverse(staying)
-    )
+    R = staying @ block([[first.E], [first.H]]) @ block([[identity(Psi, p), R1 @ Psi]])
+    R = R @ m_matrix_inverse(staying)
     idle = {"delta": seen.rising, "theta": ~seen.rising}.get(name)
     return R if idle is None else diag(R.of(1 + idle).T) @ R / R.of(1 + idle)
 
@@ -137,10 +132,8 @@ def _classification(queue: FluidQueue, seen: Uniformised[Balls], Psi: Balls) -> 
         # The inverse of I − X is nonnegative exactly if ρ(X) < 1.
         if below and not m_matrix_inverse(identity(Psi, matrix.shape[0]) - matrix).is_nonnegative().all():
             return Claim(name, f"{what}: this could not be shown.", "undecided")
-    eigenvectors = [(rowsums(W), ones(W, q))] * (not G_below) + [(flows @ R1 / flows, ones(W, 1, p))] * (
-        not R_below
-    )
-    return agreement(name, what, *eigenvectors)
+    of_G, of_R = (rowsums(W), ones(W, q)), (flows @ R1 / flows, ones(W, 1, p))
+    return agreement(name, what, *[of_G] * (not G_below), *[of_R] * (not R_below))
 
 
 def tested_identities(problem: Any) -> list[Claim]:

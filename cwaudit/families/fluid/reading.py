@@ -55,22 +55,18 @@ def _from_two_processes(inputs: Inputs) -> Stated:
     """BuTools' FluFluQueue. State i·m + j is state i of the input with state j of m of the output."""
     reading, stops = inputs.reading, inputs.vector("srv0stop", 1)
     stops.refuse((stops.values != 0) & (stops.values != 1), "{} is neither 0 nor 1")
-    (source, of_source), (server, of_server) = (
-        read_generator(inputs.matrix(x), reading) for x in ("Qin", "Qout")
-    )
+    source, of_source = read_generator(inputs.matrix("Qin"), reading)
+    server, of_server = read_generator(inputs.matrix("Qout"), reading)
     require_within(source.n * server.n, MAX_SIDE, "states", inputs.arrays["Qin"].source)
     given = _nonnegative_rates(inputs, "Rin", source.n), _nonnegative_rates(inputs, "Rout", server.n)
-    inflow, outflow = (
-        rationals(np.repeat(given[0].values, server.n)),
-        rationals(np.tile(given[1].values, source.n)),
-    )
+    inflow = rationals(np.repeat(given[0].values, server.n))
+    outflow = rationals(np.tile(given[1].values, source.n))
 
     def with_output_at(pace: Exact) -> Generator:
         own = np.kron(rationals(source.rates), np.eye(server.n, dtype=int))
         other = np.kron(np.eye(source.n, dtype=int), rationals(server.rates))
-        deficits = np.repeat(rationals(source.deficits), server.n) + pace * np.tile(
-            rationals(server.deficits), source.n
-        )
+        lost, of_output = np.repeat(source.deficits, server.n), np.tile(server.deficits, source.n)
+        deficits = rationals(lost) + pace * rationals(of_output)
         return Generator(compact(own + pace[:, None] * other), compact(deficits))
 
     phases, boundary = with_output_at(np.ones(len(inflow), dtype=int)), None

@@ -129,11 +129,8 @@ class ShiftedDoubling(Algorithm):
             return "the level moves only one way"
         if loses_mass(queue):
             return "the queue loses or gains mass, so that there is no zero eigenvalue to move"
-        if not (
-            self.reverses or all(k.regime in (POSITIVE_RECURRENT, NULL_RECURRENT) for k in queue.classes)
-        ):
-            return "the queue is neither recurrent nor irreducible"
-        return None
+        is_recurrent = all(k.regime in (POSITIVE_RECURRENT, NULL_RECURRENT) for k in queue.classes)
+        return None if is_recurrent or self.reverses else "the queue is neither recurrent nor irreducible"
 
     def _numerical_reason(self) -> str | None:
         if not np.isfinite([self.shift.alpha, self.shift.beta, self.shift.eta]).all():
@@ -179,22 +176,16 @@ class ShiftedDoubling(Algorithm):
 
     def claims(self, trace: Trace, truth: Truth) -> Iterator[Claim]:
         if self.why_unshifted:
-            yield Claim(
-                "shift",
-                f"No admissible shift: {self.why_unshifted}. Plain ADDA ran instead.",
-                "not-applicable",
-            )
+            text = f"No admissible shift: {self.why_unshifted}. Plain ADDA ran instead."
+            yield Claim("shift", text, "not-applicable")
             yield from meaning(*trace[-1], truth("Psi", 0))
             return
         if self.reverses:
             text = "The queue is transient, so the shift is applied to the queue reversed in time."
             yield Claim("time reversal", text, proved=True)
         chosen = self.parameters()
-        yield Claim(
-            "shift",
+        text = (
             f"With η ≈ {rounded_down(self.shift.eta)} and p at state {chosen['p_state']}, the shifted first "
-            "iterate is nonnegative, and so are all that follow in exact arithmetic.",
-            "holds",
-            proved=True,
-            values=chosen,
+            "iterate is nonnegative, and so are all that follow in exact arithmetic."
         )
+        yield Claim("shift", text, "holds", proved=True, values=chosen)

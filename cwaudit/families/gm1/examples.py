@@ -3,7 +3,7 @@
 import numpy as np
 
 from cwaudit.algorithms.base import Settings
-from cwaudit.families.example import Arrays, Example, slotted
+from cwaudit.families.example import Arrays, slotted
 
 
 def batch_service(settings: Settings) -> Arrays:
@@ -12,6 +12,4 @@ def batch_service(settings: Settings) -> Arrays:
     return {"A": A, "B": np.cumsum(A[:0:-1], axis=0)[::-1], "up0": A[0]}
 
 
-EXAMPLES = {
-    "batch-service": Example("gm1", "a slotted queue with batch service, in a changing phase", batch_service)
-}
+EXAMPLES = {"batch-service": ("a slotted queue with batch service, in a changing phase", batch_service)}

@@ -50,12 +50,10 @@ class Gth(Lu):
         return Found(gth(N, w.T, b, v.T))
 
     def watcher(self, truth: Truth, steps: int) -> Watcher:
-        in_doubles = Hypothesis(
-            "the triplet and b are float64 numbers", all(x.dtype != object for x in self.inputs)
-        )
-        return Theorem41(
-            self.returns[0], self.model.n, in_doubles, Hypothesis("b ≥ 0", bool((self.b >= 0).all()))
-        )
+        are_doubles = all(x.dtype != object for x in self.inputs)
+        in_doubles = Hypothesis("the triplet and b are float64 numbers", are_doubles)
+        nonnegative = Hypothesis("b ≥ 0", bool((self.b >= 0).all()))
+        return Theorem41(self.returns[0], self.model.n, in_doubles, nonnegative)
 
 
 def _is_a_system(arrays: Mapping[str, Array]) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cwaudit.algorithms.base import Settings
-from cwaudit.families.example import MAX_STATES, Arrays, Example
+from cwaudit.families.example import MAX_STATES, Arrays
 
 
 def convection(settings: Settings) -> Arrays:
@@ -15,6 +15,4 @@ def convection(settings: Settings) -> Arrays:
     return {"A": A, "b": last if settings.choice("source", "all", "last") == "last" else np.ones(n)}
 
 
-EXAMPLES = {
-    "convection": Example("linear", "convection and diffusion on a line, by upwind differences", convection)
-}
+EXAMPLES = {"convection": ("convection and diffusion on a line, by upwind differences", convection)}

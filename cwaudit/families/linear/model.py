@@ -2,16 +2,7 @@
 
 from dataclasses import dataclass
 
-from cwaudit.arithmetic import (
-    Exact,
-    M,
-    diag,
-    gth,
-    identity,
-    like,
-    m_matrix_inverse,
-    unless_negative,
-)
+from cwaudit.arithmetic import Exact, M, diag, gth, identity, like, m_matrix_inverse, unless_negative
 from cwaudit.arithmetic.exact import with_exact_diagonal
 
 

@@ -29,9 +29,8 @@ def read_system(inputs: Inputs) -> Stated:
     else:
         table.refuse(others > 0, "{} is positive, but an M-matrix has no positive entry off its diagonal")
         sums = compact(exact_rowsums(table.values))
-        model = LinearSystem(
-            0 - others, table.values.diagonal(), b, (np.ones(n), sums) if (sums >= 0).all() else None
-        )
+        triplet = (np.ones(n), sums) if (sums >= 0).all() else None
+        model = LinearSystem(0 - others, table.values.diagonal(), b, triplet)
     if model.triplet is None:
         if not any(model.inverse(in_flint(0, bits)).is_finite().all() for bits in (128, 2048)):
             raise InputError(
@@ -45,11 +44,8 @@ def read_system(inputs: Inputs) -> Stated:
 
 def _right_side(inputs: Inputs, n: int) -> Table:
     table = inputs.entries(array := inputs.arrays["b"])
-    shape = table.values.shape
-    if not (0 < len(shape) <= 2 and table.values.size and (shape[0] == n or shape == (1, n))) and (
-        shape,
-        n,
-    ) != ((), 1):
+    shape, rows = table.values.shape, len(np.atleast_1d(table.values))
+    if len(shape) > 2 or not table.values.size or (rows != n and shape != (1, n)):
         raise InputError(f"{array.place} is {shape_text(shape)}, but the matrix has {n} rows")
     return replace(table, values=table.values.reshape(n, -1))
 
@@ -63,8 +59,6 @@ def _from_triplet(table: Table, others: Exact, v: Table, w: Table, b: Exact | No
     N, weights = np.abs(others), rationals(v.values)
     d = compact((rationals(w.values) + exact_rowsums(rationals(N) * weights)) / weights)
     given = np.abs(nearest_doubles(table.values.diagonal()))
-    if given.any():
-        table.refuse(
-            np.diag(~np.isclose(given, nearest_doubles(d), 1e-3, 0)), "{} does not agree with Av = w"
-        )
+    is_off = ~np.isclose(given, nearest_doubles(d), 1e-3, 0)
+    table.refuse(np.diag(is_off & given.any()), "{} does not agree with Av = w")
     return LinearSystem(N, d, b, (v.values, w.values))

@@ -8,6 +8,7 @@ equation is solved by Smith's doubling, with each power rescaled to its known ro
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from itertools import islice
+from operator import itemgetter
 from typing import Any, Generic, NamedTuple
 
 from cwaudit.algorithms.base import Algorithm, Claim, Settings, Trace, Truth, Watcher
@@ -34,11 +35,8 @@ class RiccatiDoubling(FluidDoubling):
         self.description += ", on the equation scaled by a positive vector"
 
     def iterates(self, state: Doubling[M]) -> Mapping[str, Any]:
-        scaled = super().iterates(state)
-        return {
-            "X": unscaled(self.model, scaled["Psi"]),
-            "X_hat": unscaled(self.model, scaled["Psi_hat"], dual=True),
-        }
+        Psi, Psi_hat = itemgetter("Psi", "Psi_hat")(super().iterates(state))
+        return {"X": unscaled(self.model, Psi), "X_hat": unscaled(self.model, Psi_hat, dual=True)}
 
     def routes(self, last: Doubling[Floats]) -> Mapping[Formula, Formula]:
         return {}
@@ -85,11 +83,8 @@ class Newton(Algorithm):
         """Solves (A − XC)Δ + Δ(D − CX) = R(X); the next residual is ΔCΔ."""
         X, residual, z = state[:3]
         queue, b = censor(self.model.queue, X), like(X, self.shift)
-        p, rates, lost, outflow = (
-            queue.p,
-            *(part / queue.speeds for part in (queue.T, queue.lost, queue.outflow)),
-        )
-        C = rates[p:, :p]
+        rates, lost, outflow = (part / queue.speeds for part in (queue.T, queue.lost, queue.outflow))
+        p, C = queue.p, rates[queue.p :, : queue.p]
         moves = rates[:p, :p] + X @ C
         # (A − XC)·z = R·1 + X·w_D + w_A gives the triplet.
         image = rowsums(residual) + X @ lost[p:, :] + lost[:p, :]
@@ -97,9 +92,8 @@ class Newton(Algorithm):
         def divide(shift: M, B: M) -> M:
             if (floats(z) > 0).all():
                 return gth(moves, image + shift * z, B, v=z)
-            return solve(
-                diag(outflow[:p, :] + shift) - moves, B
-            )  # a row of X is complete, and z no triplet's
+            # A row of X is complete, and z no triplet's.
+            return solve(diag(outflow[:p, :] + shift) - moves, B)
 
         inverse = divide(b, identity(X, p))
         W = (diag(b - outflow[p:, :]) + rates[p:, p:] + C @ X) / b
@@ -137,11 +131,9 @@ class _Substochastic(NamedTuple, Generic[M]):
 
 def _smith(left: _Substochastic[M], right: _Substochastic[M], total: M) -> M:
     """Σ leftᵏ·total·rightᵏ."""
-    powers = (
-        (A.P, W.P) for A, W in zip(*(squares(x, _Substochastic.squared) for x in (left, right)), strict=True)
-    )
-    return smith(
-        total,
-        islice(powers, MAX_SMITH_STEPS),
-        lambda gain, total: not (floats(gain) > UNIT_ROUNDOFF * floats(total)).any(),
-    )[0]
+
+    def is_negligible(gain: M, total: M) -> bool:
+        return not (floats(gain) > UNIT_ROUNDOFF * floats(total)).any()
+
+    lefts, rights = ((power.P for power in squares(x, _Substochastic.squared)) for x in (left, right))
+    return smith(total, islice(zip(lefts, rights, strict=True), MAX_SMITH_STEPS), is_negligible)[0]

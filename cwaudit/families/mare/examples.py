@@ -3,7 +3,7 @@
 import numpy as np
 
 from cwaudit.algorithms.base import Settings
-from cwaudit.families.example import MAX_STATES, Arrays, Example, generator, random_numbers
+from cwaudit.families.example import MAX_STATES, Arrays, generator, random_numbers
 
 
 def transport(settings: Settings) -> Arrays:
@@ -26,25 +26,22 @@ def transport(settings: Settings) -> Arrays:
 def random_singular(settings: Settings) -> Arrays:
     """diag(R·1) − R + shift·I for a uniform R."""
     n = settings.whole("n", 10, 1, MAX_STATES // 2)
-    shift = settings.number("shift", 0, lambda x: x >= 0, "at least 0")
+    shift = settings.nonnegative("shift", 0)
     M = shift * np.eye(2 * n) - generator(random_numbers(settings).random((2 * n, 2 * n)))
     return {"M": M, "v": np.ones(2 * n), "w": np.full(2 * n, shift), "split": np.array([float(n)])}
 
 
 def circulant(settings: Settings) -> Arrays:
     """A singular M-matrix, whose drift is zero where `scale` is 1."""
-    n, scale, link = (
-        settings.whole("n", 4, 2, MAX_STATES // 2),
-        settings.positive("scale", 2),
-        settings.positive("link", 1),
-    )
+    n = settings.whole("n", 4, 2, MAX_STATES // 2)
+    scale, link = settings.positive("scale", 2), settings.positive("link", 1)
     I = np.eye(n)
     D = (2 + link) * I - link * np.roll(I, 1, axis=1)
     return {"A": scale * D, "B": 2 * scale * I, "C": 2 * I, "D": D}
 
 
 EXAMPLES = {
-    "circulant": Example("mare", "circulant blocks, whose solution decays along each row", circulant),
-    "transport": Example("mare", "Juang and Lin's equation from neutron transport", transport),
-    "random-singular": Example("mare", "Guo's random singular M-matrices, as a triplet", random_singular),
+    "circulant": ("circulant blocks, whose solution decays along each row", circulant),
+    "transport": ("Juang and Lin's equation from neutron transport", transport),
+    "random-singular": ("Guo's random singular M-matrices, as a triplet", random_singular),
 }

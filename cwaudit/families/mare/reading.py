@@ -10,7 +10,7 @@ from cwaudit.families.base import Stated
 from cwaudit.families.mare.m_matrix import NoPositiveVector, positive_vector
 from cwaudit.families.mare.model import Riccati
 from cwaudit.models.inputs import Inputs, Table
-from cwaudit.models.rowsums import rounding_of
+from cwaudit.models.rowsums import refuse_normalising, rounding_of
 from cwaudit.models.statement import Statement
 
 # The arrays that play the parts of A, B, C and D in the first equation, and the sign that A and D then have.
@@ -27,10 +27,7 @@ def read_riccati(inputs: Inputs) -> Stated:
         raise InputError(
             "--transpose and --time discrete have no meaning for a Riccati equation; use --equation"
         )
-    if inputs.reading.row_sums == "normalise":
-        raise InputError(
-            "--row-sums normalise is for the matrix P of a finite chain, not for a Riccati equation"
-        )
+    refuse_normalising(inputs.reading, "a Riccati equation")
     if "M" in inputs:
         model, tables, equation = *_from_triplet(inputs), next(iter(EQUATIONS))
     else:
@@ -121,7 +118,6 @@ def _from_triplet(inputs: Inputs) -> tuple[Riccati, list[Table]]:
         given, implied = nearest_doubles(M.values.diagonal()), nearest_doubles(model.full_diagonal())
         slack = 4 * max(table.precision.relative for table in (M, v, w)) + 4 * n * UNIT_ROUNDOFF
         off = (given != 0) & ~(np.abs(given - implied) <= slack * implied + n * M.precision.absolute)
-        M.refuse(
-            np.diag(off), "{} does not agree with Mv = w; set the diagonal to 0, or use --row-sums implied"
-        )
+        advice = "set the diagonal to 0, or use --row-sums implied"
+        M.refuse(np.diag(off), "{} does not agree with Mv = w; " + advice)
     return model, [M, v, w]

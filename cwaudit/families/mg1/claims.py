@@ -58,9 +58,8 @@ def monotone(iterates: Iterates, G: Floats, from_zero: bool, promised: bool) -> 
             if promised:
                 return Claim(name, text, "fails", values={"step": k})
             return Claim(name, f"{text} A fixed ω above 1 may do that.", "not-applicable", values={"step": k})
-    return Claim(
-        name, f"At each sampled step the iterate rises and stays below G, to a relative {NOISE:g}.", "holds"
-    )
+    text = f"At each sampled step the iterate rises and stays below G, to a relative {NOISE:g}."
+    return Claim(name, text, "holds")
 
 
 class Linearised:
@@ -151,10 +150,8 @@ def rate(iterates: Iterates, G: Floats, predicted: float | None, from_zero: bool
         return Claim(name, "The run is too short to show a rate.", "not-applicable")
     (first, larger), (last, smaller) = clear[-3], clear[-1]
     observed = (smaller / larger) ** (1 / (last - first))
-    text, values = (
-        f"From step {first} to {last} the error changes by {observed:.6g} a step",
-        {"observed": observed},
-    )
+    text = f"From step {first} to {last} the error changes by {observed:.6g} a step"
+    values = {"observed": observed}
     if predicted is None or not math.isfinite(predicted):
         return Claim(name, f"{text}; none is predicted.", values=values)
     text += f"; predicted is {'' if from_zero else 'at most '}{predicted:.6g}."

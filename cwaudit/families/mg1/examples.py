@@ -6,7 +6,7 @@ import numpy as np
 
 from cwaudit.algorithms.base import Settings
 from cwaudit.arithmetic import gth_kernel
-from cwaudit.families.example import Arrays, Example, generator, random_numbers, slotted
+from cwaudit.families.example import Arrays, generator, random_numbers, slotted
 
 MAX_PHASES, MAX_BLOCKS = 500, 1000
 
@@ -44,9 +44,8 @@ def bmap(settings: Settings) -> Arrays:
     load, random = settings.positive("load", 0.8), random_numbers(settings)
     sizes = np.arange(1, batch + 1)
     silent = random.random((n, n)) / n
-    batches = (
-        random.random((batch, n, n)) * random.random((n, 1)) * (math.exp(-4 / batch) ** sizes)[:, None, None]
-    )
+    shares = math.exp(-4 / batch) ** sizes
+    batches = random.random((batch, n, n)) * random.random((n, 1)) * shares[:, None, None]
     scale = load / (gth_kernel(silent + batches.sum(axis=0)) @ np.tensordot(sizes, batches, 1)).sum()
     batches *= scale
     idle = generator(scale * silent) - np.diag(batches.sum(axis=(0, 2)))
@@ -60,10 +59,8 @@ def batch_arrivals(settings: Settings) -> Arrays:
 
 
 EXAMPLES = {
-    "mg1-synthetic": Example("mg1", "a chain with drift −delta, from Gemignani and Meini", synthetic),
-    "ph-ph-1": Example("mg1", "a PH/PH/1 queue, seen at its departures", ph_ph_1),
-    "bmap": Example("mg1", "a BMAP/M/1 queue with random batch arrivals", bmap),
-    "batch-arrivals": Example(
-        "mg1", "a slotted queue with batch arrivals, in a changing phase", batch_arrivals
-    ),
+    "mg1-synthetic": ("a chain with drift −delta, from Gemignani and Meini", synthetic),
+    "ph-ph-1": ("a PH/PH/1 queue, seen at its departures", ph_ph_1),
+    "bmap": ("a BMAP/M/1 queue with random batch arrivals", bmap),
+    "batch-arrivals": ("a slotted queue with batch arrivals, in a changing phase", batch_arrivals),
 }

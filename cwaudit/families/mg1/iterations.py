@@ -103,9 +103,8 @@ class FixedPoint(Algorithm):
         yield claims.residual_beside_error(self.chain, self.unit, trace[-1][1].X, G)
         if not (self.from_zero or self.chain.is_recurrent):
             yield claims.STOCHASTIC_START
-        yield claims.monotone(
-            iterates, floats(G), self.from_zero, promised=self.omega <= 1 or not self.method
-        )
+        is_promised = self.omega <= 1 or not self.method
+        yield claims.monotone(iterates, floats(G), self.from_zero, is_promised)
         rates = claims.rates(self.chain, self.unit, floats(G), self.omega)
         yield claims.order(rates)
         if self.method in ("staircase", "relaxed"):
@@ -130,14 +129,10 @@ class Traditional(FixedPoint):
 class UBased(FixedPoint):
     description, method = "the U-based fixed point iteration (Gemignani and Meini, (6))", "u-based"
 
-    def __init__(self, chain: Mg1, settings: Settings) -> None:
-        super().__init__(chain, settings)
-        self._stochastic = chain.is_recurrent and not self.from_zero
-
     def _next(self, A: Coefficients[M], X: M) -> M:
         excursions = A.excursions(X)
         # While X is stochastic every excursion comes back, and the triplet needs no subtraction.
-        exits = A.falls if self._stochastic else A.exits - rowsums(excursions)
+        exits = A.falls if self.chain.is_recurrent and not self.from_zero else A.exits - rowsums(excursions)
         return gth(A.local + excursions, exits, A.down)
 
 
@@ -155,7 +150,7 @@ class Relaxed(Staircase):
 
     def __init__(self, chain: Mg1, settings: Settings) -> None:
         super().__init__(chain, settings)
-        self.omega = settings.number("omega", 1, lambda x: x >= 0, "at least 0")
+        self.omega = settings.nonnegative("omega", 1)
 
 
 class Adaptive(Staircase):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from cwaudit.arithmetic import Exact
 from cwaudit.families.base import Stated
 from cwaudit.families.mg1.model import Boundary, Mg1
 from cwaudit.files import Array
+from cwaudit.files.contents import rearranged
 from cwaudit.models.inputs import Inputs, Table, shape_text
 from cwaudit.models.rowsums import TOTALS, Rounding, Rows
 from cwaudit.models.statement import Statement
@@ -80,20 +82,14 @@ def read_first_level(inputs: Inputs, name: str, n: int) -> FirstLevel | None:
 def with_first_level(
     inputs: Inputs, first: FirstLevel, rows: Iterable[Rows], statement: Statement, rounding: Rounding
 ) -> tuple[Boundary, Statement, Rounding]:
-    reading, is_conservative, m, n = (
-        inputs.reading,
-        True,
-        len(first.local.values),
-        statement.arrays["A"].shape[1],
-    )
+    reading, is_conservative = inputs.reading, True
+    m, n = len(first.local.values), statement.arrays["A"].shape[1]
     for level in rows:
         is_conservative &= not (level.deficits(statement.time, reading) != 0).any()
         rounding |= level.rounding(statement.time, reading)
     nothing = np.zeros((m, n) if first.name == "down1" else (n, m))
-    jumps, implied = (
-        np.stack([table.values for table in first.jumps] or [nothing]),
-        None if reading.literal else 0,
-    )
+    jumps = np.stack([table.values for table in first.jumps] or [nothing])
+    implied = None if reading.literal else 0
     stated = {first.name: first.step.values} if first.step else {}
     if m == n:
         stated["B"] = _stacked([first.local, *first.jumps], implied)
@@ -109,14 +105,8 @@ def _blocks(inputs: Inputs, name: str, first: int, may_be_tall: bool = False) ->
         raise InputError(f"{array.place} is empty")
     tables = []
     for i, place in enumerate(_places(array, inputs.reading.transpose, may_be_tall), first):
-        part = replace(
-            array,
-            name=f"{array.name}({i})",
-            row_names=(),
-            values=array.values.ravel()[place],
-            imaginary=None if array.imaginary is None else array.imaginary.ravel()[place],
-            exact=None if array.exact is None else array.exact.ravel()[place],
-        )
+        block = rearranged(array, partial(np.take, indices=place))
+        part = replace(block, name=f"{array.name}({i})", row_names=())
         tables.append(replace(inputs, arrays={name: part}).matrix(name))
     return tables
 

@@ -1,5 +1,6 @@
 """The methods that Nguyen and Poloni compare with on Brownian motion. docs/mmbm.md says what we assumed."""
 
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,8 @@ class _Spectral(MotionAlgorithm):
 
     float_only = True
 
-    def _any_pair(self, Q: Floats, d: Floats, v: Floats) -> tuple[NDArray[Any], NDArray[Any]]:
-        raise NotImplementedError
+    @abstractmethod
+    def _any_pair(self, Q: Floats, d: Floats, v: Floats) -> tuple[NDArray[Any], NDArray[Any]]: ...
 
     def start(self, kind: Matrix) -> Pair[Floats]:
         moving, p = Moving.of(self.motion, FLOAT64), self.p

@@ -1,22 +1,19 @@
 """The Brownian motions of Nguyen and Poloni's experiments."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from cwaudit.algorithms.base import Settings
 from cwaudit.arithmetic import Floats
-from cwaudit.families.example import MAX_STATES, Arrays, Example, generator, random_numbers
+from cwaudit.families.example import MAX_STATES, Arrays, generator, random_numbers
 from cwaudit.families.fluid.examples import weakly_connected
 
 
 def np15(settings: Settings, *, last_v: float = 1) -> Arrays:
-    queue = weakly_connected(settings)
-    return {
-        "Q": queue["T"],
-        "d": queue["c"],
-        "v": np.append(np.ones(5), last_v) * settings.positive("variance", 1),
-    }
+    T, c = weakly_connected(settings).values()
+    return {"Q": T, "d": c, "v": np.append(np.ones(5), last_v) * settings.positive("variance", 1)}
 
 
 def random_motion(settings: Settings, *, imbalance: float = 0) -> Arrays:
@@ -31,9 +28,9 @@ def random_motion(settings: Settings, *, imbalance: float = 0) -> Arrays:
     return {"Q": generator(np.abs(draw(n, n))), "d": d, "v": v}
 
 
-EXAMPLES = {
-    "np15": Example("mmbm", "weakly-connected with a variance in every state, from Nguyen and Poloni", np15),
-    "np15s": Example("mmbm", "np15 with no variance in its last state", partial(np15, last_v=0)),
-    "rand": Example("mmbm", "normally distributed parameters, after Nguyen and Poloni", random_motion),
-    "imb": Example("mmbm", "rand, spread over many orders of magnitude", partial(random_motion, imbalance=5)),
+EXAMPLES: dict[str, tuple[str, Callable[[Settings], Arrays]]] = {
+    "np15": ("weakly-connected with a variance in every state, from Nguyen and Poloni", np15),
+    "np15s": ("np15 with no variance in its last state", partial(np15, last_v=0)),
+    "rand": ("normally distributed parameters, after Nguyen and Poloni", random_motion),
+    "imb": ("rand, spread over many orders of magnitude", partial(random_motion, imbalance=5)),
 }

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cwaudit.algorithms.base import Settings
-from cwaudit.families.example import MAX_STATES, Arrays, Example, tridiagonal
+from cwaudit.families.example import MAX_STATES, Arrays, tridiagonal
 
 
 def stages(settings: Settings) -> Arrays:
@@ -11,11 +11,8 @@ def stages(settings: Settings) -> Arrays:
     n, time = settings.whole("n", 3, 1, MAX_STATES), settings.positive("time", 1)
     rates = np.cumprod([1.0, *[settings.positive("ratio", 1)] * (n - 1)], dtype=np.float64)
     back = np.append(np.full(n - 1, settings.nonnegative("back", 0)), 0)
-    return {
-        "alpha": np.eye(n)[0],
-        "A": tridiagonal(rates, back)[:n, :n],
-        "times": time * np.array([0.5, 1, 2]),
-    }
+    A = tridiagonal(rates, back)[:n, :n]
+    return {"alpha": np.eye(n)[0], "A": A, "times": time * np.array([0.5, 1, 2])}
 
 
-EXAMPLES = {"stages": Example("phase", "exponential stages in a row; Erlang's law if they are alike", stages)}
+EXAMPLES = {"stages": ("exponential stages in a row; Erlang's law if they are alike", stages)}

@@ -4,15 +4,7 @@ import numpy as np
 
 from cwaudit.algorithms.base import Settings
 from cwaudit.arithmetic import Floats, gth_kernel
-from cwaudit.families.example import (
-    MAX_STATES,
-    Arrays,
-    Example,
-    generator,
-    optional_capacity,
-    random_numbers,
-    slotted,
-)
+from cwaudit.families.example import MAX_STATES, Arrays, generator, optional_capacity, random_numbers, slotted
 from cwaudit.models.reading import MAX_CAPACITY
 
 
@@ -94,13 +86,11 @@ def slotted_queue(settings: Settings) -> Arrays:
 
 
 EXAMPLES = {
-    "mm1": Example("qbd", "the M/M/1 queue", mm1),
-    "mph1": Example("qbd", "an M/PH/1 queue with Erlang service", mph1),
-    "map-map-1": Example("qbd", "a MAP/MAP/1 queue with random processes", map_map_1),
-    "mm1k": Example("qbd", "the M/M/1/K queue", mm1k),
-    "bursty-server": Example("qbd", "on-off arrivals and Erlang service; capacity 0 is none", bursty_server),
-    "slotted": Example("qbd", "a queue whose phase changes as its level does", slotted_queue),
-    "gu-wang-li": Example(
-        "qbd", "Example 5.1 of Gu, Wang and Li, with entries of G down to 5e-57", gu_wang_li
-    ),
+    "mm1": ("the M/M/1 queue", mm1),
+    "mph1": ("an M/PH/1 queue with Erlang service", mph1),
+    "map-map-1": ("a MAP/MAP/1 queue with random processes", map_map_1),
+    "mm1k": ("the M/M/1/K queue", mm1k),
+    "bursty-server": ("on-off arrivals and Erlang service; capacity 0 is none", bursty_server),
+    "slotted": ("a queue whose phase changes as its level does", slotted_queue),
+    "gu-wang-li": ("Example 5.1 of Gu, Wang and Li, with entries of G down to 5e-57", gu_wang_li),
 }

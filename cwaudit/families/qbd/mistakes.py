@@ -23,15 +23,11 @@ def lookalikes(qbd: Qbd, quantity: Quantity) -> Iterator[Lookalike]:
         if not other.why_undefined(model):
             yield Lookalike(code, description, model, other.formula)
     if quantity.name == "U":
-        sign, how = (
-            (-1, "U − I, its form in continuous") if qbd.discrete else (1, "I + U, its form in discrete")
-        )
-        yield Lookalike("convention", f"{how} time", qbd, partial(_shifted_U, Fraction(sign), Fraction(1)))
+        sign, form, time = (-1, "U − I", "continuous") if qbd.discrete else (1, "I + U", "discrete")
+        yield Lookalike("convention", f"{form}, its form in {time} time", qbd, partial(_shifted_U, sign, 1))
     if quantity.name == "U" and not qbd.discrete and (rate := max(qbd.outflow)) > 0:
-        description = (
-            f"I + U/{nearest_double(rate):.6g}, the U of the process uniformised at its largest rate"
-        )
-        yield Lookalike("convention", description, qbd, partial(_shifted_U, Fraction(1), rate))
+        form = f"I + U/{nearest_double(rate):.6g}, the U of the process uniformised at its largest rate"
+        yield Lookalike("convention", form, qbd, partial(_shifted_U, 1, rate))
 
 
 def _alternatives(qbd: Qbd, quantity: Quantity) -> Iterator[tuple[str, str, Qbd, Quantity]]:
@@ -42,12 +38,8 @@ def _alternatives(qbd: Qbd, quantity: Quantity) -> Iterator[tuple[str, str, Qbd,
         yield "convention", f"the {name} of the infinite buffer", replace(qbd, capacity=None), quantity
         return
     if is_matrix:
-        yield (
-            "dual",
-            f"the {name} of the dual process, which comes of exchanging down and up",
-            qbd.dual,
-            quantity,
-        )
+        dual = "the dual process, which comes of exchanging down and up"
+        yield "dual", f"the {name} of {dual}", qbd.dual, quantity
     if quantity is G:
         yield "convention", "R, the rate matrix", qbd, R
         yield "convention", "the solution of G's equation with the unknown on the left", qbd.dual, R
@@ -57,19 +49,15 @@ def _alternatives(qbd: Qbd, quantity: Quantity) -> Iterator[tuple[str, str, Qbd,
         yield "convention", "the solution of R's equation with the unknown on the right", qbd.dual, G
     if not is_matrix and qbd.depth != 1:
         return
-    yield (
-        "convention",
-        f"the {name} of the jump chain, which counts moves and not time",
-        _jump_chain(qbd),
-        quantity,
-    )
+    jumps = "the jump chain, which counts moves and not time"
+    yield "convention", f"the {name} of {jumps}", _jump_chain(qbd), quantity
     if not is_matrix and qbd.phases_at_zero == qbd.n:
         local0 = Generator.conservative(rationals(qbd.local) + rationals(qbd.down)).rates
         folded = replace(qbd, boundary=Boundary(local0, qbd.up, qbd.down), processes=None)
         yield "convention", f"the {name} of another boundary, local0 = local + down", folded, quantity
 
 
-def _shifted_U(shift: Fraction, rate: Fraction, e: Evaluation[Balls]) -> Balls:
+def _shifted_U(shift: int, rate: Fraction | int, e: Evaluation[Balls]) -> Balls:
     U = e[formulas.U]
     return U / U.of(rate) + U.of(shift) * identity(U, e.model.n)
 

@@ -44,9 +44,8 @@ def read_qbd(inputs: Inputs) -> Stated:
         )
     equation = f"{_EQUATIONS[time]}, least nonnegative solutions, in {time} time"
     derived = None if "local" in inputs else derivation(inputs)
-    return Stated(
-        replace(qbd, capacity=capacity), statement.with_capacity(capacity), rounding, equation, derived
-    )
+    qbd, statement = replace(qbd, capacity=capacity), statement.with_capacity(capacity)
+    return Stated(qbd, statement, rounding, equation, derived)
 
 
 def _with_local(inputs: Inputs) -> Inputs:
@@ -73,9 +72,7 @@ def _read_blocks(inputs: Inputs) -> tuple[Qbd, Statement, Rounding]:
     if depth:
         conservative, steps = True, []
         for k in range(depth + 1):
-            down, local, up = (
-                f"{name}{k}" if f"{name}{k}" in tables else name for name in ("down", "local", "up")
-            )
+            down, local, up = (f"{x}{k}" if f"{x}{k}" in tables else x for x in ("down", "local", "up"))
             level = _rows(inputs, tables, local, *[down] * (k > 0), up)
             conservative &= not (level.deficits(time, reading) != 0).any()
             rounding |= level.rounding(time, reading)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cwaudit.algorithms.base import Settings
-from cwaudit.families.example import Arrays, Example
+from cwaudit.families.example import Arrays
 from cwaudit.kernel.tridiagonal import MAX_LEVELS
 
 
@@ -13,4 +13,4 @@ def erlang_c(settings: Settings) -> Arrays:
     return {"lambda": np.array(arrival), "mu": np.array(service), "servers": np.array(float(servers))}
 
 
-EXAMPLES = {"erlang-c": Example("servers", "Erlang's delay system M/M/c", erlang_c)}
+EXAMPLES = {"erlang-c": ("Erlang's delay system M/M/c", erlang_c)}

@@ -12,7 +12,7 @@ from cwaudit.arithmetic import Floats
 from cwaudit.recorders.octave.edited import FUSED, OPENS_TO_WRITE
 from cwaudit.shadow import formulas, linear_algebra
 from cwaudit.shadow.formulas import Formula, function
-from cwaudit.shadow.primitives import EXPONENTIAL, FUNCTIONS
+from cwaudit.shadow.primitives import EXPONENTIAL
 from cwaudit.shadow.tape import Cells, cells
 
 
@@ -56,8 +56,6 @@ CONSTANTS = _names(
 # What these read is exact too, unless the solver has code that writes: an earlier run may have left its results.
 READERS = _names("load dlmread csvread importdata fscanf fread textread textscan")
 WRITERS = _names("save dlmwrite csvwrite diary system unix") | {OPENS_TO_WRITE}
-# It is exact, unless the run has turned numbers of its own into text.
-EVALUATED = "a number in the text of eval"
 # They are called from the user's folder, where relative names lead to the user's files.
 OF_FILES = _names(
     """fopen fileread dlmread csvread importdata textread dlmwrite csvwrite dir ls glob readdir pwd isfile isfolder
@@ -135,12 +133,10 @@ def _right_division(B: Cells, A: Cells) -> Any:
 def _norm(x: Cells, order: Cells | str | None = None) -> Cells:
     if isinstance(order, str):
         p = {"inf": np.inf, "-inf": -np.inf, "fro": None}[order.lower()]
-    elif (
-        (p := 2 if order is None else order.floats().item())
-        and order
-        and not order.tape.is_constant(order.ids.item())
-    ):
-        raise ValueError("the order may have been rounded")
+    else:
+        p = 2 if order is None else order.floats().item()
+        if p and order and not order.tape.is_constant(order.ids.item()):
+            raise ValueError("the order may have been rounded")
     return linear_algebra.norm(x.reshape(-1) if 1 in x.shape else x, p)
 
 
@@ -171,10 +167,8 @@ def _factors(results: list[Any], A: Cells, _: str = "") -> tuple[Cells, ...]:
     """With Octave's pivots. Without P among the results, each row of L ends on the diagonal that it came from."""
     L, _, *P = results
     if P:
-        rows = (P[0] if P[0].shape == A.shape else np.eye(len(L))[P[0].ravel().astype(int) - 1]).argmax(
-            axis=0
-        )
-        return *linear_algebra.factors_in_order(A, rows), cells(P[0])
+        order = P[0] if P[0].shape == A.shape else np.eye(len(L))[P[0].ravel().astype(int) - 1]
+        return *linear_algebra.factors_in_order(A, order.argmax(axis=0)), cells(P[0])
     lower, U = linear_algebra.factors_in_order(A, rows := len(L) - 1 - (L[:, ::-1] != 0).argmax(axis=1))
     return lower[rows], U
 
@@ -191,9 +185,8 @@ def _accumulated(results: list[Any], subscripts: Iterable[Floats], values: Cells
     *indices, ids = np.broadcast_arrays(*(x.ravel("F") for x in (*subscripts, values.ids)))
     zeros = Cells(values.tape, np.zeros(results[0].shape, np.int32))
     places = np.ravel_multi_index([x.astype(int) - 1 for x in indices], zeros.shape[: len(indices)])
-    return formulas.scattered(
-        lambda x, y: x + y if x.ids.any() else y, zeros, places, Cells(values.tape, ids)
-    )
+    terms = Cells(values.tape, ids)
+    return formulas.scattered(lambda x, y: x + y if x.ids.any() else y, zeros, places, terms)
 
 
 def _sparse(results: list[Any], *given: Cells) -> Cells:
@@ -228,7 +221,7 @@ _FUSED = {"a'*b": lambda A, B: _product(A.T, B), "a*b'": lambda A, B: _product(A
 _FUSED["a'\\b"] = lambda A, B: _left_division(A.T, B)
 # Each takes Octave's arguments, as cells or text. It raises an exception on any that it does not know.
 FORMULAS: dict[str, Formula] = {
-    **{name: partial(function, name) for name in FUNCTIONS},
+    **formulas.ELEMENTARY,
     **{name: _FUSED[form.replace(".", "")] for form, name in FUSED.items()},
     "plus": partial(_entrywise, operator.add),
     "minus": partial(_entrywise, operator.sub),
@@ -242,8 +235,6 @@ FORMULAS: dict[str, Formula] = {
     "mod": partial(_remainder, np.floor),
     "rem": partial(_remainder, np.trunc),
     "e": lambda: function("exp", 1),
-    "log2": partial(formulas.logarithm, base=2),
-    "log10": partial(formulas.logarithm, base=10),
     "hypot": lambda x, y: function("sqrt", _entrywise(operator.add, x * x, y * y)),
     "gammaln": partial(function, "lgamma"),
     "gamma": _gamma,
@@ -290,7 +281,5 @@ FROM_RESULTS: dict[str, Formula] = {
     "lu": _factors,
     "qr": _orthogonal_factors,
     "sparse": _sparse,
-    "accumarray": lambda results, subscripts, values, size=None: _accumulated(
-        results, subscripts.floats().T, values
-    ),
+    "accumarray": lambda results, places, values, size=None: _accumulated(results, places.floats().T, values),
 }

@@ -38,6 +38,8 @@ FUSED = {
 }
 # Stands among the names of a source, unless its every `fopen` plainly reads.
 OPENS_TO_WRITE = "fopen, to write"
+# It is exact, unless the run has turned numbers of its own into text.
+EVALUATED = "a number in the text of eval"
 _NAME = r"[A-Za-z_]\w*"
 _BLANKS = r"(?:[ \t\f]|\.\.\..*\n(?:[ \t]*[%#].*\n)*|[%#].*)*"
 _NUMBER = r"0[xXbB]\w+|(?:\d[\d_]*(?:\.(?![*/\\^']|\.\.)\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?[ijIJ]?"
@@ -332,9 +334,7 @@ class Edited:
     def _primary(self) -> Code:
         if number := self._take(_NUMBER):
             if self._is_evaluated:
-                return Code(
-                    f"cw_compute('a number in the text of eval', 1, {{{number}}}, {self._site}, @deal){{1}}"
-                )
+                return Code(f"cw_compute('{EVALUATED}', 1, {{{number}}}, {self._site}, @deal){{1}}")
             return Code(number if number.isdigit() and len(number) < 16 else f"cw_literal({number})")
         if self._sees(_NAME):
             return Code(self._function(self._name()))
@@ -365,10 +365,9 @@ class Edited:
     def _function(self, name: str) -> str:
         """`mfilename` depends on who calls it."""
         if name == "mfilename":
-            stem, form = os.path.splitext(self._origin.file)[0], self._take(r"\([^()]*\)") or ""
-            return quoted(
-                self._origin.file if "ext" in form else stem if "full" in form else os.path.basename(stem)
-            )
+            file, form = self._origin.file, self._take(r"\([^()]*\)") or ""
+            stem = os.path.splitext(file)[0]
+            return quoted(file if "ext" in form else stem if "full" in form else os.path.basename(stem))
         if name == "fopen" and not self._sees(r"""\((?:[^,()]|\([^()]*\))*(?:,\s*['"]r[tb]?['"]\s*)?\)"""):
             self.names.add(OPENS_TO_WRITE)
         return _REPLACED.get(name, name)

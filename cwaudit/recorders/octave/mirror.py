@@ -62,12 +62,8 @@ def _code_in(folder: Path) -> Iterator[Path]:
     """With that of its private folders, packages and classes."""
     with suppress(OSError):
         entries = sorted(folder.iterdir())
-        yield from (
-            x
-            for ending in _ENDINGS
-            for x in entries
-            if x.suffix == ending and x.stem.isidentifier() and os.access(x, os.R_OK)
-        )
+        readable = [x for x in entries if x.stem.isidentifier() and os.access(x, os.R_OK)]
+        yield from (x for ending in _ENDINGS for x in readable if x.suffix == ending)
         for inner in (x for x in entries if x.name == "private" or x.name[0] in "+@"):
             yield from _code_in(inner)
 
@@ -161,9 +157,8 @@ class Mirror:
         number, waiting = self._numbers.get(site.rpartition(b":")[0], 0), len(self._waiting)
         edited = Edited(text, self.place_of(site), number, self._packaged, is_evaluated=True)
         self._reach(edited.names)
-        return edited.text, self._add_stand_ins(self._edited[number][1], edited.names) or len(
-            self._waiting
-        ) < waiting
+        has_new_stand_ins = self._add_stand_ins(self._edited[number][1], edited.names)
+        return edited.text, has_new_stand_ins or len(self._waiting) < waiting
 
     def places(self, frames: Iterable[str]) -> Iterator[Place]:
         """The user's lines among those of a stack, each given as a path, a colon and the line there."""

@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cwaudit.arithmetic import Floats, Indices
-from cwaudit.recorders.octave.catalogue import CONSTANTS, EVALUATED, FORMULAS, FROM_RESULTS, READERS
+from cwaudit.recorders.octave.catalogue import CONSTANTS, FORMULAS, FROM_RESULTS, READERS
+from cwaudit.recorders.octave.edited import EVALUATED
 from cwaudit.shadow.tape import OUT_OF_SIGHT, Cells, Gap, Place, Tape, TooLong, reader
 
 TEXT = 1
@@ -30,6 +31,10 @@ class Field(NamedTuple):
     kind: int
     values: Floats
     numbers: Indices
+
+    @property
+    def text(self) -> str:
+        return self.values.astype(np.uint8).tobytes().decode()
 
 
 def _records(path: Path) -> Iterator[tuple[bytes, list[Field], list[Field]]]:
@@ -112,18 +117,13 @@ class Reading:
             self._has_written = True
         is_read = not self._has_written if name == EVALUATED else name in READERS and not self._may_write
         # Such as the sum of no terms.
-        is_empty = not any(map(np.size, values)) or (
-            name in FORMULAS and operands and not operands[0].values.size
-        )
-        if name in CONSTANTS or is_read or is_empty:
+        is_of_nothing = name in FORMULAS and operands and not operands[0].values.size
+        if name in CONSTANTS or is_read or is_of_nothing or not any(map(np.size, values)):
             return [*map(self._constant, values)]
         gap = Gap(_IN_WORDS.get(name, name), tape.place, is_call=name not in {*READERS, EVALUATED})
-        other = next(
-            (words for bit, words in _KINDS.items() for x in (*results, *operands) if x.kind & bit), ""
-        )
         if name in FORMULAS or name in FROM_RESULTS:
-            if other:
-                return [tape.lost(x, Gap(other, tape.place)) for x in values]
+            for kind in (kind for bit, kind in _KINDS.items() for x in (*results, *operands) if x.kind & bit):
+                return [tape.lost(x, Gap(kind, tape.place)) for x in values]
             try:
                 return self._by_formula(name, values, operands)
             except (TooLong, MemoryError):
@@ -133,12 +133,7 @@ class Reading:
         return [tape.lost(x, gap) for x in values]
 
     def _by_formula(self, name: str, values: list[Floats], operands: list[Field]) -> list[Cells]:
-        given = [
-            x.values.astype(np.uint8).tobytes().decode()
-            if x.kind == TEXT
-            else self.cells(x.values, x.numbers)
-            for x in operands
-        ]
+        given = [x.text if x.kind == TEXT else self.cells(x.values, x.numbers) for x in operands]
         since = len(self.tape.operations)
         found = FORMULAS[name](*given) if name in FORMULAS else FROM_RESULTS[name](values, *given)
         parts = found if isinstance(found, tuple) else (found,)

@@ -6,10 +6,10 @@ import numpy as np
 
 from cwaudit.recorders.python import catalogue
 from cwaudit.recorders.python.catalogue import MOVES, MOVES_IN_PLACE
-from cwaudit.recorders.python.hooks import OPERATORS
 from cwaudit.recorders.python.library import COMBINATIONS, FORMULAS
 from cwaudit.recorders.python.memory import ARRAYS, SCALARS, is_double, leaves
 from cwaudit.recorders.python.reach import Reach
+from cwaudit.recorders.python.rewriting import OPERATORS
 from cwaudit.shadow import formulas
 from cwaudit.shadow.tape import Cells, Gap, Place, TooLong, is_whole
 
@@ -52,9 +52,8 @@ class Call:
 
     def _formula(self) -> Any:
         self._since = len(self.tape.operations)
-        keywords = {
-            key: x for key, x in self.keywords.items() if key not in (*catalogue.IDLE_KEYWORDS, "out")
-        }
+        idle = *catalogue.IDLE_KEYWORDS, "out"
+        keywords = {key: x for key, x in self.keywords.items() if key not in idle}
         if isinstance(self.function, np.ufunc) and (out := self.keywords.get("out")) is not None:
             mask = keywords.pop("where", True)
             before = self.memory.numbers(out[0] if type(out) is tuple else out)
@@ -84,14 +83,11 @@ class Call:
         if name == "cwaudit.arithmetic.like":
             return self._like(result)
         try:
-            if name in FORMULAS and is_double(
-                result[0] if ".linalg." in name and isinstance(result, tuple) else result
-            ):
+            first = result[0] if ".linalg." in name and isinstance(result, tuple) else result
+            if name in FORMULAS and is_double(first):
                 return self._computed(result, self._formula() if self._found is None else self._found)
-            if name in MOVES and (
-                new := [x for x in leaves(result) if is_double(x) and not self.memory.knows(x)]
-            ):
-                self._placed(result, self._moved(MOVES[name]), {*map(id, new)})
+            if name in MOVES and (new := {id(x) for x in leaves(result) if self._is_new(x)}):
+                self._placed(result, self._moved(MOVES[name]), new)
                 return result
         except (TooLong, MemoryError):
             raise
@@ -110,15 +106,23 @@ class Call:
             return all(self.tape.is_constant(cell) for x in numbers for cell in self.memory.read(x).ids.flat)
         return self.name in catalogue.CONSTANTS
 
+    def _is_new(self, value: Any) -> bool:
+        return is_double(value) and not self.memory.knows(value)
+
+    def _has_changed(self, value: Any) -> bool:
+        is_known = type(value) in ARRAYS and is_double(value) and self.memory.knows(value)
+        return is_known and not self.memory.is_intact(value)
+
+    def _lose(self, value: Any, gap: Gap) -> Any:
+        return self.memory.write(value, self.tape.lost(value, gap))
+
     def _is_users(self, value: Any) -> bool:
         """An object whose special methods report for themselves."""
         return type(value) not in _PLAIN and self.reach.enters(type(value))
 
     def _like(self, result: Any) -> None:
-        constant = np.asarray(self.given[1])
-        found = (
-            self.memory.read(self.given[1]) if constant.dtype.kind == "f" else self.tape.constant(constant)
-        )
+        constant = np.asarray(given := self.given[1])
+        found = self.memory.read(given) if constant.dtype.kind == "f" else self.tape.constant(constant)
         self.memory.write(result, found.reshape(result.shape))
 
     def _computed(self, result: Any, found: Any) -> Any:
@@ -128,9 +132,7 @@ class Call:
             if is_double(part) and each is not None:
                 self._computed(part, each)
             elif is_double(part):
-                self.memory.write(
-                    part, self.tape.lost(part, Gap(f"a further result of {self.name}", self.place))
-                )
+                self._lose(part, Gap(f"a further result of {self.name}", self.place))
         return result
 
     def _placed(self, result: Any, numbers: Any, new: set[int]) -> None:
@@ -153,21 +155,14 @@ class Call:
         is_ordinary = name in FORMULAS or name in MOVES or name.startswith("operator.")
         earlier = next(filter(None, map(memory.gap_behind, given)), None) if is_ordinary else None
         gap = earlier or Gap(self._description(given), self.place, is_call=not name.startswith("operator."))
-        for array in given:
-            if (
-                type(array) in ARRAYS
-                and is_double(array)
-                and memory.knows(array)
-                and not memory.is_intact(array)
-            ):
-                memory.write(array, self.tape.lost(array, gap))
+        for array in filter(self._has_changed, given):
+            self._lose(array, gap)
         if is_double(result) and (is_anew or name.startswith("operator.i")):
-            return memory.write(result, self.tape.lost(result, gap))
+            return self._lose(result, gap)
         for part in parts:
-            if is_double(part):
-                if not memory.knows(part) or (type(part) in ARRAYS and not memory.is_intact(part)):
-                    memory.write(part, self.tape.lost(part, gap))
-            elif not _is_inert(part):
+            if self._is_new(part) or self._has_changed(part):
+                self._lose(part, gap)
+            elif not (is_double(part) or _is_inert(part)):
                 memory.mark_foreign(part, gap)
                 if _holds_numbers(part):  # so that the gap is named, though it fills no cell
                     self.tape.lost((), gap)
@@ -177,15 +172,11 @@ class Call:
         name = self.name.removeprefix("?").removeprefix("builtins.")
         if not name.startswith("operator."):
             return name
-        kinds = (
-            x.dtype.name if type(x) in ARRAYS else type(x).__name__
-            for x in given
-            if not (is_double(x) or _is_inert(x))
-        )
         symbol = next((key for key, x in OPERATORS.items() if name == f"operator.{x}"), None)
-        return (f"the operator {symbol}" if symbol else "an operation") + "".join(
-            f" on {x}" for x in [*kinds][:1]
-        )
+        what = f"the operator {symbol}" if symbol else "an operation"
+        for x in (x for x in given if not (is_double(x) or _is_inert(x))):
+            return f"{what} on {x.dtype.name if type(x) in ARRAYS else type(x).__name__}"
+        return what
 
 
 def _is_inert(value: Any) -> bool:

@@ -112,9 +112,7 @@ def name_of(function: Any) -> str:
     module = getattr(described, "__module__", None) or ""
     # The shortest path by which it can be imported.
     paths = accumulate(module.split("."), "{}.{}".format)
-    holding = (
-        x for x in paths if getattr(sys.modules.get(x), "__dict__", {}).get(described.__name__) is described
-    )
-    path = next(holding, module)
+    names = {x: getattr(sys.modules.get(x), "__dict__", {}) for x in paths}
+    path = next((x for x in names if names[x].get(described.__name__) is described), module)
     # The question mark keeps it from being taken for a function of the tables.
     return "?" + ".".join(filter(None, [path, described.__name__, name * (owner is not None)]))

@@ -8,7 +8,7 @@ import numpy as np
 
 from cwaudit.shadow import formulas, linear_algebra
 from cwaudit.shadow.formulas import Formula, function, on_cells, power, total
-from cwaudit.shadow.primitives import EXPONENTIAL, FUNCTIONS
+from cwaudit.shadow.primitives import EXPONENTIAL
 from cwaudit.shadow.tape import Cells, cells
 
 # Those of two operands also have `reduce`, `accumulate`, `outer` and `at`.
@@ -20,10 +20,8 @@ COMBINATIONS: dict[str, Formula] = {
     "maximum": Cells.maximum,
     "minimum": Cells.minimum,
 }
-_SHARED: dict[str, Formula] = {name: partial(function, name) for name in FUNCTIONS} | {
+_SHARED: dict[str, Formula] = formulas.ELEMENTARY | {
     "fabs": on_cells(abs),
-    "log2": partial(formulas.logarithm, base=2),
-    "log10": partial(formulas.logarithm, base=10),
     "exp2": partial(power, 2),
     "hypot": lambda x, y: function("sqrt", power(x, 2) + power(y, 2)),
     "copysign": lambda x, y: abs(cells(x)) * np.copysign(1, y),
@@ -42,9 +40,7 @@ _NUMPY: dict[str, Formula] = {name: on_cells(combine) for name, combine in COMBI
     "power": power,
     "float_power": power,
     "clip": formulas.clip,
-    "nan_to_num": lambda x, **k: cells(x).moved(
-        partial(np.where, np.isfinite(x)), _constant(np.nan_to_num(x, **k))
-    ),
+    "nan_to_num": formulas.nan_to_num,
     "sum": total,
     "prod": formulas.product,
     "max": formulas.largest,
@@ -74,8 +70,9 @@ _NUMPY: dict[str, Formula] = {name: on_cells(combine) for name, combine in COMBI
 }
 
 
-def _constant(values: Any) -> Any:
-    return cells(0).tape.constant(values).ids
+def _least_squares(a: Any, b: Any, cond: Any = None, *, rcond: Any = None) -> tuple[Cells | None, ...]:
+    """SciPy and NumPy call the threshold differently. Of the four results only the first is followed."""
+    return linear_algebra.least_squares(a, b, cond or rcond), None, None, None
 
 
 def _times(a: Any, b: Any) -> Any:
@@ -124,6 +121,7 @@ _LINALG: dict[str, Formula] = {
     "inv": linear_algebra.inverse,
     "det": linear_algebra.determinant,
     "norm": linear_algebra.norm,
+    "lstsq": _least_squares,
     "pinv": lambda a: linear_algebra.least_squares(a, linear_algebra.identity(cells(a).T)),
 }
 _SCIPY: dict[str, Formula] = {
@@ -133,19 +131,12 @@ _SCIPY: dict[str, Formula] = {
     "lu": linear_algebra.lu,
     "lu_factor": lambda a: (linear_algebra.pivoted(a)[0], None),
     "lu_solve": linear_algebra.lu_solve,
-    "lstsq": lambda a, b, cond=None: (linear_algebra.least_squares(a, b, cond), None, None, None),
     "expm": lambda A: formulas.stacked(lambda A: A.through(EXPONENTIAL), cells(A).moved(np.atleast_2d)),
     "kron": formulas.kron,
 }
 FORMULAS |= {
     **{f"numpy.linalg.{name}": formula for name, formula in _LINALG.items()},
     **{f"scipy.linalg.{name}": formula for name, formula in (_LINALG | _SCIPY).items()},
-    "numpy.linalg.lstsq": lambda a, b, rcond=None: (
-        linear_algebra.least_squares(a, b, rcond),
-        None,
-        None,
-        None,
-    ),
     "numpy.linalg.qr": partial(linear_algebra.qr, True),
     "scipy.linalg.qr": partial(linear_algebra.qr, False),
     "numpy.linalg.matrix_power": linear_algebra.matrix_power,
@@ -153,10 +144,7 @@ FORMULAS |= {
     "numpy.linalg.matmul": formulas.matmul,
     "numpy.linalg.outer": partial(formulas.outer, operator.mul),
     "numpy.I": linear_algebra.inverse,
-    "cwaudit.arithmetic.solve": linear_algebra.solve,
-    "cwaudit.arithmetic.gth": linear_algebra.gth,
-    "cwaudit.arithmetic.gth_kernel": linear_algebra.gth_kernel,
-    "cwaudit.arithmetic.rowsums": lambda X: total(X, 1),
+    **{f"cwaudit.arithmetic.{name}": formula for name, formula in linear_algebra.OF_ARITHMETIC.items()},
 }
 
 

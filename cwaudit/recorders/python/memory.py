@@ -112,9 +112,8 @@ class Memory:
         if np.iscomplexobj(value):
             raise TypeError("a complex number has no cell")
         kind = getattr(value, "dtype", type(value).__name__)
-        return self.tape.lost(
-            value, self.gap_behind(value) or Gap(f"a number of type {kind}", self.tape.place)
-        )
+        gap = self.gap_behind(value) or Gap(f"a number of type {kind}", self.tape.place)
+        return self.tape.lost(value, gap)
 
     def checked(self, numbers: Any, values: Any) -> Cells:
         ids = np.array(numbers, dtype=np.int32)

@@ -1,6 +1,7 @@
 """Which code is the user's. The insides of any other are not followed: a call has a formula, or is a gap."""
 
 import sysconfig
+from functools import partial
 from types import CodeType
 from typing import Any
 
@@ -9,6 +10,10 @@ LIBRARIES = {
     *("jax", "torch", "tensorflow", "joblib", "tqdm", "rich", "IPython", "ipykernel"),
 }
 _STANDARD = sysconfig.get_path("stdlib")
+
+
+def unwrapped(function: Any) -> Any:
+    return function.func if isinstance(function, partial) else function
 
 
 def is_own(code: CodeType, names: dict[str, Any]) -> bool:

@@ -1,7 +1,6 @@
 """The user's code and constants that a run can reach. The code is swapped for its rewritten form, and put back."""
 
 import functools
-from collections.abc import Callable
 from contextlib import suppress
 from types import CodeType, FunctionType, MethodType, SimpleNamespace
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 
 from cwaudit.recorders.python.memory import Memory, is_double
 from cwaudit.recorders.python.own_code import LIBRARIES, is_own
+from cwaudit.recorders.python.rewriting import rewritten
 
 MAX_DEPTH = 6
 _CACHED = type(functools.cache(abs))
@@ -20,8 +20,8 @@ def is_users(function: Any) -> bool:
 
 
 class Reach:
-    def __init__(self, memory: Memory, rewritten: Callable[[CodeType], CodeType | None]) -> None:
-        self.memory, self._rewritten = memory, rewritten
+    def __init__(self, memory: Memory) -> None:
+        self.memory = memory
         self._originals: list[tuple[FunctionType, CodeType]] = []
         # Whether each function or class that was met reports its operations.
         self._met: dict[Any, bool] = {}
@@ -39,9 +39,8 @@ class Reach:
     def enters(self, function: Any) -> bool:
         """Whether it is the user's code, which from now on reports its own operations."""
         if type(function) is MethodType:
-            return is_users(function.__func__) and self._class(type(function.__self__)) | self._function(
-                function.__func__
-            )
+            inner = function.__func__
+            return is_users(inner) and self._class(type(function.__self__)) | self._function(inner)
         if type(function) is _CACHED:
             return self.enters(function.__wrapped__)
         if type(function) is FunctionType:
@@ -51,7 +50,7 @@ class Reach:
     def _function(self, function: Any) -> bool:
         if function not in self._met:
             original = function.__code__
-            code = self._rewritten(original) if is_users(function) else None
+            code = rewritten(original) if is_users(function) else None
             self._met[function] = code is not None
             if code is not None and code is not original:
                 self._originals.append((function, original))

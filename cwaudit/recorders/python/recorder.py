@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from types import ModuleType
 from typing import Any
@@ -12,17 +13,19 @@ from cwaudit.arithmetic import Exact, Indices
 from cwaudit.recorders.python import catalogue
 from cwaudit.recorders.python.calls import WITHOUT_DOUBLES, Call
 from cwaudit.recorders.python.catalogue import MOVES_IN_PLACE
-from cwaudit.recorders.python.hooks import Hook, active, callee
 from cwaudit.recorders.python.memory import ARRAYS, SCALARS, Memory, is_double, leaves
+from cwaudit.recorders.python.own_code import unwrapped
 from cwaudit.recorders.python.reach import Reach
-from cwaudit.shadow.tape import Gap, Place, TooLong
+from cwaudit.recorders.python.rewriting import OPERATORS, Hook, active
+from cwaudit.shadow.tape import Gap, Place, TooLong, reader
 
 _UPDATES = {f"operator.i{name}" for name in ("add", "sub", "mul", "truediv", "matmul", "pow")}
 
 
 class Recorder:
-    def __init__(self, reach: Reach, memory: Memory) -> None:
-        self.reach, self.memory, self.tape = reach, memory, memory.tape
+    def __init__(self) -> None:
+        self.memory = Memory()
+        self.reach, self.tape = Reach(self.memory), self.memory.tape
         # Set once the tape is full. The run then goes on unrecorded.
         self.ended: Gap | None = None
         # While it is paused it only counts the code's reports, and resumes at the one with the number `resume_at`.
@@ -33,9 +36,10 @@ class Recorder:
         self.memory.restart()
 
     def stand_in(self, hook: Hook, value: Any) -> Any:
+        """What rewritten code computes with in the value's place, for one operation."""
         if not self.is_paused:
-            return hook.stand_in(self, hook.place, value)
-        if hook.stand_in is callee and callable(value):
+            return getattr(self, hook.role)(hook.place, value)
+        if hook.role == "callee" and callable(value):
             self.reach.enters(value)
         if self.reports == self.resume_at:
             self.resume()
@@ -52,8 +56,7 @@ class Recorder:
                 inputs[key] = (found := self.tape.constant(exact.get(key, given))).ids
                 for k, array in enumerate(leaves(given)):
                     self.memory.write(array, found[k] if type(given) is list else found)
-        inner = function.func if type(function) is partial else function
-        if code := getattr(inner, "__code__", None):
+        if code := getattr(unwrapped(function), "__code__", None):
             self.tape.place = Place(code.co_filename, code.co_firstlineno)
         self.reach.adopt([function, arguments])
         return inputs
@@ -69,8 +72,16 @@ class Recorder:
 
         return self._guarded(self.tape.place, read)
 
+    def operand(self, place: Place, value: Any) -> "_Operand":
+        return _Operand(self, place, value)
+
+    def owner(self, place: Place, value: Any) -> "_Owner":
+        return _Owner((self, place, value))
+
     def callee(self, place: Place, function: Any) -> Any:
         """What to call in its place."""
+        if not callable(function):
+            return function
         if type(function) is partial:
             return partial(self.callee(place, function.func), *function.args, **function.keywords)
         if any(function is other for other in catalogue.IN_PLACE_ONLY) or self.reach.enters(function):
@@ -126,20 +137,18 @@ class Recorder:
         if type(container) is np.ndarray and container.dtype == np.float64 and _is_basic(index):
             # The commonest case by far. A view has its shadow already.
             if type(found := container[index]) is np.float64:
-                memory = self.memory
-                self._guarded(
-                    place, lambda: memory.write(found, memory.checked(memory.shadow(container)[index], found))
-                )
+                write, checked, shadow = self.memory.write, self.memory.checked, self.memory.shadow
+                self._guarded(place, lambda: write(found, checked(shadow(container)[index], found)))
             return found
         return self.call(place, "operator.getitem", operator.getitem, (container, index), {})
 
     def set_item(self, place: Place, container: Any, index: Any, value: Any) -> None:
         if type(container) in (*ARRAYS, np.flatiter):
             self.call(place, "operator.setitem", operator.setitem, (container, index, value), {})
+        elif type(container) is list and type(index) is slice:
+            container[index] = self.entries(place, value)
         else:
-            container[index] = (
-                self.entries(place, value) if type(container) is list and type(index) is slice else value
-            )
+            container[index] = value
 
     def attribute(self, place: Place, owner: Any, name: str) -> Any:
         if type(owner) is np.matrix and name in ("I", "A1", "H"):
@@ -164,6 +173,54 @@ class Recorder:
         if type(iterable) is np.ndarray and iterable.ndim == 1 and iterable.dtype.kind in "fc":
             return _Entries(partial(self.item, place, iterable), len(iterable))
         return iterable
+
+
+@contextmanager
+def recording() -> Iterator[Recorder]:
+    """No library is patched. The user's own functions get their code back, however the block ends."""
+    recorder = Recorder()
+    tokens = reader.set(recorder.memory.read), active.set(recorder.stand_in)
+    try:
+        yield recorder
+    finally:
+        active.reset(tokens[1])
+        reader.reset(tokens[0])
+        recorder.reach.restore()
+
+
+class _Owner(tuple[Recorder, Place, Any]):
+    def __getattribute__(self, name: str) -> Any:
+        recorder, place, value = self
+        return recorder.attribute(place, value, name)
+
+
+class _Operand:
+    __slots__ = ("place", "recorder", "value")
+
+    def __init__(self, recorder: Recorder, place: Place, value: Any) -> None:
+        self.recorder, self.place, self.value = recorder, place, value
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.recorder.item(self.place, self.value, index)
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        self.recorder.set_item(self.place, self.value, index, value)
+
+
+def _operator(name: str) -> Any:
+    function, label = getattr(operator, name), f"operator.{name}"
+    keeps_integers = not name.endswith(("truediv", "pow"))
+
+    def method(self: _Operand, *others: Any) -> Any:
+        if keeps_integers and type(self.value) is int and (not others or type(others[0]) is int):
+            return function(self.value, *others)
+        return self.recorder.call(self.place, label, function, (self.value, *others), {})
+
+    return method
+
+
+for _name in (*OPERATORS.values(), "neg", "pos"):
+    setattr(_Operand, f"__{_name}__", _operator(_name))
 
 
 class _Entries:

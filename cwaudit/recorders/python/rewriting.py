@@ -1,32 +1,45 @@
 """The user's bytecode, made to report its operations. No source is needed, so a prompt's functions serve too.
 
 No instruction is replaced. Before each that can compute or call, a few more exchange one value on the stack for its
-stand-in from hooks.py.
+stand-in, which a hook gets from the recorder.
 """
 
 import dis
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from functools import lru_cache
 from itertools import accumulate, pairwise
 from types import CodeType
-from typing import Any
+from typing import Any, Literal
 
-from cwaudit.recorders.python import hooks
 from cwaudit.shadow.tape import Place
 
 # Wrong bytecode can crash the interpreter, so only versions that were tested are rewritten.
 NEWEST_PYTHON = 3, 15
 IS_SUPPORTED = sys.implementation.name == "cpython" and sys.version_info[:2] <= NEWEST_PYTHON
 
+_BINARY = {
+    "+": "add",
+    "-": "sub",
+    "*": "mul",
+    "/": "truediv",
+    "@": "matmul",
+    "**": "pow",
+    "//": "floordiv",
+    "%": "mod",
+}
+OPERATORS = _BINARY | {f"{symbol}=": f"i{name}" for symbol, name in _BINARY.items()}
+# What an instruction does with a value. The recorder's method of that name gives the stand-in.
+Role = Literal["operand", "owner", "entries", "callee"]
 # The stand-in that an instruction needs, and how deep its value lies.
-_STAND_INS = {
-    **dict.fromkeys(("UNARY_NEGATIVE", "UNARY_POSITIVE", "INTRINSIC_UNARY_POSITIVE"), (hooks.operand, 1)),
-    **dict.fromkeys(("BINARY_SUBSCR", "STORE_SUBSCR", "[]", *hooks.OPERATORS), (hooks.operand, 2)),
-    **dict.fromkeys(("BINARY_SLICE", "STORE_SLICE"), (hooks.operand, 3)),
-    **dict.fromkeys(("LOAD_ATTR", "LOAD_METHOD"), (hooks.owner, 1)),
-    **dict.fromkeys(("GET_ITER", "GET_YIELD_FROM_ITER", "LIST_EXTEND", "SET_UPDATE"), (hooks.iterable, 1)),
-    **dict.fromkeys(("UNPACK_SEQUENCE", "UNPACK_EX"), (hooks.iterable, 1)),
+_STAND_INS: dict[str, tuple[Role, int]] = {
+    **dict.fromkeys(("UNARY_NEGATIVE", "UNARY_POSITIVE", "INTRINSIC_UNARY_POSITIVE"), ("operand", 1)),
+    **dict.fromkeys(("BINARY_SUBSCR", "STORE_SUBSCR", "[]", *OPERATORS), ("operand", 2)),
+    **dict.fromkeys(("BINARY_SLICE", "STORE_SLICE"), ("operand", 3)),
+    **dict.fromkeys(("LOAD_ATTR", "LOAD_METHOD"), ("owner", 1)),
+    **dict.fromkeys(("GET_ITER", "GET_YIELD_FROM_ITER", "LIST_EXTEND", "SET_UPDATE"), ("entries", 1)),
+    **dict.fromkeys(("UNPACK_SEQUENCE", "UNPACK_EX"), ("entries", 1)),
 }
 # From Python 3.13 on, a slot for `self` lies between a function and its arguments.
 _SELF = int(sys.version_info >= (3, 13))
@@ -34,9 +47,25 @@ _CALL = "PRECALL" if "PRECALL" in dis.opmap else "CALL"
 _NO_COLUMNS, _NO_LINE = 13, 15
 
 
+class Hook:
+    """Outside a recording, as in another thread or afterwards, it gives the value itself."""
+
+    __slots__ = ("place", "role")
+
+    def __init__(self, role: Role, place: Place) -> None:
+        self.role, self.place = role, place
+
+    def __getitem__(self, value: Any) -> Any:
+        stand_in = active.get()
+        return value if stand_in is None else stand_in(self, value)
+
+
+active: ContextVar[Callable[[Hook, Any], Any] | None] = ContextVar("stand-in", default=None)
+
+
 def rewritten(code: CodeType) -> CodeType | None:
     """The code itself if it is rewritten already."""
-    if any(isinstance(x, hooks.Hook) for x in code.co_consts[-1:]):
+    if any(isinstance(x, Hook) for x in code.co_consts[-1:]):
         return code
     return _rewritten(code, code.co_filename) if IS_SUPPORTED else None
 
@@ -48,12 +77,10 @@ def _rewritten(code: CodeType, file: str) -> CodeType:
     blocks = []
     for k, each in enumerate(instructions):
         block = b""
-        for stand_in, depth in _stand_ins(instructions, k):
-            constants.append(hooks.Hook(stand_in, Place(file, _line(each) or code.co_firstlineno)))
-            swap = _encoded("SWAP", depth) * (depth > 1)
-            block += (
-                swap + _encoded("LOAD_CONST", len(constants) - 1) + _encoded("SWAP", 2) + _SUBSCRIPT + swap
-            )
+        for role, depth in _stand_ins(instructions, k):
+            constants.append(Hook(role, Place(file, _line(each) or code.co_firstlineno)))
+            swap, hook = _encoded("SWAP", depth) * (depth > 1), _encoded("LOAD_CONST", len(constants) - 1)
+            block += swap + hook + _encoded("SWAP", 2) + _SUBSCRIPT + swap
         blocks.append(block + _encoded(each.opname, each.arg or 0, each.opcode in dis.hasjrel) + caches[k])
     starts = [0, *accumulate(map(len, blocks))]
     moved = dict(zip(offsets, starts, strict=True))
@@ -62,7 +89,7 @@ def _rewritten(code: CodeType, file: str) -> CodeType:
             blocks[k] = _encoded(each.opname, abs(moved[each.argval] - starts[k + 1]) // 2, True) + caches[k]
     return code.replace(
         co_code=b"".join(blocks),
-        co_consts=(*constants, hooks.Hook(hooks.callee, Place(file, 0))),
+        co_consts=(*constants, Hook("callee", Place(file, 0))),
         co_stacksize=code.co_stacksize + 2,
         co_linetable=bytes(_line_table(code, instructions, blocks)),
         co_exceptiontable=bytes(_exception_table(code, moved)),
@@ -81,23 +108,23 @@ def _line(instruction: dis.Instruction) -> int | None:
     return instruction.positions.lineno if instruction.positions else None
 
 
-def _stand_ins(instructions: list[dis.Instruction], k: int) -> Iterator[tuple[hooks.StandIn, int]]:
+def _stand_ins(instructions: list[dis.Instruction], k: int) -> Iterator[tuple[Role, int]]:
     each = instructions[k]
     name, count = each.opname, each.arg or 0
     if found := _STAND_INS.get(each.argrepr if name in ("BINARY_OP", "CALL_INTRINSIC_1") else name):
         yield found
     elif name == "CALL_FUNCTION_EX":
         depth = 2 if sys.version_info >= (3, 14) else 1 + (count & 1)
-        yield from ((hooks.iterable, depth), (hooks.callee, depth + 1 + _SELF))
+        yield from (("entries", depth), ("callee", depth + 1 + _SELF))
     elif name == "KW_NAMES":  # nothing may come between it and its call
-        yield hooks.callee, (instructions[k + 1].arg or 0) + 1
+        yield "callee", (instructions[k + 1].arg or 0) + 1
     elif name == "CALL_KW":
-        yield hooks.callee, count + 3
+        yield "callee", count + 3
     elif name == _CALL and instructions[k - 1].opname != "KW_NAMES":
         # Before 3.13 a decorator's argument, which follows it in the source, lies where a function would.
         last_line = each.positions.end_lineno if each.positions else None
         if count or not last_line or (_line(instructions[k - 1]) or 0) <= last_line:
-            yield hooks.callee, count + 1 + _SELF
+            yield "callee", count + 1 + _SELF
 
 
 def _encoded(name: str, argument: int, is_jump: bool = False) -> bytes:

@@ -1,20 +1,42 @@
-"""A batch as one page, whose tables sort by any column."""
+"""A batch in a terminal, and as one page whose tables sort by any column."""
 
 import base64
 import hashlib
+import os
 from importlib.resources import files
 
+from cwaudit._text import count
 from cwaudit.document.many import BatchDocument, RowPart
 from cwaudit.reporting.batch.rows import headline, worst_first
 from cwaudit.reporting.numerals import ABSENT, given, upper
 from cwaudit.reporting.outline import Code, Outline, Paragraph, Strong, Text, answered, tabled
 from cwaudit.reporting.render.html import Html
+from cwaudit.reporting.screen import Screen
+
+MAX_SHOWN = 10
+
+
+def summarise(document: BatchDocument, screen: Screen) -> None:
+    screen.paragraph(headline(document), document["verdict"].upper() + ":")
+    others = [row for row in worst_first(document["rows"]) if row["verdict"] != "pass"]
+    if others:
+        screen.blank()
+    for row in others[:MAX_SHOWN]:
+        name, message = row["result"] or row["model"], row["message"]
+        screen.note(message if message.startswith(name) else f"{name}: {message}", row["verdict"])
+    if others[MAX_SHOWN:]:
+        screen.note(f"… and {len(others) - MAX_SHOWN:,} more.")
+    screen.blank()
+    if document["resumed"]:
+        screen.paragraph(f"Unchanged, and so not audited again: {count(document['resumed'], 'file')}.")
+    if left_out := [*document["left_out"]]:
+        more = f", and {len(left_out) - 3:,} more" if left_out[3:] else ""
+        screen.paragraph(f"Not read: {', '.join(left_out[:3])}{more}; the index says why.")
+    screen.paragraph(f"Wrote {os.path.join(document['output'], 'index.html')}, results.csv and junit.xml.")
 
 
 def page(document: BatchDocument) -> str:
-    script, style = (
-        files(__package__).joinpath(name).read_text("utf-8") for name in ("index.js", "index.css")
-    )
+    script, style = ((files(__package__) / f"index.{x}").read_text("utf-8") for x in ("js", "css"))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     return (
         Html()
@@ -29,11 +51,12 @@ def outline(document: BatchDocument) -> Outline:
     caption = "The error is a proved bound on the relative error of the worst entry. Click a heading to sort."
     rows = map(_cells, worst_first(document["rows"]))
     table = tabled(caption, rows, ["Model", "Result or algorithm", "Remarks"])
+    column, command = Code("audit"), Code("cwaudit report AUDIT.json -o report.html")
     advice = (
         "The column ",
-        Code("audit"),
+        column,
         " of results.csv names each saved audit, and ",
-        Code("cwaudit report AUDIT.json -o report.html"),
+        command,
         " makes its report.",
     )
     unread = ({"Path": path, "Why": why} for path, why in document["left_out"].items())

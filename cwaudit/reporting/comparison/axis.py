@@ -1,7 +1,7 @@
 """What a sweep is drawn against, so that the models near the critical one stay apart."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -10,31 +10,23 @@ import numpy as np
 from cwaudit.document.many import ComparisonDocument, RunPart
 from cwaudit.reporting.comparison.layout import Layout
 from cwaudit.reporting.comparison.rows import value_of
+from cwaudit.reporting.numerals import power_of_ten
 
 # An axis will do if its narrowest gap is at least this share of the best axis's.
 APART = 0.3
 MAX_TICKS = 7
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-@dataclass(frozen=True)
 class Scale:
     """Logarithmic on either side of a 0, which has a place of its own."""
 
-    # The decades of the least and the largest size, the signs that occur, and the decades between two ticks.
-    low: int
-    high: int
-    signs: frozenset[float]
-    step: int
-
-    @staticmethod
-    def of(values: Iterable[float]) -> "Scale":
-        numbers = [*values]
-        sizes = [round(math.log10(abs(x)), 3) for x in numbers if x] or [0]
-        low, high = math.floor(min(sizes)), math.ceil(max(sizes))
-        signs = frozenset(map(float, np.sign(numbers)))
-        most = MAX_TICKS - 1 - (0 in signs) if len(signs - {0}) < 2 else 2
-        return Scale(low, high, signs, max(1, math.ceil((high - low) / most)))
+    def __init__(self, values: Collection[float]) -> None:
+        sizes = [round(math.log10(abs(x)), 3) for x in values if x] or [0]
+        # The decades of the least and the largest size, the signs that occur, and the decades between two ticks.
+        self.low, self.high = math.floor(min(sizes)), math.ceil(max(sizes))
+        self.signs = {float(np.sign(x)) for x in values}
+        most = MAX_TICKS - 1 - (0 in self.signs) if len(self.signs - {0}) < 2 else 2
+        self.step = max(1, math.ceil((self.high - self.low) / most))
 
     def place(self, value: float) -> float:
         return value and math.copysign(math.log10(abs(value)) - self.low + self.step, value)
@@ -43,7 +35,7 @@ class Scale:
         ticks = {0.0: "0"} if 0 in self.signs or len(self.signs) > 1 else {}
         for sign in self.signs - {0}:
             for decade in range(self.low, self.high + 1, self.step):
-                power = "1" if decade == 0 else "10" + str(decade).translate(_RAISED)
+                power = "1" if decade == 0 else power_of_ten(decade)
                 ticks[sign * (decade - self.low + self.step)] = "−" * (sign < 0) + power
         return dict(sorted(ticks.items()))
 
@@ -60,7 +52,7 @@ class Axis:
 
     @property
     def scale(self) -> Scale | None:
-        return None if self.kind == "linear" else Scale.of(self.coordinates.values())
+        return None if self.kind == "linear" else Scale(self.coordinates.values())
 
     def places(self) -> dict[float, float]:
         scale = self.scale

@@ -35,11 +35,6 @@ MAX_LINES = 16
 _COSTS = {"steps": "number of steps", "time": "time (ms)"}
 
 
-def figures(document: ComparisonDocument) -> Iterator[Figure]:
-    for number, name in enumerate(filter(None, by_quantity(document))):
-        yield from figures_of(document, name, ["error", "normwise", *["steps"] * (not number)], Layout())
-
-
 def figures_of(
     document: ComparisonDocument, name: str, columns: Sequence[str], layout: Layout
 ) -> Iterator[Figure]:
@@ -125,9 +120,8 @@ class _Drawing:
         curves = []
         for row in (row for row in group if row.audit["steps"][1:]):
             errors = {step["k"]: step["error"]["upper"] for step in row.audit["steps"]}
-            curves.append(
-                Curve(self.layout.name(row.solver), [*errors], [*errors.values()], self.styles[row.solver])
-            )
+            name, style = self.layout.name(row.solver), self.styles[row.solver]
+            curves.append(Curve(name, [*errors], [*errors.values()], style))
         if curves:
             caption = proved(f"The componentwise error of {self.quantity}"), f"{self._on(group)} by step."
             figure = chart(caption, "step k", self.layout.name("error", MEASURES["error"]), curves)

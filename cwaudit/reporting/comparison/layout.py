@@ -29,18 +29,13 @@ class Layout:
     axis: str | None = None
 
     @staticmethod
-    def of(
-        columns: Sequence[str],
-        labels: Mapping[str, str] | Sequence[str],
-        axis: str | None,
-        names: Iterable[str],
-    ) -> "Layout":
+    def of(columns: Sequence[str], labels: Iterable[str], axis: str | None, names: Iterable[str]) -> "Layout":
         """`names` are what may have a label, beside the columns."""
         columns = [*dict.fromkeys(name.strip() for text in columns for name in str(text).split(","))]
         for name in (name for name in columns if name not in COLUMNS):
             raise InputError(f"--columns {name}: there is no such column; choose from {', '.join(COLUMNS)}")
         known, chosen = [*dict.fromkeys([*names, "model", *COLUMNS])], {}
-        for text in map("{0[0]}={0[1]}".format, labels.items()) if isinstance(labels, Mapping) else labels:
+        for text in labels:
             # A name may hold an equals sign itself, as sda,eta=0.25 does.
             if not (name := max((x for x in known if text.startswith(f"{x}=")), key=len, default="")):
                 raise InputError(f"--label {text}: write it as NAME=TEXT, with one of {', '.join(known)}")

@@ -1,4 +1,4 @@
-"""The outline of a comparison's report."""
+"""A comparison, for a terminal and for a report."""
 
 import os
 import shlex
@@ -10,8 +10,8 @@ from cwaudit.document.audit import AuditDocument
 from cwaudit.document.many import ComparisonDocument, RunPart
 from cwaudit.reporting import wording
 from cwaudit.reporting.comparison import scorecard, tables
-from cwaudit.reporting.comparison.figures import figures
-from cwaudit.reporting.comparison.rows import headline, place, remarks, tally
+from cwaudit.reporting.comparison.layout import Layout
+from cwaudit.reporting.comparison.rows import by_quantity, headline, place, remarks, rows, tally
 from cwaudit.reporting.numerals import UNIT_ROUNDOFF, given
 from cwaudit.reporting.outline import (
     Block,
@@ -30,6 +30,27 @@ from cwaudit.reporting.outline import (
     tabled,
 )
 from cwaudit.reporting.references import bibtex
+from cwaudit.reporting.screen import Screen
+
+
+def summarise(document: ComparisonDocument, screen: Screen) -> None:
+    if "suite" in document:
+        scorecard.summarise(document, screen)
+        return
+    screen.paragraph(headline(document))
+    # Beside the worst case and the bound, a line has no room for the residuals.
+    has_room = not any(row.worst_case or row.bound for row in rows(document))
+    for table in (shown := [*tables.accuracy(document, residuals=has_room)]):
+        screen.captioned(table, [*map(str.lower, table.header)])
+    screen.blank()
+    screen.paragraph(tally(document))
+    screen.paragraph(tables.legend(shown))
+    if relaxed := wording.relaxations(document):
+        screen.paragraph(f"{wording.listing(relaxed)}.", "Relaxed:")
+    for sentence in wording.languages(_audits(document)):
+        screen.paragraph(sentence)
+    for who, message in remarks(document):
+        screen.paragraph(message, f"{who}:")
 
 
 def outline(document: ComparisonDocument) -> Outline:
@@ -41,7 +62,7 @@ def outline(document: ComparisonDocument) -> Outline:
         sections = {"": scorecard.overview(document), "Causes": causes, "Problems": problems}
     else:
         title = f"Accuracy of {solvers} on {count(len({*map(place, document['runs'])}), 'model')}"
-        sections = {"": _overview(document), "Figures": figures(document), "Remarks": _remarks(document)}
+        sections = {"": _overview(document), "Figures": _figures(document), "Remarks": _remarks(document)}
         sections["Models"] = tables.models(document)
     sections |= {"Solvers": _solvers(document), "Rechecking": _rechecking(document)}
     sections |= {"Provenance": _provenance(document), "References": _references(document)}
@@ -52,7 +73,14 @@ def glance(document: ComparisonDocument) -> list[Block]:
     if "suite" in document:
         return [*scorecard.overview(document), *scorecard.cards(document)[1]]
     _, opening, *rest = _overview(document)
-    return [opening, *islice(figures(document), 1), *rest, *_remarks(document)]
+    return [opening, *islice(_figures(document), 1), *rest, *_remarks(document)]
+
+
+def _figures(document: ComparisonDocument) -> Iterator[Block]:
+    from cwaudit.reporting.comparison.figures import figures_of
+
+    for number, name in enumerate(filter(None, by_quantity(document))):
+        yield from figures_of(document, name, ["error", "normwise", *["steps"] * (not number)], Layout())
 
 
 def _audits(document: ComparisonDocument) -> list[AuditDocument]:
@@ -80,8 +108,8 @@ def _remarks(document: ComparisonDocument) -> Iterator[Block]:
 def _solvers(document: ComparisonDocument) -> list[Table]:
     runs = (run for run in document["runs"] if run["audit"] or run.get("source"))
     described = {(run["solver"], _description(run)): None for run in runs}
-    rows = ({"Solver": solver, "Description": text} for solver, text in described)
-    return tabled("What each name stands for.", rows, ["Description"])
+    lines = ({"Solver": solver, "Description": text} for solver, text in described)
+    return tabled("What each name stands for.", lines, ["Description"])
 
 
 def _description(run: RunPart) -> Code | str:

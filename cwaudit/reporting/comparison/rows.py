@@ -2,27 +2,15 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
-from typing import Literal, TypeVar, cast
+from collections.abc import Iterable
+from typing import Literal, cast
 
-from cwaudit._text import count
-from cwaudit.document.audit import (
-    AUTHORS_BOUND,
-    AuditDocument,
-    BoundPart,
-    Ends,
-    FindingPart,
-    Number,
-    QuantityPart,
-)
+from cwaudit._text import count, grouped
+from cwaudit.document.audit import AUTHORS_BOUND, AuditDocument, Ends, FindingPart, Number, QuantityPart
 from cwaudit.document.many import ComparisonDocument, RunPart
 from cwaudit.reporting import wording
-from cwaudit.reporting.numerals import given, tidy
+from cwaudit.reporting.numerals import given, swept_value
 from cwaudit.reporting.rounding import principal_bounds
-
-Key = TypeVar("Key", bound=Hashable)
-Item = TypeVar("Item")
 
 # By the stem of their CSV columns.
 MEASURES = {
@@ -35,64 +23,30 @@ MEASURES = {
 OF_COLUMN = dict(zip(("normwise", "error", "residual", "worst-residual"), MEASURES, strict=True))
 
 
-@dataclass(frozen=True)
 class Row:
-    run: RunPart
-    # Both are empty for a run in which nothing was judged.
-    name: str
-    quantity: QuantityPart
+    def __init__(self, run: RunPart, name: str, quantity: QuantityPart) -> None:
+        """The `name` and the `quantity` are empty for a run in which nothing was judged."""
+        self.run, self.name, self.quantity = run, name, quantity
+        self.model, self.solver = run["model"], run["solver"]
+        self.audit = audit = run["audit"] or cast(AuditDocument, {})
+        self.verdict: str = quantity.get("verdict") or run["verdict"]
+        # Where a run's result has NaN, that holds of each quantity whose error is infinite.
+        is_infinite = float(quantity.get("error", {"lower": "inf"})["lower"]) == math.inf
+        self.has_broken_down = bool(run.get("breakdown")) and is_infinite
+        self.outcome = "breakdown" if self.has_broken_down else self.verdict.replace("not-applicable", "n/a")
 
-    @property
-    def model(self) -> str:
-        return self.run["model"]
+        algorithm, steps = audit.get("algorithm", {}), audit.get("steps")
+        # Of an algorithm, of a history, or as a solver reports them; a direct method has none.
+        self.steps = run.get("steps") or ((steps[-1]["k"] or None) if steps else None)
+        self.is_unfinished = run.get("stopped") or algorithm.get("converged") is False
+        worst = algorithm.get("worst_case")
+        self.worst_case = worst["value"] if worst and worst["quantity"] == name else None
 
-    @property
-    def solver(self) -> str:
-        return self.run["solver"]
-
-    @property
-    def audit(self) -> AuditDocument:
-        return self.run["audit"] or cast(AuditDocument, {})
-
-    @property
-    def verdict(self) -> str:
-        return str(self.quantity.get("verdict") or self.run["verdict"])
-
-    @property
-    def steps(self) -> int | None:
-        """Of an algorithm, of a history, or as a solver reports them; a direct method has none."""
-        steps = self.audit.get("steps")
-        return self.run.get("steps") or ((steps[-1]["k"] or None) if steps else None)
-
-    @property
-    def has_broken_down(self) -> bool:
-        """Where a run's result has NaN, that holds of each quantity whose error is infinite."""
-        error = self.quantity.get("error", {"lower": "inf"})
-        return bool(self.run.get("breakdown")) and float(error["lower"]) == math.inf
-
-    @property
-    def is_unfinished(self) -> bool:
-        return self.run.get("stopped") or self.audit.get("algorithm", {}).get("converged") is False
-
-    @property
-    def outcome(self) -> str:
-        return "breakdown" if self.has_broken_down else self.verdict.replace("not-applicable", "n/a")
-
-    @property
-    def worst_case(self) -> Number | None:
-        found = self.audit.get("algorithm", {}).get("worst_case")
-        return found["value"] if found and found["quantity"] == self.name else None
-
-    @property
-    def bound(self) -> BoundPart | None:
-        """The author's, or else the paper's, on this quantity's rounding error."""
-        bounds = principal_bounds(self.audit) if self.audit.get("steps_of") == self.name else []
+        # The author's bound on this quantity's rounding error, or else the paper's.
+        bounds = principal_bounds(audit) if audit.get("steps_of") == name else []
         bounds = [x for x in bounds if x["value"] is not None and x["status"] != "not-applicable"]
-        return min(bounds, key=lambda x: (x["name"] != AUTHORS_BOUND, not x["published"]), default=None)
-
-    @property
-    def bound_value(self) -> Number | None:
-        return self.bound["value"] if self.bound else None
+        self.bound = min(bounds, key=lambda x: (x["name"] != AUTHORS_BOUND, not x["published"]), default=None)
+        self.bound_value = self.bound["value"] if self.bound else None
 
     def interval(self, measure: str) -> Ends | None:
         kind, _, residual = measure.partition("_")
@@ -110,13 +64,6 @@ def rows(document: ComparisonDocument) -> list[Row]:
         filled = [Row(run, name, q) for name, q in judged.items() if 0 not in q.get("shape", ())]
         found += filled or [Row(run, "", cast(QuantityPart, {}))]
     return found
-
-
-def grouped(rows: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
-    groups: dict[Key, list[Item]] = {}
-    for row in rows:
-        groups.setdefault(key(row), []).append(row)
-    return groups
 
 
 def by_solver(rows: Iterable[Row]) -> dict[str, list[Row]]:
@@ -150,12 +97,6 @@ def place(run: RunPart) -> tuple[str, float | None]:
 def value_of(run: RunPart) -> float:
     """Of the parameter, in a comparison that sweeps one."""
     return run["value"] or 0.0
-
-
-def swept_value(value: float) -> str:
-    """With all its digits, but 1e6 rather than 1000000."""
-    short = tidy(f"{value:.0e}")
-    return short if value and not 0.01 <= abs(value) < 1e4 and float(short) == value else given(value)
 
 
 def model_name(sweep: str | None, run: RunPart) -> str:
@@ -195,8 +136,7 @@ def headline(document: ComparisonDocument) -> str:
         digits = [row.quantity["correct_digits"] for row in line if row.name and not row.has_broken_down]
         groups.setdefault((len(broken), -min(digits, default=-1), len(unproved)), []).append(solver)
     clauses = [
-        _kept(solvers, -lost, broken, unproved)
-        for (broken, lost, unproved), solvers in sorted(groups.items())
+        _kept(who, -lost, broken, unproved) for (broken, lost, unproved), who in sorted(groups.items())
     ]
     given_by = by_solver(row for row in compared if row.name).values()
     is_shared = all({row.name for row in line} == {*names} for line in given_by)

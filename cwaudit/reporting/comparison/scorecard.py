@@ -57,9 +57,8 @@ def cause(row: Row) -> str:
     findings = (x for x in row.audit["findings"] if x["code"] not in _BESIDE)
     said = [x["message"] for x in findings if x.get("quantity", row.name) == row.name][:2]
     for x in row.quantity.get("worst_entries", [])[:1]:
-        said.append(
-            f"The worst entry, {wording.place(row.name, x)}, is {x['value']} and should be {x['truth']}."
-        )
+        place = wording.place(row.name, x)
+        said.append(f"The worst entry, {place}, is {x['value']} and should be {x['truth']}.")
     return " ".join(said)
 
 
@@ -136,11 +135,9 @@ def overview(document: ComparisonDocument) -> Iterator[Block]:
 
 
 def problems(document: ComparisonDocument) -> list[Table]:
-    suite = document["suite"]
-    lines: list[dict[str, Text]] = [
-        {"Problem": k, "Source": x["source"], "Example": Code(x["recipe"])}
-        for k, x in suite["problems"].items()
-    ]
+    suite, lines = document["suite"], list[dict[str, Text]]()
+    for name, about in suite["problems"].items():
+        lines.append({"Problem": name, "Source": about["source"], "Example": Code(about["recipe"])})
     caption = f"The {suite['family']} problems, in version {suite['version']} of the suite."
     return tabled(caption, lines, ["Source", "Example"])
 

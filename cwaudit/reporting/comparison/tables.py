@@ -2,20 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
+from cwaudit._text import grouped
 from cwaudit.document.many import ComparisonDocument
 from cwaudit.reporting import wording
 from cwaudit.reporting.claims import is_covered
-from cwaudit.reporting.comparison.rows import (
-    MEASURES,
-    Row,
-    by_quantity,
-    grouped,
-    place,
-    rows,
-    swept_value,
-    value_of,
-)
-from cwaudit.reporting.numerals import ABSENT, estimate, upper
+from cwaudit.reporting.comparison.rows import MEASURES, Row, by_quantity, place, rows, value_of
+from cwaudit.reporting.numerals import ABSENT, estimate, swept_value, upper
 from cwaudit.reporting.outline import Code, Mark, Marked, Table, Text, first_order, observed, proved, tabled
 
 _HEADINGS = "Normwise", "Componentwise", "Residual", "Worst residual"
@@ -52,8 +44,7 @@ def _columns(document: ComparisonDocument, group: Sequence[Row]) -> dict[str, Se
     columns["Solver"] = [row.solver for row in group]
     columns["Verdict"] = [row.outcome for row in group]
     numbers = {
-        heading: [bound(row, measure) for row in group]
-        for heading, measure in zip(_HEADINGS, MEASURES, strict=True)
+        x: [bound(row, measure) for row in group] for x, measure in zip(_HEADINGS, MEASURES, strict=True)
     }
     numbers["Worst case"] = [first_order(estimate(row.worst_case)) for row in group]
     numbers["Bound"] = [first_order(upper(row.bound_value)) for row in group]
@@ -80,9 +71,8 @@ def models(document: ComparisonDocument) -> list[Table]:
         swept = {} if value is None else {str(document["sweep"]): swept_value(value)}
         problem, digest = proved(wording.problem(row.audit)), Code(row.audit["model"]["sha256"][:12])
         lines.append({"Model": model} | swept | {"Problem": problem, "SHA-256": digest})
-    return tabled(
-        "The problems certified, and the start of the hash of their exact values.", lines, ["Problem"]
-    )
+    caption = "The problems certified, and the start of the hash of their exact values."
+    return tabled(caption, lines, ["Problem"])
 
 
 def spreadsheet(document: ComparisonDocument) -> Iterator[Sequence[object]]:

@@ -21,9 +21,8 @@ def write_paper(document: ComparisonDocument, layout: Layout, folder: str | os.P
     prefix = portable(Path(folder).resolve().name)
     for number, name in enumerate(shared_quantities(document) or [""]):
         suffix = f"-{portable(name)}" * bool(number)
-        files[f"table{suffix}.tex"] = table_file(
-            document, name, by_quantity(document)[name], layout, prefix + suffix
-        )
+        rows = by_quantity(document)[name]
+        files[f"table{suffix}.tex"] = table_file(document, name, rows, layout, prefix + suffix)
         columns, uses = [*dict.fromkeys(["error", *layout.columns, "steps"])], Counter[str]()
         columns = [column for column in columns if not number or column not in ("steps", "time")]
         for figure in figures_of(document, name, columns, layout) if name else ():

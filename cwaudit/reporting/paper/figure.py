@@ -26,6 +26,7 @@ from cwaudit.reporting.render.latex_text import MATH, formula
 
 # In points. The narrowest common column is that of LaTeX's article, 229.5; in a wide one the figure stops growing.
 WIDTH, HEIGHT, WIDEST = 229, 180, 270
+_UNDATED = dict.fromkeys(("CreationDate", "Creator", "Producer"))
 _FONTS: dict[str, Any] = {
     "font.family": ["cmr10", "DejaVu Serif"],
     "mathtext.fontset": "cm",
@@ -46,9 +47,7 @@ _STYLE = _FONTS | {
     "lines.linewidth": 0.9,
     "lines.markeredgewidth": 0.8,
     **dict.fromkeys(("xtick.major.width", "ytick.major.width"), 0.6),
-    **dict.fromkeys(
-        ("text.color", "axes.edgecolor", "axes.labelcolor", "xtick.color", "ytick.color"), "black"
-    ),
+    **dict.fromkeys(plotting.INKED, "black"),
 }
 # Where cmr10 has other glyphs, and what matplotlib would take for a formula.
 _IN_FORMULA = (
@@ -70,16 +69,13 @@ def in_computer_modern(figure: Figure) -> bytes:
     """At a report's size, as one page."""
     buffer = io.BytesIO()
     with _drawn(figure, _FONTS | {"font.size": 9, "legend.fontsize": 8}) as (canvas, _):
-        canvas.savefig(buffer, format="pdf", metadata=plotting.UNDATED["pdf"])
+        canvas.savefig(buffer, format="pdf", metadata=_UNDATED)
     return buffer.getvalue()
 
 
 def figure_files(figure: Figure, stem: str, label: str) -> tuple[bytes, str]:
     buffer, placed = io.BytesIO(), list[str]()
-    with (
-        _drawn(figure, _STYLE) as (canvas, texts),
-        PdfPages(buffer, metadata=plotting.UNDATED["pdf"]) as pages,
-    ):
+    with _drawn(figure, _STYLE) as (canvas, texts), PdfPages(buffer, metadata=_UNDATED) as pages:
         pages.savefig(canvas)
         canvas.set_layout_engine("none")
         for text, words in texts.items():
@@ -107,9 +103,7 @@ def _typeset(canvas: Canvas) -> dict[Text, str]:
         limits = axis.get_view_interval()
         axis.set_ticks([*ticks], [*map(_mathtext, ticks.values())])
         axis.set_view_interval(limits[0], limits[1], ignore=True)
-        texts |= {
-            tick.label1: name for tick, name in zip(axis.get_major_ticks(), ticks.values(), strict=True)
-        }
+        texts |= zip((tick.label1 for tick in axis.get_major_ticks()), ticks.values(), strict=True)
     labels = [axis.label for axis in every]
     for text in (*labels, *(text for legend in canvas.legends for text in legend.get_texts())):
         texts[text] = text.get_text()

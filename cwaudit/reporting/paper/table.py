@@ -10,14 +10,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from string import Template
 
+from cwaudit._text import grouped
 from cwaudit.document.many import ComparisonDocument, RunPart
 from cwaudit.reporting import wording
 from cwaudit.reporting.comparison.axis import axis_of, drift_of
 from cwaudit.reporting.comparison.layout import COLUMNS, Layout
-from cwaudit.reporting.comparison.rows import OF_COLUMN, Row, grouped, place, swept_value, value_of
+from cwaudit.reporting.comparison.rows import OF_COLUMN, Row, place, value_of
 from cwaudit.reporting.comparison.tables import milliseconds
 from cwaudit.reporting.notation import in_unicode
-from cwaudit.reporting.numerals import ABSENT, NUMERAL, estimate, given, tidy, upper
+from cwaudit.reporting.numerals import ABSENT, NUMERAL, estimate, given, swept_value, tidy, upper
 from cwaudit.reporting.paper.floats import floating, markup
 from cwaudit.reporting.render.latex_text import escape, number
 from cwaudit.reporting.wording import printable
@@ -98,9 +99,8 @@ def _floats(
     per_float = max(1, MAX_LINES // (tall * min(len(lines), most) + heading))
     caption, floats = _caption(document, name, rows, columns, layout), list[str]()
     for first in range(0, len(parts), per_float):
-        body = "\n\\par\\medskip\n".join(
-            _panel(stub, *part, width) for part in parts[first : first + per_float]
-        )
+        shown = parts[first : first + per_float]
+        body = "\n\\par\\medskip\n".join(_panel(stub, *part, width) for part in shown)
         suffix = f"-{len(floats) + 1}" * bool(floats)
         floats.append(floating("table", body, "Continued." if floats else caption, label + suffix))
     return "".join(floats)
@@ -298,9 +298,8 @@ def _breakable(text: str) -> str:
         if _width(word) <= WIDEST_NAME:
             return markup(word)
         parts = re.findall(r"[^\W_]*[\W_]|[^\W_]+", printable(word))
-        return r"\allowbreak{}".join(
-            escape(x) for part in parts for x in ([part] if _width(part) <= WIDEST_NAME else part)
-        )
+        pieces = (x for part in parts for x in ([part] if _width(part) <= WIDEST_NAME else part))
+        return r"\allowbreak{}".join(map(escape, pieces))
 
     return " ".join(map(broken, text.split(" ")))
 

@@ -63,13 +63,12 @@ def typeset(text: str) -> str:
     # Symbols, numbers and the signs between them are one formula, which TeX spaces.
     shape = "".join(x if isinstance(x, str) else _SYMBOL for x in parts)
     symbols, done, position = (x for x in parts if isinstance(x, Symbol)), [], 0
+
+    def spaced(sign: re.Match[str]) -> str:
+        return (formula(next(symbols)) if sign[0] == _SYMBOL else MATH.get(sign[0], sign[0])) + " "
+
     for run in (run for run in _RUN.finditer(shape) if _SYMBOL in run[0]):
-        body = re.sub(
-            r"[^\d.]",
-            lambda c: (formula(next(symbols)) if c[0] == _SYMBOL else MATH.get(c[0], c[0])) + " ",
-            run[0],
-        )
-        body = " ".join(body.split())
+        body = " ".join(re.sub(r"[^\d.]", spaced, run[0]).split())
         # A short formula is not broken across lines.
         body = f"{{{body}}}" if 1 < len(run[0]) < 10 else body
         done += [_with_numerals(shape[position : run.start()]), f"${body}$"]
@@ -88,9 +87,8 @@ def formula(symbol: Symbol) -> str:
     base = letters(symbol.base) or "{}"
     if symbol.accent:
         base = rf"{letters(symbol.base[:-1])}\{ACCENTS[symbol.accent]}{{{letters(symbol.base[-1:])}}}"
-    return base + "".join(
-        f"{sign}{{{letters(x)}}}" for sign, x in (("_", symbol.sub), ("^", symbol.sup)) if x
-    )
+    scripts = {"_": symbol.sub, "^": symbol.sup}
+    return base + "".join(f"{sign}{{{letters(x)}}}" for sign, x in scripts.items() if x)
 
 
 def number(digits: str, exponent: str | None, times: str = r"\times") -> str:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from cwaudit._text import count
+from cwaudit._text import count, grouped
 from cwaudit.document.audit import AuditDocument
 from cwaudit.document.many import AttemptPart, Outcome, StressDocument, TrialPart
 from cwaudit.reporting import wording
@@ -56,13 +56,10 @@ def digit_map(document: StressDocument) -> Table | None:
         return None
     scalings = sorted({trial["scaling"] or 0 for trial in trials})
     drifts = sorted({trial["drift"] for trial in trials}, key=lambda drift: -(drift or 0))
-    rows = [
-        [
-            _power(drift) if drift else "none" if any(drifts) else "digits",
-            *(_fewest([t for t in trials if (t["drift"], t["scaling"]) == (drift, s)]) for s in scalings),
-        ]
-        for drift in drifts
-    ]
+    cells, rows = grouped(trials, lambda trial: (trial["drift"], trial["scaling"])), []
+    for drift in drifts:
+        label = _power(drift) if drift else "none" if any(drifts) else "digits"
+        rows.append([label, *(_fewest(cells.get((drift, scaling), ())) for scaling in scalings)])
     caption = f"The fewest correct digits, by {'drift (1 − load) and ' * any(drifts)}scaling (the span of the rates)."
     if any(NO_ANSWER in row for row in rows):
         caption += f" {NO_ANSWER} marks a call with no answer to measure."

@@ -59,11 +59,8 @@ def batch(call: Batch) -> results.Batch:
         raise InputError("--jobs is for this machine's cores; with --scheduler the cluster's workers decide")
     shared = {key: _as_json(x) for key, x in options.given().items() if key != "json"}
     to_json = [] if call.json in (None, STANDARD_OUTPUT) else listed(call.json)
-    search = Search(
-        listed(call.exclude),
-        pairs(call.map, "--map"),
-        [os.path.realpath(p) for p in to_json if _is_of_a_batch(p)],
-    )
+    own = [os.path.realpath(path) for path in to_json if _is_of_a_batch(path)]
+    search = Search(listed(call.exclude), pairs(call.map, "--map"), own)
     if not (tasks := search.tasks(pathlib.Path(path) for path in paths)):
         raise InputError(f"There is no model in {', '.join(os.fspath(p) for p in paths) or 'an empty list'}.")
     _decline_unusable(call, paths, tasks)

@@ -114,10 +114,8 @@ class Search:
         stems = {path.stem for path in files if path.suffix != ".npz"}
         names: set[str] = set()
         for spelling in (s for family in FAMILIES.values() for s in family.spellings):
-            required, optional = (
-                {self._renames.get(name, name) for name in part}
-                for part in (spelling.required, spelling.optional)
-            )
+            required = {self._renames.get(name, name) for name in spelling.required}
+            optional = {self._renames.get(name, name) for name in spelling.optional}
             # A lone Q.csv among unrelated files is a model by itself, not part of one.
             is_model = len(required) > 1 or (len(stems) > 1 and stems <= required | optional | QUANTITIES)
             if is_model and required <= stems:

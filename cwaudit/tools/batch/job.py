@@ -35,9 +35,7 @@ def audited(job: Job) -> AuditDocument:
         raise InputError(f"The worker has cwaudit {__version__}, and this batch needs {job['version']}.")
     started = time.perf_counter()
     with tempfile.TemporaryDirectory() as scratch:
-        copies = [
-            unpacked(payload, Path(scratch, str(number))) for number, payload in enumerate(job["inputs"])
-        ]
+        copies = [unpacked(payload, Path(scratch, str(k))) for k, payload in enumerate(job["inputs"])]
         try:
             outcome: Any = _run(copies, Options(**job["options"]))
         except InputError as fault:

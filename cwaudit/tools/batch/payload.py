@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import TypedDict
 
-from cwaudit._errors import InputError
+from cwaudit._errors import InputError, cause
 from cwaudit.files.chains.prism import companions
 from cwaudit.files.folder import is_stray
 from cwaudit.files.limits import MAX_BYTES, require_within
@@ -22,11 +22,9 @@ class Payload(TypedDict):
 def packed(source: Input) -> Payload:
     path = source.path
     try:
-        members = [path]
-        if is_folder := path.is_dir():
-            members = [
-                *(source.members or (p for p in path.iterdir() if not (is_stray(p.name) or p.is_dir())))
-            ]
+        members = [*(source.members or [path])]
+        if (is_folder := path.is_dir()) and not source.members:
+            members = [p for p in path.iterdir() if not (is_stray(p.name) or p.is_dir())]
         members += [other for member in members for other in companions(str(member))]
         return {
             "path": str(path),
@@ -34,7 +32,7 @@ def packed(source: Input) -> Payload:
             "files": {p.name: _encoded(p) for p in sorted(members)},
         }
     except OSError as fault:
-        raise InputError(f"{fault.filename or path} cannot be read: {str(fault.strerror).lower()}.") from None
+        raise InputError(f"{fault.filename or path} cannot be read: {cause(fault)}.") from None
 
 
 def _encoded(path: Path) -> str:

@@ -6,11 +6,11 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 from cwaudit._errors import Breakdown, InputError
 from cwaudit.document.audit import AuditDocument
@@ -20,6 +20,7 @@ from cwaudit.workers import Worker
 # An audit's JSON, or why there is none.
 Outcome: TypeAlias = AuditDocument | str
 CONNECTING_SECONDS = 10
+_RESUMING = "the same command resumes the batch"
 _JOBS = partial(import_module, Job.__module__)
 _ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -42,7 +43,7 @@ class _Workers:
     def run(self, job: Job, timeout: float) -> Outcome:
         worker = self.by_thread.setdefault(threading.get_ident(), Worker(_JOBS, environment=_ONE_THREAD))
         try:
-            audit: AuditDocument = worker.call("audited", job, timeout=timeout)
+            return cast(AuditDocument, worker.call("audited", job, timeout=timeout))
         except InputError as fault:
             return str(fault)
         except Breakdown as fault:
@@ -50,7 +51,6 @@ class _Workers:
                 return f"Out of time: the audit {fault}; --timeout allows more."
             guess = ", perhaps for lack of memory" if "SIGKILL" in str(fault) else ""
             return f"The process of this audit {fault}{guess}."
-        return audit
 
 
 def cores() -> int:
@@ -87,19 +87,9 @@ def _run_on_a_dask_worker(job: Job, timeout: float) -> Outcome:
     return _on_this_dask_worker.run(job, timeout)
 
 
-@contextmanager
-def _silenced(name: str) -> Iterator[None]:
+def _drop(_record: logging.LogRecord) -> bool:
     """Dask logs tracebacks for a lost connection, which gets one sentence here."""
-    logger = logging.getLogger(name)
-
-    def drop(_record: logging.LogRecord) -> bool:
-        return False
-
-    logger.addFilter(drop)
-    try:
-        yield
-    finally:
-        logger.removeFilter(drop)
+    return False
 
 
 @contextmanager
@@ -118,9 +108,7 @@ def cluster_pool(address: str, timeout: float, patience: float) -> Iterator[Pool
         with suppress(OSError, RuntimeError):
             if client.status == "running":
                 return sum(client.nthreads().values())
-        raise InputError(
-            f"--scheduler {address}: the connection was lost; the same command resumes the batch"
-        )
+        raise InputError(f"--scheduler {address}: the connection was lost; {_RESUMING}")
 
     deadline: float | None = None
 
@@ -133,12 +121,12 @@ def cluster_pool(address: str, timeout: float, patience: float) -> Iterator[Pool
             message = "cwaudit: the Dask cluster has no worker; giving up in %g s unless one joins (--wait)"
             logging.getLogger("cwaudit").warning(message, patience)
         elif time.monotonic() > deadline:
-            raise InputError(
-                f"--scheduler {address}: the cluster has had no worker for {patience:g} s; "
-                "the same command resumes the batch, and --wait allows longer"
-            )
+            fact = f"the cluster has had no worker for {patience:g} s"
+            raise InputError(f"--scheduler {address}: {fact}; {_RESUMING}, and --wait allows longer")
         return found
 
-    with _silenced("distributed.client"), client:
-        executor = client.get_executor(pure=False)
+    with ExitStack() as cleanup:
+        (logger := logging.getLogger("distributed.client")).addFilter(_drop)
+        cleanup.callback(logger.removeFilter, _drop)
+        executor = cleanup.enter_context(client).get_executor(pure=False)
         yield Pool(lambda job: executor.submit(partial(_run_on_a_dask_worker, job, timeout)), size)

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import cast
 
-from cwaudit._errors import InputError
+from cwaudit._errors import InputError, cause
 from cwaudit.api.outputs import make_folder
 from cwaudit.document import saved
 from cwaudit.document.audit import AuditDocument
@@ -44,11 +44,9 @@ def locked(folder: Path) -> Iterator[None]:
             _lock(held.enter_context(open(folder / MARKER, "ab")).fileno())
         except OSError as fault:
             # An error of `open` names its file, and one of the lock does not.
-            if fault.filename is None and fault.errno in (errno.EAGAIN, errno.EACCES):
-                cause = "another batch is running in it"
-            else:
-                cause = f"it cannot be locked ({str(fault.strerror).lower()})"
-            raise InputError(f"Cannot use the folder {folder}: {cause}; choose another with -o.") from None
+            is_taken = fault.filename is None and fault.errno in (errno.EAGAIN, errno.EACCES)
+            reason = "another batch is running in it" if is_taken else f"it cannot be locked ({cause(fault)})"
+            raise InputError(f"Cannot use the folder {folder}: {reason}; choose another with -o.") from None
         make_folder(folder / AUDITS)
         yield
 

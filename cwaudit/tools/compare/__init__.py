@@ -9,6 +9,7 @@ from typing import Any
 
 from cwaudit._errors import InputError
 from cwaudit._progress import progress
+from cwaudit._text import grouped
 from cwaudit.api.outputs import make_folder, safe_outputs, write_outputs
 from cwaudit.api.provenance import provenance
 from cwaudit.document.many import BaselinePart, ComparisonDocument, RunPart, SuitePart
@@ -18,8 +19,9 @@ from cwaudit.options.public import public
 from cwaudit.options.types import is_path
 from cwaudit.output.ownership import require_replaceable
 from cwaudit.reporting.comparison.layout import Layout
-from cwaudit.reporting.comparison.rows import grouped, model_name, swept_value
+from cwaudit.reporting.comparison.rows import model_name
 from cwaudit.reporting.comparison.tables import spreadsheet
+from cwaudit.reporting.numerals import swept_value
 from cwaudit.reporting.render.csv import write_csv
 from cwaudit.results import Comparison
 from cwaudit.solvers.entrants import Entrant, code_of, entrants, flag_values
@@ -71,12 +73,8 @@ def compared(
         call.decline("it is for the files of --paper", "columns", "label")
     if not parameter:
         call.decline("nothing is swept", "axis")
-    inputs = [
-        call.manifest,
-        *code,
-        *code_of(options),
-        *(x for case in cases for x in (case.model, *case.results.values())),
-    ]
+    sources = (x for case in cases for x in (case.model, *case.results.values()))
+    inputs = [call.manifest, *code, *code_of(options), *sources]
     for folder in filter(None, (call.certificates, call.paper)):
         make_folder(folder)
     unnamed = [Path(call.paper, "table.tex")] if call.paper else []
@@ -91,9 +89,7 @@ def compared(
         if suite and (baseline := suite["baseline"]):
             _require_known(baseline, {trial.solver for trial in waiting})
         layout = _layout(call, waiting, parameter)
-        paths = [
-            _certificate_path(call.certificates, number, trial) for number, trial in enumerate(waiting, 1)
-        ]
+        paths = [_certificate_path(call.certificates, k, trial) for k, trial in enumerate(waiting, 1)]
         require_replaceable(filter(None, paths))
         runs = []
         for done, path in enumerate(paths):
@@ -143,7 +139,9 @@ def _write_tables(document: ComparisonDocument, call: Compare, layout: Layout) -
 def _layout(call: Compare, planned: Sequence[Trial], parameter: str | None) -> Layout:
     names = [*(x.solver for x in planned), *filter(None, [parameter]), *(x.case.label for x in planned)]
     names += [name for x in planned for name in x.task.problem.quantities]
-    labels = call.label if isinstance(call.label, Mapping) else listed(call.label)
+    labels = (
+        [f"{x}={y}" for x, y in call.label.items()] if isinstance(call.label, Mapping) else listed(call.label)
+    )
     layout = Layout.of(listed(call.columns), labels, call.axis, names)
     if layout.axis == "drift":
         for trial in (x for x in planned if x.drift is None):
@@ -162,9 +160,8 @@ def _certificate_path(folder: str | os.PathLike[str] | None, number: int, trial:
 
 def without_solvers(call: Compare | Suite, given: dict[str, Any]) -> list[str]:
     """The flags that say what is compared on. Those of the solvers follow once these have been loaded."""
-    return call.words(
-        given | {"rtol": call.rtol} | dict.fromkeys(("solver", "command", "algorithm", "bound"))
-    )
+    solvers = dict.fromkeys(("solver", "command", "algorithm", "bound"))
+    return call.words(given | {"rtol": call.rtol} | solvers)
 
 
 def _command(call: Compare, models: Sequence[Any], sweep: Sweep | None) -> list[str]:

@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from cwaudit import checker
+from cwaudit._text import grouped
 from cwaudit._version import __version__
 from cwaudit.audit.certify import exact_tolerances, verdict_of
 from cwaudit.document.many import ComparisonDocument
 from cwaudit.kernel.verdict import Tolerance
 from cwaudit.output import write_bytes, write_unnamed
 from cwaudit.output.ownership import require_replaceable
-from cwaudit.reporting.comparison.rows import Row, grouped, model_name, rows
+from cwaudit.reporting.comparison.rows import Row, model_name, rows
 from cwaudit.reporting.numerals import upper
 
 _CHECKER = Path(checker.__file__)
@@ -33,16 +34,11 @@ def require_own_bundle(folder: str | os.PathLike[str]) -> None:
 
 def write_bundle(folder: str | os.PathLike[str], document: ComparisonDocument) -> None:
     tolerance, by_run = Tolerance(**document["tolerance"]), grouped(rows(document), lambda row: id(row.run))
-    index = {
-        "kind": "cwaudit bundle",
-        "format": 1,
-        "producer": f"cwaudit {__version__}",
-        **exact_tolerances(tolerance),
-    }
-    index["rows"] = [_row(cells, document["sweep"], tolerance) for cells in by_run.values()]
+    index = {"kind": "cwaudit bundle", "format": 1, "producer": f"cwaudit {__version__}"}
+    table = {"rows": [_row(cells, document["sweep"], tolerance) for cells in by_run.values()]}
     to_index, to_checker = bundle_paths(folder)
     write_bytes(to_checker, _CHECKER.read_bytes())
-    write_unnamed({to_index: json.dumps(index) + "\n"})
+    write_unnamed({to_index: json.dumps(index | exact_tolerances(tolerance) | table) + "\n"})
 
 
 def _row(cells: list[Row], parameter: str | None, tolerance: Tolerance) -> dict[str, Any]:
@@ -63,14 +59,9 @@ def _cell(row: Row, claimed: dict[str, str], tolerance: Tolerance) -> dict[str, 
     """As the table prints it. Where the certificate proves less, that is stated, and the table's cell beside it."""
     printed = upper(row.quantity["error"]["upper"])
     proved = math.inf if claimed["upper"] == "inf" else float(checker.number(claimed["upper"]))
-    cell = {
-        "quantity": row.name,
-        "error": max(printed, upper(proved), key=float),
-        "verdict": verdict_of(claimed, tolerance),
-    }
-    lower, upper_end = checker.error_interval({row.name: claimed}, row.name)
+    error, verdict = max(printed, upper(proved), key=float), verdict_of(claimed, tolerance)
     size = checker.INFINITE if printed == "inf" else checker.Size(False, Fraction(printed))
-    is_same = (cell["error"], cell["verdict"]) == (printed, row.verdict) and checker.is_sharp(
-        lower, upper_end, size
-    )
+    least, most = checker.error_interval({row.name: claimed}, row.name)
+    cell = {"quantity": row.name, "error": error, "verdict": verdict}
+    is_same = (error, verdict) == (printed, row.verdict) and checker.is_sharp(least, most, size)
     return cell if is_same else cell | {"table": f"{printed}, {row.verdict}"}

@@ -78,12 +78,11 @@ def sweep_of(given: Mapping[str, Points] | Names | None) -> Sweep | None:
     try:
         are_whole = all(re.fullmatch(r"\s*-?\d+\s*", str(value)) for value in values)
         numbers = tuple(dict.fromkeys(map(int if are_whole else float, values)))
-        if not all(map(math.isfinite, numbers)):
-            raise InputError(f"--sweep: {parameter} must be finite")
-    except InputError:
-        raise
+        are_finite = all(map(math.isfinite, numbers))
     except (OverflowError, TypeError, ValueError):
-        numbers = ()
+        numbers, are_finite = (), True
+    if not are_finite:
+        raise InputError(f"--sweep: {parameter} must be finite")
     if not (parameter and numbers):
         raise InputError(f"--sweep {parameter}: write a parameter and its numbers, as in kappa=1,1e3,1e6")
     return Sweep(parameter, numbers)
@@ -107,9 +106,8 @@ def cases_of(
                 f"and {case.label} is none"
             )
         key = os.path.realpath(case.model) if is_path(case.model) else case.label
-        if (key, case.value) not in cases and any(
-            (other.label, other.value) == (case.label, case.value) for other in cases.values()
-        ):
+        labels = {(other.label, other.value) for other in cases.values()}
+        if (key, case.value) not in cases and (case.label, case.value) in labels:
             if case.value is not None:
                 raise InputError(f"two models have {parameter} = {case.value:g}")
             case = Case(str(case.model), case.model)  # two files share a label, so use the whole path

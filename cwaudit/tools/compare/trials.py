@@ -1,6 +1,7 @@
 """Each solver on each model, read and checked before any is run."""
 
 import json
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -8,15 +9,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Final
 
+import numpy as np
+
 from cwaudit import checker
 from cwaudit._errors import InputError
+from cwaudit.algorithms.running import last_state
 from cwaudit.api.outputs import certify, finish
 from cwaudit.audit.audit import Audit
 from cwaudit.audit.checking import judge, submitted
 from cwaudit.audit.document import model_part
 from cwaudit.audit.entering import prepared
-from cwaudit.audit.float_run import seconds
-from cwaudit.audit.request import selection
 from cwaudit.audit.task import Task, load
 from cwaudit.document.audit import AuditDocument
 from cwaudit.document.many import RunPart
@@ -31,6 +33,8 @@ from cwaudit.solvers.entrants import Entrant, flag_values
 from cwaudit.tools.compare.cases import Case, naming
 
 NOT_APPLICABLE: Final = "not-applicable"
+# Of timing an algorithm: repeating a longer run costs more than its noise is worth.
+MAX_RUNS, ENOUGH_SECONDS = 3, 0.2
 
 
 @dataclass(frozen=True)
@@ -57,9 +61,7 @@ class Trial:
             "breakdown": None,
             "steps": None,
             "seconds": None,
-            "source": f"{self.entrant.flag} {self.entrant.text}"
-            if self.entrant and self.entrant.solver
-            else None,
+            "source": self.entrant.title if self.entrant and self.entrant.solver else None,
             "drift": self.drift,
             "audit": None,
         }
@@ -69,18 +71,17 @@ class Trial:
         return found
 
     def _add(self, run: RunPart, audit: Audit, certificate: Path | None) -> None:
-        subject, entrant = audit.subject, self.entrant
-        if subject and subject.breakdown:
-            run["breakdown"], run["reason"] = subject.breakdown.kind, subject.breakdown.reason
-            run.update({"refused": True} if subject.breakdown.is_refusal else {})
+        entrant = self.entrant
+        if breakdown := audit.breakdown:
+            run["breakdown"], run["reason"] = breakdown.kind, breakdown.reason
+            run.update({"refused": True} if breakdown.is_refusal else {})
             return
-        if subject and (answer := subject.answer):
+        if answer := audit.answer:
             run["steps"], run["seconds"] = answer.steps, answer.seconds
             run.update({} if answer.has_ended else {"stopped": True})
             run.update({"warned": True} if answer.has_warned else {})
         elif entrant:
-            make = partial(self.task.problem.algorithm, entrant.algorithm, entrant.settings, self.task.only)
-            run["seconds"] = seconds(lambda: make()[0], self.task.options.max_steps)
+            run["seconds"] = _seconds(self.task, entrant)
         text, certified = certify(audit, certificate) if certificate else ("", None)
         inputs = {"model": self.case.model} | ({} if entrant else {"result": self.case.results[self.solver]})
         run["audit"] = summary = finish(audit, inputs, self._flags(), certified)._summary
@@ -97,11 +98,23 @@ class Trial:
         if not self.entrant:
             return options.words({key: x for key, x in given.items() if key not in keywords_of(Solvers)})
         if not self.entrant.solver:
-            given |= dict.fromkeys((*keywords_of(Results), "timeout")) | {
-                "map": self.task.problem.inputs.reading.map
-            }
+            given |= dict.fromkeys((*keywords_of(Results), "timeout"))
+            given["map"] = self.task.problem.inputs.reading.map
         given |= {} if self.entrant.flag == "--command" else {"format": None}
         return options.words(given | flag_values([self.entrant], options))
+
+
+def _seconds(task: Task, entrant: Entrant) -> float:
+    """The best of a few runs in float64 alone, from the first iterate to what the algorithm returns."""
+    times: list[float] = []
+    while len(times) < MAX_RUNS and sum(times) < ENOUGH_SECONDS:
+        # Afresh, since one that has run may have kept its factors.
+        algorithm = task.problem.algorithm(entrant.algorithm, entrant.settings, task.only)[0]
+        start = time.perf_counter()
+        with np.errstate(all="ignore"):
+            algorithm.iterates(last_state(algorithm, task.options.max_steps)[1])
+        times.append(time.perf_counter() - start)
+    return min(times)
 
 
 def _widen_zeros(audit: AuditDocument, claimed: Mapping[str, Any]) -> None:
@@ -128,17 +141,14 @@ def trials(cases: Sequence[Case], named: Sequence[Entrant], options: Options, *,
     for entrant in named:
         reasons = [trial.work for trial in found if trial.entrant is entrant]
         if all(isinstance(reason, str) for reason in reasons):
-            raise Unfit(f"{entrant.flag} {entrant.text} fits no model. On the first: {reasons[0]}")
+            raise Unfit(f"{entrant.title} fits no model. On the first: {reasons[0]}")
     return found
 
 
 def _usual(task: Task) -> list[Entrant]:
     """With no solver named anywhere, a model gets all of its family's algorithms."""
-    problem = task.problem
-    return [
-        Entrant(name, "--algorithm", name)
-        for name in problem.definition.compared(problem.model) or problem.algorithms
-    ]
+    names = task.problem.definition.compared(task.problem.model) or task.problem.algorithms
+    return [Entrant(name, "--algorithm", name) for name in names]
 
 
 def _of_case(case: Case, task: Task, named: Sequence[Entrant], twin: bool) -> Iterator[Trial]:
@@ -149,17 +159,13 @@ def _of_case(case: Case, task: Task, named: Sequence[Entrant], twin: bool) -> It
     task.quantity_as()
     for entrant in named:
         if not entrant.solver:
-            selection(task.problem, task.request, task.only)
+            task.selection()
         own = task if entrant.solver else replace(task, request=replace(task.request, history=False))
         try:
             work: Callable[[], Audit] | str = prepared(own, entrant, twin=twin)
         except InputError as reason:
-            work = (
-                str(reason)
-                .removeprefix(f"{entrant.flag} ")
-                .removeprefix(f"{entrant.text}: ")
-                .removeprefix(f"{entrant.algorithm}: ")
-            )
+            work = str(reason).removeprefix(f"{entrant.flag} ")
+            work = work.removeprefix(f"{entrant.text}: ").removeprefix(f"{entrant.algorithm}: ")
             with suppress(InputError):
                 if case.otherwise and entrant.solver:
                     work = prepared(own := load(case.otherwise, task.options), entrant, twin=twin)

@@ -25,11 +25,8 @@ def neighbour(specimen: Specimen, form: Form, random: np.random.Generator) -> Sp
 
 
 def _changed(specimen: Specimen, form: Form, random: np.random.Generator) -> Specimen:
-    rates, marks, factor = (
-        specimen.rates.copy(),
-        specimen.marks.copy(),
-        10 ** (random.normal() * random.choice([0.3, 2])),
-    )
+    rates, marks = specimen.rates.copy(), specimen.marks.copy()
+    factor = 10 ** (random.normal() * random.choice([0.3, 2]))
     state, move = random.integers(specimen.n), random.integers(7)
     if move == 0:
         offers = [*fewer_states(specimen, form)]

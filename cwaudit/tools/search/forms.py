@@ -42,7 +42,7 @@ def _hollow(matrix: Floats) -> Floats:
 class Form(ABC):
     discrete: bool
     # The quantities that are asked for, if not the family's first.
-    subjects: tuple[str, ...] = ()
+    subjects: Sequence[str] = ()
 
     has_drift: ClassVar[bool] = True
     # The first is the default.
@@ -81,6 +81,8 @@ class Form(ABC):
         return specimen.is_irreducible and min(self.flows(specimen)) > 0
 
 
+# The times of a chain in discrete time.
+STEPS = np.array([1.0, 100.0])
 _ASKS = {
     "hitting": "target avoid",
     "passage_time": "target",
@@ -120,12 +122,9 @@ class Chain(Form):
     times: ClassVar[tuple[str, ...]] = ("continuous", "discrete")
 
     def arrays(self, specimen: Specimen) -> Arrays:
-        model = (
-            {"P": _stochastic(specimen.rates, 0)[0]} if self.discrete else {"Q": generator(specimen.rates[0])}
-        )
-        return model | question(
-            specimen.n, self.subjects, np.array([1.0, 100.0]) if self.discrete else _times(specimen)
-        )
+        if not self.discrete:
+            return {"Q": generator(specimen.rates[0])} | question(specimen.n, self.subjects, _times(specimen))
+        return {"P": _stochastic(specimen.rates, 0)[0]} | question(specimen.n, self.subjects, STEPS)
 
     def specimen(self, arrays: Arrays) -> Specimen:
         return Specimen(_hollow(arrays["Q"])[None], np.zeros((0, len(arrays["Q"]))))
@@ -152,10 +151,8 @@ class Linear(PhaseType):
 
     def arrays(self, specimen: Specimen) -> Arrays:
         rates = specimen.rates[0, :-1]
-        return {
-            "A": np.diag([*map(_sum_rounded_up, rates.tolist())]) - rates[:, :-1],
-            "b": np.ones(len(rates)),
-        }
+        diagonal = np.diag([*map(_sum_rounded_up, rates.tolist())])
+        return {"A": diagonal - rates[:, :-1], "b": np.ones(len(rates))}
 
 
 class Fluid(Form):

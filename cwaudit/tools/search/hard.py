@@ -74,6 +74,5 @@ def seeded(form: Form, seed: int) -> Iterator[Candidate]:
             rates = rates * random.uniform(0.5, 1, (n, n)) * (1 - np.eye(n))
             specimen = form.around(rates, signs * speeds * random.uniform(0.5, 1, n), random)
             drift = None if nearness is None else float(f"1e-{nearness}")
-            yield Candidate(
-                kind, form.at_load(specimen, 1 - drift) if drift else specimen, 10.0**spread, drift
-            )
+            specimen = form.at_load(specimen, 1 - drift) if drift else specimen
+            yield Candidate(kind, specimen, 10.0**spread, drift)

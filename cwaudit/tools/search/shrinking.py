@@ -81,9 +81,8 @@ def _sparser(specimen: Specimen, form: Form) -> Iterator[Specimen]:
         if blocks >= 3:
             yield replace(specimen, rates=specimen.rates[:blocks])
     for index in _single_entries(specimen.rates):
-        yield from _also_at_the_load_of(
-            specimen, replace(specimen, rates=_with(specimen.rates, index, 0)), form
-        )
+        offer = replace(specimen, rates=_with(specimen.rates, index, 0))
+        yield from _also_at_the_load_of(specimen, offer, form)
 
 
 def _rounder(specimen: Specimen, form: Form) -> Iterator[Specimen]:

@@ -97,11 +97,9 @@ def _form(family: str, options: Options) -> Form:
     if options.time not in (None, *times):
         raise InputError(f"--time {options.time}: {family} models are made in {' or '.join(times)} time")
     for name in (name for name in only if name not in quantities):
-        raise InputError(
-            f"--only {name}: a {family} model has no such quantity; choose from {', '.join(quantities)}"
-        )
-    subjects = only or [name for text in listed(options.as_) for name in text.split(",")]
-    return FORMS[family](discrete=(options.time or times[0]) == "discrete", subjects=tuple(subjects))
+        choices = ", ".join(quantities)
+        raise InputError(f"--only {name}: a {family} model has no such quantity; choose from {choices}")
+    return FORMS[family](discrete=(options.time or times[0]) == "discrete", subjects=only or options.parts)
 
 
 def _trial(candidate: hard.Candidate, attempt: Attempt) -> TrialPart:

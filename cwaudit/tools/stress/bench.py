@@ -44,16 +44,15 @@ class Attempt:
 
     @cached_property
     def outcome(self) -> Outcome:
-        if self.audit.subject and self.audit.subject.breakdown:
-            return self.audit.subject.breakdown.kind
+        if self.audit.breakdown:
+            return self.audit.breakdown.kind
         if any(reading.found.status == VIOLATED for reading in self.readings()):
             return "violated"
         found = verdict(self.audit)
         return "wrong" if found == "fail" else found
 
     def readings(self) -> Iterator[Reading]:
-        run = self.audit.subject and self.audit.subject.run
-        for step in run.steps if run else ():
+        for step in self.audit.run.steps if self.audit.run else ():
             for name, x in step.bounds.items():
                 if x.status in (HOLDS, VIOLATED):
                     yield Reading(min(x.measured.lower / max(x.value, 1e-300), 1e300), name, step.k, x)
@@ -69,9 +68,7 @@ class Attempt:
     @property
     def has_sensitive_model(self) -> bool:
         """Whether the model's own rounding can move a wrong answer by more than the tolerance."""
-        return self.outcome == "wrong" and any(
-            finding.code == "model-rounding" for finding in self.audit.diagnoses
-        )
+        return self.outcome == "wrong" and any(x.code == "model-rounding" for x in self.audit.diagnoses)
 
     def part(self) -> AttemptPart:
         part = measured(self.summary, self.outcome)

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from operator import itemgetter
 
 import numpy as np
 
 from cwaudit._progress import listening, progress
-from cwaudit.audit.measure import Measurement
-from cwaudit.document.audit import Number
+from cwaudit._text import grouped
 from cwaudit.document.many import TightestPart
 from cwaudit.solvers.base import Unfit
 from cwaudit.tools.search.climbing import neighbour
@@ -55,22 +55,14 @@ def climb(
     seen, random, hangs = [attempt for _, attempt in tried], np.random.default_rng(seed), 0
     if not (climbers := sorted((x for x in seen if x.tightest), key=_ratio, reverse=True)[:CLIMBERS]):
         return None
-    ratios: dict[str, Number] = {}
-
-    def note(attempt: Attempt) -> None:
-        for reading in attempt.readings():
-            ratios[reading.bound] = max(float(ratios.get(reading.bound, 0)), reading.ratio)
-
-    for attempt in seen:
-        note(attempt)
-    models = len(seen)
+    models, ratios = len(seen), [(x.bound, x.ratio) for attempt in seen for x in attempt.readings()]
     for call in range(budget):
         progress("climbing toward the bound", call, budget)
         climbers = sorted(climbers, key=_ratio, reverse=True)[: CLIMBERS - CLIMBERS * call // budget]
         turn = int(random.integers(len(climbers)))
         if not (found := _quietly(bench, neighbour(climbers[turn].specimen, bench.form, random))):
             continue
-        note(found)
+        ratios += ((x.bound, x.ratio) for x in found.readings())
         models, climbers[turn] = models + 1, max(found, climbers[turn], key=_ratio)
         if found.outcome in FAILURES[1:] and all(found.outcome != attempt.outcome for _, attempt in tried):
             tried.append((Candidate("on the climb", found.specimen), found))
@@ -81,32 +73,25 @@ def climb(
         tried.append((Candidate("the top of the climb", best.specimen), best))
     assert best.tightest
     ratio, bound, step, reading = best.tightest
+    most = reading.measured.upper
     return {
         "ratio": ratio,
         "bound": bound,
         "step": step,
         "value": reading.value,
-        "measured": {
-            "lower": min(reading.measured.lower, 1e308),
-            "upper": reading.measured.upper if reading.measured.upper < np.inf else "inf",
-        },
+        "measured": {"lower": min(reading.measured.lower, 1e308), "upper": most if most < np.inf else "inf"},
         "n": best.specimen.n,
         "arrays": {name: array.tolist() for name, array in best.model.items()},
         "models": models,
-        "by_bound": ratios,
+        "by_bound": {name: max(own)[1] for name, own in grouped(ratios, itemgetter(0)).items()},
     }
 
 
 def clearest_failure(tried: Sequence[tuple[Candidate, Attempt]]) -> tuple[Candidate, Attempt] | None:
     def rank(pair: tuple[Candidate, Attempt]) -> tuple[float, ...]:
         attempt = pair[1]
-        errors = [q.error.lower for q in attempt.audit.quantities.values() if isinstance(q, Measurement)]
-        return (
-            FAILURES.index(attempt.outcome),
-            attempt.has_sensitive_model,
-            attempt.specimen.n,
-            -max(errors, default=0),
-        )
+        error = max((q.error.lower for q in attempt.audit.measurements()), default=0)
+        return FAILURES.index(attempt.outcome), attempt.has_sensitive_model, attempt.specimen.n, -error
 
     return min((pair for pair in tried if pair[1].outcome in FAILURES), key=rank, default=None)
 
@@ -120,13 +105,10 @@ def smallest(bench: Bench, failure: Attempt, budget: int) -> Attempt:
         if calls == budget or hangs == MAX_HANGS:
             return None
         progress("shrinking", calls := calls + 1)
-        attempt = _quietly(bench, specimen)
-        hangs += attempt is not None and attempt.outcome == "hang"
-        if (
-            attempt
-            and attempt.outcome == failure.outcome
-            and attempt.has_sensitive_model <= failure.has_sensitive_model
-        ):
+        if not (attempt := _quietly(bench, specimen)):
+            return False
+        hangs += attempt.outcome == "hang"
+        if attempt.outcome == failure.outcome and attempt.has_sensitive_model <= failure.has_sensitive_model:
             failure = attempt
         return failure is attempt
 

@@ -16,10 +16,8 @@ from cwaudit.options.commands import Stress
 from cwaudit.options.shared import Reading, Tolerances
 from cwaudit.output import write_arrays, write_unnamed
 from cwaudit.output.ownership import is_replaceable, require_replaceable
-from cwaudit.output.writing import array_file
+from cwaudit.output.writing import NAMED_FORMATS, array_file, unwritable
 from cwaudit.tools.stress.bench import Attempt, Bench
-
-_FORMATS = "npz", "mat", "json"
 
 
 class Paths(NamedTuple):
@@ -38,9 +36,9 @@ def failure_paths(call: Stress) -> Paths:
         names = (f"failing-model{f'-{k}' * (k > 1)}.{call.format or 'npz'}" for k in count(1))
         free = (Paths(Path(name), False) for name in names)
         return next(paths for paths in free if is_replaceable(paths.model) and is_replaceable(paths.result))
-    if (extension := os.path.splitext(call.output)[1][1:].lower()) not in _FORMATS:
-        raise InputError(f"Cannot write {call.output}: its extension must be one of .{', .'.join(_FORMATS)}.")
-    if not call.command and call.format not in (None, extension):
+    if (extension := os.path.splitext(call.output)[1].lower()) not in NAMED_FORMATS:
+        raise unwritable(call.output, f"its extension must be one of {', '.join(NAMED_FORMATS)}")
+    if not call.command and call.format not in (None, extension[1:]):
         raise InputError(f"--format cannot apply: only a --command reads files, and -o names {call.output}")
     require_replaceable([(paths := Paths(Path(call.output), True)).result])
     return paths
@@ -48,32 +46,18 @@ def failure_paths(call: Stress) -> Paths:
 
 def write_failure(bench: Bench, attempt: Attempt, paths: Paths, shrunk_from: int) -> FailurePart:
     audit, options = attempt.audit, bench.options
-    answer = audit.subject.answer if audit.subject and attempt.outcome == "wrong" else None
     files = {} if paths.is_named else {paths.model: array_file(paths.model, attempt.model)}
     confirm = command_line("verify", {"model": paths.model}, attempt.flags)
-    if answer:
+    if audit.answer and attempt.outcome == "wrong":
+        left = {item.name for item in audit.ledger.left()}
         judged = {
-            name: x
-            for name, x in answer.last.arrays.items()
-            if name not in {y.name for y in audit.ledger.left()}
+            name: _with_all_digits(x) for name, x in audit.answer.last.arrays.items() if name not in left
         }
-        named = {
-            next(iter(audit.verdicts)) if len(judged) == len(audit.verdicts) == 1 else name: x
-            for name, x in judged.items()
-        }
-        files[paths.result] = array_file(
-            paths.result, {name: _with_all_digits(x) for name, x in named.items()}
-        )
-        given = {
-            key: x
-            for key, x in options.given().items()
-            if key in (*keywords_of(Tolerances, Reading), "only", "history")
-        }
-        confirm = command_line(
-            "check",
-            {"model": paths.model, "result": paths.result},
-            options.words(given | {"rtol": options.rtol}),
-        )
+        if len(judged) == len(audit.verdicts) == 1:
+            judged = dict(zip(audit.verdicts, judged.values(), strict=True))
+        files[paths.result] = array_file(paths.result, judged)
+        given = options.given(*keywords_of(Tolerances, Reading), "only", "history") | {"rtol": options.rtol}
+        confirm = command_line("check", {"model": paths.model, "result": paths.result}, options.words(given))
     elif paths.result.exists() and is_replaceable(paths.result):  # it would be taken for this model's
         paths.result.unlink()
     write_unnamed(files)

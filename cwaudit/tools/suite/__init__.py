@@ -4,8 +4,6 @@ import os
 from pathlib import Path
 
 from cwaudit._errors import InputError
-from cwaudit.audit.document import tolerance_part
-from cwaudit.audit.task import tolerance_of
 from cwaudit.document import saved
 from cwaudit.document.many import BaselinePart, SuitePart
 from cwaudit.document.verdict import errors_of
@@ -45,8 +43,7 @@ def suite(call: Suite) -> Comparison | Reports:
     'pass'
     """
     options = Options.of(call)
-    parts = [name.strip() for text in listed(call.as_) for name in text.split(",")]
-    chosen = problems(options, asked := listed(call.only) or parts)
+    chosen = problems(options, asked := listed(call.only) or options.parts)
     if call.output is not None:
         grading = {*keywords_of(Solvers, Tolerances, Results, Reporting, Tabling), "baseline"} - {"format"}
         call.decline("-o only writes the problems; grade in another call", *grading)
@@ -83,12 +80,11 @@ def _baseline(path: PathLike, options: Options) -> BaselinePart:
     old = saved.load(path)
     if old["command"] != "compare" or "suite" not in old:
         raise InputError(f"--baseline {name} is not the JSON of `cwaudit suite`")
-    now, then = tolerance_part(tolerance_of(options)), old["tolerance"]
     for what, new, stored in (
         ("version of the suite", VERSION, old["suite"]["version"]),
         ("--family", options.family, old["suite"]["family"]),
-        ("--floor", now["floor"], then["floor"]),
-        ("--zero-tol", now["zero_tol"], then["zero_tol"]),
+        ("--floor", options.floor, old["tolerance"]["floor"]),
+        ("--zero-tol", options.zero_tol, old["tolerance"]["zero_tol"]),
     ):
         if new != stored:
             raise InputError(f"--baseline {name} was made with the {what} {stored}, and this run has {new}")

@@ -36,15 +36,14 @@ def write_suite(folder: Path, problems: Sequence[Problem], options: Options) -> 
             reasons = " ".join(finding.message for finding in (*audit.findings, *audit.omissions()))
             raise Undecided(f"the reference of {each.name} falls short. {reasons}")
         model = own / f"model.{options.format or 'npz'}"
-        files |= {
-            model: _printed(each.model) if model.suffix == ".json" else array_file(model, each.model),
-            own / REFERENCE: array_file(REFERENCE, solution(REFERENCE, audit, DIGITS)),
-            own / CERTIFICATE: text,
-            own
-            / "README.md": f"# {each.name}\n\nA {options.family} problem of cwaudit's reference suite, version "
-            f"{VERSION}.\n\n- Difficulty: {each.difficulty}.\n- Source: {each.source} (`{each.recipe}`).\n"
-            f"- Equation: {audit.problem.equation}.\n",
-        }
+        files[model] = _printed(each.model) if model.suffix == ".json" else array_file(model, each.model)
+        files[own / REFERENCE] = array_file(REFERENCE, solution(REFERENCE, audit, DIGITS))
+        files[own / CERTIFICATE] = text
+        files[own / "README.md"] = (
+            f"# {each.name}\n\nA {options.family} problem of cwaudit's reference suite, version {VERSION}.\n\n"
+            f"- Difficulty: {each.difficulty}.\n- Source: {each.source} (`{each.recipe}`).\n"
+            f"- Equation: {audit.problem.equation}.\n"
+        )
     write_unnamed(files)
 
 

@@ -8,13 +8,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from cwaudit._errors import InputError
-from cwaudit.audit.request import known
 from cwaudit.audit.task import load
 from cwaudit.families.example import Arrays
 from cwaudit.families.gallery import EXAMPLES, build
 from cwaudit.options import Options
 from cwaudit.solvers.entrants import with_settings
-from cwaudit.tools.search.forms import question
+from cwaudit.tools.search.forms import STEPS, question
 from cwaudit.tools.suite.table import TABLES
 
 # The first is the suite's own.
@@ -60,12 +59,12 @@ def problems(options: Options, asked: Sequence[str]) -> list[Problem]:
         raise InputError(f"--time {options.time}: the {options.family} problems are in {times[0]} time")
     every = [*_stated(options.family, options.time or times[0])]
     first = load(every[0].model, Options(family=options.family)).problem
-    names, flags = known(first, asked, "--only"), {*options.given(), *["times"] * (options.at is not None)}
+    names, flags = first.own_names(asked, "--only"), {*options.given(), *["times"] * (options.at is not None)}
     found, reason = list[Problem](), None
     for each in every:
         model = dict(each.model)
         if options.family == "chain":
-            model |= question(len(next(iter(model.values()))), names, np.array([1.0, 100.0]))
+            model |= question(len(next(iter(model.values()))), names, STEPS)
         elif names and all(first.quantities[name].needs != "at" for name in names):
             model.pop("times", None)
         model = {key: x for key, x in model.items() if key not in flags}
