@@ -1,5 +1,7 @@
 """The errors that reach users."""
 
+import os
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Literal
@@ -7,6 +9,10 @@ if TYPE_CHECKING:
 
 class InputError(ValueError):
     """Bad input or usage. The message is one sentence that names the cause and the place."""
+
+
+def unwritable(path: str | os.PathLike[str], reason: str) -> InputError:
+    return InputError(f"Cannot write {os.fspath(path)}: {reason}.")
 
 
 def cause(fault: OSError) -> str:

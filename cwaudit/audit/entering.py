@@ -6,7 +6,6 @@ from functools import partial
 
 from cwaudit._errors import InputError
 from cwaudit.audit.audit import Audit
-from cwaudit.audit.solver import call_of, verify_solver
 from cwaudit.audit.task import Task
 from cwaudit.audit.theorem import arguments_of
 from cwaudit.audit.verifying import verify_algorithm
@@ -27,6 +26,8 @@ def prepared(task: Task, entrant: Entrant, *, twin: bool) -> Callable[[], Audit]
     The verdict is the same.
     """
     if entrant.solver:
+        from cwaudit.audit.solver import call_of, verify_solver
+
         return partial(verify_solver, call_of(task, entrant), twin=twin)
     algorithm, settings = task.problem.algorithm(entrant.algorithm, entrant.settings, task.only)
     if entrant.theorem:

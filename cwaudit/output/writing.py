@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from cwaudit._errors import InputError, cause
+from cwaudit._errors import cause, unwritable
 from cwaudit._signals import unwinding_on_termination
 from cwaudit.output.protection import PathLike, claiming, previous
 
@@ -27,10 +27,6 @@ def check_writable(path: PathLike) -> None:
     """Raise the InputError that writing would, touching nothing."""
     if reason := _why_unwritable(os.fspath(path)):
         raise unwritable(path, reason)
-
-
-def unwritable(path: PathLike, reason: str) -> InputError:
-    return InputError(f"Cannot write {os.fspath(path)}: {reason}.")
 
 
 def write_bytes(path: PathLike, data: bytes) -> None:

@@ -7,8 +7,8 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
+from cwaudit._errors import unwritable
 from cwaudit.document.many import Document
-from cwaudit.output.writing import unwritable
 
 # By command: the module with its report's `outline`, its `glance` and its `summarise`; and the summary's width in a
 # pipe. They are imported when needed, as a command's start must not wait for the others.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cwaudit._errors import InputError
+from cwaudit._errors import InputError, unwritable
 from cwaudit.api.provenance import command_line
 from cwaudit.document.many import FailurePart
 from cwaudit.files import Array
@@ -16,7 +16,7 @@ from cwaudit.options.commands import Stress
 from cwaudit.options.shared import Reading, Tolerances
 from cwaudit.output import write_arrays, write_unnamed
 from cwaudit.output.ownership import is_replaceable, require_replaceable
-from cwaudit.output.writing import NAMED_FORMATS, array_file, unwritable
+from cwaudit.output.writing import NAMED_FORMATS, array_file
 from cwaudit.tools.stress.bench import Attempt, Bench
 
 
