@@ -227,7 +227,15 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
         ("the imaginary part", "(x * x + y * y).sqrt()", "x"),
         ("the rounding of a norm", "* 2.0**-50\n    return scale", "* 0\n    return scale"),
     ]),
-    "families/chain/formulas.py": ("families/test_questions.py", [
+    "kernel/symmetry.py": ("kernel/test_symmetry.py", [
+        ("one reward in a block", "(earned, first), ", ""),
+        ("as many moves in a block", "(counts, first), ", ""),
+        ("the same ends in a block", " (into.columns, places),", ""),
+        ("the same rates in a block", ", (into.values, places)", ""),
+    ]),
+    "families/chain/formulas.py": ("kernel/test_symmetry.py families/test_questions.py", [
+        ("a start that mirrors itself", " or (sums != 0).any()", ""),
+        ("no mirror of a stationary start", "not (chain.question.is_stationary or ", "not ("),
         ("an exit where no path leads", " + indicator(N, paths[rest, half].sum(axis=1) == 0)", ""),
         ("the time in the censored half", " + before[:, -1:]", ""),
         ("no return to a transient state", "(chain.class_numbers < 0) | (", "("),

@@ -34,7 +34,7 @@ class SparseMatrix:
     @staticmethod
     def of(n: int, rows: Indices, columns: Indices, values: Exact) -> "SparseMatrix":
         """From entries in any order, and indices of any width."""
-        rows, columns = rows.astype(np.intp, copy=False), columns.astype(np.intp, copy=False)
+        rows, columns = np.ascontiguousarray(rows, np.intp), np.ascontiguousarray(columns, np.intp)
         order = np.argsort(rows, kind="stable") if (rows[1:] < rows[:-1]).any() else slice(None)
         return SparseMatrix(n, rows[order], columns[order], values[order])
 
@@ -42,7 +42,7 @@ class SparseMatrix:
     def from_dense(values: Exact) -> "SparseMatrix":
         """The nonzeros of a square matrix."""
         rows, columns = np.nonzero(values != 0)
-        return SparseMatrix(len(values), rows, np.ascontiguousarray(columns), values[rows, columns])
+        return SparseMatrix.of(len(values), rows, columns, values[rows, columns])
 
     @cached_property
     def T(self) -> "SparseMatrix":

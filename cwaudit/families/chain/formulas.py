@@ -2,15 +2,32 @@
 
 from collections.abc import Callable
 from fractions import Fraction
+from typing import Any, cast
 
 import numpy as np
 
-from cwaudit.arithmetic import Exact, M, Mask, block, diag, gth, identity, like, masked, ones, rowsums, zeros
-from cwaudit.arithmetic.sparse import spread, sums_by_row
+from cwaudit.arithmetic import (
+    Balls,
+    Exact,
+    Indices,
+    M,
+    Mask,
+    block,
+    diag,
+    gth,
+    identity,
+    like,
+    masked,
+    ones,
+    rowsums,
+    zeros,
+)
+from cwaudit.arithmetic.sparse import SparseMatrix, spread, sums_by_row
 from cwaudit.families.chain.model import Chain
 from cwaudit.kernel.evaluator import Evaluation
 from cwaudit.kernel.quantity import FROM_START, TRANSIENT_ONLY, WITH_RETURNS, Form
 from cwaudit.kernel.sojourns import Frequent, Sojourn, gained, indicator
+from cwaudit.kernel.symmetry import mirror_blocks
 
 
 def start(chain: Chain, kind: M, factors: M | None = None) -> M:
@@ -34,6 +51,30 @@ def by_sign(reward: Exact) -> Exact:
 def net(X: M) -> M:
     """The first column less the second, if there is one. It undoes `by_sign`, after any linear map."""
     return X if X.shape[1] == 1 else X[:, :1] - X[:, 1:]
+
+
+def unless_cancelled(
+    chain: Chain, X: M, cancels: Callable[[Chain, Indices], Any], stay: Mask | None = None
+) -> M:
+    """The means X of the reward, with 0 where `cancels` finds from the `mirror_blocks` that X = −X.
+
+    With a `stay`, the chain stops and earns nothing outside those states.
+    """
+    rates, reward = chain.rates, chain.question.reward
+    if reward is None or not (reward < 0).any() or not isinstance(X, Balls):
+        return X
+    if (X.is_positive() | X.is_negative() | X.is_zero()).all():
+        return X
+    if stay is not None:
+        rates, reward = rates.where(stay[rates.rows]), np.where(stay, reward, 0)
+    return masked(X, ~np.broadcast_to(cancels(chain, mirror_blocks(rates, reward)), X.shape))
+
+
+def from_start(chain: Chain, blocks: Indices) -> bool:
+    """Whether the start gives each block the same weight in both copies of the chain."""
+    weights, places = cast(Exact, chain.question.initial), blocks.ravel()
+    sums = SparseMatrix.of(len(places), places, places, np.append(weights, -weights)).exact_rowsums()
+    return not (chain.question.is_stationary or (sums != 0).any())
 
 
 def _by_class(chain: Chain, column: M) -> M:
@@ -88,7 +129,12 @@ def long_run(e: Evaluation[M]) -> M:
     """The `limit`'s mean of the reward; without one, its probability of the target."""
     reward = e.model.question.earned
     earns = np.flatnonzero(reward != 0)
-    return sums_by_row((e[limit][:, earns] * like(e.kind, reward[earns])).T, 0 * earns, 1)
+    mean = sums_by_row((e[limit][:, earns] * like(e.kind, reward[earns])).T, 0 * earns, 1)
+    # With one closed class, any start will do.
+    is_unique = len(e.model.classes) == 1
+    return unless_cancelled(
+        e.model, mean, (lambda _, blocks: np.isin(*blocks).any()) if is_unique else from_start
+    )
 
 
 def absorption(e: Evaluation[M], form: Form) -> M:
@@ -202,7 +248,10 @@ class System:
 def solved(e: Evaluation[M], name: str) -> M:
     """The row of the `System` of this name."""
     system = System(e.model, name)
-    return (net(gained(e, system.stay, system.gains)) + indicator(e.kind, system.certain)).T
+    row = (net(gained(e, system.stay, system.gains)) + indicator(e.kind, system.certain)).T
+    if name != "total_reward":
+        return row
+    return unless_cancelled(e.model, row, lambda _, blocks: blocks[0] == blocks[1], system.stay.states)
 
 
 def until_target(name: str) -> Callable[[Evaluation[M], Form], M]:
@@ -217,7 +266,10 @@ def until_target(name: str) -> Callable[[Evaluation[M], Form], M]:
         if form is not FROM_START:
             return row[:, chain.on_the_way] if form == TRANSIENT_ONLY else row
         used, is_finite = chain.question.initial != 0, name == "hitting" or not infinite(chain, form).any()
-        return masked(row[:, used] @ e[initial][used, :], np.array([[is_finite]]))
+        mean = masked(row[:, used] @ e[initial][used, :], np.array([[is_finite]]))
+        if name != "total_reward":
+            return mean
+        return unless_cancelled(chain, mean, from_start, System(chain, name).stay.states)
 
     return formula
 

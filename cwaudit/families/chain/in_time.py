@@ -9,7 +9,7 @@ import numpy as np
 from cwaudit._errors import InputError
 from cwaudit.arithmetic import M, Mask, block, identity, like, masked, nonzero, rowsums, zeros
 from cwaudit.arithmetic.sparse import spread
-from cwaudit.families.chain.formulas import by_sign, initial, net
+from cwaudit.families.chain.formulas import by_sign, from_start, initial, net, unless_cancelled
 from cwaudit.families.chain.model import Chain
 from cwaudit.kernel.evaluator import Evaluation
 from cwaudit.kernel.evolution import SQUARED_STATES, Flow, Moment, evolve, powers
@@ -103,7 +103,7 @@ def instant_reward(e: Evaluation[M], times: Times) -> M:
     """For each time, the `transient` law's mean of the reward; without one, its probability of the target."""
     earned = like(e.kind, by_sign(e.model.question.earned))
     law: M = e.known(transient, times).value
-    return net(law @ earned).T
+    return unless_cancelled(e.model, net(law @ earned).T, from_start)
 
 
 def _waited(e: Evaluation[M]) -> tuple[M, M]:
@@ -161,4 +161,5 @@ def cumulative_reward(e: Evaluation[M], times: Times) -> M:
     """
     chain, earned = e.model, like(e.kind, by_sign(e.model.question.reward)).T
     may_earn = reaching(chain.rates, chain.question.reward != 0)
-    return net(_during(e, may_earn, times, lambda spent: earned @ spent).spent.T).T
+    gains = _during(e, may_earn, times, lambda spent: earned @ spent).spent
+    return unless_cancelled(chain, net(gains.T).T, from_start)
