@@ -1,6 +1,7 @@
 """Hints for the certificate of a chain that is a list of transitions, from the solvers of sparse.py."""
 
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal, localcontext
 from functools import cache
@@ -12,16 +13,21 @@ from cwaudit._errors import Undecided
 from cwaudit.arithmetic.compiled import COMPILED, Compiled, load
 from cwaudit.arithmetic.sparse import spread
 from cwaudit.checker import Box, Json, directed
+from cwaudit.guess import witnesses
 from cwaudit.guess.frequent import frequent_places
+from cwaudit.kernel.bracket import Bracket
 from cwaudit.kernel.equations import Linear
-from cwaudit.kernel.sojourns import Sojourn
+from cwaudit.kernel.reduction import eliminate
+from cwaudit.kernel.sojourns import Sojourn, Wells
 
 # Each attempt pins more: no state, then a frequent one, then one in each well. Later ones eliminate every state.
 ATTEMPTS = 3
 # A few more than compiled balls hold.
 DIGITS = 34
 # More is pinned at once if the number of jumps until the end of a stay is not bracketed to so many bits.
-SHARP_BITS = 64
+SHARP_BITS = 60
+# Each takes a row as long as the chain. Elimination costs less than more of them, if the matrix never grows.
+FEW_PINS = 4
 
 
 @dataclass
@@ -30,12 +36,17 @@ class ListedHints:
     attempt: int = 0
     rates: Any = None
 
-    def _stay(self, states: Collection[int]) -> Sojourn:
+    def _stay(self, states: Collection[int]) -> tuple[Sojourn, Compiled]:
+        """With its outflows."""
         if load() is None:
-            raise Undecided(
-                "the hints for a list of transitions are found with Numba, which cannot be imported"
-            )
-        return Sojourn(self.rates, np.bincount(list(states), minlength=self.rates.n) > 0)
+            raise Undecided("the hints for a list of transitions need Numba, which cannot be imported")
+        stay = Sojourn(self.rates, np.bincount(list(states), minlength=self.rates.n) > 0)
+        return stay, stay.outflow(COMPILED)
+
+    def _is_well_conditioned(self, states: Collection[int]) -> bool:
+        stay, d = self._stay(states)
+        found = _brackets(stay.N, d, d, SHARP_BITS + 4, at_any_cost=False)
+        return any(x.lower.hull(x.upper).width_bits() >= SHARP_BITS for x in found)
 
     def recurrent(self, classes: Sequence[list[int]]) -> Json:
         places = frequent_places(self.rates, [*map(np.array, classes)])
@@ -46,35 +57,32 @@ class ListedHints:
             return {"eliminate": True}
         if len(states) < 2 or (not self.attempt and self._is_well_conditioned(states)):
             return {"states": []}
-        stay, members = self._stay(states), np.array(sorted(states))
-        from cwaudit.guess import sparse, wells
-
-        pins = [int(members[sparse.frequent_state(stay.N)])]
+        (stay, d), members = self._stay(states), np.array(sorted(states))
+        pins = members[frequent_places(self.rates, [members])].tolist()
         if self.attempt > 1 or not self._is_well_conditioned({*states} - {*pins}):
-            pins = members[wells.pins(stay.N, stay.outflow(COMPILED).floats()[:, 0])].tolist()
+            pins = members[next(witnesses(Wells(stay), COMPILED, 0))].tolist()
+        with suppress(Undecided):
+            if len(pins) > FEW_PINS:
+                eliminate(stay.N, stay.exits(COMPILED), d, False, most_entries=stay.N.size)
+                return {"eliminate": True}
         return {"states": pins}
-
-    def _is_well_conditioned(self, states: Collection[int]) -> bool:
-        stay = self._stay(states)
-        from cwaudit.guess import sparse
-
-        d = stay.outflow(COMPILED)
-        found = sparse.brackets(Linear(d, stay.N, d, lambda X: X), SHARP_BITS, at_any_cost=False)
-        return any(x.lower.hull(x.upper).width_bits() >= SHARP_BITS - 4 for x in found)
 
     def visits(self, states: Collection[int], B: Box, is_forward: bool) -> Json:
         """The checker's unknown counts jumps, and ours time: they differ by the outflows d."""
-        stay = self._stay(states)
-        from cwaudit.guess import sparse
-
-        d, gains = stay.outflow(COMPILED), _balls(B.upper)[stay.states, :]
-        N: Any = stay.N.T if is_forward else stay.N
-        equation = Linear(gains if is_forward else gains * d, N, d, lambda X: X)
-        for bracket in sparse.brackets(equation, sparse.NOISE_BITS, at_any_cost=True):
+        stay, d = self._stay(states)
+        gains = _balls(B.upper)[stay.states, :]
+        N, gains = (stay.N.T, gains) if is_forward else (stay.N, gains * d)
+        for bracket in _brackets(N, d, gains, COMPILED.bits, at_any_cost=True):
             sides = (d.of(X) * d if is_forward else d.of(X) for X in (bracket.lower, bracket.upper))
             lower, upper = (_texts(spread(X, stay.states, self.rates.n).T) for X in sides)
             return {"lower": lower, "upper": upper}
         raise Undecided("its system of equations is too ill conditioned, even between pinned states")
+
+
+def _brackets(N: Any, d: Compiled, B: Compiled, width: int, at_any_cost: bool) -> list[Bracket]:
+    from cwaudit.guess.sparse import brackets
+
+    return brackets(Linear(B, N, d, lambda X: X), width, at_any_cost)
 
 
 def _balls(rows: list[list[Decimal]]) -> Compiled:

@@ -312,6 +312,8 @@ def frequent_state(rates: SparseMatrix) -> int:
     system.swept(c, state, 20)
     late = np.nan_to_num(system.y * scale)
     has_settled = late[early.argmax()] > late.max() / 2 and early[late.argmax()] > early.max() / 2
+    # A weak drift leaves the sweeps almost level, and they may then peak at its wrong end.
+    has_settled &= late.max() > 4 * late.mean()
     if not has_settled and np.isfinite(d).all() and _widest_cut(N, 0) <= NARROW_CUT:
         visits = _factorised(N, d, None)(COMPILED.of(ones).T, None, 0)
         late = late if visits is None else _log2_sizes(visits) + np.log2(d)

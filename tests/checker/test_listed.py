@@ -90,8 +90,15 @@ def test_a_list_gets_what_its_matrix_gets_whatever_is_pinned(seed, time, pins):
         assert_agree(found, whole, name)
 
 
-def test_more_wells_than_can_be_pinned_are_eliminated(tmp_path, monkeypatch):
-    monkeypatch.setattr("cwaudit.guess.wells.MAX_PINS", 2)
+def test_a_weak_drift_is_pinned_at_the_end_that_it_leads_to():
+    rates = SparseMatrix.from_dense(walk(1000, 0.999, 1.0).toarray())
+    assert Hints(38, rates=rates).recurrent([[*range(1000)]])["states"][0] < 10
+
+
+@pytest.mark.parametrize("most_pins", [2, 200])
+def test_the_wells_of_a_narrow_chain_are_eliminated(tmp_path, monkeypatch, most_pins):
+    """Whether they are more than can be pinned, or only more than are worth it."""
+    monkeypatch.setattr("cwaudit.guess.wells.MAX_PINS", most_pins)
     up, path = np.tile(np.repeat([999.0, 1.0], 8), 20), tmp_path / "c.json"
     Q = sparse.diags_array([up, 1000 - up], offsets=[1, -1])
     asked = {"row_sums": "implied", "time": "continuous", "target": 0, "only": ["pi", "passage_time"]}
