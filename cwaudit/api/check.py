@@ -2,7 +2,7 @@ import numpy as np
 
 from cwaudit._errors import InputError
 from cwaudit.api.outputs import finish, safe_outputs
-from cwaudit.audit.checking import judge, submitted
+from cwaudit.audit.checking import submitted
 from cwaudit.audit.task import load
 from cwaudit.files import read
 from cwaudit.options import Options
@@ -53,7 +53,6 @@ def checked(call: Check) -> Result:
             result = read(np.array(call.value, dtype=object).ravel().tolist(), "--value")
         else:
             result, inputs["result"] = read(call.result, "the result"), call.result
-        audit, pairing = submitted(task, result)
-        judge(audit, pairing)
+        audit = submitted(task, result)()
         audit.account_for_ignores()
         return finish(audit, inputs, call.words(call.given() | {"rtol": call.rtol}))

@@ -40,8 +40,6 @@ def verify(call: Verify) -> Result:
             options = options.replacing(algorithm=default_algorithm(task))
         with entrants(options, alone=True, recorded=True) as (entrant,):
             if not entrant.solver:
-                reason = "it says how a solver's result is read, and no --solver is given"
-                options.decline(reason, "as_", "history")
                 task.decline_result_map()
             claims = task.problem.identities() if call.identities else ()
             audit = prepared(task, entrant, twin=True)()

@@ -15,11 +15,11 @@ from cwaudit.arithmetic.errors import Interval
 from cwaudit.audit.decimals import as_doubles
 from cwaudit.audit.diagnosis import diagnose, underflow
 from cwaudit.audit.measure import Measurement, Solved
-from cwaudit.audit.requirements import Outcome, Sizing
+from cwaudit.audit.requirements import Sizing
 from cwaudit.audit.run import Run, Step
 from cwaudit.audit.task import Task
 from cwaudit.audit.worst_case import Worst
-from cwaudit.document.audit import AlgorithmPart
+from cwaudit.document.audit import AlgorithmPart, RequirementPart
 from cwaudit.families.problem import Problem
 from cwaudit.kernel.quantity import PROBABILITIES, Request
 from cwaudit.kernel.verdict import FAIL, PASS, UNDECIDED, Finding
@@ -61,7 +61,7 @@ class Audit:
     declined: dict[str, str] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
     claims: list[Claim] = field(default_factory=list)
-    requirements: list[Outcome] = field(default_factory=list)
+    requirements: list[RequirementPart] = field(default_factory=list)
     sizing: Sizing | None = None
 
     def __post_init__(self) -> None:
@@ -77,7 +77,8 @@ class Audit:
         failed = [found for found in judged if self.verdicts[found.name] == FAIL]
         is_all = not (self.misshapen or self.sizing)
         invented = [name for name in self.nonexistent if self.verdicts[name] == FAIL]
-        typed = as_doubles(self.problem, self.task.request, failed, self.requirements, invented)
+        refuted = [each["requirement"] for each in self.requirements if each["verdict"] == FAIL]
+        typed = as_doubles(self.problem, self.task.request, failed, refuted, invented)
         findings = [f for found in judged for f in diagnose(self.problem, found, foreign=self.is_foreign)]
         # The exact run knows better than the result's looks whether it stopped early, or read the diagonal.
         if self.answer and self.run and self.run.causes:

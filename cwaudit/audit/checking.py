@@ -1,6 +1,7 @@
 """`check`: how accurate is this result?"""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -16,21 +17,21 @@ from cwaudit.audit.run import Step
 from cwaudit.audit.task import Task
 from cwaudit.families.problem import Problem
 from cwaudit.files import Contents
-from cwaudit.kernel.verdict import FAIL, PASS, Finding, Tolerance
+from cwaudit.kernel.verdict import FAIL, PASS, Finding
 from cwaudit.ledger import Kind
 from cwaudit.matching import Pairing, Submission
 
 
-def submitted(task: Task, result: Contents) -> tuple[Audit, Pairing]:
-    """An audit that is yet to be judged. Raises InputError if the result does not fit the model."""
+def submitted(task: Task, result: Contents) -> Callable[[], Audit]:
+    """What makes the audit. Raises InputError at once if the result does not fit the model."""
     if (parts := task.options.parts)[1:]:
         raise InputError(f"--as {','.join(parts)}: a file's arrays go by their own names, or by --map")
     audit = Audit("check", task, is_foreign=True)
-    return audit, task.match(result, audit.ledger, task.quantity_as())
+    return partial(judge, audit, task.match(result, audit.ledger, task.quantity_as()))
 
 
-def judge(audit: Audit, pairing: Pairing) -> None:
-    problem, tolerance = audit.problem, audit.task.tolerance
+def judge(audit: Audit, pairing: Pairing) -> Audit:
+    problem = audit.problem
     audit.findings += pairing.findings
     problem.expected = [submission.name for submission in pairing.submissions]
     for submission, misfit in pairing.sideways:
@@ -44,7 +45,7 @@ def judge(audit: Audit, pairing: Pairing) -> None:
             audit.verdicts[name] = FAIL
     for submission in pairing.submissions:
         with audit.trying(submission.name):
-            _judge(audit, submission, tolerance)
+            _judge(audit, submission)
     audit.findings += _pair_findings(problem, pairing)
     for name, (reason, has_numbers) in pairing.nonexistent.items():
         says = f"has numbers for {name}, but" if has_numbers else f"is right to have no numbers for {name}:"
@@ -53,6 +54,7 @@ def judge(audit: Audit, pairing: Pairing) -> None:
         audit.verdicts[name] = FAIL if has_numbers else PASS
     audit.declined |= pairing.left_out
     audit.account({})
+    return audit
 
 
 def _pair_findings(problem: Problem, pairing: Pairing) -> Iterator[Finding]:
@@ -65,8 +67,13 @@ def _pair_findings(problem: Problem, pairing: Pairing) -> Iterator[Finding]:
         yield Finding("law-as-pair", message + f" The points are {shown}." * bool(points))
 
 
-def _judge(audit: Audit, submission: Submission, tolerance: Tolerance) -> None:
-    problem, name, request = audit.problem, submission.name, submission.request
+def _judge(audit: Audit, submission: Submission) -> None:
+    problem, tolerance, name, request = (
+        audit.problem,
+        audit.task.tolerance,
+        submission.name,
+        submission.request,
+    )
     found = measure(problem, name, request, submission.iterates[-1], tolerance, submission.array.precision)
     if submission.doubt and found.verdict == PASS:
         raise Undecided(submission.doubt)

@@ -12,11 +12,11 @@ from cwaudit.arithmetic.exact import nearest_double, nearest_doubles
 from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
 from cwaudit.audit.condition import movement
 from cwaudit.audit.measure import Measurement, measure
-from cwaudit.audit.requirements import Outcome, outcomes
+from cwaudit.audit.requirements import read_requirements, tested
 from cwaudit.families.problem import Problem, asking
 from cwaudit.kernel.phases import NULL_RECURRENT
 from cwaudit.kernel.quantity import Request
-from cwaudit.kernel.verdict import FAIL, PASS, Finding
+from cwaudit.kernel.verdict import PASS, Finding
 
 # A model of up to this many states is solved again without asking first whether that can help.
 SMALL_MODEL = 24
@@ -47,15 +47,10 @@ def hangs_on_an_ulp(problem: Problem) -> bool:
 
 
 def as_doubles(
-    problem: Problem,
-    request: Request,
-    failed: list[Measurement],
-    required: list[Outcome],
-    invented: list[str],
+    problem: Problem, request: Request, failed: list[Measurement], refuted: list[str], invented: list[str]
 ) -> Iterator[Finding]:
     """Says so if the failures come of reading decimals as typed. `invented` are quantities that do not exist."""
-    inputs, refuted = problem.inputs, [each.requirement for each in required if each.verdict == FAIL]
-    requests = [request, *(found.request for found in failed)]
+    inputs, requests = problem.inputs, [request, *(found.request for found in failed)]
     is_typed = (inputs.is_typed and inputs.has_decimals) or any(_in_doubles(x) != x for x in requests)
     if inputs.reading.exact_decimals is False or not (failed or refuted or invented):
         return
@@ -68,9 +63,8 @@ def as_doubles(
         other = Problem(problem.definition, replace(inputs, reading=reading))
         if any(map(other.why_undefined, (*invented, *(found.name for found in failed)))):
             return
-        if all(_passes(other, found) for found in failed) and all(
-            each.verdict == PASS for each in outcomes(other, _in_doubles(request), refuted)
-        ):
+        outcomes = (tested(other, _in_doubles(request), limit) for limit in read_requirements(other, refuted))
+        if all(_passes(other, found) for found in failed) and all(x["verdict"] == PASS for x in outcomes):
             regime = other.model.regime.replace("-", " ")
             outcome = f"the model is {regime}" if invented else "this would pass"
             yield Finding(

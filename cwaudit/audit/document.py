@@ -17,7 +17,6 @@ from cwaudit.audit.condition import condition
 from cwaudit.audit.decimals import hangs_on_an_ulp
 from cwaudit.audit.measure import DOUBLE_DIGITS, Measurement, Solved, correct_digits, solve_to
 from cwaudit.audit.precisions import estimating
-from cwaudit.audit.requirements import Outcome
 from cwaudit.audit.residual import residual_of
 from cwaudit.audit.run import VACUOUS, Run, Step
 from cwaudit.document.audit import (
@@ -36,7 +35,6 @@ from cwaudit.document.audit import (
     ModelPart,
     Provenance,
     QuantityPart,
-    RequirementPart,
     SizePart,
     StepPart,
     TolerancePart,
@@ -85,11 +83,12 @@ def grounds(audit: Audit) -> Grounds:
     if audit.breakdown:
         found["breakdown"] = {"kind": audit.breakdown.kind, "reason": audit.breakdown.reason}
     if audit.requirements:
-        found["requirements"] = _requirements(audit.requirements)
+        found["requirements"] = audit.requirements
     if sizing := audit.sizing:
         found["sized"] = {sizing.varied: sizing.size}
-        tried = ({sizing.varied: k, "requirements": _requirements(x)} for k, x in sizing.tried.items())
-        found["tried"] = cast(list[SizePart], [*tried])
+        found["tried"] = [
+            cast(SizePart, {sizing.varied: k, "requirements": x}) for k, x in sizing.tried.items()
+        ]
     return found
 
 
@@ -153,13 +152,6 @@ def ends(interval: Interval) -> Ends:
 
 def _finding(finding: Finding) -> FindingPart:
     return cast(FindingPart, {key: x for key, x in asdict(finding).items() if x is not None})
-
-
-def _requirements(outcomes: Sequence[Outcome]) -> list[RequirementPart]:
-    return [
-        {"requirement": limit.text, "quantity": limit.name, "verdict": cast(Verdict, verdict), "value": value}
-        for limit, verdict, value in outcomes
-    ]
 
 
 def _strict(value: Any) -> Any:

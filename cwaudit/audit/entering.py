@@ -9,8 +9,10 @@ from cwaudit.audit.audit import Audit
 from cwaudit.audit.task import Task
 from cwaudit.audit.theorem import arguments_of
 from cwaudit.audit.verifying import verify_algorithm
+from cwaudit.options import keywords_of
+from cwaudit.options.shared import Results, Solvers
 from cwaudit.solvers.binding import as_given
-from cwaudit.solvers.entrants import Entrant
+from cwaudit.solvers.entrants import Entrant, flag_values
 
 
 def default_algorithm(task: Task) -> str:
@@ -36,3 +38,16 @@ def prepared(task: Task, entrant: Entrant, *, twin: bool) -> Callable[[], Audit]
     if not twin and task.options.worst_case is None:
         task = replace(task, options=task.options.replacing(worst_case=False))
     return partial(verify_algorithm, task, entrant, algorithm, settings.used)
+
+
+def repeating(task: Task, entrant: Entrant | None = None) -> list[str]:
+    """The flags with which `verify` repeats one of a command's many audits; or `check`, if it was of a result."""
+    options = task.options
+    given = options.given() | {"rtol": options.rtol}
+    if not entrant:
+        return options.words(given | dict.fromkeys(keywords_of(Solvers)))
+    if not entrant.solver:
+        given |= dict.fromkeys(keywords_of(Results)) | {"map": task.problem.inputs.reading.map}
+    given |= {} if entrant.solver or entrant.theorem else {"timeout": None}
+    given |= {} if entrant.flag == "--command" else {"format": None}
+    return options.words(given | flag_values([entrant], options))

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from cwaudit._errors import InputError, Undecided
 from cwaudit._progress import progress
 from cwaudit.arithmetic.decimals import decimal
 from cwaudit.audit.precisions import START_BITS, enclosures
+from cwaudit.document.audit import RequirementPart, Verdict
 from cwaudit.families.problem import Problem
 from cwaudit.files import Array, Precision
 from cwaudit.kernel.quantity import FROM_INITIAL, FROM_START, Nonexistent, Request
@@ -27,12 +28,14 @@ class Requirement(NamedTuple):
     name: str
     limit: Limit
 
-
-class Outcome(NamedTuple):
-    requirement: Requirement
-    verdict: str
-    # The entry that is nearest to the limit, or furthest beyond it.
-    value: str | None
+    def outcome(self, verdict: str, value: str | None = None) -> RequirementPart:
+        """The `value` is the entry that is nearest to the limit, or furthest beyond it."""
+        return {
+            "requirement": self.text,
+            "quantity": self.name,
+            "verdict": cast(Verdict, verdict),
+            "value": value,
+        }
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Sizing:
     varied: str
     size: int | None
     # Every number tried, in rising order.
-    tried: dict[int, list[Outcome]]
+    tried: dict[int, list[RequirementPart]]
     # If limits pull opposite ways: the most that some allow, and the least that the others need.
     conflict: tuple[int, int] | None = None
 
@@ -64,12 +67,8 @@ def read_requirements(problem: Problem, texts: Sequence[str]) -> list[Requiremen
     return found
 
 
-def outcomes(problem: Problem, request: Request, requirements: Sequence[Requirement]) -> list[Outcome]:
-    return [_outcome(problem, request, requirement) for requirement in requirements]
-
-
-def _outcome(problem: Problem, request: Request, requirement: Requirement) -> Outcome:
-    name, limit, found = requirement.name, requirement.limit, Outcome(requirement, UNDECIDED, None)
+def tested(problem: Problem, request: Request, requirement: Requirement) -> RequirementPart:
+    name, limit, found = requirement.name, requirement.limit, requirement.outcome(UNDECIDED)
     if reason := problem.why_unavailable(name, request):
         raise InputError(f"--require {requirement.text}: there is no {name}, as {reason}")
     if problem.quantities[name].axis is FROM_INITIAL and problem.model.question.initial is not None:
@@ -84,8 +83,8 @@ def _outcome(problem: Problem, request: Request, requirement: Requirement) -> Ou
             sizes = np.where(truth.values.is_negative(), -1, 1) * truth.values.log10_sizes()
             worst = int(np.lexsort((sign * sizes.ravel(), sign * values.ravel()))[-1])
             value = "inf" if infinite.flat[worst] else decimal(truth.values.entry(worst), 16)
-            found = Outcome(requirement, limit.verdict(truth.exact or truth.values, infinite), value)
-            if found.verdict != UNDECIDED and truth.values.width_bits() > 53:
+            found = requirement.outcome(limit.verdict(truth.exact or truth.values, infinite), value)
+            if found["verdict"] != UNDECIDED and truth.values.width_bits() > 53:
                 break
     return found
 
@@ -100,25 +99,25 @@ def with_size(problem: Problem, varied: str, size: int) -> Problem:
 
 def least_size(problem: Problem, request: Request, limits: Sequence[Requirement], varied: str) -> Sizing:
     """It is the least of all if each limit is either kept from some size on, or up to some size."""
-    tried: dict[int, list[Outcome]] = {}
+    tried: dict[int, list[RequirementPart]] = {}
     sized = lru_cache(maxsize=1)(partial(with_size, problem, varied))
 
     def is_stable(size: int) -> bool:
         """A queue that grows for ever keeps no limit."""
         names = ["moments"] if varied == "servers" else [limit.name for limit in limits]
         if grows := any(isinstance(sized(size).why_undefined(name), Nonexistent) for name in names):
-            tried[size] = [Outcome(limit, FAIL, None) for limit in limits]
+            tried[size] = [limit.outcome(FAIL) for limit in limits]
         return not grows
 
     def keeps(wanted: Sequence[Requirement], size: int) -> bool:
         if size not in tried and is_stable(size):
             progress(f"trying {varied} = {size:,}")
-            tried[size] = outcomes(sized(size), request, limits)
-        return all(outcome.verdict == PASS for outcome in tried[size] if outcome.requirement in wanted)
+            tried[size] = [tested(sized(size), request, limit) for limit in limits]
+        return all(tried[size][limits.index(limit)]["verdict"] == PASS for limit in wanted)
 
     def has_settled(size: int, before: int) -> bool:
         """Under overload a figure settles, and may never reach its limit."""
-        return size > 2**10 and tried[size] == tried.get(before) and bool(tried[size][0].value)
+        return size > 2**10 and tried[size] == tried.get(before) and bool(tried[size][0]["value"])
 
     least, most = problem.definition.sizes(problem.model, varied)
     size = conflict = None

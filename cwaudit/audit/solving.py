@@ -6,7 +6,7 @@ from dataclasses import replace
 from cwaudit.audit.audit import Audit, neighbours
 from cwaudit.audit.diagnosis import underflow
 from cwaudit.audit.measure import solve_to
-from cwaudit.audit.requirements import Requirement, least_size, outcomes, with_size
+from cwaudit.audit.requirements import Requirement, least_size, tested, with_size
 from cwaudit.audit.task import Task
 from cwaudit.kernel.verdict import PASS, UNDECIDED
 
@@ -18,7 +18,8 @@ def solve(task: Task, digits: int, limits: Sequence[Requirement] = (), varied: s
         sizing = least_size(problem, request, limits, varied)
         problem = with_size(problem, varied, sizing.shown)
     task = replace(task, problem=problem, only=[*task.only, *(limit.name for limit in limits)])
-    audit = Audit("solve", task, digits, requirements=outcomes(problem, request, limits), sizing=sizing)
+    outcomes = [tested(problem, request, limit) for limit in limits]
+    audit = Audit("solve", task, digits, requirements=outcomes, sizing=sizing)
     names, declined = task.selection()
     problem.expected = names
     for name in names:

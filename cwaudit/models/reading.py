@@ -16,12 +16,10 @@ from cwaudit.models.rowsums import Rounding, Rows
 MAX_CAPACITY = 2**53
 
 
-def read_generator(
-    table: Table, reading: ModelReading, time: str = "continuous"
-) -> tuple[Generator, Rounding]:
+def read_generator(table: Table, reading: ModelReading) -> tuple[Generator, Rounding]:
     rows = Rows([table])
-    generator = Generator(Generator.conservative(table.values).rates, rows.deficits(time, reading))
-    return generator, rows.rounding(time, reading)
+    generator = Generator(Generator.conservative(table.values).rates, rows.deficits("continuous", reading))
+    return generator, rows.rounding("continuous", reading)
 
 
 def require_continuous_time(reading: ModelReading, what: str) -> None:

@@ -73,7 +73,7 @@ def _described(option: Option) -> str:
 
 def _checked(option: Option, value: Any) -> Any:
     if value is None:
-        return None
+        return None if option.default is REQUIRED else option.default
     if option.choices and (value := str(value)) not in option.choices:
         raise InputError(f"{option.flag} {value}: choose {', '.join(option.choices)}")
     return _number(value, option.flag, *option.within) if option.within else value

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import add, matmul, mul, neg, sub, truediv
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,10 @@ from cwaudit.arithmetic import Balls, Floats
 from cwaudit.arithmetic.matrix import Recorded
 from cwaudit.shadow import linear_algebra
 from cwaudit.shadow.tape import Cells, reader
+
+
+def _on_cells(operation: Callable[..., Cells]) -> Callable[..., "Taped"]:
+    return lambda *operands: Taped(operation(*(x.cells for x in operands)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,23 +35,8 @@ class Taped(Recorded):
     def __getitem__(self, index: Any) -> "Taped":
         return Taped(self.cells[index])
 
-    def __neg__(self) -> "Taped":
-        return Taped(-self.cells)
-
-    def __add__(self, other: "Taped") -> "Taped":
-        return Taped(self.cells + other.cells)
-
-    def __sub__(self, other: "Taped") -> "Taped":
-        return Taped(self.cells - other.cells)
-
-    def __mul__(self, other: "Taped") -> "Taped":
-        return Taped(self.cells * other.cells)
-
-    def __truediv__(self, other: "Taped") -> "Taped":
-        return Taped(self.cells / other.cells)
-
-    def __matmul__(self, other: "Taped") -> "Taped":
-        return Taped(self.cells @ other.cells)
+    __neg__, __add__, __sub__ = _on_cells(neg), _on_cells(add), _on_cells(sub)
+    __mul__, __truediv__, __matmul__ = _on_cells(mul), _on_cells(truediv), _on_cells(matmul)
 
     def floats(self) -> Floats:
         return self.cells.floats()

@@ -93,6 +93,10 @@ def entrants(options: Options, *, alone: bool = False, recorded: bool = False) -
             )
         if not solvers:
             options.decline("no solver of yours is run", "timeout")
+        if alone and not found[0].solver:
+            options.decline(
+                "it says how a solver's result is read, and no --solver is given", "as_", "history"
+            )
         if recorded and found[0].solver:
             found[0].solver.prepare_to_record()
         for solver in solvers:

@@ -105,3 +105,10 @@ def test_threads_draw_one_figure_at_a_time():
     with ThreadPoolExecutor(2) as pool:
         drawings = [pool.submit(export, lambda _: meeting.wait()) for _ in range(2)]
     assert all(isinstance(drawing.exception(), threading.BrokenBarrierError) for drawing in drawings)
+
+
+def test_none_stands_for_the_default():
+    chain, result = {"Q": [[-1, 1], [3, -3]]}, {"pi": [0.75, 0.25], "gap": [4]}
+    audit = cwaudit.check(chain, result, rtol=None, floor=None, strict=None)
+    assert audit.verdict == "undecided" and audit.to_json()["tolerance"]["rtol"] == 1e-10
+    assert cwaudit.solve(chain, digits=None)["pi"].digits == 16

@@ -177,3 +177,17 @@ def test_the_textbook_answer_to_a_finite_question_is_proved_wrong(
     smallest = cwaudit.stress(solver="finite.py:f", family=family, only=only, budget=6).to_json()["smallest"]
     assert smallest["outcome"] == "wrong"
     assert cwaudit.check(*smallest["confirm"][2:4], only=only).verdict == "fail"
+
+
+def test_the_command_that_confirms_a_wrong_pair_names_its_law(run, monkeypatch):
+    monkeypatch.setattr("cwaudit.tools.stress.CALLS_PER_MODEL", 0)
+    monkeypatch.setattr(hard, "gallery", lambda *_: ())
+    Path("law.py").write_text("def pair(T, c): return [0.5], [[-1.0]]")
+    smallest = cwaudit.stress(solver="law:pair", as_="level", budget=1).to_json()["smallest"]
+    assert run(*smallest["confirm"][1:])[0] == 1
+
+
+@pytest.mark.parametrize("flag", [("--as", "pi"), ("--history",)])
+def test_an_algorithm_of_ours_has_no_result_to_read(run, flag):
+    status, _, err = run("stress", "--family", "chain", "--algorithm", "lu", *flag)
+    assert status == 2 and f"{flag[0]} cannot apply" in err

@@ -69,7 +69,7 @@ def axis_of(document: ComparisonDocument, runs: Sequence[RunPart], layout: Layou
     if len(drifts) == len(values):
         sign, name = (-1, "−") if max(drifts.values()) <= 0 else (1, "")
         axes.append(Axis("drift", name + layout.name("drift"), {x: sign * drifts[x] + 0.0 for x in values}))
-    if chosen := [axis for axis in axes if axis.kind == (layout.axis or document.get("axis"))]:
+    if chosen := [axis for axis in axes if axis.kind == document.get("axis")]:
         return chosen[0]
     spreads = [*map(_spread, axes)]
     return next(axis for axis, spread in zip(axes, spreads, strict=True) if spread >= APART * max(spreads))

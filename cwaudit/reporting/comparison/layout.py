@@ -1,4 +1,4 @@
-"""The author's choices for a paper: its columns, its names for things, and the axis of a sweep."""
+"""The author's choices for a paper: its columns, and its names for things."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -26,10 +26,9 @@ COLUMNS = {
 class Layout:
     columns: Sequence[str] = ()
     labels: Mapping[str, str] = field(default_factory=dict)
-    axis: str | None = None
 
     @staticmethod
-    def of(columns: Sequence[str], labels: Iterable[str], axis: str | None, names: Iterable[str]) -> "Layout":
+    def of(columns: Sequence[str], labels: Iterable[str], names: Iterable[str]) -> "Layout":
         """`names` are what may have a label, beside the columns."""
         columns = [*dict.fromkeys(name.strip() for text in columns for name in str(text).split(","))]
         for name in (name for name in columns if name not in COLUMNS):
@@ -40,7 +39,7 @@ class Layout:
             if not (name := max((x for x in known if text.startswith(f"{x}=")), key=len, default="")):
                 raise InputError(f"--label {text}: write it as NAME=TEXT, with one of {', '.join(known)}")
             chosen[name] = from_dollars(text[len(name) + 1 :])
-        return Layout(columns, chosen, axis)
+        return Layout(columns, chosen)
 
     def name(self, name: str, default: str | None = None) -> str:
         return self.labels.get(name, name if default is None else default)

@@ -10,8 +10,8 @@ from typing import Any, TypedDict
 from cwaudit._errors import InputError
 from cwaudit._version import __version__
 from cwaudit.api.outputs import finish
-from cwaudit.audit.checking import judge, submitted
-from cwaudit.audit.entering import default_algorithm, prepared
+from cwaudit.audit.checking import submitted
+from cwaudit.audit.entering import default_algorithm, prepared, repeating
 from cwaudit.audit.task import load
 from cwaudit.document.audit import AuditDocument
 from cwaudit.files import read
@@ -56,13 +56,10 @@ def _run(paths: list[Path], options: Options) -> AuditDocument:
     inputs = dict(zip(("model", "result"), paths, strict=False))
     if not paths[1:]:  # the flags that say how a result is read are meant for the other rows
         task = load(paths[0], options := options.replacing(history=False, as_=None))
-        name = default_algorithm(task)
-        flags = options.words(options.given() | {"map": task.problem.inputs.reading.map, "algorithm": name})
-        task = replace(task, options=options.replacing(worst_case=False))  # the index does not show it
-        return finish(prepared(task, Entrant(name, "--algorithm", name), twin=True)(), inputs, flags)._summary
+        entrant = Entrant(name := default_algorithm(task), "--algorithm", name)
+        quick = replace(task, options=options.replacing(worst_case=False))  # the index does not show it
+        return finish(prepared(quick, entrant, twin=True)(), inputs, repeating(task, entrant))._summary
     task, result = load(paths[0], options), read(paths[1], "the result")
     if [*result.arrays] == [""] and paths[1].stem in task.problem.quantities and not options.as_:
         task = replace(task, options=options.replacing(as_=paths[1].stem))
-    audit, pairing = submitted(task, result)
-    judge(audit, pairing)
-    return finish(audit, inputs, task.options.words())._summary
+    return finish(submitted(task, result)(), inputs, repeating(task))._summary

@@ -139,14 +139,10 @@ def _write_tables(document: ComparisonDocument, call: Compare, layout: Layout) -
 def _layout(call: Compare, planned: Sequence[Trial], parameter: str | None) -> Layout:
     names = [*(x.solver for x in planned), *filter(None, [parameter]), *(x.case.label for x in planned)]
     names += [name for x in planned for name in x.task.problem.quantities]
-    labels = (
-        [f"{x}={y}" for x, y in call.label.items()] if isinstance(call.label, Mapping) else listed(call.label)
-    )
-    layout = Layout.of(listed(call.columns), labels, call.axis, names)
-    if layout.axis == "drift":
-        for trial in (x for x in planned if x.drift is None):
-            raise InputError(f"--axis drift cannot apply: {trial.case.place} has no single drift")
-    return layout
+    labels = [f"{x}={y}" for x, y in call.label.items()] if isinstance(call.label, Mapping) else call.label
+    for trial in (x for x in planned if call.axis == "drift" and x.drift is None):
+        raise InputError(f"--axis drift cannot apply: {trial.case.place} has no single drift")
+    return Layout.of(listed(call.columns), listed(labels), names)
 
 
 def _certificate_path(folder: str | os.PathLike[str] | None, number: int, trial: Trial) -> Path | None:

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any, Final
 
@@ -16,20 +15,19 @@ from cwaudit._errors import InputError
 from cwaudit.algorithms.running import last_state
 from cwaudit.api.outputs import certify, finish
 from cwaudit.audit.audit import Audit
-from cwaudit.audit.checking import judge, submitted
+from cwaudit.audit.checking import submitted
 from cwaudit.audit.document import model_part
-from cwaudit.audit.entering import prepared
+from cwaudit.audit.entering import prepared, repeating
 from cwaudit.audit.task import Task, load
 from cwaudit.document.audit import AuditDocument
 from cwaudit.document.many import RunPart
 from cwaudit.document.verdict import of_run
 from cwaudit.files import read
-from cwaudit.matching import Pairing
 from cwaudit.options import Options, keywords_of
-from cwaudit.options.shared import Results, Solvers
+from cwaudit.options.shared import Results
 from cwaudit.output import write_unnamed
 from cwaudit.solvers.base import Unfit
-from cwaudit.solvers.entrants import Entrant, flag_values
+from cwaudit.solvers.entrants import Entrant
 from cwaudit.tools.compare.cases import Case, naming
 
 NOT_APPLICABLE: Final = "not-applicable"
@@ -84,24 +82,12 @@ class Trial:
             run["seconds"] = _seconds(self.task, entrant)
         text, certified = certify(audit, certificate) if certificate else ("", None)
         inputs = {"model": self.case.model} | ({} if entrant else {"result": self.case.results[self.solver]})
-        run["audit"] = summary = finish(audit, inputs, self._flags(), certified)._summary
+        run["audit"] = summary = finish(audit, inputs, repeating(self.task, entrant), certified)._summary
         if certificate and text:
             write_unnamed({certificate: text})
             _widen_zeros(summary, json.loads(text)["claim"].get("errors", {}))
         if summary["verdict"] == "fail" and any(x["code"] == "not-finite" for x in summary["findings"]):
             run["breakdown"] = "not-finite"
-
-    def _flags(self) -> list[str]:
-        """Those with which `verify` or `check` repeats this run."""
-        options = self.task.options
-        given: dict[str, Any] = options.given() | {"rtol": options.rtol}
-        if not self.entrant:
-            return options.words({key: x for key, x in given.items() if key not in keywords_of(Solvers)})
-        if not self.entrant.solver:
-            given |= dict.fromkeys((*keywords_of(Results), "timeout"))
-            given["map"] = self.task.problem.inputs.reading.map
-        given |= {} if self.entrant.flag == "--command" else {"format": None}
-        return options.words(given | flag_values([self.entrant], options))
 
 
 def _seconds(task: Task, entrant: Entrant) -> float:
@@ -171,9 +157,4 @@ def _of_case(case: Case, task: Task, named: Sequence[Entrant], twin: bool) -> It
                     work = prepared(own := load(case.otherwise, task.options), entrant, twin=twin)
         yield Trial(case, own, entrant.name, work, entrant)
     for name, source in case.results.items():
-        yield Trial(case, task, name, partial(_judged, *submitted(task, read(source, f"the result {name}"))))
-
-
-def _judged(audit: Audit, pairing: Pairing) -> Audit:
-    judge(audit, pairing)
-    return audit
+        yield Trial(case, task, name, submitted(task, read(source, f"the result {name}")))

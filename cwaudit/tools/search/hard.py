@@ -8,10 +8,9 @@ import numpy as np
 
 from cwaudit.arithmetic import Floats
 from cwaudit.arithmetic.exact import nearest_doubles
+from cwaudit.audit.task import load
 from cwaudit.families.gallery import EXAMPLES, build
-from cwaudit.families.recognition import recognise
-from cwaudit.files import read
-from cwaudit.models.inputs import ModelReading
+from cwaudit.options import Options
 from cwaudit.tools.search.forms import Form, PhaseType, Specimen
 
 # The rates span about 10 to these powers, and the load is 1 minus 10 to minus these.
@@ -56,7 +55,7 @@ def gallery(family: str, form: Form) -> Iterator[Candidate]:
     """Whatever arrays an example comes in, the solver gets the family's own."""
     for name, example in EXAMPLES.items():
         if example.family == family and not isinstance(form, PhaseType):
-            problem = recognise(read(build(name, {})), ModelReading())
+            problem = load(build(name, {}), Options()).problem
             arrays = {key: nearest_doubles(array) for key, array in problem.statement.arrays.items()}
             if form.is_ordinary(specimen := form.specimen(arrays)):
                 yield Candidate(f"the example {name}", specimen)

@@ -17,7 +17,7 @@ from cwaudit.tools.search import hard
 from cwaudit.tools.search.forms import FORMS, Form
 from cwaudit.tools.stress import campaign
 from cwaudit.tools.stress.bench import Attempt, Bench
-from cwaudit.tools.stress.evidence import failure_paths, write_failure
+from cwaudit.tools.stress.evidence import failure_path, write_failure
 
 # Of the climb toward a bound, and of the shrinking.
 CALLS_PER_MODEL = 3
@@ -52,7 +52,7 @@ def stress(call: Stress) -> results.Stress:
     'fail'
     """
     family, options = call.family or "fluid", Options.of(call)
-    form, paths = _form(family, options), failure_paths(call)
+    form, path = _form(family, options), failure_path(call)
     if not (options.solver or options.command or options.algorithm):
         raise InputError(
             "Name the solver with --solver MODULE:NAME or FILE.m, --command 'CMD {model} {result}' or --algorithm NAME."
@@ -70,6 +70,7 @@ def stress(call: Stress) -> results.Stress:
             tightest = campaign.climb(bench, tried, calls, call.seed)
             found = campaign.clearest_failure(tried)
             smallest = found and campaign.smallest(bench, found[1], calls)
+        is_named = call.output is not None
         always = {"family": family, "seed": call.seed, "budget": call.budget, "rtol": call.rtol}
         flags = call.words(call.given() | always | flag_values([entrant], options))
         language = entrant.solver and entrant.solver.language
@@ -81,7 +82,9 @@ def stress(call: Stress) -> results.Stress:
             family=family,
             trials=trials,
             untried=untried,
-            smallest=found and smallest and write_failure(bench, smallest, paths, tried.index(found)),
+            smallest=found
+            and smallest
+            and write_failure(smallest, path, tried.index(found), is_named=is_named),
             tightest=tightest,
             provenance=provenance(command_line("stress", {}, flags), {}),
             **{"language": language} if language else {},

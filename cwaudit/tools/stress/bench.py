@@ -9,7 +9,7 @@ from cwaudit._errors import InputError
 from cwaudit.api.outputs import finish
 from cwaudit.audit.audit import Audit
 from cwaudit.audit.document import verdict
-from cwaudit.audit.entering import prepared
+from cwaudit.audit.entering import prepared, repeating
 from cwaudit.audit.run import HOLDS, VIOLATED, BoundAtStep
 from cwaudit.audit.task import load
 from cwaudit.document.audit import AuditDocument
@@ -18,7 +18,7 @@ from cwaudit.families.example import Arrays
 from cwaudit.options import Options
 from cwaudit.reporting.stress.trials import measured
 from cwaudit.solvers.base import Unfit
-from cwaudit.solvers.entrants import Entrant, flag_values
+from cwaudit.solvers.entrants import Entrant
 from cwaudit.tools.search.forms import Form, Specimen
 
 # The most useful in a bug report comes first.
@@ -95,5 +95,4 @@ class Bench:
             work = prepared(task, self.entrant, twin=bool(options.worst_case))
         except InputError as reason:
             raise Unfit(f"{reason}; --family chooses other models") from None
-        flags = options.words(options.given() | {"rtol": options.rtol} | flag_values([self.entrant], options))
-        return Attempt(specimen, arrays, work(), flags)
+        return Attempt(specimen, arrays, work(), repeating(task, self.entrant))

@@ -3,7 +3,7 @@
 import os
 from itertools import count
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,37 +17,31 @@ from cwaudit.options.shared import Reading, Tolerances
 from cwaudit.output import write_arrays, write_unnamed
 from cwaudit.output.ownership import is_replaceable, require_replaceable
 from cwaudit.output.writing import NAMED_FORMATS, array_file
-from cwaudit.tools.stress.bench import Attempt, Bench
+from cwaudit.tools.stress.bench import Attempt
 
 
-class Paths(NamedTuple):
-    model: Path
-    is_named: bool
-
-    @property
-    def result(self) -> Path:
-        """Always .npz, which holds complex numbers and long ones too."""
-        return self.model.with_name(f"{self.model.stem}-result.npz")
+def _result_path(model: Path) -> Path:
+    """Always .npz, which holds complex numbers and long ones too."""
+    return model.with_name(f"{model.stem}-result.npz")
 
 
-def failure_paths(call: Stress) -> Paths:
+def failure_path(call: Stress) -> Path:
     """By default the first of failing-model.npz, failing-model-2.npz, … that would replace nothing of the user's."""
     if call.output is None:
-        names = (f"failing-model{f'-{k}' * (k > 1)}.{call.format or 'npz'}" for k in count(1))
-        free = (Paths(Path(name), False) for name in names)
-        return next(paths for paths in free if is_replaceable(paths.model) and is_replaceable(paths.result))
+        paths = (Path(f"failing-model{f'-{k}' * (k > 1)}.{call.format or 'npz'}") for k in count(1))
+        return next(path for path in paths if is_replaceable(path) and is_replaceable(_result_path(path)))
     if (extension := os.path.splitext(call.output)[1].lower()) not in NAMED_FORMATS:
         raise unwritable(call.output, f"its extension must be one of {', '.join(NAMED_FORMATS)}")
     if not call.command and call.format not in (None, extension[1:]):
         raise InputError(f"--format cannot apply: only a --command reads files, and -o names {call.output}")
-    require_replaceable([(paths := Paths(Path(call.output), True)).result])
-    return paths
+    require_replaceable([_result_path(Path(call.output))])
+    return Path(call.output)
 
 
-def write_failure(bench: Bench, attempt: Attempt, paths: Paths, shrunk_from: int) -> FailurePart:
-    audit, options = attempt.audit, bench.options
-    files = {} if paths.is_named else {paths.model: array_file(paths.model, attempt.model)}
-    confirm = command_line("verify", {"model": paths.model}, attempt.flags)
+def write_failure(attempt: Attempt, model: Path, shrunk_from: int, *, is_named: bool) -> FailurePart:
+    audit, options, result = attempt.audit, attempt.audit.task.options, _result_path(model)
+    files = {} if is_named else {model: array_file(model, attempt.model)}
+    confirm = command_line("verify", {"model": model}, attempt.flags)
     if audit.answer and attempt.outcome == "wrong":
         left = {item.name for item in audit.ledger.left()}
         judged = {
@@ -55,18 +49,22 @@ def write_failure(bench: Bench, attempt: Attempt, paths: Paths, shrunk_from: int
         }
         if len(judged) == len(audit.verdicts) == 1:
             judged = dict(zip(audit.verdicts, judged.values(), strict=True))
-        files[paths.result] = array_file(paths.result, judged)
+        files[result] = array_file(result, judged)
         given = options.given(*keywords_of(Tolerances, Reading), "only", "history") | {"rtol": options.rtol}
-        confirm = command_line("check", {"model": paths.model, "result": paths.result}, options.words(given))
-    elif paths.result.exists() and is_replaceable(paths.result):  # it would be taken for this model's
-        paths.result.unlink()
+        if any(
+            finding.code == "law-as-pair" for finding in audit.findings
+        ):  # no name of an array says which law
+            given["as_"] = audit.task.quantity_as()
+        confirm = command_line("check", {"model": model, "result": result}, options.words(given))
+    elif result.exists() and is_replaceable(result):  # it would be taken for this model's
+        result.unlink()
     write_unnamed(files)
-    if paths.is_named:
-        write_arrays(paths.model, attempt.model)
+    if is_named:
+        write_arrays(model, attempt.model)
     has_audit = attempt.outcome in ("wrong", "violated")
     return {
         **attempt.part(),
-        "path": str(paths.model),
+        "path": str(model),
         "arrays": {name: array.tolist() for name, array in attempt.model.items()},
         "confirm": confirm if has_audit else None,
         "audit": attempt.summary if has_audit else None,
