@@ -137,3 +137,9 @@ def test_the_command_in_a_report_rechecks_a_sizing(run):
     assert run("solve", "queue.json", *words)[0] == 0
     (line,) = (line for line in Path("r.md").read_text().splitlines() if line.startswith("cwaudit recheck"))
     assert run(*shlex.split(line)[1:])[0] == 0
+
+
+@pytest.mark.usefixtures("in_this_process")
+def test_as_is_not_used_if_the_solver_names_its_results():
+    audit = cwaudit.verify(QUEUE, solver=lambda T, c: PSI, as_="K")
+    assert audit.verdict == "undecided" and audit.to_json()["not_used"] == ["--as"]

@@ -102,3 +102,11 @@ def test_sigterm_leaves_no_draft(tmp_path):
 def test_exact_blocks_decline_what_cannot_apply(keywords):
     with pytest.raises(cwaudit.InputError, match=f"--{next(iter(keywords))} cannot apply"):
         cwaudit.embed(two_states(1, 2), "theta", exact=True, **keywords)
+
+
+@pytest.mark.parametrize(("name", "digits"), [("times.npy", 16), ("times.csv", 16), ("times.csv", 30)])
+def test_an_infinite_entry_is_written_as_one(tmp_path, name, digits):
+    chain, path = {"Q": [[0, 0, 0], [0, -4, 4], [0, 0, 0]]}, tmp_path / name
+    cwaudit.solve(chain, target=2, only="passage_time", digits=digits, output=path)
+    found = np.load(path) if path.suffix == ".npy" else np.loadtxt(path, delimiter=",")
+    assert found.tolist() == [np.inf, 0.25, 0]

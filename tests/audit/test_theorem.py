@@ -122,3 +122,12 @@ def test_a_paper_s_table_has_the_worst_case_and_the_bound(run):
     assert "error & worst case & bound" in table and "Theorem 4.4" in table
     for value in audit["algorithm"]["worst_case"]["value"], audit["bounds"][0]["value"]:
         assert f"10^{{{int(np.floor(np.log10(value)))}}}" in table
+
+
+@pytest.mark.parametrize(("bound", "lacking"), [(lambda hitting: 0, "hitting"), (lambda K0: 0, "K0")])
+def test_a_bound_that_takes_what_the_model_lacks_does_not_apply(bound, lacking):
+    found = bounds(cwaudit.verify({"Q": [[-1, 1], [3, -3]]}, bound=bound))[OWN]
+    assert (found["status"], found["reason"]) == (
+        "not-applicable",
+        f"it assumes that the model has {lacking}",
+    )

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from cwaudit._errors import InputError
+from cwaudit._progress import listening
 from cwaudit.api.outputs import finish
 from cwaudit.audit.audit import Audit
 from cwaudit.audit.document import verdict
@@ -84,8 +85,9 @@ class Bench:
     form: Form
     options: Options
 
+    @listening(lambda *_: None)
     def attempt(self, specimen: Specimen) -> Attempt | None:
-        """None if the specimen is no model."""
+        """None if the specimen is no model. Its audit shows no progress, as the search shows its own."""
         arrays, options = self.form.arrays(specimen), self.options
         try:
             task = load(arrays, options)

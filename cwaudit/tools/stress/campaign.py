@@ -6,7 +6,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from cwaudit._progress import listening, progress
+from cwaudit._progress import progress
 from cwaudit._text import grouped
 from cwaudit.document.many import TightestPart
 from cwaudit.solvers.base import Unfit
@@ -27,8 +27,7 @@ def explore(bench: Bench, candidates: Sequence[Candidate]) -> list[tuple[Candida
     for done, candidate in enumerate(candidates):
         progress("trying models", done, len(candidates))
         try:
-            with listening(lambda *_: None):
-                attempt = bench.attempt(candidate.specimen)
+            attempt = bench.attempt(candidate.specimen)
         except Unfit as reason:
             refusals.append(reason)
             continue
@@ -60,7 +59,7 @@ def climb(
         progress("climbing toward the bound", call, budget)
         climbers = sorted(climbers, key=_ratio, reverse=True)[: CLIMBERS - CLIMBERS * call // budget]
         turn = int(random.integers(len(climbers)))
-        if not (found := _quietly(bench, neighbour(climbers[turn].specimen, bench.form, random))):
+        if not (found := _if_it_fits(bench, neighbour(climbers[turn].specimen, bench.form, random))):
             continue
         ratios += ((x.bound, x.ratio) for x in found.readings())
         models, climbers[turn] = models + 1, max(found, climbers[turn], key=_ratio)
@@ -105,7 +104,7 @@ def smallest(bench: Bench, failure: Attempt, budget: int) -> Attempt:
         if calls == budget or hangs == MAX_HANGS:
             return None
         progress("shrinking", calls := calls + 1)
-        if not (attempt := _quietly(bench, specimen)):
+        if not (attempt := _if_it_fits(bench, specimen)):
             return False
         hangs += attempt.outcome == "hang"
         if attempt.outcome == failure.outcome and attempt.has_sensitive_model <= failure.has_sensitive_model:
@@ -116,7 +115,7 @@ def smallest(bench: Bench, failure: Attempt, budget: int) -> Attempt:
     return failure
 
 
-def _quietly(bench: Bench, specimen: Specimen) -> Attempt | None:
-    with listening(lambda *_: None), suppress(Unfit):
+def _if_it_fits(bench: Bench, specimen: Specimen) -> Attempt | None:
+    with suppress(Unfit):
         return bench.attempt(specimen)
     return None
