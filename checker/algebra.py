@@ -12,7 +12,7 @@ from operator import add
 
 from .decimals import everywhere
 from .exact import Matrix, power_of_two
-from .graphs import closed_classes, components, reachable
+from .graphs import closed_classes, reachable
 from .machine import Box, Machine
 from .reading import ONE, expect, positive_numbers, require, whole_number
 
@@ -163,9 +163,10 @@ def growth_ratios(start: Box, A: Box) -> list[Box]:
     for X in start, A:
         is_known = everywhere(lambda low, high: low or not high, X.lower, X.upper)
         require(is_known, "an entry is proved neither positive nor zero")
-    m, found = A.machine, []
-    reached = [bits for bits, x in zip(reachable(A.lower), start.lower[0], strict=True) if x]
-    for states in components(A.lower).values():
+    m, found, reach = A.machine, [], reachable(A.lower)
+    reached = [bits for bits, x in zip(reach, start.lower[0], strict=True) if x]
+    for own in dict.fromkeys(reach):  # such a set is the states that reach the same ones
+        states = [i for i, bits in enumerate(reach) if bits == own]
         if any(bits >> states[0] & 1 for bits in reached):
             part = A.take(states, states)
             x = as_column(m, positive_numbers(m.hint("perron", part), "vector", len(states)))

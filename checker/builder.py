@@ -25,7 +25,6 @@ from typing import Any, TypeVar
 
 from .algebra import as_column, filled, row_totals, stationary_by_elimination
 from .decimals import NIL
-from .errors import Enclosure
 from .exact import Matrix, drift_signs
 from .graphs import closed_classes
 from .laws import Law
@@ -49,14 +48,16 @@ Method = TypeVar("Method", bound=Callable[..., "Bounds"])
 
 @dataclass(frozen=True)
 class Bounds:
-    """On a quantity, in row-major order. With `classes`, each row is the stationary law of one of them."""
+    """Decimals around a quantity, in row-major order. With `classes`, each row is the stationary law of one of them."""
 
     shape: Shape
-    lower: list[Decimal]
-    upper: list[Decimal]
+    lower: list[Any]
+    upper: list[Any]
     classes: Sequence[list[int]] = ()
     # The entries that are +∞. Their bounds are 0.
     infinite: Collection[int] = ()
+    # Entries that are proved not to be 0, though too small for their bounds here to show it.
+    nonzero: Collection[int] = ()
 
     @staticmethod
     def of(parts: Sequence[Box], shape: Shape | None = None, classes: Sequence[list[int]] = ()) -> Bounds:
@@ -93,7 +94,11 @@ class Bounds:
             k for k, (low, high) in enumerate(zip(self.lower, self.upper, strict=True)) if low > 0 or high < 0
         }
         lower, upper = [outward(x, -1) for x in self.lower], [outward(x, 1) for x in self.upper]
-        return Enclosure(self.shape, lower, upper, self.classes, nonzero, self.infinite)
+        return Enclosure(self.shape, lower, upper, self.classes, self.infinite, nonzero)
+
+
+class Enclosure(Bounds):
+    """The same in fractions, in which errors are measured, and which format 1 gives."""
 
 
 def quantity(axis: str | None = None) -> Callable[[Method], Method]:

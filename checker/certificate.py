@@ -12,7 +12,6 @@ from .builder import Bounds, Builder
 from .chains import DelayBuilder
 from .claims import Claim
 from .decimals import MAX_DIGITS
-from .errors import Enclosure
 from .finite import ChainBuilder, LinearBuilder, PhaseBuilder, division_words, question_words
 from .fluids import FluidBuilder, MotionBuilder, RiccatiBuilder
 from .format1 import FORMAT_1
@@ -110,7 +109,7 @@ def read_claim(certificate: Json) -> tuple[Model, Claim]:
 
 def prove(certificate: Json, model: Model, claim: Claim, verified: str | None) -> list[str]:
     proof = member(certificate, "proof", dict)
-    truths: Mapping[str, Enclosure | Bounds]
+    truths: Mapping[str, Bounds]
     if certificate["format"] == 1:
         expect(verified is None, "the verified checker does not read format 1: write the certificate again")
         truths = FORMAT_1[model.family][0](model, proof, set(claim.names))

@@ -9,11 +9,10 @@ from fractions import Fraction
 from math import ceil, floor
 from typing import Any
 
-from .builder import FORMS, Bounds, Form
+from .builder import FORMS, Bounds, Enclosure, Form
 from .decimals import directed
 from .errors import (
     INFINITE,
-    Enclosure,
     Size,
     Tolerances,
     is_mixture,
@@ -109,7 +108,7 @@ def read_argument(stored: Json, name: str, axis: str) -> Form | int | list[Fract
     return points
 
 
-def without_infinities(name: str, claimed: Json, truth: Enclosure | Bounds) -> Json:
+def without_infinities(name: str, claimed: Json, truth: Bounds) -> Json:
     """With 0 where both ends rightly say "inf"."""
     if not truth.infinite:
         return claimed
@@ -125,7 +124,7 @@ def without_infinities(name: str, claimed: Json, truth: Enclosure | Bounds) -> J
     return sides
 
 
-def check_enclosure(name: str, claimed: Json, truth: Enclosure | Bounds) -> Size:
+def check_enclosure(name: str, claimed: Json, truth: Bounds) -> Size:
     """Proves that the quantity lies between the claimed bounds, and gives their relative width."""
     claimed = without_infinities(name, only(claimed, ("lower", "upper"), "key of an enclosure"), truth)
     sides: list[Any] = (
@@ -133,8 +132,7 @@ def check_enclosure(name: str, claimed: Json, truth: Enclosure | Bounds) -> Size
         if isinstance(truth, Enclosure)
         else [decimal_entries(claimed, end, truth.shape, name) for end in ("lower", "upper")]
     )
-    truths: list[Any] = [truth.lower, truth.upper]
-    holds = all(a <= b and c <= d for a, d, b, c in zip(*sides, *truths, strict=True))
+    holds = all(a <= b and c <= d for a, d, b, c in zip(*sides, truth.lower, truth.upper, strict=True))
     require(holds, f"{name}: the claimed enclosure is not proved")
     wide = [(low, high) for low, high in zip(*sides, strict=True) if low != high]
     if any(low <= 0 <= high for low, high in wide):
@@ -211,7 +209,7 @@ class Claim:
     def subject(self, name: str, shape: Shape, remark: str = "") -> str:
         return f"{name}{self.points(name)} ({describe(shape)}{remark})"
 
-    def proved(self, truths: Mapping[str, Enclosure | Bounds]) -> list[str]:
+    def proved(self, truths: Mapping[str, Bounds]) -> list[str]:
         """The claim in sentences. Raises Rejected unless it follows from the enclosures."""
         words = [self.enclosure(name, truths[name]) for name in self.enclosures]
         if self.results:
@@ -222,13 +220,13 @@ class Claim:
             words.append(f"Not covered by this certificate: {', '.join(map(quoted, not_covered))}.")
         return words
 
-    def enclosure(self, name: str, truth: Enclosure | Bounds) -> str:
+    def enclosure(self, name: str, truth: Bounds) -> str:
         claimed = member(self.enclosures, name, dict)
         width = written(check_enclosure(name, claimed, truth), ceil)
         subject = self.subject(name, truth.shape, ", a row for each closed class" * bool(truth.classes))
         sentence = f"The true value of {subject} lies between the stored bounds"
         sentence += f", whose relative width is at most {width}."
-        if isinstance(truth, Bounds) and len(truth.shape) == 1 and 0 < truth.shape[0] <= SHOWN_POINTS:
+        if not isinstance(truth, Enclosure) and len(truth.shape) == 1 and 0 < truth.shape[0] <= SHOWN_POINTS:
             claimed = without_infinities(name, claimed, truth)
             lower, upper = (decimal_entries(claimed, end, truth.shape, name) for end in ("lower", "upper"))
             down, up = directed(17)
@@ -239,7 +237,7 @@ class Claim:
             sentence += f" It is in {', '.join(shown)}."
         return sentence
 
-    def error(self, name: str, bounds: Enclosure | Bounds) -> str:
+    def error(self, name: str, bounds: Bounds) -> str:
         truth = bounds if isinstance(bounds, Enclosure) else bounds.in_fractions()
         result, (least, most) = member(self.results, name, dict), error_interval(self.errors, name)
         most_bits = MAX_BITS_IN_FORMAT_1 if truth is bounds else MAX_BITS

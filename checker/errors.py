@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from math import prod
 from typing import NamedTuple
 
+from .builder import Enclosure
 from .reading import (
     MAX_BITS,
     ONE,
     ZERO,
     Json,
-    Shape,
     bits_in,
     expect,
     flatten,
@@ -27,20 +25,6 @@ from .reading import (
 
 SMALLEST_NORMAL = Fraction(1, 2**1022)
 NOT_FINITE = "nan", "inf", "-inf"
-
-
-@dataclass(frozen=True)
-class Enclosure:
-    """Bounds in row-major order. With `classes`, each row is the stationary law of one of them."""
-
-    shape: Shape
-    lower: list[Fraction]
-    upper: list[Fraction]
-    classes: Sequence[list[int]] = ()
-    # Entries that are proved not to be 0, though too small for their bounds here to show it.
-    nonzero: Collection[int] = ()
-    # Entries that are +∞. Their bounds are 0.
-    infinite: Collection[int] = ()
 
 
 class Size(NamedTuple):

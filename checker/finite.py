@@ -152,11 +152,10 @@ class ChainBuilder(Builder):
         require(all(x > 0 if is_divided else x <= 1 for x, is_divided in pairs), "a row of P is no law")
         return [x if is_divided else ONE for x, is_divided in pairs]
 
-    def moves(self, states: Sequence[int] | None = None) -> Box:
-        """The entries off the diagonal, or those among these states."""
-        if states is None:
-            return self.m.constant(self.rates, self.totals)
-        return self.m.constant(self.rates.block(states, states), [self.totals[i] for i in states])
+    @cached_property
+    def moves(self) -> Box:
+        """The entries off the diagonal."""
+        return self.m.constant(self.rates, self.totals)
 
     @cached_property
     def every(self) -> set[int]:
@@ -193,14 +192,14 @@ class ChainBuilder(Builder):
 
     def gained(self, states: Collection[int], gains: Box) -> Box:
         """The mean of the gains until the chain leaves these states, and 0 from the others."""
-        inside, N = sorted(states), self.moves()
+        inside, N = sorted(states), self.moves
         exits = rows_of(N @ self.indicator(self.every - set(states)), inside)
         found = eliminated(N.take(inside, inside), exits) @ rows_of(gains, inside)
         return placed(found, inside, range(gains.shape[1]), gains.shape)
 
     def entered(self, states: Collection[int], ends: Box) -> Box:
         """The mean of `ends`, which is 0 on these states, at the first state outside them."""
-        return self.gained(states, self.moves() @ ends) + ends
+        return self.gained(states, self.moves @ ends) + ends
 
     # In the long run.
 
@@ -210,7 +209,7 @@ class ChainBuilder(Builder):
 
     @cached_property
     def laws(self) -> list[Box]:
-        found = (stationary(self.moves(states)) for states in self.classes)
+        found = (stationary(self.moves.take(states, states)) for states in self.classes)
         pairs = zip(found, self.classes, strict=True)
         return [spread(x / row_totals(x), states, self.n) for x, states in pairs]
 
@@ -251,7 +250,7 @@ class ChainBuilder(Builder):
     @quantity("form")
     def passage_matrix(self, form: Form) -> Bounds:
         """A return takes one step, or in continuous time one stay, and then the passage from where that led."""
-        m, n, N, paths = self.m, self.n, self.moves(), reachable(self.rates.rows)
+        m, n, N, paths = self.m, self.n, self.moves, reachable(self.rates.rows)
         found, infinite = without_diagonal(passages(N, filled(m, n, 1), paths, range(n))), set[int]()
         for j in range(n):
             if lost := [i for i in range(n) if not paths[i] >> j & 1]:

@@ -31,7 +31,7 @@ from fractions import Fraction
 from operator import mul
 from typing import NamedTuple
 
-from .errors import Enclosure
+from .builder import Enclosure
 from .exact import Matrix, drift_signs, has_moving_cycle
 from .graphs import closed_classes
 from .model import Model

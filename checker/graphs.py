@@ -1,4 +1,4 @@
-"""Paths and classes in a graph. All but `reachable` and `components` take a time linear in its edges."""
+"""Paths and classes in a graph. All but `reachable` take a time linear in its edges."""
 
 from __future__ import annotations
 
@@ -63,11 +63,3 @@ def reachable(edges: Sequence[Sequence[object]]) -> list[int]:
     for k in range(len(reach)):
         reach = [bits | reach[k] if bits >> k & 1 else bits for bits in reach]
     return reach
-
-
-def components(edges: Sequence[Sequence[object]]) -> dict[int, list[int]]:
-    """The strongly connected sets of states, in the order of their smallest states, by what they reach."""
-    groups: dict[int, list[int]] = {}
-    for i, bits in enumerate(reachable(edges)):
-        groups.setdefault(bits, []).append(i)
-    return groups

@@ -14,7 +14,7 @@ from .decimals import EXACT, everywhere
 from .exact import Matrix
 from .finite import ChainBuilder
 from .graphs import Edges, searched
-from .machine import Box, Listing
+from .machine import Box, Entry, Listing
 from .reading import ONE, ZERO, Malformed, expect, indices, require, reserve
 from .reduction import Flows, by_rounds
 
@@ -69,38 +69,31 @@ class ListedBuilder(ChainBuilder):
         times = [([row.bottom], sum(row.tops) or row.bottom) for row in self.rows]
         return self.m.run("constant", (self.n, 1), times).T
 
-    def jumps_among(self, states: Collection[int]) -> Box | Listing:
-        """J, with zeros outside these rows and columns."""
+    def jumps_among(self, states: Collection[int]) -> list[Entry]:
+        """The entries of J in these rows and columns."""
         totals = ((i, self.rows[i], sum(self.rows[i].tops)) for i in sorted(states))
-        entries = [
-            (i, j, top, total)
-            for i, row, total in totals
-            for j, top in zip(row.targets, row.tops, strict=True)
-            if j in states
-        ]
-        return self.m.listing((self.n, self.n), entries)
+        moves = ((i, j, top, total) for i, row, total in totals for j, top in zip(*row[:2], strict=True))
+        return [move for move in moves if move[1] in states]
 
     @cached_property
     def jumps(self) -> Box | Listing:
-        return self.jumps_among(self.every)
+        return self.m.listing((self.n, self.n), self.jumps_among(self.every))
 
     def series(self, states: set[int], B: Box, is_forward: bool) -> Box:
         """Σ B·Mᵏ on these states, where M is J among them, or with `is_forward` false its transpose."""
         B = only_columns(B, states)
         if not states:
             return B
-        M = self.jumps_among(states) if is_forward else self.jumps_among(states).T
+        J = self.m.listing((self.n, self.n), self.jumps_among(states))
+        M = J if is_forward else J.T
         return self.m.least(B.shape, lambda X: X @ M + B, self.m.hint("visits", states, B, is_forward))
 
     def reduced(self, states: list[int], B: Box, is_forward: bool) -> Box:
         """The same by elimination, which suits a narrow chain however many wells it has."""
-        numbers, places, shares = {i: k for k, i in enumerate(states)}, [], []
-        for i in states:
-            targets, tops, _ = self.rows[i]
-            places += [(numbers[i], numbers[j]) for j in targets if j in numbers]
-            total = sum(tops)
-            shares += [([top], total) for j, top in zip(targets, tops, strict=True) if j in numbers]
-        moves = Flows(places, self.m.run("constant", (len(shares), 1), shares).T)
+        numbers = {i: k for k, i in enumerate(states)}
+        entries = self.jumps_among(numbers)
+        shares = self.m.run("constant", (len(entries), 1), [([top], total) for _, _, top, total in entries])
+        moves = Flows([(numbers[i], numbers[j]) for i, j, _, _ in entries], shares.T)
         exits = columns_of(self.indicator(self.every.difference(states)).T @ self.jumps.T, states)
         return spread(by_rounds(moves, exits, columns_of(B, states), is_forward), states, self.n)
 

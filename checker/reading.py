@@ -6,10 +6,9 @@ import json
 import os
 import re
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from decimal import Context, Decimal, InvalidOperation
 from fractions import Fraction
-from itertools import repeat
+from itertools import filterfalse, repeat
 from typing import Any, TypeVar
 
 MAX_FILE_BYTES = 2**29
@@ -51,7 +50,7 @@ def quoted(text: str, most: int = 40) -> str:
 
 HEX = re.compile(r"(-?0x[0-9a-fA-F]+)(?:p([+-]?[0-9]{1,18})|/(0x[0-9a-fA-F]+))?")
 DECIMAL = re.compile(r"-?([0-9]+)(?:\.([0-9]+))?(?:[eE]([+-]?[0-9]{1,18}))?")
-# In texts that stand between commas, it finds one that is no DECIMAL. Decimal() refuses one with a comma of its own.
+# In texts that stand between commas, it finds one that is no DECIMAL.
 NO_DECIMAL = re.compile(rf",(?!{DECIMAL.pattern},|\Z)")
 STRICT = Context(traps=[InvalidOperation])
 
@@ -122,15 +121,15 @@ def number(text: Any, most_bits: int = MAX_BITS_IN_FORMAT_1) -> Fraction:
     raise Malformed(f"{quoted(text)} is not a number")
 
 
-def decimal_number(text: Any) -> Decimal:
-    """The exact value of "1.95e-1". Its exponent costs nothing, so it may have 18 digits."""
-    expect(isinstance(text, str), "a number must be written as a string")
-    if len(text) > MAX_DECIMAL_DIGITS:
-        raise Malformed(f"a number is over the limit of {MAX_DECIMAL_DIGITS} digits")
-    if not DECIMAL.fullmatch(text):
-        raise Malformed(f"{quoted(text)} is not a decimal number")
+def decimal_numbers(texts: list[Any]) -> list[Decimal]:
+    """The exact values of texts such as "1.95e-1". An exponent costs nothing, so it may have 18 digits."""
+    expect({*map(type, texts)} <= {str}, "a number must be written as a string")
+    longest = max(map(len, texts), default=0)
+    expect(longest <= MAX_DECIMAL_DIGITS, f"a number is over the limit of {MAX_DECIMAL_DIGITS} digits")
+    if NO_DECIMAL.search(line := ",".join(["", *texts, ""])) or line.count(",") > len(texts) + 1:
+        raise Malformed(f"{quoted(next(filterfalse(DECIMAL.fullmatch, texts)))} is not a decimal number")
     try:
-        return Decimal(text, STRICT)
+        return list(map(Decimal, texts, repeat(STRICT)))
     except InvalidOperation:
         raise Malformed("an exponent is over the limit of 18 digits") from None
 
@@ -190,12 +189,7 @@ def ends(pair: Any, shape: Shape, name: str) -> list[list[Fraction]]:
 
 
 def decimal_entries(owner: Any, key: str, shape: Shape, name: str) -> list[Decimal]:
-    texts = flatten(member(owner, key, list), shape, name)
-    with suppress(TypeError, InvalidOperation):  # the same as below, but quicker and without the cause
-        is_short = max(map(len, texts), default=0) <= MAX_DECIMAL_DIGITS
-        if is_short and not NO_DECIMAL.search(",".join(["", *texts, ""])):
-            return list(map(Decimal, texts, repeat(STRICT)))
-    return [decimal_number(text) for text in texts]
+    return decimal_numbers(flatten(member(owner, key, list), shape, name))
 
 
 def positive_numbers(owner: Any, key: str, count: int) -> list[Fraction]:

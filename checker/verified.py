@@ -16,7 +16,7 @@ from typing import Any
 from .decimals import Rows
 from .exact import Matrix
 from .machine import Box, Entry, Machine, Sides, Term, unwound
-from .reading import ZERO, Item, Json, Malformed, decimal_number, expect, require
+from .reading import ZERO, Item, Json, Malformed, decimal_numbers, expect, require
 
 # The verified checker rounds in other places. With these digits more, it loses less than this file does.
 SPARE_DIGITS = 10
@@ -132,7 +132,7 @@ class Replay(WholeMachine):
             instruction_text(instruction, shape, operands)
         ]
         require(is_same, "the verified checker's enclosures lead to another program")
-        entries: list[Decimal] = [decimal_number(word) for word in self.boxes[self.count].split()]
+        entries = decimal_numbers(self.boxes[self.count].split())
         height, width = shape
         expect(len(entries) == 2 * height * width, "the verified checker's answer has the wrong size")
         rows = [entries[i * width : (i + 1) * width] for i in range(2 * height)]

@@ -42,7 +42,17 @@ from decimal import (
 )
 from fractions import Fraction
 from functools import cache, cached_property, reduce
-from itertools import accumulate, chain as joined, compress, islice, pairwise, permutations, repeat, starmap
+from itertools import (
+    accumulate,
+    chain as joined,
+    compress,
+    filterfalse,
+    islice,
+    pairwise,
+    permutations,
+    repeat,
+    starmap,
+)
 from math import ceil, comb, factorial, floor, isqrt, lcm, prod
 from operator import add, attrgetter, itemgetter, lt, mul, pos, sub, truediv
 from struct import Struct
@@ -90,7 +100,7 @@ def quoted(text: str, most: int = 40) -> str:
 
 HEX = re.compile(r"(-?0x[0-9a-fA-F]+)(?:p([+-]?[0-9]{1,18})|/(0x[0-9a-fA-F]+))?")
 DECIMAL = re.compile(r"-?([0-9]+)(?:\.([0-9]+))?(?:[eE]([+-]?[0-9]{1,18}))?")
-# In texts that stand between commas, it finds one that is no DECIMAL. Decimal() refuses one with a comma of its own.
+# In texts that stand between commas, it finds one that is no DECIMAL.
 NO_DECIMAL = re.compile(rf",(?!{DECIMAL.pattern},|\Z)")
 STRICT = Context(traps=[InvalidOperation])
 
@@ -161,15 +171,15 @@ def number(text: Any, most_bits: int = MAX_BITS_IN_FORMAT_1) -> Fraction:
     raise Malformed(f"{quoted(text)} is not a number")
 
 
-def decimal_number(text: Any) -> Decimal:
-    """The exact value of "1.95e-1". Its exponent costs nothing, so it may have 18 digits."""
-    expect(isinstance(text, str), "a number must be written as a string")
-    if len(text) > MAX_DECIMAL_DIGITS:
-        raise Malformed(f"a number is over the limit of {MAX_DECIMAL_DIGITS} digits")
-    if not DECIMAL.fullmatch(text):
-        raise Malformed(f"{quoted(text)} is not a decimal number")
+def decimal_numbers(texts: list[Any]) -> list[Decimal]:
+    """The exact values of texts such as "1.95e-1". An exponent costs nothing, so it may have 18 digits."""
+    expect({*map(type, texts)} <= {str}, "a number must be written as a string")
+    longest = max(map(len, texts), default=0)
+    expect(longest <= MAX_DECIMAL_DIGITS, f"a number is over the limit of {MAX_DECIMAL_DIGITS} digits")
+    if NO_DECIMAL.search(line := ",".join(["", *texts, ""])) or line.count(",") > len(texts) + 1:
+        raise Malformed(f"{quoted(next(filterfalse(DECIMAL.fullmatch, texts)))} is not a decimal number")
     try:
-        return Decimal(text, STRICT)
+        return list(map(Decimal, texts, repeat(STRICT)))
     except InvalidOperation:
         raise Malformed("an exponent is over the limit of 18 digits") from None
 
@@ -229,12 +239,7 @@ def ends(pair: Any, shape: Shape, name: str) -> list[list[Fraction]]:
 
 
 def decimal_entries(owner: Any, key: str, shape: Shape, name: str) -> list[Decimal]:
-    texts = flatten(member(owner, key, list), shape, name)
-    with suppress(TypeError, InvalidOperation):  # the same as below, but quicker and without the cause
-        is_short = max(map(len, texts), default=0) <= MAX_DECIMAL_DIGITS
-        if is_short and not NO_DECIMAL.search(",".join(["", *texts, ""])):
-            return list(map(Decimal, texts, repeat(STRICT)))
-    return [decimal_number(text) for text in texts]
+    return decimal_numbers(flatten(member(owner, key, list), shape, name))
 
 
 def positive_numbers(owner: Any, key: str, count: int) -> list[Fraction]:
@@ -381,7 +386,7 @@ def drift_signs(Q: Matrix, speeds: Sequence[Fraction], states: list[int], potent
 
 
 # ============================================================================================================
-# Paths and classes in a graph. All but `reachable` and `components` take a time linear in its edges.
+# Paths and classes in a graph. All but `reachable` take a time linear in its edges.
 
 # For each state, those that it has an edge to.
 Edges = list[list[int]]
@@ -441,14 +446,6 @@ def reachable(edges: Sequence[Sequence[object]]) -> list[int]:
     for k in range(len(reach)):
         reach = [bits | reach[k] if bits >> k & 1 else bits for bits in reach]
     return reach
-
-
-def components(edges: Sequence[Sequence[object]]) -> dict[int, list[int]]:
-    """The strongly connected sets of states, in the order of their smallest states, by what they reach."""
-    groups: dict[int, list[int]] = {}
-    for i, bits in enumerate(reachable(edges)):
-        groups.setdefault(bits, []).append(i)
-    return groups
 
 
 # ============================================================================================================
@@ -1452,9 +1449,10 @@ def growth_ratios(start: Box, A: Box) -> list[Box]:
     for X in start, A:
         is_known = everywhere(lambda low, high: low or not high, X.lower, X.upper)
         require(is_known, "an entry is proved neither positive nor zero")
-    m, found = A.machine, []
-    reached = [bits for bits, x in zip(reachable(A.lower), start.lower[0], strict=True) if x]
-    for states in components(A.lower).values():
+    m, found, reach = A.machine, [], reachable(A.lower)
+    reached = [bits for bits, x in zip(reach, start.lower[0], strict=True) if x]
+    for own in dict.fromkeys(reach):  # such a set is the states that reach the same ones
+        states = [i for i, bits in enumerate(reach) if bits == own]
         if any(bits >> states[0] & 1 for bits in reached):
             part = A.take(states, states)
             x = as_column(m, positive_numbers(m.hint("perron", part), "vector", len(states)))
@@ -2322,118 +2320,6 @@ def time_in(stages: Stages, low: tuple[Box, Box], high: tuple[Box, Box], ratio: 
 
 
 # ============================================================================================================
-# The componentwise error of a result against an enclosure.
-
-SMALLEST_NORMAL = Fraction(1, 2**1022)
-NOT_FINITE = "nan", "inf", "-inf"
-
-
-@dataclass(frozen=True)
-class Enclosure:
-    """Bounds in row-major order. With `classes`, each row is the stationary law of one of them."""
-
-    shape: Shape
-    lower: list[Fraction]
-    upper: list[Fraction]
-    classes: Sequence[list[int]] = ()
-    # Entries that are proved not to be 0, though too small for their bounds here to show it.
-    nonzero: Collection[int] = ()
-    # Entries that are +∞. Their bounds are 0.
-    infinite: Collection[int] = ()
-
-
-class Size(NamedTuple):
-    """A number in [0, ∞], ordered as tuples are. Errors are held squared, to keep a modulus rational."""
-
-    infinite: bool
-    value: Fraction
-
-    def squared(self) -> Size:
-        return Size(self.infinite, self.value**2)
-
-
-NOTHING, INFINITE = Size(False, ZERO), Size(True, ZERO)
-
-
-class Tolerances(NamedTuple):
-    rtol: Fraction
-    floor: Fraction
-    zero_tol: Fraction
-
-
-def nonnegative(owner: Json, key: str) -> Fraction:
-    value = number_at(owner, key)
-    expect(value >= 0, f"{quoted(key)} is negative")
-    return value
-
-
-def squared_errors(
-    a: Fraction, b: Fraction, low: Fraction, high: Fraction, given: Tolerances, is_nonzero: bool = False
-) -> list[Size]:
-    """Values that include the least and the greatest squared error of a + bi, for a truth in [low, high]."""
-    errors = []
-    if low <= 0 <= high and not is_nonzero:
-        modulus = a**2 + b**2
-        if modulus <= given.zero_tol**2:
-            errors.append(NOTHING)
-        else:
-            errors.append(Size(False, modulus / given.floor**2) if given.floor else INFINITE)
-    if low or high:
-        # The square is convex in x for |x| ≤ least, with its minimum at a, and convex in 1/x on
-        # either side of that, with its minimum at (a² + b²)/a.
-        least = max(SMALLEST_NORMAL, given.floor)
-        turns = [-least, least, a, a + b**2 / a] if a and b else [-least, least, a]
-        for x in [low, high, *(x for x in turns if low < x < high)]:
-            scale = max(abs(x), least)
-            real = ((a - x) / scale) ** 2
-            square = real + (b / scale) ** 2 if b else real
-            # Underflow excuses no wrong sign.
-            has_wrong_sign = a * (x or is_nonzero * (low + high)) < 0 and not given.floor
-            errors.append(Size(False, max(square, ONE) if has_wrong_sign else square))
-    return errors
-
-
-def mixture(laws: Enclosure, result: list[Fraction]) -> Enclosure:
-    """The stationary law that gives each closed class the share that the result gives it."""
-    n = len(result)
-    weights = [max(ZERO, sum((result[i] for i in states), ZERO)) for states in laws.classes]
-    weights = weights if any(weights) else [ONE] * len(weights)
-    total = sum(weights, ZERO)
-    reserve(n * bits_in(total))
-    lower, upper = [ZERO] * n, [ZERO] * n
-    for k, states in enumerate(laws.classes):
-        for i in states:
-            lower[i], upper[i] = (end[k * n + i] * weights[k] / total for end in (laws.lower, laws.upper))
-    return Enclosure((n,), lower, upper, nonzero={k % n for k in laws.nonzero if weights[k // n]})
-
-
-def is_mixture(result: Json, truth: Enclosure) -> bool:
-    """Whether the result is one law of a chain that has several."""
-    return bool(truth.classes) and not any(isinstance(item, list) for item in member(result, "real", list))
-
-
-def squared_error_range(
-    name: str, result: Json, truth: Enclosure, given: Tolerances, most_bits: int = MAX_BITS
-) -> tuple[Size, Size]:
-    """The least and the greatest squared error that the enclosure allows."""
-    real = member(only(result, ("real", "imaginary"), "part of a result"), "real", list)
-    shape = truth.shape[1:] if (mixed := is_mixture(result, truth)) else truth.shape
-    parts = [flatten(real, shape, name), ["0"] * prod(shape)]
-    parts[0] = [("0" if x == "inf" else "nan") if k in truth.infinite else x for k, x in enumerate(parts[0])]
-    if "imaginary" in result:
-        parts[1] = flatten(result["imaginary"], shape, name)
-    a, b = (numbers(["0" if text in NOT_FINITE else text for text in part], most_bits) for part in parts)
-    if any(text in NOT_FINITE for part in parts for text in part):
-        return INFINITE, INFINITE
-    lower = upper = NOTHING
-    judge = mixture(truth, a) if mixed else truth
-    for k, entry in enumerate(zip(a, b, judge.lower, judge.upper, strict=True)):
-        errors = squared_errors(*entry, given, k in judge.nonzero)
-        lower, upper = max(lower, min(errors)), max(upper, *errors)
-    return lower, upper
-
-
-# ============================================================================================================
 # What a family's builder is, and the quantities that every queue reads off its law.
 #
 # A wrong builder gives a proved enclosure of the wrong thing. So:
@@ -2462,14 +2348,16 @@ Method = TypeVar("Method", bound=Callable[..., "Bounds"])
 
 @dataclass(frozen=True)
 class Bounds:
-    """On a quantity, in row-major order. With `classes`, each row is the stationary law of one of them."""
+    """Decimals around a quantity, in row-major order. With `classes`, each row is the stationary law of one of them."""
 
     shape: Shape
-    lower: list[Decimal]
-    upper: list[Decimal]
+    lower: list[Any]
+    upper: list[Any]
     classes: Sequence[list[int]] = ()
     # The entries that are +∞. Their bounds are 0.
     infinite: Collection[int] = ()
+    # Entries that are proved not to be 0, though too small for their bounds here to show it.
+    nonzero: Collection[int] = ()
 
     @staticmethod
     def of(parts: Sequence[Box], shape: Shape | None = None, classes: Sequence[list[int]] = ()) -> Bounds:
@@ -2506,7 +2394,11 @@ class Bounds:
             k for k, (low, high) in enumerate(zip(self.lower, self.upper, strict=True)) if low > 0 or high < 0
         }
         lower, upper = [outward(x, -1) for x in self.lower], [outward(x, 1) for x in self.upper]
-        return Enclosure(self.shape, lower, upper, self.classes, nonzero, self.infinite)
+        return Enclosure(self.shape, lower, upper, self.classes, self.infinite, nonzero)
+
+
+class Enclosure(Bounds):
+    """The same in fractions, in which errors are measured, and which format 1 gives."""
 
 
 def quantity(axis: str | None = None) -> Callable[[Method], Method]:
@@ -2715,6 +2607,104 @@ class ContinuousQueue(Queue):
 
 
 # ============================================================================================================
+# The componentwise error of a result against an enclosure.
+
+SMALLEST_NORMAL = Fraction(1, 2**1022)
+NOT_FINITE = "nan", "inf", "-inf"
+
+
+class Size(NamedTuple):
+    """A number in [0, ∞], ordered as tuples are. Errors are held squared, to keep a modulus rational."""
+
+    infinite: bool
+    value: Fraction
+
+    def squared(self) -> Size:
+        return Size(self.infinite, self.value**2)
+
+
+NOTHING, INFINITE = Size(False, ZERO), Size(True, ZERO)
+
+
+class Tolerances(NamedTuple):
+    rtol: Fraction
+    floor: Fraction
+    zero_tol: Fraction
+
+
+def nonnegative(owner: Json, key: str) -> Fraction:
+    value = number_at(owner, key)
+    expect(value >= 0, f"{quoted(key)} is negative")
+    return value
+
+
+def squared_errors(
+    a: Fraction, b: Fraction, low: Fraction, high: Fraction, given: Tolerances, is_nonzero: bool = False
+) -> list[Size]:
+    """Values that include the least and the greatest squared error of a + bi, for a truth in [low, high]."""
+    errors = []
+    if low <= 0 <= high and not is_nonzero:
+        modulus = a**2 + b**2
+        if modulus <= given.zero_tol**2:
+            errors.append(NOTHING)
+        else:
+            errors.append(Size(False, modulus / given.floor**2) if given.floor else INFINITE)
+    if low or high:
+        # The square is convex in x for |x| ≤ least, with its minimum at a, and convex in 1/x on
+        # either side of that, with its minimum at (a² + b²)/a.
+        least = max(SMALLEST_NORMAL, given.floor)
+        turns = [-least, least, a, a + b**2 / a] if a and b else [-least, least, a]
+        for x in [low, high, *(x for x in turns if low < x < high)]:
+            scale = max(abs(x), least)
+            real = ((a - x) / scale) ** 2
+            square = real + (b / scale) ** 2 if b else real
+            # Underflow excuses no wrong sign.
+            has_wrong_sign = a * (x or is_nonzero * (low + high)) < 0 and not given.floor
+            errors.append(Size(False, max(square, ONE) if has_wrong_sign else square))
+    return errors
+
+
+def mixture(laws: Enclosure, result: list[Fraction]) -> Enclosure:
+    """The stationary law that gives each closed class the share that the result gives it."""
+    n = len(result)
+    weights = [max(ZERO, sum((result[i] for i in states), ZERO)) for states in laws.classes]
+    weights = weights if any(weights) else [ONE] * len(weights)
+    total = sum(weights, ZERO)
+    reserve(n * bits_in(total))
+    lower, upper = [ZERO] * n, [ZERO] * n
+    for k, states in enumerate(laws.classes):
+        for i in states:
+            lower[i], upper[i] = (end[k * n + i] * weights[k] / total for end in (laws.lower, laws.upper))
+    return Enclosure((n,), lower, upper, nonzero={k % n for k in laws.nonzero if weights[k // n]})
+
+
+def is_mixture(result: Json, truth: Enclosure) -> bool:
+    """Whether the result is one law of a chain that has several."""
+    return bool(truth.classes) and not any(isinstance(item, list) for item in member(result, "real", list))
+
+
+def squared_error_range(
+    name: str, result: Json, truth: Enclosure, given: Tolerances, most_bits: int = MAX_BITS
+) -> tuple[Size, Size]:
+    """The least and the greatest squared error that the enclosure allows."""
+    real = member(only(result, ("real", "imaginary"), "part of a result"), "real", list)
+    shape = truth.shape[1:] if (mixed := is_mixture(result, truth)) else truth.shape
+    parts = [flatten(real, shape, name), ["0"] * prod(shape)]
+    parts[0] = [("0" if x == "inf" else "nan") if k in truth.infinite else x for k, x in enumerate(parts[0])]
+    if "imaginary" in result:
+        parts[1] = flatten(result["imaginary"], shape, name)
+    a, b = (numbers(["0" if text in NOT_FINITE else text for text in part], most_bits) for part in parts)
+    if any(text in NOT_FINITE for part in parts for text in part):
+        return INFINITE, INFINITE
+    lower = upper = NOTHING
+    judge = mixture(truth, a) if mixed else truth
+    for k, entry in enumerate(zip(a, b, judge.lower, judge.upper, strict=True)):
+        errors = squared_errors(*entry, given, k in judge.nonzero)
+        lower, upper = max(lower, min(errors)), max(upper, *errors)
+    return lower, upper
+
+
+# ============================================================================================================
 # The builders of finite chains, phase-type laws and M-matrix systems.
 
 # Without the array `divided`, doubles that leave less than this of 1 leave nothing.
@@ -2836,11 +2826,10 @@ class ChainBuilder(Builder):
         require(all(x > 0 if is_divided else x <= 1 for x, is_divided in pairs), "a row of P is no law")
         return [x if is_divided else ONE for x, is_divided in pairs]
 
-    def moves(self, states: Sequence[int] | None = None) -> Box:
-        """The entries off the diagonal, or those among these states."""
-        if states is None:
-            return self.m.constant(self.rates, self.totals)
-        return self.m.constant(self.rates.block(states, states), [self.totals[i] for i in states])
+    @cached_property
+    def moves(self) -> Box:
+        """The entries off the diagonal."""
+        return self.m.constant(self.rates, self.totals)
 
     @cached_property
     def every(self) -> set[int]:
@@ -2877,14 +2866,14 @@ class ChainBuilder(Builder):
 
     def gained(self, states: Collection[int], gains: Box) -> Box:
         """The mean of the gains until the chain leaves these states, and 0 from the others."""
-        inside, N = sorted(states), self.moves()
+        inside, N = sorted(states), self.moves
         exits = rows_of(N @ self.indicator(self.every - set(states)), inside)
         found = eliminated(N.take(inside, inside), exits) @ rows_of(gains, inside)
         return placed(found, inside, range(gains.shape[1]), gains.shape)
 
     def entered(self, states: Collection[int], ends: Box) -> Box:
         """The mean of `ends`, which is 0 on these states, at the first state outside them."""
-        return self.gained(states, self.moves() @ ends) + ends
+        return self.gained(states, self.moves @ ends) + ends
 
     # In the long run.
 
@@ -2894,7 +2883,7 @@ class ChainBuilder(Builder):
 
     @cached_property
     def laws(self) -> list[Box]:
-        found = (stationary(self.moves(states)) for states in self.classes)
+        found = (stationary(self.moves.take(states, states)) for states in self.classes)
         pairs = zip(found, self.classes, strict=True)
         return [spread(x / row_totals(x), states, self.n) for x, states in pairs]
 
@@ -2935,7 +2924,7 @@ class ChainBuilder(Builder):
     @quantity("form")
     def passage_matrix(self, form: Form) -> Bounds:
         """A return takes one step, or in continuous time one stay, and then the passage from where that led."""
-        m, n, N, paths = self.m, self.n, self.moves(), reachable(self.rates.rows)
+        m, n, N, paths = self.m, self.n, self.moves, reachable(self.rates.rows)
         found, infinite = without_diagonal(passages(N, filled(m, n, 1), paths, range(n))), set[int]()
         for j in range(n):
             if lost := [i for i in range(n) if not paths[i] >> j & 1]:
@@ -3304,38 +3293,31 @@ class ListedBuilder(ChainBuilder):
         times = [([row.bottom], sum(row.tops) or row.bottom) for row in self.rows]
         return self.m.run("constant", (self.n, 1), times).T
 
-    def jumps_among(self, states: Collection[int]) -> Box | Listing:
-        """J, with zeros outside these rows and columns."""
+    def jumps_among(self, states: Collection[int]) -> list[Entry]:
+        """The entries of J in these rows and columns."""
         totals = ((i, self.rows[i], sum(self.rows[i].tops)) for i in sorted(states))
-        entries = [
-            (i, j, top, total)
-            for i, row, total in totals
-            for j, top in zip(row.targets, row.tops, strict=True)
-            if j in states
-        ]
-        return self.m.listing((self.n, self.n), entries)
+        moves = ((i, j, top, total) for i, row, total in totals for j, top in zip(*row[:2], strict=True))
+        return [move for move in moves if move[1] in states]
 
     @cached_property
     def jumps(self) -> Box | Listing:
-        return self.jumps_among(self.every)
+        return self.m.listing((self.n, self.n), self.jumps_among(self.every))
 
     def series(self, states: set[int], B: Box, is_forward: bool) -> Box:
         """Σ B·Mᵏ on these states, where M is J among them, or with `is_forward` false its transpose."""
         B = only_columns(B, states)
         if not states:
             return B
-        M = self.jumps_among(states) if is_forward else self.jumps_among(states).T
+        J = self.m.listing((self.n, self.n), self.jumps_among(states))
+        M = J if is_forward else J.T
         return self.m.least(B.shape, lambda X: X @ M + B, self.m.hint("visits", states, B, is_forward))
 
     def reduced(self, states: list[int], B: Box, is_forward: bool) -> Box:
         """The same by elimination, which suits a narrow chain however many wells it has."""
-        numbers, places, shares = {i: k for k, i in enumerate(states)}, [], []
-        for i in states:
-            targets, tops, _ = self.rows[i]
-            places += [(numbers[i], numbers[j]) for j in targets if j in numbers]
-            total = sum(tops)
-            shares += [([top], total) for j, top in zip(targets, tops, strict=True) if j in numbers]
-        moves = Flows(places, self.m.run("constant", (len(shares), 1), shares).T)
+        numbers = {i: k for k, i in enumerate(states)}
+        entries = self.jumps_among(numbers)
+        shares = self.m.run("constant", (len(entries), 1), [([top], total) for _, _, top, total in entries])
+        moves = Flows([(numbers[i], numbers[j]) for i, j, _, _ in entries], shares.T)
         exits = columns_of(self.indicator(self.every.difference(states)).T @ self.jumps.T, states)
         return spread(by_rounds(moves, exits, columns_of(B, states), is_forward), states, self.n)
 
@@ -4532,7 +4514,7 @@ def read_argument(stored: Json, name: str, axis: str) -> Form | int | list[Fract
     return points
 
 
-def without_infinities(name: str, claimed: Json, truth: Enclosure | Bounds) -> Json:
+def without_infinities(name: str, claimed: Json, truth: Bounds) -> Json:
     """With 0 where both ends rightly say "inf"."""
     if not truth.infinite:
         return claimed
@@ -4548,7 +4530,7 @@ def without_infinities(name: str, claimed: Json, truth: Enclosure | Bounds) -> J
     return sides
 
 
-def check_enclosure(name: str, claimed: Json, truth: Enclosure | Bounds) -> Size:
+def check_enclosure(name: str, claimed: Json, truth: Bounds) -> Size:
     """Proves that the quantity lies between the claimed bounds, and gives their relative width."""
     claimed = without_infinities(name, only(claimed, ("lower", "upper"), "key of an enclosure"), truth)
     sides: list[Any] = (
@@ -4556,8 +4538,7 @@ def check_enclosure(name: str, claimed: Json, truth: Enclosure | Bounds) -> Size
         if isinstance(truth, Enclosure)
         else [decimal_entries(claimed, end, truth.shape, name) for end in ("lower", "upper")]
     )
-    truths: list[Any] = [truth.lower, truth.upper]
-    holds = all(a <= b and c <= d for a, d, b, c in zip(*sides, *truths, strict=True))
+    holds = all(a <= b and c <= d for a, d, b, c in zip(*sides, truth.lower, truth.upper, strict=True))
     require(holds, f"{name}: the claimed enclosure is not proved")
     wide = [(low, high) for low, high in zip(*sides, strict=True) if low != high]
     if any(low <= 0 <= high for low, high in wide):
@@ -4634,7 +4615,7 @@ class Claim:
     def subject(self, name: str, shape: Shape, remark: str = "") -> str:
         return f"{name}{self.points(name)} ({describe(shape)}{remark})"
 
-    def proved(self, truths: Mapping[str, Enclosure | Bounds]) -> list[str]:
+    def proved(self, truths: Mapping[str, Bounds]) -> list[str]:
         """The claim in sentences. Raises Rejected unless it follows from the enclosures."""
         words = [self.enclosure(name, truths[name]) for name in self.enclosures]
         if self.results:
@@ -4645,13 +4626,13 @@ class Claim:
             words.append(f"Not covered by this certificate: {', '.join(map(quoted, not_covered))}.")
         return words
 
-    def enclosure(self, name: str, truth: Enclosure | Bounds) -> str:
+    def enclosure(self, name: str, truth: Bounds) -> str:
         claimed = member(self.enclosures, name, dict)
         width = written(check_enclosure(name, claimed, truth), ceil)
         subject = self.subject(name, truth.shape, ", a row for each closed class" * bool(truth.classes))
         sentence = f"The true value of {subject} lies between the stored bounds"
         sentence += f", whose relative width is at most {width}."
-        if isinstance(truth, Bounds) and len(truth.shape) == 1 and 0 < truth.shape[0] <= SHOWN_POINTS:
+        if not isinstance(truth, Enclosure) and len(truth.shape) == 1 and 0 < truth.shape[0] <= SHOWN_POINTS:
             claimed = without_infinities(name, claimed, truth)
             lower, upper = (decimal_entries(claimed, end, truth.shape, name) for end in ("lower", "upper"))
             down, up = directed(17)
@@ -4662,7 +4643,7 @@ class Claim:
             sentence += f" It is in {', '.join(shown)}."
         return sentence
 
-    def error(self, name: str, bounds: Enclosure | Bounds) -> str:
+    def error(self, name: str, bounds: Bounds) -> str:
         truth = bounds if isinstance(bounds, Enclosure) else bounds.in_fractions()
         result, (least, most) = member(self.results, name, dict), error_interval(self.errors, name)
         most_bits = MAX_BITS_IN_FORMAT_1 if truth is bounds else MAX_BITS
@@ -4814,7 +4795,7 @@ class Replay(WholeMachine):
             instruction_text(instruction, shape, operands)
         ]
         require(is_same, "the verified checker's enclosures lead to another program")
-        entries: list[Decimal] = [decimal_number(word) for word in self.boxes[self.count].split()]
+        entries = decimal_numbers(self.boxes[self.count].split())
         height, width = shape
         expect(len(entries) == 2 * height * width, "the verified checker's answer has the wrong size")
         rows = [entries[i * width : (i + 1) * width] for i in range(2 * height)]
@@ -5222,7 +5203,7 @@ def read_claim(certificate: Json) -> tuple[Model, Claim]:
 
 def prove(certificate: Json, model: Model, claim: Claim, verified: str | None) -> list[str]:
     proof = member(certificate, "proof", dict)
-    truths: Mapping[str, Enclosure | Bounds]
+    truths: Mapping[str, Bounds]
     if certificate["format"] == 1:
         expect(verified is None, "the verified checker does not read format 1: write the certificate again")
         truths = FORMAT_1[model.family][0](model, proof, set(claim.names))

@@ -22,8 +22,8 @@ MODULES = [
         "buffers",
         "levels",
         "stages",
-        "errors",
         "builder",
+        "errors",
     ),
     *(
         "finite",

@@ -70,9 +70,8 @@ class SparseMatrix:
 
     def exact_rowsums(self) -> Exact:
         """The sum of each row, as a vector of exact numbers."""
-        is_filled = np.diff(self.starts) > 0
-        sums = np.append(0.0, sums_of_runs(self.values, self.starts[:-1][is_filled]))
-        return cast(Exact, sums[is_filled.cumsum() * is_filled])
+        filled = np.flatnonzero(np.diff(self.starts))
+        return placed(sums_of_runs(self.values, self.starts[filled]), filled, self.n)
 
     def pattern(self) -> Mask:
         """The places that have an entry. It is where the matrix is not zero, if the values are positive."""
@@ -97,9 +96,10 @@ class SparseMatrix:
 
     def dense(self) -> Exact:
         """The whole matrix, in exact numbers."""
-        whole, places = self.merged(), np.zeros(self.n**2, dtype=np.intp)
-        places[whole.rows * self.n + whole.columns] = np.arange(1, len(whole.rows) + 1)
-        return np.append(0, compact(whole.values))[places].reshape(self.n, self.n)
+        whole = self.merged()
+        return placed(compact(whole.values), whole.rows * self.n + whole.columns, self.n**2).reshape(
+            self.n, self.n
+        )
 
     def rounded(self) -> Any:
         """As scipy's array of doubles, for guesses and for float64 runs."""
@@ -122,6 +122,13 @@ class SparseMatrix:
         if isinstance(X, Compiled):
             return cast(M, X.after_sparse(self.starts, self.columns, self._for_loops))
         return sums_by_row(like(X, self.values).T * X[self.columns, :], self.rows, self.n)
+
+
+def placed(values: Exact, places: Indices, size: int) -> Exact:
+    """A vector that has these exact numbers at these different places, and zeros elsewhere."""
+    sources = np.zeros(size, dtype=np.intp)
+    sources[places] = np.arange(1, len(places) + 1)
+    return np.append(0, values)[sources]
 
 
 def sums_by_row(terms: M, rows: Indices, n: int) -> M:

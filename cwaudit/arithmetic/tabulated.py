@@ -126,11 +126,8 @@ def products(numerators: Integers, scale_of: Indices, scales: Sequence[Fraction]
     """Two doubles whose sum is within 2⁻⁹⁰ of each product, relatively, if that is between 10⁻²⁵⁰ and 10²⁵⁰."""
     heads = [min(nearest_double(scale), 1e300) for scale in scales]
     tails = [nearest_double(scale - Fraction(head)) for scale, head in zip(scales, heads, strict=True)]
-    head, tail, (high, low) = (
-        np.array(heads)[scale_of],
-        np.array(tails)[scale_of],
-        _in_two_doubles(numerators),
-    )
+    head, tail = np.array(heads)[scale_of], np.array(tails)[scale_of]
+    high, low = _in_two_doubles(numerators)
     product, error = two_product(high, head)
     return product, error + high * tail + low * head
 
@@ -260,8 +257,8 @@ class Tabulated(NDArrayOperatorsMixin):
     def __array_function__(self, function: Any, _: Any, args: Any, keys: Any) -> Any:
         if function in (np.shape, np.ndim, np.size):
             return function(self.places, *args[1:], **keys)
-        holding = _MOVES.get(function, slice(0))
-        arrays = [*_leaves(args[holding])]
+        holding, arrays = _MOVES.get(function, slice(0)), list[Any]()
+        _mapped(arrays.append, args[holding])
         if function is np.fill_diagonal:
             _require_zero(args[1])
         if not any(isinstance(x, Tabulated) for x in arrays):
@@ -328,11 +325,6 @@ def _in_one_table(arrays: Sequence[Any]) -> tuple[NumberTable, list[Indices]]:
 def _require_zero(value: Any) -> None:
     if not (np.isscalar(value) and value == 0):
         raise TypeError("only 0 can be written into a tabulated array: use rationals() first")
-
-
-def _leaves(nested: Any) -> Iterator[Any]:
-    for item in nested:
-        yield from _leaves(item) if isinstance(item, list | tuple) else [item]
 
 
 def _mapped(function: Callable[[Any], Any], nested: Any) -> Any:

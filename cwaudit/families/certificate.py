@@ -55,13 +55,9 @@ def number(value: float | Fraction) -> str:
     numerator, denominator = (value if isinstance(value, float) else Fraction(value)).as_integer_ratio()
     if denominator.bit_count() > 1:
         return f"{numerator:#x}/{denominator:#x}"
-    return _dyadic(numerator, 1 - denominator.bit_length())
-
-
-def _dyadic(mantissa: int, exponent: int) -> str:
-    if mantissa == 0:
-        return "0"
-    return f"{mantissa:#x}p{exponent}" if exponent else f"{mantissa:#x}"
+    if denominator > 1:
+        return f"{numerator:#x}p{1 - denominator.bit_length()}"
+    return f"{numerator:#x}" if numerator else "0"
 
 
 def numbers(values: Exact) -> Any:
@@ -72,9 +68,7 @@ def numbers(values: Exact) -> Any:
 
 
 def why_uncertifiable(problem: Problem) -> str | None:
-    if problem.family not in BUILDERS:
-        return f"the checker knows no {problem.family} model"
-    return None
+    return None if problem.family in BUILDERS else f"the checker knows no {problem.family} model"
 
 
 def is_certifiable(problem: Problem, name: str) -> bool:
@@ -89,18 +83,18 @@ def result_part(real: Any, imaginary: Any, shape: tuple[int, ...]) -> dict[str, 
 
 
 def model_part(statement: Statement) -> dict[str, Any]:
+    arrays = {name: _array(values) for name, values in statement.arrays.items()}
     return {
         "family": statement.family,
         "time": statement.time,
         "row_sums": statement.row_sums,
-        "arrays": {
-            name: _transitions(values) if isinstance(values, SparseMatrix) else numbers(values)
-            for name, values in statement.arrays.items()
-        },
+        "arrays": arrays,
     }
 
 
-def _transitions(A: SparseMatrix) -> Json:
+def _array(A: Exact | SparseMatrix) -> Any:
+    if not isinstance(A, SparseMatrix):
+        return numbers(A)
     return {"n": A.n, "from": A.rows.tolist(), "to": A.columns.tolist(), "rate": numbers(A.values)}
 
 
@@ -234,18 +228,12 @@ class Hints(ListedHints, LinearHints):
 
     def cut(self, processes: Sequence[Matrix], servers: int, impatience: Fraction) -> Json:
         D0, D1, S0, S1 = (rationals(_exact(A)) for A in processes)
-        rates = Rates(D0, D1, S0, S1, servers, impatience)
-        level, ratio, weights = cut_off(
-            rates, int(min(self.most_bits, bits_of(self.digits - CHECKING_DIGITS)))
-        )
+        bits = int(min(self.most_bits, bits_of(self.digits - CHECKING_DIGITS)))
+        level, ratio, weights = cut_off(Rates(D0, D1, S0, S1, servers, impatience), bits)
         if ratio is None:
             return {"level": level}
-        return {
-            "level": level,
-            "ratio": number(ratio),
-            "arrivals": numbers(weights[0]),
-            "service": numbers(weights[1]),
-        }
+        arrivals, service = map(numbers, weights)
+        return {"level": level, "ratio": number(ratio), "arrivals": arrivals, "service": service}
 
     def quantile(self, law: Law, probability: Fraction) -> Json:
         low, high = self.quantiles[probability]

@@ -158,12 +158,13 @@ def stacked(blocks: Sequence[Array]) -> Array:
     elif first.values.ndim == 1:
         first = replace(first, row_names=(), column_names=first.row_names)
     is_complex = any(block.imaginary is not None for block in blocks)
+    imaginary = (np.zeros_like(x.values) if x.imaginary is None else x.imaginary for x in blocks)
     is_inexact = any(block.exact is not None for block in blocks)
     return replace(
         first,
         values=np.stack([block.values for block in blocks]),
         precision=_common_precision([block.precision for block in blocks]),
-        imaginary=np.stack([_imaginary_part(block) for block in blocks]) if is_complex else None,
+        imaginary=np.stack([*imaginary]) if is_complex else None,
         exact=np.stack([tabulated(block.judged) for block in blocks]) if is_inexact else None,
         others=(),
         prints_doubles=any(block.prints_doubles for block in blocks),
@@ -171,10 +172,6 @@ def stacked(blocks: Sequence[Array]) -> Array:
         meant_exactly=any(block.meant_exactly for block in blocks),
         stacking="cells",
     )
-
-
-def _imaginary_part(array: Array) -> NDArray[np.float64]:
-    return np.zeros_like(array.values) if array.imaginary is None else array.imaginary
 
 
 def _common_precision(precisions: list[Precision]) -> Precision:

@@ -17,6 +17,7 @@ _EQUATION = re.compile(
     r"[ \t]*(?P<sign>=>?|->|:)[ \t]*(?P<value>[^\s;]+?)[,;]?[ \t]*$",
     re.MULTILINE,
 )
+_NAME = re.compile(r"(?:>+ )?[^\W\d][\w.]*")
 _LONE_COMMA = re.compile(r"^[ \t]*[-+−]?[0-9]+,([0-9]+)(?:[eE][-+]?[0-9]+)?[ \t]*$", re.MULTILINE)
 
 
@@ -51,7 +52,8 @@ def read_equations(text: str, origin: Origin) -> Array | None:
     first = (line for _, line in islice(numbered_lines(text), 50))
     lines = [line for line in first if line.strip() and not COMMENT.match(line) and len(line) < 999]
     found = [x for x in map(_EQUATION.fullmatch, lines) if x and is_number(x["value"].replace(",", "."))]
-    if 2 * len(found) <= len(lines) or all(x["sign"] == "=" and _is_name(x["label"]) for x in found):
+    are_arrays = all(x["sign"] == "=" and _NAME.fullmatch(x["label"] or "") for x in found)
+    if 2 * len(found) <= len(lines) or are_arrays:
         return None
     names, rows = set[str](), []
     for number, line in numbered_lines(text):
@@ -62,7 +64,3 @@ def read_equations(text: str, origin: Origin) -> Array | None:
             line = f"{parts['key'] or parts['index'] or parts['label']}\t{parts['value']}"
         rows.append(line)
     return replace(read_table(split("\n".join(rows), "\t", origin), has_labels=True), caption=names.pop())
-
-
-def _is_name(label: str | None) -> bool:
-    return bool(label and re.fullmatch(r"(?:>+ )?[^\W\d][\w.]*", label))

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from typing import IO
 from zipfile import ZipFile
 
 from cwaudit._errors import InputError
@@ -27,27 +26,23 @@ _UNREAD_FORMATS = {
 
 def read_file(origin: Origin) -> Contents:
     with opened(origin) as file:
-        return _read(file, origin)
-
-
-def _read(file: IO[bytes], origin: Origin) -> Contents:
-    head = file.read(_HEAD_LENGTH)
-    for signature, reason in _UNREAD_FORMATS.items():
-        if re.match(signature, head, re.DOTALL):
-            raise NoDataError(origin, reason)
-    if head.startswith(b"\x93NUMPY"):
-        return flatten(read_npy(file, origin), origin.source)
-    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        with origin.decoding("zip archive"), ZipFile(file) as archive:
-            tree = read_xlsx(archive, file, origin) if is_workbook(archive) else read_npz(archive, origin)
-            return flatten(tree, origin.source)
-    if is_hdf5(head):
-        return _in_pages(read_mat_hdf5(file, head, origin))
-    if is_mat(head):
-        return _in_pages(flatten(read_mat(file, head, origin), origin.source))
-    if re.match(rb"MATLAB \d\.\d MAT-file", head):
-        raise InputError(f"{origin} is a truncated or damaged .mat file (its header is incomplete).")
-    return _read_text(decode(file, origin), origin)
+        head = file.read(_HEAD_LENGTH)
+        for signature, reason in _UNREAD_FORMATS.items():
+            if re.match(signature, head, re.DOTALL):
+                raise NoDataError(origin, reason)
+        if head.startswith(b"\x93NUMPY"):
+            return flatten(read_npy(file, origin), origin.source)
+        if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            with origin.decoding("zip archive"), ZipFile(file) as archive:
+                tree = read_xlsx(archive, file, origin) if is_workbook(archive) else read_npz(archive, origin)
+                return flatten(tree, origin.source)
+        if is_hdf5(head):
+            return _in_pages(read_mat_hdf5(file, head, origin))
+        if is_mat(head):
+            return _in_pages(flatten(read_mat(file, head, origin), origin.source))
+        if re.match(rb"MATLAB \d\.\d MAT-file", head):
+            raise InputError(f"{origin} is a truncated or damaged .mat file (its header is incomplete).")
+        return _read_text(decode(file, origin), origin)
 
 
 def _in_pages(contents: Contents) -> Contents:
@@ -73,6 +68,4 @@ def _read_text(text: str, origin: Origin) -> Contents:
         require_few_fields(text, origin)
         return _in_pages(flatten(read_octave_text(text, origin), origin.source))
     tree = read_json(text, origin)
-    if tree is None:
-        tree = read_transcript(text, origin)
-    return flatten(tree, origin.source)
+    return flatten(read_transcript(text, origin) if tree is None else tree, origin.source)

@@ -71,7 +71,9 @@ def _value(kind: str, lines: Lines, origin: Origin) -> Node:
     if _DENSE.fullmatch(kind):
         return _dense(kind, lines, origin)
     if kind.endswith("diagonal matrix"):
-        return _diagonal(kind, lines, origin)
+        size = _matrix_shape(lines, origin)
+        diagonal = _numbers(kind, lines, min(size), 1, origin)
+        return lambda: scattered(diagonal, [(i, i) for i in range(min(size))], size)
     if kind.startswith("sparse "):
         return _sparse(lines, origin)
     if kind == "permutation matrix":
@@ -115,12 +117,6 @@ def _dense(kind: str, lines: Lines, origin: Origin) -> Array:
         return rearranged(_numbers(kind, lines, shape[0], shape[1], origin), lambda part: part.reshape(shape))
     by_columns = _numbers(kind, lines, math.prod(shape), 1, origin)
     return rearranged(by_columns, lambda part: part.reshape(shape, order="F").copy())
-
-
-def _diagonal(kind: str, lines: Lines, origin: Origin) -> Node:
-    shape = _matrix_shape(lines, origin)
-    diagonal = _numbers(kind, lines, min(shape), 1, origin)
-    return lambda: scattered(diagonal, [(i, i) for i in range(min(shape))], shape)
 
 
 def _matrix_shape(lines: Lines, origin: Origin) -> tuple[int, int]:

@@ -3,7 +3,6 @@
 import io
 import math
 import re
-from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import IO, NamedTuple
 from unicodedata import normalize
@@ -29,7 +28,7 @@ _PIECE = 2**19
 MAX_RUN_ON = 8
 _CLOSED_LINES = re.compile(rf'(?:\n[^"\n]*+(?:"[^"\n]*+"[^"\n]*+)*+){{{MAX_RUN_ON}}}(?=\n)')
 _SEPARATORS = str.maketrans(",;[", "   ")
-_LINE = re.compile(r"[^\n]*\n|[^\n]+")
+_LINE, _FILLED, _NEXT = map(re.compile, (r"[^\n]*\n|[^\n]+", r"\S.*", r"\n.*"))
 # What comes along with pasted text: a terminal's colours, the fences of a block of code, and the end of a DOS file.
 _DRESSING = re.compile(r"\x1b\[[0-9;]*m|^```\w*|\x1a\Z", re.MULTILINE)
 # The space that does not break, and the full-width forms of East Asian keyboards.
@@ -98,34 +97,27 @@ class Lines:
     """Reads the lines that are not blank, for formats whose headers say what follows."""
 
     def __init__(self, text: str, source: str) -> None:
-        self._source = source
-        self._lines = numbered_lines(text)
-        # Lines not yet taken, of which only the last is not blank.
-        self._ahead: deque[tuple[int, str]] = deque()
-        self.number = 0
+        # The place is the end of the last line taken, whose number is kept.
+        self._text, self._source, self._place, self.number = f"\n{text}", source, 0, 0
+
+    def _move(self, place: int) -> None:
+        self.number, self._place = self.number + self._text.count("\n", self._place, place), place
 
     def peek(self) -> str:
         """The next line, or "" at the end."""
-        while not (self._ahead and self._ahead[-1][1].strip()):
-            line = next(self._lines, None)
-            if line is None:
-                return ""
-            self._ahead.append(line)
-        return self._ahead[-1][1].strip()
+        return found[0].rstrip() if (found := _FILLED.search(self._text, self._place)) else ""
 
     def take(self) -> str:
-        line = self.peek()
-        if not line:
+        if not (found := _FILLED.search(self._text, self._place)):
             raise InputError(f"{self._source} is truncated: it ends at line {self.number}.")
-        self.number = self._ahead[-1][0]
-        self._ahead.clear()
-        return line
+        self._move(found.end())
+        return found[0].rstrip()
 
     def skip_bytes(self, count: int) -> None:
         """Pass over the lines, blank or not, that hold the next `count` bytes."""
-        while count > 0 and self.peek():
-            self.number, line = self._ahead.popleft()
-            count -= len(line.encode()) + 1
+        while count > 0 and (found := _NEXT.match(self._text, self._place)):
+            self._move(found.end())
+            count -= len(found[0].encode())
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self._source}, line {self.number}: {cause}.")

@@ -8,13 +8,7 @@ from typing import Any, Generic, NamedTuple
 import numpy as np
 
 from cwaudit._errors import InputError
-from cwaudit.algorithms.base import (
-    Algorithm,
-    Hypothesis,
-    Settings,
-    Truth,
-    Watcher,
-)
+from cwaudit.algorithms.base import Algorithm, Hypothesis, Settings, Truth, Watcher
 from cwaudit.algorithms.direct import Found, Theorem41
 from cwaudit.arithmetic import (
     FLOAT64,

@@ -61,9 +61,8 @@ def unless_cancelled(
     With a `stay`, the chain stops and earns nothing outside those states.
     """
     rates, reward = chain.rates, chain.question.reward
-    if reward is None or not (reward < 0).any() or not isinstance(X, Balls):
-        return X
-    if (X.is_positive() | X.is_negative() | X.is_zero()).all():
+    is_in_doubt = isinstance(X, Balls) and not (X.is_positive() | X.is_negative() | X.is_zero()).all()
+    if reward is None or not is_in_doubt or not (reward < 0).any():
         return X
     if stay is not None:
         rates, reward = rates.where(stay[rates.rows]), np.where(stay, reward, 0)

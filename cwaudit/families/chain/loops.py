@@ -12,7 +12,7 @@ import numpy as np
 
 from cwaudit.arithmetic import Exact, Mask
 from cwaudit.arithmetic.exact import compact, nearest_doubles
-from cwaudit.arithmetic.sparse import SparseMatrix
+from cwaudit.arithmetic.sparse import SparseMatrix, placed
 from cwaudit.arithmetic.tabulated import distinct, tabulated
 
 # What the other entries leave of 1 is not trusted below this.
@@ -72,8 +72,6 @@ def steps_of(whole: SparseMatrix, *, is_implied: bool, is_exact: bool) -> Steps:
     if divided.any():
         values = divided_by_sums(whole, divided, sums).values
         moves, loops = replace(moves, values=values[~is_loop]), replace(loops, values=values[is_loop])
-    places = np.zeros(n, dtype=np.intp)
-    places[loops.rows] = np.arange(1, len(loops.rows) + 1)
-    stays = compact(np.append(0, loops.values)[places * is_full])
+    stays = compact(placed(loops.values[is_full[loops.rows]], loops.rows[is_full[loops.rows]], n))
     is_faint = are_doubles and ((stays > 0) & (nearest_doubles(stays) <= ROUNDING_NOISE)).any()
     return Steps(moves, is_full, stays, stated, divided if divided.any() or is_faint else None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -39,9 +40,8 @@ class Moves(NamedTuple):
 def read_moves(inputs: Inputs) -> Moves:
     array = inputs.arrays[name := "P" if "P" in inputs else "Q"]
     reading = inputs.reading
-    moves = (_leaking if reading.row_sums == "leak" else _from_listing if array.listing else _from_matrix)(
-        inputs, name
-    )
+    read = _leaking if reading.row_sums == "leak" else _from_listing if array.listing else _from_matrix
+    moves = read(inputs, name)
     whole = moves.whole
     if moves.time == "discrete" and not reading.lenient:
         numbers, is_loop = nearest_doubles(whole.values), whole.rows == whole.columns
@@ -99,16 +99,14 @@ def _leaking(inputs: Inputs, name: str) -> Moves:
         table.refuse(table.values < 0, "{} is negative, and a probability cannot be")
     lacks = TOTALS[time] - rationals(whole.exact_rowsums())
     misses = -nearest_doubles(lacks)
-    for row in np.flatnonzero(
-        misses > explained(table.precision, numbers, whole.rows, counts, misses, reading)
-    )[:1]:
+    slack = partial(explained, numbers=numbers, rows=whole.rows, terms=counts, misses=misses, reading=reading)
+    for row in np.flatnonzero(misses > slack(table.precision))[:1]:
         raise InputError(
             f"{array.place}: the row of state {inputs.name_of(row)} sums to {TOTALS[time] + misses[row]:.12g}, which "
             f"is more than {TOTALS[time]}, so --row-sums leak cannot apply; check whether --transpose is needed"
         )
     binary = table.precision if table.precision.name.startswith("float") else Precision()
-    noise = explained(binary, numbers, whole.rows, counts, misses, reading) * (whole.values.dtype != object)
-    leaky = np.flatnonzero(lacks > noise)
+    leaky = np.flatnonzero(lacks > slack(binary) * (whole.values.dtype != object))
     rows, columns = np.append(whole.rows, leaky), np.append(whole.columns, np.full(len(leaky), n))
     whole = SparseMatrix.of(n + 1, rows, columns, compact(np.append(rationals(whole.values), lacks[leaky])))
     remark = f"What {len(leaky):,} of the rows lack goes to an added last state, which is never left."

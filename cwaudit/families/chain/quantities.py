@@ -104,10 +104,6 @@ def _why_no_fundamental(chain: Chain) -> str | None:
     return _why_no_square(count) if count else "the chain has no transient state"
 
 
-def _why_no_instant(chain: Chain) -> str | None:
-    return _why_nothing_earned(chain) or _why_no_law(chain)
-
-
 def _why_no_law(chain: Chain) -> str | None:
     return _lacking(chain, "initial") or chain.doubt_about_time
 
@@ -139,6 +135,13 @@ def _until_target(name: str, meaning: str, *parts: str, **traits: Any) -> Quanti
         by_state=(-1,),
         transient=transient,
         **_needing("target", *parts) | traits,
+    )
+
+
+def _by_time_and_state(name: str, meaning: str, formula: Any, **traits: Any) -> Quantity:
+    traits |= {"by_state": (1,), "stepping": in_time.work, "uses": ("initial",)}
+    return Quantity(
+        name, meaning, formula, lambda chain, at: (len(at), chain.n), POINTS, _why_no_law, **traits
     )
 
 
@@ -217,37 +220,22 @@ QUANTITIES = [
         is_default=_unless_large(lambda chain: not _why_no_long_run(chain)),
         uses=("initial", "reward", "target"),
     ),
-    Quantity(
+    _by_time_and_state(
         "transient",
         "the law at each time",
         in_time.transient,
-        lambda chain, times: (len(times), chain.n),
-        POINTS,
         normalised=True,
-        by_state=(1,),
-        why_undefined=_why_no_law,
-        stepping=in_time.work,
         is_default=lambda chain: chain.n <= LARGE or chain.question.target is chain.question.reward is None,
-        uses=("initial",),
     ),
-    Quantity(
-        "occupancy",
-        "the mean time in each state up to each time",
-        in_time.occupancy,
-        lambda chain, times: (len(times), chain.n),
-        POINTS,
-        by_state=(1,),
-        why_undefined=_why_no_law,
-        is_default=never,
-        stepping=in_time.work,
-        uses=("initial",),
+    _by_time_and_state(
+        "occupancy", "the mean time in each state up to each time", in_time.occupancy, is_default=never
     ),
     Quantity(
         "instant_reward",
         "the mean reward at each time, or else the probability of being in the target",
         in_time.instant_reward,
         axis=POINTS,
-        why_undefined=_why_no_instant,
+        why_undefined=lambda chain: _why_nothing_earned(chain) or _why_no_law(chain),
         is_default=never,
         stepping=in_time.work,
         aliases=("availability",),

@@ -14,7 +14,7 @@ import numpy as np
 from cwaudit._errors import InputError
 from cwaudit.arithmetic import Exact, Mask
 from cwaudit.arithmetic.exact import compact, nearest_doubles
-from cwaudit.arithmetic.sparse import SparseMatrix
+from cwaudit.arithmetic.sparse import SparseMatrix, placed
 from cwaudit.arithmetic.tabulated import distinct, tabulated
 from cwaudit.families.chain.model import Question
 from cwaudit.files import Array, read
@@ -77,7 +77,8 @@ class States:
             if depth < 50 and taken("!"):
                 return ~single(depth + 1)
             if depth < 50 and taken("("):
-                if (found := union(depth + 1)) is not None and taken(")"):
+                found = union(depth + 1)
+                if taken(")"):
                     return found
             elif tokens and tokens[-1] not in '!&|,()"':
                 return self._named(tokens.pop().strip('"'), flag)
@@ -187,16 +188,11 @@ def _as_text(given: Any, part: str, lengths: set[int]) -> str | None:
         return given
     if part == "reward" or hasattr(given, "iloc"):
         return None
-    items = (
-        np.array(sorted(given) if isinstance(given, set | frozenset) else given, dtype=object)
-        .ravel()
-        .tolist()
-    )
+    ordered = sorted(given) if isinstance(given, set | frozenset) else given
+    items = np.array(ordered, dtype=object).ravel().tolist()
     if items and all(isinstance(item, str) for item in items):
         return ",".join(f'"{item}"' for item in items)
-    if not items or any(
-        isinstance(item, bool | np.bool_) or not isinstance(item, int | np.integer) for item in items
-    ):
+    if not items or not all(isinstance(x, int | np.integer) and not isinstance(x, bool) for x in items):
         return None
     if len(items) in lengths and set(items) <= {0, 1} and np.ndim(given):
         if len(set(items)) < len(items):
@@ -230,11 +226,8 @@ def _named_reward(name: str, inputs: Inputs, every: States) -> Exact:
         with suppress(InputError):
             return every.described(name, "--reward") * 1.0
     if name not in rewards:
-        held = (
-            f"it has {', '.join(rewards)}"
-            if rewards
-            else "give a set of states, or an array reward with a rate for each"
-        )
+        advice = "give a set of states, or an array reward with a rate for each"
+        held = f"it has {', '.join(rewards)}" if rewards else advice
         raise InputError(f"--reward {name}: the model has no reward structure of that name; {held}")
     if name.isdecimal() and (others := [x for x in rewards if not x.isdecimal()]):
         every.remarks.append(
@@ -249,11 +242,8 @@ def _named_reward(name: str, inputs: Inputs, every: States) -> Exact:
     if not terms:
         return np.zeros(every.n)
     rows, earned = (np.concatenate(part) for part in zip(*terms, strict=True))
-    if len(terms) > 1 or len(np.unique(rows)) < len(rows):
-        return compact(SparseMatrix.of(every.n, rows, rows, earned).exact_rowsums())
-    places = np.zeros(every.n, dtype=np.intp)
-    places[rows] = np.arange(1, len(rows) + 1)
-    return compact(np.append(0, earned)[places])
+    totals = SparseMatrix.of(every.n, rows, rows, earned).merged()
+    return compact(placed(totals.values, totals.rows, every.n))
 
 
 def _product(amounts: Exact, rates: Exact) -> Any:

@@ -60,11 +60,8 @@ def read_chain(inputs: Inputs) -> Stated:
     else:
         arrays[name] = chain.generator.stated(literal, TOTALS[time]) if literal else stated.dense()
     remarks += states.remarks
-    arrays |= {
-        part: x * 1.0 if x.dtype == bool else x
-        for part in PARTS
-        if (x := getattr(question, part)) is not None
-    }
+    parts = {part: x for part in PARTS if (x := getattr(question, part)) is not None}
+    arrays |= {part: x * 1.0 if x.dtype == bool else x for part, x in parts.items()}
     if question.is_stationary:
         arrays["stationary"] = np.ones(1)
     if question.between:
@@ -72,11 +69,8 @@ def read_chain(inputs: Inputs) -> Stated:
         arrays["between"] = compact(np.array([question.between]))
     equation = f"{'πP = π' if chain.is_discrete else 'πQ = 0'}, with π summing to 1"
     if question.target is not None or times:
-        equation = (
-            f"x = Px + b for a mean until the target, and π(t) = π(0)·Pᵗ; {equation}"
-            if chain.is_discrete
-            else (f"Qx + b = 0 for a mean until the target, and π(t) = π(0)·exp(Qt); {equation}")
-        )
+        system, step = ("x = Px + b", "Pᵗ") if chain.is_discrete else ("Qx + b = 0", "exp(Qt)")
+        equation = f"{system} for a mean until the target, and π(t) = π(0)·{step}; {equation}"
     asked = tuple(part for part in (*PARTS, "between") if part in inputs or part in inputs.reading.question)
     statement, derivation = Statement("chain", time, literal, arrays), " ".join(remarks) or None
     return Stated(chain, statement, moves.rounding, equation, derivation, asked, names, _question_text(chain))

@@ -4,6 +4,7 @@ from bisect import bisect
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -84,21 +85,15 @@ def _number(inputs: Inputs, name: str) -> Table:
 
 
 def _sizes(queue: ManyServers, varied: str) -> tuple[int, int]:
-    def is_too_large(size: int) -> bool:
-        return (
-            replace(queue, servers=size) if varied == "servers" else replace(queue, capacity=size)
-        ).n > MAX_PHASES
+    def is_too_large(size: Any) -> bool:
+        return replace(queue, **{varied: size}).n > MAX_PHASES
 
     return 1, bisect(range(1, MAX_LEVELS + 1), False, key=is_too_large)
 
 
 def _busier(queue: ManyServers, factor: Fraction | float) -> ManyServers:
-    return replace(
-        queue,
-        arrivals=Process(
-            *(rationals(x) * Fraction(factor) for x in (queue.arrivals.silent, queue.arrivals.marked))
-        ),
-    )
+    silent, marked = (rationals(x) * Fraction(factor) for x in (queue.arrivals.silent, queue.arrivals.marked))
+    return replace(queue, arrivals=Process(silent, marked))
 
 
 FAMILY = Family(

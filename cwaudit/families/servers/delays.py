@@ -31,21 +31,16 @@ def law(e: Evaluation[M]) -> Any:
 
 def _without_limits(e: Evaluation[M], *, with_service: bool) -> ExponentialLaw[M]:
     """While all are busy the servers work as one MAP, and the wait is a sojourn in MAP/MAP/1."""
-    queue, found = e.model, e[law]
+    queue, service, found = e.model, e.model.service, e[law]
     at_once, start = found.arrivals(0, queue.servers), found.joining(1)
     down, up = like(start, queue.all_busy.down), like(start, queue.all_busy.up)
     K, closing = serving_exponent(queue.all_busy, e.of(queue.all_busy)[qbd.triplet].solve(up)), rowsums(down)
     if with_service:
-        first, moves, exits = (
-            like(K, x) for x in (queue.service.start, queue.service.moves, queue.service.exits)
-        )
+        first, moves, exits = (like(K, x) for x in (service.start, service.moves, service.exits))
         S = moves - diag(rowsums(moves) + exits.T)
         K = block([[K, closing @ first], [zeros(K, S.shape[0], queue.n), S]])
-        at_once, start, closing = (
-            zeros(K, 1),
-            block([[start, at_once @ first]]),
-            block([[zeros(K, queue.n)], [exits.T]]),
-        )
+        at_once, start = zeros(K, 1), block([[start, at_once @ first]])
+        closing = block([[zeros(K, queue.n)], [exits.T]])
     return ExponentialLaw(at_once, start, K, unless_negative(m_matrix_inverse(-K)), closing)
 
 
@@ -65,10 +60,8 @@ def _within_limits(e: Evaluation[M], *, with_service: bool) -> AbsorptionLaw[M]:
         by_crew = like(start, np.tile(np.eye(crews), (queue.arrival_phases, 1)))
         start = reshaped(found.joining(count) @ by_crew, (1, -1))
     stages = stages.beside(Stages.of(np.zeros((1, 1)), np.array([queue.abandon_rate or 1])))
-    start, at_once = (
-        block([[start, found.arrivals_above_top]]),
-        found.arrivals(0, min(queue.servers, found.top)),
-    )
+    start = block([[start, found.arrivals_above_top]])
+    at_once = found.arrivals(0, min(queue.servers, found.top))
     if with_service:
         stages = stages.followed_by(service.start, Stages.of(service.moves, service.exits))
         at_once, start = zeros(start, 1), block([[start, at_once @ like(start, service.start)]])

@@ -104,12 +104,10 @@ def _weights(e: Evaluation[M]) -> tuple[list[M], M, M]:
 
 def _births_and_deaths(queue: ManyServers, kind: M, top: int) -> M:
     """With one state in each level, the flows across a level balance: π(k)·arrivals = π(k + 1)·departures(k + 1)."""
-    levels, (service, arrivals) = np.arange(1.0, top + 1), (queue.service.exits, queue.arrivals.marked)
-    served, waiting = (
-        like(kind, np.minimum(levels, queue.servers)),
-        like(kind, np.maximum(levels - queue.servers, 0)),
-    )
-    departures = served * like(kind, service) + waiting * like(kind, queue.abandon_rate)
+    levels, arrivals = np.arange(1.0, top + 1), queue.arrivals.marked
+    served = np.minimum(levels, queue.servers)
+    departures = like(kind, served) * like(kind, queue.service.exits)
+    departures = departures + like(kind, levels - served) * like(kind, queue.abandon_rate)
     return block([[like(kind, 1), running_products(like(kind, arrivals) / departures)]])
 
 

@@ -1,7 +1,6 @@
 """A queue with many servers, arrivals by a MAP, phase-type service, and perhaps impatience or a capacity."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
@@ -17,16 +16,14 @@ from cwaudit.kernel.graphs import reachability
 from cwaudit.kernel.phases import NULL_RECURRENT, POSITIVE_RECURRENT, TRANSIENT
 
 
-def _shares(busy: int, phases: int) -> Iterator[tuple[int, ...]]:
-    """Stars and bars, in lexicographic order."""
-    for bars in combinations(range(busy + phases - 1), phases - 1):
-        yield tuple(b - a - 1 for a, b in pairwise((-1, *bars, busy + phases - 1)))
-
-
 @lru_cache(maxsize=4)
 def _crews(busy: int, phases: int) -> dict[tuple[int, ...], int]:
-    """Numbers the ways in which so many servers can be spread over the phases."""
-    return {crew: place for place, crew in enumerate(_shares(busy, phases))}
+    """Numbers the ways in which so many servers can be spread over the phases: stars and bars, in their order."""
+    cuts = (
+        pairwise((-1, *bars, busy + phases - 1))
+        for bars in combinations(range(busy + phases - 1), phases - 1)
+    )
+    return {tuple(b - a - 1 for a, b in pairs): place for place, pairs in enumerate(cuts)}
 
 
 @dataclass(frozen=True, eq=False)
