@@ -324,9 +324,7 @@ class ChainBuilder(Builder):
 
     @quantity("form")
     def passage_time(self, form: Form) -> Bounds:
-        return self.mean_until_target(
-            self.m.constant(Matrix([[1] * self.n, [0] * self.n], self.n, 1)).T, form
-        )
+        return self.mean_until_target(by_sign(self.m, Matrix([[1]] * self.n, 1, 1)), form)
 
     @quantity("form")
     def total_reward(self, form: Form) -> Bounds:

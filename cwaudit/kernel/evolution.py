@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, Generic, NamedTuple
+from typing import Any, Generic, NamedTuple, cast
 
 import numpy as np
 
@@ -242,28 +242,32 @@ class _Stepper(Generic[M]):
             plus_up_to(law, tail) / weights, plus_up_to(spent, tail) / (weights * like(v, self.speed))
         )
 
-    def _growth(self, span: Fraction) -> tuple[M, M] | None:
-        """If they are narrow enough to last for the span: balls [c, d]·v that hold the present law, for an exact v > 0;
-        and a ball [a, b] with av ≤ vQ ≤ bv.
+    def _growth(self, span: Fraction) -> tuple[M, M, Any] | None:
+        """If they are narrow enough to last for the span: balls [c, d]·v that hold the present law wherever an exact
+        v ≥ 0 is positive; a ball [a, b] with av ≤ vQ ≤ bv; and one from 0 to the mass in the other states.
 
-        As exp(Qt) ≥ 0 commutes with Q, the law lies between c·exp(at)·v and d·exp(bt)·v at all later times. Likewise
-        for the powers of P.
+        As exp(Qt) ≥ 0 commutes with Q, the first part lies between c·exp(at)·v and d·exp(bt)·v at all later times.
+        Likewise for the powers of P. The other part, which has died out or underflowed, never gains mass.
         """
         law: Any = self.now.law
-        if not (isinstance(law, Balls) and law.is_positive().all() and self._is_monotone):
+        if not (isinstance(law, Balls) and self._is_monotone):
             return None
         v: Any = law.midpoints()
-        ratios: Any = self.flow.applied(v) / v
-        one, centre = law.of(1), ratios[:1, :].midpoints()
-        level, growth = (_holding(x, middle) for x, middle in ((law / v, one), (ratios, centre)))
+        moved, alive = cast(Any, self.flow.applied(v)), v.is_positive()[:, 0]
+        if not (v[~alive, :].is_zero().all() and moved[~alive, :].is_zero().all()):
+            return None
+        one, ratios = law.of(1), moved[alive, :] / v[alive, :]
+        centre = ratios[:1, :].midpoints() if alive.any() else law.of(0)
+        level, growth = _holding(law[alive, :] / v[alive, :], one), _holding(ratios, centre)
         scale = law.of(1 / span) * (one if self.flow.total is None else centre)
-        is_narrow = largest_ratio(growth - centre, scale) < -self.width
-        return (v * level, growth) if is_narrow and level.width_bits() > self.width - 2 else None
+        if not (largest_ratio(growth - centre, scale) < -self.width and level.width_bits() > self.width - 2):
+            return None
+        return v * level, growth, plus_up_to(law.of(0), rowsums(law[~alive, :].T))
 
-    def _extrapolated(self, law: M, growth: M, span: Fraction) -> Moment[M]:
+    def _extrapolated(self, law: M, growth: M, rest: M, span: Fraction) -> Moment[M]:
         one = like(growth, 1)
         factor, integral = _by_squaring(growth, self.flow.total is not None, one, [span], one)
-        return Moment(law * factor, self.now.spent + law * integral)
+        return Moment(law * factor + rest, self.now.spent + law * integral + rest * like(rest, span))
 
 
 def _holding(column: Any, centre: Any) -> Any:

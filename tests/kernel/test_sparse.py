@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
+import cwaudit
 from cwaudit._errors import Undecided
 from cwaudit.arithmetic import FlintBalls, in_flint
 from cwaudit.arithmetic.compiled import COMPILED
@@ -126,6 +127,27 @@ def test_stepping_keeps_the_width_of_a_law_that_has_settled(monkeypatch):
     start = kind.of([most, most]).hull(kind.of([1 - most, 1 - most])).T
     law, _ = evolve(flow, start, [Fraction(10**9)], lambda spent: spent, 10)
     assert holds(law, [most, 1 - most])
+
+
+def test_stepping_keeps_the_mass_where_the_law_seems_to_have_died_out(monkeypatch):
+    """Nothing moves, and the second state may hold a little."""
+    for name in "SQUARED_STATES", "MAX_SQUARED_STATES":
+        monkeypatch.setattr(evolution, name, 0)
+    kind, little, steps = FlintBalls.kind(200), Fraction(1, 2**20), 10**9
+    flow = Flow(SparseMatrix.from_dense(np.zeros((2, 2))), kind.of([1, 1]).T, kind.of(1))
+    start = kind.of([0.5, little]).hull(kind.of([0.5, -little])).T
+    law, spent = evolve(flow, start, [Fraction(steps)], lambda spent: spent, 10)
+    assert holds(law, [0.5, little]) and holds(spent, [steps // 2, steps * little])
+
+
+@pytest.mark.parametrize("time", ["discrete", "continuous"])
+def test_stepping_ends_once_the_stages_on_the_way_are_empty(monkeypatch, time):
+    """After 149 stages the chain swaps its last two states at random, and is in the very last half of the time."""
+    monkeypatch.setattr(evolution, "MAX_SQUARED_STATES", 0)
+    rates, asked = np.eye(151, k=1), {"initial": 0, "times": [10**9], "time": time, "row_sums": "implied"}
+    rates[149, 150] = rates[150, 149] = 0.5
+    assert cwaudit.solve(rates, target=149, only="hitting_cdf", **asked)["hitting_cdf"].value == 1
+    assert cwaudit.solve(rates, target=150, only="instant_reward", **asked)["instant_reward"].value == 0.5
 
 
 def test_stepping_by_a_walk_counts_what_only_the_weights_left_out_reach(monkeypatch):

@@ -50,11 +50,9 @@ def _needing(*parts: str, timed: bool = False) -> dict[str, Any]:
 
 
 def _why_too_many(chain: Chain) -> str | None:
-    count = len(chain.classes)
-    is_too_large = count > 1 and count * chain.n > MAX_ENTRIES
-    return (
-        f"the chain has {count:,} closed classes, too many for that; ask for limit" if is_too_large else None
-    )
+    if (count := len(chain.classes)) > 1 and count * chain.n > MAX_ENTRIES:
+        return f"the chain has {count:,} closed classes, too many for that; ask for limit"
+    return None
 
 
 def _why_no_limit(chain: Chain) -> str | None:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from cwaudit._errors import Undecided
@@ -41,12 +42,6 @@ def _has_long_delay(queue: ManyServers, width: int, along: Any) -> bool:
     return is_long(waiting * queue.n // queue.arrival_phases, speed, along) or _has_many_states(queue, width)
 
 
-def _quantity(
-    name: str, meaning: str, formula: Any, why_undefined: Any = why_no_law, **traits: Any
-) -> Quantity:
-    return Quantity(name, meaning, formula, why_undefined=why_undefined, **traits)
-
-
 def _full_rate(queue: ManyServers) -> Fraction:
     """The rate at which services end while all servers are busy: their number over the mean service time."""
     each = queue.service.at_work(1).rate
@@ -54,6 +49,7 @@ def _full_rate(queue: ManyServers) -> Fraction:
     return queue.servers * each
 
 
+_quantity = partial(Quantity, why_undefined=why_no_law)
 _WAITING, *_OF_WORK = of_work(
     {
         "wait_probability": lambda e: e[law].admitted(e.model.servers) / e[law].admitted(),
