@@ -11,6 +11,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from cwaudit._errors import InputError
 from cwaudit.options.declaration import REQUIRED, Option
+from cwaudit.options.types import Points, States
 
 Keywords = ParamSpec("Keywords")
 Call = TypeVar("Call")
@@ -74,6 +75,10 @@ def _described(option: Option) -> str:
 def _checked(option: Option, value: Any) -> Any:
     if value is None:
         return None if option.default is REQUIRED else option.default
+    # An empty list of points or states would be taken for no question, and so be dropped.
+    is_empty = isinstance(value, list | tuple | set | range | dict) and not value
+    if is_empty and option.annotation in (Points | None, States | None):
+        raise InputError(f"{option.flag} is empty: give it a value, or leave it out")
     if option.choices and (value := str(value)) not in option.choices:
         raise InputError(f"{option.flag} {value}: choose {', '.join(option.choices)}")
     return _number(value, option.flag, *option.within) if option.within else value

@@ -107,6 +107,13 @@ def test_threads_draw_one_figure_at_a_time():
     assert all(isinstance(drawing.exception(), threading.BrokenBarrierError) for drawing in drawings)
 
 
+@pytest.mark.parametrize("keyword", ["target", "avoid", "initial", "reward", "between", "times", "at"])
+@pytest.mark.parametrize("empty", [[], (), set()])
+def test_an_empty_question_is_refused_and_not_dropped(keyword, empty):
+    with pytest.raises(cwaudit.InputError, match=f"--{keyword} is empty"):
+        cwaudit.solve({"Q": [[-1, 1], [3, -3]]}, **{"target": "1", keyword: empty})
+
+
 def test_none_stands_for_the_default():
     chain, result = {"Q": [[-1, 1], [3, -3]]}, {"pi": [0.75, 0.25], "gap": [4]}
     audit = cwaudit.check(chain, result, rtol=None, floor=None, strict=None)
