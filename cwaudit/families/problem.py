@@ -111,7 +111,7 @@ class Problem:
     def computed(self, name: str, request: Request, algorithm: Algorithm, last: State) -> Floats | None:
         """The quantity as float64 gets it from an algorithm's last state; None if it has no such route."""
         if name in algorithm.returns:
-            return np.asarray(algorithm.iterates(last)[name])
+            return np.asarray(algorithm.iterate(last, name))
         if not algorithm.derives:
             return None
         routes = {self.quantities[key].formula: constant(x) for key, x in algorithm.iterates(last).items()}
