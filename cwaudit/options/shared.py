@@ -96,7 +96,7 @@ class Question(Declared):
 
 
 class Kind(Declared):
-    """the kind of model"""
+    """the kind of model, and its arrays"""
 
     family: str | None = option(
         None,
@@ -104,14 +104,17 @@ class Kind(Declared):
         "NAME",
     )
     time: Literal["discrete", "continuous"] | None = option(None, "A model's row sums usually tell.")
+    map: Settings | None = option(
+        None,
+        "Which array is which, in the model, the result or a solver's arguments.",
+        "T=Q,c=rates",
+        takes="flags",
+    )
 
 
 class Reading(Kind):
     """how files are read"""
 
-    map: Settings | None = option(
-        None, "Which array is which, in the model or the result.", "T=Q,c=rates", takes="flags"
-    )
     names: Literal["butools", "smcsolver", "qmam"] | None = option(
         None, "The toolbox whose names and conventions the model and the result follow."
     )

@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 import shutil
 from itertools import islice
@@ -187,7 +188,17 @@ def test_the_command_that_confirms_a_wrong_pair_names_its_law(run, monkeypatch):
     assert run(*smallest["confirm"][1:])[0] == 1
 
 
-@pytest.mark.parametrize("flag", [("--as", "pi"), ("--history",)])
+def test_a_solver_with_names_of_its_own_is_mapped_as_in_verify(run, monkeypatch):
+    monkeypatch.setattr("cwaudit.tools.stress.CALLS_PER_MODEL", 0)
+    monkeypatch.setattr(hard, "gallery", lambda *_: ())
+    Path("own.py").write_text("def guess(rates): return {'shares': [1 / len(rates)] * len(rates)}")
+    found = cwaudit.stress(solver="own:guess", family="chain", map="Q=rates,pi=shares", budget=1).to_json()
+    assert found["smallest"]["outcome"] == "wrong" and run(*found["smallest"]["confirm"][1:])[0] == 1
+    with pytest.raises(InputError, match="--map nu=shares"):
+        cwaudit.stress(solver="own:guess", family="chain", map="Q=rates,nu=shares", budget=1)
+
+
+@pytest.mark.parametrize("flag", [("--as", "pi"), ("--history",), ("--map", "pi=x")])
 def test_an_algorithm_of_ours_has_no_result_to_read(run, flag):
     status, _, err = run("stress", "--family", "chain", "--algorithm", "lu", *flag)
-    assert status == 2 and f"{flag[0]} cannot apply" in err
+    assert status == 2 and re.search(rf"{flag[0]} (\S+ )?cannot apply", err)

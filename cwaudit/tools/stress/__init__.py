@@ -70,7 +70,9 @@ def stress(call: Stress) -> results.Stress:
             tightest = campaign.climb(bench, tried, calls, call.seed)
             found = campaign.clearest_failure(tried)
             smallest = found and campaign.smallest(bench, found[1], calls)
-        is_named = call.output is not None
+        failure = None
+        if found and smallest:
+            failure = write_failure(smallest, path, tried.index(found), is_named=call.output is not None)
         always = {"family": family, "seed": call.seed, "budget": call.budget, "rtol": call.rtol}
         flags = call.words(call.given() | always | flag_values([entrant], options))
         language = entrant.solver and entrant.solver.language
@@ -82,9 +84,7 @@ def stress(call: Stress) -> results.Stress:
             family=family,
             trials=trials,
             untried=untried,
-            smallest=found
-            and smallest
-            and write_failure(smallest, path, tried.index(found), is_named=is_named),
+            smallest=failure,
             tightest=tightest,
             provenance=provenance(command_line("stress", {}, flags), {}),
             **{"language": language} if language else {},

@@ -90,9 +90,13 @@ class Bench:
         """None if the specimen is no model. Its audit shows no progress, as the search shows its own."""
         arrays, options = self.form.arrays(specimen), self.options
         try:
-            task = load(arrays, options)
+            task = load(arrays, options.replacing(map=None))
         except InputError:
             return None
+        if options.map:  # a fault in it is the user's, and not the specimen's
+            task = load(arrays, options)
+        if not self.entrant.solver:
+            task.decline_result_map()
         try:
             work = prepared(task, self.entrant, twin=bool(options.worst_case))
         except InputError as reason:

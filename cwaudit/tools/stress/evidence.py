@@ -47,13 +47,14 @@ def write_failure(attempt: Attempt, model: Path, shrunk_from: int, *, is_named: 
         judged = {
             name: _with_all_digits(x) for name, x in audit.answer.last.arrays.items() if name not in left
         }
-        if len(judged) == len(audit.verdicts) == 1:
+        renames = {new: old for new, old in audit.task.result_map.items() if old in judged}
+        if len(judged) == len(audit.verdicts) == 1 and not renames:
             judged = dict(zip(audit.verdicts, judged.values(), strict=True))
         files[result] = array_file(result, judged)
         given = options.given(*keywords_of(Tolerances, Reading), "only", "history") | {"rtol": options.rtol}
-        if any(
-            finding.code == "law-as-pair" for finding in audit.findings
-        ):  # no name of an array says which law
+        given["map"] = {**audit.problem.inputs.reading.map, **renames}
+        # No name of an array says which law a pair is.
+        if any(finding.code == "law-as-pair" for finding in audit.findings):
             given["as_"] = audit.task.quantity_as()
         confirm = command_line("check", {"model": model, "result": result}, options.words(given))
     elif result.exists() and is_replaceable(result):  # it would be taken for this model's
