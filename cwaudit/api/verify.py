@@ -36,7 +36,7 @@ def verify(call: Verify) -> Result:
     options = Options.of(call).replacing(verbose=call.verbose or call.identities)
     with safe_outputs(options, [call.model, *code_of(options)]):
         task = load(call.model, options)
-        if not (options.solver or options.command or options.algorithm):
+        if options.solver is options.command is options.algorithm is None:
             options = options.replacing(algorithm=default_algorithm(task))
         with entrants(options, alone=True, recorded=True) as (entrant,):
             if not entrant.solver:

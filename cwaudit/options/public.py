@@ -3,15 +3,17 @@
 import inspect
 import math
 import operator
+import os
+import reprlib
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sized
 from functools import wraps
 from inspect import Parameter
 from typing import Any, ParamSpec, TypeVar
 
 from cwaudit._errors import InputError
 from cwaudit.options.declaration import REQUIRED, Option
-from cwaudit.options.types import Points, States
+from cwaudit.options.types import Names, Path, Paths, Points, Settings, States
 
 Keywords = ParamSpec("Keywords")
 Call = TypeVar("Call")
@@ -75,13 +77,31 @@ def _described(option: Option) -> str:
 def _checked(option: Option, value: Any) -> Any:
     if value is None:
         return None if option.default is REQUIRED else option.default
-    # An empty list of points or states would be taken for no question, and so be dropped.
-    is_empty = isinstance(value, list | tuple | set | range | dict) and not value
-    if is_empty and option.annotation in (Points | None, States | None):
-        raise InputError(f"{option.flag} is empty: give it a value, or leave it out")
+    if isinstance(value, Iterator) and option.takes in ("words", "flags", "states"):
+        value = [*value]  # it is read more than once
+    if fault := _misfit(option.annotation | None, value):
+        raise InputError(f"{option.flag if option.kw_only else option.placeholder} {fault}")
+    if option.annotation | None == bool | None:
+        return bool(value)
     if option.choices and (value := str(value)) not in option.choices:
         raise InputError(f"{option.flag} {value}: choose {', '.join(option.choices)}")
     return _number(value, option.flag, *option.within) if option.within else value
+
+
+def _misfit(kind: Any, value: Any) -> str | None:
+    """Why the value is not of this kind. An empty one would be taken for no option at all, and so be dropped."""
+    may_be_many = kind in (Names | None, Paths | None, Settings | None)
+    is_question = kind in (Points | None, States | None)
+    if isinstance(value, str | list | tuple | set | range | dict if is_question else str) and not value:
+        return "is empty: give it a value, or leave it out"
+    if kind == bool | None and (isinstance(value, Sized) or value not in (False, True)):
+        return f"is True or False, not {reprlib.repr(value)}"
+    if may_be_many or kind in (str | None, Path | None):
+        is_list = may_be_many and isinstance(value, Iterable)
+        for item in value if is_list else [value]:
+            if not isinstance(item, str | os.PathLike):
+                return f"takes text, not {reprlib.repr(item)}"
+    return None
 
 
 def _number(value: Any, place: str, least: float, most: float) -> float:

@@ -71,6 +71,10 @@ def names_a_function(bound: Any) -> bool:
 def entrants(options: Options, *, alone: bool = False, recorded: bool = False) -> Iterator[list[Entrant]]:
     """Their processes end with the block. One that is to be `recorded` on a single model may print."""
     named = _named(options)
+    if alone and not named:
+        raise InputError(
+            "Name the solver with --solver MODULE:NAME or FILE.m, --command 'CMD {model} {result}' or --algorithm NAME."
+        )
     if alone and named[1:]:
         first, *others = dict.fromkeys(flag for flag, *_ in named)
         clash = f"{others[0]} cannot apply: {first} is given" if others else f"{first} can be given only once"

@@ -114,6 +114,34 @@ def test_an_empty_question_is_refused_and_not_dropped(keyword, empty):
         cwaudit.solve({"Q": [[-1, 1], [3, -3]]}, **{"target": "1", keyword: empty})
 
 
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"bound": ""}, "--bound is empty"),
+        ({"solver": []}, "Name the solver"),
+        ({"strict": "no"}, "--strict is True or False, not 'no'"),
+        ({"transpose": 2}, "--transpose is True or False, not 2"),
+        ({"json": True}, "--json takes text, not True"),
+        ({"only": ["pi", 1]}, "--only takes text, not 1"),
+        ({"family": ["chain"]}, "--family takes text, not"),
+    ],
+)
+def test_a_keyword_of_the_wrong_kind_is_named(keywords, message):
+    with pytest.raises(cwaudit.InputError, match=message):
+        cwaudit.verify({"Q": [[-1, 1], [3, -3]]}, **keywords)
+
+
+def test_a_switch_may_be_a_number():
+    typed = {"Q": [["-0.1", "0.1"], ["0.3", "-0.3"]]}
+    off, zero, on = (cwaudit.solve(typed, exact_decimals=x).to_json()["model"] for x in (False, 0, 1))
+    assert zero == off != on
+
+
+def test_an_iterator_serves_as_a_list():
+    chain, result = {"Q": [[-1, 1], [3, -3]]}, {"pi": [0.75, 0.25], "gap": [4]}
+    assert cwaudit.check(chain, result, ignore=iter(["gap"])).verdict == "pass"
+
+
 def test_none_stands_for_the_default():
     chain, result = {"Q": [[-1, 1], [3, -3]]}, {"pi": [0.75, 0.25], "gap": [4]}
     audit = cwaudit.check(chain, result, rtol=None, floor=None, strict=None)

@@ -53,10 +53,6 @@ def stress(call: Stress) -> results.Stress:
     """
     family, options = call.family or "fluid", Options.of(call)
     form, path = _form(family, options), failure_path(call)
-    if not (options.solver or options.command or options.algorithm):
-        raise InputError(
-            "Name the solver with --solver MODULE:NAME or FILE.m, --command 'CMD {model} {result}' or --algorithm NAME."
-        )
     # The models' own arrays tell their family and their time.
     options = options.replacing(family=None, time=None).replacing(**form.reading)
     options = options if options.command else options.replacing(format=None)
