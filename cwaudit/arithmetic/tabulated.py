@@ -104,12 +104,20 @@ class NumberTable:
     def enclosed(self, kind: Kind) -> Kind:
         """One row of balls, in an arithmetic of fixed precision. A number that is a double stays exact."""
         if kind.name not in self._enclosures:
-            high, low = _in_two_doubles(self.numerators)
-            numerators = kind.of(high) + kind.of(low) if low.any() else kind.of(high)
-            products = numerators * kind.of(np.array(self.scales, dtype=object))[:, self.scale_of]
-            doubles = kind.of(np.where(self.is_double, self.doubles, 0))
-            self._enclosures[kind.name] = doubles.rearranged(partial(np.where, self.is_double), products)
+            scales, rows = kind.of(np.array(self.scales, dtype=object)), []
+            for part in _parts(len(self.doubles)):
+                (high, low), is_double = _in_two_doubles(self.numerators[part]), self.is_double[part]
+                numerators = kind.of(high) + kind.of(low) if low.any() else kind.of(high)
+                doubles = kind.of(np.where(is_double, self.doubles[part], 0))
+                products = numerators * scales[:, self.scale_of[part]]
+                rows.append(doubles.rearranged(partial(np.where, is_double), products))
+            self._enclosures[kind.name] = rows[0].rearranged(lambda *each: np.hstack(each), *rows[1:])
         return kind.of(self._enclosures[kind.name])
+
+
+def _parts(count: int) -> Iterator[slice]:
+    """Whole, the intermediate results for millions of numbers would take more memory than all else."""
+    return (slice(k, k + 2**16) for k in range(0, count, 2**16))
 
 
 def _is_moderate(doubles: Floats) -> Mask:
@@ -122,14 +130,20 @@ def _in_two_doubles(integers: Integers) -> tuple[Floats, Floats]:
 
 
 @np.errstate(all="ignore")
-def products(numerators: Integers, scale_of: Indices, scales: Sequence[Fraction]) -> tuple[Floats, Floats]:
-    """Two doubles whose sum is within 2⁻⁹⁰ of each product, relatively, if that is between 10⁻²⁵⁰ and 10²⁵⁰."""
-    heads = [min(nearest_double(scale), 1e300) for scale in scales]
-    tails = [nearest_double(scale - Fraction(head)) for scale, head in zip(scales, heads, strict=True)]
-    head, tail = np.array(heads)[scale_of], np.array(tails)[scale_of]
-    high, low = _in_two_doubles(numerators)
-    product, error = two_product(high, head)
-    return product, error + high * tail + low * head
+def products(numerators: Integers, scale_of: Indices, scales: Sequence[Fraction]) -> Floats:
+    """Two rows whose sum is within 2⁻⁹⁰ of each product, relatively, if that is between 10⁻²⁵⁰ and 10²⁵⁰."""
+    heads = np.array([min(nearest_double(scale), 1e300) for scale in scales])
+    tails = np.array([nearest_double(x - Fraction(head)) for x, head in zip(scales, heads, strict=True)])
+    found = np.empty((2, len(numerators)))
+    for part in _parts(len(numerators)):
+        head, tail, (high, low) = (
+            heads[scale_of[part]],
+            tails[scale_of[part]],
+            _in_two_doubles(numerators[part]),
+        )
+        product, error = two_product(high, head)
+        found[:, part] = product, error + high * tail + low * head
+    return found
 
 
 def _moving(method: str) -> Callable[..., Any]:

@@ -42,32 +42,38 @@ AT_ONCE = 2**14
 def brackets(equation: Any, width: int, at_any_cost: bool) -> list[Bracket]:
     """One or none."""
     N, d, B = equation.N, equation.pull, equation.B
-    for solver in solvers(N.rounded(), d.floats()[:, 0], 4 * B.shape[1], at_any_cost):
-        columns = (_sides(N, d, B[:, j : j + 1], solver, width) for j in range(B.shape[1]))
-        if len(found := [*takewhile(bool, columns)]) == B.shape[1]:
-            lower, upper, perturbations = zip(*found, strict=True)
-            return [Bracket(block([lower]), block([upper]), COMPILED.bits, perturbation=max(perturbations))]
-    return []
+    tries = (
+        [*takewhile(bool, (_sides(N, d, B[:, j : j + 1], solver, width) for j in range(B.shape[1])))]
+        for solver in solvers(N.rounded(), d.floats()[:, 0], 4 * B.shape[1], at_any_cost)
+    )
+    if not (found := next((columns for columns in tries if len(columns) == B.shape[1]), None)):
+        return []
+    tries.close()  # which lets the solver's matrix go
+    lower, upper, perturbations = zip(*found, strict=True)
+    return [Bracket(block([lower]), block([upper]), COMPILED.bits, perturbation=max(perturbations))]
 
 
 class _Guess:
     """An x for d∘x = b + Nx. It is refined in place, as a million states take 32 MB in each vector.
 
-    `size` is log₂ of its residual's largest share of d∘x; or of b, if that is d∘`like`.
+    With `like`, b is d∘like. `size` is log₂ of the residual's largest share of that, or else of d∘x.
     """
 
-    def __init__(self, N: SparseMatrix, d: Compiled, b: Compiled, like: Compiled | None = None) -> None:
+    def __init__(self, N: SparseMatrix, d: Compiled, b: Compiled | None, like: Any = None) -> None:
         self.N, self.d, self.b, self.like = N, d, b, like
-        self.x, self.residual, self.size = cast(Any, None), b, np.inf
+        self.x, self.residual, self.size = cast(Any, None), b or d * like, np.inf
 
     def _gains(self, solve: Solver, accuracy: float) -> bool:
         if not (step := solve(self.residual, self.like or self.x, accuracy)):
             return False
-        self.x = (self.x + step).midpoints() if self.x else step
-        del step, self.residual
+        del self.residual
+        self.x = self.x + step if self.x else step
+        del step
+        self.x = self.x.midpoints()
         self.residual, self.size = self.N @ self.x, -NOISE_BITS
         for part in (np.s_[k : k + AT_ONCE, :] for k in range(0, self.N.n, AT_ONCE)):
-            b, pull = self.b[part], self.d[part] * self.x[part]
+            d = self.d[part]
+            b, pull = self.b[part] if self.b else d * self.like[part], d * self.x[part]
             self.residual.cells[part] = (residual := b + self.residual[part] - pull).cells
             self.size = max(self.size, residual.largest_ratio(b if self.like else pull))
         return True
@@ -93,7 +99,7 @@ def _sides(
         return b, b, -NOISE_BITS
     if not (guess := _Guess(N, d, b)).reaches(-16, solve, 1e-12):
         return None
-    if not (slope := _Guess(N, d, d * guess.x, like=guess.x)).reaches(-2, solve, 1e-4):
+    if not (slope := _Guess(N, d, None, like=guess.x)).reaches(-2, solve, 1e-4):
         return None
     D, condition = slope.x, slope.x.largest_ratio(guess.x)
     del slope

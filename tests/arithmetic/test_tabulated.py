@@ -39,6 +39,15 @@ def arrays(draw, scales=SCALES):
     return Tabulated.of(np.array(numerators), np.arange(6), factors).reshape(2, 3), exact.reshape(2, 3)
 
 
+@pytest.mark.parametrize("kind", [COMPILED, DOUBLE_DOUBLE])
+def test_a_table_that_is_taken_in_parts_keeps_each_number_in_its_place(kind):
+    counts, places = np.arange(1, 140_000), [0, 65_534, 65_535, 65_536, 131_071, 139_998]
+    numbers = Tabulated.of(counts, counts % 2, [Fraction(1, 3), Fraction(1, 7)])
+    exact = [Fraction(k + 1, 3 if k % 2 else 7) for k in places]
+    assert holds(like(kind, numbers)[:, places], exact)
+    assert nearest_doubles(numbers)[places].tolist() == [*map(float, exact)]
+
+
 QUICK = [
     lambda x: x.T[1:],
     lambda x: np.hstack([x, -x[::-1], np.full((2, 1), 0.1), np.full((2, 1), Fraction(1, 3))]),
