@@ -80,7 +80,8 @@ def recheck(call: commands.Recheck) -> Recheck:
                 if call.model is not None or call.result is not None:
                     ledger = _same_files(document, call, options, statements)
             except (InputError, checker.Rejected) as fault:
-                raise type(fault)(str(fault).rstrip(".") + _note_on_reading(document, options)) from None
+                kind = InputError if isinstance(fault, InputError) else checker.Rejected
+                raise kind(str(fault).rstrip(".") + _note_on_reading(document, options)) from None
     except checker.Malformed as fault:
         raise InputError(f"{call.certificate} could not be checked: {fault}") from None
     except checker.Rejected as objection:

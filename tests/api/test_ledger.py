@@ -75,6 +75,15 @@ def test_recheck_covers_all_of_a_result(run):
     assert [run(*words, "more.json", "--only", name)[0] for name in ("Psi", "mass")] == [0, 3]
 
 
+@pytest.mark.parametrize("flag", ["--model", "--result"])
+def test_recheck_refuses_a_file_without_numbers(run, flag):
+    save(queue=QUEUE, psi=PSI)
+    Path("notes.txt").write_text("hello")
+    run("check", "queue.json", "psi.json", "--certificate", "proof.json")
+    status, _, err = run("recheck", "proof.json", flag, "notes.txt")
+    assert status == 2 and "notes.txt holds no table of numbers" in err
+
+
 def test_a_certificate_claims_no_pass_around_a_quantity_that_failed(tmp_path):
     transient, path = {"T": [[-1, 1], [2, -2]], "c": [2, -1]}, tmp_path / "proof.json"
     assert cwaudit.check(transient, {"Psi": [[0.25]], "mass": [0, 0.3]}, certificate=path).verdict == "fail"
