@@ -58,7 +58,7 @@ def outermost(A: Box) -> Box:
 
 
 def times_power(rows: Box, A: Box, count: int) -> Box:
-    while within_reach(count):
+    while within_reach(count) > 0:
         rows, count = rows @ A if count % 2 else rows, count // 2
         A = A @ A if count else A
     return rows

@@ -174,12 +174,13 @@ def number(text: Any, most_bits: int = MAX_BITS_IN_FORMAT_1) -> Fraction:
 def decimal_numbers(texts: list[Any]) -> list[Decimal]:
     """The exact values of texts such as "1.95e-1". An exponent costs nothing, so it may have 18 digits."""
     expect({*map(type, texts)} <= {str}, "a number must be written as a string")
-    longest = max(map(len, texts), default=0)
+    distinct = [*dict.fromkeys(texts)]
+    longest = max(map(len, distinct), default=0)
     expect(longest <= MAX_DECIMAL_DIGITS, f"a number is over the limit of {MAX_DECIMAL_DIGITS} digits")
-    if NO_DECIMAL.search(line := ",".join(["", *texts, ""])) or line.count(",") > len(texts) + 1:
-        raise Malformed(f"{quoted(next(filterfalse(DECIMAL.fullmatch, texts)))} is not a decimal number")
+    if NO_DECIMAL.search(line := ",".join(["", *distinct, ""])) or line.count(",") > len(distinct) + 1:
+        raise Malformed(f"{quoted(next(filterfalse(DECIMAL.fullmatch, distinct)))} is not a decimal number")
     try:
-        return list(map(Decimal, texts, repeat(STRICT)))
+        return list(map({text: Decimal(text, STRICT) for text in distinct}.__getitem__, texts))
     except InvalidOperation:
         raise Malformed("an exponent is over the limit of 18 digits") from None
 
@@ -2732,7 +2733,7 @@ def outermost(A: Box) -> Box:
 
 
 def times_power(rows: Box, A: Box, count: int) -> Box:
-    while within_reach(count):
+    while within_reach(count) > 0:
         rows, count = rows @ A if count % 2 else rows, count // 2
         A = A @ A if count else A
     return rows

@@ -95,6 +95,8 @@ def test_a_tiny_truth_is_not_taken_for_zero():
         (BUFFER, {"model.arrays.capacity": ["1e4000"]}, "10000 doublings"),
         (QBD, {"proof.digits": 10**9}, "outside the limits"),
         (QBD, {"proof.hints.0.lower.0.0": "0x1p-1"}, "not a decimal number"),
+        (QBD, {"proof.hints.0.lower.0.0": "0.25,0.5"}, "not a decimal number"),
+        (QBD, {"proof.hints.0.lower.0.0": "0.25\n"}, "not a decimal number"),
         (QBD, {"proof.hints.0.lower.0.0": "1" * 20_001}, "over the limit of 20000 digits"),
         (QBD, {"proof.hints.0.upper.0.0": "99e999999999999999999"}, "over the limit of 18 digits"),
         (QBD, {"proof.hints.0.upper": [["9e999999999999999999"] * 2] * 2}, "over the limit of 18 digits"),
