@@ -18,7 +18,7 @@ def jobs() -> dict[str, tuple[dict[str, Any], dict[str, Any]]]:
         "Erlang A, 1,000 agents": ({"lambda": 950, "mu": 1, "servers": 1000, "abandon_rate": 0.5}, {}),
         "the least number of them": (
             {"lambda": 950, "mu": 1, "servers": 1, "abandon_rate": 0.5},
-            {"vary": "servers", "require": "wait_probability<0.2"},
+            {"vary": "servers", "require": "waiting_tail<0.2", "times": 0.02},
         ),
         "Erlang C, 100,000 agents": ({"lambda": 99_000, "mu": 1, "servers": 100_000}, {}),
         "M/H2/100": ({"lambda": 95, "sigma": [0.9, 0.1], "S": np.diag([-1.8, -0.2]), "servers": 100}, {}),

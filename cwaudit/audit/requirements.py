@@ -115,35 +115,46 @@ def least_size(problem: Problem, request: Request, limits: Sequence[Requirement]
             tried[size] = [tested(sized(size), request, limit) for limit in limits]
         return all(tried[size][limits.index(limit)]["verdict"] == PASS for limit in wanted)
 
-    def has_settled(size: int, before: int) -> bool:
-        """Under overload a figure settles, and may never reach its limit."""
-        return size > 2**10 and tried[size] == tried.get(before) and bool(tried[size][0]["value"])
+    def from_size(start: int) -> tuple[int | None, tuple[int, int] | None]:
+        """The least size, or a conflict. The limits that `start` breaks are taken to need more."""
 
-    least, most = problem.definition.sizes(problem.model, varied)
-    size = conflict = None
-    if (first := _first(is_stable, least, most)) is not None:
-        growing = [limit for limit in limits if not keeps([limit], first)]
-        size = _first(partial(keeps, growing), first, most, has_settled)
-        if size is not None and not keeps(limits, size):
-            others = [limit for limit in limits if limit not in growing]
-            broken = _first(lambda k: not keeps(others, k), first, size) or size
-            conflict = broken - 1, size
-            size = None
+        def has_settled(size: int, before: int) -> bool:
+            """Under overload a figure settles, and may never reach its limit."""
+            return size >= start + 2**10 and tried[size] == tried[before] and bool(tried[size][0]["value"])
+
+        growing = [limit for limit in limits if not keeps([limit], start)]
+        size = _first(partial(keeps, growing or limits), least, start, most, has_settled)
+        if size is None or keeps(limits, size):
+            return size, None
+        others = [limit for limit in limits if limit not in growing]
+        broken = _first(lambda k: not keeps(others, k), start, start, size) or size
+        return None, (broken - 1, size)
+
+    # Far below the likely size a queue is long, and its figures are costly and hardly move.
+    least, likely, most = problem.definition.sizes(problem.model, varied)
+    likely, size, conflict = min(max(likely, least), most), None, None
+    if (stable := _first(is_stable, least, likely, most)) is not None:
+        size, conflict = from_size(max(least := stable, likely))
+        if not (size or conflict) and least < likely:
+            size, conflict = from_size(least)
     return Sizing(varied, size, dict(sorted(tried.items())), conflict)
 
 
 def _first(
     holds: Callable[[int], bool],
     least: int,
+    start: int,
     most: int,
     is_hopeless: Callable[[int, int], bool] = lambda *_: False,
 ) -> int | None:
-    """By doubling and bisection: a size at which something holds, and does not at the one before."""
-    failing, passing = least - 1, least
+    """A size at which something holds, and does not at the one before: by doubled steps from `start`, and bisection."""
+    failing, passing = start - 1, start
     while not holds(passing):
         if passing == most or is_hopeless(passing, failing):
             return None
-        failing, passing = passing, min(2 * passing, most)
+        failing, passing = passing, min(2 * passing - start + 1, most)
+    while failing >= least and holds(failing):
+        failing, passing = max(2 * failing - start - 1, least - 1), failing
     while passing - failing > 1:
         middle = (failing + passing) // 2
         failing, passing = (failing, middle) if holds(middle) else (middle, passing)

@@ -98,8 +98,8 @@ class Family:
     takes_sparse: bool = False
     # How many balls a proof holds at once, if that is not a few times the square of the states.
     entries: Callable[[Any], int | None] = lambda model: None
-    # The least and the most that a model's "capacity" or "servers" may be.
-    sizes: Callable[[Any, str], tuple[int, int]] = lambda model, varied: (1, 2**53)
+    # The least that a model's "capacity" or "servers" may be, a likely number, and the most.
+    sizes: Callable[[Any, str], tuple[int, int, int]] = lambda model, varied: (1, 1, 2**53)
     # For a family that takes --equation: the one that its canonical arrays belong to.
     canonical_equation: str | None = None
     # Sets of array names that could mean this family in more than one way, and what to tell the user.

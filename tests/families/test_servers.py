@@ -227,6 +227,29 @@ def test_the_least_number_of_servers(tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    ("most_lost", "least_busy"),
+    [(0.01, 0), (0.2, 0), (0.6, 0), (0.99, 0), (1, 0.9), (0.6, 0.9), (0.01, 0.9), (0.3, 0.9)],
+)
+def test_the_search_for_servers_finds_what_trying_every_number_does(most_lost, least_busy):
+    """Patience as long as a service makes the number of customers Poisson's, however many serve."""
+    law = [mpmath.exp(-8) * 8**k / mpmath.factorial(k) for k in range(100)]
+    busy = {c: sum(min(k, c) * p for k, p in enumerate(law)) for c in range(1, 30)}
+    fitting = [c for c, mean in busy.items() if 1 - mean / 8 <= most_lost and mean / c >= least_busy]
+    limits = [f"abandonment<={most_lost}", f"utilisation>={least_busy}"]
+    found = cwaudit.solve({"lambda": 8, "mu": 1, "abandon_rate": 1}, require=limits, vary="servers").to_json()
+    assert found["sized"] == {"servers": min(fitting, default=None)}
+    assert ("conflict" in found) == (not fitting)
+
+
+def test_a_large_call_centre_is_sized_near_its_load():
+    """With half as many servers or fewer, all wait, and the figure would seem to have settled."""
+    queue = {"lambda": 5000, "mu": 1, "abandon_rate": 1}
+    found = cwaudit.solve(queue, require="wait_probability<0.2", vary="servers").to_json()
+    least = next(c for c in range(5000, 5200) if mpmath.gammainc(c, 0, 5000, regularized=True) < 0.2)
+    assert found["sized"] == {"servers": least} and found["tried"][0]["servers"] == 5000
+
+
 def test_numbers_for_an_overloaded_queue_fail():
     audit = cwaudit.check({"lambda": 2, "mu": 1, "servers": 2}, {"mean_sojourn": 5})
     assert (audit.verdict, codes(audit)) == ("fail", {"does-not-exist"})

@@ -26,9 +26,9 @@ _EQUATIONS = {
 }
 
 
-def capacities(qbd: Qbd) -> tuple[int, int]:
-    """The highest level must be one that repeats, since a lost step up moves its phase as `up` says."""
-    return (qbd.depth, MAX_LEVELS) if qbd.depth > 1 else (1, MAX_CAPACITY)
+def capacities(qbd: Qbd) -> tuple[int, int, int]:
+    """As `Family.sizes`. The highest level must repeat, since a lost step up moves its phase as `up` says."""
+    return (qbd.depth, qbd.depth, MAX_LEVELS) if qbd.depth > 1 else (1, 1, MAX_CAPACITY)
 
 
 def read_qbd(inputs: Inputs) -> Stated:
@@ -36,7 +36,7 @@ def read_qbd(inputs: Inputs) -> Stated:
         return replace(read_qbd(_with_local(inputs)), derivation=_FROM_PAPER)
     qbd, statement, rounding = (_read_blocks if "local" in inputs else read_map_queue)(inputs)
     capacity, time = read_capacity(inputs, whole=True), statement.time
-    least, most = capacities(qbd)
+    least, _, most = capacities(qbd)
     if capacity and not least <= capacity <= most:
         raise InputError(
             f"{inputs.arrays['capacity'].place} is {capacity}, but with this boundary it must be from "

@@ -1,5 +1,6 @@
 """The family `servers`: the queue MAP/PH/c, with the Erlang models A, B and C among its cases."""
 
+import math
 from bisect import bisect
 from collections.abc import Mapping
 from dataclasses import replace
@@ -84,11 +85,15 @@ def _number(inputs: Inputs, name: str) -> Table:
     return table
 
 
-def _sizes(queue: ManyServers, varied: str) -> tuple[int, int]:
+def _sizes(queue: ManyServers, varied: str) -> tuple[int, int, int]:
+    """The likely number of servers is the offered load."""
+
     def is_too_large(size: Any) -> bool:
         return replace(queue, **{varied: size}).n > MAX_PHASES
 
-    return 1, bisect(range(1, MAX_LEVELS + 1), False, key=is_too_large)
+    offered, each = queue.arrivals.rate, queue.service.at_work(1).rate
+    likely = math.ceil(offered / each) if varied == "servers" and offered and each else 1
+    return 1, likely, bisect(range(1, MAX_LEVELS + 1), False, key=is_too_large)
 
 
 def _busier(queue: ManyServers, factor: Fraction | float) -> ManyServers:
