@@ -3,11 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
-from cwaudit.arithmetic.matrix import Entries, Floats, Mask
+from cwaudit.arithmetic.matrix import Entries, Floats, M, Mask
 
 # No sum in doubles has more terms. So its relative rounding error is about 2⁻³⁷ at most, which `UPWARD` covers.
 MAX_TERMS = 2**16
@@ -124,25 +124,11 @@ class Balls(ABC):
             rows = scaled.rearranged(partial(np.where, is_pivot), rows[:, 1:] - rows[:, :1] * scaled)
         return rows
 
-    def inverse_of_triplet(self, w: Self) -> Self:
-        """A⁻¹, for the A with Aᵢⱼ = −Nᵢⱼ off the diagonal and the row sums w, where N is this matrix.
-
-        This is the inverse by 2×2 blocks. The first block of A has the row sums w₁ + N₁₂·1. Its Schur complement has
-        the rates N₂₂ + N₂₁A₁₁⁻¹N₁₂ and the row sums w₂ + N₂₁A₁₁⁻¹w₁. These identities need no signs; but if N, w ≥ 0
-        nothing is subtracted, so each entry keeps its digits. It is finite only if no pivot's ball holds 0.
-        """
-        N, h = self, self.shape[0] // 2
-        if h == 0:
-            return N.of(1) / w if N.shape[0] else N
-        first = N[:h, :h].inverse_of_triplet(w[:h, :] + N[:h, h:].rowsums())
-        leave, enter = first @ N[:h, h:], N[h:, :h] @ first
-        second = (N[h:, h:] + N[h:, :h] @ leave).inverse_of_triplet(w[h:, :] + enter @ w[:h, :])
-        across = leave @ second
-        return (first + across @ enter).rearranged(_two_by_two, across, second @ enter, second)
-
-    def inverse_of_m_matrix(self, by_blocks: Callable[[Self], Self]) -> Self:
-        """The inverse of this matrix. `by_blocks` gives it in any arithmetic, and one may know a better way."""
-        return by_blocks(self)
+    def inverse_of_negated(self, w: Self | None = None) -> Self:
+        """A⁻¹, for the A of `by_blocks`, where N is this matrix. It is finite only if no pivot's ball holds 0."""
+        if self.shape[0] > 1:
+            return by_blocks(self, w, type(self).inverse_of_negated)
+        return self.of(1) / (-self if w is None else w) if self.shape[0] else self
 
     @abstractmethod
     def hull(self, other: Self) -> Self:
@@ -225,6 +211,28 @@ class Balls(ABC):
     @abstractmethod
     def is_nonpositive(self) -> Mask:
         """Where all of the ball is ≤ 0."""
+
+
+def by_blocks(N: M, w: M | None, invert: Callable[[M, M | None], M]) -> M:
+    """A⁻¹ by 2×2 blocks, in balls or floats. A has −N off its diagonal and the row sums w; without w, it is −N.
+
+    `invert` does the same for a smaller matrix. The first block of A has the row sums w₁ + N₁₂·1. Its Schur complement
+    has the rates N₂₂ + N₂₁A₁₁⁻¹N₁₂ and the row sums w₂ + N₂₁A₁₁⁻¹w₁. These identities need no signs; but if N, w ≥ 0
+    nothing is subtracted, so each entry keeps its digits.
+    """
+    h = N.shape[0] // 2
+    first = invert(N[:h, :h], None if w is None else w[:h, :] + _rowsums(N[:h, h:]))
+    leave, enter = first @ N[:h, h:], N[h:, :h] @ first
+    second = invert(N[h:, h:] + N[h:, :h] @ leave, None if w is None else w[h:, :] + enter @ w[:h, :])
+    across = leave @ second
+    parts: list[Any] = [first + across @ enter, across, second @ enter, second]
+    return cast(
+        M, parts[0].rearranged(_two_by_two, *parts[1:]) if isinstance(N, Balls) else _two_by_two(*parts)
+    )
+
+
+def _rowsums(X: Any) -> Any:
+    return X.rowsums() if isinstance(X, Balls) else X.sum(axis=1, keepdims=True)
 
 
 def _two_by_two(a: Entries, b: Entries, c: Entries, d: Entries) -> Entries:

@@ -147,21 +147,30 @@ class Compiled(HeadsAndTails):
         load().sparse_product(starts, columns, *entries, self.cells, out)
         return type(self)(out)
 
-    def inverse_of_triplet(self, w: Self) -> Self:
-        """From a float64 inverse Y and the residual I − AY, or by elimination where that proves too little.
+    def inverse_of_negated(self, w: Self | None = None) -> Self:
+        """From a float64 inverse Y and the residual I − AY, or by elimination where that proves too little."""
+        if self.shape[0] <= LEAF:
+            sums = self.of(np.zeros((self.shape[0], 1))) if w is None else w
+            cells = np.ascontiguousarray(self.rearranged(_side_by_side, sums).cells)
+            load().invert(cells, w is not None)
+            return type(self)(cells[:, :-1])
+        found = _inverse_from(*self._guessed_inverse(w))
+        # A residual feels the condition number, and its guess float64's range. Elimination feels neither.
+        reached, given = found.width_bits(), (x.width_bits() for x in (self, w) if x is not None)
+        if reached >= SHARP_BITS or reached + 6 >= min(given) > SHARP_BITS / 2:
+            return found
+        return super().inverse_of_negated(w).narrower(found)
+
+    def _guessed_inverse(self, w: Self | None) -> tuple[Floats, Self]:
+        """Y, and balls that hold −AY.
 
         Let the row c hold the least entry of each column of Y. As A·1 = w, AY = A(Y − 1c) + wc, with Y − 1c exact. In
         this form the radii of the rates act only on differences within a column, so a long stay in the chain costs no
         bits.
         """
-        n = self.shape[0]
-        if n <= LEAF:
-            return self._eliminated(w, has_sums=True)
-        found = _inverse_from(*self._guessed_inverse(w))
-        return _sharpest(found, lambda: Balls.inverse_of_triplet(self, w), self, w)
-
-    def _guessed_inverse(self, w: Self) -> tuple[Floats, Self]:
-        """Y, and balls that hold −AY."""
+        if w is None:
+            guess = inverse_by_blocks(self.floats())
+            return guess, self @ self.of(guess)
         rates, n = self.rearranged(_side_by_side, -w), self.shape[0]
         rates.cells[range(n), range(n)] = 0
         rates.cells[range(n), range(n)] = (-(rates[:, :n].rowsums() + w)).cells[:, 0]
@@ -170,23 +179,12 @@ class Compiled(HeadsAndTails):
         high, low = two_sum(guess, -levels)
         return guess, rates @ self.packed(np.vstack([high, levels]), np.vstack([low, 0 * levels]))
 
-    def inverse_of_m_matrix(self, by_blocks: Callable[[Self], Self]) -> Self:
-        if self.shape[0] <= LEAF:
-            return (-self)._eliminated(self.of(np.zeros((self.shape[0], 1))), has_sums=False)
-        guess = inverse_by_blocks(-self.floats())
-        return _sharpest(_inverse_from(guess, self @ self.of(-guess)), lambda: by_blocks(self), self)
-
     def solve(self, B: Self) -> Self:
         if B.cells.size:
             guess = _rough_inverse(self.floats())
             if (inverse := _inverse_from(guess, self @ self.of(-guess))).is_finite().all():
                 return inverse @ B
         return super().solve(B)
-
-    def _eliminated(self, w: Self, has_sums: bool) -> Self:
-        cells = np.ascontiguousarray(self.rearranged(_side_by_side, w).cells)
-        load().invert(cells, has_sums)
-        return type(self)(cells[:, :-1])
 
     def hull(self, other: Self) -> Self:
         half = (other - self) * self.of(0.5)
@@ -265,14 +263,6 @@ def _inverse_from(Y: Floats, minus_AY: Kind) -> Kind:
     if not (theta <= 0.5 and size.any(axis=0).all()):
         return R.of(np.full(Y.shape, np.nan))
     return R.packed(Y, Y @ middle, (spread + (n + 2) * UNIT_ROUNDOFF * first + 2 * theta**2 * size) * UPWARD)
-
-
-def _sharpest(found: Kind, otherwise: Callable[[], Kind], *operands: Compiled) -> Kind:
-    """A residual feels the condition number, and its guess float64's range. Elimination feels neither."""
-    reached = found.width_bits()
-    if reached >= SHARP_BITS or reached + 6 >= min(x.width_bits() for x in operands) > SHARP_BITS / 2:
-        return found
-    return otherwise().narrower(found)
 
 
 def _parts(value: Fraction | int | arb) -> tuple[float, float, float, float]:

@@ -2,17 +2,20 @@
 
 Their Theorem 4.1 is proved for this very order of operations, so it is not blocked. The M-matrix A
 is given by N = −offdiag(A) ≥ 0 and vectors v > 0, w ≥ 0 with Av = w; N's diagonal is never read.
+The inverses at the end are for all other uses, and the exchanges serve flint's balls too.
 """
 
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from cwaudit.arithmetic.matrix import Floats
+from cwaudit.arithmetic.balls import by_blocks
+from cwaudit.arithmetic.matrix import Entries, Floats
 
 _is_blocked: ContextVar[bool] = ContextVar("blocked", default=False)
 
@@ -81,27 +84,29 @@ def left_kernel(N: Floats) -> Floats:
 
 
 @np.errstate(all="ignore")
-def inverse_by_blocks(N: Floats, w: Floats | None = None) -> Floats:
-    """A⁻¹ at the speed of BLAS, for guesses and estimates. Without the row sums w, N is all of −A."""
-    n, h = len(N), len(N) // 2
-    if n <= 32:
-        X = np.ascontiguousarray(np.hstack([N, np.zeros((n, 1)) if w is None else w]))
-        exchange = loops.exchange if (loops := _compiled_steps(X)) else exchange_step
-        for k in range(n):
-            exchange(X, k, -X[k, k] if w is None else X[k, k + 1 :].sum())
-        return X[:, :n]
-    first = inverse_by_blocks(N[:h, :h], None if w is None else w[:h] + N[:h, h:].sum(axis=1, keepdims=True))
-    leave, enter, Y = first @ N[:h, h:], N[h:, :h] @ first, np.empty((n, n))
-    Y[h:, h:] = inverse_by_blocks(N[h:, h:] + N[h:, :h] @ leave, None if w is None else w[h:] + enter @ w[:h])
-    Y[:h, h:], Y[h:, :h] = leave @ Y[h:, h:], Y[h:, h:] @ enter
-    Y[:h, :h] = first + Y[:h, h:] @ enter
-    return Y
+def inverse_by_blocks(N: Floats, w: Floats | None = None, leaf: int = 32) -> Floats:
+    """The A⁻¹ of `by_blocks`, at the speed of BLAS. Blocks up to the order `leaf` are inverted by exchanges."""
+    if len(N) > leaf:
+        return by_blocks(N, w, partial(inverse_by_blocks, leaf=leaf))
+    loops = _compiled_steps(N) if w is None else _compiled_steps(N, w)
+    return inverse_by_exchanges(N, w, loops.exchange if loops else _exchange)
 
 
-def exchange_step(X: Any, k: int, pivot: Any) -> None:
-    """Step k of Gauss–Jordan inversion, in place, for doubles or for balls. X is the matrix negated."""
+def _exchange(X: Entries, k: int, pivot: Any) -> None:
     X[k, k] = 1
     row, column = X[k] / pivot, X[:, k, None].copy()
     X[:, k] = 0
     X += column * row
     X[k] = row
+
+
+def inverse_by_exchanges(N: Entries, w: Entries | None = None, exchange: Any = _exchange) -> Entries:
+    """The A⁻¹ of `by_blocks`, by Gauss–Jordan exchanges. The entries are doubles or flint's balls.
+
+    After k exchanges the last rows and columns hold the Schur complement, negated, and the last column its row sums.
+    So the next pivot is minus its corner, or else the sum of the rest of that row.
+    """
+    X = N.copy() if w is None else np.ascontiguousarray(np.hstack([N, w]))
+    for k in range(len(N)):
+        exchange(X, k, -X[k, k] if w is None else X[k, k + 1 :].sum())
+    return X[:, : len(N)]

@@ -1,6 +1,5 @@
 """python-flint's balls: any number of digits, and any exponent."""
 
-from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 from functools import reduce
@@ -11,7 +10,7 @@ import numpy as np
 from flint import arb, arb_mat
 
 from cwaudit.arithmetic.balls import Balls
-from cwaudit.arithmetic.elimination import exchange_step
+from cwaudit.arithmetic.elimination import inverse_by_exchanges
 from cwaudit.arithmetic.matrix import Entries, Exact
 from cwaudit.arithmetic.objects import ObjectBalls, each
 
@@ -58,12 +57,11 @@ class FlintBalls(ObjectBalls):
 
         return self._computed(solved, B) if B.entries.size else B
 
-    def inverse_of_triplet(self, w: Self) -> Self:
+    def inverse_of_negated(self, w: Self | None = None) -> Self:
         """The same as in `Balls`. A small matrix is inverted entry by entry, which spares many small products."""
-        return self._computed(_exchanged, w) if 1 < self.shape[0] <= LEAF else super().inverse_of_triplet(w)
-
-    def inverse_of_m_matrix(self, by_blocks: Callable[[Self], Self]) -> Self:
-        return (-self)._computed(_exchanged) if 1 < self.shape[0] <= LEAF else by_blocks(self)
+        if 1 < self.shape[0] <= LEAF:
+            return self._computed(inverse_by_exchanges, *([] if w is None else [w]))
+        return super().inverse_of_negated(w)
 
     def hull(self, other: Self) -> Self:
         return self._computed(lambda *both: each(arb.union, *both), other)
@@ -130,18 +128,6 @@ def _sparse_product(left: Entries, right: Entries) -> Entries | None:
                 product[i] += factor[i, k : k + 1] * other[k]
             return turn(product)
     return None
-
-
-def _exchanged(N: Entries, w: Entries | None = None) -> Entries:
-    """A⁻¹ by Gauss–Jordan exchanges, where A is −N; or has −N off its diagonal, and the row sums w.
-
-    After k exchanges the last rows and columns hold the Schur complement, negated, and the last column its row sums.
-    So the next pivot is minus its corner, or else the sum of the rest of that row.
-    """
-    X = N.copy() if w is None else np.hstack([N, w])
-    for k in range(len(N)):
-        exchange_step(X, k, -X[k, k] if w is None else X[k, k + 1 :].sum())
-    return X[:, : len(N)]
 
 
 def _entries(matrix: arb_mat) -> Entries:

@@ -166,13 +166,13 @@ def solve(A: M, B: M) -> M:
 def gth(N: M, w: M, B: M, v: M | None = None, *, transposed: bool = False) -> M:
     """A⁻¹B, or A⁻ᵀB, for the A with Aᵢⱼ = −Nᵢⱼ off the diagonal and Av = w. By default v = 1.
 
-    A·diag(v) has the row sums w, so `Balls.inverse_of_triplet` inverts it. With N, w ≥ 0 and v > 0 nothing is
+    A·diag(v) has the row sums w, so `Balls.inverse_of_negated` inverts it. With N, w ≥ 0 and v > 0 nothing is
     subtracted, and A is regular if every state has a path to one with w > 0. If A is singular, the result is not
     finite.
     """
 
     def in_balls(N: Balls, v: Balls, w: Balls, B: Balls) -> Balls:
-        inverse = v * (N * v.T).inverse_of_triplet(w) if is_scaled else N.inverse_of_triplet(w)
+        inverse = v * (N * v.T).inverse_of_negated(w) if is_scaled else N.inverse_of_negated(w)
         return (B.T @ inverse).T if transposed else inverse @ B
 
     in_floats, is_scaled = partial(elimination.solve_triplet, transposed=transposed), v is not None
@@ -191,7 +191,7 @@ def gth_kernel(N: M) -> M:
     def weights(N: Balls) -> Balls:
         # Censoring half of a large chain saves three quarters of the work, and costs a bit or two.
         h = N.shape[0] // 2 if N.shape[0] > (128 if N.is_fast else 8) else N.shape[0] - 1
-        enter = N[h:, :h] @ N[:h, :h].inverse_of_triplet(rowsums(N[:h, h:]))
+        enter = N[h:, :h] @ N[:h, :h].inverse_of_negated(rowsums(N[:h, h:]))
         rest = weights(N[h:, h:] + enter @ N[:h, h:]) if enter.shape[0] > 1 else like(N, 1)
         return block([[rest @ enter, rest]])
 

@@ -1,11 +1,12 @@
 """M-matrices held so that they can be inverted to full relative accuracy."""
 
 from dataclasses import dataclass
-from typing import Generic, cast
+from typing import Any, Generic, cast
 
 from cwaudit.arithmetic.balls import Balls
+from cwaudit.arithmetic.elimination import inverse_by_blocks
 from cwaudit.arithmetic.matrix import M
-from cwaudit.arithmetic.operations import block, diag, gth, like, offdiag
+from cwaudit.arithmetic.operations import diag, gth, offdiag
 
 
 @dataclass(frozen=True)
@@ -28,20 +29,10 @@ class Triplet(Generic[M]):
 
 
 def m_matrix_inverse(A: M) -> M:
-    """A⁻¹, by 2×2 blocks without pivoting. It holds for any A, and is not finite if a pivot's ball holds 0.
+    """A⁻¹ in balls or float64, without pivoting. It holds for any A, and is not finite if a pivot's ball holds 0.
 
     It is meant for a regular M-matrix without a triplet: only the pivots are then differences, so small entries keep
     their digits. It does not prove that A is one; `unless_negative` does.
     """
-    return cast(M, A.inverse_of_m_matrix(_by_blocks)) if isinstance(A, Balls) else _by_blocks(A)
-
-
-def _by_blocks(A: M) -> M:
-    h = A.shape[0] // 2
-    if h == 0:
-        return like(A, 1) / A if A.shape[0] else A
-    first = m_matrix_inverse(A[:h, :h])
-    leave, enter = first @ -A[:h, h:], -A[h:, :h] @ first
-    second = m_matrix_inverse(A[h:, h:] + A[h:, :h] @ leave)
-    across = leave @ second
-    return block([[first + across @ enter, across], [second @ enter, second]])
+    N: Any = -A
+    return cast(M, N.inverse_of_negated() if isinstance(N, Balls) else inverse_by_blocks(N, leaf=1))

@@ -10,6 +10,7 @@ import numpy as np
 from cwaudit.algorithms.cyclic_reduction import Reduction, is_telling
 from cwaudit.algorithms.doubling import double_with_smaller_inverse
 from cwaudit.arithmetic import Floats, rowsums
+from cwaudit.arithmetic.balls import by_blocks
 from cwaudit.arithmetic.matrix import Mask
 from cwaudit.guess.doubling import Derivative, NearlyCritical, QuadraticSolver, TooCoarse
 from cwaudit.kernel.derivatives import is_identity
@@ -20,29 +21,21 @@ LEAF = 40
 MAX_STEPS = 56
 
 
-def inverse(A: Floats) -> Floats:
+def _inverse_of_negated(N: Floats, _: object = None) -> Floats:
     """Of an M-matrix with dominant rows: transposed, it needs no pivoting, so its small entries keep their digits."""
-    if len(A) <= LEAF:
-        try:
-            return cast(Floats, np.linalg.inv(A.T).T)
-        except np.linalg.LinAlgError:
-            raise TooCoarse from None
-    h, result = len(A) // 2, np.empty_like(A)
-    first = inverse(A[:h, :h])
-    leave, enter = first @ A[:h, h:], A[h:, :h] @ first
-    result[h:, h:] = second = inverse(A[h:, h:] - A[h:, :h] @ leave)
-    result[:h, h:] = across = leave @ -second
-    result[h:, :h] = second @ -enter
-    result[:h, :h] = first - across @ enter
-    return result
+    if len(N) > LEAF:
+        return by_blocks(N, None, _inverse_of_negated)
+    try:
+        return cast(Floats, -np.linalg.inv(N.T).T)
+    except np.linalg.LinAlgError:
+        raise TooCoarse from None
 
 
 def _divide(N: Floats, w: Floats, B: Floats) -> Floats:
     """What `gth` gives, with subtractions allowed in the pivots."""
-    A = -N
-    np.fill_diagonal(A, 0)
-    np.fill_diagonal(A, w[:, 0] - A.sum(axis=1))
-    return inverse(A) @ B
+    np.fill_diagonal(N := N.copy(), 0)
+    np.fill_diagonal(N, -w[:, 0] - N.sum(axis=1))
+    return _inverse_of_negated(N) @ B
 
 
 class _Convergence:
@@ -105,7 +98,7 @@ class Smith:
 
     def __init__(self, system: QuadraticSolver[Floats], K: Floats, W: Floats, X: Floats, dtype: Any) -> None:
         self._linear = Derivative(
-            system, K, W, X, invert=inverse, rounded=lambda x: x.astype(dtype, copy=False)
+            system, K, W, X, invert=_inverse_of_negated, rounded=lambda x: x.astype(dtype, copy=False)
         )
         (self._powers,) = tee(_until_stationary(self._linear.powers(MAX_STEPS)), 1)
         self._weights = np.divide(1, X, out=np.zeros_like(X), where=X > 0).astype(dtype)

@@ -12,6 +12,7 @@ from cwaudit._progress import progress
 from cwaudit.algorithms.doubling import Doubling, double
 from cwaudit.algorithms.smith import smith, squares
 from cwaudit.arithmetic import (
+    Balls,
     M,
     Mask,
     block,
@@ -22,7 +23,6 @@ from cwaudit.arithmetic import (
     identity,
     largest_ratio,
     like,
-    m_matrix_inverse,
     masked,
     midpoints,
     nonzero,
@@ -55,13 +55,11 @@ class OutOfRange(TooCoarse):
     """Some entries are too small for float64."""
 
 
-def rough_inverse(A: M) -> M:
-    """Of an M-matrix, with its small entries."""
-    return (
-        cast(M, inverse_by_blocks(-A))
-        if isinstance(A, np.ndarray)
-        else midpoints(m_matrix_inverse(midpoints(A)))
-    )
+def rough_inverse(N: M) -> M:
+    """Of the M-matrix −N, with its small entries."""
+    if isinstance(N, Balls):
+        return cast(M, N.midpoints().inverse_of_negated().midpoints())
+    return cast(M, inverse_by_blocks(floats(N)))
 
 
 class LinearSolver(Linear[M]):
@@ -157,10 +155,8 @@ class Derivative(Generic[M]):
         # A row whose solution is zero could make the matrix singular.
         active, self._free, self._rounded = np.asarray(nonzero(X).any(axis=1, keepdims=True)), free, rounded
         self.share = masked(like(X, 1) / (masked(system.d, active) + masked(like(X, 1), ~active)), active)
-        self._inverse, C = (
-            invert(rounded(identity(X, X.shape[0]) - K * self.share)),
-            rounded(system.C * self.share),
-        )
+        self._inverse = invert(rounded(K * self.share - identity(X, X.shape[0])))
+        C = rounded(system.C * self.share)
         A = self._inverse * diagonal(C).T if is_diagonal(nonzero(C)) else self._inverse @ C
         self._first = rounded(A), self._kept(W + diag(diagonal(system.F)))
 

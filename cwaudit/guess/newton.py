@@ -117,7 +117,7 @@ class PolynomialSolver(Polynomial[M]):
     def _sojourns(self, returns: M, support: Mask) -> M:
         """(d − returns)⁻¹ in the rows that come down at all: the others could make it singular."""
         keep = np.asarray(support.any(axis=1, keepdims=True))
-        regular = masked(diag(self.d) - returns, keep) + diag(masked(like(returns, 1), ~keep))
+        regular = masked(returns - diag(self.d), keep) - diag(masked(like(returns, 1), ~keep))
         return self._checked(masked(rough_inverse(regular), keep.T))
 
     def _checked(self, X: M) -> M:

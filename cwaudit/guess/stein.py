@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, Generic, cast
+from typing import Any, Generic
 
 import numpy as np
 
@@ -26,9 +26,8 @@ from cwaudit.arithmetic import (
     scatter,
     working_bits,
 )
-from cwaudit.arithmetic.elimination import inverse_by_blocks
 from cwaudit.arithmetic.matrix import Floats, Mask
-from cwaudit.arithmetic.triplet import m_matrix_inverse
+from cwaudit.guess.doubling import rough_inverse
 
 # The most unknowns for which the equation is written out as one matrix.
 MAX_DENSE_IN_FLOATS, MAX_DENSE_IN_BALLS = 256, 100
@@ -73,8 +72,7 @@ class Stein(Generic[M]):
         every = np.divmod(np.arange(n * n)[None], n)
         left, right = (block([[factor[every]] for factor in side]) for side in (self.C, self._powers))
         kronecker = (left.T @ right)[rows[:, None] * n + rows, columns * n + columns[:, None]]
-        A: Any = identity(self.X, len(rows)) - midpoints(kronecker)
-        return cast(M, inverse_by_blocks(-A) if isinstance(A, np.ndarray) else midpoints(m_matrix_inverse(A)))
+        return rough_inverse(midpoints(kronecker) - identity(self.X, len(rows)))
 
     @cached_property
     def _scale(self) -> M:

@@ -231,7 +231,7 @@ def test_inverses_hold_the_exact_ones(seed, exponents, leak, by_residual):
     exact, A = solve(RATIONALS.of(a), RATIONALS.of(np.eye(4))).entries, COMPILED.of(a)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(compiled, "LEAF", 1 if by_residual else 4)
-        inverse = N.inverse_of_triplet(w)
+        inverse = N.inverse_of_negated(w)
         for found in inverse, m_matrix_inverse(A), solve(A, A.of(np.eye(4))):
             assert_holds(found, exact)
     assert inverse.width_bits() >= min(N.width_bits(), w.width_bits(), 80) - 12
@@ -261,7 +261,7 @@ def test_an_inverse_loses_few_bits_where_leaving_takes_many_steps():
     random = np.random.default_rng(0)
     blur = COMPILED.of(1.0).hull(COMPILED.of(1 + 2.0**-50))
     N, w = COMPILED.of(random.random((40, 40))) * blur, COMPILED.of(random.random((40, 1)) / 1000) * blur
-    assert N.inverse_of_triplet(w).width_bits() >= N.width_bits() - 3
+    assert N.inverse_of_negated(w).width_bits() >= N.width_bits() - 3
 
 
 @pytest.mark.thorough
