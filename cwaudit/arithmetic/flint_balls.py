@@ -37,9 +37,6 @@ class FlintBalls(ObjectBalls):
     def _enclosed(self, values: Entries) -> Entries:
         return each(arb if values.dtype == np.float64 else as_ball, values.astype(object))
 
-    def of(self, values: Any) -> Self:
-        return type(self)(values.entries, self.bits) if isinstance(values, FlintBalls) else super().of(values)
-
     @property
     def arbs(self) -> Entries:
         return self.entries

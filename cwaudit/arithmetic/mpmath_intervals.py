@@ -39,9 +39,6 @@ class MpmathIntervals(ObjectBalls):
         exact = iv.make_mpf((middle, middle))
         return exact if ball.is_exact() else exact + iv.make_mpf((libmp.mpf_neg(radius), radius))
 
-    def with_bits(self, bits: int) -> Self:
-        return type(self)(self._entries_at(bits), bits)
-
     def _entries_at(self, bits: int) -> Entries:
         if bits == self.bits:
             return self.entries

@@ -59,6 +59,8 @@ class ObjectBalls(Balls):
         return cls(np.empty((0, 0), dtype=object), bits)
 
     def of(self, values: Any) -> Self:
+        if type(values) is type(self):
+            return values.with_bits(self.bits)
         array = values.arbs if isinstance(values, Balls) else np.atleast_2d(np.asarray(values))
         with FlintPrecision(self.bits):
             return type(self)(self._enclosed(array), self.bits)
@@ -68,7 +70,7 @@ class ObjectBalls(Balls):
         """Of doubles, integers, Fractions or flint's balls."""
 
     def with_bits(self, bits: int) -> Self:
-        return type(self)(self.entries, bits)
+        return type(self)(self._entries_at(bits), bits)
 
     def rearranged(self, arrange: Callable[..., Any], *others: Self) -> Self:
         if not others:

@@ -1,7 +1,7 @@
 """Exact fractions, for the ties that no ball can settle. What they cannot hold, or not in time, is undecided."""
 
 from fractions import Fraction
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -20,9 +20,6 @@ class Rationals(ObjectBalls):
 
     __slots__ = ()
     name = "exact"
-
-    def of(self, values: Any) -> Self:
-        return type(self)(values.entries, self.bits) if isinstance(values, Rationals) else super().of(values)
 
     def _enclosed(self, values: Entries) -> Entries:
         try:
