@@ -13,6 +13,7 @@ from typing import Generic, NamedTuple
 
 import numpy as np
 
+from cwaudit.algorithms.base import Algorithm
 from cwaudit.arithmetic import Floats, M, block, diag, floats, gth, like, offdiag, rowsums, solve, zeros
 
 # With pivoted elimination, 2⁶⁴ levels are more than float64 can tell apart: what follows is noise.
@@ -79,24 +80,29 @@ def reduce(state: Reduction[M]) -> Reduction[M]:
     return state.advanced(gth(state.minus_B, rowsums(exits), exits))
 
 
-def reduce_with_pivoting(state: Reduction[M]) -> Reduction[M]:
-    return state.advanced(solve(-state.minus_B, block([[state.A, state.C, state.lost]])))
+class Reducing(Algorithm):
+    """Cyclic Reduction, from the blocks that a subclass starts with."""
 
+    # On triplets; or else with pivoted elimination, which reads the diagonal.
+    accurate = True
+    tol: float
 
-def has_converged(state: Reduction[M], tol: float) -> bool:
-    """Entry by entry, diagonal included: the off-diagonal alone says nothing of a single phase."""
-    gain = floats(state.gain)
-    small = (np.abs(gain) <= tol * floats(state.returns)).all()
-    if not (small and is_telling(gain, floats(state.C), floats(state.A), floats(state.k).item())):
-        return False
-    # Where the level is hard to leave, a gain that is small beside the returns can still move B̂⁻¹.
-    last = Reduction(*map(floats, state))
-    inverse = gth(last.minus_B_hat, last.lowest_exits, np.eye(len(gain)))
-    return not (inverse @ gain @ inverse > tol * inverse).any()
+    def step(self, state: Reduction[M]) -> Reduction[M]:
+        if self.accurate:
+            return reduce(state)
+        return state.advanced(solve(-state.minus_B, block([[state.A, state.C, state.lost]])))
 
-
-def has_converged_in_norm(state: Reduction[M], tol: float) -> bool:
-    return settles_in_norm(*map(floats, (state.gain, state.returns, state.C, state.A, state.k)), tol=tol)
+    def finished(self, state: Reduction[M]) -> bool:
+        """On triplets entry by entry, diagonal included: the off-diagonal alone says nothing of a single phase."""
+        last = Reduction(*map(floats, state))
+        if not self.accurate:
+            return settles_in_norm(last.gain, last.returns, last.C, last.A, last.k, tol=self.tol)
+        small = (np.abs(last.gain) <= self.tol * last.returns).all()
+        if not (small and is_telling(last.gain, last.C, last.A, last.k.item())):
+            return False
+        # Where the level is hard to leave, a gain that is small beside the returns can still move B̂⁻¹.
+        inverse = gth(last.minus_B_hat, last.lowest_exits, np.eye(len(last.gain)))
+        return not (inverse @ last.gain @ inverse > self.tol * inverse).any()
 
 
 def settles_in_norm(gain: Floats, total: Floats, up: Floats, down: Floats, k: Floats, *, tol: float) -> bool:

@@ -4,15 +4,14 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from cwaudit.algorithms import cyclic_reduction as cr
-from cwaudit.algorithms.base import Algorithm, Settings
-from cwaudit.algorithms.cyclic_reduction import Reduction
+from cwaudit.algorithms.base import Settings
+from cwaudit.algorithms.cyclic_reduction import Reducing, Reduction
 from cwaudit.arithmetic import M, gth, zeros
 from cwaudit.families.fluid.embeddings import CONTAIN_PSI, RATES, Uniformised, conservative, mean_steps
 from cwaudit.families.fluid.model import FluidQueue
 
 
-class EmbeddedReduction(Algorithm):
+class EmbeddedReduction(Reducing):
     returns = ("Psi",)
     references = ("bean-nguyen-poloni", "nguyen-poloni-brownian")
 
@@ -24,12 +23,6 @@ class EmbeddedReduction(Algorithm):
     def start(self, kind: M) -> Reduction[M]:
         blocks = Uniformised.of(conservative(self.queue, kind), self.steps).blocks(self.name)
         return Reduction.of(*blocks, lost=zeros(kind, blocks.up.shape[0]))
-
-    def step(self, state: Reduction[M]) -> Reduction[M]:
-        return cr.reduce(state)
-
-    def finished(self, state: Reduction[M]) -> bool:
-        return cr.has_converged(state, self.tol)
 
     def iterates(self, state: Reduction[M]) -> Mapping[str, Any]:
         p, q = len(self.queue.rising), len(self.queue.falling)

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cwaudit._errors import InputError
-from cwaudit.algorithms import cyclic_reduction as cr
 from cwaudit.algorithms.base import Settings
-from cwaudit.algorithms.cyclic_reduction import Reduction
+from cwaudit.algorithms.cyclic_reduction import Reducing, Reduction
 from cwaudit.arithmetic import FLOAT64, Floats, M, Matrix, diag, identity, like, solve, zeros
 from cwaudit.arithmetic.exact import nearest_doubles
 from cwaudit.families.mmbm.model import Motion
@@ -92,8 +91,9 @@ class OrderedQz(_Spectral):
         return np.linalg.solve(T[:p, :p], S[:p, :p]).T, Z[n:, :p].T
 
 
-class CayleyReduction(MotionAlgorithm):
+class CayleyReduction(MotionAlgorithm, Reducing):
     description = "Cyclic Reduction after a Cayley transform, after Latouche and Nguyen (our reconstruction)"
+    accurate = False
 
     def __init__(self, motion: Motion, settings: Settings) -> None:
         super().__init__(motion, settings)
@@ -108,12 +108,6 @@ class CayleyReduction(MotionAlgorithm):
         V, D, outflow = (diag(like(kind, x).T) for x in (self.motion.v, self.motion.d, phases.outflow))
         Q = like(kind, phases.rates) - outflow
         return Reduction.of(V - D + Q, like(kind, 2) * (V - Q), V + D + Q, zeros(kind, self.p))
-
-    def step(self, state: Reduction[M]) -> Reduction[M]:
-        return cr.reduce_with_pivoting(state)
-
-    def finished(self, state: Reduction[M]) -> bool:
-        return cr.has_converged_in_norm(state, self.tol)
 
     def pair(self, state: Reduction[M]) -> Pair[M]:
         R = solve(-state.minus_B_hat.T, state.C0.T).T

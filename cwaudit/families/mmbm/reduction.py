@@ -9,10 +9,9 @@ from typing import Any, Generic, NamedTuple
 import numpy as np
 
 from cwaudit._errors import InputError
-from cwaudit.algorithms import cyclic_reduction as cr
 from cwaudit.algorithms.base import Algorithm, Settings, State, Truth, Watcher
 from cwaudit.algorithms.cyclic_bounds import ReductionBounds
-from cwaudit.algorithms.cyclic_reduction import Reduction
+from cwaudit.algorithms.cyclic_reduction import Reducing, Reduction
 from cwaudit.arithmetic import (
     FLOAT64,
     Floats,
@@ -95,7 +94,7 @@ class MotionAlgorithm(Algorithm):
         return self.pair(state)._asdict()
 
 
-class _Discretised(MotionAlgorithm):
+class _Discretised(MotionAlgorithm, Reducing):
     """Cyclic Reduction on the blocks (22), which are (16) if every variance is positive."""
 
     def __init__(self, motion: Motion, settings: Settings) -> None:
@@ -121,6 +120,9 @@ class _Discretised(MotionAlgorithm):
             down, masked(Q, ~rises), masked(Q, rises) + up, like(kind, phases.deficits[order]).T
         )
 
+    def watcher(self, truth: Truth, steps: int) -> Watcher:
+        return ReductionBounds(self.start(FLOAT64), accurate=self.accurate)
+
     def parameters(self) -> Mapping[str, float]:
         return {"h": nearest_double(1 / self.s)}
 
@@ -140,11 +142,8 @@ class MotionReduction(_Discretised):
         self._has_triplet = motion.phases.is_irreducible and motion.phases.is_conservative
         self._drifts_down = motion.qbd.regime == POSITIVE_RECURRENT
 
-    def step(self, state: Reduction[M]) -> Reduction[M]:
-        return cr.reduce(state)
-
     def finished(self, state: Reduction[M]) -> bool:
-        if not cr.has_converged(state, self.tol):
+        if not super().finished(state):
             return False
         if not (self._has_triplet and self._drifts_down):
             return True
@@ -189,9 +188,6 @@ class MotionReduction(_Discretised):
             formulas.law: lambda _: ExponentialLaw(empty, triplet.w.T, X, triplet.solve(np.eye(self.p)), U)
         }
 
-    def watcher(self, truth: Truth, steps: int) -> Watcher:
-        return ReductionBounds(self.start(FLOAT64), accurate=True)
-
 
 class SdaLikeReduction(MotionReduction):
     """The blocks (30), with their columns scaled by t = M·1: as printed, their rows do not sum to zero."""
@@ -227,21 +223,13 @@ class SdaLikeReduction(MotionReduction):
 
 class TextbookMotionReduction(_Discretised):
     description = "Cyclic Reduction with pivoted elimination, as in textbooks, on the blocks of Algorithm 3"
+    accurate = False
 
     def start(self, kind: M) -> Reduction[M]:
         return super().start(kind).with_diagonal()
-
-    def step(self, state: Reduction[M]) -> Reduction[M]:
-        return cr.reduce_with_pivoting(state)
-
-    def finished(self, state: Reduction[M]) -> bool:
-        return cr.has_converged_in_norm(state, self.tol)
 
     def pair(self, state: Reduction[M]) -> Pair[M]:
         p, B, C = self.p, -state.minus_B_hat, state.C0
         Psi = solve(B[p:, p:].T, -B[:p, p:].T).T
         Y = solve((B[:p, :p] + Psi @ B[p:, :p]).T, (C[:p, :p] + Psi @ C[p:, :p]).T).T
         return Pair(like(Y, self.s) * (Y - identity(Y, p)), Psi)
-
-    def watcher(self, truth: Truth, steps: int) -> Watcher:
-        return ReductionBounds(self.start(FLOAT64), accurate=False)

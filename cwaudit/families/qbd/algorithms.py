@@ -5,10 +5,9 @@ from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
-from cwaudit.algorithms import cyclic_reduction as cr
 from cwaudit.algorithms.base import Algorithm, Settings, State, Truth, Watcher
 from cwaudit.algorithms.cyclic_bounds import ReductionBounds
-from cwaudit.algorithms.cyclic_reduction import Reduction
+from cwaudit.algorithms.cyclic_reduction import Reducing, Reduction, settles_in_norm
 from cwaudit.arithmetic import FLOAT64, M, block, floats, gth, identity, like, solve
 from cwaudit.families.qbd import formulas
 from cwaudit.families.qbd.model import Qbd
@@ -36,17 +35,11 @@ class _QbdAlgorithm(Algorithm):
         return {} if self.qbd.discrete else {formulas.U: lambda e: -e[formulas.triplet].matrix()}
 
 
-class CyclicReduction(_QbdAlgorithm):
+class CyclicReduction(_QbdAlgorithm, Reducing):
     description = "subtraction-free Cyclic Reduction (Nguyen and Poloni, Algorithm 1)"
 
     def start(self, kind: M) -> Reduction[M]:
         return first_state(self.qbd, kind)
-
-    def step(self, state: Reduction[M]) -> Reduction[M]:
-        return cr.reduce(state)
-
-    def finished(self, state: Reduction[M]) -> bool:
-        return cr.has_converged(state, self.tol)
 
     def iterate(self, state: Reduction[M], name: str) -> M:
         if name == "G":
@@ -54,28 +47,20 @@ class CyclicReduction(_QbdAlgorithm):
         return gth(state.minus_B_hat, state.lowest_exits, state.C0.T, transposed=True).T
 
     def watcher(self, truth: Truth, steps: int) -> Watcher:
-        return ReductionBounds(self.start(FLOAT64), accurate=True)
+        return ReductionBounds(self.start(FLOAT64), accurate=self.accurate)
 
 
-class TextbookReduction(_QbdAlgorithm):
+class TextbookReduction(CyclicReduction):
     description = "Cyclic Reduction with pivoted elimination, as in textbooks"
+    accurate = False
 
     def start(self, kind: M) -> Reduction[M]:
         return first_state(self.qbd, kind).with_diagonal()
-
-    def step(self, state: Reduction[M]) -> Reduction[M]:
-        return cr.reduce_with_pivoting(state)
-
-    def finished(self, state: Reduction[M]) -> bool:
-        return cr.has_converged_in_norm(state, self.tol)
 
     def iterate(self, state: Reduction[M], name: str) -> M:
         if name == "G":
             return solve(-state.minus_B_hat, state.A0)
         return solve(-state.minus_B_hat.T, state.C0.T).T
-
-    def watcher(self, truth: Truth, steps: int) -> Watcher:
-        return ReductionBounds(self.start(FLOAT64), accurate=False)
 
 
 class Halving(NamedTuple, Generic[M]):
@@ -107,7 +92,7 @@ class LogarithmicReduction(_QbdAlgorithm):
 
     def finished(self, state: Halving[M]) -> bool:
         parts = state.gain, state.G, state.climb, state.down, state.k
-        return cr.settles_in_norm(*map(floats, parts), tol=self.tol)
+        return settles_in_norm(*map(floats, parts), tol=self.tol)
 
     def iterate(self, state: Halving[M], name: str) -> M:
         if name == "G":
