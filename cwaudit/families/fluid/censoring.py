@@ -42,12 +42,6 @@ class Censored(Generic[M]):
         """Minus the diagonal of its generator, as a column."""
         return rowsums(self.T) + self.lost
 
-    def with_cemetery(self) -> "Censored[M]":
-        """The same queue with one more falling state, which absorbs what is lost: its rows sum to zero."""
-        n = self.T.shape[0]
-        T = block([[self.T, self.lost], [zeros(self.T, 1, n + 1)]])
-        return Censored(T, block([[self.speeds], [ones(T, 1)]]), zeros(T, n + 1), self.pauses, self.p)
-
     def level_generators(self, Psi: M) -> tuple[M, M]:
         """K = Q₊₊ + ΨQ₋₊ and U = Q₋₋ + Q₋₊Ψ, where Q is its generator with each row divided by its speed."""
         p = self.p
@@ -78,6 +72,16 @@ def censor(queue: FluidQueue, kind: M) -> Censored[M]:
         pauses=pauses,
         p=len(queue.rising),
     )
+
+
+def conservative(queue: FluidQueue, kind: M) -> Censored[M]:
+    """The censored queue. If it `loses_mass`, one more falling state absorbs that, so that its rows sum to zero."""
+    found = censor(queue, kind)
+    if not loses_mass(queue):
+        return found
+    n = found.T.shape[0]
+    T = block([[found.T, found.lost], [zeros(kind, 1, n + 1)]])
+    return Censored(T, block([[found.speeds], [ones(T, 1)]]), zeros(T, n + 1), found.pauses, found.p)
 
 
 def loses_mass(queue: FluidQueue) -> bool:

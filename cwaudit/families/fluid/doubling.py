@@ -30,7 +30,7 @@ from cwaudit.arithmetic.errors import Interval, norm
 from cwaudit.arithmetic.exact import double_below, nearest_double, rationals
 from cwaudit.families.fluid import formulas
 from cwaudit.families.fluid.bounds import DoublingBounds, Run
-from cwaudit.families.fluid.censoring import Censored, censor, loses_mass
+from cwaudit.families.fluid.censoring import Censored, censor, conservative, loses_mass
 from cwaudit.families.fluid.model import FluidQueue
 from cwaudit.kernel.evaluator import Formula
 from cwaudit.kernel.phases import NULL_RECURRENT, POSITIVE_RECURRENT
@@ -68,9 +68,7 @@ class FluidDoubling(Algorithm):
         return {"sda": (common, common), "sda-ss": (Fraction(0), beta), "adda": (alpha, beta)}[self.variant]
 
     def start(self, kind: M) -> Doubling[M]:
-        queue = censor(self.queue, kind)
-        if loses_mass(self.queue):
-            queue = queue.with_cemetery()
+        queue = conservative(self.queue, kind)
         rising = np.arange(queue.T.shape[0]) < queue.p
         # (16): Q = |C| − T·diag(implicit) and R = |C| + T·diag(explicit).
         implicit = like(kind, np.where(rising, np.array(self.alpha), np.array(self.beta)))

@@ -7,7 +7,8 @@ from typing import Any
 from cwaudit.algorithms.base import Settings
 from cwaudit.algorithms.cyclic_reduction import Reducing, Reduction
 from cwaudit.arithmetic import M, gth, zeros
-from cwaudit.families.fluid.embeddings import CONTAIN_PSI, RATES, Uniformised, conservative, mean_steps
+from cwaudit.families.fluid.censoring import conservative
+from cwaudit.families.fluid.embeddings import CONTAIN_PSI, RATES, Uniformised, mean_steps
 from cwaudit.families.fluid.model import FluidQueue
 
 

@@ -29,7 +29,7 @@ from cwaudit.arithmetic.matrix import Mask
 from cwaudit.arithmetic.rationals import RATIONALS
 from cwaudit.arithmetic.triplet import m_matrix_inverse
 from cwaudit.families.fluid import formulas
-from cwaudit.families.fluid.censoring import Censored, censor, loses_mass
+from cwaudit.families.fluid.censoring import Censored, censor, conservative
 from cwaudit.families.fluid.model import FluidQueue
 
 # Which of λ and μ each QBD uses. The other is infinite.
@@ -51,11 +51,6 @@ class Blocks(NamedTuple, Generic[M]):
     down: M
     local: M
     up: M
-
-
-def conservative(queue: FluidQueue, kind: M) -> Censored[M]:
-    censored = censor(queue, kind)
-    return censored.with_cemetery() if loses_mass(queue) else censored
 
 
 def mean_steps(queue: FluidQueue, name: str, settings: Settings) -> tuple[Fraction, Fraction]:
