@@ -11,8 +11,9 @@ from cwaudit.algorithms.base import Settings
 from cwaudit.algorithms.cyclic_reduction import Reducing, Reduction
 from cwaudit.arithmetic import FLOAT64, Floats, M, Matrix, diag, identity, like, solve, zeros
 from cwaudit.arithmetic.exact import nearest_doubles
+from cwaudit.families.fluid.censoring import censor
 from cwaudit.families.mmbm.model import Motion
-from cwaudit.families.mmbm.reduction import MotionAlgorithm, Moving, Pair
+from cwaudit.families.mmbm.reduction import MotionAlgorithm, Pair
 
 _MAX_SIGN_STEPS = 100
 
@@ -26,16 +27,16 @@ class _Spectral(MotionAlgorithm):
     def _any_pair(self, Q: Floats, d: Floats, v: Floats) -> tuple[NDArray[Any], NDArray[Any]]: ...
 
     def start(self, kind: Matrix) -> Pair[Floats]:
-        moving, p = Moving.of(self.motion, FLOAT64), self.p
+        moving, p = censor(self.signs, FLOAT64), self.p
         if not p:
             return Pair(np.zeros((0, 0)), np.zeros((0, len(self.motion.rest))))
-        d, v = (nearest_doubles(x)[moving.states] for x in (self.motion.d, self.motion.v))
+        d, v = (nearest_doubles(x)[self.moving] for x in (self.motion.d, self.motion.v))
         try:
-            X, U = self._any_pair(moving.Q - diag(moving.outflow), d, v)
+            X, U = self._any_pair(moving.T - diag(moving.outflow), d, v)
             normal = np.linalg.solve(U[:, :p], np.hstack([X @ U[:, :p], U[:, p:]])).real
         except ValueError:  # LAPACK's failures, which are the method's own
             normal = np.full((p, len(d)), np.nan)
-        return Pair(normal[:, :p], moving.completed(normal[:, p:]))
+        return Pair(normal[:, :p], self.completed(normal[:, p:]))
 
     def pair(self, state: Pair[Floats]) -> Pair[Floats]:
         return state

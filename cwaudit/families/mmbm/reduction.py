@@ -1,7 +1,6 @@
 """The invariant pair of Brownian motion by Cyclic Reduction: Algorithms 2 and 3 of Nguyen and Poloni, and §3.7."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, Generic, NamedTuple
@@ -25,15 +24,15 @@ from cwaudit.arithmetic import (
     identity,
     like,
     masked,
-    offdiag,
     rowsums,
     scatter,
     solve,
-    take,
     zeros,
 )
 from cwaudit.arithmetic.exact import nearest_double
 from cwaudit.arithmetic.matrix import Indices
+from cwaudit.families.fluid.censoring import censor
+from cwaudit.families.fluid.model import FluidQueue
 from cwaudit.families.mmbm import formulas
 from cwaudit.families.mmbm.model import Motion
 from cwaudit.kernel.evaluator import Formula
@@ -46,46 +45,21 @@ class Pair(NamedTuple, Generic[M]):
     Psi: M
 
 
-@dataclass(frozen=True)
-class Moving(Generic[M]):
-    """The motion without its states of neither drift nor variance, and with its rising states first."""
-
-    motion: Motion
-    states: Indices
-    # Off-diagonal rates, and a column of killing rates.
-    Q: M
-    lost: M
-    # The time spent in each still state for each unit of time in a moving one.
-    pauses: M
-
-    @staticmethod
-    def of(motion: Motion, kind: M) -> "Moving[M]":
-        still = np.flatnonzero(motion.is_still)
-        states = np.concatenate([motion.rising, np.setdiff1d(motion.rest, still)])
-        Q, lost = like(kind, motion.phases.rates), like(kind, motion.phases.deficits).T
-        leave, enter = take(Q, still, states), take(Q, states, still)
-        pauses = gth(take(Q, still, still), rowsums(leave) + lost[still, :], enter.T, transposed=True).T
-        rates = offdiag(take(Q, states, states) + pauses @ leave)
-        return Moving(motion, states, rates, lost[states, :] + pauses @ lost[still, :], pauses)
-
-    @property
-    def outflow(self) -> M:
-        return rowsums(self.Q) + self.lost
-
-    def completed(self, Psi: M) -> M:
-        """The whole motion's Ψ, from that of the moving states."""
-        motion, p = self.motion, Psi.shape[0]
-        columns = np.concatenate([self.states[p:], np.flatnonzero(motion.is_still)])
-        whole = block([[Psi, self.pauses[:p, :] + Psi @ self.pauses[p:, :]]])
-        return whole[:, np.argsort(columns)]
-
-
 class MotionAlgorithm(Algorithm):
     returns = ("X", "Psi")
     references = ("nguyen-poloni-brownian",)
 
     def __init__(self, motion: Motion, settings: Settings) -> None:
         self.motion, self.p = motion, len(motion.rising)
+        # Censoring this queue takes out the states of neither drift nor variance, and leaves the `moving` ones.
+        self.signs = FluidQueue(motion.phases, np.where(motion.can_rise, 1.0, -1.0 * ~motion.is_still))
+        self.moving = np.concatenate([self.signs.rising, self.signs.falling])
+
+    def completed(self, Psi: M) -> M:
+        """The whole motion's Ψ, from that of the moving states."""
+        p, pauses = self.p, censor(self.signs, Psi).pauses
+        whole = block([[Psi, pauses[:p, :] + Psi @ pauses[p:, :]]])
+        return whole[:, np.argsort(np.concatenate([self.signs.falling, self.signs.pausing]))]
 
     def pair(self, state: State) -> Pair[Any]:
         raise NotImplementedError
@@ -198,12 +172,12 @@ class SdaLikeReduction(MotionReduction):
 
     @cached_property
     def order(self) -> Indices:
-        return Moving.of(self.motion, FLOAT64).states
+        return self.moving
 
     def start(self, kind: M) -> Reduction[M]:
-        moving, p, q = Moving.of(self.motion, kind), self.p, len(self.order) - self.p
+        moving, p, q = censor(self.signs, kind), self.p, len(self.order) - self.p
         down, up = (rates[self.order] for rates in self.motion.rates(self.s))
-        t, Q = like(kind, down).T, moving.Q
+        t, Q = like(kind, down).T, moving.T
         # The last block row of M⁻¹·diag(t), and a column for what is killed.
         exits = block([[Q[p:, :p], diag(t[p:, :]), moving.lost[p:, :]]])
         W = gth(Q[p:, p:], rowsums(exits), exits)
@@ -218,7 +192,7 @@ class SdaLikeReduction(MotionReduction):
 
     def pair(self, state: Reduction[M]) -> Pair[M]:
         X, Psi = super().pair(state)
-        return Pair(X, Moving.of(self.motion, X).completed(Psi))
+        return Pair(X, self.completed(Psi))
 
 
 class TextbookMotionReduction(_Discretised):
