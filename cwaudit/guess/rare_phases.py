@@ -39,33 +39,29 @@ class _Linearised:
     """R(X), and R′(X)Δ = coupling(Δ) − gaps∘Δ, where no entry of Δ is coupled to itself."""
 
     def __init__(self, equation: Quadratic[FlintBalls], X: FlintBalls, support: Mask) -> None:
-        self.X, self._support, self._C = X, support, equation.C
-        self._K = (equation.N + equation.C @ X).midpoints()
-        self.residual = (equation.B + self._K @ X - equation.pull * X).midpoints()
-        self.gaps = self._filled(equation.pull - diagonal(self._K) - diagonal(equation.C) * diagonal(X).T)
+        self.X, self.support, self.C = X, support, equation.C
+        self.K = (equation.N + equation.C @ X).midpoints()
+        self.residual = (equation.B + self.K @ X - equation.pull * X).midpoints()
+        self.gaps = self._filled(equation.pull - diagonal(self.K) - diagonal(equation.C) * diagonal(X).T)
         if not self.gaps.is_positive().all():
             raise TooCoarse
         self.cancelled = math.ceil(self._filled(equation.pull).largest_ratio(self.gaps))
 
     def _filled(self, X: FlintBalls) -> FlintBalls:
-        return masked(X, self._support) + masked(X.of(1), ~self._support)
-
-    def solver(self) -> "_Solver":
-        return _Solver(self._K, self._C, self.X, self.gaps, self._support, self.cancelled)
+        return masked(X, self.support) + masked(X.of(1), ~self.support)
 
 
 class _Solver:
     """Solves −R′(X)Δ = g by a Krylov method on the ratios Δ/scale."""
 
-    def __init__(
-        self, K: FlintBalls, C: FlintBalls, X: FlintBalls, gaps: FlintBalls, support: Mask, cancelled: int
-    ) -> None:
+    def __init__(self, at: _Linearised) -> None:
+        K, C, X, gaps, support = at.K, at.C, at.X, at.gaps, at.support
         parts = [offdiag(K), offdiag(C), diagonal(C), X, offdiag(X), gaps]
         sizes = np.concatenate([part.log10_sizes().ravel() for part in parts])
         is_in_range = (np.abs(sizes[np.isfinite(sizes)]) < 70).all()
         self._parts: list[Any] = [part.floats() if is_in_range else part.with_bits(64) for part in parts]
         # The gaps cancel against the diagonal, so that is measured by how far the other entries can move it.
-        moved = X.of(self._coupled(self._parts[3])) + X.power_of_two(-cancelled) * X
+        moved = X.of(self._coupled(self._parts[3])) + X.power_of_two(-at.cancelled) * X
         self.scale = masked(with_diagonal(X, diagonal(moved)), support).midpoints()
         self._divisor = self.scale + masked(X.of(1), ~support)
         self.terms = gaps * self._divisor
@@ -100,7 +96,7 @@ def sides(unknown: LeastSolution, width: int, spare_bits: int) -> tuple[FlintBal
     shrink, D = width + 3, None
     for k in range(MAX_NEWTON_STEPS + width // 16):
         progress("solving", k)
-        solver = at.solver()
+        solver = _Solver(at)
         defect = at.residual.largest_ratio(solver.terms)
         if D is None and defect < -STEP_BITS:
             D = solver.solve(masked(solver.terms, support))
