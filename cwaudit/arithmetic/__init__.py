@@ -37,6 +37,7 @@ from cwaudit.arithmetic.operations import (
     rowsums,
     scatter as scatter,
     solve,
+    stationary_on as stationary_on,
     take,
     unless_negative as unless_negative,
     with_diagonal as with_diagonal,

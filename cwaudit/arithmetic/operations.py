@@ -206,6 +206,11 @@ def gth_kernel(N: M) -> M:
     return _eliminate(elimination.left_kernel, in_balls, N)
 
 
+def stationary_on(N: M, states: Indices) -> M:
+    """The stationary law, as a row, of the chain with the rates N whose only closed class is `states`."""
+    return scatter(gth_kernel(take(N, states, states)), states, N.shape[0])
+
+
 def zeros(X: M, rows: int, columns: int = 1) -> M:
     """A matrix of exact zeros."""
     return _rearrange(lambda zero: np.tile(zero, (rows, columns)), like(X, 0))

@@ -13,10 +13,9 @@ from cwaudit.arithmetic import (
     M,
     block,
     floats,
-    gth_kernel,
     like,
     rowsums,
-    scatter,
+    stationary_on,
     take,
     with_more_bits,
 )
@@ -126,9 +125,9 @@ def end_weights(stay_low: M, climb: M, fall: M, stay_high: M, recurrent: Indices
     Its states are those of the low end and then those of the high one, and `recurrent` must be its only closed class.
     Floats only choose the order of elimination.
     """
-    (m, n), quarters = climb.shape, [[stay_low, climb], [fall, stay_high]]
+    m, quarters = climb.shape[0], [[stay_low, climb], [fall, stay_high]]
     order = _rarest_first(np.block([[*map(floats, row)] for row in quarters]), recurrent, m)
-    weights = scatter(gth_kernel(take(block(quarters), order, order)), order, m + n)
+    weights = stationary_on(block(quarters), order)
     return weights[:, :m], weights[:, m:]
 
 

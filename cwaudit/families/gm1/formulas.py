@@ -8,7 +8,6 @@ from cwaudit.arithmetic import (
     block,
     diag,
     gth,
-    gth_kernel,
     identity,
     kronecker,
     like,
@@ -17,7 +16,7 @@ from cwaudit.arithmetic import (
     reshaped,
     rowsums,
     scatter,
-    take,
+    stationary_on,
     unless_negative,
     zeros,
 )
@@ -103,8 +102,7 @@ def law(e: Evaluation[M]) -> HeadedLaw[M]:
         ratios.append((up if k or boundary.step is None else like(up, boundary.step)) @ times)
         to_zero = ratios[-1] @ to_zero + (like(up, firsts[k]) if k < len(firsts) else zeros(up, n, m))
         falls = usual[:, : k * n] + ratios[-1] @ falls[:, n:] if k else falls
-    (recurrent,) = chain.boundary_classes
-    rows = [scatter(gth_kernel(take(to_zero, recurrent, recurrent)), recurrent, m)]
+    rows = [stationary_on(to_zero, *chain.boundary_classes)]
     for ratio in reversed(ratios):
         rows.append(rows[-1] @ ratio)
     return HeadedLaw(rows, rows[-1] @ rate, rate)

@@ -11,15 +11,13 @@ from cwaudit.arithmetic import (
     M,
     block,
     gth,
-    gth_kernel,
     identity,
     is_fast,
     like,
     ones,
     reshaped,
     rowsums,
-    scatter,
-    take,
+    stationary_on,
     zeros,
 )
 from cwaudit.families.mg1.law import RenewalLaw
@@ -114,7 +112,7 @@ def law(e: Evaluation[M]) -> RenewalLaw[M]:
         if boundary.step is None
         else block([[local, entering[0]], [like(times, boundary.step), returns]])
     )
-    weights = scatter(gth_kernel(take(seen, recurrent, recurrent)), recurrent, seen.shape[0])
+    weights = stationary_on(seen, recurrent)
     F = [weights[:, :m] @ B @ times for B in entering]
     return RenewalLaw(weights[:, :m], F if boundary.step is None else [weights[:, m:], *F[1:]], R)
 

@@ -10,13 +10,13 @@ from cwaudit.arithmetic import (
     M,
     block,
     diagonal,
-    gth_kernel,
     identity,
     like,
     m_matrix_inverse,
     masked,
     rowsums,
     scatter,
+    stationary_on,
     take,
     with_diagonal,
 )
@@ -75,8 +75,7 @@ def law(e: Evaluation[M]) -> ExponentialLaw[M]:
     excursions = K @ U * like(K, motion.v) - U * like(K, motion.d)
     pauses = like(K, (motion.boundary or motion.phases).rates[rest])
     seen = scatter(block([[excursions], [pauses]]).T, np.concatenate([rising, rest]), n).T
-    (recurrent,) = motion.boundary_classes
-    weights = scatter(gth_kernel(take(seen, recurrent, recurrent)), recurrent, n)
+    weights = stationary_on(seen, *motion.boundary_classes)
     return ExponentialLaw(
         masked(weights, ~motion.can_rise[None]), weights[:, rising], K, m_matrix_inverse(-K), U
     )

@@ -13,7 +13,6 @@ from cwaudit.arithmetic import (
     block,
     diag,
     gth,
-    gth_kernel,
     identity,
     like,
     masked,
@@ -21,6 +20,7 @@ from cwaudit.arithmetic import (
     reshaped,
     rowsums,
     scatter,
+    stationary_on,
     take,
     unless_negative,
     zeros,
@@ -138,7 +138,7 @@ def law(e: Evaluation[M]) -> Any:
     local0, up0, down1 = (like(e[R], x) for x in (boundary.local0, boundary.up0, boundary.down1))
     (recurrent,), m = qbd.boundary_classes, qbd.phases_at_zero
     seen = block([[local0, up0], [down1, e[triplet].N]])
-    weights = scatter(gth_kernel(take(seen, recurrent, recurrent)), recurrent, m + qbd.n)
+    weights = stationary_on(seen, recurrent)
     return GeometricLaw(weights[:, :m], weights[:, m:], e[R])
 
 
