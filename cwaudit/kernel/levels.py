@@ -8,7 +8,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any, TypeAlias
 
-from cwaudit.arithmetic import Indices, M, block, like
+from cwaudit.arithmetic import Indices, M, Mask, block, like
 from cwaudit.kernel.evaluator import Evaluation, Formula
 from cwaudit.kernel.phases import NULL_RECURRENT, POSITIVE_RECURRENT, TRANSIENT
 from cwaudit.kernel.quantile import Quantile
@@ -30,6 +30,10 @@ from cwaudit.kernel.quantity import (
 NO_CAPACITY = "the buffer is infinite: give the array capacity"
 HAS_CAPACITY = "only an infinite buffer has that quantity, and this one has a capacity"
 NO_ARRIVALS = "nothing enters the queue in the long run"
+LEAKING_LEVELS = (
+    "there is no stationary law, as the rows of the first levels, taken literally, gain or lose mass"
+)
+LEAKING_T0 = "there is no stationary law, as the rows of T0 do not sum to zero"
 
 WhyUndefined: TypeAlias = Callable[[Any], str | None]
 
@@ -60,6 +64,31 @@ def why_unstable(what: str, regime: str, escapes: bool) -> str:
 def why_no_decay(what: str, regime: str) -> str | None:
     """None for a positive recurrent regime, and else the reason."""
     return None if regime == POSITIVE_RECURRENT else why_unstable(what, regime, escapes=False)
+
+
+def why_unsettled(model: Any, what: str, boundary: str, escapes: Callable[[Any], Mask]) -> str | None:
+    """None if a process on whole levels has a boundary, loses no mass, and has a capacity or positive recurrence.
+
+    That there is no law is claimed only if the phases are irreducible, and each closed class at the boundary has a
+    state that `escapes`: one from which the level can climb without end. `boundary` names the arrays that state one.
+    """
+    if model.boundary is None:
+        return f"the stationary law depends on the boundary, and none is assumed: give {boundary}"
+    has_top = getattr(model, "capacity", None)
+    if not (model.outline.is_conservative if has_top else model.regime == POSITIVE_RECURRENT):
+        climbs = escapes(model)
+        is_sure = model.outline.is_irreducible and all(climbs[k].any() for k in model.boundary_classes)
+        return why_unstable(what, model.regime, is_sure)
+    return None if model.boundary.is_conservative else LEAKING_LEVELS
+
+
+def why_infinite_R(phases: Indices) -> str | None:
+    """None if there are no such phases: those to which a step up can lead, and which return to that level for ever."""
+    for phase in phases:
+        return Nonexistent(
+            f"R is infinite, as a step up can lead to phase {phase}, which returns to that level for ever"
+        )
+    return None
 
 
 def summaries(

@@ -24,6 +24,7 @@ from cwaudit.kernel.evaluator import Evaluation
 from cwaudit.kernel.laws import ExponentialLaw
 from cwaudit.kernel.levels import (
     HAS_CAPACITY,
+    LEAKING_T0,
     NO_ARRIVALS,
     NO_CAPACITY,
     continuous_law,
@@ -130,7 +131,7 @@ def _why_no_law(queue: FluidQueue) -> str | None:
         )
         return why_unstable("queue", queue.regime, not held)
     if queue.boundary and not queue.boundary.is_conservative:
-        return "there is no stationary law, as the rows of T0 do not sum to zero"
+        return LEAKING_T0
     return (
         why_not_unique(queue.end_classes)
         if queue.capacity

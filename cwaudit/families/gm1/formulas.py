@@ -28,10 +28,9 @@ from cwaudit.families.qbd.law import HeadedLaw
 from cwaudit.kernel import graphs
 from cwaudit.kernel.equations import horner_sums
 from cwaudit.kernel.evaluator import Evaluation
-from cwaudit.kernel.levels import why_not_unique, why_unstable
+from cwaudit.kernel.levels import why_infinite_R, why_not_unique, why_unsettled
 from cwaudit.kernel.perron import growth_rate
-from cwaudit.kernel.phases import POSITIVE_RECURRENT
-from cwaudit.kernel.quantity import Nonexistent, Quantity, square
+from cwaudit.kernel.quantity import Quantity, square
 
 # The entries of R that lead into null recurrent classes solve one dense system.
 MAX_CROSSINGS = 2_500
@@ -114,26 +113,16 @@ def decay_rate(e: Evaluation[M]) -> M:
 
 
 def _why_no_R(chain: Gm1) -> str | None:
-    for phase in chain.endless:
-        return Nonexistent(
-            f"R is infinite, as a step up can lead to phase {phase}, which returns to that level for ever"
-        )
-    return None
+    return why_infinite_R(chain.endless)
+
+
+def _escapes(chain: Gm1) -> Mask:
+    return chain.entered[:, graphs.endless(chain.mirror.reversed_support.T)]
 
 
 def _why_no_law(chain: Gm1) -> str | None:
-    if chain.boundary is None:
-        return "the stationary law depends on the boundary, and none is assumed: give its blocks B"
-    if chain.regime != POSITIVE_RECURRENT:
-        escapes = chain.entered[:, graphs.endless(chain.mirror.reversed_support.T)]
-        is_sure = chain.mirror.outline.is_irreducible and all(
-            escapes[k].any() for k in chain.boundary_classes
-        )
-        return why_unstable("chain", chain.regime, is_sure)
-    if not chain.boundary.is_conservative:
-        return (
-            "there is no stationary law, as the rows of the first levels, taken literally, gain or lose mass"
-        )
+    if reason := why_unsettled(chain, "chain", "its blocks B", _escapes):
+        return reason
     if not chain.keeps_its_falls:
         return "B lacks a fall to level 0 that A would make, so the level may never come down"
     return why_not_unique(chain.boundary_classes)

@@ -13,6 +13,7 @@ from cwaudit.kernel.phases import (
     NULL_RECURRENT,
     POSITIVE_RECURRENT,
     TRANSIENT,
+    Generator,
     PhaseClass,
     overall_regime,
 )
@@ -31,6 +32,10 @@ class Gm1:
     @property
     def n(self) -> int:
         return self.mirror.n
+
+    @property
+    def outline(self) -> Generator:
+        return self.mirror.outline
 
     @cached_property
     def classes(self) -> list[PhaseClass]:
@@ -55,7 +60,7 @@ class Gm1:
 
     @property
     def regime(self) -> str:
-        return overall_regime(self.mirror.outline, self.classes)
+        return overall_regime(self.outline, self.classes)
 
     @cached_property
     def null(self) -> Mask:
@@ -67,9 +72,7 @@ class Gm1:
         """The other phases that lead into a null recurrent class."""
         if not self.null.any():
             return self.null
-        return np.asarray(
-            graphs.reachability(self.mirror.outline.rates != 0)[:, self.null].any(axis=1) & ~self.null
-        )
+        return np.asarray(graphs.reachability(self.outline.rates != 0)[:, self.null].any(axis=1) & ~self.null)
 
     @cached_property
     def parts(self) -> tuple[Mg1, Mg1]:

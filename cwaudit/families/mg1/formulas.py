@@ -9,6 +9,7 @@ import numpy as np
 from cwaudit.arithmetic import (
     Exact,
     M,
+    Mask,
     block,
     gth,
     identity,
@@ -28,9 +29,9 @@ from cwaudit.kernel import graphs
 from cwaudit.kernel.bracket import LeastSolution, RecurrentClass
 from cwaudit.kernel.equations import Polynomial, horner_sums
 from cwaudit.kernel.evaluator import Evaluation, Formula
-from cwaudit.kernel.levels import WhyUndefined, summaries, why_no_decay, why_not_unique, why_unstable
+from cwaudit.kernel.levels import WhyUndefined, summaries, why_no_decay, why_not_unique, why_unsettled
 from cwaudit.kernel.perron import growth_rate
-from cwaudit.kernel.phases import NULL_RECURRENT, POSITIVE_RECURRENT
+from cwaudit.kernel.phases import NULL_RECURRENT
 from cwaudit.kernel.quantity import LEVELS, Quantity, never, square
 
 
@@ -160,24 +161,15 @@ def stationary(law: Formula, why_no_law: WhyUndefined, decay_rate: Formula, **tr
     ]
 
 
+def _escapes(chain: Any) -> Mask:
+    climbs = graphs.endless(
+        graphs.product(graphs.reachability(chain.pattern[1]), np.any(chain.pattern[2:], axis=0))
+    )
+    return np.append((chain.boundary.jumps[:, :, climbs] != 0).any(axis=(0, 2)), climbs)
+
+
 def _why_no_law(chain: Mg1) -> str | None:
-    if chain.boundary is None:
-        return "the stationary law depends on the boundary, and none is assumed: give its blocks B"
-    if chain.regime != POSITIVE_RECURRENT:
-        climbs = graphs.endless(
-            graphs.product(graphs.reachability(chain.pattern[1]), np.any(chain.pattern[2:], axis=0))
-        )
-        escapes = np.append((chain.boundary.jumps[:, :, climbs] != 0).any(axis=(0, 2)), climbs)
-        return why_unstable(
-            "chain",
-            chain.regime,
-            chain.outline.is_irreducible and all(escapes[k].any() for k in chain.boundary_classes),
-        )
-    if not chain.boundary.is_conservative:
-        return (
-            "there is no stationary law, as the rows of the first levels, taken literally, gain or lose mass"
-        )
-    return why_not_unique(chain.boundary_classes)
+    return why_unsettled(chain, "chain", "its blocks B", _escapes) or why_not_unique(chain.boundary_classes)
 
 
 QUANTITIES = [

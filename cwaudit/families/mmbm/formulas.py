@@ -24,7 +24,7 @@ from cwaudit.families.mmbm.model import Motion
 from cwaudit.families.qbd import formulas as qbd
 from cwaudit.kernel.evaluator import Evaluation
 from cwaudit.kernel.laws import ExponentialLaw
-from cwaudit.kernel.levels import continuous_law, exponential_form, why_not_unique, why_unstable
+from cwaudit.kernel.levels import LEAKING_T0, continuous_law, exponential_form, why_not_unique, why_unstable
 from cwaudit.kernel.phases import POSITIVE_RECURRENT
 from cwaudit.kernel.quantity import between
 
@@ -88,7 +88,7 @@ def _why_no_law(motion: Motion) -> str | None:
         )
         return why_unstable("motion", motion.regime, not held)
     if motion.boundary and not motion.boundary.is_conservative:
-        return "there is no stationary law, as the rows of T0 do not sum to zero"
+        return LEAKING_T0
     return why_not_unique(motion.boundary_classes, "phases")
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from cwaudit.arithmetic import (
     M,
+    Mask,
     Triplet,
     block,
     diag,
@@ -38,13 +39,14 @@ from cwaudit.kernel.levels import (
     NO_ARRIVALS,
     NO_CAPACITY,
     summaries,
+    why_infinite_R,
     why_no_decay,
     why_not_unique,
-    why_unstable,
+    why_unsettled,
 )
 from cwaudit.kernel.perron import growth_rate
-from cwaudit.kernel.phases import NULL_RECURRENT, POSITIVE_RECURRENT
-from cwaudit.kernel.quantity import DEFAULT_LEVELS, Axis, Nonexistent, Quantity, never, square
+from cwaudit.kernel.phases import NULL_RECURRENT
+from cwaudit.kernel.quantity import DEFAULT_LEVELS, Axis, Quantity, never, square
 
 
 def passage_equation(qbd: Qbd) -> LeastSolution:
@@ -184,34 +186,18 @@ def _known_tail(qbd: Qbd, level: Fraction) -> Fraction | None:
 
 def why_no_R(qbd: Qbd) -> str | None:
     """None if R is finite. It is not if a step up can lead to a trapped phase."""
-    for phase in np.flatnonzero(qbd.trapped & qbd.R_support.any(axis=0)):
-        return Nonexistent(
-            f"R is infinite, as a step up can lead to phase {phase}, which returns to that level for ever"
-        )
-    return None
+    return why_infinite_R(np.flatnonzero(qbd.trapped & qbd.R_support.any(axis=0)))
+
+
+def _escapes(qbd: Qbd) -> Mask:
+    climbs = graphs.endless(graphs.product(graphs.reachability(qbd.U_support), qbd.up != 0))
+    return np.append(np.zeros(qbd.offsets(qbd.top)[-1], dtype=bool), climbs)
 
 
 def why_no_law(qbd: Qbd) -> str | None:
-    """None if there is exactly one stationary law; else the reason.
-
-    That needs a boundary, rows that lose no mass, one closed class, and a capacity or positive recurrence. That there
-    is no law is claimed only if the phases are irreducible, and each closed class at the boundary can climb without
-    end.
-    """
-    if qbd.boundary is None:
-        return "the stationary law depends on the boundary, and none is assumed: give the block local0"
-    if not (not (qbd.deficits != 0).any() if qbd.capacity else qbd.regime == POSITIVE_RECURRENT):
-        climbs = graphs.endless(graphs.product(graphs.reachability(qbd.U_support), qbd.up != 0))
-        escapes = np.append(np.zeros(qbd.offsets(qbd.top)[-1], dtype=bool), climbs)
-        return why_unstable(
-            "process",
-            qbd.regime,
-            qbd.outline.is_irreducible and all(escapes[k].any() for k in qbd.boundary_classes),
-        )
-    if not qbd.boundary.is_conservative:
-        return (
-            "there is no stationary law, as the rows of the first levels, taken literally, gain or lose mass"
-        )
+    """None if there is exactly one stationary law; else the reason. Beside `why_unsettled`, that needs one class."""
+    if reason := why_unsettled(qbd, "process", "the block local0", _escapes):
+        return reason
     return why_not_unique(qbd.end_classes if qbd.capacity and qbd.depth == 1 else qbd.boundary_classes)
 
 
