@@ -8,7 +8,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any, TypeAlias
 
-from cwaudit.arithmetic import Indices, M, Mask, block, like
+from cwaudit.arithmetic import Indices, M, Mask, block, like, reshaped
 from cwaudit.kernel.evaluator import Evaluation, Formula
 from cwaudit.kernel.phases import NULL_RECURRENT, POSITIVE_RECURRENT, TRANSIENT
 from cwaudit.kernel.quantile import Quantile
@@ -59,11 +59,6 @@ def why_unstable(what: str, regime: str, escapes: bool) -> str:
     if regime in (TRANSIENT, NULL_RECURRENT) and escapes:
         return Nonexistent(f"there is no stationary law, as the {what} is {regime}")
     return f"there is no single stationary law, as the {what} is {regime}"
-
-
-def why_no_decay(what: str, regime: str) -> str | None:
-    """None for a positive recurrent regime, and else the reason."""
-    return None if regime == POSITIVE_RECURRENT else why_unstable(what, regime, escapes=False)
 
 
 def why_unsettled(model: Any, what: str, boundary: str, escapes: Callable[[Any], Mask]) -> str | None:
@@ -128,6 +123,34 @@ def summaries(
         ),
         quantity("quantile", "the smallest level whose tail is at most P", quantiles, PROBABILITIES),
     ]
+
+
+def by_level(
+    law: Formula, shape: Formula, axis: Axis, why_undefined: WhyUndefined, **traits: Any
+) -> Quantity:
+    """The stationary probabilities of the first levels, by state. shape(model, count) is that of so many levels."""
+
+    def pi(e: Evaluation[M], count: int) -> Any:
+        return reshaped(e[law].levels(count), (1, *shape(e.model, count))[-2:])
+
+    meaning = "the stationary law: a row for each level from 0, or all in one row"
+    return Quantity("pi", meaning, pi, shape, axis, why_undefined, **traits)
+
+
+def geometric_decay(
+    rate: Formula, why_no_law: WhyUndefined, what: str, is_default: Callable[[Any], bool] = never
+) -> Quantity:
+    """The decay rate of a whole level. Without a boundary it is the slowest that any could give."""
+
+    def why_undefined(model: Any) -> str | None:
+        if getattr(model, "capacity", None):
+            return HAS_CAPACITY
+        if model.boundary:
+            return why_no_law(model)
+        return None if model.regime == POSITIVE_RECURRENT else why_unstable(what, model.regime, escapes=False)
+
+    meaning = "the η for which P(level > x) falls as ηˣ"
+    return Quantity("decay_rate", meaning, rate, why_undefined=why_undefined, is_default=is_default)
 
 
 def of_delay(

@@ -1,5 +1,8 @@
 """The quantities of a GM/1-type chain."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from cwaudit._errors import Undecided
@@ -12,7 +15,6 @@ from cwaudit.arithmetic import (
     kronecker,
     like,
     m_matrix_inverse,
-    ones,
     reshaped,
     rowsums,
     scatter,
@@ -24,13 +26,12 @@ from cwaudit.arithmetic.matrix import Mask
 from cwaudit.arithmetic.sparse import spread
 from cwaudit.families.gm1.model import Gm1
 from cwaudit.families.mg1.formulas import left_solution, stationary
+from cwaudit.families.qbd import formulas as qbd
 from cwaudit.families.qbd.law import HeadedLaw
 from cwaudit.kernel import graphs
 from cwaudit.kernel.equations import horner_sums
 from cwaudit.kernel.evaluator import Evaluation
 from cwaudit.kernel.levels import why_infinite_R, why_not_unique, why_unsettled
-from cwaudit.kernel.perron import growth_rate
-from cwaudit.kernel.quantity import Quantity, square
 
 # The entries of R that lead into null recurrent classes solve one dense system.
 MAX_CROSSINGS = 2_500
@@ -107,11 +108,6 @@ def law(e: Evaluation[M]) -> HeadedLaw[M]:
     return HeadedLaw(rows, rows[-1] @ rate, rate)
 
 
-def decay_rate(e: Evaluation[M]) -> M:
-    """The spectral radius of R, over the phases that the law reaches. It needs positive recurrence."""
-    return growth_rate(e, e[law].first if e.model.boundary else ones(e[R], 1, e.model.n), e[R])
-
-
 def _why_no_R(chain: Gm1) -> str | None:
     return why_infinite_R(chain.endless)
 
@@ -128,14 +124,8 @@ def _why_no_law(chain: Gm1) -> str | None:
     return why_not_unique(chain.boundary_classes)
 
 
+_decay_rate = partial(qbd.decay_rate, law=law, R=R)
 QUANTITIES = [
-    Quantity(
-        "R",
-        "the rate matrix, with π(k + 1) = π(k)·R",
-        R,
-        square,
-        why_undefined=_why_no_R,
-        least_solution=True,
-    ),
-    *stationary(law, _why_no_law, decay_rate, is_default=lambda chain: chain.boundary is not None),
+    replace(qbd.RATE_MATRIX, formula=R, why_undefined=_why_no_R),
+    *stationary(law, _why_no_law, _decay_rate, is_default=lambda chain: chain.boundary is not None),
 ]

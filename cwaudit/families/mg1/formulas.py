@@ -16,7 +16,6 @@ from cwaudit.arithmetic import (
     is_fast,
     like,
     ones,
-    reshaped,
     rowsums,
     stationary_on,
     zeros,
@@ -29,10 +28,17 @@ from cwaudit.kernel import graphs
 from cwaudit.kernel.bracket import LeastSolution, RecurrentClass
 from cwaudit.kernel.equations import Polynomial, horner_sums
 from cwaudit.kernel.evaluator import Evaluation, Formula
-from cwaudit.kernel.levels import WhyUndefined, summaries, why_no_decay, why_not_unique, why_unsettled
+from cwaudit.kernel.levels import (
+    WhyUndefined,
+    by_level,
+    geometric_decay,
+    summaries,
+    why_not_unique,
+    why_unsettled,
+)
 from cwaudit.kernel.perron import growth_rate
 from cwaudit.kernel.phases import NULL_RECURRENT
-from cwaudit.kernel.quantity import LEVELS, Quantity, never, square
+from cwaudit.kernel.quantity import LEVELS, Quantity
 
 
 def passage_equation(chain: Mg1) -> LeastSolution:
@@ -133,31 +139,18 @@ def decay_rate(e: Evaluation[M]) -> M:
     return growth_rate(e, start, step)
 
 
-def shape_of_pi(chain: Any, count: int) -> tuple[int, ...]:
+def _shape_of_pi(chain: Any, count: int) -> tuple[int, ...]:
     """A row for each of `count` levels; or one long row, if level 0 has another size."""
     m = len(chain.boundary.local) if chain.boundary else chain.n
     return (count, m) if m == chain.n else (m + (count - 1) * chain.n,)
 
 
 def stationary(law: Formula, why_no_law: WhyUndefined, decay_rate: Formula, **traits: Any) -> list[Quantity]:
-    """The quantities of a stationary law. Without a boundary, the decay rate is the slowest that any could give."""
-
-    def pi(e: Evaluation[M], count: int) -> Any:
-        return reshaped(e[law].levels(count), (1, *shape_of_pi(e.model, count))[-2:])
-
-    meaning = "the stationary law: a row for each level from 0, or all in one row"
+    """The quantities of the stationary law of an M/G/1- or GM/1-type chain."""
     return [
-        Quantity("pi", meaning, pi, shape_of_pi, LEVELS, why_no_law, **traits),
+        by_level(law, _shape_of_pi, LEVELS, why_no_law, **traits),
         *summaries(law, why_no_law),
-        Quantity(
-            "decay_rate",
-            "the η for which P(level > x) falls as ηˣ",
-            decay_rate,
-            why_undefined=lambda chain: (
-                why_no_law(chain) if chain.boundary else why_no_decay("chain", chain.regime)
-            ),
-            is_default=never,
-        ),
+        geometric_decay(decay_rate, why_no_law, "chain"),
     ]
 
 
@@ -172,14 +165,4 @@ def _why_no_law(chain: Mg1) -> str | None:
     return why_unsettled(chain, "chain", "its blocks B", _escapes) or why_not_unique(chain.boundary_classes)
 
 
-QUANTITIES = [
-    Quantity(
-        "G",
-        "the law of the phase at the first passage one level down",
-        G,
-        square,
-        least_solution=True,
-        on_blas=True,
-    ),
-    *stationary(law, _why_no_law, decay_rate),
-]
+QUANTITIES = [replace(qbd.FIRST_PASSAGE, formula=G), *stationary(law, _why_no_law, decay_rate)]

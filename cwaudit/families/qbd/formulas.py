@@ -18,7 +18,6 @@ from cwaudit.arithmetic import (
     like,
     masked,
     ones,
-    reshaped,
     rowsums,
     scatter,
     stationary_on,
@@ -33,14 +32,14 @@ from cwaudit.families.qbd.model import Qbd
 from cwaudit.kernel import graphs
 from cwaudit.kernel.bracket import LeastSolution, RecurrentClass
 from cwaudit.kernel.equations import Quadratic
-from cwaudit.kernel.evaluator import Evaluation
+from cwaudit.kernel.evaluator import Evaluation, Formula
 from cwaudit.kernel.levels import (
-    HAS_CAPACITY,
     NO_ARRIVALS,
     NO_CAPACITY,
+    by_level,
+    geometric_decay,
     summaries,
     why_infinite_R,
-    why_no_decay,
     why_not_unique,
     why_unsettled,
 )
@@ -148,15 +147,15 @@ def _shape_of_pi(qbd: Qbd, count: int) -> tuple[int, ...]:
     return (count, qbd.n) if qbd.has_one_size else (int(qbd.offsets(count)[-1]),)
 
 
-def pi(e: Evaluation[M], count: int) -> Any:
-    """The stationary probabilities of the levels below `count`, by state."""
-    return reshaped(e[law].levels(count), (1, *_shape_of_pi(e.model, count))[-2:])
-
-
 def pmf(e: Evaluation[M], count: int) -> Any:
     """P(level = k), for k below `count`."""
     flat = e[law].levels(count)
     return block([[rowsums(flat[:, start:end]) for start, end in pairwise(e.model.offsets(count))]])
+
+
+def decay_rate(e: Evaluation[M], law: Formula = law, R: Formula = R) -> M:
+    """The spectral radius of R, over the phases that the law reaches. It needs positive recurrence."""
+    return growth_rate(e, e[law].first if e.model.boundary else ones(e[R], 1, e.model.n), e[R])
 
 
 def throughput(e: Evaluation[M]) -> Any:
@@ -231,33 +230,27 @@ def _why_no_loss(qbd: Qbd) -> str | None:
     return (why_no_law(qbd) or (None if any(_flows(qbd)) else NO_ARRIVALS)) if qbd.capacity else NO_CAPACITY
 
 
-def _why_no_decay(qbd: Qbd) -> str | None:
-    """Without a boundary it is the slowest decay that any could give."""
-    if qbd.capacity:
-        return HAS_CAPACITY
-    return why_no_law(qbd) if qbd.boundary else why_no_decay("process", qbd.regime)
-
-
 def _is_queue(qbd: Qbd) -> bool:
     return qbd.processes is not None
 
 
 _LEVELS = Axis("levels", lambda qbd: min(DEFAULT_LEVELS, int(qbd.capacity or DEFAULT_LEVELS) + 1))
-_LEAST: dict[str, Any] = {"least_solution": True}
+FIRST_PASSAGE = Quantity(
+    "G",
+    "the law of the phase at the first passage one level down",
+    G,
+    square,
+    least_solution=True,
+    on_blas=True,
+)
+RATE_MATRIX = Quantity(
+    "R", "the rate matrix, with π(k + 1) = π(k)·R", R, square, why_undefined=why_no_R, least_solution=True
+)
 QUANTITIES = [
-    Quantity(
-        "G", "the law of the phase at the first passage one level down", G, square, on_blas=True, **_LEAST
-    ),
-    Quantity("R", "the rate matrix, with π(k + 1) = π(k)·R", R, square, why_undefined=why_no_R, **_LEAST),
+    FIRST_PASSAGE,
+    RATE_MATRIX,
     Quantity("U", "local + up·G", U, square),
-    Quantity(
-        "pi",
-        "the stationary law: a row for each level from 0, or all in one row",
-        pi,
-        _shape_of_pi,
-        _LEVELS,
-        why_no_law,
-    ),
+    by_level(law, _shape_of_pi, _LEVELS, why_no_law),
     Quantity(
         "pi0",
         "the stationary probabilities of level 0",
@@ -276,13 +269,7 @@ QUANTITIES = [
         aliases=("ncDistr",),
     ),
     *summaries(law, why_no_law, {"moments": "ncMoms"}, _known_tail),
-    Quantity(
-        "decay_rate",
-        "the η for which P(level > x) falls as ηˣ",
-        lambda e: growth_rate(e, e[law].first if e.model.boundary else ones(e[R], 1, e.model.n), e[R]),
-        why_undefined=_why_no_decay,
-        is_default=lambda qbd: _is_queue(qbd) and not qbd.capacity,
-    ),
+    geometric_decay(decay_rate, why_no_law, "process", lambda qbd: _is_queue(qbd) and not qbd.capacity),
     Quantity(
         "mean_sojourn",
         "the mean time from entering the queue to leaving it",
