@@ -1,5 +1,6 @@
 """A level that falls by at most one: what a QBD and an M/G/1-type chain have in common."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -7,8 +8,16 @@ import numpy as np
 
 from cwaudit.arithmetic import Balls, Exact, Mask
 from cwaudit.arithmetic.exact import compact, exact_rowsums, rationals
+from cwaudit.kernel.bracket import RecurrentClass
 from cwaudit.kernel.equations import horner
-from cwaudit.kernel.phases import Generator, PhaseClass, classify, level_period, overall_regime
+from cwaudit.kernel.phases import (
+    NULL_RECURRENT,
+    Generator,
+    PhaseClass,
+    classify,
+    level_period,
+    overall_regime,
+)
 
 
 class SkipFree:
@@ -70,6 +79,12 @@ class SkipFree:
     @cached_property
     def regime(self) -> str:
         return overall_regime(self.outline, self.classes)
+
+    def null_classes(self) -> Iterator[RecurrentClass]:
+        """The null recurrent classes. In each the level is sure to fall, so it is a `RecurrentClass` for G."""
+        for k in self.classes:
+            if k.regime == NULL_RECURRENT:
+                yield RecurrentClass(k.states, k.states, k.states)
 
     def sides(self, X: Balls) -> tuple[Balls, Balls]:
         """What X adds to and takes from G's equation. The two balance at a solution."""

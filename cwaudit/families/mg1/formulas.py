@@ -25,7 +25,7 @@ from cwaudit.families.mg1.model import Mg1
 from cwaudit.families.qbd import formulas as qbd
 from cwaudit.families.qbd.model import Qbd
 from cwaudit.kernel import graphs
-from cwaudit.kernel.bracket import LeastSolution, RecurrentClass
+from cwaudit.kernel.bracket import LeastSolution
 from cwaudit.kernel.equations import Polynomial, horner_sums
 from cwaudit.kernel.evaluator import Evaluation, Formula
 from cwaudit.kernel.levels import (
@@ -42,17 +42,12 @@ from cwaudit.kernel.quantity import LEVELS, Quantity
 
 
 def passage_equation(chain: Mg1) -> LeastSolution:
-    """The least G ≥ 0 with Σ Aᵢ·Gⁱ⁺¹ = 0. With three blocks it is a QBD's, which doubling solves.
-
-    In a null recurrent class the level is sure to fall, so that is a `RecurrentClass`.
-    """
+    """The least G ≥ 0 with Σ Aᵢ·Gⁱ⁺¹ = 0. With three blocks it is a QBD's, which doubling solves."""
     if len(chain.blocks) == 3:
         down, local, up = chain.blocks
         return replace(qbd.passage_equation(Qbd(down, local, up, chain.deficits)), model=chain)
-    null = (RecurrentClass(k.states, k.states, k.states) for k in chain.classes if k.regime == NULL_RECURRENT)
-    return LeastSolution(
-        partial(_polynomial, chain, chain.blocks, chain.is_recurrent), chain.G_support, null, model=chain
-    )
+    build = partial(_polynomial, chain, chain.blocks, chain.is_recurrent)
+    return LeastSolution(build, chain.G_support, chain.null_classes(), model=chain)
 
 
 def _polynomial(chain: Mg1, blocks: Exact, is_stochastic: bool, kind: M) -> Polynomial[M]:

@@ -1,6 +1,5 @@
 """The quantities of a QBD."""
 
-from collections.abc import Iterator
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any
@@ -30,7 +29,7 @@ from cwaudit.families.qbd.buffer import QbdBufferLaw
 from cwaudit.families.qbd.law import GeometricLaw
 from cwaudit.families.qbd.model import Qbd
 from cwaudit.kernel import graphs
-from cwaudit.kernel.bracket import LeastSolution, RecurrentClass
+from cwaudit.kernel.bracket import LeastSolution
 from cwaudit.kernel.equations import Quadratic
 from cwaudit.kernel.evaluator import Evaluation, Formula
 from cwaudit.kernel.levels import (
@@ -44,15 +43,11 @@ from cwaudit.kernel.levels import (
     why_unsettled,
 )
 from cwaudit.kernel.perron import growth_rate
-from cwaudit.kernel.phases import NULL_RECURRENT
 from cwaudit.kernel.quantity import DEFAULT_LEVELS, Axis, Quantity, never, square
 
 
 def passage_equation(qbd: Qbd) -> LeastSolution:
-    """The least G ≥ 0 with down + local·G + up·G² = 0.
-
-    In a null recurrent class the level is sure to fall, so that is a `RecurrentClass`.
-    """
+    """The least G ≥ 0 with down + local·G + up·G² = 0."""
 
     def build(kind: M) -> Quadratic[M]:
         return Quadratic(
@@ -66,12 +61,7 @@ def passage_equation(qbd: Qbd) -> LeastSolution:
             pull=like(kind, qbd.outflow).T,
         )
 
-    def null_classes() -> Iterator[RecurrentClass]:
-        yield from (
-            RecurrentClass(k.states, k.states, k.states) for k in qbd.classes if k.regime == NULL_RECURRENT
-        )
-
-    return LeastSolution(build, qbd.G_support, null_classes(), model=qbd)
+    return LeastSolution(build, qbd.G_support, qbd.null_classes(), model=qbd)
 
 
 def G(e: Evaluation[M]) -> M:
