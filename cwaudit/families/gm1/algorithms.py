@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from cwaudit.algorithms.base import Algorithm, Claim, Settings, Trace, Truth
-from cwaudit.arithmetic import Balls, M, like
+from cwaudit.arithmetic import M
 from cwaudit.families.gm1.model import Gm1
 from cwaudit.families.mg1.iterations import FixedPoint, Iterate
 
@@ -15,8 +15,7 @@ class ByDuality(Algorithm):
     linear = True
 
     def __init__(self, iteration: type[FixedPoint], chain: Gm1, settings: Settings) -> None:
-        self.dual = iteration(chain.mirror.reversed, settings)
-        self.weights = chain.mirror.reversal_weights
+        self.mirror, self.dual = chain.mirror, iteration(chain.mirror.reversed, settings)
         self.description = f"{self.dual.description}, on the dual M/G/1-type chain"
 
     def start(self, kind: M) -> Iterate[M]:
@@ -29,20 +28,11 @@ class ByDuality(Algorithm):
         return self.dual.finished(state)
 
     def iterates(self, state: Iterate[M]) -> Mapping[str, Any]:
-        return {"R": self._reversed(state.X)}
+        return {"R": self.mirror.reversal(state.X)}
 
     def parameters(self) -> Mapping[str, float]:
         return self.dual.parameters()
 
     def claims(self, trace: Trace, truth: Truth) -> Iterable[Claim]:
         """Of the dual chain's G."""
-
-        def dual_truth(_: str, extra_bits: int) -> Balls:
-            return self._reversed(truth("R", extra_bits))
-
-        return self.dual.claims(trace, dual_truth)
-
-    def _reversed(self, X: M) -> M:
-        """D⁻¹XᵀD, which takes G to R and R to G."""
-        weights = like(X, self.weights)
-        return X.T * weights / weights.T
+        return self.dual.claims(trace, lambda _, extra_bits: self.mirror.reversal(truth("R", extra_bits)))

@@ -75,15 +75,13 @@ def left_solution(e: Evaluation[M]) -> M:
     D⁻¹AᵢᵀD. With the stationary law in D those are the chain reversed in time. That keeps a null recurrent class
     closed, as its bracket needs, only if no other phase leads into it.
     """
-    chain = e.model
+    chain: Mg1 = e.model
     # A strict bracket holds for the transposes as they are, and the exact weights are costly.
     if not chain.members(NULL_RECURRENT).any():
         found = e.least(_transposed_equation) if is_fast(e.kind) else e.on_blas(_transposed_equation)
         if found is not None:
             return found.T
-    passages = e.of(chain.reversed)[G]
-    weights = like(passages, chain.reversal_weights)
-    return passages.T * weights / weights.T
+    return chain.reversal(e.of(chain.reversed)[G])
 
 
 def rising(e: Evaluation[M]) -> tuple[M, M, list[M]]:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cwaudit.arithmetic import Exact
+from cwaudit.arithmetic import Exact, M, like
 from cwaudit.arithmetic.exact import compact, exact_rowsums, rationals
 from cwaudit.arithmetic.matrix import Indices, Mask
 from cwaudit.kernel import graphs
@@ -114,6 +114,11 @@ class Mg1(SkipFree):
         sent = np.abs(self.outflow[passing]).sum() or 1
         weights[passing] = Fraction(min(flows[flows > 0], default=1)) / sent / 2**20
         return weights
+
+    def reversal(self, X: M) -> M:
+        """D⁻¹XᵀD, where D holds the `reversal_weights`. It takes the G of `reversed` to R, and R to that G."""
+        weights = like(X, self.reversal_weights)
+        return X.T * weights / weights.T
 
     @cached_property
     def reversed(self) -> "Mg1":
