@@ -1,6 +1,7 @@
 """The methods that Nguyen and Poloni compare with on Brownian motion. docs/mmbm.md says what we assumed."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -38,8 +39,8 @@ class _Spectral(MotionAlgorithm):
             normal = np.full((p, len(d)), np.nan)
         return Pair(normal[:, :p], self.completed(normal[:, p:]))
 
-    def pair(self, state: Pair[Floats]) -> Pair[Floats]:
-        return state
+    def iterates(self, state: Pair[Floats]) -> Mapping[str, Floats]:
+        return state._asdict()
 
 
 def _linearisation(Q: Floats, d: Floats, v: Floats) -> Floats:
@@ -110,7 +111,7 @@ class CayleyReduction(MotionAlgorithm, Reducing):
         Q = like(kind, phases.rates) - outflow
         return Reduction.of(V - D + Q, like(kind, 2) * (V - Q), V + D + Q, zeros(kind, self.p))
 
-    def pair(self, state: Reduction[M]) -> Pair[M]:
+    def iterates(self, state: Reduction[M]) -> Mapping[str, M]:
         R = solve(-state.minus_B_hat.T, state.C0.T).T
         I = identity(R, self.p)
-        return Pair(solve(R - I, R + I), R[:, :0])
+        return {"X": solve(R - I, R + I), "Psi": R[:, :0]}

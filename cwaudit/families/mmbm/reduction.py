@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, Generic, NamedTuple
+from typing import Generic, NamedTuple
 
 import numpy as np
 
 from cwaudit._errors import InputError
-from cwaudit.algorithms.base import Algorithm, Settings, State, Truth, Watcher
+from cwaudit.algorithms.base import Algorithm, Settings, Truth, Watcher
 from cwaudit.algorithms.cyclic_bounds import ReductionBounds
 from cwaudit.algorithms.cyclic_reduction import Reducing, Reduction
 from cwaudit.arithmetic import (
@@ -60,12 +60,6 @@ class MotionAlgorithm(Algorithm):
         p, pauses = self.p, censor(self.signs, Psi).pauses
         whole = block([[Psi, pauses[:p, :] + Psi @ pauses[p:, :]]])
         return whole[:, np.argsort(np.concatenate([self.signs.falling, self.signs.pausing]))]
-
-    def pair(self, state: State) -> Pair[Any]:
-        raise NotImplementedError
-
-    def iterates(self, state: State) -> Mapping[str, Any]:
-        return self.pair(state)._asdict()
 
 
 class _Discretised(MotionAlgorithm, Reducing):
@@ -150,8 +144,8 @@ class MotionReduction(_Discretised):
         triplet = Triplet(P, u[:, :p].T, initial.T, left=True)
         return _Deflated(Pair(-triplet.matrix(), Psi), triplet, mass)
 
-    def pair(self, state: Reduction[M]) -> Pair[M]:
-        return self._deflate(state).pair
+    def iterates(self, state: Reduction[M]) -> Mapping[str, M]:
+        return self._deflate(state).pair._asdict()
 
     def routes(self, last: Reduction[Floats]) -> Mapping[Formula, Formula]:
         motion, ((X, Psi), triplet, mass) = self.motion, self._deflate(last)
@@ -190,9 +184,9 @@ class SdaLikeReduction(MotionReduction):
             lost=block([[moving.lost[:p, :] + upper[:, -1:]], [lower[:, -1:]]]),
         )
 
-    def pair(self, state: Reduction[M]) -> Pair[M]:
-        X, Psi = super().pair(state)
-        return Pair(X, self.completed(Psi))
+    def iterates(self, state: Reduction[M]) -> Mapping[str, M]:
+        X, Psi = self._deflate(state).pair
+        return {"X": X, "Psi": self.completed(Psi)}
 
 
 class TextbookMotionReduction(_Discretised):
@@ -202,8 +196,8 @@ class TextbookMotionReduction(_Discretised):
     def start(self, kind: M) -> Reduction[M]:
         return super().start(kind).with_diagonal()
 
-    def pair(self, state: Reduction[M]) -> Pair[M]:
+    def iterates(self, state: Reduction[M]) -> Mapping[str, M]:
         p, B, C = self.p, -state.minus_B_hat, state.C0
         Psi = solve(B[p:, p:].T, -B[:p, p:].T).T
         Y = solve((B[:p, :p] + Psi @ B[p:, :p]).T, (C[:p, :p] + Psi @ C[p:, :p]).T).T
-        return Pair(like(Y, self.s) * (Y - identity(Y, p)), Psi)
+        return {"X": like(Y, self.s) * (Y - identity(Y, p)), "Psi": Psi}
