@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -46,10 +46,8 @@ HINT_BITS = 26
 STIFF_BITS = 32
 
 
-class _Sides(NamedTuple):
-    lower: Balls
-    upper: Balls
-    perturbation: float
+# Z, Y, and the `perturbation` of a `Bracket`.
+_Sides: TypeAlias = tuple[Balls, Balls, float]
 
 
 def _bracket(unknown: LeastSolution, sides: _Sides, extra_bits: int = 0) -> Bracket:
@@ -76,7 +74,7 @@ def fixed_precision_brackets(
     """As narrow as `kind` allows, if that is wider than asked. Beyond float64's range it also does the solving."""
     if not unknown.support.any():
         zero = kind.of(np.zeros(unknown.support.shape))
-        yield _bracket(unknown, _Sides(zero, zero, -width))
+        yield _bracket(unknown, (zero, zero, -width))
         return
     is_out_of_range = False
     try:
@@ -147,7 +145,7 @@ def _sides(unknown: LeastSolution, width: int) -> Iterator[_Sides]:
     """Ever more careful guesses: from float64 corrections, then in more and more bits."""
     if not unknown.support.any():
         zero = in_flint(np.zeros(unknown.support.shape), width + GUARD_BITS)
-        yield _Sides(zero, zero, -width)
+        yield zero, zero, -width
         return
     with suppress(TooCoarse):
         yield from _from_floats(unknown, width)
@@ -155,14 +153,14 @@ def _sides(unknown: LeastSolution, width: int) -> Iterator[_Sides]:
         curve = critical.Curve(unknown)
         for caution in critical.cautions(curve, width):
             with suppress(TooCoarse):
-                yield _Sides(*critical.sides(unknown, curve, width, caution))
+                yield critical.sides(unknown, curve, width, caution)
     bits = 2 * (width + 24) + GUARD_BITS if unknown.critical else width + 2 * GUARD_BITS
     with suppress(TooCoarse):
         if not unknown.critical and (stiff := _stiff_solver(solver(unknown.build(FlintBalls.kind(128))))):
             yield _strict(unknown, width, stiff)
     with suppress(TooCoarse):
         if not unknown.critical:
-            yield _Sides(*rare_phases.sides(unknown, width, 2 * GUARD_BITS))
+            yield rare_phases.sides(unknown, width, 2 * GUARD_BITS)
     divergences = 0
     while bits <= 2 * width + SPARE_BITS:
         wanted = 2 * bits
@@ -233,7 +231,7 @@ def _strict(
         if quick and max(defect + condition - 44, 2 * (defect + condition)) < -shrink:
             break
     margin = centre.of(Fraction(1, 2**shrink)) * centre.of(D)
-    return _Sides(centre - margin, centre + margin, -shrink)
+    return centre - margin, centre + margin, -shrink
 
 
 def _around_critical(unknown: LeastSolution, width: int, system: Any) -> _Sides:
@@ -244,4 +242,4 @@ def _around_critical(unknown: LeastSolution, width: int, system: Any) -> _Sides:
     step = critical.upper_step(unknown, system, Z, missing, residual)
     if (reached := _log2_ratio(step, Z)) > -width:  # the width goes as the square root of the killing rate
         raise TooCoarse(kind.bits + 2 * (reached + width + 24))
-    return _Sides(Z, Z + step, kill)
+    return Z, Z + step, kill
