@@ -67,10 +67,6 @@ class BufferLaw(Law[M]):
         self._inside: M = whole.totals(low, high)
         self._level_time: M = level_time
 
-    def loss(self) -> M:
-        """The share of the inflow that does not get in."""
-        return self.lost / (self.lost + self.accepted)
-
     def moments(self, count: int) -> M:
         if count > self._inside[:, POWERS].shape[1]:
             return self._with_moments(count).moments(count)

@@ -153,6 +153,17 @@ def geometric_decay(
     return Quantity("decay_rate", meaning, rate, why_undefined=why_undefined, is_default=is_default)
 
 
+def loss(law: Formula, why_undefined: WhyUndefined, inflow: str) -> Quantity:
+    """The share of the `inflow` that does not get in, from the law's mean rates `accepted` and `lost`."""
+    return Quantity(
+        "loss",
+        f"the share of the {inflow} that a full buffer turns away",
+        lambda e: e[law].lost / (e[law].lost + e[law].accepted),
+        why_undefined=why_undefined,
+        is_default=lambda model: model.capacity is not None,
+    )
+
+
 def of_delay(
     name: str,
     delay: Formula,

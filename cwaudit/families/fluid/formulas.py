@@ -29,6 +29,7 @@ from cwaudit.kernel.levels import (
     NO_CAPACITY,
     continuous_law,
     exponential_form,
+    loss,
     why_not_unique,
     why_unstable,
 )
@@ -228,11 +229,5 @@ QUANTITIES = [
         why_undefined=why_no_sojourn,
         is_default=lambda queue: queue.inflow is not None,
     ),
-    Quantity(
-        "loss",
-        "the share of the inflow that a full buffer turns away",
-        lambda e: e[law].loss(),
-        why_undefined=lambda queue: _why_no_top(queue) or (None if any(_flows(queue)) else NO_ARRIVALS),
-        is_default=lambda queue: queue.capacity is not None,
-    ),
+    loss(law, lambda queue: _why_no_top(queue) or (None if any(_flows(queue)) else NO_ARRIVALS), "inflow"),
 ]

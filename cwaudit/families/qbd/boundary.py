@@ -38,7 +38,3 @@ class DeepBoundaryLaw(HeadedLaw[M]):
         self.accepted, self.lost = self.head[:, :last] @ rising[:last, :], from_top
         if not qbd.capacity:
             self.accepted, self.lost = self.accepted + from_top, zeros(R, 1)
-
-    def loss(self) -> M:
-        """The share of the steps up that are turned away."""
-        return self.lost / (self.lost + self.accepted)

@@ -37,6 +37,7 @@ from cwaudit.kernel.levels import (
     NO_CAPACITY,
     by_level,
     geometric_decay,
+    loss,
     summaries,
     why_infinite_R,
     why_not_unique,
@@ -267,11 +268,5 @@ QUANTITIES = [
         why_undefined=why_no_sojourn,
         is_default=_is_queue,
     ),
-    Quantity(
-        "loss",
-        "the share of the steps up that a full buffer turns away",
-        lambda e: e[law].loss(),
-        why_undefined=_why_no_loss,
-        is_default=lambda qbd: qbd.capacity is not None,
-    ),
+    loss(law, _why_no_loss, "steps up"),
 ]
