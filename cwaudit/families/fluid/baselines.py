@@ -11,22 +11,14 @@ from abc import abstractmethod
 
 import numpy as np
 
-from cwaudit.algorithms.base import Settings
 from cwaudit.algorithms.doubling import Doubling
 from cwaudit.arithmetic import M, block, diag, floats, gth, identity, like, rowsums, solve
 from cwaudit.families.fluid.censoring import Censored
 from cwaudit.families.fluid.doubling import FluidDoubling
-from cwaudit.families.fluid.model import FluidQueue
 
 
 class _Baseline(FluidDoubling):
     accurate = False
-    # What it is, in place of the description that a doubling gives itself.
-    title: str
-
-    def __init__(self, queue: FluidQueue, settings: Settings) -> None:
-        super().__init__(queue, settings)
-        self.description = f"SDA with {self.title} (our reconstruction)"
 
     @abstractmethod
     def _invert(self, N: M, B: M) -> M:
@@ -45,7 +37,7 @@ class _Baseline(FluidDoubling):
 
 
 class GlxSda(_Baseline):
-    title = "pivoted elimination, after Guo, Lin and Xu"
+    description = "SDA with pivoted elimination, after Guo, Lin and Xu (our reconstruction)"
 
     def _first_iterate(self, queue: Censored[M], implicit: M, explicit: M, R: M) -> M:
         return solve(diag(queue.speeds + implicit.T * queue.outflow) - queue.T * implicit, R)
@@ -59,7 +51,7 @@ class GlxSda(_Baseline):
 
 
 class XxlSda(_Baseline):
-    title = "triplets taken from the entries, after Xue, Xu and Li"
+    description = "SDA with triplets taken from the entries, after Xue, Xu and Li (our reconstruction)"
 
     def _invert(self, N: M, B: M) -> M:
         return gth(N, like(N, 1) - rowsums(N), B)

@@ -46,10 +46,10 @@ class FluidDoubling(Algorithm):
 
     def __init__(self, queue: FluidQueue, settings: Settings, variant: str = "sda") -> None:
         self.queue, self.variant = queue, variant
-        self.description = f"componentwise accurate {_VARIANTS[variant]} (Nguyen and Poloni, Algorithm 2)"
         self.tol = settings.tolerance()
         self.subtraction_free = self.smaller_inverse = False
         if self.accurate:
+            self.description = f"componentwise accurate {_VARIANTS[variant]} (Nguyen and Poloni, Algorithm 2)"
             self.subtraction_free = settings.choice("parameters", "eta", "subtraction-free") != "eta"
             self.smaller_inverse = settings.choice("inverses", "both", "smaller") == "smaller"
         self.loads = _loads(queue)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
-from functools import cached_property
 from typing import Generic, NamedTuple
 
 import numpy as np
@@ -30,7 +29,6 @@ from cwaudit.arithmetic import (
     zeros,
 )
 from cwaudit.arithmetic.exact import nearest_double
-from cwaudit.arithmetic.matrix import Indices
 from cwaudit.families.fluid.censoring import censor
 from cwaudit.families.fluid.model import FluidQueue
 from cwaudit.families.mmbm import formulas
@@ -68,17 +66,14 @@ class _Discretised(MotionAlgorithm, Reducing):
     def __init__(self, motion: Motion, settings: Settings) -> None:
         super().__init__(motion, settings)
         self.tol = settings.tolerance()
+        # The states that the blocks stand for.
+        self.order = np.concatenate([motion.rising, motion.rest])
         self.s = 1 / Fraction(settings.positive("h", 1)) if "h" in settings else motion.scale
         if (negative := motion.rates(self.s)[1] < 0).any():
             raise InputError(
                 f"--set h={settings.used['h']:g}: v/h² + d/h + Q's diagonal is negative in state "
                 f"{negative.argmax()}; h = {nearest_double(1 / motion.scale):g} is small enough"
             )
-
-    @cached_property
-    def order(self) -> Indices:
-        """The states that the blocks stand for."""
-        return np.concatenate([self.motion.rising, self.motion.rest])
 
     def start(self, kind: M) -> Reduction[M]:
         order, phases = self.order, self.motion.phases
@@ -163,10 +158,7 @@ class SdaLikeReduction(MotionReduction):
     def __init__(self, motion: Motion, settings: Settings) -> None:
         super().__init__(motion, settings)
         self.description = "the SDA-like variant of Cyclic Reduction (Nguyen and Poloni, §3.7, rescaled)"
-
-    @cached_property
-    def order(self) -> Indices:
-        return self.moving
+        self.order = self.moving
 
     def start(self, kind: M) -> Reduction[M]:
         moving, p, q = censor(self.signs, kind), self.p, len(self.order) - self.p
