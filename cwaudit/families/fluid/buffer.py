@@ -198,6 +198,8 @@ def _sharpened(run: CensoredLevels[M]) -> CensoredLevels[M]:
         return run
 
     def crossings(across: Any, back: Any) -> Any:
+        if diagonal(across).floats().max(initial=0) < 1 / 4:  # the difference would be wider
+            return across
         rest = rowsums(offdiag(across)) + rowsums(back)
         return with_diagonal(across, diagonal(across).narrower(across.of(1) - rest))
 
