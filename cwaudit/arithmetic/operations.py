@@ -208,7 +208,8 @@ def gth_kernel(N: M) -> M:
 
 def stationary_on(N: M, states: Indices) -> M:
     """The stationary law, as a row, of the chain with the rates N whose only closed class is `states`."""
-    return scatter(gth_kernel(take(N, states, states)), states, N.shape[0])
+    n, N = N.shape[0], take(N, states, states)  # which lets the whole matrix go
+    return scatter(gth_kernel(N), states, n)
 
 
 def zeros(X: M, rows: int, columns: int = 1) -> M:

@@ -68,10 +68,11 @@ class FluidBufferLaw(BufferLaw[M]):
         kind = prepared(kind, doublings, queue.n)
         censored = censor(queue, kind)
         n, moving = queue.phases.n, np.concatenate([queue.rising, queue.falling])
-        p, I, self._width = censored.p, identity(kind, len(moving)), queue.capacity / 2**doublings
-        per_level = block([[I, censored.pauses]]) / censored.speeds
+        p, self._width = censored.p, queue.capacity / 2**doublings
+        per_level = block([[identity(kind, len(moving)), censored.pauses]]) / censored.speeds
         self._to_density: M = scatter(per_level, np.concatenate([moving, queue.pausing]), n)
         self._series = self._across_a_layer(censored)
+        del censored, per_level  # large buffers are short of memory below
 
         inflow = like(kind, queue.offered).T
         whole = self._layer(p, inflow, moments, doublings)
