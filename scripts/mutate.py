@@ -92,6 +92,7 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
     ]),
     "kernel/exponential.py": ("arithmetic/test_arithmetic.py", [
         ("the series' tail", "rows.shape), reach)", "rows.shape), reach * like(rows, 0))"),
+        ("the tail in the series' sum", "yield rest, total + rest", "yield rest, total"),
         ("the tail's later terms", " @ self._geometric_sum", ""),
         ("the tail's other sign", "hull(term, -term)", "term"),
         ("the sizes of a signed matrix", "Taylor(A, A.of(A.sizes()[1]))", "Taylor(A)"),
@@ -235,6 +236,10 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
     ]),
     "families/chain/formulas.py": ("kernel/test_symmetry.py families/test_questions.py", [
         ("a start that mirrors itself", " or (sums != 0).any()", ""),
+        ("one class for a mirror from any start", "is_unique = len(e.model.classes) == 1", "is_unique = True"),
+        ("a mirror in the one class", "np.isin(*blocks).any()", "True"),
+        ("a mirror in each state", "blocks[0] == blocks[1]", "True"),
+        ("a mirror of the stay alone", "    if stay is not None:", "    if False:"),
         ("no mirror of a stationary start", "not (chain.question.is_stationary or ", "not ("),
         ("an exit where no path leads", " + indicator(N, paths[rest, half].sum(axis=1) == 0)", ""),
         ("the time in the censored half", " + before[:, -1:]", ""),
@@ -284,6 +289,7 @@ TERMS: dict[str, tuple[str, list[tuple[str, str, str]]]] = {
         ("the tail of the weights", "plus_up_to(weights, rest)", "weights"),
         ("a nonnegative step", "Balls) and self._is_monotone)", "Balls))"),
         ("no move to where the law has died out", " and moved[~alive, :].is_zero().all()", ""),
+        ("no negative centre where the law has died out", "v[~alive, :].is_zero().all() and ", ""),
         ("the law that has died out", "law * factor + rest,", "law * factor,"),
         ("the time of the law that has died out", " + rest * like(rest, span)", ""),
         ("the spread of the growth", "(centre - reach).hull(centre + reach)", "centre"),

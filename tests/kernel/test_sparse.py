@@ -1,5 +1,6 @@
 """The rigorous terms of sparse products, of elimination and of stepping through time."""
 
+import math
 from fractions import Fraction
 
 import mpmath
@@ -138,6 +139,14 @@ def test_stepping_keeps_the_mass_where_the_law_seems_to_have_died_out(monkeypatc
     start = kind.of([0.5, little]).hull(kind.of([0.5, -little])).T
     law, spent = evolve(flow, start, [Fraction(steps)], lambda spent: spent, 10)
     assert holds(law, [0.5, little]) and holds(spent, [steps // 2, steps * little])
+
+
+def test_stepping_takes_no_decay_from_a_ball_whose_centre_is_negative():
+    """The second state is empty and leads to the first, which keeps its half for ever."""
+    kind, little = FlintBalls.kind(200), Fraction(1, 2**20)
+    flow = Flow(SparseMatrix.from_dense(np.eye(2, k=-1)), kind.of([1, 0]).T, kind.of(1))
+    law = kind.of([0.5, 0]).hull(kind.of([0.5, -little])).T
+    assert evolution._Stepper(flow, law, 10, Fraction(10**9), math.inf)._growth(Fraction(10**9)) is None
 
 
 @pytest.mark.parametrize("time", ["discrete", "continuous"])

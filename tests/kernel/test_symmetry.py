@@ -48,6 +48,20 @@ def test_a_game_that_is_unfair_by_less_than_a_double_shows_gains_something(unfai
     assert found.verdict == "fail"
 
 
+def test_a_drift_below_what_a_double_shows_gains_something_in_the_long_run():
+    Q = np.frompyfunc(F, 1, 1)(WALK)
+    Q[30, 31] += F(1, 10**40)
+    assert cwaudit.check({"Q": Q, "reward": SIDES}, {"long_run": 0.0}, **ASKED).verdict == "fail"
+
+
+def test_with_two_closed_classes_the_start_must_be_fair_too():
+    """The game ends at either wall, and starts a shade more often near the upper one."""
+    start = np.frompyfunc(F, 1, 1)(np.isin(np.arange(N), [20, 40]) / 2)
+    start[[20, 40]] += -F(1, 10**40), F(1, 10**40)
+    model = {"Q": WALK * (np.arange(N) % (N - 1) > 0)[:, None], "reward": SIDES, "initial": start}
+    assert cwaudit.check(model, {"long_run": 0.0}, **ASKED).verdict == "fail"
+
+
 def test_only_what_comes_before_the_target_need_be_fair():
     model = {"Q": WALK * np.where(np.arange(N) > 50, 3, 1)[:, None], "reward": SIDES + (np.arange(N) >= 50)}
     assert value(model, "total_reward", target="10,50")[30] == 0
