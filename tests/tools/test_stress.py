@@ -1,5 +1,4 @@
 import json
-import re
 import shlex
 import shutil
 from itertools import islice
@@ -198,7 +197,12 @@ def test_a_solver_with_names_of_its_own_is_mapped_as_in_verify(run, monkeypatch)
         cwaudit.stress(solver="own:guess", family="chain", map="Q=rates,nu=shares", budget=1)
 
 
-@pytest.mark.parametrize("flag", [("--as", "pi"), ("--history",), ("--map", "pi=x")])
+@pytest.mark.parametrize("flag", [("--as", "pi"), ("--history",)])
 def test_an_algorithm_of_ours_has_no_result_to_read(run, flag):
     status, _, err = run("stress", "--family", "chain", "--algorithm", "lu", *flag)
-    assert status == 2 and re.search(rf"{flag[0]} (\S+ )?cannot apply", err)
+    assert status == 2 and f"{flag[0]} cannot apply" in err
+
+
+def test_an_algorithm_of_ours_has_no_result_to_map(run):
+    status, _, err = run("stress", "--family", "chain", "--algorithm", "lu", "--map", "pi=x")
+    assert status == 2 and "--map pi=x cannot apply" in err
