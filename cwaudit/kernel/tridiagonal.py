@@ -19,15 +19,13 @@ from cwaudit.arithmetic import (
     Indices,
     M,
     gth,
-    gth_kernel,
     hull,
     identity,
     largest_ratio,
     like,
     midpoints,
     rowsums,
-    scatter,
-    take,
+    stationary_on,
 )
 
 MAX_LEVELS = 100_000
@@ -98,7 +96,7 @@ def stationary_weights(level: Callable[[int], Level[M]], top: int, pivot: int, r
         return Level(up, below.rates if top - k == pivot else local, down)
 
     above = Side(from_above, top - pivot)
-    last = scatter(gth_kernel(take(above.rates, recurrent, recurrent)), recurrent, above.rates.shape[0])
+    last = stationary_on(above.rates, recurrent)
     rows: Sequence[M] = below.weights(last) + above.weights(last)[-2::-1]
     factor = below.factor * above.factor
     return [row * factor for row in rows]

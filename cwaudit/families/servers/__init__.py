@@ -91,8 +91,7 @@ def _sizes(queue: ManyServers, varied: str) -> tuple[int, int, int]:
     def is_too_large(size: Any) -> bool:
         return replace(queue, **{varied: size}).n > MAX_PHASES
 
-    offered, each = queue.arrivals.rate, queue.service.at_work(1).rate
-    likely = math.ceil(offered / each) if varied == "servers" and offered and each else 1
+    likely = math.ceil(queue.offered_load) if varied == "servers" else 1
     return 1, likely, bisect(range(1, MAX_LEVELS + 1), False, key=is_too_large)
 
 

@@ -118,14 +118,19 @@ class ManyServers:
         D0, S0 = (X - np.diag((X + Y).sum(axis=1)) for X, Y in ((D0, D1), (S0, S1)))
         return Rates(D0, D1, S0, S1, self.servers, self.abandon_rate)
 
+    @property
+    def offered_load(self) -> Fraction:
+        """The rate of arrivals, over that at which one busy server finishes."""
+        offered, each = self.arrivals.rate, self.service.at_work(1).rate
+        assert offered is not None and each
+        return offered / each
+
     @cached_property
     def regime(self) -> str:
         """Positive recurrent with a capacity or impatience; else by the exact rates of arrivals and of all servers."""
         if self.capacity or self.abandon_rate:
             return POSITIVE_RECURRENT
-        offered, each = self.arrivals.rate, self.service.at_work(1).rate
-        assert offered is not None and each is not None
-        excess = offered - self.servers * each
+        excess = self.offered_load - self.servers
         return POSITIVE_RECURRENT if excess < 0 else TRANSIENT if excess else NULL_RECURRENT
 
     @cached_property
