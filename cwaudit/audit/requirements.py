@@ -115,7 +115,7 @@ def least_size(problem: Problem, request: Request, limits: Sequence[Requirement]
             tried[size] = [tested(sized(size), request, limit) for limit in limits]
         return all(tried[size][limits.index(limit)]["verdict"] == PASS for limit in wanted)
 
-    def from_size(start: int) -> tuple[int | None, tuple[int, int] | None]:
+    def from_size(least: int, start: int) -> tuple[int | None, tuple[int, int] | None]:
         """The least size, or a conflict. The limits that `start` breaks are taken to need more."""
 
         def has_settled(size: int, before: int) -> bool:
@@ -134,9 +134,9 @@ def least_size(problem: Problem, request: Request, limits: Sequence[Requirement]
     least, likely, most = problem.definition.sizes(problem.model, varied)
     likely, size, conflict = min(max(likely, least), most), None, None
     if (stable := _first(is_stable, least, likely, most)) is not None:
-        size, conflict = from_size(max(least := stable, likely))
-        if not (size or conflict) and least < likely:
-            size, conflict = from_size(least)
+        size, conflict = from_size(stable, max(stable, likely))
+        if not (size or conflict) and stable < likely:
+            size, conflict = from_size(stable, stable)
     return Sizing(varied, size, dict(sorted(tried.items())), conflict)
 
 

@@ -18,6 +18,7 @@ from cwaudit.options.types import Names, Path, Paths, Points, Settings, States
 Keywords = ParamSpec("Keywords")
 Call = TypeVar("Call")
 Outcome = TypeVar("Outcome")
+_COLLECTION = list, tuple, set, range, dict
 _USUAL_RAISES = """
 Raises
 ------
@@ -91,8 +92,8 @@ def _checked(option: Option, value: Any) -> Any:
 def _misfit(kind: Any, value: Any) -> str | None:
     """Why the value is not of this kind. An empty one would be taken for no option at all, and so be dropped."""
     may_be_many = kind in (Names | None, Paths | None, Settings | None)
-    is_question = kind in (Points | None, States | None)
-    if isinstance(value, str | list | tuple | set | range | dict if is_question else str) and not value:
+    is_question, is_collection = kind in (Points | None, States | None), isinstance(value, _COLLECTION)
+    if (isinstance(value, str) or (is_question and is_collection)) and not value:
         return "is empty: give it a value, or leave it out"
     if kind == bool | None and (isinstance(value, Sized) or value not in (False, True)):
         return f"is True or False, not {reprlib.repr(value)}"
