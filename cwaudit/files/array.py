@@ -25,6 +25,11 @@ class Precision:
     # False for numbers that look typed rather than rounded, such as 0.5, 12 and 1e-8.
     evident: bool = True
 
+    @property
+    def binary(self) -> "Precision":
+        """That of the arithmetic which the numbers are taken to come from: their own format, or else float64."""
+        return self if self.name.startswith("float") else Precision()
+
     @np.errstate(all="ignore")
     def reach(self, sizes: NDArray[np.float64]) -> NDArray[np.float64]:
         """How far rounding may have moved numbers of these sizes: printed digits by half of their last place."""

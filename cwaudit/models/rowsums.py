@@ -1,8 +1,8 @@
 """Which exact problem a user's rounded rows stand for."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -54,124 +54,130 @@ def are_short(numbers: Floats) -> bool:
     return bool((scaled == scaled.round()).all())
 
 
-@np.errstate(all="ignore")
-def explained(
-    precision: Precision, numbers: Floats, rows: Indices, terms: Any, misses: Floats, reading: ModelReading
-) -> Floats:
-    """How far rounding can take each row from its sum: that of its `terms` numbers, and of summing them."""
-    sizes, n = np.minimum(np.abs(numbers), 1e308), len(misses)
-    arithmetic = max(precision.relative * precision.name.startswith("float"), UNIT_ROUNDOFF)
-    # A number that is printed as 1 may have been up to ten times as far above 1 as below it.
-    sizes *= np.where(numbers * misses[rows] > 0, 1 - 1e-15, 1 + 1e-15)
-    printed = precision.reach(sizes) - precision.absolute
-    printed = precision.relative * sizes if reading.as_certified else printed
-    summed = (terms + 2) * (np.bincount(rows, arithmetic * sizes, n) + 5e-324)
-    absolute = (terms + reading.as_certified) * precision.absolute
-    return np.asarray(np.bincount(rows, printed, n) + summed + absolute)
-
-
 def refuse_normalising(reading: ModelReading, what: str) -> None:
     if reading.row_sums == "normalise":
         raise InputError(f"--row-sums normalise is for the matrix P of a finite chain, not for {what}")
 
 
 class Rows:
-    """Blocks side by side whose rows should sum to 0 or 1. The first block holds the diagonal."""
+    """Rows that should sum to 0 or 1. Floats serve to tell rounding from error; only literal sums need be exact."""
 
-    def __init__(self, blocks: Sequence[Table], place: str | None = None, *, is_chain: bool = False) -> None:
-        blocks[0].require_nonnegative(diagonal=False)
-        for each_block in blocks[1:]:
-            each_block.require_nonnegative()
-        self.blocks, self.is_chain = blocks, is_chain
-        self.place = place or blocks[0].place
-        self.precision = max((b.precision for b in blocks), key=lambda p: p.relative + p.absolute)
-        self._diagonal = nearest_doubles(blocks[0].values.diagonal())
-        # Floats serve to tell rounding from error; only literal row sums need exact ones.
-        with np.errstate(over="ignore"):
-            self._others = _off_diagonal_sums([nearest_doubles(b.values) for b in blocks])
+    is_chain = False
+    # Ends each complaint, if the time was only a guess.
+    doubt = ""
+
+    def __init__(self, blocks: Sequence[Table], place: str | None = None) -> None:
+        """Of blocks side by side, the first of which holds the diagonal."""
+        for k, each_block in enumerate(blocks):
+            each_block.require_nonnegative(diagonal=k > 0)
+        self.tables, self.place = blocks, place or blocks[0].place
+        self.name_of: Callable[[int], str] = blocks[0].index
+        numbers = np.hstack([nearest_doubles(b.values) for b in blocks])
+        rows, columns = np.nonzero(numbers)
+        self._hold(rows, columns, numbers[rows, columns], np.full(len(numbers), numbers.shape[1]))
+
+    def _hold(self, rows: Indices, columns: Indices, numbers: Floats, terms: Indices) -> None:
+        """`terms` says how many numbers of each row may have been rounded. A row with none is not judged."""
+        self._rows, self._columns, self._numbers, self.terms = rows, columns, numbers, terms
+        self.precision = max((b.precision for b in self.tables), key=lambda p: p.relative + p.absolute)
+        is_loop = rows == columns
+        self.diagonal, self.others = self._sums(numbers * is_loop), self._sums(numbers * ~is_loop)
+
+    def _sums(self, numbers: Floats) -> Floats:
+        return np.bincount(self._rows, numbers, len(self.terms)).astype(float)
+
+    def exact_sums(self) -> Exact:
+        return exact_rowsums(np.hstack([b.values for b in self.tables]))
+
+    def misses(self, total: int) -> Floats:
+        return np.where(self.terms, self.others + (self.diagonal - total), 0)
+
+    def slack(self, precision: Precision, toward: Floats | None = None) -> Floats:
+        """What rounding each number, and summing a row in the file's own arithmetic, can explain.
+
+        `toward` the given misses, printed numbers count for no more than their own last places.
+        """
+        sizes = np.minimum(self.others, 1e308) / 2 + np.abs(self.diagonal) / 2  # halved, lest they overflow
+        printed = 2 * precision.relative * sizes + precision.absolute
+        if toward is not None:
+            # A number that is printed as 1 may have been up to ten times as far above 1 as below it.
+            nudges = np.where(self._numbers * np.sign(toward)[self._rows] > 0, 1 - 1e-15, 1 + 1e-15)
+            reach = precision.reach(np.minimum(np.abs(self._numbers), 1e308) * nudges)
+            printed = self._sums(reach - precision.absolute)
+        summed = (self.terms + 2) * (2 * max(precision.binary.relative, UNIT_ROUNDOFF) * sizes + 5e-324)
+        return np.asarray(printed + self.terms * precision.absolute + summed)
+
+    def _off(self, total: int, precision: Precision) -> Mask:
+        return ~(np.abs(self.misses(total)) <= self.slack(precision))
 
     def time(self, stated: str | None, by_name: str = "continuous") -> str:
         """Row sums near 0 mean continuous time, near 1 discrete; failing that, the diagonal's sign tells."""
         if stated:
             return stated
-        has_entries = (self._others != 0) | (self._diagonal != 0)
+        has_entries = (self.others != 0) | (self.diagonal != 0)
         for time, total in TOTALS.items():
             if not self._off(total, self.precision)[has_entries].any():
                 return time
-        diagonal = self._diagonal
-        if (diagonal < 0).any() != (diagonal > 0).any():
-            return "continuous" if (diagonal < 0).any() else "discrete"
+        if (self.diagonal < 0).any() != (self.diagonal > 0).any():
+            return "continuous" if (self.diagonal < 0).any() else "discrete"
         return by_name
 
     def deficits(self, time: str, reading: ModelReading) -> Exact:
         """What each row of the problem certified lacks; rows that rounding cannot explain need a choice."""
         total = TOTALS[time]
-        is_checked = reading.row_sums is None and not reading.lenient
         refuse_normalising(reading, self.place)
-        if is_checked and (off := self._is_unexplained(total, reading)).any():
-            worst = int(np.where(off, np.abs(self._misses(total)), 0).argmax())
-            raise InputError(self._complaint(worst, total, reading.transpose))
-        if time == "discrete" and is_checked:
-            negative = np.diag(self._diagonal < -self._tolerance(self._others, self.precision))
-            self.blocks[0].refuse(negative, "{} is negative, but rows that sum to 1 hold probabilities")
-            if not (self.is_chain or reading.as_certified):
-                self._refuse_new_loops()
-        if time == "discrete" and reading.row_sums == "implied" and not (self.is_chain or reading.lenient):
-            for row in np.flatnonzero(self._others > 1 + NEARLY)[:1]:
+        if reading.row_sums is None and not reading.lenient:
+            self._require_sums(total, reading)
+        if total and reading.row_sums == "implied" and not reading.lenient:
+            for row in np.flatnonzero(self.others > 1 + NEARLY)[:1]:
                 raise InputError(
-                    f"{self.place}: the probabilities of leaving in row {self.blocks[0].index(row)} sum to "
-                    f"{self._others[row]:.12g}, which is more than 1; if they are rates, use --time continuous"
+                    f"{self.place}: the probabilities of leaving in row {self.name_of(row)} sum to "
+                    f"{self.others[row]:.12g}, which is more than 1; if they are rates, use --time continuous"
+                    + ", and if counts, --row-sums normalise"
+                    * self.is_chain
                 )
-        if reading.literal:
-            return total - exact_rowsums(np.hstack([b.values for b in self.blocks]))
-        return np.zeros(len(self._diagonal))
+        return (
+            np.where(self.terms, total - self.exact_sums(), 0)
+            if reading.literal
+            else np.zeros(len(self.terms))
+        )
 
-    def _refuse_new_loops(self) -> None:
-        """A finite chain's row is divided by its sum instead. These blocks also serve other rows, and cannot be."""
-        is_off = self._off(1, self.precision if self.precision.name.startswith("float") else Precision())
-        for row in np.flatnonzero(is_off & (self._diagonal == 0))[:1]:
+    def _require_sums(self, total: int, reading: ModelReading) -> None:
+        misses, off = self.misses(total), self._off(total, self.precision)
+        if self._off(total, Precision()).any() and not reading.as_certified:
+            off |= np.abs(misses) > self.slack(self.precision, misses)
+        if off.any():
+            worst = int(np.where(off, np.abs(misses), 0).argmax())
+            raise InputError(self._complaint(worst, total, reading.transpose) + self.doubt)
+        if total:
+            self.refuse_negative_stays(self.diagonal < -self.slack(self.precision))
+        # A finite chain's row is divided by its sum instead. Blocks also serve other rows, and cannot be.
+        if total and not (self.is_chain or reading.as_certified):
+            for row in np.flatnonzero(self._off(1, self.precision.binary) & (self.diagonal == 0))[:1]:
+                raise InputError(
+                    f"{self._fact(row, 1)}, and it has no loop that could take up its rounding; write its entries "
+                    "in full or as fractions, or use --row-sums implied to give it that loop"
+                )
+
+    def refuse_negative_stays(self, where: Mask) -> None:
+        for row in np.flatnonzero(where)[:1]:
             raise InputError(
-                f"{self._fact(row, 1)}, and it has no loop that could take up its rounding; write its entries in full "
-                "or as fractions, or use --row-sums implied to give it that loop"
+                f"{self.tables[0].place}, row {self.name_of(row)}, column {self.name_of(row)}: "
+                f"{self.diagonal[row]:.6g} is negative, but rows that sum to 1 hold probabilities"
             )
 
     def rounding(self, time: str, reading: ModelReading) -> Rounding:
         """The blocks' own rounding, or more if the rows miss their sums by more than that."""
-        own, misses = rounding_of(*self.blocks), np.abs(self._misses(TOTALS[time]))
+        own, misses = rounding_of(*self.tables), np.abs(self.misses(TOTALS[time]))
         if reading.literal:
             return own
         with np.errstate(all="ignore"):
-            of_row, of_rest = misses / np.maximum(self._others, np.abs(self._diagonal)), misses / self._others
+            of_row, of_rest = misses / np.maximum(self.others, np.abs(self.diagonal)), misses / self.others
         # A diagonal that is far off was left out, not rounded.
         gap = float(of_row[of_row < 1e-3].max(initial=0))
         diagonal = float(np.nan_to_num(of_rest, posinf=0)[of_row < 1e-3].max(initial=0))
         found = Rounding(gap, "the row sums") if gap > max(4 * own.size, 1e-14) else Rounding()
         return own | replace(found, diagonal=diagonal)
-
-    def _misses(self, total: int) -> Floats:
-        return self._others + (self._diagonal - total)
-
-    def _off(self, total: int, precision: Precision) -> Mask:
-        return ~(np.abs(self._misses(total)) <= self._tolerance(self._others, precision))
-
-    def _is_unexplained(self, total: int, reading: ModelReading) -> Mask:
-        """Text may miss by no more than the last places of its own numbers explain, either."""
-        misses, found = self._misses(total), self._off(total, self.precision)
-        doubtful = np.flatnonzero(self._off(total, Precision()))
-        if "printed" in self.precision.name and len(doubtful):
-            numbers = np.hstack([nearest_doubles(b.values[doubtful]) for b in self.blocks])
-            rows, terms = np.nonzero(numbers)[0], numbers.shape[1]
-            slack = explained(self.precision, numbers[numbers != 0], rows, terms, misses[doubtful], reading)
-            found[doubtful] |= np.abs(misses[doubtful]) > slack
-        return found
-
-    def _tolerance(self, others: Floats, precision: Precision) -> Floats:
-        """What rounding each number, and summing a row in the file's own arithmetic, can explain."""
-        terms = sum(b.values.shape[1] for b in self.blocks) + 1
-        arithmetic = precision.relative if precision.name.startswith("float") else UNIT_ROUNDOFF
-        share = precision.relative + terms * max(arithmetic, UNIT_ROUNDOFF)
-        relative = share * np.minimum(others, 1e308) + share * np.abs(self._diagonal)
-        return np.asarray(relative + terms * (precision.absolute + 5e-324))
 
     def _complaint(self, row: int, total: int, transposed: bool) -> str:
         if self._columns_sum_to(total):
@@ -182,15 +188,16 @@ class Rows:
         return self._fact(row, total) + self._cause(total)
 
     def _fact(self, row: int, total: int) -> str:
-        miss = float(self._misses(total)[row])
+        miss = float(self.misses(total)[row])
         sum_text = f"1 {'+' if miss > 0 else '-'} {abs(miss):.2g}" if total and abs(miss) < 1e-3 else None
-        return f"{self.place}: row {self.blocks[0].index(row)} sums to {sum_text or f'{total + miss:.6g}'}, not {total}"
+        return (
+            f"{self.place}: row {self.name_of(row)} sums to {sum_text or f'{total + miss:.6g}'}, not {total}"
+        )
 
     def _cause(self, total: int) -> str:
         """A flag is advised only where it would keep the model that the user has."""
-        numbers = np.hstack([nearest_doubles(b.values) for b in self.blocks])
-        with np.errstate(over="ignore"):
-            sums, is_lone = numbers.sum(axis=1), len(self.blocks) == 1
+        numbers, is_lone = self._numbers, len(self.tables) == 1
+        sums = self._sums(numbers)[np.unique(self._rows)]
         other = ", or --row-sums normalise to divide each row by its sum" * total
         other = other if self.is_chain else ", or --row-sums literal to take it as given"
         if self.is_nearly_balanced(total):
@@ -198,18 +205,18 @@ class Rows:
                 f", which is more than rounding to {self.precision.name} explains; use --row-sums implied "
                 f"to take the diagonal from the other entries{other}"
             )
-        if total and (np.abs(sums[numbers.any(axis=1)] - 1) <= NEARLY).all():
+        if total and (np.abs(sums - 1) <= NEARLY).all():
             return "; if a row of zeros is a state that is never left, use --row-sums implied"
         divide = "divide each row by its sum" + ", as --row-sums normalise does for a chain" * is_lone
         if (numbers >= 0).all() and (np.abs(sums - 100) < 1).all():
             return f"; the entries look like percent: {divide}"
-        if is_lone and (hint := edge_list_hint(numbers)):
+        if is_lone and (hint := edge_list_hint(nearest_doubles(self.tables[0].values))):
             return hint
-        if not self._diagonal.any():
+        if not (self.diagonal.any() or (total and (self.others > 1 + NEARLY).any())):
             return "; its diagonal is zero: if that was only left out, --row-sums implied fills it in"
         if (numbers >= 0).all() and (not (numbers % 1).any() or (self.is_chain and np.median(sums) > 2)):
             return f"; the entries look like counts: {divide}"
-        if (self._misses(total) <= self._tolerance(self._others, self.precision)).all():
+        if (self.misses(total) <= self.slack(self.precision)).all():
             if self.is_chain:
                 return (
                     "; a state may be missing, which --row-sums leak adds. If only the diagonal is too small, use "
@@ -223,18 +230,18 @@ class Rows:
 
     def is_nearly_balanced(self, total: int) -> bool:
         """Whether each row misses its sum by no more than a coarse rounding could."""
-        return bool((np.abs(self._misses(total)) <= NEARLY * (self._others + np.abs(self._diagonal))).all())
+        return bool((np.abs(self.misses(total)) <= NEARLY * (self.others + np.abs(self.diagonal))).all())
 
     def _columns_sum_to(self, total: int) -> bool:
-        if len({b.values.shape for b in self.blocks}) > 1:
-            return False
-        with np.errstate(over="ignore"):
-            others = _off_diagonal_sums([nearest_doubles(b.values).T for b in self.blocks])
-        misses = others + (self._diagonal - total)
-        return bool((np.abs(misses) <= self._tolerance(others, self.precision)).all())
+        turned, n = copy(self), len(self.terms)
+        is_later = self._columns >= n  # only the first block has the diagonal
+        turned._hold(
+            self._columns % n, self._rows + n * is_later, self._numbers, np.full(n, self.terms.max())
+        )
+        return not turned._off(total, self.precision).any()
 
     def _look_single(self) -> bool:
-        doubles = np.hstack([nearest_doubles(b.values) for b in self.blocks])
+        doubles = self._numbers
         with np.errstate(all="ignore"):
             singles = doubles.astype(np.float32)
             is_coarse = self.precision.relative + self.precision.absolute > 1e-7
@@ -244,9 +251,3 @@ class Rows:
             is_shortest = singles.astype(str).astype(np.float64) == doubles
             is_rounded = np.abs(singles - doubles) <= self.precision.reach(abs(doubles))
             return bool((is_shortest | is_rounded).all())
-
-
-def _off_diagonal_sums(blocks: Sequence[Floats]) -> Floats:
-    first = blocks[0].copy()
-    np.fill_diagonal(first, 0)
-    return np.asarray(sum(block.sum(axis=1) for block in (first, *blocks[1:])))

@@ -388,7 +388,7 @@ def test_a_question_that_is_unclear_is_refused(options, cause):
         (sparse.coo_array((20_000_001, 20_000_001)), {}, "20,000,000 states"),
         (walk(5001, 1, 1).T, {"transpose": True, "only": "transition", "times": 1}, "ask for transient"),
         (sparse.eye_array(6000), {"only": "absorption"}, "too many for that"),
-        (walk(5001, 1, 2).T, {}, "state 0 sums to 1, not 0"),
+        (walk(5001, 1, 2).T, {}, "the columns sum to zero, not the rows"),
         (-walk(5001, 1, 2), {}, "from 0 to 1 is negative"),
     ],
 )

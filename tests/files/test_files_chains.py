@@ -137,7 +137,9 @@ def test_a_rating_table_in_percent(text):
 
 def test_listed_counts_are_normalised_on_request():
     model = saved({"counts.txt": "a a 9\na b 1\nb a 3\nb b 2\n"})
-    with pytest.raises(InputError, match="state a sums to 10, not 1; if they are counts"):
+    with pytest.raises(
+        InputError, match=r"row a sums to 10, not 1; the entries look like counts.*if they are rates"
+    ):
         cwaudit.solve(model)
     assert_encloses(
         cwaudit.solve(model, row_sums="normalise").quantities["pi"], [Fraction(6, 7), Fraction(1, 7)], 16
@@ -223,7 +225,7 @@ LARGE = "%%MatrixMarket matrix coordinate real symmetric\n6000 6000 1\n"
         ({"m.csv": "from,to,log_rate\na,b,2\nb,a,3\n"}, {}, "'log_rate' says none of"),
         ({"m.csv": "from,to,weight\na,b,2\nb,a,3\n"}, {}, "or use --time continuous for rates"),
         ({"m.csv": "from,to,rate\na,b,1\nb,a,1\n"}, {"time": "discrete"}, "says that its time is continuous"),
-        ({"m.csv": "from,to,p\na,b,0.5\nb,a,1\n"}, {}, "state a sums to 0.5, not 1"),
+        ({"m.csv": "from,to,p\na,b,0.5\nb,a,1\n"}, {}, "row a sums to 0.5, not 1"),
         ({"m.csv": "from,to,n\na,b,2\nb,a,1\n"}, {"row_sums": "implied"}, "holds counts"),
         ({"m.txt": "Up down 2\ndown up 3\n"}, {}, "up is never left and Up is never entered"),
         (
@@ -235,7 +237,7 @@ LARGE = "%%MatrixMarket matrix coordinate real symmetric\n6000 6000 1\n"
         ({"m.txt": "3 3\n0 1 0\n0 0 1\n1 0 0\n"}, {}, "this row has length 3 but line 1 has 2"),
         ({"m.txt": "0 1 2\n1 2 3\n2 0 6\n"}, {}, "put the line 'from to rate' above it"),
         ({"m.mtx": LARGE + "0 2 1\n"}, {}, "'0' is no index from 1 to 6000"),
-        ({"m.mtx": LARGE + "2 1 3\n"}, {}, "state 0 sums to 3"),
+        ({"m.mtx": LARGE + "2 1 3\n"}, {}, "row 0 sums to 3"),
     ],
 )
 def test_a_damaged_or_unfit_file_is_refused_by_cause(files, options, cause):

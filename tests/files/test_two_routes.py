@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 import openpyxl
 import pytest
+import scipy.sparse
 from hypothesis import given, settings, strategies as st
 
 from cwaudit import InputError
@@ -237,3 +238,25 @@ def test_the_short_cut_for_plain_decimals_agrees_with_the_reader_of_single_numbe
     assert found(Texts([np.array(texts, "S")])) == found(texts)
     finite = [x for x in texts if "n" not in x.lower()]
     assert read(finite).arrays[""].judged.tolist() == [*map(Fraction, finite)]
+
+
+STEPS = np.array([[0.25, 0.75, 0], [0.5, 0.125, 0.375], [0.0625, 0.4375, 0.5]])
+
+
+@pytest.mark.parametrize(
+    "A",
+    [
+        *(STEPS, STEPS.T, 100 * STEPS, 16 * STEPS, STEPS * (1 + 1e-6), STEPS * [[1], [0.5], [1]]),
+        *(STEPS * (1 - np.eye(3)), STEPS - np.eye(3), 2 * STEPS - np.eye(3), STEPS + np.eye(3, k=1)),
+    ],
+)
+@pytest.mark.parametrize("row_sums", [None, "implied", "literal"])
+def test_rows_too_many_to_be_held_whole_are_judged_as_a_few_are(A, row_sums):
+    def outcome(Q):
+        try:
+            chain = problem({"Q": Q}, row_sums=row_sums).model
+        except InputError as refusal:
+            return str(refusal)
+        return chain.is_discrete, chain.rates.among(np.arange(chain.n) < 3).dense().tolist()
+
+    assert outcome(scipy.sparse.kron(scipy.sparse.eye_array(1700), A, "csr")) == outcome(A)

@@ -155,7 +155,7 @@ def test_rounded_text_gives_no_state_a_loop():
     with pytest.raises(InputError, match="no loop that could take up its rounding"):
         problem(blocks)
     assert problem(blocks, row_sums="implied").statement.time == "discrete"
-    with pytest.raises(InputError, match="leaving 0 sum to 2"):
+    with pytest.raises(InputError, match="leaving in row 0 sum to 2"):
         problem({"P": [[0, 2], [1, 0]]}, row_sums="implied", time="discrete")
 
 

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from cwaudit._errors import InputError
-from cwaudit.arithmetic import Floats
+from cwaudit.arithmetic import Exact, Indices
 from cwaudit.arithmetic.exact import compact, nearest_doubles, rationals
 from cwaudit.arithmetic.sparse import SparseMatrix
 from cwaudit.arithmetic.tabulated import tabulated
@@ -18,7 +17,7 @@ from cwaudit.files.chains.edge_list import HOW
 from cwaudit.files.labels import SUM, agrees_with_sum
 from cwaudit.files.origin import quoted
 from cwaudit.models.inputs import Inputs, ModelReading, Table
-from cwaudit.models.rowsums import NEARLY, TOTALS, Rounding, Rows, explained, rounding_of
+from cwaudit.models.rowsums import NEARLY, TOTALS, Rounding, Rows, rounding_of
 
 _TIMES = {"rate": "continuous", "probability": "discrete", "count": "discrete"}
 _EDGES = "Each row of the table is read as an edge: from, to, and a rate or probability."
@@ -37,78 +36,95 @@ class Moves(NamedTuple):
     is_time_guessed: bool = False
 
 
+class _ChainRows(Rows):
+    """The rows of a chain's matrix, whether its file lists the entries or holds them all."""
+
+    is_chain = True
+
+    def __init__(self, inputs: Inputs, table: Table, whole: SparseMatrix, terms: Indices) -> None:
+        self.tables, self.place, self.name_of, self.whole = [table], table.place, inputs.name_of, whole
+        self._hold(whole.rows, whole.columns, nearest_doubles(whole.values), terms)
+
+    def exact_sums(self) -> Exact:
+        return rationals(self.whole.exact_rowsums())
+
+
 def read_moves(inputs: Inputs) -> Moves:
-    array = inputs.arrays[name := "P" if "P" in inputs else "Q"]
-    reading = inputs.reading
-    read = _leaking if reading.row_sums == "leak" else _from_listing if array.listing else _from_matrix
-    moves = read(inputs, name)
-    whole = moves.whole
-    if moves.time == "discrete" and not reading.lenient:
-        numbers, is_loop = nearest_doubles(whole.values), whole.rows == whole.columns
-        sums = np.bincount(whole.rows, numbers * ~is_loop, whole.n)
-        is_negative = np.bincount(whole.rows, is_loop & (whole.values < 0), whole.n) > 0
-        is_overfull = (sums > 1 + NEARLY) & (reading.row_sums is not None)
-        for row in np.flatnonzero(is_overfull | (is_negative & reading.literal))[:1]:
-            raise InputError(
-                f"{array.place}: the probabilities of leaving {inputs.name_of(row)} sum to {sums[row]:.12g}, which is "
-                "more than 1; if they are rates, use --time continuous, and if counts, --row-sums normalise"
-            )
-    return moves._replace(whole=whole.where(whole.values > 0))
-
-
-def _from_matrix(inputs: Inputs, name: str) -> Moves:
-    array, reading, remarks = inputs.arrays[name], inputs.reading, list[str]()
-    table = inputs.matrix(name)
-    if reading.row_sums in ("normalise", "implied"):
+    array, reading = inputs.arrays[name := "P" if "P" in inputs else "Q"], inputs.reading
+    listing, time = array.listing, _stated_time(array, reading)
+    holds = listing and listing.holds
+    is_counted = holds == "count" or reading.row_sums == "normalise"
+    table = inputs.entries(array) if listing else inputs.matrix(name)
+    if not listing and reading.row_sums in ("normalise", "implied", "leak"):
         _refuse_stale_sums(array)
-    if reading.row_sums == "normalise":
-        table.require_nonnegative()
-        return _normalised(SparseMatrix.from_dense(table.values), table, inputs, remarks)
-    numbers = nearest_doubles(table.values)
-    with np.errstate(over="ignore"):
-        sums = numbers.sum(axis=1)[numbers.any(axis=1)]
-    may_be_shares = reading.time != "continuous" and numbers.diagonal().any() and numbers.min() >= 0
-    if may_be_shares and _are_percent(sums):
-        table, remarks = _as_shares(table, sums), [_PERCENT]
-    rows = Rows([table], is_chain=True)
-    time = rows.time(reading.time, by_name="discrete" if name == "P" else "continuous")
+    whole = _entries(inputs, array, table, is_counted)
+    remarks = [*[_EDGES] * (array.how == HOW), *(_lookalike_names(array, whole) if listing else ())]
+    if reading.row_sums == "leak":
+        moves = _leaking(inputs, table, whole.merged(), time)
+    elif is_counted:
+        remarks += ["Each count is divided by the sum of its state's."] * (holds == "count")
+        moves = _normalised(inputs, table, whole.where(whole.values != 0).merged())
+    else:
+        is_list = bool(listing and listing.lists_moves)
+        may_be_shares = time != "continuous" and not is_list and (whole.rows == whole.columns).any()
+        if (holds == "probability" or may_be_shares) and (shares := _from_percent(table, whole)):
+            table, whole, remarks = shares, _entries(inputs, array, shares, is_counted), [*remarks, _PERCENT]
+        moves = _checked(inputs, table, whole, time, is_list)
+    return moves._replace(whole=moves.whole.where(moves.whole.values > 0), remarks=remarks + moves.remarks)
+
+
+def _entries(inputs: Inputs, array: Array, table: Table, is_counted: bool) -> SparseMatrix:
+    if not array.listing:
+        table.require_nonnegative(diagonal=is_counted)
+        return SparseMatrix.from_dense(table.values)
+    ends = (array.listing.rows, array.listing.columns)[:: -1 if inputs.reading.transpose else 1]
+    whole = SparseMatrix.of(array.listing.n, ends[0], ends[1], table.values)
+    for k in np.flatnonzero((whole.values < 0) & ((whole.rows != whole.columns) | is_counted))[:1]:
+        move = f"from {inputs.name_of(whole.rows[k])} to {inputs.name_of(whole.columns[k])}"
+        raise InputError(f"{array.place}: the entry {move} is negative, and a rate or probability cannot be")
+    return whole
+
+
+def _checked(inputs: Inputs, table: Table, whole: SparseMatrix, time: str | None, is_list: bool) -> Moves:
+    """A list of transitions has no diagonal of rates, and may have no line for a state that is never left."""
+    reading, by_name = inputs.reading, "discrete" if "P" in inputs else "continuous"
+    is_list &= not (whole.values < 0).any()
+    terms = np.diff(whole.starts) if table.values.ndim == 1 else np.full(whole.n, whole.n)
+    rows, is_guessed = _ChainRows(inputs, table, whole, np.maximum(terms, not is_list)), False
+    if is_list and time is None:
+        is_evident = by_name == "discrete" or rows.diagonal.any()
+        is_guessed = not is_evident and bool((np.abs(rows.misses(1)) <= NEARLY).all())
+        time = "discrete" if is_evident or is_guessed else "continuous"
+        rows.doubt = "; if they are rates, use --time continuous"
+    if (time := rows.time(time, by_name)) == "continuous" and is_list:
+        return Moves(whole.merged(), time, rounding_of(table), [], reading.literal)
     for row in np.flatnonzero(rows.deficits(time, reading) != 0)[:1]:
         raise InputError(
-            f"{table.place}: taken literally, row {table.index(row)} does not sum to exactly {TOTALS[time]}, so the "
+            f"{table.place}: taken literally, row {inputs.name_of(row)} does not sum to exactly {TOTALS[time]}, so the "
             "chain has no stationary law" + "; use --row-sums implied" * rows.is_nearly_balanced(TOTALS[time])
         )
+    rows.refuse_negative_stays((rows.diagonal < 0) & (time == "discrete" and reading.literal))
     rounding = rows.rounding(time, reading)
     if table.precision.name.endswith("percent"):
         rounding = replace(rounding, in_percent=100 * table.precision.absolute)
-    return Moves(SparseMatrix.from_dense(table.values), time, rounding, remarks, reading.literal)
+    return Moves(whole.merged(), time, rounding, [], reading.literal, is_guessed)
 
 
-def _leaking(inputs: Inputs, name: str) -> Moves:
+def _leaking(inputs: Inputs, table: Table, whole: SparseMatrix, time: str | None) -> Moves:
     """With one more state, which gets what each row lacks. A row of doubles that lacks only their rounding is full."""
-    array, reading = inputs.arrays[name], inputs.reading
-    if array.listing:
-        table, time = inputs.entries(array), _stated_time(array, reading)
-        whole = _listed(inputs, array, table, is_counted=False).merged()
-    else:
-        _refuse_stale_sums(array)
-        (table := inputs.matrix(name)).require_nonnegative(diagonal=False)
-        whole, time = SparseMatrix.from_dense(table.values), reading.time
-    n, numbers, counts = whole.n, nearest_doubles(whole.values), np.diff(whole.starts)
-    time = time or ("continuous" if (numbers < 0).any() else "discrete")
-    if time == "discrete":
-        table.refuse(table.values < 0, "{} is negative, and a probability cannot be")
-    lacks = TOTALS[time] - rationals(whole.exact_rowsums())
+    n, rows = whole.n, _ChainRows(inputs, table, whole, np.diff(whole.starts))
+    time = time or ("continuous" if (rows.diagonal < 0).any() else "discrete")
+    rows.refuse_negative_stays((rows.diagonal < 0) & (time == "discrete"))
+    lacks = TOTALS[time] - rows.exact_sums()
     misses = -nearest_doubles(lacks)
-    slack = partial(explained, numbers=numbers, rows=whole.rows, terms=counts, misses=misses, reading=reading)
-    for row in np.flatnonzero(misses > slack(table.precision))[:1]:
+    for row in np.flatnonzero(misses > rows.slack(table.precision, misses))[:1]:
         raise InputError(
-            f"{array.place}: the row of state {inputs.name_of(row)} sums to {TOTALS[time] + misses[row]:.12g}, which "
-            f"is more than {TOTALS[time]}, so --row-sums leak cannot apply; check whether --transpose is needed"
+            f"{table.place}: row {inputs.name_of(row)} sums to {TOTALS[time] + misses[row]:.12g}, which is more "
+            f"than {TOTALS[time]}, so --row-sums leak cannot apply; check whether --transpose is needed"
         )
-    binary = table.precision if table.precision.name.startswith("float") else Precision()
-    leaky = np.flatnonzero(lacks > slack(binary) * (whole.values.dtype != object))
-    rows, columns = np.append(whole.rows, leaky), np.append(whole.columns, np.full(len(leaky), n))
-    whole = SparseMatrix.of(n + 1, rows, columns, compact(np.append(rationals(whole.values), lacks[leaky])))
+    leaky = np.flatnonzero(lacks > rows.slack(table.precision.binary) * (whole.values.dtype != object))
+    sources, ends = np.append(whole.rows, leaky), np.append(whole.columns, np.full(len(leaky), n))
+    whole = SparseMatrix.of(n + 1, sources, ends, compact(np.append(rationals(whole.values), lacks[leaky])))
     remark = f"What {len(leaky):,} of the rows lack goes to an added last state, which is never left."
     return Moves(whole, time, rounding_of(table), [remark], is_exact=False)
 
@@ -126,12 +142,12 @@ def _refuse_stale_sums(array: Array) -> None:
                 )
 
 
-def _are_percent(sums: Floats) -> bool:
-    return bool(len(sums) and np.abs(sums - 100).max() < 1)
-
-
-def _as_shares(table: Table, sums: Floats) -> Table:
-    numbers, precision = nearest_doubles(table.values), table.precision
+def _from_percent(table: Table, whole: SparseMatrix) -> Table | None:
+    """None unless the rows sum to about 100."""
+    numbers, precision = nearest_doubles(whole.values), table.precision
+    sums = np.bincount(whole.rows, numbers, whole.n)[np.diff(whole.starts) > 0]
+    if not (len(sums) and np.abs(sums - 100).max() < 1 and numbers.min() >= 0):
+        return None
     places = next((k for k in range(1, 5) if (numbers.round(k) == numbers).all()), None)
     if places and np.abs(sums - 100).max() > 1e-9:
         precision = Precision(f"{places} printed decimals of percent", absolute=0.5 * 10.0**-places)
@@ -139,11 +155,11 @@ def _as_shares(table: Table, sums: Floats) -> Table:
     return replace(table, values=compact(tabulated(table.values) / 100), precision=precision)
 
 
-def _normalised(whole: SparseMatrix, table: Table, inputs: Inputs, remarks: list[str]) -> Moves:
+def _normalised(inputs: Inputs, table: Table, whole: SparseMatrix) -> Moves:
     """Counts, percent or rounded probabilities, with each row divided exactly by its sum."""
     if inputs.reading.time == "continuous":
         raise InputError("--row-sums normalise makes probabilities, so time cannot be continuous")
-    has_moves = np.diff(whole.starts) > 0
+    has_moves, remarks = np.diff(whole.starts) > 0, list[str]()
     if not has_moves.all() and table.values.ndim == 2:
         empty = ", ".join(map(inputs.name_of, np.flatnonzero(~has_moves)[:12]))
         remarks.append(f"A row of zeros is a state that is never left: {empty}.")
@@ -151,65 +167,9 @@ def _normalised(whole: SparseMatrix, table: Table, inputs: Inputs, remarks: list
     return Moves(whole, "discrete", rounding_of(table), remarks, is_exact=True)
 
 
-def _listed(inputs: Inputs, array: Array, table: Table, is_counted: bool) -> SparseMatrix:
-    assert array.listing
-    ends = (array.listing.rows, array.listing.columns)[:: -1 if inputs.reading.transpose else 1]
-    whole = SparseMatrix.of(array.listing.n, ends[0], ends[1], table.values)
-    for k in np.flatnonzero((whole.values < 0) & ((whole.rows != whole.columns) | is_counted))[:1]:
-        move = f"from {inputs.name_of(whole.rows[k])} to {inputs.name_of(whole.columns[k])}"
-        raise InputError(f"{array.place}: the entry {move} is negative, and a rate or probability cannot be")
-    return whole
-
-
-def _from_listing(inputs: Inputs, name: str) -> Moves:
-    array, reading = inputs.arrays[name], inputs.reading
-    listing, table = array.listing, inputs.entries(array)
-    assert listing
-    n, time = listing.n, _stated_time(array, reading)
-    is_counted = listing.holds == "count" or reading.row_sums == "normalise"
-    whole = _listed(inputs, array, table, is_counted)
-    remarks = [*[_EDGES] * (array.how == HOW), *_lookalike_names(array, whole)]
-    if is_counted:
-        remarks += ["Each count is divided by the sum of its state's."] * (listing.holds == "count")
-        return _normalised(whole.where(whole.values != 0).merged(), table, inputs, remarks)
-    counts = np.diff(whole.starts)
-    sums = np.bincount(whole.rows, nearest_doubles(whole.values), n)[counts > 0].astype(float)
-    if listing.holds == "probability" and _are_percent(sums):
-        table, remarks = _as_shares(table, sums), [*remarks, _PERCENT]
-        whole = _listed(inputs, array, table, is_counted)
-
-    numbers, is_loop = nearest_doubles(whole.values), whole.rows == whole.columns
-    diagonal, others = (
-        np.bincount(whole.rows, numbers * keep, n).astype(float) for keep in (is_loop, ~is_loop)
-    )
-    # A list of transitions has no diagonal of rates, and may have no line for a state that is never left.
-    is_balanced = not listing.lists_moves or bool((diagonal < 0).any())
-    is_listed = (counts > 0) | is_balanced
-    misses = {key: np.where(is_listed, others + diagonal - total, 0) for key, total in TOTALS.items()}
-    is_stochastic = bool((np.abs(misses["discrete"][counts > 0]) <= NEARLY).all())
-    is_guessed = time is None and is_stochastic and name != "P" and not is_balanced and not diagonal.any()
-    is_discrete = is_stochastic or (diagonal.min() >= 0 and (diagonal.any() or name == "P"))
-    time = time or ("discrete" if is_discrete else "continuous")
-    if (is_balanced or time == "discrete") and reading.row_sums is None and not reading.lenient:
-        slack = explained(table.precision, numbers, whole.rows, counts, misses[time], reading)
-        for row in np.flatnonzero(~(np.abs(misses[time]) <= slack))[:1]:
-            total = f"{TOTALS[time] + misses[time][row]:.12g}, not {TOTALS[time]}"
-            is_near = np.abs(misses[time][counts > 0]).max() <= NEARLY * (others + np.abs(diagonal)).max()
-            remedy = _remedy(listing.holds, time, is_near, is_balanced, bool((others <= 1).all()))
-            raise InputError(
-                f"{array.place}: the row of state {inputs.name_of(row)} sums to {total}; {remedy}"
-            )
-    if reading.literal and (is_balanced or time == "discrete"):
-        for row in np.flatnonzero((whole.exact_rowsums() != TOTALS[time]) & is_listed)[:1]:
-            raise InputError(
-                f"{array.place}: taken literally, the row of state {inputs.name_of(row)} does not sum to exactly "
-                f"{TOTALS[time]}"
-            )
-    return Moves(whole.merged(), time, rounding_of(table), remarks, reading.literal, is_guessed)
-
-
 def _stated_time(array: Array, reading: ModelReading) -> str | None:
-    assert array.listing
+    if not array.listing:
+        return reading.time
     holds, flags = array.listing.holds, "--time continuous for rates, --time discrete for probabilities"
     if holds is None and array.titles and not (reading.time or reading.row_sums == "normalise"):
         raise InputError(
@@ -228,18 +188,6 @@ def _stated_time(array: Array, reading: ModelReading) -> str | None:
     if holds == "count" and reading.row_sums not in (None, "normalise"):
         raise InputError(f"--row-sums {reading.row_sums} cannot apply: {array.place} holds counts")
     return reading.time or time
-
-
-def _remedy(holds: str | None, time: str, is_near: bool, is_balanced: bool, has_room: bool) -> str:
-    implied = "--row-sums implied takes the diagonal from the other entries"
-    if time == "discrete" and (is_near or holds):
-        other = f", and {implied}" if is_near or has_room else ""
-        return f"--row-sums normalise divides each row by its sum{other}"
-    if is_near:
-        return implied
-    if is_balanced:
-        return "check the entries, and whether --transpose is needed"
-    return "if they are counts, use --row-sums normalise; if rates, --time continuous"
 
 
 def _lookalike_names(array: Array, whole: SparseMatrix) -> Sequence[str]:
