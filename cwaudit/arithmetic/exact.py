@@ -89,6 +89,12 @@ def compact(values: Exact) -> Exact:
     return doubles if (doubles[others].astype(object) == values[others]).all() else values
 
 
+def off_diagonal(values: Exact) -> Exact:
+    """The square matrix with zeros on its diagonal."""
+    np.fill_diagonal(values := values.copy(), 0)
+    return values
+
+
 def with_exact_diagonal(values: Exact, diagonal: Exact) -> Exact:
     """The square matrix with this diagonal in place of its own."""
     return compact(np.where(np.eye(len(values), dtype=bool), np.diag(tabulated(diagonal)), values))

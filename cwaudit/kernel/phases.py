@@ -35,13 +35,6 @@ class Generator:
     rates: Exact
     deficits: Exact
 
-    @staticmethod
-    def conservative(rates: Exact) -> "Generator":
-        """The generator with these rates off the diagonal, and no deficit."""
-        rates = rates.copy()
-        np.fill_diagonal(rates, 0)
-        return Generator(rates, np.zeros(len(rates)))
-
     @property
     def n(self) -> int:
         return len(self.rates)

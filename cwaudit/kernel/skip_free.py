@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cwaudit.arithmetic import Balls, Exact, Mask
-from cwaudit.arithmetic.exact import compact, exact_rowsums, rationals
+from cwaudit.arithmetic.exact import compact, exact_rowsums, off_diagonal, rationals
 from cwaudit.kernel.bracket import RecurrentClass
 from cwaudit.kernel.equations import horner
 from cwaudit.kernel.phases import (
@@ -57,7 +57,7 @@ class SkipFree:
         rates = exact_rowsums(np.stack([*self.blocks]).reshape(len(self.blocks), -1).T).reshape(
             self.n, self.n
         )
-        return Generator(Generator.conservative(compact(rates)).rates, self.deficits)
+        return Generator(off_diagonal(compact(rates)), self.deficits)
 
     @cached_property
     def pattern(self) -> list[Mask]:
@@ -66,7 +66,7 @@ class SkipFree:
     @cached_property
     def outline(self) -> Generator:
         """The pattern of `phases`, without the cost of adding the blocks exactly."""
-        return Generator(Generator.conservative(np.any(self.pattern, axis=0) * 1.0).rates, self.deficits)
+        return Generator(off_diagonal(np.any(self.pattern, axis=0) * 1.0), self.deficits)
 
     @cached_property
     def classes(self) -> list[PhaseClass]:

@@ -7,10 +7,9 @@ import numpy as np
 
 from cwaudit._errors import InputError
 from cwaudit.arithmetic import Exact, Floats
-from cwaudit.arithmetic.exact import exact_rowsums, nearest_double, nearest_doubles, rationals
+from cwaudit.arithmetic.exact import exact_rowsums, nearest_double, nearest_doubles, off_diagonal, rationals
 from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
 from cwaudit.kernel.graphs import reachability
-from cwaudit.kernel.phases import Generator
 from cwaudit.models.inputs import Inputs, Table
 from cwaudit.models.rowsums import Rounding, rounding_of
 
@@ -31,7 +30,7 @@ def read_phase_type(inputs: Inputs, start_name: str, matrix_name: str, *, is_alo
     start, literal = inputs.vector(start_name, len(matrix.values)), is_alone and inputs.reading.literal
     matrix.require_nonnegative(diagonal=False)
     start.require_nonnegative()
-    diagonal, rates = matrix.values.diagonal(), Generator.conservative(matrix.values).rates
+    diagonal, rates = matrix.values.diagonal(), off_diagonal(matrix.values)
     matrix.refuse(np.diag(diagonal >= 0), "{} is not negative; state a discrete law as a chain with a target")
 
     def mended(lacking: Exact, table: Table, sizes: Floats, may_lack: bool) -> Exact:

@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
+import numpy as np
+
 from cwaudit._errors import InputError
-from cwaudit.arithmetic.exact import nearest_double
+from cwaudit.arithmetic.exact import nearest_double, nearest_doubles, off_diagonal
+from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF, Exact
 from cwaudit.kernel.phases import Generator
 from cwaudit.kernel.verdict import Finding
 from cwaudit.models.choice import Misfit, described
@@ -18,8 +21,24 @@ MAX_CAPACITY = 2**53
 
 def read_generator(table: Table, reading: ModelReading) -> tuple[Generator, Rounding]:
     rows = Rows([table])
-    generator = Generator(Generator.conservative(table.values).rates, rows.deficits("continuous", reading))
+    generator = Generator(off_diagonal(table.values), rows.deficits("continuous", reading))
     return generator, rows.rounding("continuous", reading)
+
+
+@np.errstate(all="ignore")
+def read_triplet(inputs: Inputs, M: Table) -> tuple[Exact, Table, Table]:
+    """N = |offdiag(M)|, v > 0 and w ≥ 0. They imply M's diagonal, which may be given only as 0 or as that."""
+    n, N = len(M.values), np.abs(off_diagonal(M.values))
+    v, w = (inputs.vector(name, n) for name in "vw")
+    v.refuse(v.values <= 0, "{} is not positive, and every entry of v must be")
+    w.refuse(w.values < 0, "{} is negative, and a triplet's w cannot be")
+    if inputs.reading.row_sums != "implied" and not (inputs.reading.lenient or inputs.reading.as_certified):
+        given, rates, weights, sums = map(nearest_doubles, (M.values.diagonal(), N, v.values, w.values))
+        implied = sums / weights + (rates * (weights / weights[:, None])).sum(axis=1, where=rates != 0)
+        slack = 4 * max(table.precision.relative for table in (M, v, w)) + 4 * n * UNIT_ROUNDOFF
+        agrees = np.abs(np.abs(given) / implied - 1) <= slack + n * M.precision.absolute / implied
+        M.refuse(np.diag((given != 0) & ~agrees), "{} does not agree with Mv = w; set the diagonal to 0")
+    return N, v, w
 
 
 def require_continuous_time(reading: ModelReading, what: str) -> None:

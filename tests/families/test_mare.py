@@ -154,6 +154,7 @@ def test_every_convention_states_the_same_problem():
         (CRITICAL | {"v": 0 * CRITICAL["v"]}, {}, "array v, entry 0: 0 is not positive"),
         (CRITICAL | {"w": -CRITICAL["v"]}, {}, "array w, entry 0: .* is negative"),
         (CRITICAL | {"M": -CRITICAL["M"]}, {}, "array M, row 0, column 1: .* is positive"),
+        (CRITICAL | {"M": CRITICAL["M"] - np.eye(6)}, {}, "row 0, column 0: -1 is negative"),
         (CRITICAL | {"M": CRITICAL["M"] + np.eye(6)}, {}, "row 0, column 0: 1 does not agree with Mv = w"),
         ({"T": [[-1, 1], [1, -1]], "c": [1, -1]}, {"equation": FIRST}, "--equation is for Riccati"),
     ],

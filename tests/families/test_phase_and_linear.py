@@ -76,7 +76,8 @@ def test_a_triplet_states_its_matrix(sign):
             {},
             "other entries off the diagonal are negative",
         ),
-        (TRIPLET | {"M": [[5, -1, 0], [-1, 5, -1], [0, -1, 5]]}, {}, "does not agree with Av = w"),
+        (TRIPLET | {"M": [[5, -1, 0], [-1, 5, -1], [0, -1, 5]]}, {}, "does not agree with Mv = w"),
+        ({"M": [[2.0005, -1], [-1, 2]], "v": [1, 1], "w": [1, 1]}, {}, "2.0005 does not agree with Mv = w"),
     ],
 )
 def test_what_is_no_such_model_is_refused(model, options, cause):

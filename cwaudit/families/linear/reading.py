@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from cwaudit._errors import InputError
-from cwaudit.arithmetic import Exact, in_flint
-from cwaudit.arithmetic.exact import compact, exact_rowsums, nearest_doubles, rationals
+from cwaudit.arithmetic import in_flint
+from cwaudit.arithmetic.exact import compact, exact_rowsums, off_diagonal, rationals
 from cwaudit.families.base import Stated
 from cwaudit.families.linear.model import LinearSystem
 from cwaudit.kernel.graphs import reachability
-from cwaudit.kernel.phases import Generator
 from cwaudit.models.inputs import Inputs, Table, shape_text
+from cwaudit.models.reading import read_triplet
 from cwaudit.models.rowsums import rounding_of
 from cwaudit.models.statement import Statement
 
@@ -20,12 +20,16 @@ def read_system(inputs: Inputs) -> Stated:
     if inputs.reading.time == "discrete" or inputs.reading.row_sums not in (None, "literal"):
         raise InputError("--time and --row-sums cannot apply: a linear system has every number as given")
     table = inputs.matrix("M" if "M" in inputs else "A")
-    n, others = len(table.values), Generator.conservative(table.values).rates
+    n, others = len(table.values), off_diagonal(table.values)
     right = _right_side(inputs, n) if "b" in inputs else None
     b, tables = right.values if right else None, [table, *filter(None, [right])]
     if "M" in inputs:
-        v, w = (inputs.vector(name, n) for name in "vw")
-        model, tables = _from_triplet(table, others, v, w, b), [*tables, v, w]
+        if (others < 0).any():  # they are given all with their sign, or all without it
+            table.refuse(others > 0, "{} is positive, but other entries off the diagonal are negative")
+        N, v, w = read_triplet(inputs, table)
+        weights = rationals(v.values)
+        d = compact((rationals(w.values) + exact_rowsums(rationals(N) * weights)) / weights)
+        model, tables = LinearSystem(N, d, b, (v.values, w.values)), [*tables, v, w]
     else:
         table.refuse(others > 0, "{} is positive, but an M-matrix has no positive entry off its diagonal")
         sums = compact(exact_rowsums(table.values))
@@ -48,17 +52,3 @@ def _right_side(inputs: Inputs, n: int) -> Table:
     if len(shape) > 2 or not table.values.size or (rows != n and shape != (1, n)):
         raise InputError(f"{array.place} is {shape_text(shape)}, but the matrix has {n} rows")
     return replace(table, values=table.values.reshape(n, -1))
-
-
-def _from_triplet(table: Table, others: Exact, v: Table, w: Table, b: Exact | None) -> LinearSystem:
-    """M holds the entries off the diagonal, all with their sign or all without it."""
-    if (others < 0).any():
-        table.refuse(others > 0, "{} is positive, but other entries off the diagonal are negative")
-    v.refuse(v.values <= 0, "{} is not positive, and every entry of v must be")
-    w.require_nonnegative()
-    N, weights = np.abs(others), rationals(v.values)
-    d = compact((rationals(w.values) + exact_rowsums(rationals(N) * weights)) / weights)
-    given = np.abs(nearest_doubles(table.values.diagonal()))
-    is_off = ~np.isclose(given, nearest_doubles(d), 1e-3, 0)
-    table.refuse(np.diag(is_off & given.any()), "{} does not agree with Av = w")
-    return LinearSystem(N, d, b, (v.values, w.values))

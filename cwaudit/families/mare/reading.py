@@ -3,13 +3,12 @@
 import numpy as np
 
 from cwaudit._errors import InputError
-from cwaudit.arithmetic import Exact
-from cwaudit.arithmetic.exact import nearest_doubles
-from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
+from cwaudit.arithmetic.exact import off_diagonal
 from cwaudit.families.base import Stated
 from cwaudit.families.mare.m_matrix import NoPositiveVector, positive_vector
 from cwaudit.families.mare.model import Riccati
 from cwaudit.models.inputs import Inputs, Table
+from cwaudit.models.reading import read_triplet
 from cwaudit.models.rowsums import refuse_normalising, rounding_of
 from cwaudit.models.statement import Statement
 
@@ -72,7 +71,7 @@ def _checked_blocks(inputs: Inputs, equation: str) -> list[Table]:
 
 
 def _require_signs(table: Table, sign: int, whole: str) -> None:
-    wrong = (sign * table.values > 0) & ~np.eye(len(table.values), dtype=bool)
+    wrong = sign * off_diagonal(table.values) > 0
     word = "positive" if sign > 0 else "negative"
     table.refuse(wrong, f"{{}} is {word}, and off the diagonal in {whole} it cannot be")
 
@@ -81,7 +80,7 @@ def _from_blocks(inputs: Inputs, equation: str) -> tuple[Riccati, list[Table]]:
     tables, sign = _checked_blocks(inputs, equation), EQUATIONS[equation][1]
     A, B, C, D = (table.values for table in tables)
     M = np.block([[sign * D, -C], [-B, sign * A]])
-    rates, diagonal = _rates(M), M.diagonal() + 0
+    rates, diagonal = off_diagonal(0 - M), M.diagonal() + 0
     if inputs.reading.row_sums == "implied":
         return Riccati(rates, len(D), np.ones(len(M)), w=np.zeros(len(M))), tables
     try:
@@ -95,29 +94,15 @@ def _from_blocks(inputs: Inputs, equation: str) -> tuple[Riccati, list[Table]]:
     return Riccati(rates, len(D), v, diagonal=diagonal, known_nonsingular=nonsingular), tables
 
 
-def _rates(M: Exact) -> Exact:
-    rates = 0 - M
-    np.fill_diagonal(rates, 0)
-    return rates
-
-
 def _from_triplet(inputs: Inputs) -> tuple[Riccati, list[Table]]:
     if inputs.reading.literal or inputs.reading.equation not in (None, next(iter(EQUATIONS))):
         raise InputError(
             "a triplet states XCX-AX-XD+B with an implied diagonal: leave out --equation and --row-sums"
         )
     M, split = inputs.matrix("M"), inputs.vector("split", 1)
-    n = len(M.values)
-    v, w = inputs.vector("v", n), inputs.vector("w", n)
     _require_signs(M, 1, "an M-matrix")
-    v.refuse(v.values <= 0, "{} is not positive, as a triplet's v must be")
-    w.refuse(w.values < 0, "{} is negative, and a triplet's w cannot be")
+    if inputs.reading.row_sums is None:
+        M.refuse(np.diag(M.values.diagonal() < 0), "{} is negative, and on this diagonal it cannot be")
+    (N, v, w), n = read_triplet(inputs, M), len(M.values)
     split.refuse(~np.isin(split.values, np.arange(1, n)), f"{{}} is not the order of D, from 1 to {n - 1}")
-    model = Riccati(_rates(M.values), int(split.values[0]), v.values, w=w.values)
-    if inputs.reading.row_sums is None and not inputs.reading.lenient:
-        given, implied = nearest_doubles(M.values.diagonal()), nearest_doubles(model.full_diagonal())
-        slack = 4 * max(table.precision.relative for table in (M, v, w)) + 4 * n * UNIT_ROUNDOFF
-        off = (given != 0) & ~(np.abs(given - implied) <= slack * implied + n * M.precision.absolute)
-        advice = "set the diagonal to 0, or use --row-sums implied"
-        M.refuse(np.diag(off), "{} does not agree with Mv = w; " + advice)
-    return model, [M, v, w]
+    return Riccati(N, int(split.values[0]), v.values, w=w.values), [M, v, w]

@@ -7,7 +7,7 @@ import numpy as np
 
 from cwaudit._errors import InputError
 from cwaudit.arithmetic import Exact
-from cwaudit.arithmetic.exact import compact, exact_rowsums, rationals
+from cwaudit.arithmetic.exact import compact, exact_rowsums, off_diagonal, rationals
 from cwaudit.families.qbd.model import Boundary, Process, Qbd, side_by_side
 from cwaudit.kernel.phases import Generator
 from cwaudit.models.inputs import Inputs
@@ -88,12 +88,11 @@ def _read_map(inputs: Inputs, silent_name: str, marked_name: str) -> _StatedProc
     marked = inputs.matrix(marked_name, (len(silent.values),) * 2)
     first, second = inputs.arrays[silent_name], inputs.arrays[marked_name]
     rows = Rows([silent, marked], f"{first.source}, {first.name} + {second.name}")
-    return _StatedProcess(
-        Generator.conservative(silent.values).rates,
-        marked.values,
+    deficits, rounding = (
         rows.deficits("continuous", inputs.reading),
         rows.rounding("continuous", inputs.reading),
     )
+    return _StatedProcess(off_diagonal(silent.values), marked.values, deficits, rounding)
 
 
 def _read_phase_type(inputs: Inputs, start_name: str, generator_name: str) -> _StatedProcess:

@@ -8,13 +8,12 @@ from functools import partial
 import numpy as np
 
 from cwaudit.arithmetic import Balls, Exact, identity
-from cwaudit.arithmetic.exact import exact_rowsums, nearest_double, nearest_doubles, rationals
+from cwaudit.arithmetic.exact import exact_rowsums, nearest_double, nearest_doubles, off_diagonal, rationals
 from cwaudit.arithmetic.tabulated import tabulated
 from cwaudit.families.base import Lookalike
 from cwaudit.families.qbd import formulas
 from cwaudit.families.qbd.model import Boundary, Qbd
 from cwaudit.kernel.evaluator import Evaluation
-from cwaudit.kernel.phases import Generator
 from cwaudit.kernel.quantity import Quantity
 
 
@@ -52,7 +51,7 @@ def _alternatives(qbd: Qbd, quantity: Quantity) -> Iterator[tuple[str, str, Qbd,
     jumps = "the jump chain, which counts moves and not time"
     yield "convention", f"the {name} of {jumps}", _jump_chain(qbd), quantity
     if not is_matrix and qbd.phases_at_zero == qbd.n:
-        local0 = Generator.conservative(rationals(qbd.local) + rationals(qbd.down)).rates
+        local0 = off_diagonal(rationals(qbd.local) + rationals(qbd.down))
         folded = replace(qbd, boundary=Boundary(local0, qbd.up, qbd.down), processes=None)
         yield "convention", f"the {name} of another boundary, local0 = local + down", folded, quantity
 

@@ -18,7 +18,6 @@ from cwaudit.kernel.phases import (
     BOUNDED,
     NULL_RECURRENT,
     POSITIVE_RECURRENT,
-    Generator,
     exact_stationary,
 )
 from cwaudit.kernel.skip_free import SkipFree
@@ -53,11 +52,11 @@ class Process:
     @cached_property
     def rate(self) -> Fraction | None:
         """The mean rate of events π·marked·1, for the phases' stationary law π. None if that is not unique."""
-        phases = Generator.conservative(rationals(self.silent) + rationals(self.marked))
-        if len(phases.classes) > 1:
+        rates = rationals(self.silent) + rationals(self.marked)
+        states, *others = graphs.closed_classes(rates != 0)
+        if others:
             return None
-        (states,) = phases.classes
-        law = exact_stationary(phases.rates[np.ix_(states, states)])
+        law = exact_stationary(rates[np.ix_(states, states)])
         return Fraction((law * exact_rowsums(self.marked[states])).sum())
 
 

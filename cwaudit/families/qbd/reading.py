@@ -7,7 +7,7 @@ from itertools import count, pairwise
 import numpy as np
 
 from cwaudit._errors import InputError
-from cwaudit.arithmetic import Exact
+from cwaudit.arithmetic.exact import off_diagonal
 from cwaudit.families.base import Stated
 from cwaudit.families.qbd.map_queue import derivation, read_map_queue
 from cwaudit.families.qbd.model import Boundary, Qbd
@@ -51,7 +51,7 @@ def read_qbd(inputs: Inputs) -> Stated:
 def _with_local(inputs: Inputs) -> Inputs:
     arrays = dict(inputs.arrays)
     B = arrays.pop("minus_local")
-    if B.values.ndim == 2 and (_offdiag(inputs.matrix("minus_local")) > 0).any():
+    if B.values.ndim == 2 and (off_diagonal(inputs.matrix("minus_local").values) > 0).any():
         raise InputError(
             f"{B.place} has a positive entry off its diagonal, but in A − BX + CX² = 0 it is an M-matrix. A QBD's "
             "own blocks are named with --map down=A,local=B,up=C, and a Riccati equation also needs the array D"
@@ -77,13 +77,16 @@ def _read_blocks(inputs: Inputs) -> tuple[Qbd, Statement, Rounding]:
             conservative &= not (level.deficits(time, reading) != 0).any()
             rounding |= level.rounding(time, reading)
             back = tables.get(f"down{k + 1}", tables["down"])
-            steps.append((_offdiag(tables[local]), tables[up].values, back.values))
+            steps.append((off_diagonal(tables[local].values), tables[up].values, back.values))
         boundary = Boundary(*steps[0], conservative, tuple(steps[1:depth]))
 
-    blocks = tables["down"].values, _offdiag(tables["local"]), tables["up"].values
+    blocks = tables["down"].values, off_diagonal(tables["local"].values), tables["up"].values
     qbd = Qbd(*blocks, deficits, time == "discrete", boundary)
     implied = set() if reading.literal else {name for name in tables if name.startswith("local")}
-    arrays = {name: _offdiag(table) if name in implied else table.values for name, table in tables.items()}
+    arrays = {
+        name: off_diagonal(table.values) if name in implied else table.values
+        for name, table in tables.items()
+    }
     return qbd, Statement("qbd", time, reading.literal, arrays), rounding
 
 
@@ -111,7 +114,3 @@ def _boundary_tables(inputs: Inputs, depth: int, n: int) -> dict[str, Table]:
 def _rows(inputs: Inputs, tables: dict[str, Table], *names: str) -> Rows:
     labels = " + ".join(inputs.arrays[name].name for name in names)
     return Rows([tables[name] for name in names], f"{inputs.arrays[names[0]].source}, {labels}")
-
-
-def _offdiag(table: Table) -> Exact:
-    return np.where(np.eye(len(table.values), dtype=bool), 0, table.values)
