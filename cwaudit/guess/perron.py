@@ -1,65 +1,59 @@
 """Perron vectors, accurate in every entry."""
 
 from fractions import Fraction
+from typing import Any, TypeVar
 
 import numpy as np
 
-from cwaudit.arithmetic import Balls, FlintBalls, diag, in_flint, ones, rowsums, solve
+from cwaudit.arithmetic import Balls, FlintBalls, M, diag, in_flint, like, ones, rowsums, solve
+from cwaudit.arithmetic.operations import midpoints
 
 MAX_STEPS = 200
 # Beyond this, solves in flint are left for the digits that float64 cannot reach.
 LARGE_ORDER = 8
+B = TypeVar("B", bound=Balls)
 
 
-def perron_vector(matrix: Balls) -> FlintBalls:
-    """By Noda's inverse iteration. Bisecting for the shift spares it a slow start."""
-    A = in_flint(matrix, matrix.bits + 64).midpoints()
-    x, floor, tolerance = ones(A, A.shape[0]), Fraction(0), Fraction(1, 2**matrix.bits)
+def _noda(x: B, A: M, bits: int) -> tuple[B, M]:
+    """Noda's inverse iteration, from ones x. Bisecting for the shift spares it a slow start.
+
+    It gives x, and A in the coordinates where x is 1. There a normwise solver keeps the small entries.
+    """
+    floor, tolerance, one = Fraction(0), Fraction(1, 2**bits), ones(A, A.shape[0])
     for _ in range(MAX_STEPS):
-        # In these coordinates the vector sought is near 1, so a normwise solver keeps its small entries.
-        scaled = (A * x.T / x).midpoints()
-        ratios = rowsums(scaled).exact_midpoints()
-        least, largest = ratios.min(), ratios.max()
+        if not (sums := in_flint(rowsums(A))).is_finite().all():
+            break
+        least, largest = np.sort(sums.exact_midpoints(), axis=None)[[0, -1]]
         if largest - least <= tolerance * largest:
             break
-        floor, step = max(floor, least), None
+        floor, shift = max(floor, least, largest / 2**1000), largest * (1 + tolerance / 1024)
         if largest - floor > largest / 1024:
-            shift = A.of(floor * largest).sqrt().exact_midpoints().item()
-            if (step := _inverse_step(scaled, shift)) is None:
-                floor = shift
-        if step is None and (step := _inverse_step(scaled, largest * (1 + tolerance / 1024))) is None:
-            break
-        x = (x * step).midpoints()
-    return x
-
-
-def _inverse_step(A: FlintBalls, shift: Fraction) -> FlintBalls | None:
-    """(shift − A)⁻¹·1, which is positive if the shift is above the root."""
-    column = ones(A, A.shape[0])
-    step = (diag(A.of(shift) * column) - A).solve(column, guess=True).midpoints()
-    return step if step.is_positive().all() else None
-
-
-@np.errstate(all="ignore")
-def perron_vector_by_floats(A: Balls) -> Balls:
-    """The same iteration with float64 solves, and Newton's method for the digits beyond them."""
-    n, floor, before = A.shape[0], 0.0, np.inf
-    A = A * A.of(Fraction(2) ** -int(A.largest_ratio(A.of(1))))
-    x, rough, I = ones(A, n), A.floats(), np.eye(n)
-    for _ in range(MAX_STEPS):
-        ratios = rough.sum(axis=1)
-        floor, largest = max(floor, ratios.min(), 1e-300), ratios.max()
-        if not largest - ratios.min() > largest * 2.0**-36:
-            break
-        shift = np.sqrt(floor * largest) if largest - floor > largest / 1024 else largest * (1 + 2.0**-46)
-        if ((step := solve(shift * I - rough, np.ones((n, 1)))) > 0).all():
-            x, rough = x * x.of(step / step.max()), rough * step.T / step
+            shift = in_flint(floor * largest).sqrt().exact_midpoints().item()
+        system: Any = diag(like(A, shift) * one) - A
+        step = midpoints(system.solve(one, guess=True) if isinstance(system, Balls) else solve(system, one))
+        # It is positive if the shift is above the root.
+        if in_flint(step).is_positive().all():
+            x, A = (x * x.of(step / step[:1, :])).midpoints(), midpoints(A * step.T / step)
         elif shift < largest:
             floor = shift
         else:
             break
+    return x, A
+
+
+def perron_vector(matrix: Balls) -> FlintBalls:
+    A = in_flint(matrix, matrix.bits + 64).midpoints()
+    return _noda(ones(A, A.shape[0]), A, matrix.bits)[0]
+
+
+@np.errstate(all="ignore")
+def perron_vector_by_floats(A: Balls) -> Balls:
+    """With float64 solves, and Newton's method for the digits beyond them."""
+    n, A = A.shape[0], A * A.of(Fraction(2) ** -int(A.largest_ratio(A.of(1))))
+    x, rough = _noda(ones(A, n), A.floats(), 36)
+    largest, before = rough.sum(axis=1).max(), np.inf
     # The first entry stays as it is, and its column takes up the change in the root.
-    system = np.column_stack([np.ones(n), (largest * I - rough)[:, 1:]])
+    system = np.column_stack([np.ones(n), (largest * np.eye(n) - rough)[:, 1:]])
     while True:
         x = x.midpoints()
         levels = A @ x / x

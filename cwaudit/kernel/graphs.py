@@ -110,6 +110,12 @@ def class_numbers(rates: SparseMatrix) -> Indices:
     return numbers
 
 
+def members(numbers: Indices) -> list[Indices]:
+    """The states of each class, from the `class_numbers`."""
+    order = np.argsort(numbers, kind="stable")
+    return np.split(order, np.searchsorted(numbers[order], np.arange(numbers.max() + 1)))[1:]
+
+
 def closed_classes_of_levels(levels: Sequence[Sequence[Mask]]) -> list[Indices]:
     """The closed classes of a chain of levels, whose states are numbered through from level 0.
 
@@ -122,12 +128,7 @@ def closed_classes_of_levels(levels: Sequence[Sequence[Mask]]) -> list[Indices]:
         edges.append(np.argwhere(moves) + np.array([n, n - down.shape[1]]))
         n += len(local)
     rows, columns = np.concatenate(edges).T
-    rates = SparseMatrix(n, rows, columns, np.ones(len(rows)))
-    if is_dense(rates):
-        return closed_classes(rates.pattern())
-    numbers = class_numbers(rates)
-    order = np.argsort(numbers, kind="stable")
-    return np.split(order, np.searchsorted(numbers[order], np.arange(numbers.max() + 1)))[1:]
+    return members(class_numbers(SparseMatrix(n, rows, columns, np.ones(len(rows)))))
 
 
 def _graph(n: int, rows: Indices, columns: Indices) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from cwaudit.arithmetic import Exact, Indices, Mask
 from cwaudit.arithmetic.sparse import SparseMatrix
-from cwaudit.kernel.graphs import class_numbers, reachability, reaching
+from cwaudit.kernel.graphs import class_numbers, members, reachability, reaching
 from cwaudit.kernel.phases import POSITIVE_RECURRENT, Generator, PhaseClass
 
 
@@ -75,10 +75,7 @@ class Chain:
 
     @cached_property
     def classes(self) -> list[PhaseClass]:
-        recurrent = np.flatnonzero(self.class_numbers >= 0)
-        numbers = self.class_numbers[recurrent]
-        parts = np.split(recurrent[np.argsort(numbers, kind="stable")], np.bincount(numbers).cumsum()[:-1])
-        return [PhaseClass(states, POSITIVE_RECURRENT) for states in parts]
+        return [PhaseClass(states, POSITIVE_RECURRENT) for states in members(self.class_numbers)]
 
     @property
     def target(self) -> Mask:
