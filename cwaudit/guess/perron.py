@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from cwaudit.arithmetic import Balls, FlintBalls, M, diag, in_flint, like, ones, rowsums, solve
+from cwaudit.arithmetic import Balls, FlintBalls, diag, in_flint, like, ones, rowsums, solve
 from cwaudit.arithmetic.operations import midpoints
 
 MAX_STEPS = 200
@@ -14,10 +14,11 @@ LARGE_ORDER = 8
 B = TypeVar("B", bound=Balls)
 
 
-def _noda(x: B, A: M, bits: int) -> tuple[B, M]:
+def _noda(x: B, A: Any, bits: int) -> tuple[B, Any]:
     """Noda's inverse iteration, from ones x. Bisecting for the shift spares it a slow start.
 
-    It gives x, and A in the coordinates where x is 1. There a normwise solver keeps the small entries.
+    A is in floats or flint's balls. It gives x, and A in the coordinates where x is 1. There a normwise solver keeps
+    the small entries.
     """
     floor, tolerance, one = Fraction(0), Fraction(1, 2**bits), ones(A, A.shape[0])
     for _ in range(MAX_STEPS):
@@ -29,7 +30,7 @@ def _noda(x: B, A: M, bits: int) -> tuple[B, M]:
         floor, shift = max(floor, least, largest / 2**1000), largest * (1 + tolerance / 1024)
         if largest - floor > largest / 1024:
             shift = in_flint(floor * largest).sqrt().exact_midpoints().item()
-        system: Any = diag(like(A, shift) * one) - A
+        system = diag(like(A, shift) * one) - A
         step = midpoints(system.solve(one, guess=True) if isinstance(system, Balls) else solve(system, one))
         # It is positive if the shift is above the root.
         if in_flint(step).is_positive().all():
