@@ -31,7 +31,7 @@ def _noda(x: B, A: Any, bits: int) -> tuple[B, Any]:
         if largest - floor > largest / 1024:
             shift = in_flint(floor * largest).sqrt().exact_midpoints().item()
         system = diag(like(A, shift) * one) - A
-        step = midpoints(system.solve(one, guess=True) if isinstance(system, Balls) else solve(system, one))
+        step = midpoints(system.solve(one, guess=True) if isinstance(A, FlintBalls) else solve(system, one))
         # It is positive if the shift is above the root.
         if in_flint(step).is_positive().all():
             x, A = (x * x.of(step / step[:1, :])).midpoints(), midpoints(A * step.T / step)
