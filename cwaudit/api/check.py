@@ -50,7 +50,7 @@ def checked(call: Check) -> Result:
     with safe_outputs(options, [call.model, call.result]):
         task = load(call.model, options)
         if call.result is None:
-            result = read(np.array(call.value, dtype=object).ravel().tolist(), "--value")
+            result = read(np.array(call.value, dtype=object, ndmin=1).tolist(), "--value")
         else:
             result, inputs["result"] = read(call.result, "the result"), call.result
         audit = submitted(task, result)()

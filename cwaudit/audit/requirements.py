@@ -56,7 +56,7 @@ class Sizing:
 def read_requirements(problem: Problem, texts: Sequence[str]) -> list[Requirement]:
     found = []
     for text in texts:
-        if not (parts := _REQUIREMENT.fullmatch(str(text))):
+        if not (parts := _REQUIREMENT.fullmatch(text)):
             raise InputError(
                 f"--require {text}: write it as 'loss<=1e-12', with <=, <, >= or >, and in quotes"
             )

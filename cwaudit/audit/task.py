@@ -115,7 +115,7 @@ def load(model: Source, options: Options, *, as_certified: bool = False) -> Task
     reading = ModelReading(
         **options.given("family", "names", "transpose", "time", "row_sums", "base", "exact_decimals", "at"),
         map={new: old for new, old in renames.items() if new not in result_map | argument_map},
-        equation=str(options.equation or "").replace(" ", "").replace("−", "-") or None,
+        equation=(options.equation or "").replace(" ", "").replace("−", "-") or None,
         question=options.given(*keywords_of(Question), "times"),
         as_certified=as_certified,
     )

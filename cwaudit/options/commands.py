@@ -72,7 +72,7 @@ class Solve(Coverage, Axes, Question, Reading, Arithmetic, Certifying):
         "FILE",
         short="-o",
     )
-    require: Names | None = option(None, "A limit to prove or refute.", "'loss<=1e-12'", takes="flags")
+    require: Names | None = option((), "A limit to prove or refute.", "'loss<=1e-12'", takes="flags")
     vary: Literal["capacity", "servers"] | None = option(
         None, "Find the least number that keeps those limits."
     )
@@ -110,7 +110,7 @@ class Tabling(Declared):
         takes="words",
     )
     label: Mapping[str, str] | Names | None = option(
-        None,
+        (),
         "What the paper calls a solver, a model, a column, a quantity or the parameter.",
         "NAME=TEXT",
         takes="flags",
@@ -171,7 +171,7 @@ class Batch(Tolerances, Coverage, Axes, Question, Results, Reading, Arithmetic, 
     paths: Paths = argument("Folders to search, models, or manifests.", "PATH", takes="words", kw_only=False)
     output: Path = option("cwaudit-batch", "The folder to write into, and to resume from.", "DIR", short="-o")
     exclude: Names | None = option(
-        None, "Leave such files and folders out of the search.", "GLOB", takes="flags"
+        (), "Leave such files and folders out of the search.", "GLOB", takes="flags"
     )
     timeout: float = option(600.0, "The longest that one file may take.", "SECONDS", within=SECONDS)
     jobs: int | None = option(

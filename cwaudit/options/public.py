@@ -3,22 +3,22 @@
 import inspect
 import math
 import operator
-import os
 import reprlib
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from functools import wraps
 from inspect import Parameter
-from typing import Any, ParamSpec, TypeVar
+from types import NoneType, UnionType
+from typing import Any, ParamSpec, TypeVar, Union, get_args, get_origin
 
 from cwaudit._errors import InputError
-from cwaudit.options.declaration import REQUIRED, Option
-from cwaudit.options.types import Names, Path, Paths, Points, Settings, States
+from cwaudit.options.declaration import REQUIRED, Option, flat
+from cwaudit.options.types import ArrayLike, Source
 
 Keywords = ParamSpec("Keywords")
 Call = TypeVar("Call")
 Outcome = TypeVar("Outcome")
-_COLLECTION = list, tuple, set, range, dict
+_COLLECTION = str, list, tuple, set, range, dict
 _USUAL_RAISES = """
 Raises
 ------
@@ -76,33 +76,51 @@ def _described(option: Option) -> str:
 
 
 def _checked(option: Option, value: Any) -> Any:
-    if value is None:
-        return None if option.default is REQUIRED else option.default
-    if isinstance(value, Iterator) and option.takes in ("words", "flags", "states"):
-        value = [*value]  # it is read more than once
-    if fault := _misfit(option.annotation | None, value):
-        raise InputError(f"{option.flag if option.kw_only else option.placeholder} {fault}")
-    if option.annotation | None == bool | None:
+    """The one test of a keyword from Python. It follows from how the option is declared."""
+    kind, place = option.annotation, option.flag if option.kw_only else option.placeholder
+    if value is None and option.default is not REQUIRED:
+        return option.default
+    if option.within:
+        return _number(value, option.flag, *option.within)
+    if option.choices:
+        if str(value) not in option.choices:
+            raise InputError(f"{place} {value}: choose {', '.join(option.choices)}")
+        return str(value)
+    if kind in (bool, bool | None):
+        if isinstance(value, Sized) or value not in (False, True):
+            raise InputError(f"{place} is True or False, not {reprlib.repr(value)}")
         return bool(value)
-    if option.choices and (value := str(value)) not in option.choices:
-        raise InputError(f"{option.flag} {value}: choose {', '.join(option.choices)}")
-    return _number(value, option.flag, *option.within) if option.within else value
+    if option.takes in ("words", "flags", "states") and _is_several(value, kind):
+        value = [*value]
+    elif option.takes == "flags" and isinstance(value, Mapping):
+        value = {str(name): x for name, x in value.items()}
+    # An empty value would be taken for none, and so be dropped for a default that means something else.
+    may_be_empty = option.default == () or kind in (Source, Source | None)
+    if isinstance(value, str if may_be_empty else _COLLECTION) and not value:
+        raise InputError(f"{place} is empty: give it a value, or leave it out")
+    if not _is_a(value, kind):
+        stray = next((x for x in flat(value) if not _is_a(x, kind)), value)
+        wanted = "a function or its name" if _is_a(lambda: None, kind) else "text"
+        raise InputError(f"{place} takes {wanted}, not {reprlib.repr(stray)}")
+    return value
 
 
-def _misfit(kind: Any, value: Any) -> str | None:
-    """Why the value is not of this kind. An empty one would be taken for no option at all, and so be dropped."""
-    may_be_many = kind in (Names | None, Paths | None, Settings | None)
-    is_question, is_collection = kind in (Points | None, States | None), isinstance(value, _COLLECTION)
-    if (isinstance(value, str) or (is_question and is_collection)) and not value:
-        return "is empty: give it a value, or leave it out"
-    if kind == bool | None and (isinstance(value, Sized) or value not in (False, True)):
-        return f"is True or False, not {reprlib.repr(value)}"
-    if may_be_many or kind in (str | None, Path | None):
-        is_list = may_be_many and isinstance(value, Iterable)
-        for item in value if is_list else [value]:
-            if not isinstance(item, str | os.PathLike):
-                return f"takes text, not {reprlib.repr(item)}"
-    return None
+def _is_several(value: Any, kind: Any) -> bool:
+    """Whether it stands for a list, as a set or an array of names does. An iterator could be read only once."""
+    is_other_collection = isinstance(value, Iterable) and not isinstance(value, bytes | Mapping)
+    return isinstance(value, Iterator) or (is_other_collection and not _is_a(value, kind))
+
+
+def _is_a(value: Any, kind: Any) -> bool:
+    """Where numbers may stand anything may, since their reader says better what is wrong with it."""
+    origin, parts = get_origin(kind) or kind, get_args(kind)
+    if origin in (Union, UnionType):
+        return any(_is_a(value, part) for part in parts if part is not NoneType)
+    if origin is Mapping:
+        return isinstance(value, Mapping) and all(_is_a(x, parts[1]) for x in value.values())
+    if origin is Sequence:
+        return isinstance(value, list | tuple) and all(_is_a(x, parts[0]) for x in value)
+    return kind in (Any, ArrayLike) or isinstance(value, origin)
 
 
 def _number(value: Any, place: str, least: float, most: float) -> float:

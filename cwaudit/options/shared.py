@@ -1,6 +1,7 @@
 """The options that several commands share. Each class is a group in `--help`, under the title in its docstring."""
 
 import math
+from collections.abc import Mapping
 from typing import Literal, Self
 
 from cwaudit.options.declaration import Declared, listed, option
@@ -35,7 +36,7 @@ class Coverage(Declared):
         takes="words",
     )
     ignore: Names | None = option(
-        None,
+        (),
         "Arrays that are no part of the model or the result, as in a saved workspace. "
         "With result:NAME or model:NAME, only in that file.",
         "NAME",
@@ -104,8 +105,8 @@ class Kind(Declared):
         "NAME",
     )
     time: Literal["discrete", "continuous"] | None = option(None, "A model's row sums usually tell.")
-    map: Settings | None = option(
-        None,
+    map: Mapping[str, str] | Names | None = option(
+        (),
         "Which array is which, in the model, the result or a solver's arguments.",
         "T=Q,c=rates",
         takes="flags",
@@ -151,7 +152,7 @@ class Parameters(Declared):
     """parameters"""
 
     set: Settings | None = option(
-        None, "Set a parameter, such as eta=0.25 or kappa=1e6.", "KEY=VALUE", takes="flags"
+        (), "Set a parameter, such as eta=0.25 or kappa=1e6.", "KEY=VALUE", takes="flags"
     )
 
 
@@ -173,7 +174,7 @@ class Solvers(Parameters):
         takes="flags",
     )
     path: Paths | None = option(
-        None, "A toolbox that a .m file needs, with the folders below it.", "DIR", takes="flags"
+        (), "A toolbox that a .m file needs, with the folders below it.", "DIR", takes="flags"
     )
     octave: Path | None = option(None, "GNU Octave, if it is not on the PATH.", "PROGRAM")
     command: Commands | None = option(
@@ -221,7 +222,7 @@ class Saving(Declared):
 class Reporting(Saving):
     """output"""
 
-    report: Paths | None = option(None, "Write a report: .html, .md or .tex.", "FILE", takes="flags")
+    report: Paths | None = option((), "Write a report: .html, .md or .tex.", "FILE", takes="flags")
 
 
 class Certifying(Reporting):

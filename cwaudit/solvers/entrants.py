@@ -129,8 +129,8 @@ def _is_words(given: Any) -> bool:
 
 def _labelled(given: Any) -> list[tuple[str | None, Any]]:
     if isinstance(given, Mapping):
-        return [(str(label), each) for label, each in given.items()]
-    each = listed(given) if isinstance(given, list | tuple | None) else [given]
+        return [*given.items()]
+    each = listed(given)
     return [(None, x) for number, x in enumerate(each) if x not in each[:number]]
 
 
@@ -148,7 +148,7 @@ def _entrant(
     function, own = (given, {}) if flag == "--command" else _apart(given)
     settings = pairs(options.set, "--set") | own
     if flag == "--algorithm" and not names_a_function(function):
-        return Entrant(label or given, flag, given, settings)
+        return Entrant(label or os.fspath(given), flag, os.fspath(given), settings)
     solver, suffix = make(flag, function), os.fspath(given).removeprefix(function) if own else ""
     return Entrant(label or solver.name + suffix, flag, solver.text + suffix, settings, solver)
 

@@ -14,7 +14,7 @@ def command_words(command: str | Sequence[str | os.PathLike[str]]) -> list[str]:
     """Those of --command, which must have both placeholders."""
     try:
         words = split(command) if isinstance(command, str) else [os.fspath(word) for word in command]
-    except (TypeError, ValueError) as fault:
+    except ValueError as fault:
         raise InputError(f"--command {command}: {str(fault).lower()}") from None
     for placeholder in ("{model}", "{result}"):
         if not any(placeholder in word for word in words):

@@ -9,6 +9,7 @@ import threading
 import typing
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -118,7 +119,12 @@ def test_an_empty_question_is_refused_and_not_dropped(keyword, empty):
     ("keywords", "message"),
     [
         ({"bound": ""}, "--bound is empty"),
-        ({"solver": []}, "Name the solver"),
+        ({"solver": []}, "--solver is empty"),
+        ({"only": np.array([], str)}, "--only is empty"),
+        ({"algorithm": [None]}, "--algorithm takes a function or its name, not None"),
+        ({"algorithm": Path("mine")}, "no such algorithm"),
+        ({"map": {"Q": []}}, "--map takes text"),
+        ({"map": {1: "Q"}}, "1 is no array"),
         ({"strict": "no"}, "--strict is True or False, not 'no'"),
         ({"transpose": 2}, "--transpose is True or False, not 2"),
         ({"json": True}, "--json takes text, not True"),
@@ -129,6 +135,36 @@ def test_an_empty_question_is_refused_and_not_dropped(keyword, empty):
 def test_a_keyword_of_the_wrong_kind_is_named(keywords, message):
     with pytest.raises(cwaudit.InputError, match=message):
         cwaudit.verify({"Q": [[-1, 1], [3, -3]]}, **keywords)
+
+
+@each_function
+def test_each_keyword_is_held_to_its_declaration(function):
+    """Those that may hold numbers are left to the reader of those."""
+    parameters = inspect.signature(function).parameters
+    required = {name: "x" for name, p in parameters.items() if p.default is p.empty}
+    for name in (name for name, p in parameters.items() if "ArrayLike" not in str(p.annotation)):
+        for value in [1j, [1j], *[None] * (name in required)]:
+            with pytest.raises(cwaudit.InputError, match=f"1j|not {value}$"):
+                function(**required | {name: value})
+
+
+@pytest.mark.parametrize("keyword", ["solver", "command", "algorithm", "result", "sweep"])
+@pytest.mark.parametrize(
+    ("value", "message"), [([], "is empty"), ({}, "is empty"), (1, "takes"), ([1], "takes")]
+)
+def test_a_comparison_drops_nothing_for_our_own_algorithms(keyword, value, message):
+    with pytest.raises(cwaudit.InputError, match=f"--{keyword} {message}"):
+        cwaudit.compare("mm1", **{keyword: value})
+
+
+def test_a_list_that_only_adds_may_be_empty():
+    empty = {"ignore": [], "map": {}, "report": [], "require": []}
+    assert cwaudit.solve({"Q": [[-1, 1], [3, -3]]}, **empty).verdict == "pass"
+
+
+def test_a_value_keeps_its_shape():
+    chain = {"P": [[0.5, 0.5], [0.25, 0.75]]}
+    assert cwaudit.check(chain, value=chain["P"], as_="transition", times=1).verdict == "pass"
 
 
 def test_a_switch_may_be_a_number():
