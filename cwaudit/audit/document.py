@@ -8,7 +8,6 @@ from typing import Any, cast
 
 import numpy as np
 
-from cwaudit.algorithms.base import Bound
 from cwaudit.arithmetic import in_flint
 from cwaudit.arithmetic.decimals import decimal, decimals
 from cwaudit.arithmetic.errors import INFINITE, Interval
@@ -18,7 +17,7 @@ from cwaudit.audit.decimals import hangs_on_an_ulp
 from cwaudit.audit.measure import DOUBLE_DIGITS, Measurement, Solved, correct_digits, solve_to
 from cwaudit.audit.precisions import estimating
 from cwaudit.audit.residual import residual_of
-from cwaudit.audit.run import VACUOUS, Run, Step
+from cwaudit.audit.run import VACUOUS, Run, Step, Tested
 from cwaudit.document.audit import (
     FORMAT,
     AlgorithmPart,
@@ -79,7 +78,7 @@ def grounds(audit: Audit) -> Grounds:
     found = cast(Grounds, {"quantities": quantities, **audit.ledger.omissions()})
     found["unproved"] = [name for name in unproved if name not in quantities]
     if audit.subject:
-        found["bounds"] = [_bound(audit.run, bound) for bound in audit.run.bounds] if audit.run else []
+        found["bounds"] = [_bound(audit.run, each) for each in audit.run.bounds] if audit.run else []
     if audit.breakdown:
         found["breakdown"] = {"kind": audit.breakdown.kind, "reason": audit.breakdown.reason}
     if audit.requirements:
@@ -136,10 +135,7 @@ def document(
         found["claims"] = [cast(ClaimPart, asdict(claim)) for claim in audit.claims]
     if run := audit.run:
         _add_run(found["algorithm"], run, audit)
-        found["steps"], found["steps_of"] = _steps(run.steps), run.name
-        by_step = {} if isinstance(run.worst_case, str) else run.worst_case.by_step
-        for step in (step for step in found["steps"] if step["k"] in by_step):
-            step["worst_case"] = by_step[step["k"]]
+        found["steps"], found["steps_of"] = _steps(run.steps, run), run.name
     elif audit.histories:
         found["steps_of"], steps = next(iter(audit.histories.items()))
         found["steps"] = _steps(steps)
@@ -322,20 +318,19 @@ def _add_run(about: AlgorithmPart, run: Run, audit: Audit) -> None:
     cast(CodeDetails, about).update(run.details)
 
 
-def _bound(run: Run, bound: Bound) -> BoundPart:
-    status, step = run.outcome(bound)
-    reading = step.bounds[bound.name] if step else None
+def _bound(run: Run, tested: Tested) -> BoundPart:
+    bound, (status, step) = tested.bound, run.outcome(tested)
+    reading = None if step is None else tested.readings[step]
     reasons = [f"it assumes that {h.statement}" for h in bound.hypotheses if not h.holds]
     if not reasons:
-        vacuous = (s.k for s in run.steps if (x := s.bounds.get(bound.name)) and x.status == VACUOUS)
-        reasons = [f"vacuous from step {k}" for k in vacuous][:1]
+        reasons = [f"vacuous from step {k}" for k, x in tested.readings.items() if x.status == VACUOUS][:1]
         if (k := run.out_of_range) is not None:
             reasons.append(f"not applicable from step {k}, where an entry underflows or overflows")
     return {
         "name": bound.name,
         "value": reading.value if reading else None,
         "status": status,
-        "step": step.k if step else None,
+        "step": step,
         "measured": ends(reading.measured) if reading else None,
         "reason": "; ".join(reasons) or None,
         "formula": bound.formula,
@@ -345,21 +340,24 @@ def _bound(run: Run, bound: Bound) -> BoundPart:
     }
 
 
-def _steps(steps: Sequence[Step]) -> list[StepPart]:
+def _steps(steps: Sequence[Step], run: Run | None = None) -> list[StepPart]:
     """All of a short run; of a long one, its start and an even sample that ends with its last step."""
     even = np.linspace(0, len(steps) - 1, MAX_STEPS).round().astype(int).tolist()
-    return [_step(steps[i]) for i in sorted({*range(min(len(steps), 20)), *even})]
+    return [_step(steps[i], run) for i in sorted({*range(min(len(steps), 20)), *even})]
 
 
-def _step(step: Step) -> StepPart:
+def _step(step: Step, run: Run | None) -> StepPart:
     part: StepPart = {"k": step.k, "error": ends(step.error)}
     if step.truncation:
         part["truncation"] = ends(step.truncation)
-    if step.rounding:
+    if run and step.rounding:
         part["rounding"] = ends(step.rounding)
         part.update({} if step.restarted_at is None else {"restarted_at": step.restarted_at})
         part.update({} if step.is_followed else {"followed": False})
-        part["bounds"] = {name: reading.value for name, reading in step.bounds.items()}
-        part["measured"] = {name: ends(reading.measured) for name, reading in step.bounds.items()}
-        part["statuses"] = {name: reading.status for name, reading in step.bounds.items()}
+        readings = {x.bound.name: x.readings[step.k] for x in run.bounds if step.k in x.readings}
+        part["bounds"] = {name: reading.value for name, reading in readings.items()}
+        part["measured"] = {name: ends(reading.measured) for name, reading in readings.items()}
+        part["statuses"] = {name: reading.status for name, reading in readings.items()}
+    if run and not isinstance(run.worst_case, str) and step.k in run.worst_case.by_step:
+        part["worst_case"] = run.worst_case.by_step[step.k]
     return part

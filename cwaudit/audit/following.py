@@ -80,6 +80,6 @@ def follow(problem: Problem, recording: Recording, keys: Collection[Key]) -> Fol
         if found.is_narrow:
             return found
     if has_excerpts:
-        return follow(problem, recording.in_excerpts(), keys)
+        return follow(problem, recording.in_excerpts({k for k, _ in keys}), keys)
     assert found
     return found

@@ -42,13 +42,22 @@ class BoundAtStep:
 
 
 @dataclass(frozen=True)
+class Tested:
+    """A bound, with how it fared at each step of which it claims something."""
+
+    bound: Bound
+    readings: dict[int, BoundAtStep] = field(default_factory=dict)
+    # Whether it was asked about every step.
+    is_complete: bool = True
+
+
+@dataclass(frozen=True)
 class Step:
     k: int
     # The floats against the true solution, the floats against the exact run, and that against the true solution.
     error: Interval
     rounding: Interval | None = None
     truncation: Interval | None = None
-    bounds: Mapping[str, BoundAtStep] = field(default_factory=dict)
     # The step from whose float64 iterate the exact one set out; None if from the exact start.
     restarted_at: int | None = None
     # If not, the exact run went on from the floats of calls that the balls could not follow.
@@ -67,7 +76,7 @@ class Run:
     last: State = None
     # Stands for the arithmetic of the balls, and their precision; None if there were none.
     balls: Balls | None = None
-    bounds: Sequence[Bound] = ()
+    bounds: list[Tested] = field(default_factory=list)
     constants: Mapping[str, float] = field(default_factory=dict)
     # The first step at which an entry underflowed or overflowed.
     out_of_range: int | None = None
@@ -82,16 +91,15 @@ class Run:
         find, self.find_worst_case = self.find_worst_case, str  # that frees the tape
         return find()
 
-    def outcome(self, bound: Bound) -> tuple[Status, Step | None]:
+    def outcome(self, tested: Tested) -> tuple[Status, int | None]:
         """The bound's status over the whole run, and the step that shows it."""
-        steps = [step for step in self.steps if bound.name in step.bounds]
         worst_first: tuple[Status, ...] = VIOLATED, UNDECIDED, HOLDS, VACUOUS
-        for status in worst_first:
-            if showing := [step for step in steps if step.bounds[bound.name].status == status]:
+        for status in worst_first if tested.is_complete else worst_first[:2]:
+            if showing := [k for k, reading in tested.readings.items() if reading.status == status]:
                 return status, showing[-1 if status == HOLDS else 0]
-        if bound.applicable and self.out_of_range is None:
+        if tested.bound.applicable and self.out_of_range is None:
             return UNDECIDED, None
-        return NOT_APPLICABLE, steps[-1] if steps else None
+        return NOT_APPLICABLE, max(tested.readings, default=None)
 
 
 def truncation(exact: Balls, judged: Approximation, truth: Balls, tolerance: Tolerance) -> Interval:

@@ -231,7 +231,7 @@ def _add_twin_run(
     run.balls = followed.kind
     run.steps = [_followed_step(audit, run, x, label, iterates[x.k], followed) for x in run.steps]
     if stated and claimed:
-        claimed.hold(run, followed)
+        run.bounds = claimed.tested(followed)
         is_read = "iterate" in stated.signature.parameters
         blocks = (
             x.name for x in audit.ledger.left(Kind.RESULT_ARRAY) if x.name not in task.problem.quantities
@@ -260,4 +260,4 @@ def _followed_step(
         left = truncation(exact, replace(judged, real=judged.floats()), truth, audit.task.tolerance)
     restart = max(step.k - 1, 0) if step.k in followed.recording.restarted else None
     is_followed, worst = not followed.program.gaps, worst_entry(followed.made[key])
-    return Step(step.k, step.error, followed.roundings[key], left, step.bounds, restart, is_followed, worst)
+    return Step(step.k, step.error, followed.roundings[key], left, restart, is_followed, worst)

@@ -12,7 +12,7 @@ from cwaudit.arithmetic.errors import Interval
 from cwaudit.arithmetic.matrix import SMALLEST_NORMAL, UNIT_ROUNDOFF
 from cwaudit.audit.following import Followed, Key
 from cwaudit.audit.measure import solve_to
-from cwaudit.audit.run import BoundAtStep, Run
+from cwaudit.audit.run import BoundAtStep, Tested
 from cwaudit.audit.task import Task
 from cwaudit.audit.twin_run import twin_run
 from cwaudit.document.audit import AUTHORS_BOUND
@@ -43,7 +43,7 @@ def _required(theorem: Theorem) -> list[str]:
 
 
 class Claimed:
-    """What a theorem claims of one recorded run."""
+    """What a theorem claims of each step of a recorded run, also of those that the audit does not show."""
 
     def __init__(
         self, theorem: Theorem, task: Task, offer: Offer, recording: Recording, label: str, name: str
@@ -51,6 +51,7 @@ class Claimed:
         """The run's array `label` is the quantity `name`, which a lone number is about."""
         self._theorem, self._task, self._offer, self._label, self._name = theorem, task, offer, label, name
         self.values: dict[Key, float] = {}
+        self._has_every_step = len(recording.outputs) > max(recording.outputs)
         try:
             fixed, self._hypotheses = dict(self._fixed()), tuple[Hypothesis, ...]()
         except Undecided as lack:
@@ -98,25 +99,26 @@ class Claimed:
         arrays = {name: recording.tape.values[ids] for name, ids in recording.outputs[k].cells.items()}
         return {"k": k, "n": self._task.problem.n, "u": UNIT_ROUNDOFF, "iterate": arrays.get("", arrays)}
 
-    def hold(self, run: Run, followed: Followed) -> None:
-        """Add the bounds to the run. One is undecided wherever the balls have not followed all that came before."""
+    def tested(self, followed: Followed) -> list[Tested]:
+        """A bound for each array. One is undecided wherever the balls have not followed all that came before."""
         labels = [*dict.fromkeys(label for _, label in self.values)] or [self._label]
-        names = {x: AUTHORS_BOUND if x == self._label else f"{AUTHORS_BOUND} on {x}" for x in labels}
-        for label, name in names.items():
-            quantity = self._name if label == self._label else label
-            run.bounds = [*run.bounds, stated(self._theorem, quantity, name, self._hypotheses)]
-        readings: dict[int, dict[str, BoundAtStep]] = {}
+        found = {
+            x: stated(self._theorem, self._name, AUTHORS_BOUND, self._hypotheses)
+            if x == self._label
+            else stated(self._theorem, x, f"{AUTHORS_BOUND} on {x}")
+            for x in labels
+        }
         for (k, label), value in self.values.items():
             is_whole = not (followed.program.gaps or k in followed.recording.restarted)
             measured = followed.errors((k, label), FLOOR).largest() if is_whole else Interval(0.0, math.inf)
-            readings.setdefault(k, {})[names[label]] = BoundAtStep.of(Interval(value, value), measured, True)
-        run.steps = [replace(step, bounds={**step.bounds, **readings.get(step.k, {})}) for step in run.steps]
+            found[label].readings[k] = BoundAtStep.of(Interval(value, value), measured, True)
+        return [replace(x, is_complete=self._has_every_step) for x in found.values()]
 
 
 def stated(
     theorem: Theorem, quantity: str, name: str = AUTHORS_BOUND, hypotheses: tuple[Hypothesis, ...] = ()
-) -> Bound:
+) -> Tested:
+    """Without readings, so that it is undecided."""
     formula = theorem.signature.description or "the user's formula"
-    return Bound(
-        name, formula, f"the componentwise rounding error of {quantity}", hypotheses, published=False
-    )
+    subject = f"the componentwise rounding error of {quantity}"
+    return Tested(Bound(name, formula, subject, hypotheses, published=False))

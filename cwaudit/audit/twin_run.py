@@ -13,7 +13,7 @@ from cwaudit.arithmetic import FLOAT64, Balls, Floats, Twin
 from cwaudit.arithmetic.errors import Approximation, Interval, entry_errors
 from cwaudit.audit.measure import errors_against
 from cwaudit.audit.precisions import EFFORTS, START_BITS, may_compile, refusing, twin_kinds, twin_truth
-from cwaudit.audit.run import BoundAtStep, Run, Step, truncation, worst_entry
+from cwaudit.audit.run import BoundAtStep, Run, Step, Tested, truncation, worst_entry
 from cwaudit.families.problem import Problem
 from cwaudit.kernel.quantity import Request
 from cwaudit.kernel.verdict import UNDECIDED, Tolerance
@@ -112,7 +112,7 @@ def _attempt(
 
     name, steps, out_of_range = algorithm.returns[0], [], None
     watcher = algorithm.watcher(truth, count or 0)
-    bounds = watcher.bounds if watcher else ()
+    bounds = [Tested(bound) for bound in watcher.bounds] if watcher else []
     limit = twin_truth(problem, name, START_BITS * effort, kind.is_fast)
     trace: list[tuple[int, State]] = []
     for k, state, restarted_at in _twins(algorithm, kind, max_steps):
@@ -123,19 +123,18 @@ def _attempt(
         approximation = Approximation(iterate.floats)
         rounding = (made := entry_errors(approximation, iterate.balls)).largest()
         found = watcher.compare(k, state) if watcher else {}
-        readings = {
-            b.name: BoundAtStep.of(
-                Interval.around(x.value), x.measured, b.applicable and out_of_range is None
-            )
-            for b in bounds
-            if (x := found.get(b.name))
-        }
-        if insist and not (rounding.quotable and all(r.status != UNDECIDED for r in readings.values())):
+        is_settled = rounding.quotable
+        for each in bounds:
+            if x := found.get(each.bound.name):
+                applies = each.bound.applicable and out_of_range is None
+                each.readings[k] = BoundAtStep.of(Interval.around(x.value), x.measured, applies)
+                is_settled &= each.readings[k].status != UNDECIDED
+        if insist and not is_settled:
             return None
         judged = as_judged(problem, algorithm, name, iterate.floats)
         error = errors_against(limit, judged, tolerance).largest()
         left = truncation(iterate.balls, judged, limit.values, tolerance)
-        steps.append(Step(k, error, rounding, left, readings, restarted_at, worst_entry=worst_entry(made)))
+        steps.append(Step(k, error, rounding, left, restarted_at, worst_entry=worst_entry(made)))
         last = state._make(part.floats for part in state)
         trace = [*(trace if algorithm.linear else ()), (k, last)]
     converged = has_converged(algorithm, last)

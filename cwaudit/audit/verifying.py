@@ -1,7 +1,6 @@
 """`verify` of an algorithm of ours: how accurate is it, and does it keep its bounds?"""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -82,7 +81,7 @@ def verify_algorithm(
 def _add_bounds_and_worst_case(task: Task, entrant: Entrant, algorithm: Algorithm, run: Run) -> None:
     """Both the user's bound and the worst case need the run on a tape."""
     options, made = task.options, {step.k: step.worst_entry for step in run.steps}
-    recording = cache(partial(recorded, algorithm, made))
+    recording = cache(partial(recorded, algorithm, range(max(made) + 1) if entrant.theorem else made))
 
     def find() -> Worst | str:
         if algorithm.float_only:
@@ -102,19 +101,16 @@ def _add_bounds_and_worst_case(task: Task, entrant: Entrant, algorithm: Algorith
                 raise TooLong
             offer = as_given(task.problem, task.request)
             claimed = Claimed(entrant.theorem, task, offer, recording(), run.name, run.name)
-            claimed.hold(run, follow(task.problem, recording(), claimed.values))
+            run.bounds += claimed.tested(follow(task.problem, recording(), claimed.values))
         except (TooLong, TooLarge, MemoryError):
-            run.bounds = [*run.bounds, stated(entrant.theorem, run.name)]
+            run.bounds.append(stated(entrant.theorem, run.name))
     elif options.bound:
-        if not (chosen := [bound for bound in run.bounds if bound.name == options.bound]):
-            names = "; ".join(bound.name for bound in run.bounds) or "none"
+        if not (chosen := [x for x in run.bounds if x.bound.name == options.bound]):
+            names = "; ".join(x.bound.name for x in run.bounds) or "none"
             raise InputError(
                 f"--bound {options.bound}: name a function as MODULE:NAME, or a bound of {entrant.name} ({names})"
             )
         run.bounds = chosen
-        run.steps = [
-            replace(x, bounds={k: v for k, v in x.bounds.items() if k == options.bound}) for x in run.steps
-        ]
 
 
 def _causes(run: Run, tolerance: Tolerance) -> list[Cause]:
@@ -150,13 +146,13 @@ def run_findings(run: Run, max_steps: int) -> Iterator[Finding]:
         stopped = f"had not met its stopping rule at --max-steps {max_steps}"
         cause = stopped if last == max_steps else "broke down"
         yield Finding("not-converged", f"The iteration {cause}; its iterate at step {last} is judged.")
-    for bound in run.bounds:
-        (status, step), name = run.outcome(bound), bound.name[0].upper() + bound.name[1:]
-        if status == VIOLATED and step:
-            reading = step.bounds[bound.name]
+    for tested in run.bounds:
+        (status, k), name = run.outcome(tested), tested.bound.name[0].upper() + tested.bound.name[1:]
+        if status == VIOLATED and k is not None:
+            reading = tested.readings[k]
             yield Finding(
                 "bound-violated",
-                f"{name} is violated at step {step.k}: the error is at least "
+                f"{name} is violated at step {k}: the error is at least "
                 f"{rounded_down(reading.measured.lower)}, and the bound {rounded_up(reading.value)}.",
             )
         elif status == UNDECIDED:

@@ -1,7 +1,7 @@
 """The worst case of a run's rounding: for which entries it is found, and when it is worth its time."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -73,7 +73,7 @@ def worst_case(
 
 
 @np.errstate(all="ignore")
-def recorded(algorithm: Algorithm, steps: Mapping[int, object]) -> Recording:
+def recorded(algorithm: Algorithm, steps: Collection[int]) -> Recording:
     """A float64 run of one of our algorithms through the last of these `steps`. Raises TooLong."""
     tape, outputs = Tape(), {}
     state = algorithm.start(Taped(tape.constant(np.zeros((0, 0)))))

@@ -1,5 +1,6 @@
 """What a recorder hands over: a tape, with the cells that went in and those that came out."""
 
+from collections.abc import Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -34,13 +35,13 @@ class Recording:
         """Whether these cells hold these entries, in their order."""
         return np.array_equal(self.tape.values[cells].ravel(), floats.ravel(), equal_nan=True)
 
-    def in_excerpts(self) -> "Recording":
-        """The first steps as they are; and by itself each later one, or the end of a run that has no steps."""
+    def in_excerpts(self, steps: Set[int]) -> "Recording":
+        """The first steps as they are; and by itself each later one of these, or the end of a run that has no steps."""
         has_steps, tape = len(self.outputs) > 1, Tape()
         early = {k: x for k, x in self.outputs.items() if k < FIRST_STEPS and has_steps}
         ends = [x.operations.stop for x in early.values()]
         outputs = self._copy(range(1, max(ends)), early, tape) if early else {}
-        for k in self.outputs.keys() - early.keys():
+        for k in steps - early.keys():
             operations = self.outputs[k].operations[0 if has_steps else -LAST_OPERATIONS :]
             outputs |= self._copy(operations, {k: self.outputs[k]}, tape)
         restarted = frozenset(outputs.keys() - early.keys())

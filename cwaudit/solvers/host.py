@@ -129,12 +129,14 @@ class Host:
             raise NotRecorded(
                 "Recording a solver needs CPython {}.{} or older.".format(*rewriting.NEWEST_PYTHON)
             )
-        arguments, since = deepcopy(dict(order.arguments)), 1
+        # The answer has only a sample of the steps, but a bound must be held against all that were recorded.
+        arguments, since, every = deepcopy(dict(order.arguments)), 1, dict[int, Output]()
 
         def kept(k: int, value: Any) -> tuple[Any, Output]:
             nonlocal since
             cells = dict(_cells(recorder, "", _with_names(value, order)))
             output = Output(cells, range(since, since := len(recorder.tape.operations)))
+            every.update({k: output} if cells else {})
             before_step(recorder, k + 1)
             return _copied(value), output
 
@@ -157,7 +159,7 @@ class Host:
             raise NotRecorded(
                 "The solver changes how the processor rounds, so its operations cannot be followed."
             )
-        outputs = {k: output for k, (_, output) in found.items()}
+        outputs = dict(sorted((every | {k: output for k, (_, output) in found.items()}).items()))
         return answer, Recording(recorder.tape, inputs, outputs, recorder.ended), recorder
 
 

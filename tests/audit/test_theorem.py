@@ -8,10 +8,12 @@ import pytest
 
 import cwaudit
 from cwaudit import InputError
+from cwaudit.shadow import tape
 from support import statuses, two_states
 
 pytestmark = pytest.mark.usefixtures("in_this_process")
 WEAK, OWN = cwaudit.example("weakly-connected"), "the author's bound"
+CHAIN, MIXING = {"Q": [[-1, 1], [3, -3]]}, np.array([[0.875, 0.125], [0.25, 0.75]])
 
 
 def doubling(T, c, steps=17):
@@ -58,6 +60,44 @@ def test_a_bound_gets_the_iterate_the_model_and_the_truth():
     truth = cwaudit.solve(WEAK)["Psi"].value
     expected = [6e-3 + abs(truth - x["Psi"]).max() for x in doubling(**WEAK)]
     assert [step["bounds"][OWN] for step in steps] == pytest.approx(expected)
+
+
+def powers(Q):
+    x, P = np.array([0.5, 0.5]), np.eye(2) + Q / 10
+    for _ in range(210):
+        yield (x := x @ P)
+
+
+@pytest.mark.parametrize(
+    ("model", "entrant"),
+    [
+        (CHAIN, {"solver": powers}),
+        ({"A": [0.5 * MIXING, 0.1 * MIXING, 0.4 * np.eye(2)]}, {"algorithm": "natural"}),
+    ],
+)
+def test_a_bound_is_tested_at_the_steps_that_the_audit_does_not_show(model, entrant):
+    audit = cwaudit.verify(model, **entrant, bound=lambda k: 1e-30 if k == 49 else 1e-10)
+    assert 49 not in [step["k"] for step in audit.to_json()["steps"]]
+    assert (audit.verdict, bounds(audit)[OWN]["status"], bounds(audit)[OWN]["step"]) == (
+        "fail",
+        "violated",
+        49,
+    )
+
+
+def test_a_bound_does_not_hold_if_steps_went_unrecorded(monkeypatch):
+    monkeypatch.setattr(tape, "MAX_OPERATIONS", 190)
+    audit = cwaudit.verify(CHAIN, solver=powers, bound=lambda k: {0: 1e-10, 49: 1e-30}.get(k))
+    assert (audit.verdict, statuses(audit)) == ("undecided", {OWN: "undecided"})
+
+
+def test_a_bound_is_tested_at_a_step_that_lacks_the_quantity():
+    def late(Q):
+        yield {"E": Q / 7}
+        yield {"pi": np.array([0.75, 0.25]), "E": Q}
+
+    audit = cwaudit.verify(CHAIN, solver=late, bound=lambda k: {"E": 1e-30})
+    assert (audit.verdict, statuses(audit)) == ("fail", {f"{OWN} on E": "violated"})
 
 
 def test_a_bound_that_cannot_be_tested_is_no_pass():

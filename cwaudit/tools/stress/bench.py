@@ -53,10 +53,12 @@ class Attempt:
         return "wrong" if found == "fail" else found
 
     def readings(self) -> Iterator[Reading]:
-        for step in self.audit.run.steps if self.audit.run else ():
-            for name, x in step.bounds.items():
+        for tested in self.audit.run.bounds if self.audit.run else ():
+            for k, x in tested.readings.items():
                 if x.status in (HOLDS, VIOLATED):
-                    yield Reading(min(x.measured.lower / max(x.value, 1e-300), 1e300), name, step.k, x)
+                    yield Reading(
+                        min(x.measured.lower / max(x.value, 1e-300), 1e300), tested.bound.name, k, x
+                    )
 
     @cached_property
     def tightest(self) -> Reading | None:
