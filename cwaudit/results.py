@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, cast
@@ -59,9 +59,7 @@ class Result:
     `result["Psi"]` is a `Quantity`, and iterating gives the names. Print the result for a summary.
     """
 
-    def __init__(
-        self, audit: Audit, certificate: CertificatePart | None, origin: Callable[[], Provenance]
-    ) -> None:
+    def __init__(self, audit: Audit, certificate: CertificatePart | None, origin: Provenance) -> None:
         self._audit, self._certificate, self._origin = audit, certificate, origin
 
     @cached_property
@@ -118,15 +116,15 @@ class Result:
 
     @cached_property
     def _document(self) -> AuditDocument:
-        return document(self._audit, self._certificate, self._origin(), Detail.ENTRIES)
+        return document(self._audit, self._certificate, self._origin, Detail.ENTRIES)
 
     @cached_property
     def _summary(self) -> AuditDocument:
-        return document(self._audit, self._certificate, self._origin(), Detail.RECORD)
+        return document(self._audit, self._certificate, self._origin, Detail.RECORD)
 
     @cached_property
     def _shown(self) -> AuditDocument:
-        return document(self._audit, self._certificate, self._origin(), Detail.SCREEN)
+        return document(self._audit, self._certificate, self._origin, Detail.SCREEN)
 
     @property
     def _unwritten(self) -> list[str]:

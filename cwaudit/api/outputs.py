@@ -5,7 +5,6 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache
 from typing import Any
 
 from numpy.lib.npyio import NpzFile
@@ -93,8 +92,8 @@ def finish(
         text, certified = certify(audit, options.certificate)
         if text:
             write_text(options.certificate, text)
-    origin = cache(lambda: provenance(command_line(audit.command, inputs, flags), inputs))
-    result = Result(audit, certified, origin)
+    # The inputs are hashed now, as they may have changed by the time that the result is read.
+    result = Result(audit, certified, provenance(command_line(audit.command, inputs, flags), inputs))
     for path in listed(options.report):
         write_report(result._summary if audit.problem.n > MAX_SIDE else result._document, path)
     if options.json is not None:

@@ -30,6 +30,7 @@ def place_text(place: Place) -> str:
 
 
 def _source(place: Place) -> str:
+    linecache.checkcache(place.file)  # it may have been edited since an earlier audit
     text = (legible_line if place.file.endswith(".m") else linecache.getline)(*place)
     text = text.rstrip().expandtabs(4)
     return text if len(text) <= MAX_WIDTH else text[: MAX_WIDTH - 1] + "…"

@@ -146,8 +146,10 @@ def bound(
         if key in offer.values:
             arguments[key] = offer.values[key]
         elif key in wanted:
-            is_typed = isinstance(default, int | float | str) and type(wanted[key]) is not bool
-            arguments[key] = value = settings.like(key, default) if is_typed else as_number(wanted[key])
+            is_typed = type(default) in (int, float, str) and type(wanted[key]) is not bool
+            arguments[key] = value = settings.like(key, default) if is_typed else as_value(wanted[key])
+            if type(default) is bool and isinstance(value, str):
+                raise InputError(f"--set {key}={value}: for {title}, {key} must be true or false")
             settings.used[key] = value if isinstance(value, int | float | str) else repr(wanted[key])
         elif default is REQUIRED:
             raise InputError(
@@ -160,9 +162,11 @@ def bound(
     return arguments, settings.used
 
 
-def as_number(text: Any) -> Any:
-    """Text from the command line, as an int or a float if it is one."""
-    for kind in (int, float) if isinstance(text, str) else ():
+def as_value(text: Any) -> Any:
+    """Text from the command line, as a number or a Boolean if it is one. As text, "false" would count as true."""
+    if not isinstance(text, str):
+        return text
+    for kind in int, float:
         with suppress(ValueError):
             return kind(text)
-    return text
+    return {"true": True, "false": False}.get(text.lower(), text)

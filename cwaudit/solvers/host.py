@@ -6,7 +6,7 @@ import pickle
 import sys
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from copy import deepcopy
 from functools import partial
 from itertools import islice
@@ -68,13 +68,15 @@ class Host:
             return {str(key): number(y) for key, y in x.items()} if isinstance(x, Mapping) else number(x)
 
         with blamed_on("the bound of " * bool(attribute) + self._title), np.errstate(all="ignore"):
-            return [claim(self._part(attribute)(**deepcopy(keywords))) for keywords in calls]
+            function = self._part(attribute)
+            bound = (_bound(function, deepcopy(each)) for each in calls)
+            return [claim(function(*leading, **keywords)) for leading, keywords in bound]
 
     def answer(self, order: Order) -> Callable[[], Answer] | Answer:
-        began = time.perf_counter()
+        (leading, keywords), began = _bound(self._function, order.arguments), time.perf_counter()
         try:
             with catch_warnings(record=True) as warned:
-                returned = self._function(**order.arguments)
+                returned = self._function(*leading, **keywords)
                 values, has_ended, steps = _run(returned, order, lambda _, value: _copied(value))
         except (Exception, SystemExit, KeyboardInterrupt) as fault:
             raise Breakdown("crash", raised(fault), is_refusal(fault)) from None
@@ -149,7 +151,8 @@ class Host:
             ):
                 inputs = recorder.start(self._function, arguments, order.exact)
                 before_step(recorder, 0)
-                returned = recorder.callee(recorder.tape.place, self._function)(**arguments)
+                leading, keywords = _bound(self._function, arguments)
+                returned = recorder.callee(recorder.tape.place, self._function)(*leading, **keywords)
                 found, _, _ = _run(returned, order, kept)
             answer = answer_of(self._named({k: value for k, (value, _) in found.items()}, order))
         except (Exception, SystemExit) as fault:
@@ -161,6 +164,15 @@ class Host:
             )
         outputs = dict(sorted((every | {k: output for k, (_, output) in found.items()}).items()))
         return answer, Recording(recorder.tape, inputs, outputs, recorder.ended), recorder
+
+
+def _bound(function: Any, arguments: Mapping[str, Any]) -> tuple[list[Any], dict[str, Any]]:
+    """The arguments that it takes only by position, and the others."""
+    keywords = dict(arguments)
+    with suppress(ValueError):  # compiled code may have no signature
+        leading = (p for p in inspect.signature(function).parameters.values() if p.kind is p.POSITIONAL_ONLY)
+        return [keywords.pop(p.name, p.default) for p in leading], keywords
+    return [], keywords
 
 
 def _default(parameter: inspect.Parameter) -> Any:

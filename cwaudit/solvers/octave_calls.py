@@ -17,7 +17,6 @@ from cwaudit.workers.worker import MAX_QUOTED
 
 # Stands for an output without a name.
 NAMELESS = "result"
-_TRUTHS = {"true": True, "false": False}
 # As Octave 7 and Octave 10 word them.
 _SYNTAX_ERRORS = (
     r"parse error near line (?P<line>\d+) of file (?P<file>.*)(?P<what>[\s\S]*)",
@@ -45,8 +44,6 @@ def refuse_what_octave_lacks(title: str, file: str) -> None:
 def call_of(function: Function, arguments: Mapping[str, Any], outputs: Sequence[str]) -> list[Any]:
     """Arguments go by position, and further settings as pairs of a name and a value."""
     parameters = [*function.signature.parameters]
-    # As text, "false" would count as true.
-    arguments = {key: _TRUTHS.get(x, x) if isinstance(x, str) else x for key, x in arguments.items()}
     names = [x for x in parameters if x in arguments]
     others = [x for x in arguments if x not in parameters]
     for hole in (x for x in (parameters if others else parameters[: len(names)]) if x not in names):

@@ -1,6 +1,7 @@
 """The public functions as a library: signatures, docstrings and typed results."""
 
 import doctest
+import hashlib
 import inspect
 import math
 import re
@@ -160,6 +161,13 @@ def test_a_comparison_drops_nothing_for_our_own_algorithms(keyword, value, messa
 def test_a_list_that_only_adds_may_be_empty():
     empty = {"ignore": [], "map": {}, "report": [], "require": []}
     assert cwaudit.solve({"Q": [[-1, 1], [3, -3]]}, **empty).verdict == "pass"
+
+
+def test_the_hash_is_of_the_file_that_was_read(tmp_path):
+    (path := tmp_path / "chain.json").write_bytes(text := b'{"Q": [[-1, 1], [3, -3]]}')
+    audit = cwaudit.solve(path)
+    path.write_text("{}")
+    assert audit.to_json()["provenance"]["inputs"]["model"]["sha256"] == hashlib.sha256(text).hexdigest()
 
 
 def test_a_value_keeps_its_shape():

@@ -185,6 +185,32 @@ def test_settings_follow_the_flag_or_the_name(run, in_this_process):
     ]
 
 
+@pytest.mark.parametrize("default", [None, True])
+def test_a_switch_that_is_set_as_text_is_a_boolean(in_this_process, default):
+    def solver(Q, spoil=default):
+        return PI[::-1] if spoil else PI
+
+    verdicts = [cwaudit.verify(CHAIN, solver=solver, set=f"spoil={x}").verdict for x in ("False", 0, "true")]
+    assert verdicts == ["pass", "pass", "fail"]
+    with pytest.raises(cwaudit.InputError, match="true or false"):
+        cwaudit.verify(CHAIN, solver=lambda Q, spoil=True: PI, set="spoil=no")
+
+
+def test_a_parameter_that_goes_only_by_position_is_bound_too(in_this_process):
+    def solver(Q, total=13, /):
+        return np.array([8, 4, -Q[0, 0]]) / total
+
+    audit = cwaudit.verify(CHAIN, solver=solver, bound=lambda u, /: u)
+    assert audit.verdict == "pass" and audit.to_json()["bounds"][0]["status"] == "holds"
+
+
+def test_a_file_that_was_edited_is_quoted_as_it_now_stands(run, in_this_process):
+    for body in "Q[0] * 0 + 1", "Q[0] / 3 + 1e9 - 1e9":
+        Path("edited.py").write_text(f"def f(Q): return {body}")
+        (file,) = cwaudit.verify(CHAIN, solver="edited.py:f").to_json()["algorithm"]["source"]["files"]
+        assert file["lines"][0]["text"].endswith(body)
+
+
 def test_a_function_goes_to_its_process_as_it_now_stands(monkeypatch, capsys):
     def half(T):
         print("working")

@@ -17,7 +17,7 @@ from cwaudit.families.gallery import EXAMPLES, build
 from cwaudit.files.manifest import Entry, read_manifest
 from cwaudit.options import listed
 from cwaudit.options.types import Model, Names, Path, Points, Source, is_path
-from cwaudit.solvers.binding import as_number
+from cwaudit.solvers.binding import as_value
 from cwaudit.solvers.entrants import with_settings
 from cwaudit.solvers.importing import blamed_on, function_name, is_function_name, named_function
 
@@ -164,7 +164,7 @@ def _cases(model: Model, number: int, sweep: Sweep | None) -> Iterator[Case]:
         label, (name, settings) = model, with_settings(model)
         if model_function(model):
             make = partial(_call, named_function(name, "--models"))
-            settings = {key: as_number(text) for key, text in settings.items()}
+            settings = {key: as_value(text) for key, text in settings.items()}
         elif name in EXAMPLES:
             make = partial(_example, name)
         else:
