@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from cwaudit._errors import InputError
 from cwaudit.arithmetic.tabulated import tabulated
-from cwaudit.files.array import Array, Precision
+from cwaudit.files.array import Array, Listing, Precision
+from cwaudit.files.limits import check_chain, stays_sparse
 from cwaudit.files.origin import NoDataError, Origin
 
 T = TypeVar("T")
@@ -86,8 +87,11 @@ def rearranged(array: Array, move: Callable[[NDArray[Any]], NDArray[Any]]) -> Ar
 
 
 def scattered(entries: Array, positions: Any, shape: tuple[int, int]) -> Array:
-    """The dense matrix with these entries at these 0-based positions. Those at one position are summed."""
+    """The matrix with these entries at these 0-based positions. Those at one position are summed."""
     rows, columns = np.array(positions, dtype=np.intp).reshape(-1, 2).T
+    if stays_sparse(shape):
+        check_chain(shape[0], len(rows), entries.place)
+        return replace(entries, listing=Listing(shape[0], rows, columns))
     places = np.zeros(shape, dtype=np.intp)
     places[rows, columns] = numbers = np.arange(1, len(rows) + 1)
     again = places[rows, columns] != numbers

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from cwaudit._errors import InputError
-from cwaudit.files.array import Array, Listing
+from cwaudit.files.array import Array
 from cwaudit.files.cells import SPACE, split
 from cwaudit.files.contents import rearranged, scattered
-from cwaudit.files.limits import check_chain, require_count, stays_sparse
+from cwaudit.files.limits import require_count
 from cwaudit.files.origin import Origin
 
 _PARTS = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
@@ -53,7 +53,4 @@ def read_matrix_market(text: str, origin: Origin) -> Array:
         if imaginary is not None:
             array = replace(array, imaginary=np.append(imaginary, mirror[1] * imaginary[off]))
         rows, columns = np.append(rows, columns[off]), np.append(columns, rows[off])
-    if not stays_sparse(shape):
-        return scattered(array, np.column_stack([rows, columns]), shape)
-    check_chain(height, len(rows), origin)
-    return replace(array, listing=Listing(height, rows, columns))
+    return scattered(array, np.column_stack([rows, columns]), shape)

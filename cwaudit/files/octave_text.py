@@ -11,7 +11,7 @@ from cwaudit.files.contents import TEXT, Node, Skipped, cell_of, rearranged, sca
 from cwaudit.files.limits import MAX_LENGTH, require_within
 from cwaudit.files.memory import from_ndarray
 from cwaudit.files.origin import Origin, quoted
-from cwaudit.files.text import Lines, parse_entries
+from cwaudit.files.text import Lines, parse_entries, read_listed
 
 _START = re.compile(r"^[#%] name: .*\n\s*[#%] type: ", re.MULTILINE)
 _HEADER = re.compile(r"[#%] *(\w+): *(.*)")
@@ -124,30 +124,17 @@ def _matrix_shape(lines: Lines, origin: Origin) -> tuple[int, int]:
     return shape
 
 
-def _position(lines: Lines, row: str, column: str, shape: tuple[int, int]) -> tuple[int, int]:
-    i, j = lines.count(row), lines.count(column)
-    if not (1 <= i <= shape[0] and 1 <= j <= shape[1]):
-        raise lines.error(f"entry ({i}, {j}) lies outside the {shape[0]}×{shape[1]} matrix")
-    return i - 1, j - 1
-
-
 def _sparse(lines: Lines, origin: Origin) -> Node:
-    count = _count(lines, "nnz")
-    shape = _matrix_shape(lines, origin)
-    entries: dict[tuple[int, int], tuple[int, str]] = {}
-    for _ in range(count):
-        row, column, value = lines.fields(3)
-        if (position := _position(lines, row, column, shape)) in entries:
-            raise lines.error(f"entry ({row}, {column}) is given twice")
-        entries[position] = lines.number, value
-    return lambda: scattered(parse_entries(list(entries.values()), origin), list(entries), shape)
+    count, shape = _count(lines, "nnz"), (_count(lines, "rows"), _count(lines, "columns"))
+    triples = (lines.fields(3) for _ in range(count))
+    listed = ((lines.count(i) - 1, lines.count(j) - 1, (lines.number, x)) for i, j, x in triples)
+    return read_listed(listed, shape, origin)
 
 
 def _permutation(lines: Lines, origin: Origin) -> Node:
-    origin.admit(shape := (size := _count(lines, "size"), size))
-    order = 1 if _header(lines, "orient") == "c" else -1
-    positions = [_position(lines, lines.take(), str(j + 1), shape)[::order] for j in range(size)]
-    return lambda: scattered(Array(origin.name, origin.source, np.ones(size)), positions, shape)
+    size, is_by_columns = _count(lines, "size"), _header(lines, "orient") == "c"
+    pairs = ((lines.count(lines.take()) - 1, k)[:: 1 if is_by_columns else -1] for k in range(size))
+    return read_listed(((i, j, (lines.number, "1")) for i, j in pairs), (size, size), origin)
 
 
 def _range(lines: Lines, origin: Origin) -> Node:

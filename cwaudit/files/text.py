@@ -3,13 +3,13 @@
 import io
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import IO, NamedTuple
 from unicodedata import normalize
 
 from cwaudit._errors import InputError
 from cwaudit.files.array import Array
-from cwaudit.files.contents import rearranged
+from cwaudit.files.contents import rearranged, scattered
 from cwaudit.files.limits import MAX_TEXT_BYTES, MAX_TEXT_FIELDS, require_memory, require_within
 from cwaudit.files.numerals import NotANumberError, why_no_number
 from cwaudit.files.origin import NoDataError, Origin, quoted
@@ -140,7 +140,21 @@ def parse_entries(entries: Sequence[Entry], origin: Origin) -> Array:
         return array_of([text for _, text in entries], (len(entries),), origin)
     except NotANumberError as error:
         line, text = entries[error.index]
-        raise InputError(f"{origin}, line {line}: {why_no_number(text)}.") from None
+        raise origin.fault(line, why_no_number(text)) from None
+
+
+def read_listed(
+    listed: Iterable[tuple[int, int, Entry]], shape: tuple[int, int], origin: Origin
+) -> Callable[[], Array]:
+    """What makes the matrix with each entry in its row and column, counted from 0."""
+    origin.admit_sparse(shape)
+    entries: dict[tuple[int, int], Entry] = {}
+    for i, j, entry in listed:
+        if not (0 <= i < shape[0] and 0 <= j < shape[1]):
+            raise origin.fault(entry[0], "this position lies outside the matrix")
+        if entries.setdefault((i, j), entry) is not entry:
+            raise origin.fault(entry[0], "this position is given twice")
+    return lambda: scattered(parse_entries([*entries.values()], origin), [*entries], shape)
 
 
 def entries_of(line: Line) -> list[Entry]:

@@ -123,6 +123,20 @@ FORMS = {
         "2×2 LinearAlgebra.UpperTriangular{Float64, Matrix{Float64}}:\n 0.25 0.75\n ⋅ 0.5\n",
         MATRIX,
     ),
+    "octave's sparse, whose lines outnumber its headings": (
+        "Q =\n\nCompressed Column Sparse (rows = 2, cols = 2, nnz = 3 [75%])\n\n"
+        "  (1, 1) -> 0.25\n  (1, 2) -> 0.75\n  (2, 2) -> 0.5\n",
+        MATRIX,
+    ),
+    "julia's sparse vector": (
+        "3-element SparseVector{Float64, Int64} with 2 stored entries:\n  [1]  =  0.25\n  [3]  =  0.75\n",
+        [[0.25], [0], [0.75]],
+    ),
+    "r's sparse, wrapped": (
+        '2 x 2 sparse Matrix of class "dgCMatrix"\n   \n[1,] 0.25\n[2,] .\n   \n[1,] 0.75\n[2,] 0.5\n',
+        MATRIX,
+    ),
+    "r's integers": ("structure(c(1L, 0L, 3L, 2L), dim = c(2L, 2L))\n", [[1, 3], [0, 2]]),
     "prism": ("Results (including zeros) for filter true:\n0:(0,true)=0.25\n1:(1,true)=0.75\n", COLUMN),
     "equations": ("  pi(A) = 0.25\n  pi(C) = 0.75\n", COLUMN),
     "colons": ("in use: 0,25\n#2: 0,75\n", COLUMN),
@@ -135,6 +149,12 @@ def test_printed_forms(pasted, text, expected):
     contents = pasted(text)
     np.testing.assert_array_equal(contents.arrays[""].values, np.array(expected, float), strict=True)
     assert not contents.skipped
+
+
+def test_lines_that_may_be_states_or_a_sparse_matrix_are_read_as_what_is_needed(tmp_path):
+    (path := tmp_path / "lines.txt").write_text("(1, 1) -> 0.25\n(1, 2) -> 0.75\n(2, 1) -> 1\n")
+    np.testing.assert_allclose(cwaudit.solve(path).values["pi"], [4 / 7, 3 / 7], rtol=1e-15)
+    assert read(path).arrays[""].row_names == ("(1, 1)", "(1, 2)", "(2, 1)")
 
 
 @pytest.mark.parametrize("show", [str, repr])

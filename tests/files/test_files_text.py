@@ -213,7 +213,7 @@ OCTAVE_MATRIX = "# name: T\n# type: matrix\n# rows: 2\n# columns: 2\n"
         ),
         (MARKET + "2 -2 1\n", "line 2: '-2' is no index"),
         (MARKET.replace("general", "symmetric") + "2 3 0\n", "a symmetric matrix must be square"),
-        (OCTAVE_SPARSE + "1 1 1\n1 1 2\n", "line 7: entry (1, 1) is given twice"),
+        (OCTAVE_SPARSE + "1 1 1\n1 1 2\n", "line 7: this position is given twice"),
         (OCTAVE_MATRIX + "1 2\n3\n", "line 6: there are 1 fields where the header implies 2"),
         (OCTAVE_MATRIX + "1 2\n3 x\n", "array T, line 6: 'x' is not a number"),
         (OCTAVE_MATRIX + "1 2\n3 4\n5 6\n", "line 7: '5 6' stands where Octave writes '# name:'"),
@@ -358,3 +358,18 @@ def test_random_tables_come_back_unchanged(read_text: Reader) -> None:
         delimiter = generator.choice([",", ", ", ";", "\t", "  "])
         text = generator.choice(["", "My rates\n"]) + "\n".join(delimiter.join(row) for row in cells)
         assert read_text(text).arrays[""].values.tolist() == matrix, text
+
+
+def test_octave_saves_a_sparse_chain_too_large_to_be_held_whole(tmp_path):
+    head = "# name: Q\n# type: sparse matrix\n# nnz: 2\n# rows: 6000\n# columns: 6000\n"
+    (tmp_path / "Q.txt").write_text(head + "6000 1 0.5\n6000 6000 -0.5\n")
+    Q = read(tmp_path / "Q.txt").arrays["Q"]
+    assert (Q.listing.n, *Q.listing.rows, *Q.listing.columns, *Q.values) == (
+        6000,
+        5999,
+        5999,
+        0,
+        5999,
+        0.5,
+        -0.5,
+    )

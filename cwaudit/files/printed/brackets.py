@@ -15,7 +15,8 @@ _CALL = r"(?:\w+\.)?(?:array|[mM]atrix|tensor|Array|single|double|structure)\("
 # Julia puts the type of the entries before the bracket.
 _TYPE = r"(?:Float\d+|BigFloat|Int\d*|Any|Real|Complex\w*|Rational)(?:\{\w+\})?(?=\[)"
 OPENING = re.compile(rf"\s*(?:{_CALL}|{_TYPE}|c\(|\{{|\[(?!,\d+\]|\d+,\]))")
-_WRAPPER = re.compile(rf"{_CALL}|{_TYPE}|,?\s*dtype=[\w.'<>]+|,?\s*shape=\([\d, ]*\)|%\s.*")
+# The last is R's mark of an integer.
+_WRAPPER = re.compile(rf"{_CALL}|{_TYPE}|,?\s*dtype=[\w.'<>]+|,?\s*shape=\([\d, ]*\)|%\s.*|(?<=\d)L\b")
 # R's dput gives the entries by columns, and then the size.
 _R_SIZE = re.compile(r"(?:dim|\.Dim) = c\((\d{1,9})L?,\s*(\d{1,9})L?\s*\)|dim = (\d{1,9}):(\d{1,9})")
 _SCALAR = re.compile(r"(?:\w+\.)?(?:[fF]loat\d+|int\d+|longdouble|mpf|Decimal)\('?([^()']*)'?\)")

@@ -161,6 +161,7 @@ def _take_heading(lines: list[Line], declared: _Declared) -> list[Line]:
                 declared.stored = int(stored)
         elif declared.shape:
             rows = [Line(number, _STRUCTURAL_ZERO.sub("0", text)) for number, text in lines[start:]]
+            rows = _unwrapped(rows, declared.shape[0], declared.shape[-1])
             if text.startswith("[1,]"):  # R's Matrix package numbers the rows but not the columns.
                 return [Line(number, text.partition(",]")[2].strip() or text) for number, text in rows]
             return rows
@@ -168,6 +169,19 @@ def _take_heading(lines: list[Line], declared: _Declared) -> list[Line]:
             return lines[start:]
         declared.is_bare = True
     return []
+
+
+def _unwrapped(rows: list[Line], height: int, width: int) -> list[Line]:
+    """R's Matrix package repeats the labels of the rows for each screenful of columns."""
+    labels, rests = zip(*([*text.split(maxsplit=1), "", ""][:2] for _, text in rows), strict=True)
+    if (
+        not 0 < height < len(rows)
+        or labels != labels[:height] * (len(rows) // height)
+        or is_number(labels[0])
+    ):
+        return rows
+    whole = [Line(rows[k].number, " ".join([labels[k], *rests[k::height]])) for k in range(height)]
+    return whole if len(whole[0].text.split()) == width + 1 else rows
 
 
 def _read_entries(lines: list[Line], origin: Origin, declared: _Declared) -> Array | None:

@@ -3,10 +3,9 @@
 import re
 
 from cwaudit.files.array import Array
-from cwaudit.files.contents import scattered
 from cwaudit.files.origin import Origin, quoted
 from cwaudit.files.spellings import join_complex
-from cwaudit.files.text import Entry, Line, parse_entries
+from cwaudit.files.text import Line, read_listed
 
 _INDEX = r"(?:np\.int\d+\()?(\d{1,9})\)?"
 # Each form with the index of its first row.
@@ -25,20 +24,16 @@ def read_sparse(
     form = next((form for form in _FORMS if form.fullmatch(lines[0].text)), None)
     if form is None:
         return None
-    base = _FORMS[form]
-    entries: dict[tuple[int, int], Entry] = {}
+    base, listed = _FORMS[form], []
     for number, text in lines:
-        match = form.fullmatch(text)
-        if match is None:
+        if not (match := form.fullmatch(text)):
             raise origin.fault(number, f"{quoted(text.strip())} is not a position followed by its entry")
-        i, j = int(match[1]) - base, int(match[2] or base) - base
-        if min(i, j) < 0 or (shape and (i >= shape[0] or j >= (*shape, 1)[1])):
-            raise origin.fault(number, "this position lies outside the matrix")
-        if (i, j) in entries:
-            raise origin.fault(number, "this position is given twice")
-        entries[i, j] = number, join_complex(match[3]).strip()
-    if stored not in (None, len(entries)):
-        raise origin.fault(lines[-1].number, f"there are {len(entries)} entries, but {stored} are announced")
-    height, width = (*shape, 1)[:2] if shape else (max(axis) + 1 for axis in zip(*entries, strict=True))
-    origin.admit((height, width))
-    return scattered(parse_entries(list(entries.values()), origin), list(entries), (height, width))
+        listed.append(
+            (int(match[1]) - base, int(match[2] or base) - base, (number, join_complex(match[3]).strip()))
+        )
+    if not shape:  # so that a stray index cannot make a large chain
+        origin.admit(shape := tuple(max(indices) + 1 for indices in [*zip(*listed, strict=True)][:2]))
+    matrix = read_listed(listed, (shape[0], (*shape, 1)[1]), origin)
+    if stored not in (None, len(listed)):
+        raise origin.fault(lines[-1].number, f"there are {len(listed)} entries, but {stored} are announced")
+    return matrix()

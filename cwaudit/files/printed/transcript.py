@@ -11,6 +11,7 @@ from cwaudit.files.delimited import read_delimited, read_equations
 from cwaudit.files.origin import NoDataError, Origin
 from cwaudit.files.printed.brackets import OPENING
 from cwaudit.files.printed.display import PAGE, is_heading, read_display
+from cwaudit.files.printed.sparse import read_sparse
 from cwaudit.files.spellings import is_number, join_complex
 from cwaudit.files.text import Line, numbered_lines, require_few_fields, without_end_comments
 
@@ -38,14 +39,20 @@ class _Block:
 
 def read_transcript(text: str, origin: Origin) -> Node:
     text = without_end_comments(text)
-    if vector := read_equations(text, origin):
+    lines = (Line(*line) for line in numbered_lines(text) if line[1].strip(" "))
+    # Octave and Julia list a sparse array in lines that could also be those of states such as (1, 2).
+    has_heading = any(is_heading(line.strip()) for line in text[:_ENDS].split("\n"))
+    if not has_heading and (vector := read_equations(text, origin)):
+        with suppress(InputError):
+            matrix = read_sparse([*lines], origin, None, None)
+            return vector.or_else(replace(matrix, how="as a sparse matrix")) if matrix else vector
         return vector
     ends = text[:_ENDS] + "\n" + text[-_ENDS:].partition("\n")[2]
     if len(text) > 2 * _ENDS and not _MAY_BE_PRINTED.search(ends):
         return read_delimited(text, origin)  # It would come to that, after a look at every line.
     require_few_fields(text, origin)
     try:
-        return _read_blocks([Line(*line) for line in numbered_lines(text) if line[1].strip(" ")], origin)
+        return _read_blocks([*lines], origin)
     except InputError:
         # A label such as [2] or (0,1) looks like the start of a printed form.
         with suppress(InputError):
