@@ -76,6 +76,8 @@ def _recognised(contents: Contents, reading: ModelReading, balls: Balls | None) 
         raise InputError(_several_matches(contents, matches))
     (match,) = matches
     _refuse_unread(contents, match, reading.map)
+    if match.family.name == "qbd" and "servers" in contents.arrays:  # Any number but 1 was just refused.
+        match = replace(match, names={**match.names, "servers": "servers"})
     family, fact = match.family, f"{contents.source} is a {match.family.name} model"
     if reading.equation and not family.canonical_equation:
         raise InputError(f"--equation is for Riccati equations, and {fact}")

@@ -182,6 +182,7 @@ def test_an_array_that_would_change_the_model_is_refused_by_name(model, name, va
 
 def test_one_server_and_a_stopwatch_change_nothing():
     assert solve(MM1 | {"servers": 1, "D2": 0}, moments=1)["moments"].value == 1
+    assert solve(MM1 | {"servers": 1}).verdict == "pass"
     assert solve(QBD | {"t0": 17.5}, ignore="t0").verdict == "pass"
 
 
