@@ -125,6 +125,13 @@ def _possible_roles(table: Rows, likely: Header | None) -> Iterator[Roles]:
         is_sure = header and (header.row == table.body[0] or (header.is_plain and not header.lacks_corner))
         is_titled = bool(is_sure and INDEX_TITLE.fullmatch(titles[left]))
         may_be_elsewhere = len(grid) > 1 and not _are_labels(table, grid[:, left], False)
+        is_frame = is_sure and table.width > left + 2 and cells.is_index(grid[:, left], titles[left])
+        has_states = is_frame and titles[left + 1] and INDEX_TITLE.fullmatch(titles[left + 1])
+        if has_states and _are_numbers_of_states(cells.texts_of(grid[:, left + 1])):
+            yield roles._replace(
+                labels=left + 1
+            )  # A data frame numbers its rows beside its column of states.
+            return
         for j in _text_columns(table, grid) if may_be_elsewhere else ():
             is_last = not header and j == table.width - 1 and cells.delimiter != SPACE
             is_beside = j == left + 1 and (table.width == left + 2 or cells.is_numbering(grid[:, left]))

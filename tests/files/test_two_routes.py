@@ -260,3 +260,22 @@ def test_rows_too_many_to_be_held_whole_are_judged_as_a_few_are(A, row_sums):
         return chain.is_discrete, chain.rates.among(np.arange(chain.n) < 3).dense().tolist()
 
     assert outcome(scipy.sparse.kron(scipy.sparse.eye_array(1700), A, "csr")) == outcome(A)
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        '"from" "to" "rate"\n"1" "1" "2" 3\n"2" "2" "1" 1\n',
+        "   from  to  rate\n0     1   2     3\n1     2   1     1\n",
+        "  from to rate\n1    a  b    3\n2    b  a    1\n",
+    ],
+)
+def test_a_data_frame_of_edges_may_number_its_rows_under_no_title(tmp_path, written):
+    (path := tmp_path / "edges.txt").write_text(written)
+    assert problem(path).model.rates.dense().tolist() == [[0, 3], [1, 0]]
+
+
+def test_a_data_frame_may_number_its_rows_beside_a_column_of_states(tmp_path):
+    (path := tmp_path / "pi.csv").write_text(",state,pi\n0,2,0.75\n1,1,0.25\n")
+    found = read(path).arrays[""]
+    assert (found.row_names, found.values.tolist()) == (("2", "1"), [[0.75], [0.25]])

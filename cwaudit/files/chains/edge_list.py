@@ -48,10 +48,12 @@ def named_edges(table: Rows, header: Header | None) -> Array | None:
     """The list, if a header says that the rows are edges, or two columns of names come before the numbers."""
     cells, left = table.cells, table.left
     for each in table.headers:
-        if (ends := ends_of(each.titles)) and max(ends) < table.width and not each.lacks_corner:
-            states = table.grid[table.under(each)][:, ends]
-            are_states = (cells.numbers.is_whole | ~cells.numbers.is_finite)[states].all()
-            if are_states or any(map(meaning, each.titles)):
+        if (ends := ends_of(each.titles)) and max(ends) < table.width:
+            grid = table.grid[table.under(each)]
+            are_states = (cells.numbers.is_whole | ~cells.numbers.is_finite)[grid[:, ends]].all()
+            # R and pandas print no title above their numbers of the rows.
+            is_numbered = are_states and cells.is_index(grid[:, 0], "")
+            if is_numbered if each.lacks_corner else are_states or any(map(meaning, each.titles)):
                 return _edges(table, each, *ends)
     grid = table.grid[table.under(header), left:]
     has_numbers = np.asarray(cells.numbers.is_number[grid[:, 2:]].any(axis=0))

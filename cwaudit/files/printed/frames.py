@@ -4,6 +4,7 @@ import re
 from itertools import pairwise
 
 from cwaudit.files.array import Array
+from cwaudit.files.chains.edge_list import ends_of
 from cwaudit.files.labels import counts, is_numbering, is_word, with_names
 from cwaudit.files.origin import Origin
 from cwaudit.files.spellings import is_number
@@ -54,8 +55,9 @@ def read_frame(lines: list[Line], origin: Origin) -> Array | None:
         if marks[0].startswith(first) and not counts([mark.strip("[,]") for mark in marks], starts=[1]):
             raise origin.fault(lines[0].number, "R's numbers show that a row or a column is missing")
     rows = [[x for panel in panels for x in panel[2][i]] for i in range(len(index))]
-    if not all(is_number(text) for _, text in rows[-1]) and len(panels) == 1 and index[0][0] != "[":
-        return None  # A column of words is for the reader of tables.
+    has_words = not all(is_number(text) for _, text in rows[-1]) and index[0][0] != "["
+    if len(panels) == 1 and (has_words or ends_of(columns)):
+        return None  # A column of words, and a list of edges, are for the reader of tables.
     index, columns = ([] if labels[0].startswith("[") else labels for labels in (index, columns))
     return with_names(read_grid(rows, origin), index, columns)
 
