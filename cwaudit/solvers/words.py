@@ -1,7 +1,6 @@
 """A command's text and its words, by the rules of the platform."""
 
 import os
-import re
 import shlex
 import subprocess
 import sys
@@ -33,20 +32,10 @@ def joined(words: list[str]) -> str:
 
 def _split_as_windows(command: str) -> list[str]:
     """As Microsoft's C runtime does: only double quotes group, and backslashes escape only before one."""
-    words: list[str] = []
-    word, is_quoted = None, False
-    for backslashes, quotes, other in re.findall(r'(\\*)("+)|(\\+|.)', command, re.S):
-        if other in (" ", "\t") and not is_quoted:
-            words, word = words if word is None else [*words, word], None
-            continue
-        escaped = len(backslashes) % 2
-        word = (word or "") + other + "\\" * (len(backslashes) // 2) + '"' * escaped
-        remaining = len(quotes) - escaped
-        while remaining:
-            if is_quoted and remaining > 1:  # within a quotation, "" stands for one
-                word, remaining = word + '"', remaining - 2
-            else:
-                is_quoted, remaining = not is_quoted, remaining - 1
-    if is_quoted:
+    import mslex
+
+    # A word that is put after a quotation that is not closed becomes a part of it.
+    *words, last = mslex.split(f"{command} end", like_cmd=False, ucrt=True)
+    if last != "end":
         raise ValueError("No closing quotation")
-    return words if word is None else [*words, word]
+    return words
