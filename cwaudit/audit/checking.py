@@ -20,6 +20,7 @@ from cwaudit.files import Contents
 from cwaudit.kernel.verdict import FAIL, PASS, Finding
 from cwaudit.ledger import Kind
 from cwaudit.matching import Pairing, Submission
+from cwaudit.matching.pairing import BY_STATE
 
 
 def submitted(task: Task, result: Contents) -> Callable[[], Audit]:
@@ -52,6 +53,10 @@ def judge(audit: Audit, pairing: Pairing) -> Audit:
         audit.remark("does-not-exist", f"The result {says} {reason}.", name)
         audit.nonexistent.append(name)
         audit.verdicts[name] = FAIL if has_numbers else PASS
+    for new, old in audit.task.result_map.items():
+        is_met = new in audit.verdicts or BY_STATE.get(new) in audit.verdicts or old in pairing.left_out
+        if not (is_met or new in problem.inputs.reading.map):
+            audit.ledger.enter(Kind.FLAG, [f"--map {new}={old}"], f"no array was judged as {new}")
     audit.declined |= pairing.left_out
     audit.account({})
     return audit

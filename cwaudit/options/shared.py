@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Literal, Self
 
+from cwaudit._errors import InputError
 from cwaudit.options.declaration import Declared, listed, option
 from cwaudit.options.types import Commands, Function, Functions, Names, Path, Paths, Points, Settings, States
 
@@ -244,7 +245,10 @@ class Options(Solvers, Tolerances, Coverage, Axes, Question, Results, Reading, A
     @property
     def parts(self) -> list[str]:
         """The names that --as gives."""
-        return [name.strip() for text in listed(self.as_) for name in text.split(",")]
+        names = [name.strip() for text in listed(self.as_) for name in text.split(",")]
+        if len({*names}) < len(names):
+            raise InputError(f"--as {','.join(names)}: each result needs a name of its own")
+        return names
 
 
 def keywords_of(*groups: type[Declared]) -> tuple[str, ...]:

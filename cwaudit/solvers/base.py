@@ -84,10 +84,11 @@ def _bits(answer: Answer) -> dict[tuple[int, str], list[bytes]]:
     return {(k, name): [of(x.values), of(x.imaginary)] for k, name, x in arrays}
 
 
-def answer_of(values: Mapping[int, Any], **observed: Any) -> Answer:
+def answer_of(values: Mapping[int, Any], *, returns_more: bool = False, **observed: Any) -> Answer:
     """From what a solver gave at each step: arrays, dicts of them or files. Every digit is kept.
 
-    `observed` has the answer's other fields, unless the solver reports them.
+    `observed` has the answer's other fields, unless the solver reports them. A generator that `returns_more` than it
+    has yielded must not pass without a word of that.
     """
     iterates, reported = dict[int, Contents](), dict[str, Any]()
     for k, value in values.items():
@@ -99,7 +100,10 @@ def answer_of(values: Mapping[int, Any], **observed: Any) -> Answer:
             continue
         reported = _figures(contents)
         arrays = {name: array for name, array in contents.arrays.items() if name not in reported}
-        iterates[k] = replace(contents, arrays=arrays)
+        unread = (
+            {"return": "was returned after the iterates; yield it to have it judged"} if returns_more else {}
+        )
+        iterates[k] = replace(contents, arrays=arrays, skipped={**contents.skipped, **unread})
     has_warned = reported.pop("warned", False) | observed.pop("has_warned", False)
     return Answer(iterates, has_warned=has_warned, **observed | reported)
 

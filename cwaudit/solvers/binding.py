@@ -1,5 +1,6 @@
 """A solver's arguments, bound by name to the model's arrays, to the question and to --set."""
 
+import pickle
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -150,6 +151,7 @@ def bound(
             arguments[key] = value = settings.like(key, default) if is_typed else as_value(wanted[key])
             if type(default) is bool and isinstance(value, str):
                 raise InputError(f"--set {key}={value}: for {title}, {key} must be true or false")
+            _require_sendable(key, value)
             settings.used[key] = value if isinstance(value, int | float | str) else repr(wanted[key])
         elif default is REQUIRED:
             raise InputError(
@@ -160,6 +162,16 @@ def bound(
             settings.used[key] = default
     settings.refuse_unknown()
     return arguments, settings.used
+
+
+def _require_sendable(key: str, value: Any) -> None:
+    """The solver's process can import neither a lambda nor what the user's script defines."""
+    with suppress(pickle.PicklingError, AttributeError, TypeError):
+        if pickle.dumps(value) and getattr(value, "__module__", None) != "__main__":
+            return
+    raise InputError(
+        f"--set {key}: it cannot be sent to the solver's process; bind it with functools.partial"
+    )
 
 
 def as_value(text: Any) -> Any:

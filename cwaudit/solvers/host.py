@@ -9,7 +9,6 @@ from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import redirect_stdout, suppress
 from copy import deepcopy
 from functools import partial
-from itertools import islice
 from typing import Any
 from warnings import catch_warnings, showwarning
 
@@ -77,14 +76,14 @@ class Host:
         try:
             with catch_warnings(record=True) as warned:
                 returned = self._function(*leading, **keywords)
-                values, has_ended, steps = _run(returned, order, lambda _, value: _copied(value))
+                values, observed = _run(returned, order, lambda _, value: _copied(value))
         except (Exception, SystemExit, KeyboardInterrupt) as fault:
             raise Breakdown("crash", raised(fault), is_refusal(fault)) from None
         seconds = time.perf_counter() - began
         for each in warned:
             showwarning(each.message, each.category, each.filename, each.lineno)
         has_warned = any(issubclass(each.category, RuntimeWarning | UserWarning) for each in warned)
-        observed = {"has_ended": has_ended, "steps": steps, "seconds": seconds, "has_warned": has_warned}
+        observed |= {"seconds": seconds, "has_warned": has_warned}
         reading = partial(answer_of, self._named(values, order), **observed)
         # The solver may have left this process unfit to read numbers in.
         return reading() if _has_standard_floats() else reading
@@ -153,7 +152,7 @@ class Host:
                 before_step(recorder, 0)
                 leading, keywords = _bound(self._function, arguments)
                 returned = recorder.callee(recorder.tape.place, self._function)(*leading, **keywords)
-                found, _, _ = _run(returned, order, kept)
+                found, _ = _run(returned, order, kept)
             answer = answer_of(self._named({k: value for k, (value, _) in found.items()}, order))
         except (Exception, SystemExit) as fault:
             what = fault if isinstance(fault, Breakdown) else raised(fault)
@@ -191,17 +190,26 @@ def _has_standard_floats() -> bool:
 
 def _run(
     returned: Any, order: Order, kept: Callable[[int, Any], Any]
-) -> tuple[dict[int, Any], bool, int | None]:
-    """What is `kept` of a sample of the steps; whether the run came to its end; and the last step, if it has steps."""
+) -> tuple[dict[int, Any], dict[str, Any]]:
+    """What is `kept` of a sample of the steps, and what `answer_of` takes of how the run went."""
     if not isinstance(returned, Iterator):
-        return {0: kept(0, returned)}, True, None
+        return {0: kept(0, returned)}, {}
     size = max((np.size(x) for x in order.arguments.values() if isinstance(x, np.ndarray)), default=1)
     later = min(max(MAX_KEPT_NUMBERS // max(size, 1), 8), MAX_LATER_STEPS)
+    observed: dict[str, Any] = {"has_ended": False}
+
+    def iterates() -> Iterator[Any]:
+        try:
+            iterate = None
+            for k in range(order.max_steps + 1):
+                yield kept(k, iterate := next(returned))
+            next(returned)
+        except StopIteration as end:
+            observed.update(has_ended=True, returns_more=end.value is not None and end.value is not iterate)
+
     try:
-        run = (kept(k, x) for k, x in enumerate(islice(returned, order.max_steps + 1)))
-        found = {each.k: each.state for each in sample(run, later)}
-        last = max(found, default=0)
-        return found, last < order.max_steps or next(returned, found) is found, last
+        found = {each.k: each.state for each in sample(iterates(), later)}
+        return found, observed | {"steps": max(found, default=0)}
     finally:
         if isinstance(returned, Generator):
             returned.close()

@@ -211,6 +211,37 @@ def test_a_file_that_was_edited_is_quoted_as_it_now_stands(run, in_this_process)
         assert file["lines"][0]["text"].endswith(body)
 
 
+def test_a_setting_that_no_other_process_can_load_is_refused(in_this_process):
+    with pytest.raises(cwaudit.InputError, match="--set finish: it cannot be sent"):
+        cwaudit.verify(CHAIN, solver=lambda Q, finish: finish(PI), set={"finish": lambda x: x})
+
+
+def test_what_a_generator_returns_is_not_dropped(in_this_process):
+    def solver(Q, order=1):
+        yield PI
+        return PI if order == 1 else PI[::order]
+
+    assert cwaudit.verify(CHAIN, solver=solver).verdict == "pass"
+    audit = cwaudit.verify(CHAIN, solver=solver, set="order=-1")
+    assert audit.verdict == "undecided" and "yield it" in message(audit, "not-judged")
+    assert cwaudit.verify(CHAIN, solver=solver, set="order=-1", ignore="return").verdict == "pass"
+
+
+def test_no_result_hides_behind_another_of_its_name(in_this_process):
+    with pytest.raises(cwaudit.InputError, match="a name of its own"):
+        cwaudit.verify(CHAIN, solver=lambda Q: (PI[::-1], PI), as_="pi,pi")
+
+
+@pytest.mark.parametrize("result", [PI, {"pi": PI}])
+def test_a_quantity_that_is_mapped_and_missing_leaves_no_pass(in_this_process, result):
+    for audit in (
+        cwaudit.verify(CHAIN, solver=lambda Q: result, map="limit=x"),
+        cwaudit.check(CHAIN, result, as_="pi", map="limit=x"),
+    ):
+        assert (audit.verdict, audit.to_json()["not_used"]) == ("undecided", ["--map limit=x"])
+    assert cwaudit.verify(CHAIN, solver=lambda Q: result, map="pi=x").verdict == "pass"
+
+
 def test_a_function_goes_to_its_process_as_it_now_stands(monkeypatch, capsys):
     def half(T):
         print("working")
