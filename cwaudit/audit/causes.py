@@ -10,7 +10,6 @@ from typing import Any, Literal
 import numpy as np
 
 from cwaudit.arithmetic import Balls, Floats, Indices
-from cwaudit.arithmetic.matrix import SMALLEST_NORMAL
 from cwaudit.shadow.losses import Influence, influences
 from cwaudit.shadow.replay import Program
 
@@ -19,13 +18,6 @@ MINOR = 10
 # An iteration may use one line's operation up to so many times in each step.
 MAX_PERIOD = 6
 Motion = Literal["converging", "settled", "unseen"]
-
-
-@np.errstate(all="ignore")
-def distances(values: Floats, exact: Floats, floor: float) -> Floats:
-    """Relative to `exact`; infinite ones that agree are at no distance."""
-    scales = np.maximum(abs(exact), max(floor, SMALLEST_NORMAL))
-    return np.where(values == exact, 0, np.nan_to_num(abs(values - exact) / scales, nan=np.inf))
 
 
 def with_exact_inputs(

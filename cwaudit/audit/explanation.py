@@ -10,14 +10,14 @@ from cwaudit._text import rounded_up
 from cwaudit.arithmetic import Floats, Indices
 from cwaudit.audit import source
 from cwaudit.audit.audit import Audit
-from cwaudit.audit.causes import MINOR, distances, motion, with_exact_inputs
+from cwaudit.audit.causes import MINOR, motion, with_exact_inputs
 from cwaudit.audit.following import Followed, Key
 from cwaudit.audit.measure import Measurement
 from cwaudit.audit.precisions import REPLAY_BITS
 from cwaudit.audit.run import Run
 from cwaudit.audit.sensitivity import sensitivity
 from cwaudit.kernel.verdict import FAIL
-from cwaudit.shadow.blame import blame
+from cwaudit.shadow.blame import blame, distances
 from cwaudit.shadow.recording import Recording
 from cwaudit.shadow.replay import Program
 from cwaudit.solvers.binding import Offer
@@ -39,9 +39,7 @@ class _Result:
 
     def errors(self, values: Floats) -> Floats:
         """Of a run with these values in its cells, against the true solution."""
-        tolerance, result = self.found.tolerance, values[self.cells].ravel()
-        errors = distances(result, self.truth, tolerance.floor)
-        return np.where((self.truth == 0) & (abs(result) <= tolerance.zero_tol), 0, errors)
+        return distances(values[self.cells].ravel(), self.truth, self.found.tolerance)
 
 
 @np.errstate(all="ignore")
@@ -67,7 +65,7 @@ def explain(
     if is_estimated:
         exact = program.in_balls(kind, as_estimate=True)[1]
     result, tolerance = _Result(found, recording, program, cells, exact), audit.task.tolerance
-    rounding = float(distances(program.values[cells], exact[cells], tolerance.floor).max(initial=0))
+    rounding = float(distances(program.values[cells], exact[cells], tolerance).max(initial=0))
     approximation, least = found.approximation, found.error.lower
     is_aligned = recording.holds(cells, approximation.floats()) and approximation.imaginary is None
     left = float(result.errors(exact).max(initial=0)) if is_aligned else least * (least > 2 * rounding)

@@ -47,6 +47,14 @@ def serious_error(tolerance: Tolerance) -> float:
     return min(max(tolerance.rtol, 100 * UNIT_ROUNDOFF), 1000 * UNIT_ROUNDOFF)
 
 
+@np.errstate(all="ignore")
+def distances(values: Floats, exact: Floats, tolerance: Tolerance) -> Floats:
+    """Each entry's error as the tolerance measures it, in float64. Infinite ones that agree have none."""
+    is_excused = (values == exact) | ((exact == 0) & (abs(values) <= tolerance.zero_tol))
+    errors = abs(values - exact) / np.maximum(abs(exact), max(tolerance.floor, SMALLEST_NORMAL))
+    return np.where(is_excused, 0, np.where(np.isnan(errors), np.inf, errors))
+
+
 def digits_lost(error: float) -> float:
     return min(ALL_DIGITS, math.log10(max(error / UNIT_ROUNDOFF, 1)))
 
@@ -112,15 +120,9 @@ class _Case:
     values: Floats
     repaired: Places = ()
 
-    @cached_property
-    def _scales(self) -> Floats:
-        return np.maximum(np.abs(self.exact[self.result]), max(self.tolerance.floor, SMALLEST_NORMAL))
-
     def errors(self, values: Floats) -> Floats:
         exact = self.exact[self.result]
-        distances = np.nan_to_num(abs(values[self.result] - exact), nan=np.inf, posinf=np.inf)
-        is_zero = (self._scales == SMALLEST_NORMAL) & (distances <= self.tolerance.zero_tol)
-        return np.where(~np.isfinite(exact) | is_zero, 0, distances / self._scales)
+        return np.where(np.isfinite(exact), distances(values[self.result], exact, self.tolerance), 0)
 
     @cached_property
     def _worst(self) -> int:
@@ -130,8 +132,9 @@ class _Case:
         return float(self.errors(values)[self._worst])
 
     def _sweep(self, repaired: Places) -> Iterator[Influence]:
-        cell, unit = int(self.result[self._worst]), self._scales[self._worst]
-        if unit == SMALLEST_NORMAL:  # the exact entry is 0, and the noise in its place sets the scale
+        cell = int(self.result[self._worst])
+        unit = max(abs(self.exact[cell]), self.tolerance.floor)
+        if unit <= SMALLEST_NORMAL:  # the exact entry is 0, and the noise in its place sets the scale
             unit = np.nan_to_num(abs(self.values[cell])) or 1.0
         return influences(self.program, self.exact, cell, unit, repaired)
 
