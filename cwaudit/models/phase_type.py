@@ -8,10 +8,9 @@ import numpy as np
 from cwaudit._errors import InputError
 from cwaudit.arithmetic import Exact, Floats
 from cwaudit.arithmetic.exact import exact_rowsums, nearest_double, nearest_doubles, off_diagonal, rationals
-from cwaudit.arithmetic.matrix import UNIT_ROUNDOFF
 from cwaudit.kernel.graphs import reachability
 from cwaudit.models.inputs import Inputs, Table
-from cwaudit.models.rowsums import Rounding, rounding_of
+from cwaudit.models.rowsums import Rounding, rounding_of, slack_of
 
 
 class PhaseTypeLaw(NamedTuple):
@@ -35,7 +34,7 @@ def read_phase_type(inputs: Inputs, start_name: str, matrix_name: str, *, is_alo
 
     def mended(lacking: Exact, table: Table, sizes: Floats, may_lack: bool) -> Exact:
         """Rounding explains a surplus, and a lack where none may be. Where one may, only float64's does."""
-        rough, slack, is_binary = nearest_doubles(lacking), _slack(table), table.values.dtype != object
+        rough, slack, is_binary = nearest_doubles(lacking), slack_of(table), table.values.dtype != object
         noise = len(table.values) * 2.0**-52 * sizes * is_alone * (is_binary or inputs.reading.as_certified)
         is_noise = (rough >= -slack) & (lacking <= (noise if may_lack else slack))
         return lacking if literal else lacking * ~is_noise
@@ -59,11 +58,3 @@ def read_phase_type(inputs: Inputs, start_name: str, matrix_name: str, *, is_alo
     is_mended = total + at_zero != 1 or bool((exits != given).any())
     law = rationals(start.values) / (total + at_zero)
     return PhaseTypeLaw(law, rates, exits, rounding_of(matrix, start), is_mended)
-
-
-def _slack(table: Table) -> Floats:
-    """What rounding each number, and summing them, can do to the sum of each row."""
-    sizes, precision = np.atleast_2d(np.abs(nearest_doubles(table.values))), table.precision
-    terms = sizes.shape[1] + 1
-    share = max(precision.relative, UNIT_ROUNDOFF) + 2 * terms * UNIT_ROUNDOFF
-    return np.asarray((share * sizes).sum(axis=1) + terms * precision.absolute)

@@ -54,6 +54,14 @@ def are_short(numbers: Floats) -> bool:
     return bool((scaled == scaled.round()).all())
 
 
+def slack_of(table: Table) -> Floats:
+    """What rounding each number, and summing and dividing in the file's own arithmetic, can do to a row's sum."""
+    sizes, precision = np.atleast_2d(np.abs(nearest_doubles(table.values))), table.precision
+    terms, unit = sizes.shape[1] + 1, max(precision.binary.relative, UNIT_ROUNDOFF)
+    share = max(precision.relative, unit) + min(2 * terms * unit, NEARLY)
+    return np.asarray((share * sizes).sum(axis=1) + terms * precision.absolute)
+
+
 def refuse_normalising(reading: ModelReading, what: str) -> None:
     if reading.row_sums == "normalise":
         raise InputError(f"--row-sums normalise is for the matrix P of a finite chain, not for {what}")

@@ -38,6 +38,16 @@ def test_rounding_makes_no_exit_and_no_mass_at_zero():
     assert (audit.verdict, "derived-model" in codes(audit)) == ("pass", True)
 
 
+def test_a_law_that_was_scaled_in_single_precision_is_a_law():
+    law = np.full(30, np.float32(1 / 30) * np.float32(1 + 2**-22))
+    assert law.sum(dtype=float) > 1 + 4 * 2**-24
+    mean = cwaudit.solve({"alpha": law, "A": -np.eye(30)}, only="moments", moments=1)
+    assert_encloses(mean.quantities["moments"], np.array([1]), 15)
+    cwaudit.solve({"Q": generator(np.ones((30, 30))), "initial": law}, times=[1])
+    with pytest.raises(InputError, match="a law sums to 1"):
+        cwaudit.solve({"Q": generator(np.ones((300, 300))), "initial": np.full(300, 0.003, "f2")}, times=[1])
+
+
 def test_theorem_4_1_holds_where_lu_has_no_digit():
     exact, rough = (cwaudit.verify(TRIPLET, algorithm=name) for name in ("gth", "lu"))
     assert (exact.verdict, statuses(exact), rough["x"].digits) == ("pass", {"Theorem 4.1": "holds"}, 0)

@@ -25,6 +25,7 @@ from cwaudit.models.choice import Misfit
 from cwaudit.models.inputs import Inputs, Table
 from cwaudit.models.labels import in_order_of
 from cwaudit.models.points import points
+from cwaudit.models.rowsums import slack_of
 
 PARTS = "target", "avoid", "initial", "reward"
 LEAK = "leak"
@@ -212,8 +213,7 @@ def _from_numbers(part: str, table: Table) -> Exact:
         table.refuse(~is_mask, "{} is neither 0 nor 1, and a set of states is a mask")
         return np.asarray(values == 1)
     table.require_nonnegative()
-    slack = 2 * table.precision.relative + len(values) * (table.precision.absolute + 2.0**-52)
-    if not is_mask.all() and abs((total := nearest_doubles(values).sum()) - 1) > slack:
+    if not is_mask.all() and abs((total := nearest_doubles(values).sum()) - 1) > slack_of(table)[0]:
         raise InputError(
             f"{table.place} sums to {total:.12g}, but a law sums to 1, and a set is zeros and ones"
         )
