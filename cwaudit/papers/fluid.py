@@ -9,7 +9,7 @@ from cwaudit.arithmetic import Floats
 from cwaudit.kernel.quantity import Request
 from cwaudit.papers.nguyen_poloni import FLUID_TABLE_1
 from cwaudit.papers.page import SAME_MAGNITUDE, FloatRun, Page, agreement, at_most, cited, problem_of, tally
-from cwaudit.reporting.curves import BOUND, Curve, chart
+from cwaudit.reporting.chart import BOUND, Curve, Panel, chart
 from cwaudit.reporting.numerals import UNIT_ROUNDOFF, estimate, swept_value, upper
 from cwaudit.reporting.outline import Block, Paragraph, Table, observed, proved
 from cwaudit.reporting.wording import listing
@@ -136,5 +136,5 @@ def _figures(
         names = enumerate(reversed([*errors]))
         curves = [*(Curve(name, points, [x[i] for x in errors[name]], n) for n, name in names), *beside[i]]
         caption = proved(f"The {kind} error of {subject}"), "."
-        figures.append(chart(caption, across, f"{kind} error", curves))
+        figures.append(chart(caption, across, Panel(f"{kind} error", curves)))
     return figures

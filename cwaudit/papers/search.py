@@ -6,9 +6,10 @@ from typing import cast
 
 from cwaudit.document.many import StressDocument, TightestPart
 from cwaudit.papers.page import Page, at_most
+from cwaudit.reporting.grids import array_lines
 from cwaudit.reporting.numerals import estimate, upper
 from cwaudit.reporting.outline import Listing, Mark, Paragraph, first_order, observed, tabled
-from cwaudit.reporting.wording import array_lines, listing
+from cwaudit.reporting.wording import listing
 from cwaudit.tools.stress import stress
 
 # Each bound with its family and its algorithm.

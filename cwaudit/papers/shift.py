@@ -10,9 +10,10 @@ from cwaudit.families.fluid.censoring import censor
 from cwaudit.families.fluid.shift import Unshifted, largest_shift
 from cwaudit.kernel.quantity import Request
 from cwaudit.papers.page import AGREES, FloatRun, Page, at_most, cited, problem_of
-from cwaudit.reporting.curves import Curve, chart
+from cwaudit.reporting.comparison.figures import figures_of
+from cwaudit.reporting.comparison.layout import Layout
 from cwaudit.reporting.numerals import swept_value
-from cwaudit.reporting.outline import Block, Paragraph, Table, observed, proved
+from cwaudit.reporting.outline import Block, Paragraph, Table, observed
 from cwaudit.tools.compare import compare
 
 # Example 1: η, and the convergence factor with it.
@@ -57,17 +58,9 @@ def page(excesses: Sequence[float] = EXCESSES) -> Page:
 
 
 def _by_step() -> list[Block]:
-    runs = compare("weakly-connected", algorithm=["adda", "shifted-adda"], only="Psi").to_json()["runs"]
-    curves = [
-        Curve(run["solver"], [s["k"] for s in steps], [s["error"]["upper"] for s in steps], number)
-        for number, run in enumerate(runs)
-        for steps in [run["audit"]["steps"]]
-    ]
-    caption = proved("The componentwise error of Ψ"), " at each step."
-    return [
-        Paragraph("Our copy of the slides lacks the plots, so no published point is drawn."),
-        chart(caption, "step k", "componentwise error", curves),
-    ]
+    comparison = compare("weakly-connected", algorithm=["adda", "shifted-adda"], only="Psi")
+    *_, by_step = figures_of(comparison._document, "Psi", [], Layout())
+    return [Paragraph("Our copy of the slides lacks the plots, so no published point is drawn."), by_step]
 
 
 def _savings(excesses: Sequence[float]) -> Table:

@@ -11,7 +11,7 @@ from cwaudit.api.verify import verify
 from cwaudit.families.example import Arrays
 from cwaudit.families.gallery import build
 from cwaudit.papers.page import Page, at_most, cited
-from cwaudit.reporting.curves import BOUND, Curve, chart
+from cwaudit.reporting.chart import BOUND, Curve, Panel, chart
 from cwaudit.reporting.numerals import estimate, swept_value, upper
 from cwaudit.reporting.outline import Block, Mark, Paragraph, Span, Table, Text, first_order, observed, proved
 
@@ -136,7 +136,7 @@ def _with_size(name: str, what: str, readings: Mapping[int, Reading]) -> list[Bl
     return [
         Paragraph(observed(fit)),
         Table(f"{name} for {what}.", ("n", "Step", "Error", "Bound", "Slack"), rows),
-        chart(_caption(name, f"for {what}"), "states n", "relative error", curves),
+        chart(_caption(name, f"for {what}"), "states n", Panel("relative error", curves)),
     ]
 
 
@@ -177,7 +177,7 @@ def _doubling_with_steps(
     curves = [Curve(name, k, y, i, BOUND if i > 1 else {}) for i, (name, y) in enumerate(lines.items())]
     caption = f"sda on {example}, with {len(models[0]['c'])} states."
     table = Table(caption, [*columns], [*zip(*columns.values(), strict=True)])
-    figure = chart(_caption("its bounds", f"on {example}"), "steps k", "relative error", curves)
+    figure = chart(_caption("its bounds", f"on {example}"), "steps k", Panel("relative error", curves))
     return [Paragraph(observed(text)), table, figure]
 
 
@@ -192,5 +192,5 @@ def _reduction_with_steps(margin: float) -> list[Block]:
         f"c = {_slope(k, errors)}, against the lemma’s 1."
     ) + (f" From step {vacuous[0]} the bound is at least 1, and says nothing." if vacuous else "")
     curves = [Curve("rounding error", k, errors, 0), Curve("Lemma 18", k, bounds, 1, BOUND)]
-    figure = chart(_caption("Lemma 18", "at each step"), "step k", "relative error", curves)
+    figure = chart(_caption("Lemma 18", "at each step"), "step k", Panel("relative error", curves))
     return [Paragraph(observed(text)), figure]

@@ -10,7 +10,7 @@ from types import ModuleType
 from cwaudit._errors import unwritable
 from cwaudit.document.many import Document
 
-# By command: the module with its report's `outline`, its `glance` and its `summarise`; and the summary's width in a
+# By command: the module with its report's `outline`, its `glance` and its `summary`; and the summary's width in a
 # pipe. They are imported when needed, as a command's start must not wait for the others.
 _OF_MANY = {"compare": "comparison.report", "batch": "batch.index", "stress": "stress.report"}
 _WIDTHS = {"compare": 120, "batch": 110, "stress": 110}
@@ -42,7 +42,7 @@ def notebook_html(document: Document) -> str:
 
 def summary(document: Document, *, verbose: bool = False, for_output: bool = False) -> str:
     """`for_output` to a terminal it is in colour, and as wide as that; but a single audit's is never widened."""
-    from cwaudit.reporting.screen import Screen
+    from cwaudit.reporting.screen import Screen, shown
     from cwaudit.reporting.wording import remedy
 
     width, colour = _WIDTHS.get(document["command"], 100), False
@@ -50,7 +50,6 @@ def summary(document: Document, *, verbose: bool = False, for_output: bool = Fal
         columns = shutil.get_terminal_size().columns
         width = columns if document["command"] in _OF_MANY else min(width, columns)
         colour = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
-    screen = Screen(width, colour=colour, verbose=verbose)
-    _module(document, "terminal").summarise(document, screen)
-    screen.command(remedy(document))
-    return str(screen)
+    text = Screen(width, colour).text(_module(document, "terminal").summary(document, verbose))
+    # The remedy is never broken, so that it can be copied.
+    return "\n".join(filter(None, [text, shown(remedy(document) or "")]))

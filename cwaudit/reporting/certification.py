@@ -6,6 +6,7 @@ from itertools import islice
 
 from cwaudit.document.audit import AuditDocument, QuantityPart
 from cwaudit.reporting import claims, rounding, tables, wording
+from cwaudit.reporting.grids import array_lines
 from cwaudit.reporting.numerals import given, tidy
 from cwaudit.reporting.outline import (
     Block,
@@ -93,7 +94,7 @@ def _inputs(document: AuditDocument) -> Iterator[Block]:
     problem = proved(f"{wording.problem(document)}.")
     yield Facts([*facts, ("Problem", problem), ("Equation", document["model"]["equation"])])
     if arrays := document["model"].get("arrays"):
-        yield Listing([line for name, x in arrays.items() for line in wording.array_lines(name, x)])
+        yield Listing([line for name, x in arrays.items() for line in array_lines(name, x)])
 
 
 def _answer(document: AuditDocument) -> Iterator[Block]:

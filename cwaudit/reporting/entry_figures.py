@@ -143,7 +143,7 @@ def thinned(x: Floats, y: Floats) -> tuple[Floats, Floats]:
 def _draw_scatter(sizes: Floats, errors: Floats, largest: float, rtol: float, canvas: Canvas) -> None:
     axes = canvas.subplots()
     axes.plot(sizes, errors, "o", color=COLOURS[0], mew=0, markersize=3.5, label="entries", zorder=1.5)
-    plotting.unit_roundoff(axes)
+    plotting.unit_roundoff(axes.axhline)
     if rtol:
         axes.axhline(math.log10(rtol), color=COLOURS[1], linestyle="--", label="tolerance")
     plotting.powers_of_ten(axes.xaxis)

@@ -176,6 +176,8 @@ def answered(question: str, verdict: str, reason: Text) -> list[Block]:
 
 # By title. One without a title goes straight under the report's; one without blocks is left out.
 Sections: TypeAlias = Mapping[str, Sequence[Block]]
+# What a terminal shows, in parts that a blank line separates.
+Summary: TypeAlias = Sequence[Iterable[Block]]
 
 
 @dataclass(frozen=True)

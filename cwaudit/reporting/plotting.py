@@ -10,7 +10,6 @@ from typing import Any, TypeAlias
 
 import matplotlib.style
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -28,7 +27,6 @@ INK, PAPER, GREY = "#1a1a1a", "#ffffff", "#888888"
 COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
 MARKERS = "o", "s", "^", "v", "D", "p"
 DASHES = "--", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2))
-MAX_MARKERS = 25
 LONGEST_LABEL = 32
 # In decades.
 SHORTEST_AXIS = 0.6
@@ -115,12 +113,6 @@ def powers_of_ten(axis: Axis) -> None:
     axis.axes.set(**{"xlim" if axis is axis.axes.xaxis else "ylim": (low, high)})
 
 
-def gaps(*logarithms: Floats | None) -> str:
-    """A caption's remark on what cannot be drawn."""
-    missing = any(np.isnan(values).any() for values in logarithms if values is not None)
-    return " What is 0, infinite or not measured leaves a gap." if missing else ""
-
-
 def style(number: int) -> dict[str, Any]:
     """Once the colours are used up they come again, with other markers, left hollow."""
     lap, colour = divmod(number, len(COLOURS))
@@ -128,19 +120,13 @@ def style(number: int) -> dict[str, Any]:
     return look | ({"markerfacecolor": "none", "linestyle": "-."} if lap else {})
 
 
-def series(axes: Axes, x: Any, y: Any, number: int, name: str, **look: Any) -> None:
-    # Markers are thinned only on an unbroken line: between gaps, a point has nothing else.
-    every = 1 if np.isnan(y).any() else max(1, len(y) // MAX_MARKERS)
-    look = style(number) | look
-    axes.plot(x, y, label=label(name), markevery=every, **look)
-
-
-def unit_roundoff(axes: Axes) -> None:
-    axes.axhline(math.log10(UNIT_ROUNDOFF), color=GREY, linestyle=":", label="u = 2⁻⁵³")
+def unit_roundoff(line: Callable[..., object]) -> None:
+    """`line` is the `axhline` or the `axvline` of some axes."""
+    line(math.log10(UNIT_ROUNDOFF), color=GREY, linestyle=":", label="u = 2⁻⁵³")
 
 
 def legend(figure: Figure) -> None:
     """In three columns if they fit, and leave no entry alone on its row."""
-    names = [name for axes in figure.axes for name in axes.get_legend_handles_labels()[1]]
-    columns = 3 if len(names) != 4 and max(map(len, names)) <= 14 else 2
-    figure.legend(loc="outside lower center", ncols=columns)
+    if names := [name for axes in figure.axes for name in axes.get_legend_handles_labels()[1]]:
+        columns = 3 if len(names) != 4 and max(map(len, names)) <= 14 else 2
+        figure.legend(loc="outside lower center", ncols=columns)

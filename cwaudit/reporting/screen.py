@@ -1,12 +1,15 @@
-"""Paragraphs and tables on a character grid. A line breaks between words or columns, never in a number."""
+"""Blocks on a character grid. A line breaks between words or columns, never in a number or a listing."""
 
 import re
 import sys
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 from cwaudit._streams import readable
-from cwaudit.reporting.outline import Table, Text, plain
+from cwaudit.reporting import outline
+from cwaudit.reporting.grids import grid_width, packed
+from cwaudit.reporting.outline import Block, Strong, Summary, Table, Text, plain, spans
 from cwaudit.reporting.wording import printable
 
 _BOLD, _DIM, _RED, _GREEN, _YELLOW = "1", "2", "31", "32", "33"
@@ -22,76 +25,81 @@ _INDENT = _GAP = "  "
 _LEAST_PROSE = 24
 
 
-def _shown(text: str) -> str:
+def shown(text: str) -> str:
     return readable(printable(text), sys.stdout)
 
 
+@dataclass(frozen=True)
 class Screen:
-    def __init__(self, width: int, *, colour: bool = False, verbose: bool = False) -> None:
-        self._width, self._colour, self.is_verbose = width, colour, verbose
-        self._lines: list[str] = []
+    width: int
+    has_colour: bool
 
-    def __str__(self) -> str:
-        return "\n".join(self._lines)
+    def text(self, summary: Summary) -> str:
+        return "\n\n".join(filter(None, ("\n".join(self._lines(part)) for part in summary)))
 
-    def blank(self) -> None:
-        self._lines.append("")
+    def _lines(self, blocks: Iterable[Block]) -> Iterator[str]:
+        """A table with a caption stands apart."""
+        was_apart = None
+        for block in blocks:
+            is_apart = isinstance(block, Table) and bool(block.caption)
+            if was_apart is not None and (was_apart or is_apart):
+                yield ""
+            was_apart = is_apart
+            match block:
+                case outline.Verdict(word, reason):
+                    yield from self._wrapped(
+                        (Strong(f"{word.upper()}:"), " ", *spans(reason)) if word else reason
+                    )
+                case outline.Paragraph(text):
+                    yield from self._wrapped(text)
+                case outline.Quotation(text):
+                    yield from self._wrapped(text, _INDENT)
+                case outline.Facts(items):
+                    for label, text in items:
+                        yield from self._wrapped((Strong(f"{label}:"), " ", *spans(text)))
+                case outline.Listing(lines):
+                    yield from (_INDENT + shown(line) for line in lines)
+                case Table():
+                    yield from self._wrapped(block.caption)
+                    yield from self._table(block)
 
-    def paragraph(self, text: str, lead: str = "", *, indent: str = "") -> None:
-        """`lead` stands out at its start, and the following lines hang."""
-        lead = _shown(lead)
-        first, *rest = textwrap.wrap(
-            f"{lead} {_shown(text)}".strip(),
-            self._width,
+    def _wrapped(self, text: Text, indent: str = "") -> Iterator[str]:
+        """If it starts with strong words, they stand out, and the following lines hang."""
+        lead = shown(first.text) if isinstance(first := spans(text)[0], Strong) else ""
+        lines = textwrap.wrap(
+            shown(plain(text)),
+            self.width,
             initial_indent=indent,
             subsequent_indent=indent + _INDENT * bool(lead),
             break_long_words=False,
             break_on_hyphens=False,
-        ) or [""]
+        )
         colour = _STATUS_COLOURS.get(re.sub(r"\W", "", lead).lower())
         painted = self._painted(lead, f"1;{colour}" if colour else _BOLD)
-        self._lines += [first.replace(lead, painted, 1), *rest]
+        return (line if number else line.replace(lead, painted, 1) for number, line in enumerate(lines))
 
-    def command(self, text: str | None) -> None:
-        """A last line that is never broken, so that it can be copied."""
-        self._lines += [_shown(text)] if text else []
-
-    def note(self, text: str, lead: str = "") -> None:
-        self.paragraph(text, lead, indent=_INDENT)
-
-    def captioned(self, table: Table, header: Sequence[str]) -> None:
-        self.blank()
-        self.paragraph(plain(table.caption))
-        self.table(header, table.rows)
-
-    def table(self, header: Sequence[str], texts: Sequence[Sequence[Text]], *, wraps: bool = False) -> None:
-        """Columns that do not fit continue below, beside the first column again. If it `wraps`, the last is prose."""
-        rows = [[*map(plain, row)] for row in texts]
-        if wraps:
-            used = sum(len(_GAP) + max(map(len, cells)) for cells in [*zip(header, *rows, strict=True)][:-1])
-            room = max(self._width - used - len(_GAP), _LEAST_PROSE)
+    def _table(self, table: Table) -> Iterator[str]:
+        """Columns that do not fit continue below, beside the first column again. Only the last may be prose."""
+        rows = [[shown(plain(cell)) for cell in row] for row in (table.header, *table.rows)]
+        if table.prose:
+            room = max(self.width - grid_width([*zip(*rows, strict=True)][:-1]) - len(_GAP), _LEAST_PROSE)
             rows = [
                 [*([""] * len(cells) if number else cells), line]
                 for *cells, prose in rows
                 for number, line in enumerate(textwrap.wrap(prose, room, break_on_hyphens=False) or [""])
             ]
-        label, *columns = ([_shown(cell) for cell in cells] for cells in zip(header, *rows, strict=True))
-        part = [label]
-        for column in columns:
-            if part[1:] and sum(len(_GAP) + max(map(len, c)) for c in (*part, column)) > self._width:
-                self._columns(part)
-                part = [label]
-            part.append(column)
-        self._columns(part)
+        first, *columns = zip(*rows, strict=True)
+        for panel in packed(columns, lambda part: grid_width([first, *part]) <= self.width):
+            yield from self._columns([first, *panel])
 
-    def _columns(self, columns: Sequence[Sequence[str]]) -> None:
+    def _columns(self, columns: Sequence[Sequence[str]]) -> Iterator[str]:
         widths = [max(map(len, column)) for column in columns]
         for number, row in enumerate(zip(*columns, strict=True)):
             cells = (
                 self._painted(cell, _STATUS_COLOURS.get(cell) if number else _DIM) + " " * (width - len(cell))
                 for cell, width in zip(row, widths, strict=True)
             )
-            self._lines.append((_INDENT + _GAP.join(cells)).rstrip())
+            yield (_INDENT + _GAP.join(cells)).rstrip()
 
     def _painted(self, text: str, code: str | None) -> str:
-        return f"\x1b[{code}m{text}\x1b[0m" if self._colour and code and text else text
+        return f"\x1b[{code}m{text}\x1b[0m" if self.has_colour and code and text else text

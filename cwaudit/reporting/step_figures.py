@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from cwaudit.document.audit import AuditDocument, BoundPart, Ends, StepPart
 from cwaudit.reporting import rounding, wording
-from cwaudit.reporting.curves import BOUND, Curve, chart
+from cwaudit.reporting.chart import BOUND, Curve, Panel, chart
 from cwaudit.reporting.outline import Figure, Span, first_order, proved
 from cwaudit.reporting.plotting import DASHES
 
@@ -55,4 +55,4 @@ def _figure(steps: Sequence[StepPart], bounds: Sequence[BoundPart], name: str | 
         look = BOUND | {"linestyle": DASHES[number % 4]}
         curves.append(Curve(title, [*values], [*values.values()], 2 + number % 4, look))
     caption.append("and the unit roundoff u." + wording.restarts(steps))
-    return chart(tuple(caption), "step k", "relative error", curves)
+    return chart(tuple(caption), "step k", Panel("relative error", curves))

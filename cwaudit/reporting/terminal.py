@@ -1,48 +1,40 @@
 """The summary shown in a terminal: is it right, if not why, and what to do next."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from math import inf
 
 from cwaudit._text import count
 from cwaudit.document.audit import AuditDocument, ClaimPart, QuantityPart
 from cwaudit.reporting import rounding, tables, wording
 from cwaudit.reporting.numerals import error_bound, given, tidy
-from cwaudit.reporting.screen import Screen
+from cwaudit.reporting.outline import Block, Facts, Paragraph, Quotation, Strong, Summary, Table, Verdict
 
 WORST_ENTRIES = 3
 SHOWN_ROWS, SHOWN_COLUMNS = 8, 6
 
 
-def summarise(document: AuditDocument, screen: Screen) -> None:
-    verbose = screen.is_verbose
-    screen.paragraph(wording.headline(document), document["verdict"].upper() + ":")
-    screen.paragraph("; ".join([wording.problem(document), *wording.relaxations(document)]) + ".", "Problem:")
-    for sentence in wording.languages([document]):
-        screen.paragraph(sentence, "Solver:")
+def summary(document: AuditDocument, verbose: bool) -> Summary:
+    setting = [("Problem", "; ".join([wording.problem(document), *wording.relaxations(document)]) + ".")]
+    setting += [("Solver", sentence) for sentence in wording.languages([document])]
     if cause := rounding.cause(document):
-        screen.paragraph(cause, "Cause:")
+        setting.append(("Cause", cause))
     if verbose and (arithmetics := wording.arithmetics(document)):
-        screen.paragraph(arithmetics + ".", "Arithmetic:")
+        setting.append(("Arithmetic", arithmetics + "."))
     quantities = document["quantities"] if verbose else _telling(document)
     if "tolerance" in document:
-        _errors(document, quantities, screen)
-        _worst_entries(document, screen)
+        answers = [_errors(document, quantities), _worst_entries(document), _rounding(document, verbose)]
     else:
-        for name, quantity in quantities.items():
-            _values(name, quantity, screen, document["model"].get("base", 0))
-    if wording.has_run(document):
-        _rounding(document, screen, verbose)
+        answers = [_values(name, q, document["model"].get("base", 0)) for name, q in quantities.items()]
     claims = [x for x in document.get("claims", ()) if verbose or x["status"] not in ("noted", "holds")]
-    _claims(claims, screen)
-    if document["findings"]:
-        screen.blank()
-    for finding in document["findings"]:
-        screen.paragraph(finding["message"], finding["code"] + ":")
+    closing = [(finding["code"], finding["message"]) for finding in document["findings"]]
     if certificate := document.get("certificate"):
-        screen.blank()
         covered = wording.listing(certificate["covers"]) or "no quantity in full"
-        screen.paragraph(f"{certificate['path']} covers {covered}.", "Certificate:")
+        closing.append(("Certificate", f"{certificate['path']} covers {covered}."))
     if advice := _next_step(document, verbose):
-        screen.paragraph(advice, "Next:")
+        closing.append(("Next", advice))
+    opening: list[Block] = [Verdict(document["verdict"], wording.headline(document)), Facts(setting)]
+    return [opening, *answers, [Facts([*map(_claim, claims)])], [Facts(closing)]]
 
 
 def _telling(document: AuditDocument) -> dict[str, QuantityPart]:
@@ -70,17 +62,15 @@ def _next_step(document: AuditDocument, verbose: bool) -> str | None:
     return None
 
 
-def _errors(document: AuditDocument, quantities: dict[str, QuantityPart], screen: Screen) -> None:
+def _errors(document: AuditDocument, quantities: dict[str, QuantityPart]) -> Iterator[Block]:
     for table in tables.errors(document, quantities):
-        screen.blank()
-        screen.table(["", *map(str.lower, table.header[1:])], table.rows)
+        yield replace(table, caption="", header=["", *map(str.lower, table.header[1:])])
     if not all(quantity["verdict"] for quantity in quantities.values()):
-        screen.note(wording.DERIVED)
-    for sentence in wording.complements(document):
-        screen.note(sentence)
+        yield Quotation(wording.DERIVED)
+    yield from map(Quotation, wording.complements(document))
 
 
-def _worst_entries(document: AuditDocument, screen: Screen) -> None:
+def _worst_entries(document: AuditDocument) -> Iterator[Block]:
     rows = [
         (wording.place(name, found), tidy(found["value"]), found["truth"], error_bound(found["error"]))
         for name, quantity in wording.with_verdict(document, "fail").items()
@@ -88,44 +78,39 @@ def _worst_entries(document: AuditDocument, screen: Screen) -> None:
         if float(found["error"]["upper"]) > document["tolerance"]["rtol"]
     ]
     if rows:
-        screen.blank()
-        screen.table(("worst entries", "computed", "true", "error"), rows)
+        yield Table("", ("worst entries", "computed", "true", "error"), rows)
 
 
-def _rounding(document: AuditDocument, screen: Screen, verbose: bool) -> None:
+def _rounding(document: AuditDocument, verbose: bool) -> Iterator[Block]:
+    if not wording.has_run(document):
+        return
     bounds = document["bounds"] if verbose else rounding.principal_bounds(document)
     if lines := rounding.lines(document, bounds):
-        screen.blank()
         header = f"rounding of {document['steps_of']}", "relative error", "", ""
-        screen.table(header, [x[:4] for x in lines], wraps=True)
-    for remark in wording.bound_remarks([x for x in bounds if x["status"] == "holds"], document["bounds"]):
-        screen.note(remark)
+        yield Table("", header, [x[:4] for x in lines], prose=[3])
+    holding = [bound for bound in bounds if bound["status"] == "holds"]
+    yield from map(Quotation, wording.bound_remarks(holding, document["bounds"]))
 
 
-def _claims(claims: list[ClaimPart], screen: Screen) -> None:
-    if claims:
-        screen.blank()
-    for claim in claims:
-        evidence = "proved" if claim["proved"] else "only observed"
-        labels = {"noted": evidence, "holds": f"holds, {evidence}", "fails": f"fails, {evidence}"}
-        label = labels.get(claim["status"], claim["status"])
-        screen.paragraph(claim["statement"], f"{claim['name']} ({label}):")
+def _claim(claim: ClaimPart) -> tuple[str, str]:
+    evidence = "proved" if claim["proved"] else "only observed"
+    labels = {"noted": evidence, "holds": f"holds, {evidence}", "fails": f"fails, {evidence}"}
+    return f"{claim['name']} ({labels.get(claim['status'], claim['status'])})", claim["statement"]
 
 
-def _values(name: str, quantity: QuantityPart, screen: Screen, base: int) -> None:
-    screen.blank()
-    unproved = "" if quantity["verdict"] == "pass" else "; not every digit shown is proved"
+def _values(name: str, quantity: QuantityPart, base: int) -> Iterator[Block]:
+    meaning = quantity["meaning"] + "; not every digit shown is proved" * (quantity["verdict"] != "pass")
     if wording.entry_count(quantity) == 1 and not quantity.keys() & {"at", "from_initial"}:
-        screen.paragraph(f"= {quantity['sample'][0][0]} ({quantity['meaning']}{unproved})", name)
+        yield Paragraph((Strong(name), f" = {quantity['sample'][0][0]} ({meaning})"))
         return
-    screen.paragraph(f"({wording.size(quantity)}) {quantity['meaning']}{unproved}", name)
+    yield Paragraph((Strong(name), f" ({wording.size(quantity)}) {meaning}"))
     if start := quantity.get("from_initial"):
-        screen.note(f"From the start: {start['value']}")
+        yield Quotation(f"From the start: {start['value']}")
     header, rows = _corner(quantity, base)
     if rows:
-        screen.table(header, rows)
+        yield Table("", header, rows)
     if (hidden := wording.entry_count(quantity) - sum(len(row) - 1 for row in rows)) > 0:
-        screen.note(f"… and {count(hidden, 'more entry')}; -o FILE writes them all.")
+        yield Quotation(f"… and {count(hidden, 'more entry')}; -o FILE writes them all.")
 
 
 def _corner(quantity: QuantityPart, base: int) -> tuple[list[str], list[list[str]]]:

@@ -3,7 +3,7 @@
 import math
 import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import accumulate, chain
+from itertools import chain
 from typing import Any, cast
 
 from cwaudit._text import count, entry, first_few, grouped
@@ -29,8 +29,6 @@ _ROW_SUMS = {
     "literal": "row sums literal, every number as given",
 }
 _WITH_PHASES = "qbd", "mg1", "gm1", "servers", "phase"
-# The characters of a listing that fit on a page's line.
-LISTING_WIDTH = 92
 DERIVED = "A derived quantity is computed from the algorithm's result. It is in the verdict only with --only."
 
 
@@ -339,28 +337,3 @@ def bound_remarks(bounds: Iterable[BoundPart], every: Sequence[BoundPart]) -> It
     for reason, own in grouped((x for x in bounds if x["reason"]), lambda x: x["reason"]).items():
         names = f"All {len(own)} bounds" if len(own) == len(every) > 2 else "; ".join(x["name"] for x in own)
         yield f"{names}: {reason}."
-
-
-def array_lines(name: str, array: Any) -> Iterator[str]:
-    """Of a number or of nested lists, with the columns lined up. A wide matrix comes in panels of columns."""
-    rows = array if isinstance(array, list) else [array]
-    rows = rows if rows and isinstance(rows[0], list) else [rows]
-    if rows[0] and isinstance(rows[0][0], list):
-        yield from (line for k, page in enumerate(rows) for line in array_lines(f"{name}[{k}]", page))
-        return
-    cells = [[*map(given, row)] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    if len(name) + sum(widths) + 2 * len(widths) + 1 <= LISTING_WIDTH:
-        yield from _lined_up(f"{name} =", cells, widths)
-        return
-    first = 0
-    while first < len(widths):
-        taken = max(1, sum(end <= LISTING_WIDTH for end in accumulate(x + 2 for x in widths[first:])))
-        yield f"{name}, {'next' if first else 'first'} {count(taken, 'column')}:"
-        panel, first = slice(first, first + taken), first + taken
-        yield from _lined_up(" ", [row[panel] for row in cells], widths[panel])
-
-
-def _lined_up(lead: str, cells: list[list[str]], widths: list[int]) -> Iterator[str]:
-    for number, row in enumerate(cells):
-        yield f"{' ' * len(lead) if number else lead} {'  '.join(map(str.rjust, row, widths))}"

@@ -9,7 +9,8 @@ import pytest
 
 import cwaudit
 from cwaudit.reporting.comparison.axis import axis_of
-from cwaudit.reporting.comparison.layout import COLUMNS, Layout
+from cwaudit.reporting.comparison.columns import COLUMNS
+from cwaudit.reporting.comparison.layout import Layout
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "compare.md").read_text(encoding="utf-8")
 needs_latex = pytest.mark.skipif(

@@ -10,7 +10,7 @@ from report_samples import NAMES, sample
 
 import cwaudit
 from cwaudit.cli import main
-from cwaudit.reporting import claims, references, tables, wording
+from cwaudit.reporting import claims, grids, references, tables
 from cwaudit.reporting.certification import outline as certification
 from cwaudit.reporting.entry_figures import pooled, thinned
 from cwaudit.reporting.outline import Figure, Listing, Mark, Marked, Table, plain
@@ -146,9 +146,9 @@ def test_a_solution_answers_with_its_points_and_draws_no_level_line():
 
 def test_a_wide_matrix_is_shown_whole_in_lines_that_fit():
     matrix = np.random.default_rng(0).random((9, 9))
-    lines = [*wording.array_lines("T", matrix.tolist())]
+    lines = [*grids.array_lines("T", matrix.tolist())]
     panels = [np.loadtxt(lines[k + 1 : k + 10], ndmin=2) for k in range(0, len(lines), 10)]
-    assert max(map(len, lines)) <= wording.LISTING_WIDTH and (np.hstack(panels) == matrix).all()
+    assert max(map(len, lines)) <= grids.LISTING_WIDTH and (np.hstack(panels) == matrix).all()
 
 
 def test_thinning_keeps_the_worst_entry():

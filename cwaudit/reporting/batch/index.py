@@ -9,30 +9,42 @@ from cwaudit._text import count
 from cwaudit.document.many import BatchDocument, RowPart
 from cwaudit.reporting.batch.rows import headline, worst_first
 from cwaudit.reporting.numerals import ABSENT, given, upper
-from cwaudit.reporting.outline import Code, Outline, Paragraph, Strong, Text, answered, tabled
+from cwaudit.reporting.outline import (
+    Block,
+    Code,
+    Facts,
+    Outline,
+    Paragraph,
+    Strong,
+    Summary,
+    Text,
+    Verdict,
+    answered,
+    tabled,
+)
 from cwaudit.reporting.render.html import Html
-from cwaudit.reporting.screen import Screen
 
 MAX_SHOWN = 10
 
 
-def summarise(document: BatchDocument, screen: Screen) -> None:
-    screen.paragraph(headline(document), document["verdict"].upper() + ":")
+def summary(document: BatchDocument, _verbose: bool) -> Summary:
     others = [row for row in worst_first(document["rows"]) if row["verdict"] != "pass"]
-    if others:
-        screen.blank()
-    for row in others[:MAX_SHOWN]:
-        name, message = row["result"] or row["model"], row["message"]
-        screen.note(message if message.startswith(name) else f"{name}: {message}", row["verdict"])
+    shown: list[Block] = [Facts([(row["verdict"], _named_message(row)) for row in others[:MAX_SHOWN]])]
     if others[MAX_SHOWN:]:
-        screen.note(f"… and {len(others) - MAX_SHOWN:,} more.")
-    screen.blank()
+        shown.append(Paragraph(f"… and {len(others) - MAX_SHOWN:,} more."))
+    notes = []
     if document["resumed"]:
-        screen.paragraph(f"Unchanged, and so not audited again: {count(document['resumed'], 'file')}.")
+        notes.append(f"Unchanged, and so not audited again: {count(document['resumed'], 'file')}.")
     if left_out := [*document["left_out"]]:
         more = f", and {len(left_out) - 3:,} more" if left_out[3:] else ""
-        screen.paragraph(f"Not read: {', '.join(left_out[:3])}{more}; the index says why.")
-    screen.paragraph(f"Wrote {os.path.join(document['output'], 'index.html')}, results.csv and junit.xml.")
+        notes.append(f"Not read: {', '.join(left_out[:3])}{more}; the index says why.")
+    notes.append(f"Wrote {os.path.join(document['output'], 'index.html')}, results.csv and junit.xml.")
+    return [[Verdict(document["verdict"], headline(document))], shown, map(Paragraph, notes)]
+
+
+def _named_message(row: RowPart) -> str:
+    name, message = row["result"] or row["model"], row["message"]
+    return message if message.startswith(name) else f"{name}: {message}"
 
 
 def page(document: BatchDocument) -> str:
@@ -40,15 +52,15 @@ def page(document: BatchDocument) -> str:
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     return (
         Html()
-        .page(outline(document))
+        .page(outline(document, " Click a heading to sort."))
         .replace("default-src 'none';", f"default-src 'none'; script-src 'sha256-{digest}';", 1)
         .replace("</style>", f"{style}</style>", 1)
         .replace("</body>", f"<script>{script}</script>\n</body>", 1)
     )
 
 
-def outline(document: BatchDocument) -> Outline:
-    caption = "The error is a proved bound on the relative error of the worst entry. Click a heading to sort."
+def outline(document: BatchDocument, hint: str = "") -> Outline:
+    caption = "The error is a proved bound on the relative error of the worst entry." + hint
     rows = map(_cells, worst_first(document["rows"]))
     table = tabled(caption, rows, ["Model", "Result or algorithm", "Remarks"])
     column, command = Code("audit"), Code("cwaudit report AUDIT.json -o report.html")

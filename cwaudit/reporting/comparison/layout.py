@@ -4,22 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from cwaudit._errors import InputError
+from cwaudit.reporting.comparison.columns import COLUMNS
 from cwaudit.reporting.notation import from_dollars, parameter_symbol
-
-# With their headings. All but the last are a solver's.
-COLUMNS = {
-    "error": "error",
-    "worst-case": "worst case",
-    "bound": "bound",
-    "digits": "digits",
-    "normwise": "normwise",
-    "residual": "residual",
-    "worst-residual": "worst residual",
-    "steps": "steps",
-    "time": "ms",
-    "verdict": "verdict",
-    "drift": "drift",
-}
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import os
 import shlex
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 from cwaudit._text import count
@@ -22,6 +22,7 @@ from cwaudit.reporting.outline import (
     Outline,
     Paragraph,
     Strong,
+    Summary,
     Table,
     answered,
     legend,
@@ -30,27 +31,18 @@ from cwaudit.reporting.outline import (
     tabled,
 )
 from cwaudit.reporting.references import bibtex
-from cwaudit.reporting.screen import Screen
+
+_LEGEND = legend(Mark.CERTIFICATE, Mark.BALLS, Mark.OBSERVED)
 
 
-def summarise(document: ComparisonDocument, screen: Screen) -> None:
+def summary(document: ComparisonDocument, _verbose: bool) -> Summary:
     if "suite" in document:
-        scorecard.summarise(document, screen)
-        return
-    screen.paragraph(headline(document))
+        return scorecard.summary(document)
     # Beside the worst case and the bound, a line has no room for the residuals.
-    has_room = not any(row.worst_case or row.bound for row in rows(document))
-    for table in (shown := [*tables.accuracy(document, residuals=has_room)]):
-        screen.captioned(table, [*map(str.lower, table.header)])
-    screen.blank()
-    screen.paragraph(tally(document))
-    screen.paragraph(tables.legend(shown))
-    if relaxed := wording.relaxations(document):
-        screen.paragraph(f"{wording.listing(relaxed)}.", "Relaxed:")
-    for sentence in wording.languages(_audits(document)):
-        screen.paragraph(sentence)
-    for who, message in remarks(document):
-        screen.paragraph(message, f"{who}:")
+    has_room = not any(row.values["worst-case"] or row.bound for row in rows(document))
+    columns = [column for column in tables.USUAL if has_room or "residual" not in column]
+    _, *blocks = _overview(document, columns)
+    return [blocks, _remarks(document)]
 
 
 def outline(document: ComparisonDocument) -> Outline:
@@ -62,7 +54,11 @@ def outline(document: ComparisonDocument) -> Outline:
         sections = {"": scorecard.overview(document), "Causes": causes, "Problems": problems}
     else:
         title = f"Accuracy of {solvers} on {count(len({*map(place, document['runs'])}), 'model')}"
-        sections = {"": _overview(document), "Figures": _figures(document), "Remarks": _remarks(document)}
+        sections = {
+            "": [*_overview(document), _LEGEND],
+            "Figures": _figures(document),
+            "Remarks": _remarks(document),
+        }
         sections["Models"] = tables.models(document)
     sections |= {"Solvers": _solvers(document), "Rechecking": _rechecking(document)}
     sections |= {"Provenance": _provenance(document), "References": _references(document)}
@@ -73,7 +69,7 @@ def glance(document: ComparisonDocument) -> list[Block]:
     if "suite" in document:
         return [*scorecard.overview(document), *scorecard.cards(document)[1]]
     _, opening, *rest = _overview(document)
-    return [opening, *islice(_figures(document), 1), *rest, *_remarks(document)]
+    return [opening, *islice(_figures(document), 1), *rest, _LEGEND, *_remarks(document)]
 
 
 def _figures(document: ComparisonDocument) -> Iterator[Block]:
@@ -87,22 +83,16 @@ def _audits(document: ComparisonDocument) -> list[AuditDocument]:
     return [run["audit"] for run in document["runs"] if run["audit"]]
 
 
-def _overview(document: ComparisonDocument) -> Iterator[Block]:
+def _overview(document: ComparisonDocument, columns: Sequence[str] = tables.USUAL) -> Iterator[Block]:
     question = "How many digits does each solver get right on each model, in its worst entry?"
     yield from answered(question, "", proved(headline(document)))
     yield Paragraph(" ".join([tally(document), *wording.languages(_audits(document))]))
-    yield from (shown := [*tables.accuracy(document)])
-    relaxed = wording.listing(wording.relaxations(document))
-    yield Paragraph(
-        f"{tables.legend(shown)} The norm is the {wording.norm_name(document)}."
-        + (f" In the componentwise error, {relaxed}." if relaxed else "")
-    )
-    yield legend(Mark.CERTIFICATE, Mark.BALLS, Mark.OBSERVED)
+    yield from tables.accuracy(document, columns)
 
 
 def _remarks(document: ComparisonDocument) -> Iterator[Block]:
     for who, message in remarks(document):
-        yield Paragraph((Strong(f"{who}."), " ", observed(message)))
+        yield Paragraph((Strong(f"{who}:"), " ", observed(message)))
 
 
 def _solvers(document: ComparisonDocument) -> list[Table]:

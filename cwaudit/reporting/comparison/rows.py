@@ -3,24 +3,22 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
-from typing import Literal, cast
+from typing import Any, cast
 
 from cwaudit._text import count, grouped
-from cwaudit.document.audit import AUTHORS_BOUND, AuditDocument, Ends, FindingPart, Number, QuantityPart
+from cwaudit.document.audit import AUTHORS_BOUND, AuditDocument, FindingPart, QuantityPart
 from cwaudit.document.many import ComparisonDocument, RunPart
 from cwaudit.reporting import wording
 from cwaudit.reporting.numerals import given, swept_value
 from cwaudit.reporting.rounding import principal_bounds
 
-# By the stem of their CSV columns.
+# The columns that hold a proved interval, with the stems of their names in a spreadsheet.
 MEASURES = {
-    "normwise_error": "normwise error",
-    "error": "componentwise error",
-    "normwise_residual": "residual in norm",
-    "entrywise_residual": "residual in the worst entry",
+    "normwise": "normwise_error",
+    "error": "error",
+    "residual": "normwise_residual",
+    "worst-residual": "entrywise_residual",
 }
-# By the names that --columns takes.
-OF_COLUMN = dict(zip(("normwise", "error", "residual", "worst-residual"), MEASURES, strict=True))
 
 
 class Row:
@@ -37,24 +35,36 @@ class Row:
 
         algorithm, steps = audit.get("algorithm", {}), audit.get("steps")
         # Of an algorithm, of a history, or as a solver reports them; a direct method has none.
-        self.steps = run.get("steps") or ((steps[-1]["k"] or None) if steps else None)
+        last_step = run.get("steps") or ((steps[-1]["k"] or None) if steps else None)
         self.is_unfinished = run.get("stopped") or algorithm.get("converged") is False
         worst = algorithm.get("worst_case")
-        self.worst_case = worst["value"] if worst and worst["quantity"] == name else None
 
         # The author's bound on this quantity's rounding error, or else the paper's.
         bounds = principal_bounds(audit) if audit.get("steps_of") == name else []
         bounds = [x for x in bounds if x["value"] is not None and x["status"] != "not-applicable"]
         self.bound = min(bounds, key=lambda x: (x["name"] != AUTHORS_BOUND, not x["published"]), default=None)
-        self.bound_value = self.bound["value"] if self.bound else None
 
-    def interval(self, measure: str) -> Ends | None:
-        kind, _, residual = measure.partition("_")
-        part = self.quantity.get("residual", {}).get(kind) if residual == "residual" else None
-        return part or cast(Ends | None, self.quantity.get(measure))
-
-    def end(self, measure: str, end: Literal["lower", "upper"] = "upper") -> Number | None:
-        return found[end] if (found := self.interval(measure)) else None
+        residual = quantity.get("residual", {})
+        self.intervals = {
+            "normwise": quantity.get("normwise_error"),
+            "error": quantity.get("error"),
+            "residual": residual.get("normwise"),
+            "worst-residual": residual.get("entrywise"),
+        }
+        # By column; None where there is nothing to show.
+        self.values: dict[str, Any] = {
+            **{
+                key: x["upper"] if x and not self.has_broken_down else None
+                for key, x in self.intervals.items()
+            },
+            "worst-case": worst["value"] if worst and worst["quantity"] == name else None,
+            "bound": self.bound["value"] if self.bound else None,
+            "digits": quantity.get("correct_digits"),
+            "steps": last_step,
+            "time": None if run["seconds"] is None else 1000 * run["seconds"],
+            "verdict": self.outcome,
+            "drift": drift_of(run),
+        }
 
 
 def rows(document: ComparisonDocument) -> list[Row]:
@@ -97,6 +107,10 @@ def place(run: RunPart) -> tuple[str, float | None]:
 def value_of(run: RunPart) -> float:
     """Of the parameter, in a comparison that sweeps one."""
     return run["value"] or 0.0
+
+
+def drift_of(run: RunPart) -> str | None:
+    return run["audit"]["model"]["drift"] if run["audit"] else run.get("drift")
 
 
 def model_name(sweep: str | None, run: RunPart) -> str:

@@ -10,8 +10,20 @@ from cwaudit.document.verdict import regressions
 from cwaudit.reporting import wording
 from cwaudit.reporting.comparison.rows import Row, by_model, by_quantity, by_solver, rows
 from cwaudit.reporting.numerals import given
-from cwaudit.reporting.outline import Anchor, Block, Code, Grade, Paragraph, Table, Text, Verdict, tabled
-from cwaudit.reporting.screen import Screen
+from cwaudit.reporting.outline import (
+    Anchor,
+    Block,
+    Code,
+    Facts,
+    Grade,
+    Paragraph,
+    Quotation,
+    Summary,
+    Table,
+    Text,
+    Verdict,
+    tabled,
+)
 
 # From best to worst: what a cell calls it, its colour, and how a sentence counts it.
 OUTCOMES = {
@@ -40,7 +52,7 @@ def outcome(row: Row) -> str:
 
 
 def normwise_digits(row: Row) -> int:
-    error = float(row.end("normwise_error") or 0) if "normwise_error" in row.quantity else 1
+    error = 1 if (bound := row.values["normwise"]) is None else float(bound)
     return min(17, math.floor(-math.log10(min(max(error, 1e-300), 1))))
 
 
@@ -127,11 +139,11 @@ def _regressions(document: ComparisonDocument) -> Iterator[str]:
         yield f"{solver} on {problem}: {name} {change}, and had {'at least 1' if then == 1 else f'{then:.2g}'}{doubt}."
 
 
-def overview(document: ComparisonDocument) -> Iterator[Block]:
+def overview(document: ComparisonDocument, *, has_links: bool = True) -> Iterator[Block]:
     yield Verdict(document["verdict"].capitalize(), headline(document))
-    yield from map(Paragraph, _regressions(document))
+    yield from map(Quotation, _regressions(document))
     yield from cards(document)[0]
-    yield Paragraph(f"{legend(document)} A cell that is not right links to its cause.")
+    yield Paragraph(legend(document) + " A cell that is not right links to its cause." * has_links)
 
 
 def problems(document: ComparisonDocument) -> list[Table]:
@@ -142,20 +154,13 @@ def problems(document: ComparisonDocument) -> list[Table]:
     return tabled(caption, lines, ["Source", "Example"])
 
 
-def summarise(document: ComparisonDocument, screen: Screen) -> None:
-    screen.paragraph(headline(document), f"{document['verdict'].upper()}:")
-    for line in _regressions(document):
-        screen.note(line)
-    for table in cards(document)[0]:
-        screen.captioned(table, ["problem", "difficulty", *table.header[2:]])
-    screen.blank()
-    screen.paragraph(legend(document))
-    for solver, (first, *_) in by_solver(row for row in rows(document) if not row.audit).items():
-        screen.paragraph(cause(first), f"{solver} on {first.model}:")
+def summary(document: ComparisonDocument) -> Summary:
+    unanswered = by_solver(row for row in rows(document) if not row.audit).items()
+    facts = [(f"{solver} on {first.model}", cause(first)) for solver, (first, *_) in unanswered]
     if document["verdict"] == "fail" and not document["suite"]["baseline"]:
         lead = "The report" if "--report" in document["provenance"]["command"] else "--report card.html"
-        screen.paragraph(
-            f"{lead} gives the cause of each failure. To be told only if it gets worse, save --json "
-            "baseline.json, and from then on give --baseline baseline.json.",
-            "Next:",
+        advice = "save --json baseline.json, and from then on give --baseline baseline.json"
+        facts.append(
+            ("Next", f"{lead} gives the cause of each failure. To be told only if it gets worse, {advice}.")
         )
+    return [overview(document, has_links=False), [Facts(facts)]]

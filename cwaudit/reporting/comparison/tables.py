@@ -6,62 +6,42 @@ from cwaudit._text import grouped
 from cwaudit.document.many import ComparisonDocument
 from cwaudit.reporting import wording
 from cwaudit.reporting.claims import is_covered
+from cwaudit.reporting.comparison.columns import COLUMNS, cell_text, column_heading, meanings
 from cwaudit.reporting.comparison.rows import MEASURES, Row, by_quantity, place, rows, value_of
-from cwaudit.reporting.numerals import ABSENT, estimate, swept_value, upper
-from cwaudit.reporting.outline import Code, Mark, Marked, Table, Text, first_order, observed, proved, tabled
+from cwaudit.reporting.numerals import ABSENT, swept_value
+from cwaudit.reporting.outline import Block, Code, Mark, Marked, Paragraph, Table, Text, proved, tabled
 
-_HEADINGS = "Normwise", "Componentwise", "Residual", "Worst residual"
-# By the first of the columns that each explains.
-_LEGENDS = {
-    "Componentwise": "Normwise and componentwise: upper bounds on the relative error.",
-    "Residual": "Residual and worst residual: upper bounds on the relative residual, in norm and in its worst entry.",
-    "Worst case": "Worst case: the largest rounding error that the run could have had, to first order.",
-    "Time (ms)": "Time: the float64 run alone, only observed.",
-}
+USUAL = "error", "normwise", "residual", "worst-residual", "worst-case", "bound", "steps", "time"
 
 
-def legend(tables: Sequence[Table]) -> str:
-    return " ".join(text for heading, text in _LEGENDS.items() if any(heading in x.header for x in tables))
-
-
-def accuracy(document: ComparisonDocument, *, residuals: bool = True) -> Iterator[Table]:
+def accuracy(document: ComparisonDocument, columns: Sequence[str] = USUAL) -> Iterator[Block]:
+    """A table for each quantity, without the columns that would be empty; and what the others mean."""
+    every = rows(document)
     for name, group in by_quantity(document).items():
         caption = f"Accuracy of {name}" if name else "Nothing was judged"
+        named: list[tuple[str, Sequence[Text]]] = []
         if len(models := {row.model for row in group}) == 1:
             caption += f" on {models.pop()}"
-        shown = _columns(document, group).items()
-        columns = {heading: cells for heading, cells in shown if residuals or heading not in _HEADINGS[2:]}
-        yield Table(f"{caption}.", [*columns], [*zip(*columns.values(), strict=True)])
+        else:
+            named.append(("model", [row.model for row in group]))
+        if document["sweep"]:
+            named.append((document["sweep"], [swept_value(value_of(row.run)) for row in group]))
+        named += [("solver", [row.solver for row in group]), ("verdict", [row.outcome for row in group])]
+        named += [(column_heading(x), [_marked(row, x) for row in group]) for x in _filled(group, columns)]
+        header, cells = zip(*named, strict=True)
+        yield Table(f"{caption}.", header, [*zip(*cells, strict=True)])
+    yield Paragraph(" ".join(meanings(document, every, _filled(every, columns))))
 
 
-def _columns(document: ComparisonDocument, group: Sequence[Row]) -> dict[str, Sequence[Text]]:
-    """Without those that would be empty or the same throughout."""
-    columns: dict[str, Sequence[Text]] = {}
-    if len({row.model for row in group}) > 1:
-        columns["Model"] = [row.model for row in group]
-    if document["sweep"]:
-        columns[document["sweep"]] = [swept_value(value_of(row.run)) for row in group]
-    columns["Solver"] = [row.solver for row in group]
-    columns["Verdict"] = [row.outcome for row in group]
-    numbers = {
-        x: [bound(row, measure) for row in group] for x, measure in zip(_HEADINGS, MEASURES, strict=True)
-    }
-    numbers["Worst case"] = [first_order(estimate(row.worst_case)) for row in group]
-    numbers["Bound"] = [first_order(upper(row.bound_value)) for row in group]
-    numbers["Steps"] = [observed(str(row.steps or ABSENT)) for row in group]
-    numbers["Time (ms)"] = [observed(milliseconds(row.run["seconds"])) for row in group]
-    return columns | {heading: cells for heading, cells in numbers.items() if set(cells) != {ABSENT}}
+def _filled(group: Sequence[Row], columns: Sequence[str]) -> list[str]:
+    return [column for column in columns if any(row.values[column] is not None for row in group)]
 
 
-def bound(row: Row, measure: str) -> Text:
-    if (interval := row.interval(measure)) is None or row.has_broken_down:
-        return ABSENT
-    mark = Mark.CERTIFICATE if measure == "error" and is_covered(row.audit, row.name) else Mark.BALLS
-    return Marked(upper(interval["upper"]), mark)
-
-
-def milliseconds(seconds: float | None) -> str:
-    return ABSENT if seconds is None else f"{1000 * seconds:.{(seconds < 1e-2) + (seconds < 1e-3)}f}"
+def _marked(row: Row, column: str) -> Text:
+    if (text := cell_text(row, column)) == ABSENT:
+        return text
+    is_certified = column == "error" and is_covered(row.audit, row.name)
+    return Marked(text, Mark.CERTIFICATE if is_certified else COLUMNS[column].mark)
 
 
 def models(document: ComparisonDocument) -> list[Table]:
@@ -78,12 +58,15 @@ def models(document: ComparisonDocument) -> list[Table]:
 def spreadsheet(document: ComparisonDocument) -> Iterator[Sequence[object]]:
     """Every number with all its digits; an empty cell has none."""
     header = ["model", "parameter", "value", "solver", "quantity", "verdict"]
-    header += [f"{measure}_{end}" for measure in MEASURES for end in ("lower", "upper")]
+    header += [f"{measure}_{end}" for measure in MEASURES.values() for end in ("lower", "upper")]
     yield [*header, "steps", "seconds", "certificate", "breakdown", "worst_case", "bound"]
     for row in rows(document):
         run, proof = row.run, row.audit.get("certificate")
         names = row.model, document["sweep"], run["value"], row.solver, row.name, row.verdict
-        ends = (x for measure in MEASURES for x in (row.end(measure, "lower"), row.end(measure)))
+        ends = (
+            end for x in row.intervals.values() for end in ((x["lower"], x["upper"]) if x else (None, None))
+        )
         path = proof["path"] if proof and row.name in proof["covers"] else None
         breakdown = run["breakdown"] if row.has_broken_down else None
-        yield [*names, *ends, row.steps, run["seconds"], path, breakdown, row.worst_case, row.bound_value]
+        steps, worst_case, bound = (row.values[column] for column in ("steps", "worst-case", "bound"))
+        yield [*names, *ends, steps, run["seconds"], path, breakdown, worst_case, bound]

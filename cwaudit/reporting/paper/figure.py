@@ -7,8 +7,6 @@ text over that.
 import io
 import logging
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -27,14 +25,12 @@ from cwaudit.reporting.render.latex_text import MATH, formula
 # In points. The narrowest common column is that of LaTeX's article, 229.5; in a wide one the figure stops growing.
 WIDTH, HEIGHT, WIDEST = 229, 180, 270
 _UNDATED = dict.fromkeys(("CreationDate", "Creator", "Producer"))
-_FONTS: dict[str, Any] = {
+_STYLE: dict[str, Any] = {
     "font.family": ["cmr10", "DejaVu Serif"],
     "mathtext.fontset": "cm",
     "text.parse_math": True,
     "axes.formatter.use_mathtext": True,
     "axes.formatter.useoffset": False,
-}
-_STYLE = _FONTS | {
     "figure.figsize": (WIDTH / 72, HEIGHT / 72),
     "figure.dpi": 72,
     "font.size": 9,
@@ -55,43 +51,36 @@ _IN_FORMULA = (
 )
 
 
-@contextmanager
-def _drawn(figure: Figure, style: Mapping[str, Any]) -> Iterator[tuple[Canvas, dict[Text, str]]]:
+def drawn(figure: Figure, *, has_second_page: bool = True) -> tuple[bytes, list[str], float]:
+    """The PDF, the LaTeX that sets each text over its second page, and its height in points."""
     # These would warn of the dates in matplotlib's Computer Modern, and of glyphs that the caption has anyway.
     for name in ("fontTools.ttLib.tables._h_e_a_d", "matplotlib.mathtext"):
         logging.getLogger(name).setLevel(logging.ERROR)
-    with plotting.styled(style):
+    buffer, placed = io.BytesIO(), list[str]()
+    with plotting.styled(_STYLE), PdfPages(buffer, metadata=_UNDATED) as pages:
         figure.draw(canvas := Canvas())
-        yield canvas, _typeset(canvas)
-
-
-def in_computer_modern(figure: Figure) -> bytes:
-    """At a report's size, as one page."""
-    buffer = io.BytesIO()
-    with _drawn(figure, _FONTS | {"font.size": 9, "legend.fontsize": 8}) as (canvas, _):
-        canvas.savefig(buffer, format="pdf", metadata=_UNDATED)
-    return buffer.getvalue()
+        texts = _typeset(canvas)
+        pages.savefig(canvas)
+        if has_second_page:
+            canvas.set_layout_engine("none")
+            for text, words in texts.items():
+                text.draw = partial(_place, placed, text, words)  # type: ignore[method-assign]
+            pages.savefig(canvas)
+    return buffer.getvalue(), [*dict.fromkeys(placed)], canvas.get_figheight() * 72
 
 
 def figure_files(figure: Figure, stem: str, label: str) -> tuple[bytes, str]:
-    buffer, placed = io.BytesIO(), list[str]()
-    with _drawn(figure, _STYLE) as (canvas, texts), PdfPages(buffer, metadata=_UNDATED) as pages:
-        pages.savefig(canvas)
-        canvas.set_layout_engine("none")
-        for text, words in texts.items():
-            text.draw = partial(_place, placed, text, words)  # type: ignore[method-assign]
-        pages.savefig(canvas)
-    height = canvas.get_figheight() * 72
+    pdf, placed, height = drawn(figure)
     lines = [
         rf"\unitlength=\ifdim\linewidth>{WIDEST}pt {WIDEST}pt\else\linewidth\fi\relax\divide\unitlength {WIDTH} %",
         r"\edef\cwauditfolder{\ifdefined\CurrentFilePath\ifx\CurrentFilePath\empty\else\CurrentFilePath/\fi\fi}%",
         rf"\small\begin{{picture}}({WIDTH},{height:.0f})",
         rf"\put(0,0){{\includegraphics[page=2,width={WIDTH}\unitlength]{{\cwauditfolder {stem}.pdf}}}}",
-        *dict.fromkeys(placed),
+        *placed,
         r"\end{picture}",
     ]
     source = floating("figure", "\n".join(lines), plain(figure.caption), label)
-    return buffer.getvalue(), "% Made by cwaudit compare --paper. It needs the package graphicx.\n" + source
+    return pdf, "% Made by cwaudit compare --paper. It needs the package graphicx.\n" + source
 
 
 def _typeset(canvas: Canvas) -> dict[Text, str]:

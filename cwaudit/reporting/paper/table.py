@@ -8,17 +8,18 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from string import Template
 
 from cwaudit._text import grouped
-from cwaudit.document.many import ComparisonDocument, RunPart
-from cwaudit.reporting import wording
-from cwaudit.reporting.comparison.axis import axis_of, drift_of
-from cwaudit.reporting.comparison.layout import COLUMNS, Layout
-from cwaudit.reporting.comparison.rows import OF_COLUMN, Row, place, value_of
-from cwaudit.reporting.comparison.tables import milliseconds
+from cwaudit.document.many import ComparisonDocument
+from cwaudit.reporting.comparison.axis import axis_of
+from cwaudit.reporting.comparison.columns import COLUMNS, cell_text, column_heading, meanings
+from cwaudit.reporting.comparison.layout import Layout
+from cwaudit.reporting.comparison.rows import Row, place, value_of
+from cwaudit.reporting.grids import packed
 from cwaudit.reporting.notation import in_unicode
-from cwaudit.reporting.numerals import ABSENT, NUMERAL, estimate, given, swept_value, tidy, upper
+from cwaudit.reporting.numerals import ABSENT, NUMERAL, swept_value, tidy
 from cwaudit.reporting.paper.floats import floating, markup
 from cwaudit.reporting.render.latex_text import escape, number
 from cwaudit.reporting.wording import printable
@@ -30,21 +31,6 @@ WIDEST_NAME = 75
 MAX_LINES = 36
 _HEADING_LINES = 3
 _BROKEN = {"hang": "timeout", "not-finite": "NaN"}
-# A subject, which a label replaces, and what is said of it.
-_MEANINGS = {
-    "error": ("the error", "is a proved upper bound on the largest relative error of an entry"),
-    "worst-case": (
-        "the worst case",
-        "is, to first order, the largest error that any roundings could have caused",
-    ),
-    "bound": ("the bound", "is the value of {bounds} at the last step that it covers"),
-    "digits": ("the number of digits", "is that proved correct in every entry"),
-    "normwise": ("the normwise error", "is a proved upper bound on the relative error in the {norm}"),
-    "residual": ("the residual", "is a proved upper bound on the relative residual in the {norm}"),
-    "worst-residual": ("the worst residual", "is a proved upper bound on the relative residual of any entry"),
-    "time": ("the time", "is in milliseconds"),
-    "verdict": ("the verdict", "is at a tolerance of {rtol} in every entry"),
-}
 # TeX measures each panel without its gaps, and shares out the room that the column has left.
 _PANEL = Template(r"""\def\cwauditpanel{$tabular}%
 \tabcolsep=0pt \cmidrulekern=0pt \sbox0{\cwauditpanel}%
@@ -87,7 +73,7 @@ def _floats(
     document: ComparisonDocument, name: str, rows: Sequence[Row], layout: Layout, label: str, width: int
 ) -> str:
     lines = [*grouped(rows, lambda row: place(row.run)).values()]
-    stub = [*_about_models(document, [line[0].run for line in lines], layout)]
+    stub = [*_about_models(document, [line[0] for line in lines], layout)]
     columns = [column for column in layout.columns if column != "drift"]
     columns = columns or _usual_columns(stub, lines, layout, width)
     panels = _panels(stub, _groups(lines, columns, layout), width)
@@ -119,10 +105,11 @@ def _usual_columns(
     is_long = panels(columns) * (len(lines) + _HEADING_LINES + 1) > MAX_LINES
     columns = ["error"] if is_long and not any(row.run.get("source") for row in rows) else columns
     has_room = panels([*columns, "steps"]) == panels(columns)
-    return columns + ["steps"] * (has_room and any(row.steps for row in rows))
+    return columns + ["steps"] * (has_room and any(row.values["steps"] for row in rows))
 
 
-def _about_models(document: ComparisonDocument, runs: Sequence[RunPart], layout: Layout) -> Iterator[_Column]:
+def _about_models(document: ComparisonDocument, rows: Sequence[Row], layout: Layout) -> Iterator[_Column]:
+    runs = [row.run for row in rows]
     models = [*dict.fromkeys(str(run["model"]) for run in runs)]
     if models[1:] or not document["sweep"]:
         stems = [os.path.splitext(os.path.basename(x))[0] if x[-1:].isalpha() else x for x in models]
@@ -137,7 +124,7 @@ def _about_models(document: ComparisonDocument, runs: Sequence[RunPart], layout:
             heading, values = axis.label, [axis.coordinates[value] for value in values]
         yield _Column("", heading, [*map(swept_value if axis.kind == "linear" else _value, values)])
     if "drift" in layout.columns:
-        yield _Column("", layout.name("drift"), [estimate(drift_of(run)) for run in runs])
+        yield _Column("", layout.name("drift"), [_cell(row, "drift") for row in rows])
 
 
 def _value(value: float) -> str:
@@ -154,7 +141,7 @@ def _groups(lines: Sequence[Sequence[Row]], columns: Sequence[str], layout: Layo
         group = []
         for column in columns:
             # The caption says what a lone column is.
-            heading = layout.name(column, COLUMNS[column] if columns[1:] else "")
+            heading = layout.name(column, column_heading(column) if columns[1:] else "")
             cells = [_cell(row, column) if row and not _note(row) else "" for row in rows]
             group.append(_Column(layout.name(solver), heading, cells, notes))
         # A solver that reports no steps gets no column of dashes, unless that was asked for.
@@ -169,17 +156,9 @@ def _note(row: Row) -> str:
 
 
 def _cell(row: Row, column: str) -> str:
-    if column in OF_COLUMN:
-        return upper(row.end(OF_COLUMN[column])).replace("inf", "∞")
-    cells = {
-        "worst-case": estimate(row.worst_case).replace("inf", "∞"),
-        "bound": upper(row.bound_value).replace("inf", "∞") + _VIOLATED * _is_violated(row),
-        "digits": str(row.quantity["correct_digits"]),
-        "steps": row.steps and f"{row.steps}{_UNFINISHED * row.is_unfinished}",
-        "time": milliseconds(row.run["seconds"]),
-        "verdict": row.verdict,
-    }
-    return str(cells[column] or ABSENT)
+    text = cell_text(row, column).replace("inf", "∞")
+    daggers = {"bound": _VIOLATED * _is_violated(row), "steps": _UNFINISHED * row.is_unfinished}
+    return text if text == ABSENT else text + daggers.get(column, "")
 
 
 def _is_violated(row: Row) -> bool:
@@ -209,24 +188,12 @@ def _panels(
 ) -> list[list[list[_Column]]]:
     """As few as fit, and as even as they can be."""
     room = width - sum(column.width for column in stub) - GAP * (len(stub) - 1)
-    parts: list[list[_Column]] = []
-    for group in groups:
-        parts.append([])
-        for column in group:
-            if parts[-1] and _group_width([*parts[-1], column]) + GAP > room:
-                parts.append([])
-            parts[-1].append(column)
 
-    def packed(most: int) -> list[list[list[_Column]]]:
-        panels: list[list[list[_Column]]] = [[]]
-        for part in parts:
-            used = sum(_group_width(each) + GAP for each in (*panels[-1], part))
-            if panels[-1] and (used > room or len(panels[-1]) == most):
-                panels.append([])
-            panels[-1].append(part)
-        return panels
+    def fit(parts: Sequence[Sequence[_Column]], most: int = 1) -> bool:
+        return len(parts) <= most and sum(_group_width(part) + GAP for part in parts) <= room
 
-    return min(map(packed, range(1, len(parts) + 1)), key=len)
+    parts = [part for group in groups for part in packed(group, lambda part: fit([part]))]
+    return min((packed(parts, partial(fit, most=k + 1)) for k in range(len(parts))), key=len)
 
 
 def _panel(stub: Sequence[_Column], groups: Sequence[Sequence[_Column]], shown: range, width: int) -> str:
@@ -309,23 +276,17 @@ def _caption(
 ) -> str:
     model, *others = {row.model for row in rows}
     on = f" on {layout.name(model)}" * (not others and model in layout.labels)
-    bounds = " or ".join(dict.fromkeys(row.bound["name"] for row in rows if row.bound)) or "the theorem"
-    norm, rtol = wording.norm_name(document), given(document["tolerance"]["rtol"])
-    meanings = [
-        f"{layout.name(column, subject)} {rest.format(bounds=bounds, norm=norm, rtol=rtol)}"
-        for column in columns
-        for subject, rest in filter(None, [_MEANINGS.get(column)])
-    ]
+    said = meanings(document, rows, columns, layout.labels)
     if len(columns) == 1 and columns[0] not in layout.labels:
-        meanings = [x.replace(" is ", " shown is ", 1) for x in meanings] or ["the steps are shown"]
-    sentences = [f"Accuracy of {layout.name(name) or 'the solvers'}{on}", *meanings]
+        said.insert(0, f"A cell has the {COLUMNS[columns[0]].noun}.")
+    sentences = [f"Accuracy of {layout.name(name) or 'the solvers'}{on}.", *said]
     if "steps" in columns and any(row.is_unfinished for row in rows):
-        sentences.append(f"{_UNFINISHED} marks a run that was stopped before it converged")
+        sentences.append(f"{_UNFINISHED} marks a run that was stopped before it converged.")
     if "bound" in columns and any(map(_is_violated, rows)):
-        sentences.append(f"{_VIOLATED} marks a bound that is violated, with its value at the first such step")
-    if relaxed := wording.listing(wording.relaxations(document)):
-        sentences.append(f"In the error, {relaxed}")
+        sentences.append(
+            f"{_VIOLATED} marks a bound that is violated, with its value at the first such step."
+        )
     notes = {_note(row) for row in rows if row.has_broken_down}
     causes = {"NaN": "was not finite", "timeout": "did not come in time", "failed": "was not given"}
-    sentences += [f"“{x}” means that the result {cause}" for x, cause in causes.items() if x in notes]
-    return " ".join(re.sub(r"^[a-z](?=[a-z]{2})", lambda first: first[0].upper(), x) + "." for x in sentences)
+    sentences += [f"“{x}” means that the result {cause}." for x, cause in causes.items() if x in notes]
+    return " ".join(re.sub(r"^[a-z](?=[a-z]{2})", lambda first: first[0].upper(), x) for x in sentences)

@@ -68,9 +68,9 @@ class Latex(Renderer):
         return _environment("flushleft", r"\small", "\\\\\n".join(r"\mbox{}" + self.code(x) for x in lines))
 
     def figure(self, figure: Figure) -> str:
-        from cwaudit.reporting.paper.figure import in_computer_modern
+        from cwaudit.reporting.paper.figure import drawn
 
-        name = self.attach("pdf", in_computer_modern(figure))
+        name = self.attach("pdf", drawn(figure, has_second_page=False)[0])
         picture = rf"\vspace{{0pt}}\includegraphics[width=\linewidth]{{{name}}}"
         caption = rf"\caption[]{{{self.text(figure.caption)}}}"
         return _environment("minipage", picture, caption, options=r"[t]{0.48\linewidth}")

@@ -8,6 +8,7 @@ from typing import Literal
 from cwaudit._text import count
 from cwaudit.document.many import FailurePart, StressDocument, TightestPart
 from cwaudit.reporting import wording
+from cwaudit.reporting.grids import array_lines
 from cwaudit.reporting.numerals import error_bound, estimate, given, interval, upper
 from cwaudit.reporting.outline import (
     Block,
@@ -17,14 +18,16 @@ from cwaudit.reporting.outline import (
     Listing,
     Outline,
     Paragraph,
+    Quotation,
     Sections,
+    Summary,
     Table,
+    Verdict,
     answered,
     observed,
     proved,
     tabled,
 )
-from cwaudit.reporting.screen import Screen
 from cwaudit.reporting.stress.trials import digit_map, draw_map, headline
 
 MAX_STATES_SHOWN = 6
@@ -32,22 +35,12 @@ MAX_TRIALS_SHOWN = 25
 _COORDINATES: tuple[Literal["scaling", "drift"], ...] = "scaling", "drift"
 
 
-def summarise(document: StressDocument, screen: Screen) -> None:
-    screen.paragraph(headline(document), document["verdict"].upper() + ":")
-    for remark in _remarks(document):
-        screen.paragraph(remark)
-    if table := digit_map(document):
-        screen.captioned(table, table.header)
-    if smallest := document["smallest"]:
-        screen.blank()
-        screen.paragraph(_whereabouts(smallest, document["family"]))
-        for line in _arrays(smallest):
-            screen.command(f"  {line}")
-        for line in _diagnosis(smallest):
-            screen.note(line)
-        if smallest["confirm"]:
-            screen.paragraph("To confirm it:")
-            screen.command("  " + shlex.join(smallest["confirm"]))
+def summary(document: StressDocument, _verbose: bool) -> Summary:
+    opening: list[Block] = [
+        Verdict(document["verdict"], headline(document)),
+        *map(Paragraph, _remarks(document)),
+    ]
+    return [opening, filter(None, [digit_map(document)]), _smallest(document)]
 
 
 def outline(document: StressDocument) -> Outline:
@@ -60,7 +53,7 @@ def outline(document: StressDocument) -> Outline:
     table = digit_map(document)
     sections: Sections = {
         "": [*top, facts],
-        "The smallest failing model": [*_smallest(document["smallest"], document["family"])],
+        "The smallest failing model": [*_smallest(document)],
         "How tight the bounds get": [*_tightest(document)],
         "Digits kept": [Figure(table.caption, partial(draw_map, table))] if table else [],
         "The worst trials": _worst_trials(document),
@@ -85,28 +78,20 @@ def _remarks(document: StressDocument) -> Iterator[str]:
         yield f"The search ended early, with {count(document['untried'], 'model')} untried."
 
 
-def _whereabouts(smallest: FailurePart, family: str) -> str:
-    size = wording.extent(smallest["n"], family)
-    return f"The smallest failing model found has {size}, and is in {smallest['path']}."
-
-
 def _arrays(smallest: FailurePart | TightestPart) -> list[str]:
     shown = smallest["arrays"] if smallest["n"] <= MAX_STATES_SHOWN else {}
-    return [line for name, array in shown.items() for line in wording.array_lines(name, array)]
+    return [line for name, array in shown.items() for line in array_lines(name, array)]
 
 
-def _diagnosis(smallest: FailurePart) -> list[str]:
-    findings = smallest["audit"]["findings"] if smallest["audit"] else ()
-    return [smallest["message"], *(finding["message"] for finding in findings)]
-
-
-def _smallest(smallest: FailurePart | None, family: str) -> Iterator[Block]:
-    if smallest is None:
+def _smallest(document: StressDocument) -> Iterator[Block]:
+    if not (smallest := document["smallest"]):
         return
-    yield Paragraph(_whereabouts(smallest, family))
+    size = wording.extent(smallest["n"], document["family"])
+    yield Paragraph(f"The smallest failing model found has {size}, and is in {smallest['path']}.")
     if arrays := _arrays(smallest):
         yield Listing(arrays)
-    yield from map(Paragraph, _diagnosis(smallest))
+    findings = smallest["audit"]["findings"] if smallest["audit"] else ()
+    yield from map(Quotation, [smallest["message"], *(finding["message"] for finding in findings)])
     if smallest["confirm"]:
         yield from (Paragraph("To confirm it:"), Listing([shlex.join(smallest["confirm"])]))
 
