@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Callable, Mapping
@@ -73,6 +74,13 @@ def array_file(path: PathLike, arrays: Arrays) -> bytes:
         if array.ndim > 2 and extension in (".csv", ".txt"):
             raise unwritable(path, f"{name} has {array.ndim} axes and a table has two; {_ADVICE}")
     return _ENCODERS[extension](arrays)
+
+
+def model_file(path: PathLike, model: Arrays) -> bytes:
+    """One that is read back as these very doubles. In JSON that takes 17 digits: a typed 0.1 would be one tenth."""
+    if Path(path).suffix.lower() != ".json":
+        return array_file(path, model)
+    return re.sub(rb"(?<=[\[ ])-?\d[\d.e+-]*", lambda x: b"%.16e" % float(x[0]), array_file(path, model))
 
 
 def is_stream(path: str) -> bool:

@@ -72,6 +72,11 @@ def test_the_table_has_the_columns_and_labels_chosen(run):
     assert {path.name for path in Path("p").iterdir()} == {"table.tex", "error.tex", "error.pdf"}
 
 
+def test_a_model_on_which_nothing_was_judged_keeps_its_row(run):
+    cwaudit.compare(["mm1", "birth-death"], algorithm="cr", paper="p")
+    assert re.search(r"^birth-death & .*n/a", Path("p/table.tex").read_text(), re.M)
+
+
 @pytest.mark.thorough
 @needs_latex
 @pytest.mark.skipif(not shutil.which("octave-cli"), reason="Octave is not installed")

@@ -317,6 +317,11 @@ def test_names_stay_text():
     )
 
 
+def test_only_the_page_that_sorts_says_so():
+    document = sample(("m", None))
+    assert "Click" in index.page(document) and "Click" not in str(index.outline(document))
+
+
 def test_an_undecided_row_is_never_green():
     found = [rows.error_row({"model": "m"}, "") | {"verdict": verdict} for verdict in ("pass", "undecided")]
     assert of_batch({"rows": found}) == "undecided" and 'errors="1"' in junit.report(found)

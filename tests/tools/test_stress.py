@@ -114,6 +114,8 @@ def test_a_hang_ends_all_that_the_command_started(run, monkeypatch):
         ("--command 'a {model}'", "contain {result}"),
         ("--command 'a \"'", "no closing quotation"),
         ("--solver a:b --family x", "no such family"),
+        ("--solver a:b --family servers", "makes no such models"),
+        ("--algorithm gth --family chain --ignore Q --budget 1", "no numeric array"),
         ("--solver a:b --time discrete", "continuous time"),
         ("--solver a:b --budget 0", "--budget 0"),
         ("--solver a:b --seed -1", "--seed -1"),
@@ -206,3 +208,21 @@ def test_an_algorithm_of_ours_has_no_result_to_read(run, flag):
 def test_an_algorithm_of_ours_has_no_result_to_map(run):
     status, _, err = run("stress", "--family", "chain", "--algorithm", "lu", "--map", "pi=x")
     assert status == 2 and "--map pi=x cannot apply" in err
+
+
+def test_a_failing_model_in_json_is_the_one_that_was_tried(run, in_this_process, monkeypatch):
+    monkeypatch.setattr("cwaudit.tools.stress.CALLS_PER_MODEL", 0)
+    typed = hard.Candidate("typed", FORMS["chain"](False).specimen({"Q": np.array([[0, 0.1], [0.3, 0]])}))
+    monkeypatch.setattr(hard, "gallery", lambda *_: [typed])
+    found = cwaudit.stress(solver=lambda Q: [1 / len(Q)] * len(Q), family="chain", budget=1, output="m.json")
+    tried = found.to_json()["smallest"]["audit"]["model"]
+    assert tried["n"] == 2 and cwaudit.solve("m.json").to_json()["model"]["sha256"] == tried["sha256"]
+
+
+def test_the_summary_says_why_a_model_was_not_tried_or_not_judged(run, monkeypatch):
+    monkeypatch.setattr("cwaudit.tools.stress.CALLS_PER_MODEL", 0)
+    said = " ".join(str(cwaudit.stress(algorithm="ln", family="mmbm", budget=1)).split())
+    assert "1 model went untried: the solver does not apply there" in said and "ended early" not in said
+    monkeypatch.setattr(hard, "gallery", lambda *_: ())
+    said = " ".join(str(cwaudit.stress(algorithm="gth", family="chain", only="transition", budget=1)).split())
+    assert "could not be judged is weak coupling." in said and "for transition" in said

@@ -18,6 +18,7 @@ from cwaudit import InputError
 from cwaudit.document import saved
 from cwaudit.document.verdict import of_comparison
 from cwaudit.families import FAMILIES
+from cwaudit.reporting import summary
 from cwaudit.testing import assert_accurate, suite
 from cwaudit.tools.suite.table import VERSION
 from reference import chain as chains
@@ -271,6 +272,7 @@ def test_a_run_that_does_not_apply_fails_a_baseline_only_if_it_did_before(tmp_pa
     cwaudit.suite(**options, json=tmp_path / "lu.json")
     same = cwaudit.suite(**options, baseline=tmp_path / "lu.json").to_json()
     assert same["verdict"] == "pass" and "ruin-fair" in same["not_judged"]
+    assert re.findall(r"^  ruin-fair .*  (\S+)$", summary(same), re.M) == ["n/a"]
     cwaudit.suite(family="chain", algorithm="gth", json=tmp_path / "gth.json")
     lost = cwaudit.suite(**options, baseline=tmp_path / "gth.json")
     assert lost.verdict == "fail" and "lu on ruin-fair: pi has no result now" in str(lost)

@@ -85,16 +85,16 @@ def by_model(rows: Iterable[Row]) -> dict[str, list[Row]]:
 
 
 def by_quantity(document: ComparisonDocument) -> dict[str, list[Row]]:
-    """A run with nothing judged stands beside its model's first quantity, and a breakdown beside all that it owed."""
+    """A run with nothing judged stands beside its model's first quantity; a breakdown, or one on a model with no
+    such quantity, beside all that its solver owed."""
     every = rows(document)
     judged = [row for row in every if row.name]
     first = {place(row.run): row.name for row in reversed(judged)}
     usual = {solver: [*grouped(line, lambda row: row.name)] for solver, line in by_solver(judged).items()}
     groups: dict[str, list[Row]] = {row.name: [] for row in judged}
     for row in every:
-        names = [row.name or first.get(place(row.run), "")]
-        if row.has_broken_down and not row.name:
-            names = usual.get(row.solver) or [*groups] or names
+        beside = row.name or (None if row.has_broken_down else first.get(place(row.run)))
+        names = [beside] if beside else usual.get(row.solver) or [*groups] or [""]
         for name in names:
             groups.setdefault(name, []).append(row)
     return groups

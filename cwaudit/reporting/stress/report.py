@@ -74,8 +74,12 @@ def _remarks(document: StressDocument) -> Iterator[str]:
         )
     if "language" in document:
         yield wording.written_in([document["solver"]], document["language"])
+    for trial in [trial for trial in document["trials"] if trial["outcome"] == "undecided"][:1]:
+        yield f"The first that could not be judged is {trial['name']}. {trial['message']}"
     if document["untried"]:
-        yield f"The search ended early, with {count(document['untried'], 'model')} untried."
+        has_hung = any(trial["outcome"] == "hang" for trial in document["trials"])
+        reason = "the search ended early, or " * has_hung + "the solver does not apply there"
+        yield f"{count(document['untried'], 'model')} went untried: {reason}."
 
 
 def _arrays(smallest: FailurePart | TightestPart) -> list[str]:

@@ -91,7 +91,8 @@ def stress(call: Stress) -> results.Stress:
 
 def _form(family: str, options: Options) -> Form:
     if family not in FORMS:
-        raise InputError(f"--family {family}: there is no such family; choose {', '.join(FORMS)}")
+        reason = "stress makes no such models" if family in FAMILIES else "there is no such family"
+        raise InputError(f"--family {family}: {reason}; choose {', '.join(FORMS)}")
     times, only, quantities = FORMS[family].times, listed(options.only), FAMILIES[family].by_name
     if options.time not in (None, *times):
         raise InputError(f"--time {options.time}: {family} models are made in {' or '.join(times)} time")

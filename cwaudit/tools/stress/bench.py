@@ -1,7 +1,7 @@
 """One call of the solver on one model, and the proof of how right it was."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,7 +18,6 @@ from cwaudit.document.many import AttemptPart, Outcome
 from cwaudit.families.example import Arrays
 from cwaudit.options import Options
 from cwaudit.reporting.stress.trials import measured
-from cwaudit.solvers.base import Unfit
 from cwaudit.solvers.entrants import Entrant
 from cwaudit.tools.search.forms import Form, Specimen
 
@@ -86,21 +85,20 @@ class Bench:
     entrant: Entrant
     form: Form
     options: Options
+    # Why no attempt could be made, each time that none could.
+    refusals: list[str] = field(default_factory=list)
 
     @listening(lambda *_: None)
     def attempt(self, specimen: Specimen) -> Attempt | None:
-        """None if the specimen is no model. Its audit shows no progress, as the search shows its own."""
-        arrays, options = self.form.arrays(specimen), self.options
+        """None if it is no model, or none for this solver. Its audit shows no progress, as the search shows its own."""
+        arrays, hint = self.form.arrays(specimen), ""
         try:
-            task = load(arrays, options.replacing(map=None))
-        except InputError:
-            return None
-        if options.map:  # a fault in it is the user's, and not the specimen's
-            task = load(arrays, options)
-        if not self.entrant.solver:
-            task.decline_result_map()
-        try:
-            work = prepared(task, self.entrant, twin=bool(options.worst_case))
+            task = load(arrays, self.options)
+            if not self.entrant.solver:
+                task.decline_result_map()
+            hint = "; --family chooses other models"
+            work = prepared(task, self.entrant, twin=bool(self.options.worst_case))
         except InputError as reason:
-            raise Unfit(f"{reason}; --family chooses other models") from None
+            self.refusals.append(f"{reason}{hint}")
+            return None
         return Attempt(specimen, arrays, work(), repeating(task, self.entrant))

@@ -1,15 +1,15 @@
 """Try many models, climb toward a bound if there is one, then make the clearest failure as small as it goes."""
 
 from collections.abc import Sequence
-from contextlib import suppress
+from dataclasses import dataclass
 from operator import itemgetter
 
 import numpy as np
 
+from cwaudit._errors import InputError
 from cwaudit._progress import progress
 from cwaudit._text import grouped
 from cwaudit.document.many import TightestPart
-from cwaudit.solvers.base import Unfit
 from cwaudit.tools.search.climbing import neighbour
 from cwaudit.tools.search.forms import Specimen
 from cwaudit.tools.search.hard import Candidate
@@ -22,22 +22,33 @@ MAX_HANGS = 3
 CLIMBERS = 4
 
 
+@dataclass
+class _Stage:
+    bench: Bench
+    name: str
+    budget: int
+    calls: int = 0
+    hangs: int = 0
+
+    @property
+    def is_over(self) -> bool:
+        return self.calls == self.budget or self.hangs == MAX_HANGS
+
+    def attempt(self, specimen: Specimen) -> Attempt | None:
+        progress(self.name, self.calls, self.budget)
+        found = self.bench.attempt(specimen)
+        self.calls += 1
+        self.hangs += bool(found and found.outcome == "hang")
+        return found
+
+
 def explore(bench: Bench, candidates: Sequence[Candidate]) -> list[tuple[Candidate, Attempt]]:
-    tried, hangs, refusals = [], 0, []
-    for done, candidate in enumerate(candidates):
-        progress("trying models", done, len(candidates))
-        try:
-            attempt = bench.attempt(candidate.specimen)
-        except Unfit as reason:
-            refusals.append(reason)
-            continue
-        if attempt:
-            tried.append((candidate, attempt))
-            if (hangs := hangs + (attempt.outcome == "hang")) == MAX_HANGS:
-                break
-    if refusals and not tried:
-        raise refusals[0]
-    return tried
+    stage = _Stage(bench, "trying models", len(candidates))
+    if tried := [
+        (x, found) for x in candidates if not stage.is_over and (found := stage.attempt(x.specimen))
+    ]:
+        return tried
+    raise InputError(bench.refusals[0])
 
 
 def _ratio(attempt: Attempt) -> float:
@@ -51,22 +62,20 @@ def climb(
 
     So is each on which the solver fails in a way that was not seen before.
     """
-    seen, random, hangs = [attempt for _, attempt in tried], np.random.default_rng(seed), 0
+    seen, random = [attempt for _, attempt in tried], np.random.default_rng(seed)
     if not (climbers := sorted((x for x in seen if x.tightest), key=_ratio, reverse=True)[:CLIMBERS]):
         return None
     models, ratios = len(seen), [(x.bound, x.ratio) for attempt in seen for x in attempt.readings()]
-    for call in range(budget):
-        progress("climbing toward the bound", call, budget)
-        climbers = sorted(climbers, key=_ratio, reverse=True)[: CLIMBERS - CLIMBERS * call // budget]
+    stage = _Stage(bench, "climbing toward the bound", budget)
+    while not stage.is_over:
+        climbers = sorted(climbers, key=_ratio, reverse=True)[: CLIMBERS - CLIMBERS * stage.calls // budget]
         turn = int(random.integers(len(climbers)))
-        if not (found := _if_it_fits(bench, neighbour(climbers[turn].specimen, bench.form, random))):
+        if not (found := stage.attempt(neighbour(climbers[turn].specimen, bench.form, random))):
             continue
         ratios += ((x.bound, x.ratio) for x in found.readings())
         models, climbers[turn] = models + 1, max(found, climbers[turn], key=_ratio)
         if found.outcome in FAILURES[1:] and all(found.outcome != attempt.outcome for _, attempt in tried):
             tried.append((Candidate("on the climb", found.specimen), found))
-        if (hangs := hangs + (found.outcome == "hang")) == MAX_HANGS:
-            break
     best = max(climbers, key=_ratio)
     if all(best is not attempt for _, attempt in tried):
         tried.append((Candidate("the top of the climb", best.specimen), best))
@@ -97,25 +106,17 @@ def clearest_failure(tried: Sequence[tuple[Candidate, Attempt]]) -> tuple[Candid
 
 def smallest(bench: Bench, failure: Attempt, budget: int) -> Attempt:
     """The last of ever simpler models on which the solver fails in the same way, within `budget` calls."""
-    calls = hangs = 0
+    stage = _Stage(bench, "shrinking", budget)
 
     def fails_alike(specimen: Specimen) -> bool | None:
-        nonlocal failure, calls, hangs
-        if calls == budget or hangs == MAX_HANGS:
+        nonlocal failure
+        if stage.is_over:
             return None
-        progress("shrinking", calls := calls + 1)
-        if not (attempt := _if_it_fits(bench, specimen)):
+        if not (attempt := stage.attempt(specimen)):
             return False
-        hangs += attempt.outcome == "hang"
         if attempt.outcome == failure.outcome and attempt.has_sensitive_model <= failure.has_sensitive_model:
             failure = attempt
         return failure is attempt
 
     shrink(failure.specimen, bench.form, fails_alike)
     return failure
-
-
-def _if_it_fits(bench: Bench, specimen: Specimen) -> Attempt | None:
-    with suppress(Unfit):
-        return bench.attempt(specimen)
-    return None

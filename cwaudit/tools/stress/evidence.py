@@ -14,9 +14,9 @@ from cwaudit.files import Array
 from cwaudit.options import keywords_of
 from cwaudit.options.commands import Stress
 from cwaudit.options.shared import Reading, Tolerances
-from cwaudit.output import write_arrays, write_unnamed
+from cwaudit.output import write_bytes, write_unnamed
 from cwaudit.output.ownership import is_replaceable, require_replaceable
-from cwaudit.output.writing import NAMED_FORMATS, array_file
+from cwaudit.output.writing import NAMED_FORMATS, array_file, model_file
 from cwaudit.tools.stress.bench import Attempt
 
 
@@ -40,7 +40,7 @@ def failure_path(call: Stress) -> Path:
 
 def write_failure(attempt: Attempt, model: Path, shrunk_from: int, *, is_named: bool) -> FailurePart:
     audit, options, result = attempt.audit, attempt.audit.task.options, _result_path(model)
-    files = {} if is_named else {model: array_file(model, attempt.model)}
+    files = {} if is_named else {model: model_file(model, attempt.model)}
     confirm = command_line("verify", {"model": model}, attempt.flags)
     if audit.answer and attempt.outcome == "wrong":
         left = {item.name for item in audit.ledger.left()}
@@ -61,7 +61,7 @@ def write_failure(attempt: Attempt, model: Path, shrunk_from: int, *, is_named: 
         result.unlink()
     write_unnamed(files)
     if is_named:
-        write_arrays(model, attempt.model)
+        write_bytes(model, model_file(model, attempt.model))
     has_audit = attempt.outcome in ("wrong", "violated")
     return {
         **attempt.part(),

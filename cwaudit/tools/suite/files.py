@@ -1,7 +1,5 @@
 """The suite as files, for tests that run without cwaudit."""
 
-import json
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,10 +10,9 @@ from cwaudit.api.solve import solution
 from cwaudit.audit import solving
 from cwaudit.audit.document import verdict
 from cwaudit.audit.task import load
-from cwaudit.families.example import Arrays
 from cwaudit.options import Options
 from cwaudit.output import write_unnamed
-from cwaudit.output.writing import array_file
+from cwaudit.output.writing import array_file, model_file
 from cwaudit.tools.batch.discovery import CERTIFICATE, REFERENCE
 from cwaudit.tools.suite.problems import Problem
 from cwaudit.tools.suite.table import VERSION
@@ -36,7 +33,7 @@ def write_suite(folder: Path, problems: Sequence[Problem], options: Options) -> 
             reasons = " ".join(finding.message for finding in (*audit.findings, *audit.omissions()))
             raise Undecided(f"the reference of {each.name} falls short. {reasons}")
         model = own / f"model.{options.format or 'npz'}"
-        files[model] = _printed(each.model) if model.suffix == ".json" else array_file(model, each.model)
+        files[model] = model_file(model, each.model)
         files[own / REFERENCE] = array_file(REFERENCE, solution(REFERENCE, audit, DIGITS))
         files[own / CERTIFICATE] = text
         files[own / "README.md"] = (
@@ -45,9 +42,3 @@ def write_suite(folder: Path, problems: Sequence[Problem], options: Options) -> 
             f"- Equation: {audit.problem.equation}.\n"
         )
     write_unnamed(files)
-
-
-def _printed(model: Arrays) -> str:
-    """With 17 digits, which say that the numbers are doubles: a typed 0.1 would be one tenth."""
-    text = json.dumps({name: x.tolist() for name, x in model.items()})
-    return re.sub(r"(?<=[\[ ])-?\d[\d.e+-]*", lambda number: f"{float(number[0]):.16e}", text) + "\n"
