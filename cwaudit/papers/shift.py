@@ -59,7 +59,7 @@ def page(excesses: Sequence[float] = EXCESSES) -> Page:
 
 def _by_step() -> list[Block]:
     comparison = compare("weakly-connected", algorithm=["adda", "shifted-adda"], only="Psi")
-    *_, by_step = figures_of(comparison._document, "Psi", [], Layout())
+    *_, by_step = figures_of(comparison._document, "Psi", [], Layout(labels={"Psi": "Ψ"}))
     return [Paragraph("Our copy of the slides lacks the plots, so no published point is drawn."), by_step]
 
 

@@ -1,7 +1,6 @@
 """Quantities that are given at points, drawn as curves above their errors."""
 
 from collections.abc import Iterator
-from decimal import Decimal
 
 import numpy as np
 
@@ -75,4 +74,6 @@ def sizing_figures(document: AuditDocument) -> Iterator[Figure]:
 
 
 def _log10(numeral: str | None) -> float:
-    return float(Decimal(numeral).log10()) if numeral and 0 < Decimal(numeral) < Decimal("inf") else np.nan
+    """Also beyond float64's range."""
+    mantissa, _, exponent = (numeral or "nan").lower().partition("e")
+    return plotting.log10(mantissa).item() + float(exponent or 0)

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import Any
 
 from cwaudit._text import rounded_down, rounded_up
@@ -66,9 +66,13 @@ def power_of_ten(exponent: int) -> str:
 
 
 def shortened(numeral: str, digits: int, direction: str) -> str:
+    """The exponent stays text, as a far tail's is beyond what `Decimal` holds."""
     if len(numeral) <= digits:
         return numeral
-    return f"{Context(digits, _ROUNDINGS[direction], MIN_EMIN, MAX_EMAX).plus(Decimal(numeral)):g}"
+    mantissa, e, exponent = numeral.partition("e")
+    return (
+        f"{Context(digits, _ROUNDINGS[direction]).plus(Decimal(mantissa)):{'f' if e else 'g'}}{e}{exponent}"
+    )
 
 
 def slack(bound: Mapping[str, Any]) -> str:

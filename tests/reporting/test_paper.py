@@ -58,7 +58,7 @@ def test_the_axis_keeps_the_models_apart(values, critical, kind):
     assert axis_of({"sweep": "p", "axis": "drift"}, runs, Layout()).kind == "drift"
 
 
-def test_the_table_has_the_columns_and_labels_chosen(run):
+def test_the_table_has_the_columns_and_labels_chosen(run, in_this_process):
     solvers = {"a=b": lambda up: (1 + 2**-10) / up, "frail": lambda up: 1 / up if up < 3 else up * np.nan}
     labels = ["a=b=Ours & theirs", r"up=$\lambda$", "digits=kept"]
     cwaudit.compare(

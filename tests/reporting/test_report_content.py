@@ -1,17 +1,20 @@
 """What a report says, whatever its format."""
 
+import math
 import re
 import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure as Canvas
 from report_samples import NAMES, sample
 
 import cwaudit
 from cwaudit.cli import main
 from cwaudit.reporting import claims, grids, references, tables
 from cwaudit.reporting.certification import outline as certification
+from cwaudit.reporting.chart import Curve, Panel, chart
 from cwaudit.reporting.entry_figures import pooled, thinned
 from cwaudit.reporting.outline import Figure, Listing, Mark, Marked, Table, plain
 
@@ -144,11 +147,27 @@ def test_a_solution_answers_with_its_points_and_draws_no_level_line():
     assert [plain(figure.caption).split()[2] for figure in sections["Figures"]] == ["tail"]
 
 
+def test_a_tail_with_an_exponent_of_any_length_is_shown():
+    model = cwaudit.example("on-off", set={"sources": 4, "capacity": 2.5})
+    document = cwaudit.solve(model, at=[1e30], only="tail").to_json()
+    (_, _, low, _), (lower,) = blocks(document, Table)[-1].rows[0], document["quantities"]["tail"]["lower"]
+    assert plain(low) == lower and len(lower.partition("e-")[2]) > 30
+
+
 def test_a_wide_matrix_is_shown_whole_in_lines_that_fit():
     matrix = np.random.default_rng(0).random((9, 9))
     lines = [*grids.array_lines("T", matrix.tolist())]
     panels = [np.loadtxt(lines[k + 1 : k + 10], ndmin=2) for k in range(0, len(lines), 10)]
     assert max(map(len, lines)) <= grids.LISTING_WIDTH and (np.hstack(panels) == matrix).all()
+
+
+def test_a_chart_marks_what_is_infinite_and_keeps_a_lone_point_visible():
+    errors = [math.inf, 1e-3, 0, 1e-5, 0, *[1e-9] * 95]
+    figure = chart("", "step k", Panel("error", [Curve("mine", range(100), errors, 0)]))
+    figure.draw(canvas := Canvas())
+    curve = canvas.axes[0].lines[0]
+    assert "A plus marks" in plain(figure.caption) and "leaves a gap" in plain(figure.caption)
+    assert curve.get_markevery()[1] and curve.get_markevery()[3] and sum(curve.get_markevery()) < 35
 
 
 def test_thinning_keeps_the_worst_entry():

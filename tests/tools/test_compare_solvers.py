@@ -107,14 +107,14 @@ def test_every_breakdown_is_marked(run):
     assert threading.active_count() <= threads
 
 
-def test_a_solver_that_never_answers_still_has_its_table(run):
+def test_a_solver_that_never_answers_still_has_its_table(run, in_this_process):
     found = cwaudit.compare(
         walk, sweep={"up": [2, 3]}, solver=lambda up: 1 / 0, report="c.html", paper="paper"
     )
     assert found.verdict == "fail" and Path("paper/table.tex").read_text().count(r"\textit{failed}") == 2
 
 
-def test_the_last_iterate_is_judged_though_it_is_updated_in_place():
+def test_the_last_iterate_is_judged_though_it_is_updated_in_place(in_this_process):
     def natural(down, local, up):
         G = np.zeros((1, 1))
         while True:
@@ -129,7 +129,7 @@ def test_the_last_iterate_is_judged_though_it_is_updated_in_place():
     assert short["stopped"]
 
 
-def test_a_solver_gets_copies_under_either_name(tmp_path):
+def test_a_solver_gets_copies_under_either_name(tmp_path, in_this_process):
     def spoiling(B, F):
         G, B[:] = B / F, 0
         return G
@@ -146,7 +146,7 @@ def test_a_solver_gets_copies_under_either_name(tmp_path):
     assert "(6, 6) (6,)" in column(found, "reason")[0]
 
 
-def test_no_solver_and_no_model_is_dropped_for_its_name():
+def test_no_solver_and_no_model_is_dropped_for_its_name(in_this_process):
     found = cwaudit.compare(
         [lambda up: walk(up), lambda up: walk(2 * up)],
         sweep="up=4",
@@ -158,7 +158,7 @@ def test_no_solver_and_no_model_is_dropped_for_its_name():
     )
 
 
-def test_what_else_a_solver_returns_is_said_first():
+def test_what_else_a_solver_returns_is_said_first(in_this_process):
     found = cwaudit.compare(walk(4), solver=lambda up: {"G": 1 / up, "extra": up}, strict=True)
     assert found.verdict == "undecided" and "extra was not judged" in repr(found).partition("\n\n")[0]
 
@@ -174,7 +174,7 @@ def test_the_headline_claims_no_quantity_that_a_solver_left_out(run):
     ) and "law keeps no proved digit" in " ".join(repr(found).split())
 
 
-def test_a_function_may_be_an_algorithm():
+def test_a_function_may_be_an_algorithm(in_this_process):
     def twin(down, local, up):
         assert floats(down).shape == (1, 1)
         yield down / up
@@ -182,7 +182,7 @@ def test_a_function_may_be_an_algorithm():
     assert column(cwaudit.compare(walk(4), algorithm=[twin, "cr", root], only="G"), "verdict") == ["pass"] * 3
 
 
-def test_a_manifest_may_hold_the_swept_values(run):
+def test_a_manifest_may_hold_the_swept_values(run, in_this_process):
     for up in (2, 4):
         np.savez(f"m{up}.npz", **walk(up))
         np.save(f"g{up}.npy", [[0.5]])
@@ -224,7 +224,7 @@ def test_bad_input_is_refused_in_one_line(run, mine, words, complaint):
     assert (status, out, err.strip().count("\n")) == (2, "", 0) and complaint in err
 
 
-def test_an_answer_keeps_its_digits_beyond_a_double():
+def test_an_answer_keeps_its_digits_beyond_a_double(in_this_process):
     def exact(down, up):
         return [[Fraction(1, 3) + Fraction(1, 10**25)]]
 
@@ -237,7 +237,7 @@ def test_an_answer_keeps_its_digits_beyond_a_double():
     assert column(cwaudit.compare(walk(3), solver=[exact], only="G", rtol=1e-26), "verdict") == ["fail"]
 
 
-def test_an_answer_may_be_a_law_as_a_pair():
+def test_an_answer_may_be_a_law_as_a_pair(in_this_process):
     def pair():
         return {"sojourn": {"alpha": [1.0], "A": [[-1.0]]}}
 
@@ -246,7 +246,7 @@ def test_an_answer_may_be_a_law_as_a_pair():
 
 
 @pytest.mark.parametrize(("order", "verdict"), [("ab", "pass"), ("ba", "fail")])
-def test_an_answer_keeps_the_names_of_its_states(tmp_path, order, verdict):
+def test_an_answer_keeps_the_names_of_its_states(tmp_path, order, verdict, in_this_process):
     class Series:
         iloc, axes = None, [order]
 

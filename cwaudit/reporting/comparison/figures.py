@@ -48,9 +48,10 @@ def figures_of(
 
 
 def _point(row: Row, column: str) -> float:
-    if (value := row.values[column]) is None or row.has_broken_down:
-        return BREAKDOWN if row.has_broken_down else math.nan
-    return max(float(value), FLOOR)
+    if row.has_broken_down:
+        return BREAKDOWN
+    value = math.nan if row.values[column] is None else float(row.values[column])
+    return value if column in _COSTS else max(value, FLOOR)
 
 
 def _floored(panel: Panel) -> str:

@@ -14,7 +14,7 @@ from string import Template
 from cwaudit._text import grouped
 from cwaudit.document.many import ComparisonDocument
 from cwaudit.reporting.comparison.axis import axis_of
-from cwaudit.reporting.comparison.columns import COLUMNS, cell_text, column_heading, meanings
+from cwaudit.reporting.comparison.columns import cell_text, column_heading, meanings
 from cwaudit.reporting.comparison.layout import Layout
 from cwaudit.reporting.comparison.rows import Row, place, value_of
 from cwaudit.reporting.grids import packed
@@ -278,7 +278,10 @@ def _caption(
     on = f" on {layout.name(model)}" * (not others and model in layout.labels)
     said = meanings(document, rows, columns, layout.labels)
     if len(columns) == 1 and columns[0] not in layout.labels:
-        said.insert(0, f"A cell has the {COLUMNS[columns[0]].noun}.")
+        if columns == ["steps"]:
+            said.insert(0, "The steps are shown.")
+        else:
+            said[0] = said[0].replace(" is ", " shown is ", 1)
     sentences = [f"Accuracy of {layout.name(name) or 'the solvers'}{on}.", *said]
     if "steps" in columns and any(row.is_unfinished for row in rows):
         sentences.append(f"{_UNFINISHED} marks a run that was stopped before it converged.")
