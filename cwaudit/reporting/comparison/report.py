@@ -32,8 +32,6 @@ from cwaudit.reporting.outline import (
 )
 from cwaudit.reporting.references import bibtex
 
-_LEGEND = legend(Mark.CERTIFICATE, Mark.BALLS, Mark.OBSERVED)
-
 
 def summary(document: ComparisonDocument, _verbose: bool) -> Summary:
     if "suite" in document:
@@ -55,7 +53,7 @@ def outline(document: ComparisonDocument) -> Outline:
     else:
         title = f"Accuracy of {solvers} on {count(len({*map(place, document['runs'])}), 'model')}"
         sections = {
-            "": [*_overview(document), _LEGEND],
+            "": [*_overview(document), legend(*Mark)],
             "Figures": _figures(document),
             "Remarks": _remarks(document),
         }
@@ -69,7 +67,7 @@ def glance(document: ComparisonDocument) -> list[Block]:
     if "suite" in document:
         return [*scorecard.overview(document), *scorecard.cards(document)[1]]
     _, opening, *rest = _overview(document)
-    return [opening, *islice(_figures(document), 1), *rest, _LEGEND, *_remarks(document)]
+    return [opening, *islice(_figures(document), 1), *rest, legend(*Mark), *_remarks(document)]
 
 
 def _figures(document: ComparisonDocument) -> Iterator[Block]:

@@ -30,7 +30,8 @@ def accuracy(document: ComparisonDocument, columns: Sequence[str] = USUAL) -> It
         named += [(column_heading(x), [_marked(row, x) for row in group]) for x in _filled(group, columns)]
         header, cells = zip(*named, strict=True)
         yield Table(f"{caption}.", header, [*zip(*cells, strict=True)])
-    yield Paragraph(" ".join(meanings(document, every, _filled(every, columns))))
+    if said := meanings(document, every, _filled(every, columns)):
+        yield Paragraph(" ".join(said))
 
 
 def _filled(group: Sequence[Row], columns: Sequence[str]) -> list[str]:
