@@ -178,6 +178,7 @@ def test_a_bad_manifest_is_refused_with_its_line(tmp_path, text, complaint):
         ("cascade --sweep kappa", "its numbers"),
         ("cascade --sweep kappa=1,x", "its numbers"),
         ("cascade --sweep kappa=nan", "kappa must be"),
+        (f"cascade --sweep kappa={2**53},{2**53 + 1}", "the same double"),
         ("cascade --sweep a=1 --sweep b=1", "one parameter"),
         ("cascade,kappa=1 --sweep kappa=2", "fixes kappa"),
         ("data/a.npz --sweep kappa=1", "data/a.npz is none"),

@@ -85,6 +85,10 @@ def sweep_of(given: Mapping[str, Points] | Names | None) -> Sweep | None:
         raise InputError(f"--sweep: {parameter} must be finite")
     if not (parameter and numbers):
         raise InputError(f"--sweep {parameter}: write a parameter and its numbers, as in kappa=1,1e3,1e6")
+    if len({*map(float, numbers)}) < len(numbers):
+        raise InputError(
+            f"--sweep {parameter}: two of its numbers are the same double, and cannot be told apart"
+        )
     return Sweep(parameter, numbers)
 
 
