@@ -226,3 +226,11 @@ def test_the_summary_says_why_a_model_was_not_tried_or_not_judged(run, monkeypat
     monkeypatch.setattr(hard, "gallery", lambda *_: ())
     said = " ".join(str(cwaudit.stress(algorithm="gth", family="chain", only="transition", budget=1)).split())
     assert "could not be judged is weak coupling." in said and "for transition" in said
+
+
+def test_stress_and_compare_say_why_nothing_was_judged():
+    asked = {"algorithm": "gth", "only": "transition"}
+    compared = cwaudit.compare({"Q": [[-1, 1], [2, -2]]}, times=[1], **asked)
+    for result in compared, cwaudit.stress(family="chain", budget=1, **asked):
+        assert result.verdict == "undecided"
+        assert "gth does not compute it" in " ".join(str(result).split())

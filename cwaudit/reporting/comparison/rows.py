@@ -190,4 +190,6 @@ def _bears_on_verdict(finding: FindingPart, run: RunPart) -> bool:
     is_foreign = bool(run.get("source") or (run["audit"] and run["audit"]["command"] == "check"))
     telling = "not-converged", "not-finite", "bound-violated", "undecided", "not-judged", "unused-arrays"
     of_proof = "no-certificate", "certificate-short", "model-rounding"
+    if finding["code"] == "declined" and run["verdict"] == "undecided":
+        return True
     return finding["code"] in (*telling, *of_proof) or (run["verdict"] == "fail" and is_foreign)

@@ -31,12 +31,13 @@ _PHRASES = {
 
 def measured(audit: AuditDocument, outcome: Outcome) -> AttemptPart:
     judged = wording.judged(audit)
+    reasons = (x["message"] for x in audit["findings"] if x["code"] == "declined" and outcome == "undecided")
     part: AttemptPart = {
         "n": audit["model"]["n"],
         "outcome": outcome,
         "error": wording.worst(judged)[1]["error"] if judged else None,
         "digits": min(DOUBLE_DIGITS, *(q["correct_digits"] for q in judged.values())) if judged else None,
-        "message": wording.headline(audit, naming=False),
+        "message": " ".join([wording.headline(audit, naming=False), *reasons]),
     }
     return cast(AttemptPart, {**part, **wording.left_out(audit)})
 
