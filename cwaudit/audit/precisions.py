@@ -2,9 +2,9 @@
 
 | job | first | then | last |
 |---|---|---|---|
-| `enclosures` of a quantity | the rows of `FAST` | flint, with more and more bits | fractions, once, for a tie |
+| `enclosures` of a quantity | the `_fast_kinds` | flint, with more and more bits | fractions, once, for a tie |
 | a check of a long run through time | a `rough_enclosure` | the `enclosures` | |
-| `rough_evaluations`, to compare | the rows of `FAST` | flint | |
+| `rough_evaluations`, to compare | the `_fast_kinds` | flint | |
 | a twin run: `twin_kinds` | compiled balls | flint, with each of the `EFFORTS` | |
 | the user's code: `replay_kinds` | compiled balls | flint, with each of the `REPLAY_BITS` | |
 | a certificate: `checker_widths` | the audit's widths | each of the `CHECKER_BITS` more | |
@@ -16,9 +16,9 @@ M-matrix, the values of a law that is given as a pair, and a paper's identities.
 
 import math
 import sys
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -54,13 +54,6 @@ REPLAY_BITS, MAX_REPLAY_WORK = (192, 512, 1536, 4096, 16384), 4e9
 CHECKER_BITS = 0, 64, 256, 1024, MAX_EXTRA_BITS
 
 
-class Row(NamedTuple):
-    kind: Balls
-    # Each is tried only if the one before gave an enclosure.
-    widths: Callable[[Problem, Quantity, Request], tuple[int, ...]]
-    applies: Callable[[Problem, Quantity, Request], bool]
-
-
 def may_compile(problem: Problem, *, is_long: bool = False) -> bool:
     """Where it says yes, it has loaded Numba."""
     is_large = is_long or problem.n >= MIN_COMPILED_STATES
@@ -92,25 +85,22 @@ def _stepping(problem: Problem, quantity: Quantity, request: Request) -> float:
     return quantity.stepping(problem.model, *quantity.arguments(problem.model, request))
 
 
-def _compiled_widths(problem: Problem, quantity: Quantity, request: Request) -> tuple[int, ...]:
-    """A greater width moves a cut up, which a far tail needs more than bits; and it steps without underflow."""
-    count = 4 if quantity.is_cut(problem.model) else 2 if _stepping(problem, quantity, request) else 1
-    return START_BITS, *(COMPILED_WIDTH * 3**k for k in range(count))
-
-
-def _needs_other_balls(problem: Problem) -> bool:
-    return any(not problem.quantities[name].on_blas for name in problem.expected)
-
-
-def _is_for_blas(problem: Problem, quantity: Quantity, request: Request) -> bool:
-    """What is derived on the way to other quantities is found once, in their compiled balls."""
-    is_on_the_way = not quantity.least_solution and _needs_other_balls(problem)
-    return quantity.on_blas and not (is_on_the_way and _is_for_compiled(problem, quantity, request))
-
-
-def _blas_widths(problem: Problem, quantity: Quantity, _: Request) -> tuple[int, ...]:
-    """The family's first quantity is found only once, if others will be derived from it in other balls."""
-    return BLAS_WIDTHS[_needs_other_balls(problem) and quantity.name == next(iter(problem.quantities)) :]
+def _fast_kinds(
+    problem: Problem, quantity: Quantity, request: Request
+) -> Iterator[tuple[Balls, Sequence[int]]]:
+    """Each with the widths to ask of it. A width is tried only if the one before gave an enclosure."""
+    if problem.named_balls is not None:
+        return
+    # If other quantities are expected that BLAS cannot give, nothing is found twice: what is derived on the way to
+    # them comes from their compiled balls, and the family's first quantity is at once as narrow as they need it.
+    has_others = any(not problem.quantities[name].on_blas for name in problem.expected)
+    is_on_the_way = has_others and not quantity.least_solution
+    if quantity.on_blas and not (is_on_the_way and _is_for_compiled(problem, quantity, request)):
+        yield DOUBLE_DOUBLE, BLAS_WIDTHS[has_others and quantity.name == next(iter(problem.quantities)) :]
+    if _is_for_compiled(problem, quantity, request):
+        # A greater width moves a cut up, which a far tail needs more than bits; and it steps without underflow.
+        count = 4 if quantity.is_cut(problem.model) else 2 if _stepping(problem, quantity, request) else 1
+        yield COMPILED, [START_BITS, *(COMPILED_WIDTH * 3**k for k in range(count))]
 
 
 def rough_enclosure(problem: Problem, name: str, request: Request, rtol: float) -> Enclosure | None:
@@ -124,16 +114,6 @@ def rough_enclosure(problem: Problem, name: str, request: Request, rtol: float) 
         return None
     with refusing(name):
         return _fast_enclosure(problem, name, request, max(width, ROUGH_SPARE_BITS), COMPILED)
-
-
-FAST = (
-    Row(DOUBLE_DOUBLE, _blas_widths, _is_for_blas),
-    Row(COMPILED, _compiled_widths, _is_for_compiled),
-)
-
-
-def _fast_rows(problem: Problem, quantity: Quantity, request: Request) -> Iterator[Row]:
-    return (row for row in FAST if problem.named_balls is None and row.applies(problem, quantity, request))
 
 
 def bits_for(digits: float) -> int:
@@ -185,15 +165,15 @@ def _ladder(
     quantity = problem.quantities[name]
     hint = hint if quantity.least_solution else None
     progress(f"enclosing {name}")
-    for row in _fast_rows(problem, quantity, request) if width == START_BITS else ():
+    for kind, widths in _fast_kinds(problem, quantity, request) if width == START_BITS else ():
         found = None
-        for asked in row.widths(problem, quantity, request):
+        for asked in widths:
             if found and asked == COMPILED_WIDTH and not found.witnesses:  # it would come out the same
                 continue
-            if not (found := _fast_enclosure(problem, name, request, asked, row.kind, hint)):
+            if not (found := _fast_enclosure(problem, name, request, asked, kind, hint)):
                 break
             yield found
-        if not found and row.kind is COMPILED and quantity.on_blas and quantity.least_solution:
+        if not found and kind is COMPILED and quantity.on_blas and quantity.least_solution:
             # It is likely near zero drift, where each bit asked for costs two.
             progress(f"enclosing {name} in flint")
             yield problem.enclose(name, request, BLAS_WIDTHS[0] + 4)
@@ -213,8 +193,8 @@ def _ladder(
 
 def rough_evaluations(problem: Problem, quantity: Quantity, request: Request) -> Iterator[Evaluation[Any]]:
     """For a formula like the quantity's, of which any one enclosure will do."""
-    for row in _fast_rows(problem, quantity, request):
-        yield problem.evaluation(row.widths(problem, quantity, request)[0], row.kind)
+    for kind, widths in _fast_kinds(problem, quantity, request):
+        yield problem.evaluation(widths[0], kind)
     yield problem.evaluation(START_BITS)
 
 

@@ -57,7 +57,7 @@ def test_a_verdict_stands_if_its_error_cannot_be_narrowed(monkeypatch, value, ve
         return honest(self, name, request, 16)
 
     monkeypatch.setattr(Problem, "enclose", once)
-    monkeypatch.setattr(precisions, "FAST", ())
+    monkeypatch.setattr(precisions, "_fast_kinds", lambda *_: ())
     assert cwaudit.check({"down": 1, "local": -3, "up": 2}, {"G": value}, rtol=2.0**-10).verdict == verdict
 
 
