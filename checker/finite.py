@@ -319,8 +319,7 @@ class ChainBuilder(Builder):
 
     @quantity("form")
     def hitting(self, form: Form) -> Bounds:
-        """Where the target cannot be missed, no system is solved."""
-        found = self.entered(self.open_states & self.may_miss, self.indicator(self.every - self.may_miss))
+        found = self.entered(self.open_states, self.indicator(self.states("target")))
         return Bounds.of([self.start @ found if form is True else rows_of(found, self.listed(form))])
 
     @quantity("form")

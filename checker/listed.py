@@ -9,6 +9,7 @@ from math import ceil, lcm
 from typing import NamedTuple
 
 from .algebra import columns_of, eliminated, filled, from_blocks, only_columns, rows_of, spread
+from .builder import Bounds, Form, quantity
 from .decimals import EXACT, everywhere
 from .exact import Matrix
 from .finite import ChainBuilder
@@ -130,6 +131,12 @@ class ListedBuilder(ChainBuilder):
 
     def entered(self, states: Collection[int], ends: Box) -> Box:
         return self.summed(set(states), ends.T @ self.jumps.T, is_forward=False).T + ends
+
+    @quantity("form")
+    def hitting(self, form: Form) -> Bounds:
+        """Where the target cannot be missed, no system is solved."""
+        found = self.entered(self.open_states & self.may_miss, self.indicator(self.every - self.may_miss))
+        return Bounds.of([self.start @ found if form is True else rows_of(found, self.listed(form))])
 
     # In the long run.
 

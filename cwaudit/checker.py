@@ -2994,8 +2994,7 @@ class ChainBuilder(Builder):
 
     @quantity("form")
     def hitting(self, form: Form) -> Bounds:
-        """Where the target cannot be missed, no system is solved."""
-        found = self.entered(self.open_states & self.may_miss, self.indicator(self.every - self.may_miss))
+        found = self.entered(self.open_states, self.indicator(self.states("target")))
         return Bounds.of([self.start @ found if form is True else rows_of(found, self.listed(form))])
 
     @quantity("form")
@@ -3355,6 +3354,12 @@ class ListedBuilder(ChainBuilder):
 
     def entered(self, states: Collection[int], ends: Box) -> Box:
         return self.summed(set(states), ends.T @ self.jumps.T, is_forward=False).T + ends
+
+    @quantity("form")
+    def hitting(self, form: Form) -> Bounds:
+        """Where the target cannot be missed, no system is solved."""
+        found = self.entered(self.open_states & self.may_miss, self.indicator(self.every - self.may_miss))
+        return Bounds.of([self.start @ found if form is True else rows_of(found, self.listed(form))])
 
     # In the long run.
 
