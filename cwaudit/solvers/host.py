@@ -83,8 +83,10 @@ class Host:
         for each in warned:
             showwarning(each.message, each.category, each.filename, each.lineno)
         has_warned = any(issubclass(each.category, RuntimeWarning | UserWarning) for each in warned)
-        observed |= {"seconds": seconds, "has_warned": has_warned}
-        reading = partial(answer_of, self._named(values, order), **observed)
+        named, end = self._named(values, order), observed.pop("end", None)
+        returns_more = end is not None and not _are_equal(end, values[max(values)])
+        observed |= {"seconds": seconds, "has_warned": has_warned, "returns_more": returns_more}
+        reading = partial(answer_of, named, **observed)
         # The solver may have left this process unfit to read numbers in.
         return reading() if _has_standard_floats() else reading
 
@@ -191,7 +193,7 @@ def _has_standard_floats() -> bool:
 def _run(
     returned: Any, order: Order, kept: Callable[[int, Any], Any]
 ) -> tuple[dict[int, Any], dict[str, Any]]:
-    """What is `kept` of a sample of the steps, and what `answer_of` takes of how the run went."""
+    """What is `kept` of a sample of the steps, and how the run went, with what a generator returns at its `end`."""
     if not isinstance(returned, Iterator):
         return {0: kept(0, returned)}, {}
     size = max((np.size(x) for x in order.arguments.values() if isinstance(x, np.ndarray)), default=1)
@@ -200,12 +202,11 @@ def _run(
 
     def iterates() -> Iterator[Any]:
         try:
-            iterate = None
             for k in range(order.max_steps + 1):
-                yield kept(k, iterate := next(returned))
+                yield kept(k, next(returned))
             next(returned)
         except StopIteration as end:
-            observed.update(has_ended=True, returns_more=end.value is not None and end.value is not iterate)
+            observed.update(has_ended=True, end=end.value)
 
     try:
         found = {each.k: each.state for each in sample(iterates(), later)}
@@ -213,6 +214,13 @@ def _run(
     finally:
         if isinstance(returned, Generator):
             returned.close()
+
+
+def _are_equal(one: Any, other: Any) -> bool:
+    with suppress(AssertionError, TypeError, ValueError):
+        np.testing.assert_equal(one, other, strict=True)  # it looks into dicts and tuples
+        return True
+    return False
 
 
 def _copied(value: Any) -> Any:

@@ -218,8 +218,9 @@ def test_a_setting_that_no_other_process_can_load_is_refused(in_this_process):
 
 def test_what_a_generator_returns_is_not_dropped(in_this_process):
     def solver(Q, order=1):
-        yield PI
-        return PI if order == 1 else PI[::order]
+        yield (found := {"pi": PI})
+        found["pi"] = PI[::order].copy()
+        return found
 
     assert cwaudit.verify(CHAIN, solver=solver).verdict == "pass"
     audit = cwaudit.verify(CHAIN, solver=solver, set="order=-1")
