@@ -169,9 +169,10 @@ class Rows:
 
     def refuse_negative_stays(self, where: Mask) -> None:
         for row in np.flatnonzero(where)[:1]:
+            stay = f"{self.diagonal[row]:.6g}" if self.diagonal[row] else "the entry"
             raise InputError(
                 f"{self.tables[0].place}, row {self.name_of(row)}, column {self.name_of(row)}: "
-                f"{self.diagonal[row]:.6g} is negative, but rows that sum to 1 hold probabilities"
+                f"{stay} is negative, but rows that sum to 1 hold probabilities"
             )
 
     def rounding(self, time: str, reading: ModelReading) -> Rounding:

@@ -521,3 +521,13 @@ def test_an_own_algorithm_is_judged_where_the_mean_is_infinite(given, verdict):
     audit = cwaudit.verify(FORK, algorithm=constant, target=3)
     assert audit.verdict == verdict
     assert (float(audit.to_json()["steps"][-1]["error"]["upper"]) < 1e-15) == (verdict == "pass")
+
+
+def test_a_negative_diagonal_counts_though_it_underflows():
+    tiny = Fraction(1, 10**400)
+    for row_sums, leaving in ("literal", 1 + tiny), ("leak", 1):
+        with pytest.raises(InputError, match="row 0, column 0: the entry is negative"):
+            cwaudit.solve({"P": [[-tiny, leaving], [1, 0]]}, row_sums=row_sums, time="discrete")
+    rates = {"Q": [[-2 * tiny, tiny], [0, -tiny]]}
+    solved = cwaudit.solve(rates, row_sums="leak", target="1", only="hitting")
+    assert solved["hitting"].value[0] == 0.5

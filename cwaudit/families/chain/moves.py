@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cwaudit._errors import InputError
-from cwaudit.arithmetic import Exact, Indices
+from cwaudit.arithmetic import Exact, Indices, Mask
 from cwaudit.arithmetic.exact import compact, nearest_doubles, rationals
 from cwaudit.arithmetic.sparse import SparseMatrix
 from cwaudit.arithmetic.tabulated import tabulated
@@ -47,6 +47,11 @@ class _ChainRows(Rows):
 
     def exact_sums(self) -> Exact:
         return rationals(self.whole.exact_rowsums())
+
+    def negative_stays(self) -> Mask:
+        """By their exact signs, as the nearest double of a small one is 0."""
+        whole = self.whole.merged()
+        return np.bincount(whole.rows, whole.values < 0, whole.n) > 0
 
 
 def read_moves(inputs: Inputs) -> Moves:
@@ -103,7 +108,8 @@ def _checked(inputs: Inputs, table: Table, whole: SparseMatrix, time: str | None
             f"{table.place}: taken literally, row {inputs.name_of(row)} does not sum to exactly {TOTALS[time]}, so the "
             "chain has no stationary law" + "; use --row-sums implied" * rows.is_nearly_balanced(TOTALS[time])
         )
-    rows.refuse_negative_stays((rows.diagonal < 0) & (time == "discrete" and reading.literal))
+    if time == "discrete" and reading.literal:
+        rows.refuse_negative_stays(rows.negative_stays())
     rounding = rows.rounding(time, reading)
     if table.precision.name.endswith("percent"):
         rounding = replace(rounding, in_percent=100 * table.precision.absolute)
@@ -113,8 +119,9 @@ def _checked(inputs: Inputs, table: Table, whole: SparseMatrix, time: str | None
 def _leaking(inputs: Inputs, table: Table, whole: SparseMatrix, time: str | None) -> Moves:
     """With one more state, which gets what each row lacks. A row of doubles that lacks only their rounding is full."""
     n, rows = whole.n, _ChainRows(inputs, table, whole, np.diff(whole.starts))
-    time = time or ("continuous" if (rows.diagonal < 0).any() else "discrete")
-    rows.refuse_negative_stays((rows.diagonal < 0) & (time == "discrete"))
+    is_negative = rows.negative_stays()
+    time = time or ("continuous" if is_negative.any() else "discrete")
+    rows.refuse_negative_stays(is_negative & (time == "discrete"))
     lacks = TOTALS[time] - rows.exact_sums()
     misses = -nearest_doubles(lacks)
     for row in np.flatnonzero(misses > rows.slack(table.precision, misses))[:1]:
