@@ -69,6 +69,7 @@ def test_a_triplet_states_its_matrix(sign):
     ("model", "options", "cause"),
     [
         (ERLANG | {"alpha": [1, 1, 0]}, {}, "sums to 2"),
+        ({"M": [[2, -1], [-1, 0]], "v": [1, 1], "w": [1, 1]}, {}, "column 1: 0 does not agree"),
         (ERLANG | {"alpha": [0, 0, 0]}, {}, "not to 0"),
         (ERLANG | {"A": [[-2, 3, 0], [0, -2, 2], [0, 0, -2]]}, {}, "row 0 sums to 1, but no row"),
         (ERLANG | {"A": generator(np.ones((3, 3)))}, {}, "never ends"),

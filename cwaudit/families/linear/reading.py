@@ -29,6 +29,11 @@ def read_system(inputs: Inputs) -> Stated:
         N, v, w = read_triplet(inputs, table)
         weights = rationals(v.values)
         d = compact((rationals(w.values) + exact_rowsums(rationals(N) * weights)) / weights)
+        is_given = table.values.diagonal() != 0
+        is_missing = is_given.any() & ~is_given & (d != 0)
+        table.refuse(
+            np.diag(is_missing), "{} does not agree with Mv = w; give the whole diagonal, or none of it"
+        )
         model, tables = LinearSystem(N, d, b, (v.values, w.values)), [*tables, v, w]
     else:
         table.refuse(others > 0, "{} is positive, but an M-matrix has no positive entry off its diagonal")
