@@ -12,6 +12,7 @@ from types import NoneType, UnionType
 from typing import Any, ParamSpec, TypeVar, Union, get_args, get_origin
 
 from cwaudit._errors import InputError
+from cwaudit._text import grouped
 from cwaudit.options.declaration import REQUIRED, Option, flat
 from cwaudit.options.types import ArrayLike, Source
 
@@ -93,6 +94,8 @@ def _checked(option: Option, value: Any) -> Any:
     if option.takes in ("words", "flags", "states") and _is_several(value, kind):
         value = [*value]
     elif option.takes == "flags" and isinstance(value, Mapping):
+        for name in (name for name, alike in grouped(value, str).items() if alike[1:]):
+            raise InputError(f"{place} has two entries named {name}")
         value = {str(name): x for name, x in value.items()}
     # An empty value would be taken for none, and so be dropped for a default that means something else.
     may_be_empty = option.default == () or kind in (Source, Source | None)

@@ -191,3 +191,9 @@ def test_none_stands_for_the_default():
     audit = cwaudit.check(chain, result, rtol=None, floor=None, strict=None)
     assert audit.verdict == "undecided" and audit.to_json()["tolerance"]["rtol"] == 1e-10
     assert cwaudit.solve(chain, digits=None)["pi"].digits == 16
+
+
+def test_no_entry_of_a_dict_hides_behind_another_of_its_name():
+    results = {1: {"pi": [0.5, 0.5]}, "1": {"pi": [0.75, 0.25]}}
+    with pytest.raises(cwaudit.InputError, match="two entries named 1"):
+        cwaudit.compare({"Q": [[-1, 1], [3, -3]]}, result=results)
